@@ -1,0 +1,125 @@
+// What is compared. Each has a `url` to call, and the `pid` of the process whose cost is in question.
+import { execFileSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { proxyBootstrap } from '../dist/envoy/bootstrap.js';
+import { envoyVersion } from '../dist/envoy/process.js';
+import { isListening } from '../dist/http/listen.js';
+import { TOOLS } from '../scripts/tools.js';
+import { document } from './documents.js';
+import { freePort, newFolder, start } from './processes.js';
+
+const here = (path) => fileURLToPath(new URL(path, import.meta.url));
+export const SQOIN = here('../bin/sqoin');
+const host = '127.0.0.1';
+
+const envoy = await TOOLS.envoy();
+export const ENVOY_VERSION = await envoyVersion(envoy);
+const programs = newFolder();
+execFileSync('go', ['build', '-o', `${programs}/`, './...'], { cwd: here('peer'), stdio: 'inherit' });
+
+async function listening(started, port) {
+  await started.until(() => isListening({ host, port }));
+  return Object.assign(started, { url: `http://${host}:${port}` });
+}
+
+export async function startUpstream(options) {
+  const port = await freePort();
+  return listening(start(join(programs, 'upstream'), [`${host}:${port}`, document(1000)], options), port);
+}
+
+/** The Envoy of `sqoin proxy`, with another filter in Sqoin's place or none. */
+async function startEnvoy(upstream, socketPath, filtersOf) {
+  const port = await freePort();
+  const bootstrap = proxyBootstrap({
+    listen: { host, port },
+    processor: { socketPath },
+    upstream: new URL(upstream.url),
+    timeoutMs: 15_000,
+    maxBodyBytes: 0,
+    envoyVersion: ENVOY_VERSION,
+  });
+  const { listeners, clusters } = bootstrap.static_resources;
+  const manager = listeners[0].filter_chains[0].filters[0].typed_config;
+  manager.http_filters = [...filtersOf(manager.http_filters[0]), manager.http_filters.at(-1)];
+  // Only Node needs its connections renewed.
+  delete Object.values(clusters[0].typed_extension_protocol_options)[0].common_http_protocol_options;
+  const file = join(newFolder(), 'envoy.json');
+  writeFileSync(file, JSON.stringify(bootstrap));
+  return listening(
+    start(envoy, ['-c', file, '--disable-hot-restart', '--concurrency', '1', '-l', 'error']),
+    port,
+  );
+}
+
+export const startBareEnvoy = (upstream) => startEnvoy(upstream, 'unused', () => []);
+
+export async function startGoProcessor(upstream) {
+  const socketPath = join(newFolder(), 'processor.sock');
+  const processor = start(join(programs, 'processor'), [socketPath]);
+  await processor.until(() => isListening({ socketPath }));
+  const { url } = await startEnvoy(upstream, socketPath, ({ name, typed_config: sqoin }) => [
+    {
+      name,
+      typed_config: {
+        '@type': sqoin['@type'],
+        grpc_service: sqoin.grpc_service,
+        message_timeout: sqoin.message_timeout,
+        processing_mode: { request_body_mode: 'BUFFERED', response_body_mode: 'BUFFERED' },
+      },
+    },
+  ]);
+  return { url, pid: processor.pid };
+}
+
+const rename = (source, target) => ({ mapping: { fields: [{ target, source }], others: 'keep' } });
+
+/** The Go processor's job. */
+export const TRANSLATING = {
+  name: 'users',
+  match: { path: '/users/**' },
+  request: rename('firstName', 'f_name'),
+  response: rename('f_name', 'givenName'),
+};
+
+/** As shipped: all that `config` does not name has its default. With no upstream it is `sqoin serve`. */
+export async function startSqoin(upstream, config, options = {}) {
+  const file = join(newFolder(), 'sqoin.yaml');
+  writeFileSync(file, JSON.stringify(config));
+  const port = await freePort();
+  const command = upstream ? ['proxy', '--upstream', upstream.url] : ['serve'];
+  const sqoin = start(SQOIN, [...command, '--port', port, '--http-port', 0, '--config', file], {
+    ...options,
+    env: { ENVOY_BIN: envoy, ...options.env },
+  });
+  const ready = await sqoin.until(() => /^.*"Ready"}$/m.exec(sqoin.output)?.[0]);
+  const api = `http://${JSON.parse(ready).http}`;
+  /** The sum of the series whose lines start so. */
+  const metric = async (prefix) =>
+    (await (await fetch(`${api}/metrics`)).text())
+      .split('\n')
+      .filter((line) => line.startsWith(prefix))
+      .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+  return Object.assign(sqoin, { url: `http://${host}:${port}`, api, file, metric, warmUpSeconds: 15 });
+}
+
+export async function startRedis() {
+  const { server, searchModule } = await TOOLS.redis();
+  const port = await freePort();
+  const args = [
+    '--port',
+    port,
+    '--bind',
+    host,
+    '--save',
+    '',
+    '--dir',
+    newFolder(),
+    '--loadmodule',
+    searchModule,
+  ];
+  const redis = start(server, args);
+  await redis.until(() => redis.output.includes('Ready to accept'));
+  return Object.assign(redis, { url: `redis://${host}:${port}` });
+}

@@ -1,0 +1,64 @@
+import { writeFileSync } from 'node:fs';
+import { machine } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { findWrk } from '../scripts/tools.js';
+import { cpuMicroseconds, newFolder, start, untilQuiet } from './processes.js';
+
+const wrk = await findWrk();
+const env = { LD_LIBRARY_PATH: join(wrk, `../../lib/${machine()}-linux-gnu`) };
+const SCRIPT = fileURLToPath(new URL('load.lua', import.meta.url));
+
+/** Runs wrk. Times are in milliseconds, and `cpu` is what the contender's process took for each request, in microseconds. */
+export async function load({ url, pid }, options) {
+  const {
+    path,
+    body,
+    caller = 'benchmark-caller',
+    first = 0,
+    count = 1e12,
+    connections = 32,
+    seconds,
+    cores,
+  } = options;
+  const bodyFile = body === undefined ? [] : [join(newFolder(), 'body.json')];
+  for (const file of bodyFile) writeFileSync(file, body);
+  const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '30s', '-s', SCRIPT];
+  const cpuBefore = cpuMicroseconds(pid);
+  const running = start(wrk, [...flags, url, '--', path, caller, first, count, ...bodyFile], { env, cores });
+  await running.ended;
+  const summary = /^\{.*\}$/m.exec(running.output)?.[0];
+  if (!summary) throw new Error(`wrk failed:\n${running.output}`);
+  const result = JSON.parse(summary);
+  if (result.failed > 0 && !options.mayFail)
+    throw new Error(`${result.failed} requests failed:\n${running.output}`);
+  const { requests } = result;
+  return {
+    ...result,
+    perSecond: requests / result.seconds,
+    cpu: (cpuMicroseconds(pid) - cpuBefore) / requests,
+  };
+}
+
+/**
+ * Gives the contenders turns, each round in another order, so that a slow spell of the machine hits all alike.
+ * A turn starts with a second that does not count, in which buffers fill. Returns each contender's turns.
+ */
+export async function race(contenders, { rounds, ...options }) {
+  const entries = Object.entries(contenders);
+  const turns = Object.fromEntries(entries.map(([name]) => [name, []]));
+  for (let round = 0; round < rounds; round++) {
+    for (const place of entries.keys()) {
+      const [name, contender] = entries[(place + round) % entries.length];
+      const own = { ...options, ...contender.load };
+      // The first also lets the JIT compiler settle.
+      await load(contender, { ...own, seconds: round === 0 ? (contender.warmUpSeconds ?? 2) : 1 });
+      const recorded = () => contender.metric?.('sqoin_recordings_total');
+      const before = await recorded();
+      const turn = await load(contender, own);
+      turns[name].push({ ...turn, recorded: ((await recorded()) - before) / turn.seconds });
+      await untilQuiet(contender.pid);
+    }
+  }
+  return turns;
+}

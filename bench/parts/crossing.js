@@ -1,0 +1,61 @@
+// What a request costs: bare Envoy, the Go processor and Sqoin, on one core.
+import assert from 'node:assert/strict';
+import { TRANSLATING, startBareEnvoy, startGoProcessor, startSqoin, startUpstream } from '../contenders.js';
+import { document } from '../documents.js';
+import { race } from '../load.js';
+import { megabytes, stopAll } from '../processes.js';
+import { aim, column, median, number, ratios, spread, table } from '../report.js';
+
+const GOALS = { 1: 0.75, 6: 0.9, 600: 1 };
+
+function report(title, contenders, turns) {
+  const head = ['', 'Requests/s', 'Of bare Envoy', 'p50, ms', 'p99, ms', 'CPU, µs', 'Peak MB', 'Recorded/s'];
+  const rows = Object.entries(turns).map(([name, own]) => [
+    name,
+    spread(column(own, 'perSecond')),
+    number(median(ratios(own, turns.Envoy, 'perSecond'))),
+    ...['p50', 'p99', 'cpu'].map((figure) => spread(column(own, figure))),
+    number(megabytes(contenders[name].pid, 'VmHWM')),
+    number(median(column(own, 'recorded'))),
+  ]);
+  table(title, head, rows);
+}
+
+export async function translation({ sizes = Object.keys(GOALS), ...timing }) {
+  for (const size of sizes) {
+    const upstream = await startUpstream();
+    const contenders = {
+      Envoy: await startBareEnvoy(upstream),
+      Go: await startGoProcessor(upstream),
+      Sqoin: await startSqoin(upstream, { routes: [TRANSLATING] }),
+    };
+    const body = document(size * 1000);
+    const { firstName: givenName, ...rest } = JSON.parse(body);
+    for (const { url } of [contenders.Go, contenders.Sqoin]) {
+      const reply = await fetch(`${url}/users`, { method: 'POST', body });
+      assert.deepEqual(await reply.json(), { givenName, ...rest });
+    }
+    const turns = await race(contenders, { ...timing, path: '/users', body });
+    report(`One field renamed each way, ${size} KB`, contenders, turns);
+    aim(`Throughput against Go, ${size} KB`, ratios(turns.Sqoin, turns.Go, 'perSecond'), {
+      atLeast: GOALS[size],
+    });
+    aim(`Peak MB, ${size} KB`, megabytes(contenders.Sqoin.pid, 'VmHWM'), { atMost: 160 });
+    await stopAll();
+  }
+}
+
+export async function standby(timing) {
+  const upstream = await startUpstream();
+  const contenders = {
+    Envoy: await startBareEnvoy(upstream),
+    Go: await startGoProcessor(upstream),
+    Sqoin: await startSqoin(upstream, {}),
+    'Sqoin on standby': await startSqoin(upstream, { routes: [{ name: 'all', standby: { sample: 0.02 } }] }),
+  };
+  const turns = await race(contenders, { ...timing, path: '/users/#', count: 10_000 });
+  report('Reads of 1 KB that need no change', contenders, turns);
+  aim('Standby against bare Envoy', ratios(turns['Sqoin on standby'], turns.Envoy, 'perSecond'), {
+    atLeast: 0.7,
+  });
+}

@@ -1,0 +1,26 @@
+// `npm run bench -- [part…]`. docs/performance.md has the method, and the figures of the latest run.
+import { cpus } from 'node:os';
+import { Argument, program } from 'commander';
+import { ENVOY_VERSION } from './contenders.js';
+import * as crossing from './parts/crossing.js';
+import { stopAll } from './processes.js';
+import { table, targets } from './report.js';
+
+const PARTS = { ...crossing };
+
+program
+  .name('npm run bench --')
+  .addArgument(new Argument('[parts...]', 'all of them, if none is named').choices(Object.keys(PARTS)))
+  .option('--rounds <count>', 'turns for each contender', Number, 5)
+  .option('--seconds <count>', 'the length of a turn', Number, 3)
+  .option('--sizes <kilobytes...>', 'for translation')
+  .parse();
+
+console.log(
+  `${cpus()[0].model}, ${cpus().length} cores; Node ${process.versions.node}, Envoy ${ENVOY_VERSION}`,
+);
+for (const name of program.args.length > 0 ? program.args : Object.keys(PARTS)) {
+  await PARTS[name](program.opts());
+  await stopAll();
+}
+table('Targets', ['', 'Target', 'Measured', ''], targets);
