@@ -14,7 +14,7 @@ const layers = [
 ];
 
 /** Packages that only one folder may know about. */
-const owners = { '@grpc/*': 'extproc', redis: 'store', ioredis: 'store', lmdb: 'store', openai: 'llm' };
+const owners = { protobufjs: 'extproc', redis: 'store', ioredis: 'store', lmdb: 'store', openai: 'llm' };
 
 const importRules = layers.flatMap((folders, depth) =>
   folders.map((folder) => {

@@ -1,3 +1,5 @@
+import { constants, setPriority } from 'node:os';
+import { isMainThread } from 'node:worker_threads';
 import type { Tinypool } from 'tinypool';
 import { SqoinError, codeOf, messageOf } from './errors.js';
 
@@ -16,7 +18,13 @@ export class Background<Task, Result> {
   async run(task: Task, signal?: AbortSignal): Promise<Result> {
     this.pool ??= import('tinypool').then(
       ({ Tinypool }) =>
-        new Tinypool({ filename: this.module.href, minThreads: 0, maxThreads: 1, idleTimeout: IDLE_MS }),
+        new Tinypool({
+          filename: this.module.href,
+          minThreads: 0,
+          maxThreads: 1,
+          idleTimeout: IDLE_MS,
+          resourceLimits: { maxYoungGenerationSizeMb: 12 },
+        }),
     );
     const reply = (await (await this.pool).run(task, { signal })) as Reply<Result>;
     if ('result' in reply) return reply.result;
@@ -28,6 +36,8 @@ type Reply<Result> = { result: Result } | { code: string; message: string };
 
 /** Makes a module's default export. An error loses its code on the way between threads, so it travels as data. */
 export function backgroundWork<Task, Result>(work: (task: Task) => Result | Promise<Result>) {
+  // On Linux this concerns the calling thread alone, which then gets the time that requests leave.
+  if (!isMainThread && process.platform === 'linux') setPriority(constants.priority.PRIORITY_BELOW_NORMAL);
   return async (task: Task): Promise<Reply<Result>> => {
     try {
       return { result: await work(task) };

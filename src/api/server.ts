@@ -46,6 +46,10 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   INVALID_MAPPING: 422,
 };
 
+const noCompiler = (): never => {
+  throw new Error('endpoints check their input with zod');
+};
+
 export async function startApi(options: ApiOptions): Promise<{ address: Address; close(): Promise<void> }> {
   const { address, certificates, adminToken, context } = options;
   const limits = () => context.gateway().services.limits;
@@ -54,6 +58,8 @@ export async function startApi(options: ApiOptions): Promise<{ address: Address;
     bodyLimit: limits().maxBodyBytes + WRAPPER_BYTES,
     requestTimeout: REQUEST_TIMEOUT_MS,
     return503OnClosing: false,
+    // No route has a schema of Fastify's, and its own compilers would load Ajv for nothing.
+    schemaController: { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } },
     frameworkErrors: (_error, _request, reply) =>
       void send(reply, failure(400, 'INVALID_REQUEST', 'the URL is malformed')),
   }) as FastifyInstance;

@@ -132,6 +132,12 @@ const route = z.strictObject({
   dummy: dummy.optional(),
   flagBody: z.boolean().optional(),
   record: z.literal([true, false, 'always']).default(true),
+  standby: z
+    .preprocess(
+      (value) => value ?? {},
+      z.strictObject({ sample: share.default(0.02), headers: z.array(headerName).default([]) }),
+    )
+    .optional(),
   fallback: section({
     onStatus: outageStatuses.optional(),
     maxDistance: z.number().min(0).max(2).optional(),
@@ -162,6 +168,7 @@ export const settingsSchema = section({
     .string()
     .regex(/^\w[\w./-]{0,199}$/, 'expected a name such as shop/checkout')
     .optional(),
+  workers: count.max(64).default(1),
   extproc: section({
     listen: address.prefault(50051),
     tls: tls.optional(),
@@ -233,7 +240,16 @@ export const settingsSchema = section({
     maxMappingSteps: count.default(2_000_000),
     maxShapesPerRoute: count.default(100),
     maxPromptBytes: count.default(64 * KIB),
-  }),
+    maxDecompressedBytes: count.max(64 * MIB).optional(),
+    maxWatchedEndpoints: count.default(1000),
+    maxCallers: count.default(20_000),
+    maxInFlight: count.default(20_000),
+    maxHeldBytes: count.default(128 * MIB),
+    maxDelayMs: milliseconds.default(1000),
+  }).transform((limits) => ({
+    ...limits,
+    maxDecompressedBytes: limits.maxDecompressedBytes ?? limits.maxBodyBytes,
+  })),
   log: section({ level: z.enum(LOG_LEVELS).default('info') }),
   routes: z.preprocess((value) => value ?? [], z.array(route)).prefault([]),
 });

@@ -1,5 +1,5 @@
-import { Ajv2020 } from 'ajv/dist/2020.js';
-import addFormats from 'ajv-formats';
+import type { Ajv } from 'ajv';
+import { newValidator } from '../schema/validators.js';
 import { toPlain } from '../json/convert.js';
 import { asList, asObject, asText } from '../json/parse.js';
 import { kindOf, type Json, type JsonObject } from '../json/value.js';
@@ -8,7 +8,7 @@ import { followReference } from '../schema/pointer.js';
 /** What the shapes of one schema share. */
 interface Source {
   readonly root: Json;
-  readonly ajv: Ajv2020;
+  readonly ajv: Ajv;
   readonly known: Map<string, Shape>;
 }
 
@@ -41,7 +41,7 @@ export class Shape {
       body ? new Map([...body].filter(([key]) => key !== '$defs' && key !== '$schema')) : definition,
     );
     const root = new Map([['$defs', definitions]]);
-    const ajv = new Ajv2020({
+    const ajv = newValidator('2020', {
       strict: false,
       logger: false,
       ownProperties: true,
@@ -49,7 +49,7 @@ export class Shape {
       meta: false,
       inlineRefs: false,
     });
-    addFormats.default(ajv).addSchema(toPlain(root) as object, 'schema');
+    ajv.addSchema(toPlain(root) as object, 'schema');
     return new Shape({ root, ajv, known: new Map() }, [BODY], []);
   }
 

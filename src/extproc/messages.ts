@@ -13,12 +13,12 @@ import {
 
 type Message = HttpRequest | HttpResponse;
 
-function readHeaders({ headers: list }: HttpHeaders): { pseudo: Record<string, string>; headers: HeaderMap } {
-  const pseudo: Record<string, string> = {};
+function readHeaders({ headers: list }: HttpHeaders): { pseudo: Map<string, string>; headers: HeaderMap } {
+  const pseudo = new Map<string, string>();
   const headers = new Map<string, string[]>();
   for (const { key, raw_value: raw, value } of list?.headers ?? []) {
-    const text = raw?.toString('latin1') ?? value ?? '';
-    if (key.startsWith(':')) pseudo[key] = text;
+    const text = raw?.length ? raw.toString('latin1') : (value ?? '');
+    if (key.startsWith(':')) pseudo.set(key, text);
     else if (headers.has(key)) headers.get(key)?.push(text);
     else headers.set(key, [text]);
   }
@@ -28,16 +28,17 @@ function readHeaders({ headers: list }: HttpHeaders): { pseudo: Record<string, s
 export function readRequest(message: HttpHeaders): HttpRequest {
   const { pseudo, headers } = readHeaders(message);
   return {
-    method: pseudo[':method'] ?? '',
-    host: pseudo[':authority'] ?? '',
-    target: pseudo[':path'] ?? '',
+    method: pseudo.get(':method') ?? '',
+    host: pseudo.get(':authority') ?? '',
+    target: pseudo.get(':path') ?? '',
     headers,
+    body: undefined,
   };
 }
 
 export function readResponse(message: HttpHeaders): HttpResponse {
   const { pseudo, headers } = readHeaders(message);
-  return { status: Number(pseudo[':status']), headers };
+  return { status: Number(pseudo.get(':status')), headers, body: undefined };
 }
 
 /** What Envoy must do to `before` to have `after`. */
@@ -56,16 +57,16 @@ function headerMutation(before: Message | undefined, after: Message): HeaderMuta
     if (before.method !== after.method) set(':method', after.method);
     if (before.target !== after.target) set(':path', after.target);
   }
-  for (const name of before?.headers.keys() ?? [])
-    if (!after.headers.has(name)) mutation.remove_headers.push(name);
-  for (const [name, values] of after.headers) {
+  before?.headers.forEach((_, name) => after.headers.has(name) || mutation.remove_headers.push(name));
+  after.headers.forEach((values, name) => {
     if (before?.headers.get(name) !== values) values.forEach((value, index) => set(name, value, index));
-  }
+  });
   return mutation;
 }
 
 /** In a reply to headers, a new body replaces whatever was to follow. */
 export function changes(before: Message, after: Message, phase: 'headers' | 'body'): CommonResponse {
+  if (after === before) return {};
   const header_mutation = headerMutation(before, after);
   if (after.body === undefined || after.body === before.body) return { header_mutation };
   const status = phase === 'headers' ? CONTINUE_AND_REPLACE : undefined;

@@ -1,13 +1,24 @@
-// The parts of Envoy's ext_proc messages that Sqoin uses, as proto-loader spells them.
+// The parts of Envoy's ext_proc messages that Sqoin uses, as protobufjs spells them. What is unset is null or empty.
 import { readFileSync } from 'node:fs';
-import type { ServiceDefinition } from '@grpc/grpc-js';
-import { loadFileDescriptorSetFromBuffer } from '@grpc/proto-loader';
+import protobuf, { type Method, type Root } from 'protobufjs';
+import 'protobufjs/ext/descriptor/index.js';
 
 export const SERVICE_NAME = 'envoy.service.ext_proc.v3.ExternalProcessor';
+const HEALTH_SERVICE_NAME = 'grpc.health.v1.Health';
 
-export function loadService(): ServiceDefinition {
+/** By the path of their calls. */
+export function loadMethods(): Map<string, Method> {
   const descriptors = readFileSync(new URL('../../proto/ext_proc.binpb', import.meta.url));
-  return loadFileDescriptorSetFromBuffer(descriptors)[SERVICE_NAME] as ServiceDefinition;
+  const root = (protobuf.Root as unknown as { fromDescriptor(bytes: Buffer): Root }).fromDescriptor(
+    descriptors,
+  );
+  return new Map(
+    [SERVICE_NAME, HEALTH_SERVICE_NAME].flatMap((name) =>
+      root
+        .lookupService(name)
+        .methodsArray.map((method) => [`/${name}/${method.name}`, method.resolve() as Method]),
+    ),
+  );
 }
 
 export interface HeaderValue {

@@ -1,79 +1,93 @@
 import { createServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer as createTlsServer } from 'node:tls';
-import { Server, ServerCredentials } from '@grpc/grpc-js';
-import { HealthImplementation } from 'grpc-health-check';
+import { messageOf } from '../errors.js';
 import type { Gateway } from '../gateway/gateway.js';
-import type { Address } from '../http/address.js';
-import { listen, tlsOptions, type Certificates } from '../http/listen.js';
-import { SERVICE_NAME, loadService } from './protocol.js';
-import { Relay } from './relay.js';
-import { ProcessingStream, type Call } from './stream.js';
+import { tlsOptions, type Certificates } from '../http/listen.js';
+import { warnRarely } from '../telemetry/log.js';
+import { Call, refuseCall } from './grpc/call.js';
+import { Connection, type ConnectionOptions } from './grpc/connection.js';
+import { Health } from './health.js';
+import { loadMethods } from './protocol.js';
+import { ProcessingStream, type ProcessingCall } from './stream.js';
 
 export interface ProcessorOptions {
-  address: Address;
   certificates: Certificates | undefined;
   /** Asked for each exchange, so that a reload takes effect at once. */
   gateway: () => Gateway;
+  /** Other processes take connections too, and can only share the work if Envoy opens several. */
+  hasPeers: boolean;
+  onRead: (byteCount: number) => void;
 }
 
-export interface Processor {
-  address: Address;
-  /** Takes no new connection, and gives the exchanges under way `timeoutMs` to finish. */
-  drain(timeoutMs: number): Promise<void>;
-}
-
-/** Envoy's buffer decides how much of a body comes at once. This only has to be above any sane one. */
-const MAX_MESSAGE_BYTES = 128 << 20;
 /** Long enough for a stream that Envoy opened before it saw the GOAWAY to arrive. */
 const QUIET_MS = 50;
+const STREAMS_BESIDE_PEERS = 16;
 
-export async function startProcessor({
-  address,
-  certificates,
-  gateway,
-}: ProcessorOptions): Promise<Processor> {
-  const grpc = new Server({
-    'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
-    'grpc.enable_channelz': 0,
-  });
-  const health = new HealthImplementation({ '': 'SERVING', [SERVICE_NAME]: 'SERVING' });
-  health.addToServer(grpc);
+/** Serves ext_proc on the connections that it is given. */
+export class Processor {
+  /** Takes a socket that has not been read from. */
+  readonly accept: (socket: Socket) => void;
+  private readonly methods = loadMethods();
+  private readonly health = new Health();
+  private readonly connections = new Set<Connection>();
+  private openStreams = 0;
+  private isDraining = false;
 
-  let openStreams = 0;
-  grpc.addService(loadService(), {
-    Process(call: Call) {
-      openStreams++;
-      new ProcessingStream(call, gateway(), () => openStreams--);
-    },
-  });
+  constructor(private readonly options: ProcessorOptions) {
+    const { certificates } = options;
+    const serve = (socket: Socket) => this.serve(socket);
+    const server = certificates
+      ? createTlsServer({ ...tlsOptions(certificates), ALPNProtocols: ['h2'] }, serve)
+      : createServer(serve);
+    this.accept = (socket) => server.emit('connection', socket.setNoDelay(true));
+  }
 
-  // TLS ends here and not in gRPC, since the relay needs to see the frames.
-  const injector = grpc.createConnectionInjector(ServerCredentials.createInsecure());
-  const relays = new Set<Relay>();
-  const accept = (socket: Socket): void => {
-    const relay = new Relay(socket);
-    relays.add(relay);
-    relay.on('close', () => relays.delete(relay));
-    injector.injectConnection(relay);
-  };
-  const listener = certificates
-    ? createTlsServer({ ...tlsOptions(certificates), ALPNProtocols: ['h2'] }, accept)
-    : createServer(accept);
+  /** Gives the exchanges under way `timeoutMs` to finish. */
+  async drain(timeoutMs: number): Promise<void> {
+    const deadline = Date.now() + timeoutMs;
+    this.isDraining = true;
+    this.health.stopServing();
+    for (const connection of this.connections) connection.retire();
+    for (let quietChecks = 0; quietChecks < 2 && Date.now() < deadline;) {
+      await sleep(QUIET_MS);
+      quietChecks = this.openStreams === 0 ? quietChecks + 1 : 0;
+    }
+    for (const connection of this.connections) connection.close();
+  }
 
-  return {
-    address: await listen(listener, address),
-    async drain(timeoutMs) {
-      const deadline = Date.now() + timeoutMs;
-      for (const service of ['', SERVICE_NAME]) health.setStatus(service, 'NOT_SERVING');
-      listener.close();
-      for (const relay of relays) relay.retire();
-      for (let quietChecks = 0; quietChecks < 2 && Date.now() < deadline;) {
-        await sleep(QUIET_MS);
-        quietChecks = openStreams === 0 ? quietChecks + 1 : 0;
-      }
-      for (const relay of relays) relay.destroy();
-      grpc.forceShutdown();
-    },
+  private serve(socket: Socket): void {
+    const { gateway, hasPeers, onRead } = this.options;
+    const connection = new Connection(socket, {
+      onStream: this.onStream,
+      advisedStreams: hasPeers ? STREAMS_BESIDE_PEERS : undefined,
+      onFault: (error) =>
+        warnRarely(
+          gateway().services.log,
+          'extproc',
+          { error: messageOf(error) },
+          'A connection to ext_proc was dropped',
+        ),
+    });
+    this.connections.add(connection);
+    socket.on('data', (chunk) => onRead(chunk.length));
+    socket.on('close', () => this.connections.delete(connection)).resume();
+    if (this.isDraining) connection.retire();
+  }
+
+  private readonly onStream: ConnectionOptions['onStream'] = (stream, metadata) => {
+    const method = this.methods.get(metadata.get(':path') ?? '');
+    if (method?.name === 'Check') return new Call(stream, method, this.health.check);
+    if (method?.name === 'Watch') return new Call(stream, method, this.health.watch);
+    if (method?.name !== 'Process') {
+      refuseCall(stream);
+      return undefined;
+    }
+    this.openStreams++;
+    return new Call(
+      stream,
+      method,
+      (call: ProcessingCall) => new ProcessingStream(call, this.options.gateway(), () => this.openStreams--),
+    );
   };
 }

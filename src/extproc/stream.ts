@@ -1,10 +1,10 @@
-import type { ServerDuplexStream } from '@grpc/grpc-js';
 import type { Body } from '../gateway/crossing.js';
 import type { Exchange, Step } from '../gateway/exchange.js';
 import type { Gateway } from '../gateway/gateway.js';
 import { errorResponse, type Direction } from '../gateway/refusal.js';
-import type { HttpRequest, HttpResponse } from '../http/message.js';
+import { withBody, type HttpRequest, type HttpResponse } from '../http/message.js';
 import { warnRarely } from '../telemetry/log.js';
+import type { Call, Handler } from './grpc/call.js';
 import {
   bodyModeFor,
   changes,
@@ -15,6 +15,7 @@ import {
 } from './messages.js';
 import {
   BodyMode,
+  type CommonResponse,
   type HttpBody,
   type HttpHeaders,
   type ProcessingRequest,
@@ -22,12 +23,12 @@ import {
 } from './protocol.js';
 import { sourceOf, wasRetried } from './response-source.js';
 
-export type Call = ServerDuplexStream<ProcessingRequest, ProcessingResponse>;
+export type ProcessingCall = Call<ProcessingRequest, ProcessingResponse>;
 
 /** One direction of the stream. */
 interface Side {
   /** The message as Envoy now has it, against which changes are worked out. */
-  current?: HttpRequest | HttpResponse;
+  current: HttpRequest | HttpResponse | undefined;
   /** The mode of the body that is awaited. */
   mode: BodyMode;
   chunks: Buffer[];
@@ -38,38 +39,47 @@ const TIMEOUT_MARGIN_SECONDS = 2;
 const UNCHANGED = { response: {} };
 
 /** Envoy's side of one exchange. Messages are handled one at a time, and each gets exactly one reply. */
-export class ProcessingStream {
+export class ProcessingStream implements Handler<ProcessingRequest> {
   private exchange: Exchange | undefined;
   private readonly sides: Record<Direction, Side> = {
-    request: { mode: BodyMode.NONE, chunks: [], size: 0 },
-    response: { mode: BodyMode.NONE, chunks: [], size: 0 },
+    request: { current: undefined, mode: BodyMode.NONE, chunks: [], size: 0 },
+    response: { current: undefined, mode: BodyMode.NONE, chunks: [], size: 0 },
   };
   private handled = Promise.resolve();
   private busyMs = 0;
+  private heldBytes = 0;
   private hasAskedForTime = false;
   private isDone = false;
   private isClosed = false;
 
   constructor(
-    private readonly call: Call,
+    private readonly call: ProcessingCall,
     private readonly gateway: Gateway,
-    private readonly onClose: () => void,
+    private readonly onFinished: () => void,
   ) {
-    call.on('data', (message: ProcessingRequest) => {
-      this.handled = this.handled.then(() => this.respond(message));
-    });
-    // Envoy ends a stream by resetting it, so a cancelled call is a normal end.
-    const closeWhenHandled = () => void this.handled.then(() => this.close());
-    call.on('end', closeWhenHandled).on('cancelled', closeWhenHandled).on('error', closeWhenHandled);
+    gateway.services.load.inFlight++;
   }
 
-  private async respond(message: ProcessingRequest): Promise<void> {
+  onMessage(message: ProcessingRequest, sentBy: number): void {
+    this.handled = this.handled.then(() => this.respond(message, sentBy));
+  }
+
+  onEnd(): void {
+    this.onClose();
+  }
+
+  /** Envoy ends a stream by resetting it, so a cancelled call is a normal end. */
+  onClose(): void {
+    if (!this.isClosed) void this.handled.then(() => this.close());
+  }
+
+  private async respond(message: ProcessingRequest, sentBy: number): Promise<void> {
     if (this.isClosed) return;
     const startedAt = performance.now();
     this.hasAskedForTime = false;
     let reply: ProcessingResponse;
     try {
-      reply = await this.handle(message);
+      reply = await this.handle(message, sentBy);
     } catch (error) {
       this.gateway.services.log.error({ route: this.exchange?.route.name, err: error }, 'An exchange failed');
       reply = this.finish(errorResponse(500, 'INTERNAL', 'Sqoin failed; its log has the cause'));
@@ -80,21 +90,39 @@ export class ProcessingStream {
     if (this.isDone) this.close();
   }
 
-  private async handle(message: ProcessingRequest): Promise<ProcessingResponse> {
-    if (message.request_headers) return this.onRequestHeaders(message.request_headers);
+  private handle(message: ProcessingRequest, sentBy: number): Promise<ProcessingResponse> {
+    if (message.request_headers) return this.onRequestHeaders(message.request_headers, sentBy);
     if (message.response_headers) return this.onResponseHeaders(message.response_headers, message);
-    if (message.request_body) return this.onBody('request', message.request_body);
-    if (message.response_body) return this.onBody('response', message.response_body);
-    const direction = message.request_trailers ? 'request' : 'response';
-    if (this.sides[direction].mode === BodyMode.STREAMED)
-      await this.onBody(direction, { end_of_stream: true });
-    return { [`${direction}_trailers`]: {} };
+    if (message.request_body) return this.onBody('request', message.request_body, sentBy);
+    if (message.response_body) return this.onBody('response', message.response_body, sentBy);
+    return this.onTrailers(message.request_trailers ? 'request' : 'response', sentBy);
   }
 
-  private async onRequestHeaders(message: HttpHeaders): Promise<ProcessingResponse> {
+  private async onRequestHeaders(message: HttpHeaders, sentBy: number): Promise<ProcessingResponse> {
     const request = readRequest(message);
-    this.exchange = this.gateway.begin(request, { onWait: (timeoutMs) => this.askForTime(timeoutMs) });
-    return this.replyToHeaders('request', request, await this.exchange.onRequest(!message.end_of_stream));
+    const exchange = (this.exchange = this.gateway.begin(request, {
+      onWait: (timeoutMs) => this.askForTime(timeoutMs),
+    }));
+    return (
+      this.turnAway(exchange, 0, sentBy, { request_headers: UNCHANGED }) ??
+      this.replyToHeaders('request', request, await exchange.onRequest(!message.end_of_stream))
+    );
+  }
+
+  /** Only a request is ever turned away. Once there is a response, the upstream has done its work. */
+  private turnAway(exchange: Exchange, bytes: number, sentBy: number, unchanged: ProcessingResponse) {
+    const { load, limits } = this.gateway.services;
+    const excess = load.excess(limits, bytes, sentBy);
+    if (!excess) return undefined;
+    this.isDone = true;
+    const refusal = exchange.turnAway(excess);
+    return refusal ? immediateResponse(refusal) : unchanged;
+  }
+
+  private async onTrailers(direction: Direction, sentBy: number): Promise<ProcessingResponse> {
+    if (this.sides[direction].mode === BodyMode.STREAMED)
+      await this.onBody(direction, { end_of_stream: true }, sentBy);
+    return direction === 'request' ? { request_trailers: {} } : { response_trailers: {} };
   }
 
   private async onResponseHeaders(
@@ -128,18 +156,25 @@ export class ProcessingStream {
     const side = this.sides[direction];
     side.current = step.action === 'answer' ? step.response : step.message;
     side.mode = step.action === 'answer' ? BodyMode.NONE : bodyModeFor(step.read, received.headers);
-    return {
-      [`${direction}_headers`]: { response: changes(received, side.current, 'headers') },
-      mode_override: modeOverride(this.sides.request.mode, this.sides.response.mode),
-    };
+    const reply = { response: changes(received, side.current, 'headers') };
+    const mode_override = modeOverride(this.sides.request.mode, this.sides.response.mode);
+    return direction === 'request'
+      ? { request_headers: reply, mode_override }
+      : { response_headers: reply, mode_override };
   }
 
-  private async onBody(direction: Direction, message: HttpBody): Promise<ProcessingResponse> {
+  private async onBody(direction: Direction, message: HttpBody, sentBy: number): Promise<ProcessingResponse> {
     const { exchange } = this;
     const side = this.sides[direction];
     const { mode, current } = side;
-    const unchanged = { [`${direction}_body`]: UNCHANGED };
+    const unchanged = bodyReply(direction, {});
     if (!exchange || !current || mode === BodyMode.NONE) return unchanged;
+    const size = message.body?.length ?? 0;
+    const isHeldRequest = direction === 'request' && mode !== BodyMode.STREAMED;
+    const turnedAway = isHeldRequest ? this.turnAway(exchange, size, sentBy, unchanged) : undefined;
+    if (turnedAway) return turnedAway;
+    this.heldBytes += size;
+    this.gateway.services.load.heldBytes += size;
     const body = mode === BodyMode.STREAMED ? this.collect(side, message) : wholeBody(mode, message);
     if (!body) return unchanged;
 
@@ -150,14 +185,12 @@ export class ProcessingStream {
     this.isDone ||= direction === 'response';
     if (!step) return unchanged;
     if (step.action !== 'forward') return this.finish(step.response);
-    return {
-      [`${direction}_body`]: { response: changes({ ...current, body: body.bytes }, step.message, 'body') },
-    };
+    return bodyReply(direction, changes(withBody(current, body.bytes), step.message, 'body'));
   }
 
   /** Returns the body at its end, or an incomplete one as soon as it is too large to keep. */
   private collect(side: Side, { body: chunk, end_of_stream: isLast }: HttpBody): Body | undefined {
-    if (chunk) side.chunks.push(chunk);
+    if (chunk?.length) side.chunks.push(chunk);
     side.size += chunk?.length ?? 0;
     const fits = side.size <= this.gateway.services.limits.maxBodyBytes;
     if (fits && !isLast) return undefined;
@@ -194,15 +227,18 @@ export class ProcessingStream {
     if (this.isClosed) return;
     this.isClosed = true;
     this.call.end();
+    const { load } = this.gateway.services;
+    load.inFlight--;
+    load.heldBytes -= this.heldBytes;
     this.exchange?.end(this.busyMs);
-    this.onClose();
+    this.onFinished();
   }
 }
 
+const bodyReply = (direction: Direction, response: CommonResponse): ProcessingResponse =>
+  direction === 'request' ? { request_body: { response } } : { response_body: { response } };
+
 /** A BUFFERED body is whole even when it does not end the stream, since trailers may follow. */
-function wholeBody(
-  mode: BodyMode,
-  { body = Buffer.alloc(0), end_of_stream: isLast = false }: HttpBody,
-): Body {
-  return { bytes: body, isComplete: isLast || mode === BodyMode.BUFFERED };
+function wholeBody(mode: BodyMode, { body, end_of_stream: isLast = false }: HttpBody): Body {
+  return { bytes: body?.length ? body : Buffer.alloc(0), isComplete: isLast || mode === BodyMode.BUFFERED };
 }

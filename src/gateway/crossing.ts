@@ -46,12 +46,10 @@ export class Crossing {
   /** Such as `request=1f3a…, response=9c0b…`. */
   get mappingVersion(): string | undefined {
     const { request, response } = this.versions;
-    const repair = this.repaired?.version;
-    return (
-      [request && `request=${request}`, repair && `repair=${repair}`, response && `response=${response}`]
-        .filter(Boolean)
-        .join(', ') || undefined
-    );
+    const part = (name: string, version: string | undefined) => (version ? `, ${name}=${version}` : '');
+    const parts =
+      part('request', request) + part('repair', this.repaired?.version) + part('response', response);
+    return parts.slice(2) || undefined;
   }
 
   /** What the headers alone show to be untranslatable. */

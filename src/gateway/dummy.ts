@@ -48,7 +48,7 @@ export async function answerByDummy(
 /** An upload is taken, and not looked at. */
 async function bodyOf({ body, headers }: HttpRequest, { limits }: Services): Promise<Json | undefined> {
   if (!body?.length) return undefined;
-  const bytes = await decodeBody(body, headers, limits.maxBodyBytes);
+  const bytes = await decodeBody(body, headers, limits.maxDecompressedBytes);
   try {
     return parseJson(bytes, { eager: true, maxDepth: limits.maxDepth });
   } catch (error) {

@@ -3,7 +3,14 @@ import { unescape } from 'node:querystring';
 import type { EditSettings } from '../config/settings.js';
 import { fromHeaderValue, header, toHeaderValue, type HeaderMap, type HttpRequest } from '../http/message.js';
 import { hasDotSegment } from '../http/path-template.js';
-import { parameter, percentEncode, queryAsJson, splitTarget, type Parameter } from '../http/query.js';
+import {
+  formatQuery,
+  parameter,
+  parseQuery,
+  percentEncode,
+  queryAsJson,
+  splitTarget,
+} from '../http/query.js';
 import { asList, asText } from '../json/parse.js';
 import { JsonNumber, kindOf, type Json } from '../json/value.js';
 import type { EnvelopeEdit } from '../mapping/block.js';
@@ -20,15 +27,22 @@ export function envelopeOf(
   headers: HeaderMap,
   status?: number,
 ): Envelope {
-  const readers: Record<EnvelopePart, () => Json | undefined> = {
-    path: () => new Map([...parameters].map(([name, value]) => [name, unescape(value)])),
-    query: () => queryAsJson(splitTarget(request.target).query),
-    header: () =>
-      new Map([...headers.keys()].map((name) => [name, fromHeaderValue(header(headers, name) ?? '')])),
-    status: () => (status === undefined ? undefined : new JsonNumber(String(status))),
+  const read = (part: EnvelopePart): Json | undefined => {
+    switch (part) {
+      case 'path':
+        return new Map([...parameters].map(([name, value]) => [name, unescape(value)]));
+      case 'query':
+        return queryAsJson(splitTarget(request.target).query);
+      case 'header':
+        return new Map(
+          [...headers.keys()].map((name) => [name, fromHeaderValue(header(headers, name) ?? '')]),
+        );
+      case 'status':
+        return status === undefined ? undefined : new JsonNumber(String(status));
+    }
   };
   const parts: Partial<Record<EnvelopePart, Json>> = {};
-  return (part) => (parts[part] ??= readers[part]());
+  return (part) => (parts[part] ??= read(part));
 }
 
 /** An edit's value as texts: none for null, and one for each element of a list. */
@@ -45,6 +59,9 @@ function textsOf({ part, name, value }: EnvelopeEdit): string[] {
   return texts;
 }
 
+export const hasEdits = ({ set, rename, remove }: EditSettings): boolean =>
+  Object.keys(set).length + Object.keys(rename).length + remove.length > 0;
+
 /** The mapping's edits first, then the route's own. */
 export function editHeaders(headers: HeaderMap, edits: readonly EnvelopeEdit[], route: EditSettings): void {
   for (const edit of edits) {
@@ -60,17 +77,18 @@ export function editHeaders(headers: HeaderMap, edits: readonly EnvelopeEdit[], 
     else if (!/^content-(length|encoding)$/.test(edit.name)) headers.delete(edit.name);
   }
 
+  if (!hasEdits(route)) return;
   const renamed = Object.entries(route.rename).map(([from, to]) => [to, headers.get(from)] as const);
   for (const name of [...route.remove, ...Object.keys(route.rename)]) headers.delete(name);
   for (const [name, values] of renamed) if (values) headers.set(name, values);
   for (const [name, text] of Object.entries(route.set)) headers.set(name, [toHeaderValue(text) ?? '']);
 }
 
-export function editQuery(
-  query: Parameter[],
-  edits: readonly EnvelopeEdit[],
-  route: EditSettings,
-): Parameter[] {
+/** Returns `text` itself if its parameters stay as they are. */
+export function editQuery(text: string, edits: readonly EnvelopeEdit[], route: EditSettings): string {
+  if (edits.length === 0 && !hasEdits(route)) return text;
+  let query = parseQuery(text);
+  const before = formatQuery(query);
   const set = (name: string, values: string[]): void => {
     query = [...query.filter((kept) => kept.name !== name), ...values.map((value) => parameter(name, value))];
   };
@@ -84,7 +102,8 @@ export function editQuery(
       return name === undefined ? old : { ...old, name, raw: old.raw.replace(/^[^=]*/, percentEncode(name)) };
     });
   for (const [name, value] of Object.entries(route.set)) set(name, [value]);
-  return query;
+  const after = formatQuery(query);
+  return after === before ? text : after;
 }
 
 export function editParameters(

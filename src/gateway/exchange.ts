@@ -7,19 +7,22 @@ import {
   header,
   isRead,
   isSuccess,
+  withBody,
   type HttpRequest,
   type HttpResponse,
 } from '../http/message.js';
 import { endpointOf } from '../learn/drift/endpoint.js';
+import type { ObservedChange } from '../recording/archive.js';
 import type { Mode } from '../recording/recording.js';
 import type { WriteQueue } from '../replay/write-queue.js';
 import { Crossing, type Body, type Content } from './crossing.js';
 import { answerByDummy } from './dummy.js';
 import type { Failure } from './health.js';
 import { Leg } from './leg.js';
+import type { Excess } from './load.js';
 import * as policy from './policy.js';
 import { STATUS_PATH, statusOf } from './queueing.js';
-import { refusalResponse, type Direction } from './refusal.js';
+import { errorResponse, refusalResponse, type Direction } from './refusal.js';
 import { findRepair, mayDrift } from './repair.js';
 import { REPLAY_HEADER, replayMark } from './replay-mark.js';
 import { finishRequest, forgetBytes, withHeaders, withoutOwnHeaders } from './rewrite.js';
@@ -67,6 +70,9 @@ export class Exchange {
   /** What the consumer got in place of the upstream's response. */
   private substitute: HttpResponse | undefined;
   private isRecorded: boolean;
+  /** It would have been recorded, had the recorder had room. */
+  private isShed = false;
+  private change: ObservedChange | undefined;
   private readonly standIn: StandIn;
   private readonly isReplay: boolean;
   private replayMark: string | undefined;
@@ -94,6 +100,28 @@ export class Exchange {
     const needsKey = policy.queues(route, request.method) && !request.headers.has('idempotency-key');
     this.request = new Leg(needsKey ? withHeaders(request, { 'idempotency-key': randomUUID() }) : request);
     this.isRecorded = policy.records(route, request);
+    this.shedUnlessRoomFor(request);
+  }
+
+  /** In place of a request step, under too much load. Gives nothing where the request can go on without Sqoin. */
+  turnAway(limit: Excess): HttpResponse | undefined {
+    const { route, services } = this;
+    const isNeeded =
+      policy.needsSqoin(route) || route.translates || this.isReplay || services.writes?.hasBacklog;
+    services.metrics.overloads.inc({ route: route.name, limit, action: isNeeded ? 'refused' : 'passed' });
+    this.isRecorded = false;
+    if (!isNeeded) {
+      // Whether it will succeed, nobody will see.
+      this.isShed = true;
+      this.noteChange(false);
+      return undefined;
+    }
+    this.mode = 'refused';
+    const problem = `Sqoin has more to do than limits.${limit} (${services.limits[limit]}) allows; the request was not sent`;
+    this.substitute = withHeaders(errorResponse(503, 'OVERLOADED', problem), { 'retry-after': '1' });
+    return withHeaders(this.substitute, {
+      [REPLAY_HEADER]: this.isReplay ? replayMark('overflow', 503, false) : undefined,
+    });
   }
 
   async onRequest(hasBody: boolean): Promise<Step<HttpRequest>> {
@@ -114,7 +142,7 @@ export class Exchange {
     // Held, since a failure to connect would otherwise come before the body that its answer depends on.
     const isNeeded = policy.queues(route, method)
       ? canBeHeld
-      : request.read === 'watch' && policy.predicts(route, method);
+      : policy.predicts(route, method) && this.wantsBody(request.received);
     return isNeeded ? hold(request) : this.sendRequest('unread');
   }
 
@@ -138,7 +166,8 @@ export class Exchange {
     const { status, headers } = received;
     const response = (this.response = new Leg(received));
     this.reportHealth(policy.saysUnavailable(status) ? 'unavailable' : undefined);
-    this.noteChange(status);
+    this.shedUnlessRoomFor(received);
+    if (isSuccess(status)) this.noteChange(request.isWhole && !request.hasBody);
     if (request.read === 'hold' && !request.sent && route.translates) return this.refuseUnseenRequest();
     const isOutage =
       route.fallback.onStatus.some((one) => one === status) && this.options.importedAt === undefined;
@@ -176,7 +205,6 @@ export class Exchange {
   end(addedLatencyMs: number): boolean {
     const { route, mode, request, response, crossing } = this;
     const { metrics, recorder, credentials } = this.services;
-    const [consumerRequest, serverRequest] = request.forRecord();
     const [serverResponse, translatedResponse] = response?.forRecord() ?? [];
     const consumerResponse = this.substitute ?? translatedResponse;
     const isImported = this.options.importedAt !== undefined;
@@ -188,9 +216,11 @@ export class Exchange {
       metrics.requests.inc({ route: route.name, mode: isOutage ? 'failed' : mode });
       metrics.addedLatency.observe({ route: route.name }, addedLatencyMs / 1000);
     }
+    if (this.isShed) metrics.droppedRecordings.inc({ reason: 'buffer_full' });
     // What passes through unread, such as a download, leaves no trace.
     if (!this.isRecorded || (mode === 'live' && !response?.isWhole)) return false;
 
+    const [consumerRequest, serverRequest] = request.forRecord();
     const inquiry = this.inquiry(consumerRequest, serverRequest);
     const { isWatched, ...uses } = policy.usesOf(route, consumerRequest.method, {
       isTruth:
@@ -202,7 +232,7 @@ export class Exchange {
     });
     if (!uses.isLogged && !uses.isEvidence) return false;
     const mayHaveDrifted = isWatched && serverResponse && mayDrift(route, serverResponse.status);
-    recorder.record({
+    const isTaken = recorder.record({
       ...inquiry,
       ...uses,
       endpoint: mayHaveDrifted ? endpointOf(route.match.path, inquiry) : undefined,
@@ -216,7 +246,20 @@ export class Exchange {
       consumerResponse,
       credential: credentials.get(route.name)?.secret,
     });
-    return true;
+    if (isTaken) return true;
+    metrics.droppedRecordings.inc({ reason: 'buffer_full' });
+    if (this.change) recorder.changes.note({ ...this.change, isUnrecorded: true });
+    return false;
+  }
+
+  /** Deciding early spares the work, and Envoy the sending of bodies that only the record wants. */
+  private shedUnlessRoomFor({ headers }: HttpRequest | HttpResponse): void {
+    const { recorder, limits } = this.services;
+    const length = contentLength(headers) ?? 0;
+    const bodyBytes = length > limits.maxBodyBytes ? 0 : length * (this.route.translates ? 2 : 1);
+    if (!this.isRecorded || recorder.hasRoom(bodyBytes)) return;
+    this.isRecorded = false;
+    this.isShed = true;
   }
 
   private inquiry<Sent extends HttpRequest | undefined>(consumerRequest: HttpRequest, serverRequest: Sent) {
@@ -230,10 +273,14 @@ export class Exchange {
     };
   }
 
+  private wantsBody(message: HttpRequest | HttpResponse): boolean {
+    return (
+      (this.isRecorded || this.isShed) && policy.isRecordable(message, this.services.limits.maxBodyBytes)
+    );
+  }
+
   private readingForRecord(message: HttpRequest | HttpResponse): policy.Reading {
-    return this.isRecorded && policy.isRecordable(message, this.services.limits.maxBodyBytes)
-      ? 'watch'
-      : 'skip';
+    return this.isRecorded && this.wantsBody(message) ? 'watch' : 'skip';
   }
 
   private async sendRequest(content: Content): Promise<Step<HttpRequest>> {
@@ -243,10 +290,12 @@ export class Exchange {
     const result = await this.crossing.request(request.received, content);
     if (result instanceof SqoinError) return this.refuse('request', result);
     request.sent = result;
-    const substitute = isLive
-      ? await this.standIn.beforeSending(this.inquiry(request.received, result), request.isWhole)
-      : undefined;
+    const substitute =
+      isLive && this.standIn.mayStepIn(request.received.method)
+        ? await this.standIn.beforeSending(this.inquiry(request.received, result), request.isWhole)
+        : undefined;
     if (substitute) return this.answer(substitute);
+    if (!this.isRecorded && !policy.isCovered(route, request.received.method)) request.forgetBody();
     const readsResponse = this.isRecorded || route.response !== undefined || route.errors.size > 0;
     const message = finishRequest(result, this.services.credentials.get(route.name), readsResponse);
     return { action: 'forward', message, read: content === 'unread' ? request.read : 'skip' };
@@ -267,6 +316,7 @@ export class Exchange {
     const describesUnsentBody =
       status === 304 || (this.request.received.method === 'HEAD' && isSuccess(status));
     if (describesUnsentBody && this.route.response?.needsBody) forgetBytes(message.headers);
+    if (!this.isRecorded) response.forgetBody();
     return { action: 'forward', message, read: content === 'unread' ? response.read : 'skip' };
   }
 
@@ -360,19 +410,25 @@ export class Exchange {
     const { services, route, origin } = this;
     services.health.report(route.name, failure);
     const isSlow = failure === 'connect_failure' && Date.now() - this.startedAt >= SLOW_FAILURE_MS;
-    services.timeouts.report(hangingKey(route, { origin }), failure === 'timeout' || isSlow);
+    const hasHung = failure === 'timeout' || isSlow;
+    if (hasHung || services.timeouts.anyHangs)
+      services.timeouts.report(hangingKey(route, { origin }), hasHung);
   }
 
-  private noteChange(status: number): void {
-    const { received, sent, isWhole } = this.request;
-    const { method, target, headers, body } = received;
-    if (!policy.isWrite(method) || !isSuccess(status) || isStream(mediaType(headers))) return;
-    this.services.recorder.noteChange({
-      ...this.inquiry({ ...received, body: undefined }, sent && { ...sent, body: undefined }),
-      method,
-      at: this.options.importedAt ?? Date.now(),
-      isWhole: !target.includes('?') && isWhole && !body?.length,
-    });
+  private noteChange(isBodiless: boolean): void {
+    const { received, sent } = this.request;
+    const { method, target, headers } = received;
+    if (!policy.isWrite(method) || isStream(mediaType(headers))) return;
+    this.change = Object.assign(
+      this.inquiry(withBody(received, undefined), sent && withBody(sent, undefined)),
+      {
+        method,
+        at: this.options.importedAt ?? Date.now(),
+        isWhole: isBodiless && !target.includes('?'),
+        isUnrecorded: this.isShed,
+      },
+    );
+    this.services.recorder.changes.note(this.change);
   }
 }
 
@@ -385,5 +441,5 @@ function hold<Message extends HttpRequest | HttpResponse>(leg: Leg<Message>): St
 function originOf(url: string | undefined, { host }: HttpRequest, { match }: Route): string {
   if (url === undefined) return host.toLowerCase();
   // Behind one URL, a route for one host may still be another tenant's.
-  return [url.replace(/^https?:\/\/|\/$/g, ''), ...(match.hostPattern ? [host] : [])].join(' ').toLowerCase();
+  return (url.replace(/^https?:\/\/|\/$/g, '') + (match.hostPattern ? ` ${host}` : '')).toLowerCase();
 }

@@ -1,4 +1,4 @@
-import type { HttpRequest, HttpResponse } from '../http/message.js';
+import { withBody, type HttpRequest, type HttpResponse } from '../http/message.js';
 import type { Body } from './crossing.js';
 import type { Reading } from './policy.js';
 
@@ -6,16 +6,21 @@ import type { Reading } from './policy.js';
 export class Leg<Message extends HttpRequest | HttpResponse> {
   sent: Message | undefined;
   read: Reading = 'skip';
-  /** Whether all of the body is at hand, or there is none. */
+  /** Whether all of the body has been seen, or there is none. */
   isWhole = false;
+  hasBody = false;
 
   constructor(public received: Message) {}
 
   addBody({ bytes, isComplete }: Body, maxBytes: number): void {
-    const { received, sent } = this;
     this.isWhole = isComplete && bytes.length <= maxBytes;
-    this.received = { ...received, body: bytes };
-    if (sent) this.sent = sent === received ? this.received : { ...sent, body: bytes };
+    this.hasBody = bytes.length > 0;
+    this.setBody(bytes);
+  }
+
+  /** For a body that nothing will look at again, so that it is freed without waiting for its exchange. */
+  forgetBody(): void {
+    this.setBody(undefined);
   }
 
   /** Part of a body is no use in the record. */
@@ -23,6 +28,12 @@ export class Leg<Message extends HttpRequest | HttpResponse> {
     const { received, sent } = this;
     return this.isWhole
       ? [received, sent]
-      : [{ ...received, body: undefined }, sent && { ...sent, body: undefined }];
+      : [withBody(received, undefined), sent && withBody(sent, undefined)];
+  }
+
+  private setBody(body: Buffer | undefined): void {
+    const { received, sent } = this;
+    this.received = withBody(received, body);
+    if (sent) this.sent = sent === received ? this.received : withBody(sent, body);
   }
 }

@@ -28,6 +28,14 @@ export const isWrite = (method: string): boolean =>
 export const queues = ({ settings }: Route, method: string): boolean =>
   settings.offline === 'queue' && isWrite(method);
 
+/** Whether anything is done for such a request in an outage. */
+export const isCovered = (route: Route, method: string): boolean =>
+  predicts(route, method) || queues(route, method);
+
+/** Whether its requests may not go on without Sqoin. A write, for one, might overtake those that are queued. */
+export const needsSqoin = ({ translates, settings, dummy }: Route): boolean =>
+  (translates && settings.onError === 'refuse') || settings.offline === 'queue' || dummy !== undefined;
+
 export const saysUnavailable = (status: number): boolean => status >= 502 && status <= 504;
 
 /** Whether the server cannot have run the request. */
@@ -91,14 +99,14 @@ export function usesOf(
   method: string,
   { isTruth, isImported }: { isTruth: boolean; isImported: boolean },
 ) {
-  const isCovered = predicts(route, method) || queues(route, method);
+  const covered = isCovered(route, method);
   const { sample, minConfidence } = route.fallback;
   return {
-    isAnswer: isTruth && isCovered,
+    isAnswer: isTruth && covered,
     // Reads on other routes must show a write, whatever becomes of that write in an outage.
-    isEvidence: isTruth && (isCovered || isWrite(method)),
+    isEvidence: isTruth && (covered || isWrite(method)),
     isLogged: route.isConfigured || isRead(method),
     isWatched: predicts(route, method) && !isImported,
-    trial: isTruth && isCovered && Math.random() < sample ? { minConfidence } : undefined,
+    trial: isTruth && covered && Math.random() < sample ? { minConfidence } : undefined,
   };
 }

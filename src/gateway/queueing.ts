@@ -50,7 +50,7 @@ export async function queueWrite(
     if (!kept) return 'full';
     // Reads will not show it, so they must at least doubt what they show.
     if (!kept.forecast?.effect || hasSecretBody(question))
-      services.recorder.noteChange({ ...inquiry, method: 'PATCH', at: Date.now(), isWhole: false });
+      services.recorder.changes.note({ ...inquiry, method: 'PATCH', at: Date.now(), isWhole: false });
     const isPredicted = route.settings.queue.answer === 'predicted' && admission.isCleared;
     return acknowledgement(id, isPredicted && kept.forecast?.isTrusted ? kept.forecast : undefined);
   } catch (error) {

@@ -4,13 +4,15 @@ import { offerReadableEncodings } from '../http/encoding.js';
 import { isJson, mediaType } from '../http/media.js';
 import {
   BYTE_VALIDATORS,
+  copyOf,
   isRead,
+  revised,
   type HeaderMap,
   type HttpRequest,
   type HttpResponse,
 } from '../http/message.js';
 import { hasDotSegment } from '../http/path-template.js';
-import { formatQuery, joinTarget, parseQuery, splitTarget } from '../http/query.js';
+import { joinTarget, splitTarget } from '../http/query.js';
 import { editHeaders, editParameters, editQuery, editStatus } from './envelope.js';
 import type { Route } from './routes.js';
 import type { Translated } from './translator.js';
@@ -31,14 +33,13 @@ export function rewriteRequest(
   if (hasDotSegment(path)) throw new SqoinError('INVALID_PATH', 'the path has a . or .. segment');
 
   const newPath = route.upstreamPath?.fill(editParameters(parameters, edits)) ?? path;
-  const oldQuery = parseQuery(query);
-  const newQuery = formatQuery(editQuery(oldQuery, edits, upstream.query));
-  const keepsQuery = newQuery === formatQuery(oldQuery);
-  const target = keepsQuery ? newPath + request.target.slice(path.length) : joinTarget(newPath, newQuery);
+  const newQuery = editQuery(query, edits, upstream.query);
+  const target =
+    newQuery === query ? newPath + request.target.slice(path.length) : joinTarget(newPath, newQuery);
 
-  const headers = new Map(request.headers);
+  const headers = copyOf(request.headers);
   const method = upstream.method ?? request.method;
-  const rewritten: HttpRequest = { ...request, method, target, headers };
+  const rewritten: HttpRequest = { method, host: request.host, target, headers, body: request.body };
   // A read gets no body that it did not come with, and loses one that was all moved into its path and query.
   if (body && !(isRead(method) && !request.body?.length)) {
     const isSpent = isRead(method) && body.length === 2 && body.toString() === '{}';
@@ -60,10 +61,11 @@ export function finishRequest(
   credential: Credential | undefined,
   readsResponse: boolean,
 ): HttpRequest {
-  const headers = new Map(request.headers);
+  if (!credential && !request.headers.has('accept-encoding')) return request;
+  const headers = copyOf(request.headers);
   if (readsResponse) offerReadableEncodings(headers);
   if (credential) headers.set(credential.header, [credential.value]);
-  return { ...request, headers };
+  return revised(request, headers, request.body);
 }
 
 /** The server's credential, which a route adds from the environment. */
@@ -82,9 +84,9 @@ export function rewriteResponse(
 ): HttpResponse {
   if (!route.translates && !body) return response;
   const rewritten = {
-    ...response,
     status: editStatus(response.status, edits),
-    headers: new Map(response.headers),
+    headers: copyOf(response.headers),
+    body: response.body,
   };
   if (body) replaceBody(rewritten, body);
   if (rewritten.status !== response.status && (rewritten.status === 204 || rewritten.status === 304)) {
@@ -122,11 +124,11 @@ export function withoutOwnHeaders<Message extends { headers: HeaderMap }>(messag
   return message;
 }
 
-export function withHeaders<Message extends { headers: HeaderMap }>(
+export function withHeaders<Message extends HttpRequest | HttpResponse>(
   message: Message,
   added: Record<string, string | undefined>,
 ): Message {
-  const headers = new Map(message.headers);
-  for (const [name, value] of Object.entries(added)) if (value !== undefined) headers.set(name, [value]);
-  return { ...message, headers };
+  const headers = copyOf(message.headers);
+  for (const name in added) if (added[name] !== undefined) headers.set(name, [added[name]]);
+  return revised(message, headers, message.body);
 }

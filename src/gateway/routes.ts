@@ -5,6 +5,7 @@ import type { Document } from '../formats/document.js';
 import { PathTemplate, REST } from '../http/path-template.js';
 import type { JsonPath } from '../json/value.js';
 import type { Schema } from '../schema/schema.js';
+import { hasEdits } from './envelope.js';
 import { compileMatch, type Match } from './match.js';
 import { compileTranslation, writtenMappings, type Translation } from './translation.js';
 
@@ -101,7 +102,7 @@ function compileRoute(
     flagsBody: settings.flagBody ?? config.settings.flagBody,
     translates:
       [...rewrites, request.translation, response.translation, ...errors.values()].some(Boolean) ||
-      edits.some(({ set, rename, remove }) => Object.keys({ ...set, ...rename }).length + remove.length > 0),
+      edits.some(hasEdits),
   };
 }
 

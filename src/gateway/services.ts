@@ -8,6 +8,7 @@ import type { WriteQueue } from '../replay/write-queue.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { UpstreamHealth } from './health.js';
+import type { Load } from './load.js';
 import type { Credential } from './rewrite.js';
 import type { Timeouts } from './timeouts.js';
 import type { Translator } from './translator.js';
@@ -28,6 +29,7 @@ export interface Services {
   /** Sqoin's own calls pass through its Envoy too. */
   isInMesh: boolean;
   health: UpstreamHealth;
+  load: Load;
   /** By route name. */
   credentials: ReadonlyMap<string, Credential>;
   /** Set when all traffic goes to one upstream. Otherwise each request's host tells its API from the others. */

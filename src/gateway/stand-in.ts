@@ -39,6 +39,14 @@ export class StandIn {
     private readonly options: StandInOptions,
   ) {}
 
+  /** Whether `beforeSending` is worth asking. */
+  mayStepIn(method: string): boolean {
+    const { writes, timeouts } = this.services;
+    return policy.predicts(this.route, method)
+      ? timeouts.anyHangs || writes?.hasBacklog === true
+      : writes?.guardsWrites === true;
+  }
+
   /** In steady traffic, only a write waits here, and only where writes can be queued. */
   async beforeSending(inquiry: SentInquiry, isWhole: boolean): Promise<Substitute | undefined> {
     const { services, route } = this;

@@ -11,6 +11,10 @@ export class Timeouts {
 
   constructor(private readonly settings: Pick<Settings['fallback'], 'timeoutsToFailFast' | 'probeSeconds'>) {}
 
+  get anyHangs(): boolean {
+    return this.hanging.size > 0;
+  }
+
   report(key: string, hasHung: boolean): void {
     const now = Date.now();
     const known = this.current(key);

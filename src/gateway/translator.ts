@@ -50,6 +50,9 @@ export interface Translated {
   repaired?: { version: string; shape: string[] } | undefined;
 }
 
+type Method = Translation['method'];
+type Converted = { body: Json } & Omit<Translated, 'body'>;
+
 /** A mapping may repeat parts of its input, but not without bound. */
 const MAX_GROWTH = 4;
 
@@ -64,10 +67,10 @@ export class Translator {
   async translate(input: TranslationInput): Promise<Translated> {
     const { translation, headers } = input;
     const { limits } = this.options;
-    const decoded =
-      input.body && translation.needsBody
-        ? await decodeBody(input.body, headers, limits.maxBodyBytes)
-        : undefined;
+    // Each await costs more than the mapping of a small body, so the usual case has none.
+    const isEncoded = headers.has('content-encoding');
+    const wire = translation.needsBody ? input.body : undefined;
+    const decoded = wire && isEncoded ? await decodeBody(wire, headers, limits.maxDecompressedBytes) : wire;
     if (!decoded?.length) {
       const translated = this.translateEnvelope(input);
       // Leaving the body out must not be a way past the fields that a schema requires.
@@ -77,10 +80,20 @@ export class Translator {
 
     const source = this.parse(decoded, headers);
     const { body: restored, repaired } = applyRepair(input.repair, source, limits.maxMappingSteps);
-    const { body: output, edits, version } = await this.convert(restored, input);
-    const bytes = output === source ? undefined : writeJson(output, limits.maxBodyBytes * MAX_GROWTH);
+    const { method } = translation;
+    const {
+      body: output,
+      edits,
+      version,
+    } = typeof method === 'object'
+      ? this.run(this.mappingFor(method, restored, input), restored, input)
+      : await this.convert(method, restored, input);
+    const bytes =
+      output === source
+        ? undefined
+        : writeJson(output, Math.max(limits.maxBodyBytes, decoded.length) * MAX_GROWTH);
     validate(translation, output);
-    return { body: bytes && (await encodeBody(bytes, headers)), edits, version, repaired };
+    return { body: bytes && isEncoded ? await encodeBody(bytes, headers) : bytes, edits, version, repaired };
   }
 
   /** A request with no body is mapped as `{}` if its path, query or headers matter to the mapping. */
@@ -107,24 +120,33 @@ export class Translator {
     }
   }
 
+  private mappingFor(
+    method: Extract<Method, object>,
+    source: Json,
+    { route, translation }: TranslationInput,
+  ): Mapping {
+    return 'written' in method
+      ? chooseMapping(method.written, source)
+      : mappingInForce(this.options.catalog, route.name, translation.slot, method.taught);
+  }
+
+  private run(mapping: Mapping, source: Json, { envelope }: TranslationInput): Converted {
+    const { body, edits } = mapping.apply(source, {
+      envelope,
+      maxSteps: this.options.limits.maxMappingSteps,
+    });
+    return { body, edits, version: mapping.version };
+  }
+
+  /** For a translation that goes by its schemas. */
   private async convert(
+    method: Extract<Method, string>,
     source: Json,
     input: TranslationInput,
-  ): Promise<{ body: Json } & Omit<Translated, 'body'>> {
-    const { route, translation, envelope, onWait } = input;
-    const { method, slot, from, to, instructions } = translation;
-    const { model, mappings, catalog, names, limits } = this.options;
-    const run = (mapping: Mapping) => ({
-      ...mapping.apply(source, { envelope, maxSteps: limits.maxMappingSteps }),
-      version: mapping.version,
-    });
-    if (typeof method === 'object') {
-      return run(
-        'written' in method
-          ? chooseMapping(method.written, source)
-          : mappingInForce(catalog, route.name, slot, method.taught),
-      );
-    }
+  ): Promise<Converted> {
+    const { route, translation, onWait } = input;
+    const { slot, from, to, instructions } = translation;
+    const { model, mappings, names } = this.options;
     if (method === 'validate' || !to) return { body: source, edits: [] };
 
     const task = { from, to, instructions };
@@ -137,9 +159,8 @@ export class Translator {
     };
     if (method === 'generated' || !model) {
       const { policy } = route.settings;
-      return run(
-        await mappings.get({ route: route.name, slot, policy, task, payload: source, onMiss: beforeWait }),
-      );
+      const lookup = { route: route.name, slot, policy, task, payload: source, onMiss: beforeWait };
+      return this.run(await mappings.get(lookup), source, input);
     }
 
     const { waitMs } = model.settings;

@@ -62,7 +62,11 @@ export async function decodeBody(body: Buffer, headers: HeaderMap, maxBytes: num
     try {
       body = await codec.decode(body, { maxOutputLength: maxBytes });
     } catch (cause) {
-      if (codeOf(cause) === 'ERR_BUFFER_TOO_LARGE') throw bodyTooLarge(maxBytes, ' once decompressed');
+      if (codeOf(cause) === 'ERR_BUFFER_TOO_LARGE')
+        throw new SqoinError(
+          'BODY_TOO_LARGE',
+          `once decompressed, the body is larger than limits.maxDecompressedBytes (${maxBytes})`,
+        );
       throw new SqoinError('INVALID_ENCODING', 'the body is not what its content-encoding says', { cause });
     }
   }

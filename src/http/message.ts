@@ -20,6 +20,31 @@ export interface HttpResponse {
   body?: Buffer;
 }
 
+/** A copy with these headers and this body. Spelled out, since a spread of two kinds of object is many times slower. */
+export function revised<Message extends HttpRequest | HttpResponse>(
+  message: Message,
+  headers: HeaderMap,
+  body: Buffer | undefined,
+): Message {
+  return (
+    'status' in message
+      ? { status: message.status, headers, body }
+      : { method: message.method, host: message.host, target: message.target, headers, body }
+  ) as Message;
+}
+
+export const withBody = <Message extends HttpRequest | HttpResponse>(
+  message: Message,
+  body: Buffer | undefined,
+) => revised(message, message.headers, body);
+
+/** Faster than `new Map(headers)`, which goes by way of an iterator. */
+export function copyOf(headers: HeaderMap): HeaderMap {
+  const copy: HeaderMap = new Map();
+  headers.forEach((values, name) => copy.set(name, values));
+  return copy;
+}
+
 export type PlainHeaders = Record<string, string | string[] | undefined>;
 
 export function toHeaderMap(plain: PlainHeaders): HeaderMap {
@@ -40,13 +65,14 @@ export function toPlainHeaders(headers: HeaderMap): Record<string, string | stri
 
 /** Repeated headers are joined, as HTTP defines. */
 export function header(headers: HeaderMap, name: string): string | undefined {
-  return headers.get(name)?.join(name === 'cookie' ? '; ' : ', ');
+  const values = headers.get(name);
+  return values?.length === 1 ? values[0] : values?.join(name === 'cookie' ? '; ' : ', ');
 }
 
 /** The items of a comma-separated header, in lower case. */
 export function headerItems(headers: HeaderMap, name: string): string[] {
-  const items = header(headers, name)?.toLowerCase().split(',') ?? [];
-  return items.map((item) => item.trim()).filter(Boolean);
+  const items = header(headers, name)?.toLowerCase().split(',');
+  return items ? items.map((item) => item.trim()).filter(Boolean) : [];
 }
 
 export function contentLength(headers: HeaderMap): number | undefined {

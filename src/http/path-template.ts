@@ -41,7 +41,10 @@ export class PathTemplate {
 
   match(path: string): Map<string, string> | undefined {
     const found = this.regex.exec(path);
-    return found ? new Map(this.names.map((name, index) => [name, found[index + 1] ?? ''])) : undefined;
+    if (!found) return undefined;
+    const parameters = new Map<string, string>();
+    this.names.forEach((name, index) => parameters.set(name, found[index + 1] ?? ''));
+    return parameters;
   }
 
   fill(parameters: ReadonlyMap<string, string>): string {
@@ -62,5 +65,5 @@ export function escapeRegex(text: string): string {
 
 /** Whether a server could read part of the path as `.` or `..`, however it is spelled. */
 export function hasDotSegment(path: string): boolean {
-  return /(^|[/\\])\.\.?($|[/\\;])/.test(unescape(path));
+  return /(^|[/\\])\.\.?($|[/\\;])/.test(path.includes('%') ? unescape(path) : path);
 }

@@ -52,7 +52,7 @@ export class Fallback {
 
   async question(inquiry: SentInquiry, route: string, now: number): Promise<Question> {
     const { archive, recorder, pendingWrites } = this.options;
-    await recorder.catchUp();
+    await recorder.catchUp(route);
     const identity = await archive.identify(inquiry);
     const [consumerRequest, serverRequest] = await archive.sanitizeRequests(
       inquiry.consumerRequest,

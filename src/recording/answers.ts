@@ -11,6 +11,8 @@ export interface Change {
   at: number;
   /** False for a DELETE with a query or body, which may have removed only part of what its path names. */
   isWhole: boolean;
+  /** Its exchange was shed, so even its own caller's ledger does not show it. */
+  isUnrecorded?: boolean;
 }
 
 export interface Deletion {
@@ -63,12 +65,12 @@ export class Answers {
     return variant === '' ? [answer] : [answer, { id, at, value: format.encode({ vary }) }];
   }
 
-  entriesOfChange(identity: Identity, { method, at, isWhole }: Change): NewEntry[] {
+  entriesOfChange(identity: Identity, { method, at, isWhole, isUnrecorded }: Change): NewEntry[] {
     const { path, caller } = identity;
     const changed = (changedPath: string): NewEntry => ({
       id: `changed-${identity.resourceKey(changedPath)}`,
       at,
-      value: format.encode({ changed: true, caller }),
+      value: format.encode({ changed: true, caller: isUnrecorded ? undefined : caller }),
     });
     const list = changed(path.replace(/\/[^/]+\/?$/, ''));
     if (method !== 'DELETE') return [changed(path), list];

@@ -19,7 +19,7 @@ type Message = HttpRequest | HttpResponse;
 /** Each message's body, decompressed where that works. Messages that share a body share the result. */
 export async function decodeBodies(
   messages: readonly (Message | undefined)[],
-  { maxBodyBytes }: Limits,
+  { maxDecompressedBytes }: Limits,
 ): Promise<Map<Message, Buffer | undefined>> {
   const byBody = new Map<Buffer | undefined, Buffer | undefined>();
   const decoded = new Map<Message, Buffer | undefined>();
@@ -31,7 +31,7 @@ export async function decodeBodies(
         if (error instanceof SqoinError) return body;
         throw error;
       };
-      byBody.set(body, await decodeBody(body, headers, maxBodyBytes).catch(asItIs));
+      byBody.set(body, await decodeBody(body, headers, maxDecompressedBytes).catch(asItIs));
     }
     decoded.set(message, byBody.get(body));
   }

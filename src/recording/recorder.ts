@@ -1,9 +1,15 @@
-import { setImmediate as yieldToRequests, setTimeout as sleep } from 'node:timers/promises';
+import { EventEmitter, once } from 'node:events';
+import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { withDeadline } from '../deadline.js';
 import { messageOf } from '../errors.js';
+import { isRead } from '../http/message.js';
+import { Roster } from '../roster.js';
 import { warnRarely, type Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import type { Archive, ObservedChange, Prepared } from './archive.js';
+import type { Archive, Prepared } from './archive.js';
+import { ChangeLog } from './change-log.js';
+import type { Pace } from './pace.js';
+import { messagesOf } from './prepare.js';
 import type { Observation } from './recording.js';
 
 export interface RecorderOptions {
@@ -11,6 +17,9 @@ export interface RecorderOptions {
   /** Sees each batch while the store still has what it will replace. Must not throw. */
   beforeWrite: (batch: readonly Prepared[]) => Promise<void>;
   bufferBytes: number;
+  maxCallers: number;
+  /** Absent where there are no requests to give way to. */
+  pace: Pace | undefined;
   metrics: Metrics;
   log: Log;
 }
@@ -22,77 +31,115 @@ const MAX_BATCH = 100;
 /** Requests get the event loop back this often. */
 const SLICE_MS = 2;
 const HEADERS_ALLOWANCE_BYTES = 4096;
-const MAX_PENDING_CHANGES = 10_000;
-const RETRY_CHANGES_MS = 1000;
+/** Not a name that a route can have. */
+const ANY_WRITE = '*';
 
 /** The bounded buffer between requests and the store. Requests never wait for it; when it is full, it drops. */
 export class Recorder {
+  readonly changes: ChangeLog;
   private readonly queue: { observation: Observation; size: number }[] = [];
   private queuedBytes = 0;
-  private pendingAnswers = 0;
-  private draining: Promise<void> | undefined;
-  /** Ends the wait for a batch. */
-  private hurry: (() => void) | undefined;
-  /** Unlike a recording, a write that is forgotten makes a wrong answer. So these go first, and are retried. */
-  private readonly changes = new Map<string, ObservedChange>();
-  private writingChanges: Promise<void> | undefined;
-  private changesTimer: NodeJS.Timeout | undefined;
+  private readonly callers: Roster<true>;
+  /** Observations are counted as they come, and as they are done with. */
+  private taken = 0;
+  private done = 0;
+  /** By route: the count at its latest observation that an answer might depend on. */
+  private readonly latest = new Map<string, number>();
+  /** Someone waits for the observations up to this count, so they go without pause. */
+  private urgent = 0;
+  private isDraining = false;
+  private endPause: (() => void) | undefined;
+  private readonly progress = new EventEmitter().setMaxListeners(0);
 
-  constructor(private readonly options: RecorderOptions) {}
-
-  record(observation: Observation): void {
-    const { bufferBytes, metrics } = this.options;
-    const size = sizeOf(observation);
-    if (this.queuedBytes + size > bufferBytes) {
-      metrics.droppedRecordings.inc({ reason: 'buffer_full' });
-      return;
-    }
-    this.queue.push({ observation, size });
-    this.account(observation, size, 1);
-    this.draining ??= this.drain();
+  constructor(private readonly options: RecorderOptions) {
+    this.changes = new ChangeLog(options.archive, options.metrics);
+    this.callers = new Roster(options.maxCallers);
   }
 
-  noteChange(change: ObservedChange): void {
-    const key = `${change.method} ${change.origin} ${change.consumerRequest.target}`;
-    if (this.changes.size >= MAX_PENDING_CHANGES && !this.changes.has(key)) {
-      this.options.metrics.droppedRecordings.inc({ reason: 'changes_full' });
-      return;
-    }
-    this.changes.set(key, change);
-    this.scheduleChanges(GATHER_MS);
+  /** Whether an exchange with bodies of this size would be taken now. One that would not need not be looked at. */
+  hasRoom(bodyBytes: number): boolean {
+    return this.queuedBytes + HEADERS_ALLOWANCE_BYTES + bodyBytes <= this.options.bufferBytes;
+  }
+
+  /** Returns whether it was taken. */
+  record(observation: Observation): boolean {
+    const size = sizeOf(observation);
+    if (!this.hasRoom(size - HEADERS_ALLOWANCE_BYTES)) return false;
+    detachBodies(observation);
+    this.queue.push({ observation, size });
+    this.account(size);
+    this.taken++;
+    const { route, isAnswer, isEvidence, consumerRequest } = observation;
+    if (isAnswer || isEvidence)
+      this.latest.set(isRead(consumerRequest.method) ? route : ANY_WRITE, this.taken);
+    if (!this.isDraining) void this.drain();
+    return true;
   }
 
   /** Before an outage is answered: every write is in the store, and the latest answers have had a moment to get there. */
-  async catchUp(): Promise<void> {
-    if (this.pendingAnswers > 0)
-      await Promise.race([this.draining, sleep(CATCH_UP_MS, undefined, { ref: false })]);
-    await this.flushChanges();
+  async catchUp(route: string): Promise<void> {
+    await this.reach(Math.max(this.latest.get(route) ?? 0, this.latest.get(ANY_WRITE) ?? 0), CATCH_UP_MS);
+    await this.changes.flush();
   }
 
   /** Resolves when all that is buffered has been written or dropped, or after `timeoutMs`. */
   async flush(timeoutMs: number): Promise<void> {
-    this.hurry?.();
-    const written = Promise.allSettled([this.draining, this.flushChanges()]);
-    await withDeadline(timeoutMs, Error, () => written).catch(() => undefined);
+    const changes = withDeadline(timeoutMs, Error, () => this.changes.flush());
+    await Promise.allSettled([this.reach(this.taken, timeoutMs), changes]);
+  }
+
+  private async reach(count: number, timeoutMs: number): Promise<void> {
+    if (this.done >= count) return;
+    this.urgent = Math.max(this.urgent, count);
+    this.endPause?.();
+    await withDeadline(timeoutMs, Error, async (signal) => {
+      while (this.done < count) await once(this.progress, 'batch', { signal });
+    }).catch(() => undefined);
   }
 
   private async drain(): Promise<void> {
-    await Promise.race([sleep(GATHER_MS), new Promise<void>((resolve) => (this.hurry = resolve))]);
+    const { pace } = this.options;
+    this.isDraining = true;
+    await this.pause(GATHER_MS);
     while (this.queue.length > 0) {
-      const batch = this.queue.splice(0, MAX_BATCH);
+      const isUrgent = this.urgent > this.done;
+      const delayMs = isUrgent ? 0 : (pace?.delayMs() ?? 0);
+      if (delayMs > 0) {
+        await this.pause(delayMs);
+        continue;
+      }
+      const maxBytes = isUrgent || !pace ? Infinity : pace.batchBytes;
+      let bytes = 0;
+      const last = this.queue.findIndex(
+        ({ size }, index) => (bytes += size) >= maxBytes || index === MAX_BATCH - 1,
+      );
+      const batch = this.queue.splice(0, last + 1 || MAX_BATCH);
+      pace?.spend(bytes);
       await this.write(batch.map(({ observation }) => observation));
-      for (const { observation, size } of batch) this.account(observation, size, -1);
+      this.account(-bytes);
+      this.done += batch.length;
+      this.progress.emit('batch');
     }
-    this.draining = undefined;
+    this.isDraining = false;
+  }
+
+  private pause(ms: number): Promise<void> {
+    return new Promise((resolve) => {
+      this.endPause = resolve;
+      setTimeout(resolve, ms);
+    });
   }
 
   private async write(observations: readonly Observation[]): Promise<void> {
-    const { archive, metrics } = this.options;
+    const { archive, pace, metrics } = this.options;
     const prepared: Prepared[] = [];
     let sliceEnd = performance.now() + SLICE_MS;
     for (const observation of observations) {
+      if (pace?.isBusy) observation.trial = undefined;
       try {
-        prepared.push(await archive.prepare(observation));
+        const item = await archive.prepare(observation);
+        if (this.callers.admit(item.identity.caller, true)) prepared.push(item);
+        else metrics.droppedRecordings.inc({ reason: 'too_many_callers' });
       } catch (error) {
         this.drop(1, error);
       }
@@ -116,47 +163,26 @@ export class Recorder {
     warnRarely(log, 'recording', { error: messageOf(error) }, 'Recordings are being dropped');
   }
 
-  private account({ isAnswer, isEvidence }: Observation, size: number, sign: 1 | -1): void {
-    this.queuedBytes += sign * size;
-    this.pendingAnswers += isAnswer || isEvidence ? sign : 0;
-    this.options.metrics.recordingBuffer.inc(sign * size);
-  }
-
-  private scheduleChanges(delayMs: number): void {
-    this.changesTimer ??= setTimeout(() => {
-      this.changesTimer = undefined;
-      this.flushChanges().catch(() => this.scheduleChanges(RETRY_CHANGES_MS));
-    }, delayMs).unref();
-  }
-
-  private async flushChanges(): Promise<void> {
-    if (this.changes.size === 0) return;
-    await (this.writingChanges ??= this.writeChanges().finally(() => (this.writingChanges = undefined)));
-  }
-
-  private async writeChanges(): Promise<void> {
-    while (this.changes.size > 0) {
-      const batch = firstBatch(this.changes);
-      await this.options.archive.writeChanges(batch.map(([, change]) => change));
-      for (const [key, change] of batch) if (this.changes.get(key) === change) this.changes.delete(key);
-    }
+  private account(bytes: number): void {
+    this.queuedBytes += bytes;
+    this.options.metrics.recordingBuffer.inc(bytes);
   }
 }
 
-function firstBatch<T>(items: Iterable<T>): T[] {
-  const batch: T[] = [];
-  for (const item of items) if (batch.push(item) === MAX_BATCH) break;
-  return batch;
-}
-
-function sizeOf({ consumerRequest, serverRequest, serverResponse, consumerResponse }: Observation): number {
-  const bodies = new Set([
-    consumerRequest.body,
-    serverRequest?.body,
-    serverResponse?.body,
-    consumerResponse.body,
-  ]);
-  let size = HEADERS_ALLOWANCE_BYTES + consumerRequest.target.length;
-  for (const body of bodies) size += body?.length ?? 0;
+function sizeOf(observation: Observation): number {
+  let size = HEADERS_ALLOWANCE_BYTES + observation.consumerRequest.target.length;
+  for (const body of new Set(messagesOf(observation).map((message) => message?.body)))
+    size += body?.length ?? 0;
   return size;
+}
+
+/** A small body is a view of all that came in one read, and would keep all of that alive while it waits. */
+function detachBodies(observation: Observation): void {
+  const copies = new Map<Buffer, Buffer>();
+  for (const message of new Set(messagesOf(observation))) {
+    const body = message?.body;
+    if (!message || !body?.length || body.buffer.byteLength <= 2 * body.length) continue;
+    message.body = copies.get(body) ?? Buffer.allocUnsafeSlow(body.length).fill(body);
+    copies.set(body, message.body);
+  }
 }

@@ -1,12 +1,10 @@
-import { Ajv, type ErrorObject, type KeywordDefinition, type Options } from 'ajv';
-import { Ajv2019 } from 'ajv/dist/2019.js';
-import { Ajv2020 } from 'ajv/dist/2020.js';
-import addFormats from 'ajv-formats';
+import type { Ajv, ErrorObject, KeywordDefinition, Options } from 'ajv';
 import { SqoinError, messageOf } from '../errors.js';
 import { fromPlain, toPlain } from '../json/convert.js';
 import { digest } from '../json/digest.js';
 import { formatPath, type Json } from '../json/value.js';
 import { compactJson } from '../json/write.js';
+import { newValidator } from './validators.js';
 
 export interface Schema {
   /** Changes when the schema's meaning may have, and not when it is merely laid out anew. */
@@ -40,7 +38,6 @@ export function compileSchema(definition: Json): Schema {
   const { $schema: dialect, ...rest } = typeof plain === 'boolean' ? {} : (plain as Record<string, unknown>);
   const schema = typeof plain === 'boolean' ? plain : rest;
   const ajv = validatorFor(typeof dialect === 'string' ? dialect : '', compactJson(definition));
-  addFormats.default(ajv);
   ajv.removeKeyword('uniqueItems').addKeyword(UNIQUE_ITEMS);
   try {
     if (!ajv.validateSchema(schema))
@@ -57,11 +54,11 @@ export function compileSchema(definition: Json): Schema {
   }
 }
 
-function validatorFor(dialect: string, text: string): Ajv | Ajv2019 | Ajv2020 {
-  if (dialect.includes('2019-09')) return new Ajv2019(OPTIONS);
+function validatorFor(dialect: string, text: string): Ajv {
+  if (dialect.includes('2019-09')) return newValidator('2019', OPTIONS);
   // With no `$schema`, only a list under `items` needs the older draft.
   const isOlder = dialect === '' ? text.includes('"items":[') : !dialect.includes('2020-12');
-  return isOlder ? new Ajv(OPTIONS) : new Ajv2020(OPTIONS);
+  return newValidator(isOlder ? '07' : '2020', OPTIONS);
 }
 
 function explain(error: ErrorObject | undefined): string {

@@ -34,6 +34,17 @@ export function createMetrics() {
       'reason',
       'action',
     ),
+    overloads: counter(
+      'overloads',
+      'Requests that were turned away, or let by unseen, under too much load.',
+      'route',
+      'limit',
+      'action',
+    ),
+    unwatchedResponses: counter(
+      'unwatched_responses',
+      'Responses of endpoints past limits.maxWatchedEndpoints.',
+    ),
     mappingCache: counter('mapping_cache_lookups', 'Lookups of generated mappings.', 'route', 'result'),
     mappingGenerations: counter(
       'mapping_generations',

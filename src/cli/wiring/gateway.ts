@@ -3,6 +3,7 @@ import { Dummy } from '../../dummy/dummy.js';
 import { messageOf } from '../../errors.js';
 import { Gateway } from '../../gateway/gateway.js';
 import type { UpstreamHealth } from '../../gateway/health.js';
+import { Load } from '../../gateway/load.js';
 import { describeRoute } from '../../gateway/repair.js';
 import type { Route } from '../../gateway/routes.js';
 import { Timeouts } from '../../gateway/timeouts.js';
@@ -22,6 +23,7 @@ import { Names } from '../../privacy/names.js';
 import { Archive } from '../../recording/archive.js';
 import type { CallerKey } from '../../recording/caller-key.js';
 import { builtInEmbedder, remoteEmbedder } from '../../recording/embedder.js';
+import { Pace } from '../../recording/pace.js';
 import { Recorder } from '../../recording/recorder.js';
 import { renamesIn } from '../../recording/renames.js';
 import { WriteQueue } from '../../replay/write-queue.js';
@@ -51,6 +53,8 @@ export interface Lasting {
 }
 
 const TRIALS_PER_SECOND = 20;
+/** The process has one, whatever is reloaded. */
+const load = new Load();
 
 export function buildModel(config: Config, store: Store, metrics: Metrics): Model | undefined {
   const { llm: settings, limits } = config.settings;
@@ -102,7 +106,15 @@ export function buildGateway(config: Config, routes: readonly Route[], lasting: 
     metrics,
     log,
   });
-  const watcher = new DriftWatcher({ archive, store, catalog, proposer, metrics, log });
+  const watcher = new DriftWatcher({
+    archive,
+    store,
+    catalog,
+    proposer,
+    maxEndpoints: limits.maxWatchedEndpoints,
+    metrics,
+    log,
+  });
   const predictor = new Predictor(archive, names);
   const calibration = new Calibration(store);
   const shadow = new Shadow({
@@ -121,6 +133,8 @@ export function buildGateway(config: Config, routes: readonly Route[], lasting: 
       await keepLedgers(archive.answers, batch).catch(warn);
     },
     bufferBytes: recording.bufferBytes,
+    maxCallers: envoy === 'none' ? Infinity : limits.maxCallers,
+    pace: envoy === 'none' ? undefined : new Pace(),
     metrics,
     log,
   });
@@ -147,6 +161,7 @@ export function buildGateway(config: Config, routes: readonly Route[], lasting: 
     isInMesh: config.settings.queue.replayUrl === 'mesh',
     isLastFilter: envoy === 'own' || config.settings.extproc.lastFilter,
     health,
+    load,
     credentials,
     origin,
     limits,

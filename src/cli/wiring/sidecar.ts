@@ -1,14 +1,15 @@
+import { createServer } from 'node:net';
 import { createSecureContext } from 'node:tls';
 import { collectDefaultMetrics } from 'prom-client';
 import { startApi } from '../../api/server.js';
 import type { Config } from '../../config/config.js';
 import { withDeadline } from '../../deadline.js';
 import { messageOf } from '../../errors.js';
-import { startProcessor } from '../../extproc/server.js';
+import { Processor } from '../../extproc/server.js';
 import { readBytes } from '../../formats/text.js';
 import { UpstreamHealth } from '../../gateway/health.js';
 import type { Address } from '../../http/address.js';
-import { checkPair, tlsOptions, type Certificates } from '../../http/listen.js';
+import { checkPair, listen, tlsOptions, type Certificates } from '../../http/listen.js';
 import { Catalog } from '../../learn/catalog/catalog.js';
 import { publishTrials } from '../../predict/shadow.js';
 import { createCallerKey } from '../../recording/caller-key.js';
@@ -17,6 +18,7 @@ import { createLog, type Log } from '../../telemetry/log.js';
 import { createMetrics } from '../../telemetry/metrics.js';
 import { ConfigSource, Deployment, type ConfigFlags } from './deployment.js';
 import { storeLocation, variable } from './environment.js';
+import { collectAfterReads, keepHeapSmall } from './heap.js';
 
 export interface SidecarOptions extends ConfigFlags {
   configFile: string | undefined;
@@ -45,6 +47,7 @@ const CATALOG_WAIT_MS = 2000;
 
 /** Starts the processor, the HTTP API and all behind them. If a part fails to start, those before it are stopped. */
 export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
+  keepHeapSmall();
   const source = new ConfigSource(options.configFile, options);
   const loaded = source.load();
   const { config } = loaded;
@@ -104,15 +107,27 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     });
     stoppers.push(() => withDeadline(drainMs, Error, () => api.close()).catch(() => undefined));
 
-    const address = options.extprocAddress ?? config.resolveAddress(extproc.listen);
-    const processor = await startProcessor({ address, certificates: processorTls, gateway });
-    stoppers.push(() => processor.drain(drainMs));
+    const processor = new Processor({
+      certificates: processorTls,
+      gateway,
+      hasPeers: false,
+      onRead: collectAfterReads(),
+    });
+    const listener = createServer({ pauseOnConnect: true }, processor.accept);
+    const extprocAddress = await listen(
+      listener,
+      options.extprocAddress ?? config.resolveAddress(extproc.listen),
+    );
+    stoppers.push(() => {
+      listener.close();
+      return processor.drain(drainMs);
+    });
     stoppers.push(() => withDeadline(drainMs, Error, () => deployment.stopReplay()).catch(() => undefined));
 
     return {
       config,
       log,
-      extprocAddress: processor.address,
+      extprocAddress,
       httpAddress: api.address,
       markReady(ownEnvoyUrl) {
         isReady = true;

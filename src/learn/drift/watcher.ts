@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../errors.js';
 import { digest } from '../../json/digest.js';
 import { shapeOf } from '../../json/shape.js';
@@ -6,6 +5,7 @@ import { compactJson } from '../../json/write.js';
 import type { Archive, Prepared } from '../../recording/archive.js';
 import type { Recording } from '../../recording/recording.js';
 import { parseStored } from '../../recording/request-document.js';
+import { Roster } from '../../roster.js';
 import type { Store } from '../../store/store.js';
 import { versioned } from '../../store/versioned.js';
 import { warnRarely, type Log } from '../../telemetry/log.js';
@@ -20,6 +20,7 @@ export interface WatcherOptions {
   store: Store;
   catalog: Catalog;
   proposer: Proposer;
+  maxEndpoints: number;
   metrics: Metrics;
   log: Log;
 }
@@ -46,7 +47,6 @@ const REFUSED_AS_UNFIT = new Set<string | undefined>([
   'UNEXPECTED_INPUT',
   'NO_MAPPING',
 ]);
-const MAX_ENDPOINTS = 1000;
 const MAX_SHAPES = 100;
 const MAX_PAIRS = 12;
 const MAX_PAIRED_CHARACTERS = 256 << 10;
@@ -57,9 +57,11 @@ const MISFITS_TO_BE_SURE = { clean: 2, mixed: 20 };
 
 /** Notices, off the request path, that an upstream's responses have changed shape, and collects the evidence. */
 export class DriftWatcher {
-  private readonly watches = new LRUCache<string, Watch>({ max: MAX_ENDPOINTS });
+  private readonly watches: Roster<Watch>;
 
-  constructor(private readonly options: WatcherOptions) {}
+  constructor(private readonly options: WatcherOptions) {
+    this.watches = new Roster(options.maxEndpoints);
+  }
 
   /** Must come before the batch is written, which replaces the answers that it is compared with. */
   async inspect(batch: readonly Prepared[]): Promise<void> {
@@ -75,6 +77,10 @@ export class DriftWatcher {
     if (!endpoint || !shape) return;
     const key = `${recording.route}:${endpoint.line}`;
     const watch = await this.watchOf(key);
+    if (!watch) {
+      this.options.metrics.unwatchedResponses.inc();
+      return;
+    }
     const shapeDigest = digest(...shape);
     const isRefused = REFUSED_AS_UNFIT.has(recording.error);
     if (!isRefused && (watch.fitting.has(shapeDigest) || !breaks(watch.baseline, shape))) {
@@ -106,13 +112,13 @@ export class DriftWatcher {
     });
   }
 
-  private async watchOf(key: string): Promise<Watch> {
+  private async watchOf(key: string): Promise<Watch | undefined> {
     let watch = this.watches.get(key);
-    if (!watch) {
+    if (!watch && this.watches.makeRoom()) {
       const baseline =
         baselineFormat.decode(await this.options.store.get(`baseline:${key}`)) ?? EMPTY_BASELINE;
       watch = { baseline, fitting: new Set(), suspects: new Map(), misfitsInARow: 0, isMixed: false };
-      this.watches.set(key, watch);
+      this.watches.admit(key, watch);
     }
     return watch;
   }

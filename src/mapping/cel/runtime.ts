@@ -4,7 +4,8 @@ import { createHash } from 'node:crypto';
 import { Environment, type ASTNode } from '@marcbachmann/cel-js';
 import Big from 'big.js';
 import { LRUCache } from 'lru-cache';
-import { RE2JS } from 're2js';
+import type { RE2JS } from 're2js';
+import { lazily } from '../../lazily.js';
 import { titleCase } from '../../json/key-case.js';
 import { MappingRefusal } from '../errors.js';
 import type { Run } from '../scope.js';
@@ -83,7 +84,11 @@ for (const algorithm of ['md5', 'sha1', 'sha256']) {
   );
 }
 
-const patterns = new LRUCache<string, RE2JS>({ max: 500, memoMethod: (pattern) => RE2JS.compile(pattern) });
+const re2 = lazily('re2js') as () => { RE2JS: typeof RE2JS };
+const patterns = new LRUCache<string, RE2JS>({
+  max: 500,
+  memoMethod: (pattern) => re2().RE2JS.compile(pattern),
+});
 export const compilePattern = (pattern: string): RE2JS => patterns.memo(pattern);
 
 /** Nodes whose whole value their parent works through. */

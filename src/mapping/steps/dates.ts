@@ -1,5 +1,6 @@
 import Big from 'big.js';
-import { DateTime, Info } from 'luxon';
+import type * as Luxon from 'luxon';
+import { lazily } from '../../lazily.js';
 import { open } from '../../json/parse.js';
 import { JsonNumber, type Json } from '../../json/value.js';
 import { MappingRefusal } from '../errors.js';
@@ -7,9 +8,11 @@ import type { Syntax } from '../syntax.js';
 import { decimalOf } from './scalars.js';
 import type { StepDefinition } from './step.js';
 
+const luxon = lazily('luxon') as () => typeof Luxon;
+
 /** Luxon counts milliseconds, so the digits below them travel beside it. */
 interface Instant {
-  time: DateTime;
+  time: Luxon.DateTime;
   extraNanos: number;
 }
 
@@ -34,7 +37,7 @@ function epoch(nanosPerUnit: number): DateFormat {
       const nanos = floor(decimalOf(value).times(nanosPerUnit));
       const millis = floor(nanos.div(NANOS_PER_MILLI));
       return {
-        time: DateTime.fromMillis(millis.toNumber(), { zone, locale: LOCALE }),
+        time: luxon().DateTime.fromMillis(millis.toNumber(), { zone, locale: LOCALE }),
         extraNanos: nanos.minus(millis.times(NANOS_PER_MILLI)).toNumber(),
       };
     },
@@ -46,7 +49,7 @@ function epoch(nanosPerUnit: number): DateFormat {
 }
 
 function textual(
-  read: (text: string, options: { zone: string; locale: string }) => DateTime | undefined,
+  read: (text: string, options: { zone: string; locale: string }) => Luxon.DateTime | undefined,
   write: (instant: Instant) => string | null,
 ): DateFormat {
   return {
@@ -65,7 +68,7 @@ function iso(write: (instant: Instant) => string | null): DateFormat {
   // Luxon would take a bare time as today's, and the result must not depend on the clock.
   return textual(
     (text, options) =>
-      /^\d{4}-\d\d-\d\d/.test(text) ? DateTime.fromISO(text.replace(' ', 'T'), options) : undefined,
+      /^\d{4}-\d\d-\d\d/.test(text) ? luxon().DateTime.fromISO(text.replace(' ', 'T'), options) : undefined,
     write,
   );
 }
@@ -84,7 +87,7 @@ const FORMATS = new Map<string, DateFormat>([
   [
     'http',
     textual(
-      (text, options) => DateTime.fromRFC2822(text, options),
+      (text, options) => luxon().DateTime.fromRFC2822(text, options),
       ({ time }) => time.toHTTP(),
     ),
   ],
@@ -105,7 +108,7 @@ function formatOf(syntax: Syntax): DateFormat {
     );
   }
   return textual(
-    (text, options) => DateTime.fromFormat(text, name, options),
+    (text, options) => luxon().DateTime.fromFormat(text, name, options),
     ({ time }) => time.toFormat(name),
   );
 }
@@ -114,7 +117,7 @@ export const date: StepDefinition = (argument) => {
   const zoneSyntax = argument.members(['from', 'to', 'zone']).get('zone');
   const zone = zoneSyntax?.text() ?? 'utc';
   // The machine's own zone would make one mapping give different results.
-  if (zoneSyntax && (!Info.normalizeZone(zone).isValid || /^(local|system|default)$/i.test(zone))) {
+  if (zoneSyntax && (!luxon().Info.normalizeZone(zone).isValid || /^(local|system|default)$/i.test(zone))) {
     throw zoneSyntax.invalid('expected a time zone such as Europe/Paris');
   }
   const fromName = argument.member('from').text();
