@@ -35,6 +35,7 @@ async function startEnvoy(upstream, socketPath, filtersOf) {
   const bootstrap = proxyBootstrap({
     listen: { host, port },
     processor: { socketPath },
+    wiring: { routes: [], failOpen: false },
     upstream: new URL(upstream.url),
     timeoutMs: 15_000,
     maxBodyBytes: 0,

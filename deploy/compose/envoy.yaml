@@ -44,7 +44,15 @@ static_resources:
           - lb_endpoints:
               [{ endpoint: { address: { socket_address: { address: sqoin, port_value: 50051 } } } }]
       circuit_breakers:
-        thresholds: [{ max_connections: 100000, max_pending_requests: 100000, max_requests: 100000 }]
+        thresholds:
+          [
+            {
+              max_connections: 100000,
+              max_pending_requests: 100000,
+              max_requests: 100000,
+              max_retries: 100000,
+            },
+          ]
       typed_extension_protocol_options:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           '@type': type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import type { Registry } from 'prom-client';
 import type { z } from 'zod';
 import { SqoinError } from '../errors.js';
 import type { Gateway } from '../gateway/gateway.js';
@@ -10,6 +11,8 @@ import { writeJson } from '../json/write.js';
 export interface ApiContext {
   gateway(): Gateway;
   isReady(): boolean;
+  /** Hears from all workers, and gives their metrics as one. */
+  gather(): Promise<Registry>;
   checkStore(): Promise<void>;
 }
 

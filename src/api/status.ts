@@ -13,7 +13,8 @@ export const status: Endpoint = {
   summary: 'The state of the upstream, as a whole and for each route',
   access: 'open',
   response: statusResponse,
-  handle(_, api) {
+  async handle(_, api) {
+    await api.gather();
     const snapshot = api.gateway().services.health.snapshot();
     const routes = snapshot.routes.map((route) => ({
       ...route,
@@ -56,7 +57,7 @@ export const metrics: Endpoint = {
   summary: 'Prometheus metrics',
   access: 'open',
   async handle(_, api) {
-    const { registry } = api.gateway().services.metrics;
+    const registry = await api.gather();
     return { body: await registry.metrics(), contentType: registry.contentType };
   },
 };

@@ -1,9 +1,11 @@
 import { stringify } from 'yaml';
 import type { Config } from '../config/config.js';
-import { processorCluster, type ClientTls } from '../envoy/clusters.js';
-import { guardedFilter } from '../envoy/filter.js';
+import { isName, processorCluster, type ClientTls } from '../envoy/clusters.js';
+import { sqoinFilters } from '../envoy/wiring.js';
 import { SqoinError } from '../errors.js';
+import { needsSqoin } from '../gateway/policy.js';
 import { compileRoutes } from '../gateway/routes.js';
+import { wiringOf } from '../gateway/wiring.js';
 import { reachable, type Address } from '../http/address.js';
 import { configFile } from './wiring/environment.js';
 import { loadConfig } from './wiring/load-config.js';
@@ -19,25 +21,22 @@ export interface EnvoyConfigFlags {
 
 export function envoyConfig(flags: EnvoyConfigFlags): void {
   const config = loadConfig(configFile(flags.config));
-  const guards = compileRoutes(config).map(({ match, translates, settings, dummy }) => ({
-    methods: match.methods,
-    pathPattern: match.path.pattern,
-    hostPattern: match.hostPattern,
-    // Without Sqoin, a write might overtake those that are queued.
-    needsSqoin:
-      (translates && settings.onError === 'refuse') || settings.offline === 'queue' || dummy !== undefined,
-  }));
+  const routes = compileRoutes(config);
+  const wiring = wiringOf(config, (index = -1) => {
+    const route = routes[index];
+    return !route || !needsSqoin(route);
+  });
   const address = flags.address ?? reachable(config.resolveAddress(config.settings.extproc.listen));
   const printed = {
-    http_filters: [guardedFilter(guards)],
+    http_filters: sqoinFilters({ ...wiring, hasReplicas: isName(address) }),
     clusters: [processorCluster(address, clientTls(config, address, flags))],
   };
   if (flags.format === 'json') {
     console.log(JSON.stringify(printed, null, 2));
     return;
   }
-  console.log(`# Put the filter just before the router, after any authorization, and add the cluster. Then set extproc.lastFilter: true.
-# Print this again when a route starts or stops translating, queueing or being a dummy: it says which requests may not pass without Sqoin.
+  console.log(`# Put the filters just before the router, after any authorization, and add the cluster. Then set extproc.lastFilter: true.
+# Print this again when a route starts or stops translating, queueing, being a dummy or being on standby: it says which requests may pass without Sqoin.
 # The listener's per_connection_buffer_limit_bytes must be at least ${config.settings.limits.maxBodyBytes} (the default is 1048576).
 # Envoy before 1.37 hides outages from Sqoin by default: see docs/envoy.md.
 ${stringify(printed, { aliasDuplicateObjects: false, lineWidth: 0 }).trimEnd()}`);

@@ -160,7 +160,7 @@ const AZURE_NEEDS_URL = { path: ['provider'], error: 'azure needs baseUrl' };
 export const settingsSchema = section({
   store: text
     .refine(
-      (value) => /^rediss?:\/\/|^(?!\w{2,}:\/)/.test(value),
+      (value) => /^rediss?(\+sentinel)?:\/\/|^(?![\w+]{2,}:\/)/.test(value),
       'expected a folder, or a redis:// or rediss:// URL',
     )
     .default('.sqoin'),

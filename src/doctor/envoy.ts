@@ -2,6 +2,7 @@
 import type { Settings } from '../config/settings.js';
 import { ENVOY_DEFAULT_BUFFER_BYTES, HIDES_LOCAL_REPLIES, hidesLocalReplies } from '../envoy/bootstrap.js';
 import { versionIn } from '../envoy/process.js';
+import { NOTE_ATTRIBUTE } from '../envoy/wiring.js';
 import { fetchJson } from './ask.js';
 import { fail, ok, warn, type Finding } from './finding.js';
 
@@ -43,6 +44,7 @@ export async function examineEnvoy(adminUrl: string, settings: Settings): Promis
         : [],
     ),
   ];
+  findings.push(...examineStandby(processors, settings, (info as { version: string }).version));
   if (processors.length === 0)
     findings.push(
       fail(
@@ -92,7 +94,8 @@ function examineFilter(filter: Processor, { routes, fallback }: Settings): Findi
   const checks: [isWrong: boolean, Finding][] = [
     [!filter.allow_mode_override, fail('Sqoin cannot ask for bodies', 'Set allow_mode_override: true.')],
     [
-      mode.request_header_mode === 'SKIP' || mode.response_header_mode === 'SKIP',
+      (mode.request_header_mode === 'SKIP' && !attributes.includes(NOTE_ATTRIBUTE)) ||
+        mode.response_header_mode === 'SKIP',
       fail('Sqoin is not shown all headers', 'Set both header modes to SEND.'),
     ],
     [
@@ -128,6 +131,17 @@ function examineFilter(filter: Processor, { routes, fallback }: Settings): Findi
   return checks.flatMap(([isWrong, finding]) => (isWrong ? [finding] : []));
 }
 
+function examineStandby(processors: readonly Processor[], { routes }: Settings, build: string): Finding[] {
+  const isWired = processors.some((one) => one.response_attributes?.includes(NOTE_ATTRIBUTE));
+  if (isWired && hidesLocalReplies(versionIn(build) ?? ''))
+    return [fail('it is too old to say whose request has failed on standby', 'Upgrade to 1.37 or later.')];
+  if (processors.length === 0 || isWired === routes.some(({ standby }) => standby)) return [];
+  const advice = 'Give it what `sqoin envoy-config` prints for this configuration.';
+  return isWired
+    ? [fail('it has routes on standby that the configuration has not, and Sqoin does not see them', advice)]
+    : [warn('routes on standby cross to Sqoin like any other', advice)];
+}
+
 function examineListener(
   listener: Node,
   processors: readonly Node[],
@@ -139,7 +153,7 @@ function examineListener(
   const chains = nodesIn(listener).flatMap(({ http_filters: filters }) =>
     Array.isArray(filters) && hasSqoin(filters) ? [filters as Node[]] : [],
   );
-  const later = chains.flatMap((filters) => filters.slice(filters.findIndex(hasSqoin) + 1));
+  const later = chains.flatMap((filters) => filters.slice(filters.findLastIndex(hasSqoin) + 1));
   const guard = later.find(({ name, typed_config: config }) =>
     GUARDS.test(`${String(name)} ${String((config as Node | undefined)?.['@type'])}`),
   );

@@ -1,11 +1,12 @@
 import type { Address, TcpAddress } from '../http/address.js';
 import { cluster, envoyAddress, processorCluster } from './clusters.js';
-import { processorFilter } from './filter.js';
 import { duration, typed, type EnvoyConfig } from './types.js';
+import { sqoinFilters, type Wiring } from './wiring.js';
 
 export interface ProxyPlan {
   listen: TcpAddress;
   processor: Address;
+  wiring: Wiring;
   /** Absent when every route is a dummy. */
   upstream: URL | undefined;
   /** The authorities that an https upstream is verified against. */
@@ -42,6 +43,7 @@ export function proxyBootstrap(plan: ProxyPlan): EnvoyConfig {
           address: envoyAddress(plan.listen),
           // Or a second proxy on the same port would silently get half of the traffic.
           enable_reuse_port: false,
+          connection_balance_config: { exact_balance: {} },
           per_connection_buffer_limit_bytes: Math.max(plan.maxBodyBytes, ENVOY_DEFAULT_BUFFER_BYTES),
           filter_chains: [{ filters: [connectionManager(plan)] }],
         },
@@ -97,7 +99,7 @@ function routesTo(upstream: URL | undefined, timeoutMs: number): EnvoyConfig[] {
   ];
 }
 
-function connectionManager({ upstream, timeoutMs }: ProxyPlan): EnvoyConfig {
+function connectionManager({ upstream, timeoutMs, wiring, envoyVersion }: ProxyPlan): EnvoyConfig {
   const routes = routesTo(upstream, timeoutMs);
   return {
     name: 'envoy.filters.network.http_connection_manager',
@@ -109,8 +111,8 @@ function connectionManager({ upstream, timeoutMs }: ProxyPlan): EnvoyConfig {
       upgrade_configs: [{ upgrade_type: 'websocket' }],
       route_config: { virtual_hosts: [{ name: 'upstream', domains: ['*'], routes }] },
       http_filters: [
-        // The two live and die together, and routes may change under a running Envoy, so nothing passes without Sqoin.
-        processorFilter({ failOpen: false }),
+        // An Envoy that old could not say whose request has failed on standby.
+        ...sqoinFilters(hidesLocalReplies(envoyVersion) ? { ...wiring, routes: [] } : wiring),
         {
           name: 'envoy.filters.http.router',
           typed_config: typed('envoy.extensions.filters.http.router.v3.Router', {

@@ -14,7 +14,7 @@ export interface ClientTls {
 
 /** Each request in flight holds a stream, and Envoy's default allows only 1,024. */
 const MAX_IN_FLIGHT = 100_000;
-/** Below the number of resets at which Node drops a connection. */
+/** New connections are what spreads the load over workers, and over replicas behind one address. */
 const MAX_REQUESTS_PER_CONNECTION = 900;
 
 export function processorCluster(address: Address, tls?: ClientTls): EnvoyConfig {
@@ -23,6 +23,8 @@ export function processorCluster(address: Address, tls?: ClientTls): EnvoyConfig
   });
 }
 
+export const isName = (address: Address): boolean => 'host' in address && isIP(address.host) === 0;
+
 export function cluster(
   name: string,
   address: Address,
@@ -30,7 +32,7 @@ export function cluster(
   protocol: 'h2' | 'http/1.1',
   commonOptions: EnvoyConfig,
 ): EnvoyConfig {
-  const needsDns = 'host' in address && isIP(address.host) === 0;
+  const needsDns = isName(address);
   const optionsType = 'envoy.extensions.upstreams.http.v3.HttpProtocolOptions';
   return {
     name,
@@ -43,7 +45,12 @@ export function cluster(
     },
     circuit_breakers: {
       thresholds: [
-        { max_connections: MAX_IN_FLIGHT, max_pending_requests: MAX_IN_FLIGHT, max_requests: MAX_IN_FLIGHT },
+        {
+          max_connections: MAX_IN_FLIGHT,
+          max_pending_requests: MAX_IN_FLIGHT,
+          max_requests: MAX_IN_FLIGHT,
+          max_retries: MAX_IN_FLIGHT,
+        },
       ],
     },
     typed_extension_protocol_options: {
@@ -64,11 +71,11 @@ export function envoyAddress(address: Address): EnvoyConfig {
 
 /** Envoy verifies nothing unless it is told both whom to trust and which name to expect. */
 function tlsSocket({ serverName, caFile, certFile, keyFile }: ClientTls, protocol: string): EnvoyConfig {
-  const isName = isIP(serverName) === 0;
+  const isDnsName = isIP(serverName) === 0;
   return {
     name: 'envoy.transport_sockets.tls',
     typed_config: typed('envoy.extensions.transport_sockets.tls.v3.UpstreamTlsContext', {
-      ...(isName && { sni: serverName }),
+      ...(isDnsName && { sni: serverName }),
       common_tls_context: {
         alpn_protocols: [protocol],
         // As a client Envoy stops at TLS 1.2 by default.
@@ -76,7 +83,7 @@ function tlsSocket({ serverName, caFile, certFile, keyFile }: ClientTls, protoco
         validation_context: {
           trusted_ca: { filename: caFile },
           match_typed_subject_alt_names: [
-            { san_type: isName ? 'DNS' : 'IP_ADDRESS', matcher: { exact: serverName } },
+            { san_type: isDnsName ? 'DNS' : 'IP_ADDRESS', matcher: { exact: serverName } },
           ],
         },
         ...(certFile && {

@@ -18,6 +18,7 @@ export interface LaunchOptions {
   configFile: string;
   /** Envoy is ready when this accepts a connection. */
   listen: TcpAddress;
+  threads: number;
   onLogLine: (line: string) => void;
 }
 
@@ -47,6 +48,7 @@ export async function launchEnvoy({
   binary,
   configFile,
   listen,
+  threads,
   onLogLine,
 }: LaunchOptions): Promise<EnvoyProcess> {
   const envoyArguments = [
@@ -54,7 +56,7 @@ export async function launchEnvoy({
     configFile,
     '--disable-hot-restart',
     '--concurrency',
-    '1',
+    String(threads),
     '--log-level',
     'error',
   ];

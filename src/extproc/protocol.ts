@@ -45,6 +45,10 @@ export function lookUp<Value>(map: ProtoMap<Value> | undefined, key: string): Va
   return Array.isArray(map) ? map.find((entry) => entry.key === key)?.value : map?.[key];
 }
 
+export function entriesOf<Value>(map: ProtoMap<Value> = []): [string, Value | undefined][] {
+  return Array.isArray(map) ? map.map(({ key, value }) => [key, value]) : Object.entries(map);
+}
+
 export type Attributes = ProtoMap<{ fields?: ProtoMap<{ number_value?: number; string_value?: string }> }>;
 
 export interface ProcessingRequest {

@@ -10,7 +10,7 @@ const FAILURE_FLAGS: readonly (readonly [bits: number, Source])[] = [
   [0x8 | 0x10 | 0x40 | 0x800000, 'reset'], // LR, UR, UC, UPE
 ];
 
-const fieldsOf = (attributes: Attributes | undefined) =>
+export const fieldsOf = (attributes: Attributes | undefined) =>
   lookUp(attributes, 'envoy.filters.http.ext_proc')?.fields;
 
 export function wasRetried(attributes: Attributes | undefined): boolean {

@@ -1,6 +1,7 @@
 import { createServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer as createTlsServer } from 'node:tls';
+import { WIRING_HEADER } from '../envoy/filter.js';
 import { messageOf } from '../errors.js';
 import type { Gateway } from '../gateway/gateway.js';
 import { tlsOptions, type Certificates } from '../http/listen.js';
@@ -87,7 +88,13 @@ export class Processor {
     return new Call(
       stream,
       method,
-      (call: ProcessingCall) => new ProcessingStream(call, this.options.gateway(), () => this.openStreams--),
+      (call: ProcessingCall) =>
+        new ProcessingStream(
+          call,
+          this.options.gateway(),
+          metadata.get(WIRING_HEADER),
+          () => this.openStreams--,
+        ),
     );
   };
 }

@@ -1,9 +1,10 @@
 import type { Body } from '../gateway/crossing.js';
 import type { Exchange, Step } from '../gateway/exchange.js';
 import type { Gateway } from '../gateway/gateway.js';
+import { noteMistake } from '../gateway/mistakes.js';
+import { saysUnavailable } from '../gateway/policy.js';
 import { errorResponse, type Direction } from '../gateway/refusal.js';
 import { withBody, type HttpRequest, type HttpResponse } from '../http/message.js';
-import { warnRarely } from '../telemetry/log.js';
 import type { Call, Handler } from './grpc/call.js';
 import {
   bodyModeFor,
@@ -15,6 +16,7 @@ import {
 } from './messages.js';
 import {
   BodyMode,
+  type Attributes,
   type CommonResponse,
   type HttpBody,
   type HttpHeaders,
@@ -22,6 +24,7 @@ import {
   type ProcessingResponse,
 } from './protocol.js';
 import { sourceOf, wasRetried } from './response-source.js';
+import { failedRequest } from './standby.js';
 
 export type ProcessingCall = Call<ProcessingRequest, ProcessingResponse>;
 
@@ -55,6 +58,8 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
   constructor(
     private readonly call: ProcessingCall,
     private readonly gateway: Gateway,
+    /** Set by the filters of a route on standby. */
+    private readonly wiring: string | undefined,
     private readonly onFinished: () => void,
   ) {
     gateway.services.load.inFlight++;
@@ -92,7 +97,7 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
 
   private handle(message: ProcessingRequest, sentBy: number): Promise<ProcessingResponse> {
     if (message.request_headers) return this.onRequestHeaders(message.request_headers, sentBy);
-    if (message.response_headers) return this.onResponseHeaders(message.response_headers, message);
+    if (message.response_headers) return this.onResponseHeaders(message.response_headers, message, sentBy);
     if (message.request_body) return this.onBody('request', message.request_body, sentBy);
     if (message.response_body) return this.onBody('response', message.response_body, sentBy);
     return this.onTrailers(message.request_trailers ? 'request' : 'response', sentBy);
@@ -100,13 +105,24 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
 
   private async onRequestHeaders(message: HttpHeaders, sentBy: number): Promise<ProcessingResponse> {
     const request = readRequest(message);
-    const exchange = (this.exchange = this.gateway.begin(request, {
-      onWait: (timeoutMs) => this.askForTime(timeoutMs),
-    }));
+    const exchange = this.begin(request);
+    const { name, settings } = exchange.route;
+    if (this.wiring === 'sample' && !settings.standby)
+      noteMistake(
+        this.gateway.services,
+        'standby',
+        `Envoy has the route ${name} on standby, and Sqoin does not`,
+      );
     return (
       this.turnAway(exchange, 0, sentBy, { request_headers: UNCHANGED }) ??
       this.replyToHeaders('request', request, await exchange.onRequest(!message.end_of_stream))
     );
+  }
+
+  private begin(request: HttpRequest): Exchange {
+    return (this.exchange = this.gateway.begin(request, {
+      onWait: (timeoutMs) => this.askForTime(timeoutMs),
+    }));
   }
 
   /** Only a request is ever turned away. Once there is a response, the upstream has done its work. */
@@ -128,13 +144,22 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
   private async onResponseHeaders(
     message: HttpHeaders,
     { attributes }: ProcessingRequest,
+    sentBy: number,
   ): Promise<ProcessingResponse> {
-    // A filter before this one answered the request itself.
-    if (!this.exchange) return { response_headers: UNCHANGED };
     const response = readResponse(message);
+    if (this.wiring === 'failure') this.catchUpWith(attributes, sentBy);
+    // A filter before this one answered the request itself, or the filter for failures is about to ask.
+    if (!this.exchange || this.isDone || (this.wiring === 'sample' && saysUnavailable(response.status))) {
+      this.isDone = true;
+      return { response_headers: UNCHANGED };
+    }
     const source = sourceOf(attributes, response.status);
     if (source === undefined)
-      this.noteMistake('response_attributes', 'response.flags and response.code_details');
+      noteMistake(
+        this.gateway.services,
+        'response_attributes',
+        "Envoy's filter needs response_attributes: response.flags and response.code_details",
+      );
     const step = await this.exchange.onResponse(
       response,
       !message.end_of_stream,
@@ -144,6 +169,16 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
     const reply = this.replyToHeaders('response', response, step);
     this.isDone ||= this.sides.response.mode === BodyMode.NONE;
     return reply;
+  }
+
+  private catchUpWith(attributes: Attributes | undefined, sentBy: number): void {
+    const failed = failedRequest(attributes);
+    if (!failed) noteMistake(this.gateway.services, 'standby', 'Outages on standby need Envoy 1.37 or later');
+    if (!failed || !this.gateway.match(failed.request).route.settings.standby) return;
+    const exchange = this.begin(failed.request);
+    exchange.onRequestGone(failed.hasBody);
+    // However much there is to do, the upstream's error is a reply.
+    this.turnAway(exchange, 0, sentBy, {});
   }
 
   private replyToHeaders<Message extends HttpRequest | HttpResponse>(
@@ -210,17 +245,6 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
     this.call.write({
       override_message_timeout: { seconds: Math.ceil(timeoutMs / 1000) + TIMEOUT_MARGIN_SECONDS },
     });
-  }
-
-  private noteMistake(setting: string, value: string): void {
-    const { metrics, log } = this.gateway.services;
-    metrics.envoyMistakes.inc({ setting });
-    warnRarely(
-      log,
-      setting,
-      { setting },
-      `Envoy's filter needs ${setting}: ${value}. See \`sqoin envoy-config\``,
-    );
   }
 
   private close(): void {

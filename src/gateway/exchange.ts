@@ -20,6 +20,7 @@ import { answerByDummy } from './dummy.js';
 import type { Failure } from './health.js';
 import { Leg } from './leg.js';
 import type { Excess } from './load.js';
+import { noteMistake } from './mistakes.js';
 import * as policy from './policy.js';
 import { STATUS_PATH, statusOf } from './queueing.js';
 import { errorResponse, refusalResponse, type Direction } from './refusal.js';
@@ -146,6 +147,20 @@ export class Exchange {
     return isNeeded ? hold(request) : this.sendRequest('unread');
   }
 
+  /** In place of the request steps, on standby: Envoy has sent the request, and tells of it now that it has failed. */
+  onRequestGone(hasBody: boolean): void {
+    const { request, route, services } = this;
+    const unseen = services.blindSpots.of(route.name);
+    if (unseen !== undefined) {
+      const problem = `Outages go unanswered until the route ${route.name} has ${unseen} in standby.headers`;
+      noteMistake(services, 'standby.headers', problem);
+    }
+    request.sent = request.received;
+    request.isWhole = !hasBody && unseen === undefined;
+    // With headers missing, it would be recorded as somebody else's.
+    this.isRecorded = false;
+  }
+
   async onRequestBody(body: Body): Promise<Step<HttpRequest> | undefined> {
     this.request.addBody(body, this.services.limits.maxBodyBytes);
     return this.request.read === 'hold' ? this.sendRequest(body) : undefined;
@@ -167,6 +182,8 @@ export class Exchange {
     const response = (this.response = new Leg(received));
     this.reportHealth(policy.saysUnavailable(status) ? 'unavailable' : undefined);
     this.shedUnlessRoomFor(received);
+    if (route.settings.standby && policy.predicts(route, request.received.method))
+      this.services.blindSpots.inspect(route.name, request.received.headers, headers);
     if (isSuccess(status)) this.noteChange(request.isWhole && !request.hasBody);
     if (request.read === 'hold' && !request.sent && route.translates) return this.refuseUnseenRequest();
     const isOutage =

@@ -79,6 +79,15 @@ export class UpstreamHealth {
     }
   }
 
+  /** Takes what another process has learned more recently. */
+  adopt(routes: readonly RouteStatus[]): void {
+    for (const route of routes) {
+      const tracker = this.trackers.get(route.name);
+      if (tracker && (route.lastCheck ?? 0) > (tracker.lastCheck ?? 0))
+        this.publish(Object.assign(tracker, route));
+    }
+  }
+
   snapshot(): { status: State; lastCheck: number | undefined; routes: RouteStatus[] } {
     const routes = [...this.trackers.values()].map(({ name, status, lastCheck, lastFailure }) => ({
       name,

@@ -28,8 +28,9 @@ export const REPAIR_ONLY: Translation = {
   readsHeaders: false,
 };
 
+/** On standby, a repair would reach only the sample. */
 export const mayDrift = ({ settings }: Route, status: number): boolean =>
-  settings.drift && isSuccess(status) && status !== 206;
+  settings.drift && !settings.standby && isSuccess(status) && status !== 206;
 
 export function findRepair(
   catalog: Catalog,

@@ -7,6 +7,7 @@ import type { JsonPath } from '../json/value.js';
 import type { Schema } from '../schema/schema.js';
 import { hasEdits } from './envelope.js';
 import { compileMatch, type Match } from './match.js';
+import { checkStandby } from './standby.js';
 import { compileTranslation, writtenMappings, type Translation } from './translation.js';
 
 export interface Route {
@@ -45,7 +46,9 @@ export function compileRoutes(config: Config, specFile?: string): Route[] {
     if (routes.findIndex(({ name }) => name === settings.name) < index) {
       throw config.document.at('routes', index, 'name').mistake('an earlier route has this name');
     }
-    return compileRoute(config, settings, ['routes', index], specFile);
+    const route = compileRoute(config, settings, ['routes', index], specFile);
+    checkStandby(route, config.document.at('routes', index));
+    return route;
   });
   return [
     ...compiled,

@@ -10,6 +10,7 @@ import type { Metrics } from '../telemetry/metrics.js';
 import type { UpstreamHealth } from './health.js';
 import type { Load } from './load.js';
 import type { Credential } from './rewrite.js';
+import type { BlindSpots } from './standby.js';
 import type { Timeouts } from './timeouts.js';
 import type { Translator } from './translator.js';
 
@@ -30,6 +31,7 @@ export interface Services {
   isInMesh: boolean;
   health: UpstreamHealth;
   load: Load;
+  blindSpots: BlindSpots;
   /** By route name. */
   credentials: ReadonlyMap<string, Credential>;
   /** Set when all traffic goes to one upstream. Otherwise each request's host tells its API from the others. */

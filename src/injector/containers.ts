@@ -1,5 +1,6 @@
 // The containers and volumes that a pod gets.
 import { proxyBootstrap } from '../envoy/bootstrap.js';
+import type { Wiring } from '../envoy/wiring.js';
 import { DEFAULT_TIMEOUT_MS } from '../gateway/upstream.js';
 import { formatAddress } from '../http/address.js';
 import type { InjectorSettings } from './settings.js';
@@ -126,12 +127,18 @@ function overridesOf({ settings: { ports, istio }, wishes: { upstream }, applica
   });
 }
 
+/** Only the routes of the shared configuration are known here, and only to a pod that will get them. */
+export function standbyOf({ settings, wishes }: Plan): Wiring | undefined {
+  return wishes.config === undefined ? settings.standby : undefined;
+}
+
 /** For a pod with no mesh. The application calls it on loopback, in place of `upstream`. */
 export function envoyOf(plan: Plan, upstream: string) {
   const { envoy, ports, host } = plan.settings;
   const bootstrap = proxyBootstrap({
     listen: { host: LOOPBACK, port: ports.envoy },
     processor: { host: LOOPBACK, port: ports.extproc },
+    wiring: standbyOf(plan) ?? { routes: [], failOpen: false, standbyHeaders: [] },
     upstream: new URL(upstream),
     caFile: '/etc/ssl/certs/ca-certificates.crt',
     timeoutMs: DEFAULT_TIMEOUT_MS,

@@ -1,7 +1,7 @@
 import { parseDocument } from 'yaml';
 import { HIDES_LOCAL_REPLIES } from '../envoy/bootstrap.js';
 import { formatPath, type JsonPath } from '../json/value.js';
-import { ENVOY, SIDECAR, envoyOf, sidecarOf, volumesOf, type Plan } from './containers.js';
+import { ENVOY, SIDECAR, envoyOf, sidecarOf, standbyOf, volumesOf, type Plan } from './containers.js';
 import { podSchema, type Addition, type Pod } from './pod.js';
 import type { InjectorSettings } from './settings.js';
 import { PREFIX, Skip, wishesOf } from './wishes.js';
@@ -88,10 +88,11 @@ function additionsFor(pod: Pod, plan: Plan): Addition[] {
   const { settings, wishes, isNative } = plan;
   const { upstream } = wishes;
   const containers = [sidecarOf(plan), ...(upstream === undefined ? [] : [envoyOf(plan, upstream)])];
+  // A mesh has a wiring for the first two, and so passes over a pod that has its own Envoy.
+  const wiring = upstream === undefined ? (standbyOf(plan) ? 'standby' : 'true') : 'with-envoy';
   const pulled = pod.spec.imagePullSecrets?.map(({ name }) => name) ?? [];
   return [
-    // A mesh's wiring selects "true", and so passes over a pod that has its own Envoy.
-    ...toMetadata(pod, 'labels', { [`${PREFIX}injected`]: upstream === undefined ? 'true' : 'with-envoy' }),
+    ...toMetadata(pod, 'labels', { [`${PREFIX}injected`]: wiring }),
     ...toMetadata(pod, 'annotations', {
       [`${PREFIX}status`]: 'injected',
       ...istioAnnotations(pod, settings),

@@ -1,9 +1,12 @@
 // What the platform decides for every injected pod. The chart writes it from its values.
 import { z } from 'zod';
 import { checkSettings } from '../config/check.js';
+import { Config } from '../config/config.js';
 import { settingsSchema } from '../config/settings.js';
 import { ENVOY_VERSION } from '../envoy/install.js';
+import type { Wiring } from '../envoy/wiring.js';
 import { Document } from '../formats/document.js';
+import { ownWiringOf } from '../gateway/wiring.js';
 import { VERSION } from '../version.js';
 
 const text = z.string().min(1);
@@ -27,6 +30,8 @@ const schema = z.strictObject({
     .default(65_532),
   /** For a pod that names none. It need not exist. */
   configMap: text.optional(),
+  /** The sqoin.yaml in that ConfigMap, which says what is on standby. */
+  config: z.record(text, z.unknown()).default({}),
   /** Each becomes environment variables, if the pod's namespace has it. */
   secrets: z.array(text).default([]),
   /** Those that have the ConfigMap and the Secrets. A pod in another gets a warning. */
@@ -59,13 +64,20 @@ const schema = z.strictObject({
     .prefault({}),
 });
 
-export type InjectorSettings = z.output<typeof schema>;
+export type InjectorSettings = Omit<z.output<typeof schema>, 'config'> & {
+  /** For the pods that use `configMap`, if it has routes on standby. */
+  standby?: Wiring;
+};
 
 export function readInjectorSettings(file: string | undefined): InjectorSettings {
   if (file === undefined) return schema.parse({});
   const document = Document.read(file);
-  const settings = checkSettings(schema, document);
+  const { config, ...settings } = checkSettings(schema, document);
   // A mistake here must stop the injector's rollout, and not each pod that it injects.
   checkSettings(settingsSchema, document.at('defaults'));
-  return settings;
+  if (!('routes' in config)) return settings;
+  const wiring = ownWiringOf(new Config(document.at('config'), undefined, { below: [settings.defaults] }));
+  return wiring.routes.some(({ sample }) => sample !== undefined)
+    ? { ...settings, standby: wiring }
+    : settings;
 }

@@ -150,12 +150,23 @@ function credentialsOf(
   if (serverRequest) secrets.learnQuery(splitTarget(serverRequest.target).query);
   const telling = [...consumerRequest.headers, ...(serverRequest?.headers ?? [])]
     .map(([name, values]) => [name, name === 'cookie' ? tellingCookies(values) : values] as const)
-    .filter(
-      ([name, values]) =>
-        values.length > 0 && (names.roleOfHeader(name) !== 'plain' || values.some(hasSecretForm)),
-    )
+    .filter(([name, values]) => namesCaller(names, name, values))
     .map((entry) => JSON.stringify(entry));
   return [[...new Set(telling)].sort(), secrets.values];
+}
+
+function namesCaller(names: Names, name: string, values: readonly string[]): boolean {
+  return values.length > 0 && (names.roleOfHeader(name) !== 'plain' || values.some(hasSecretForm));
+}
+
+/** Whether the request would get other recordings without this header. */
+export function tellsRequestsApart(
+  { names, callerHeader }: Omit<IdentityOptions, 'key'>,
+  headers: HeaderMap,
+  name: string,
+): boolean {
+  const isNamed = callerHeader !== undefined && Boolean(header(headers, callerHeader));
+  return VERSION_HEADER.test(name) || (!isNamed && namesCaller(names, name, headers.get(name) ?? []));
 }
 
 /** Analytics, bot checks and load balancers change theirs all the time, and no API goes by them. */

@@ -1,4 +1,4 @@
-/** A search in process looks at this many of a partition's newest vectors, so that its time is bounded. */
+/** A search looks at this many of a partition's newest vectors, so that its time is bounded. */
 export const SCANNED_VECTORS = 2000;
 
 export function vectorBytes(vector: Float32Array): Buffer {

@@ -1,4 +1,4 @@
-import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { Counter, Gauge, Histogram, Registry, type Aggregator } from 'prom-client';
 
 export type Metrics = ReturnType<typeof createMetrics>;
 
@@ -8,8 +8,13 @@ export function createMetrics() {
   const registers = [registry];
   const counter = <Label extends string>(name: string, help: string, ...labelNames: Label[]) =>
     new Counter({ name: `sqoin_${name}_total`, help, labelNames, registers });
-  const gauge = <Label extends string>(name: string, help: string, ...labelNames: Label[]) =>
-    new Gauge({ name: `sqoin_${name}`, help, labelNames, registers });
+  /** `aggregator` makes one value of those of several workers. */
+  const gauge = <Label extends string>(
+    name: string,
+    aggregator: Aggregator,
+    help: string,
+    ...labelNames: Label[]
+  ) => new Gauge({ name: `sqoin_${name}`, help, labelNames, registers, aggregator });
   const histogram = <Label extends string>(
     name: string,
     help: string,
@@ -52,14 +57,20 @@ export function createMetrics() {
       'route',
       'result',
     ),
-    proposedMappings: gauge('mappings_proposed', 'Mappings that wait for review.', 'route'),
+    proposedMappings: gauge('mappings_proposed', 'max', 'Mappings that wait for review.', 'route'),
     driftedResponses: counter(
       'drifted_responses',
       'Responses in a new shape that no repair restored.',
       'route',
     ),
     repairs: counter('drift_repairs', 'Repairs that were learned.', 'route', 'result'),
-    upstreamState: gauge('upstream_state', '1 for the state that a route is in, else 0.', 'route', 'state'),
+    upstreamState: gauge(
+      'upstream_state',
+      'first',
+      '1 for the state that a route is in, else 0.',
+      'route',
+      'state',
+    ),
     upstreamFailures: counter('upstream_failures', 'Requests that the upstream failed.', 'route', 'reason'),
     fallbacks: counter('fallbacks', 'Attempts to answer during an outage.', 'route', 'result'),
     fastFailures: counter('fast_failures', 'Requests answered without waiting for a timeout.', 'route'),
@@ -70,15 +81,21 @@ export function createMetrics() {
       'result',
     ),
     predictionScore: counter('prediction_score', 'The sum of the accuracies of answered trials.', 'route'),
-    predictionAccuracy: gauge('prediction_accuracy', 'Mean accuracy of the latest answered trials.', 'route'),
+    predictionAccuracy: gauge(
+      'prediction_accuracy',
+      'average',
+      'Mean accuracy of the latest answered trials.',
+      'route',
+    ),
     predictionCoverage: gauge(
       'prediction_coverage',
+      'average',
       'Share of the latest trials that were answered.',
       'route',
     ),
     queuedWrites: counter('queued_writes', 'Attempts to queue a write.', 'route', 'result'),
-    queueDepth: gauge('queue_depth', 'Requests in the queue, which all replicas share.', 'state'),
-    queueAge: gauge('queue_oldest_seconds', 'How long the oldest waiting write has waited.'),
+    queueDepth: gauge('queue_depth', 'max', 'Requests in the queue, which all replicas share.', 'state'),
+    queueAge: gauge('queue_oldest_seconds', 'max', 'How long the oldest waiting write has waited.'),
     replays: counter('replays', 'Attempts to send a queued request.', 'route', 'result'),
     reconciliations: counter(
       'reconciliations',
@@ -92,10 +109,11 @@ export function createMetrics() {
     llmFailures: counter('llm_failures', 'Model calls that failed or were not made.', 'purpose', 'reason'),
     recordings: counter('recordings', 'Exchanges written to the store.', 'route'),
     droppedRecordings: counter('recordings_dropped', 'Exchanges that should have been recorded.', 'reason'),
-    recordingBuffer: gauge('recording_buffer_bytes', 'Exchanges waiting to be written.'),
+    recordingBuffer: gauge('recording_buffer_bytes', 'sum', 'Exchanges waiting to be written.'),
     configReloads: counter('config_reloads', 'Attempts to reload the configuration.', 'result'),
     configStale: gauge(
       'config_stale',
+      'max',
       '1 while the configuration on disk is refused and an older one serves.',
     ),
     envoyMistakes: counter('envoy_misconfigurations', 'Signs that the filter lacks a setting.', 'setting'),

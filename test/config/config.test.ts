@@ -31,6 +31,11 @@ describe('a mistake names the file, line and key', () => {
     [route('match: { path: /users/{id} }'), 'quote a value that has { or [ in it'],
     ['store: redis:/x', 'store: expected a folder, or a redis:// or rediss:// URL'],
     ['routes: [{ name: default }]', 'routes[0].name: this is the name of the route that takes'],
+    [
+      route('standby: {}\n    offline: queue'),
+      'sqoin.yaml:3:5: routes[0].standby: this route queues requests',
+    ],
+    [route('standby: {}\n    upstream: { path: /x/** }'), 'routes[0].standby: this route changes messages'],
     [route('offline: maybe'), 'sqoin.yaml:3:5: routes[0].offline: expected one of'],
     ['routes:\n  - match: {}', 'sqoin.yaml:2:5: routes[0].name: this key is required'],
     ['routes: [{name: a}, {name: a}]', 'routes[1].name: an earlier route has this name'],

@@ -55,5 +55,5 @@ export async function startProxy(upstream, options = {}) {
 /** `sqoin serve`, on free ports unless the configuration has an address for ext_proc. */
 export async function startServe(options = {}) {
   const port = options.config?.extproc?.listen ? [] : ['--port', String(await freePort())];
-  return startCommand(['serve', ...port, '--http-port', '0'], options);
+  return startCommand(['serve', ...(options.args ?? []), ...port, '--http-port', '0'], options);
 }

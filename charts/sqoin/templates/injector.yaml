@@ -16,6 +16,11 @@
   "istio" (pick .Values.istio "enabled" "revealLocalReplies")
   "envoy" .Values.sidecar.envoy
 }}
+{{- range .Values.config.routes }}
+{{- if hasKey . "standby" }}
+{{- $_ := set $settings "config" $.Values.config }}
+{{- end }}
+{{- end }}
 apiVersion: v1
 kind: ConfigMap
 metadata:

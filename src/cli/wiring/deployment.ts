@@ -2,12 +2,14 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../../config/config.js';
 import type { Settings } from '../../config/settings.js';
 import { FileWatcher } from '../../config/watch.js';
+import { sqoinFilters } from '../../envoy/wiring.js';
 import { messageOf } from '../../errors.js';
 import { startActiveChecks } from '../../gateway/active-check.js';
 import type { Gateway } from '../../gateway/gateway.js';
 import { replayDoor } from '../../gateway/replay-door.js';
 import { compileRoutes, translationsOf, type Route } from '../../gateway/routes.js';
 import { lessonsIn } from '../../gateway/translation.js';
+import { ownWiringOf } from '../../gateway/wiring.js';
 import { listInCatalog, teachAhead } from '../../learn/taught.js';
 import { Names } from '../../privacy/names.js';
 import { Replayer } from '../../replay/replayer.js';
@@ -23,6 +25,7 @@ const FINAL_FLUSH_MS = 5000;
 const NEEDS_RESTART: Readonly<Record<string, (settings: Settings) => unknown>> = {
   store: ({ store }) => store,
   application: ({ application }) => application,
+  workers: ({ workers }) => workers,
   extproc: ({ extproc }) => extproc,
   http: ({ http }) => http,
   'limits.maxBodyBytes': ({ limits }) => limits.maxBodyBytes,
@@ -137,6 +140,7 @@ export class Deployment {
       if (config.document.value === null && this.current.config.document.value !== null) {
         throw config.document.mistake('the file is empty; to remove all routes, write `routes: []`');
       }
+      this.checkWiring(config);
       const waiting = Object.entries(NEEDS_RESTART)
         .filter(([, read]) => !isDeepStrictEqual(read(config.settings), read(this.startedWith)))
         .map(([key]) => key);
@@ -163,6 +167,13 @@ export class Deployment {
     }
   }
 
+  /** Sqoin's own Envoy goes on as it was started, and would let by unseen what has to cross now. */
+  private checkWiring(config: Config): void {
+    const [before, after] = [this.current.config, config].map((one) => sqoinFilters(ownWiringOf(one)));
+    if (this.lasting.envoy === 'own' && !isDeepStrictEqual(before, after))
+      throw config.document.at('routes').mistake('a change to which requests are on standby needs a restart');
+  }
+
   async stop(): Promise<void> {
     this.isStopped = true;
     this.source.watcher.stop();
@@ -172,11 +183,11 @@ export class Deployment {
   }
 
   private activate(): () => void {
-    const { health, metrics, log } = this.lasting;
+    const { health, metrics, log, isWorker } = this.lasting;
     for (const { name } of this.gateway.routes) startAtZero(metrics, name);
     log.level = this.current.config.settings.log.level;
     health.configure(this.gateway.routes);
-    return startActiveChecks(this.gateway.routes, health);
+    return startActiveChecks(isWorker ? [] : this.gateway.routes, health);
   }
 
   private trim(): void {

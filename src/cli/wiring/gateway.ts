@@ -6,6 +6,7 @@ import type { UpstreamHealth } from '../../gateway/health.js';
 import { Load } from '../../gateway/load.js';
 import { describeRoute } from '../../gateway/repair.js';
 import type { Route } from '../../gateway/routes.js';
+import { BlindSpots } from '../../gateway/standby.js';
 import { Timeouts } from '../../gateway/timeouts.js';
 import { Translator } from '../../gateway/translator.js';
 import type { Catalog } from '../../learn/catalog/catalog.js';
@@ -40,6 +41,8 @@ export interface Lasting {
   storeLocation: string;
   /** A folder would not outlive the pod. */
   isEphemeral?: boolean | undefined;
+  /** Another process runs the health checks. */
+  isWorker?: boolean | undefined;
   catalog: Catalog;
   callerKey: CallerKey;
   health: UpstreamHealth;
@@ -162,6 +165,7 @@ export function buildGateway(config: Config, routes: readonly Route[], lasting: 
     isLastFilter: envoy === 'own' || config.settings.extproc.lastFilter,
     health,
     load,
+    blindSpots: new BlindSpots(config.settings, names),
     credentials,
     origin,
     limits,

@@ -8,6 +8,7 @@ import { hidesLocalReplies, proxyBootstrap } from '../../envoy/bootstrap.js';
 import { envoyVersion, launchEnvoy } from '../../envoy/process.js';
 import { readText } from '../../formats/text.js';
 import { DEFAULT_TIMEOUT_MS } from '../../gateway/upstream.js';
+import { ownWiringOf } from '../../gateway/wiring.js';
 import { formatAddress, reachable, type Address, type TcpAddress } from '../../http/address.js';
 import { listen } from '../../http/listen.js';
 import type { ConfigFlags } from './deployment.js';
@@ -54,7 +55,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
     if (hidesLocalReplies(version)) {
       log.warn(
         { version },
-        'This Envoy shows outages only with its fix for CVE-2025-30157 switched off; prefer 1.37 or later',
+        'This Envoy shows outages only with its fix for CVE-2025-30157 switched off, and has no standby; prefer 1.37 or later',
       );
     }
 
@@ -64,6 +65,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
     const bootstrap = proxyBootstrap({
       listen: address,
       processor: sidecar.extprocAddress,
+      wiring: ownWiringOf(config),
       upstream: upstreamUrl === undefined ? undefined : new URL(upstreamUrl),
       caFile,
       timeoutMs: config.settings.upstream.timeoutMs ?? DEFAULT_TIMEOUT_MS,
@@ -73,7 +75,13 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
     const envoyFile = join(folder, 'envoy.json');
     writeFileSync(envoyFile, JSON.stringify(bootstrap));
     const onLogLine = (line: string) => log.warn({ line }, 'Envoy says');
-    const envoy = await launchEnvoy({ binary, configFile: envoyFile, listen: address, onLogLine });
+    const envoy = await launchEnvoy({
+      binary,
+      configFile: envoyFile,
+      listen: address,
+      threads: config.settings.workers,
+      onLogLine,
+    });
     sidecar.markReady(`http://${formatAddress(reachable(address))}`);
 
     const running = sidecar;

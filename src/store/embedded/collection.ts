@@ -10,6 +10,7 @@ import {
   type Retention,
 } from '../store.js';
 import { SCANNED_VECTORS, closest, cosineDistance, resolveHits, vectorBytes, type Hit } from '../vectors.js';
+import type { Writer } from './writer.js';
 
 type Header = [at: number, size: number, partition: string | null];
 
@@ -25,6 +26,7 @@ export class EmbeddedCollection implements Collection {
 
   constructor(
     private readonly root: RootDatabase,
+    private readonly writer: Writer,
     private readonly name: string,
     private readonly retention: Retention,
   ) {
@@ -35,7 +37,7 @@ export class EmbeddedCollection implements Collection {
   }
 
   async put(entries: readonly NewEntry[]): Promise<void> {
-    for (let pending = entries; await this.root.transaction(() => this.write(pending));) pending = [];
+    for (let pending = entries; await this.writer.transaction(() => this.write(pending));) pending = [];
   }
 
   trim(): Promise<void> {

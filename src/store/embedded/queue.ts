@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Database, RootDatabase } from 'lmdb';
 import type { Queue, QueueItem } from '../store.js';
+import type { Writer } from './writer.js';
 
 interface Place {
   lane: string;
@@ -21,7 +22,10 @@ export class EmbeddedQueue implements Queue {
   private readonly lengths: Database<number, string>;
   private readonly totals: Database<Totals, string>;
 
-  constructor(private readonly root: RootDatabase) {
+  constructor(
+    private readonly root: RootDatabase,
+    private readonly writer: Writer,
+  ) {
     this.values = root.openDB('queue.values', { encoding: 'string' });
     this.places = root.openDB('queue.places', { encoding: 'json' });
     this.order = root.openDB('queue.order', { encoding: 'string' });
@@ -30,15 +34,14 @@ export class EmbeddedQueue implements Queue {
   }
 
   push: Queue['push'] = async (item, { maxItems, maxBytes }) => {
-    const result = await this.root.transaction(() => {
+    const result = await this.writer.transaction(() => {
       const { items, bytes } = this.total();
       if (this.places.doesExist(item.id)) return 'exists';
       if (items >= maxItems || bytes + Buffer.byteLength(item.value) > maxBytes) return 'full';
       this.insert(item, undefined);
       return 'added';
     });
-    // A commit is visible before it is on disk.
-    await this.root.flushed;
+    await this.writer.flush();
     return result;
   };
 
@@ -58,7 +61,7 @@ export class EmbeddedQueue implements Queue {
   }
 
   update(item: QueueItem): Promise<boolean> {
-    return this.root.transaction(() => {
+    return this.writer.transaction(() => {
       const place = this.takeOut(item.id);
       if (place) this.insert(item, place.lane === item.lane ? place : undefined);
       return place !== undefined;
@@ -66,7 +69,7 @@ export class EmbeddedQueue implements Queue {
   }
 
   remove(id: string): Promise<boolean> {
-    return this.root.transaction(() => this.takeOut(id) !== undefined);
+    return this.writer.transaction(() => this.takeOut(id) !== undefined);
   }
 
   claim: Queue['claim'] = async (lane, ttlMs) => {
@@ -77,7 +80,7 @@ export class EmbeddedQueue implements Queue {
       this.places.putSync(id, { ...place, claim: { holder, until } });
       return true;
     };
-    const item = await this.root.transaction(() => {
+    const item = await this.writer.transaction(() => {
       const [id] = this.oldest(lane, 1);
       return id !== undefined && holdIf(id, (claim) => (claim?.until ?? 0) <= Date.now())
         ? this.itemOf(id)
@@ -87,8 +90,8 @@ export class EmbeddedQueue implements Queue {
     return (
       item && {
         item,
-        renew: () => this.root.transaction(() => holdIf(item.id, isMine)),
-        release: () => this.root.transaction(() => void holdIf(item.id, isMine, 0)),
+        renew: () => this.writer.transaction(() => holdIf(item.id, isMine)),
+        release: () => this.writer.transaction(() => void holdIf(item.id, isMine, 0)),
       }
     );
   };

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
+import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { open, type Database, type RootDatabase } from 'lmdb';
 import { SqoinError, messageOf } from '../../errors.js';
 import {
@@ -12,7 +13,9 @@ import {
   type Traits,
 } from '../store.js';
 import { EmbeddedCollection } from './collection.js';
+import { breakSeal, seal } from './damage.js';
 import { EmbeddedQueue } from './queue.js';
+import { Writer } from './writer.js';
 
 interface Stored {
   value: string;
@@ -20,17 +23,23 @@ interface Stored {
 }
 
 const SWEEP_MS = 60_000;
+const SWEPT_AT_ONCE = 100;
 const NOTICE_POLL_MS = 50;
 
 /** The store in a folder, on LMDB. Several processes on one machine may share it. */
 export class EmbeddedStore implements Store {
   readonly queue: Queue;
   private readonly documents: Database<Stored, string>;
+  private readonly writer: Writer;
   private readonly timers = new Set<NodeJS.Timeout>();
 
-  private constructor(private readonly root: RootDatabase) {
+  private constructor(
+    private readonly root: RootDatabase,
+    private readonly folder: string,
+  ) {
+    this.writer = new Writer(root);
     this.documents = root.openDB('documents', { encoding: 'json' });
-    this.queue = new EmbeddedQueue(root);
+    this.queue = new EmbeddedQueue(root, this.writer);
     // A failed sweep is made up for by the next one.
     this.timers.add(setInterval(() => void this.sweep().catch(() => undefined), SWEEP_MS).unref());
   }
@@ -39,7 +48,12 @@ export class EmbeddedStore implements Store {
     let store: EmbeddedStore;
     try {
       mkdirSync(folder, { recursive: true, mode: 0o700 });
-      store = new EmbeddedStore(open({ path: folder, noSubdir: false, maxDbs: 64 }));
+      // The promise of a batch for each turn is out of reach, and would end the process when its commit fails.
+      store = new EmbeddedStore(
+        open({ path: folder, noSubdir: false, maxDbs: 64, eventTurnBatching: false }),
+        folder,
+      );
+      breakSeal(folder);
     } catch (cause) {
       throw new SqoinError('STORE_UNAVAILABLE', `cannot open the store in ${folder}: ${messageOf(cause)}`, {
         cause,
@@ -61,19 +75,24 @@ export class EmbeddedStore implements Store {
   }
 
   async put(key: string, value: string, ttlMs?: number): Promise<void> {
-    await this.documents.put(key, { value, expiresAt: ttlMs === undefined ? undefined : Date.now() + ttlMs });
+    const expiresAt = ttlMs === undefined ? undefined : Date.now() + ttlMs;
+    await this.writer.transaction(() => this.documents.putSync(key, { value, expiresAt }));
   }
 
-  putIfAbsent(key: string, value: string): Promise<string> {
-    return this.root.transaction(() => {
-      const existing = this.live(key);
-      if (!existing) this.documents.putSync(key, { value });
-      return existing?.value ?? value;
-    });
+  async putIfAbsent(key: string, value: string): Promise<string> {
+    // What is there can be had even from a disk that is full.
+    return (
+      (await this.get(key)) ??
+      this.writer.transaction(() => {
+        const existing = this.live(key);
+        if (!existing) this.documents.putSync(key, { value });
+        return existing?.value ?? value;
+      })
+    );
   }
 
   add(key: string, amount: number, ttlMs: number): Promise<number> {
-    return this.root.transaction(() => {
+    return this.writer.transaction(() => {
       const { value, expiresAt } = this.live(key) ?? { value: '0', expiresAt: Date.now() + ttlMs };
       const sum = Number(value) + amount;
       this.documents.putSync(key, { value: String(sum), expiresAt });
@@ -85,7 +104,7 @@ export class EmbeddedStore implements Store {
     const key = `lease:${name}`;
     const holder = randomUUID();
     const holdIf = (expected: string | undefined) =>
-      this.root.transaction(() => {
+      this.writer.transaction(() => {
         if (this.live(key)?.value !== expected) return false;
         this.documents.putSync(key, { value: holder, expiresAt: Date.now() + ttlMs });
         return true;
@@ -94,14 +113,14 @@ export class EmbeddedStore implements Store {
     return {
       renew: () => holdIf(holder),
       release: () =>
-        this.root.transaction(() => {
+        this.writer.transaction(() => {
           if (this.live(key)?.value === holder) this.documents.removeSync(key);
         }),
     };
   }
 
   collection(name: string, retention: Retention): Collection {
-    return new EmbeddedCollection(this.root, name, retention);
+    return new EmbeddedCollection(this.root, this.writer, name, retention);
   }
 
   notify(topic: string): Promise<void> {
@@ -134,7 +153,8 @@ export class EmbeddedStore implements Store {
 
   async close(): Promise<void> {
     for (const timer of this.timers) clearInterval(timer);
-    await this.root.close();
+    this.timers.clear();
+    if (await this.writer.close()) seal(this.folder);
   }
 
   private live(key: string): Stored | undefined {
@@ -143,8 +163,15 @@ export class EmbeddedStore implements Store {
   }
 
   private async sweep(): Promise<void> {
-    await this.root.transaction(() => {
-      for (const key of [...this.documents.getKeys()]) if (!this.live(key)) this.documents.removeSync(key);
-    });
+    for (let start: string | undefined; this.timers.size > 0; await yieldToRequests()) {
+      const keys = [...this.documents.getKeys({ start, exclusiveStart: true, limit: SWEPT_AT_ONCE })];
+      const expired = keys.filter((key) => !this.live(key));
+      if (expired.length > 0)
+        await this.writer.transaction(() =>
+          expired.forEach((key) => this.live(key) ?? this.documents.removeSync(key)),
+        );
+      start = keys.at(-1);
+      if (start === undefined) return;
+    }
   }
 }

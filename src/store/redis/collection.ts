@@ -36,6 +36,14 @@ local function remove(id)
   redis.call('ZREM', prefix .. 'partition:' .. partition, id)
 end
 
+-- A search takes time for each vector of its partition, so the oldest leave the index. Their entries stay.
+local function thin(members, field)
+  local excess = math.min(redis.call('ZCARD', members) - ${SCANNED_VECTORS}, 10)
+  for _ = 1, excess do
+    redis.call('HDEL', prefix .. 'entry:' .. redis.call('ZPOPMIN', members)[1], 'partition', field)
+  end
+end
+
 for i = 5, #ARGV, 8 do
   local id, at, size, life, value, partition, field, vector = unpack(ARGV, i, i + 7)
   if string.sub(redis.call('HGET', sizes, id) or '', 1, #at) <= at then
@@ -47,6 +55,7 @@ for i = 5, #ARGV, 8 do
       redis.call('HSET', key, 'at', at, 'value', value, 'partition', partition, field, vector)
       redis.call('ZADD', prefix .. 'partition:' .. partition, at, id)
       redis.call('PEXPIRE', prefix .. 'partition:' .. partition, maxAge)
+      thin(prefix .. 'partition:' .. partition, field)
     end
     redis.call('PEXPIRE', key, life)
     redis.call('HSET', sizes, id, at .. ':' .. size .. ':' .. partition)

@@ -1,55 +1,73 @@
-import { once } from 'node:events';
+import { EventEmitter, once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorReply, RESP_TYPES, createClient } from 'redis';
 import { withDeadline } from '../../deadline.js';
 import { SqoinError, messageOf } from '../../errors.js';
+import type { TcpAddress } from '../../http/address.js';
 import { warnRarely, type Log } from '../../telemetry/log.js';
 import { STORE_FORMAT } from '../store.js';
+import type { Location } from './location.js';
+import { findMaster, socketTo } from './sentinel.js';
 
 export const keyPrefix = (application: string | undefined): string =>
   `sqoin:v${STORE_FORMAT}:${application === undefined ? '' : `app:${application}:`}`;
 
 const COMMAND_TIMEOUT_MS = 3000;
 const FIRST_CONNECT_MS = 2000;
+const REPLICA_WAIT_MS = 1000;
 
 export const reconnectDelayMs = (attempt: number): number => Math.min(50 * 2 ** attempt, 1000);
 
 type Argument = string | Buffer;
+type Client = ReturnType<typeof clientFor>;
+
+function clientFor(address: TcpAddress, { isTls, username, password, database }: Location) {
+  const socket = socketTo(address, isTls);
+  return createClient({ username, password, database, socket, RESP: 2, disableOfflineQueue: true });
+}
+
+const noReply = () => new Error(`no reply within ${COMMAND_TIMEOUT_MS} ms`);
 
 /** The connection for commands. While Redis is away they fail at once, and it reconnects by itself. */
 export class Connection {
-  private client: ReturnType<Connection['dial']>;
-  private closed = false;
+  private client: Client | undefined;
+  private problem = 'not connected yet';
+  private isClosed = false;
+  private readonly events = new EventEmitter();
   /** Called after each connect: a Redis that comes back may be another one. */
   onConnect: () => void = () => undefined;
 
   constructor(
-    private readonly url: string,
+    private readonly location: Location,
     /** Of every key. */
     readonly prefix: string,
     private readonly log: Log,
   ) {
-    this.client = this.dial();
+    void this.connect();
   }
 
   /** Gives the first connect a moment, so that a healthy Redis is in use from the first request. */
   async settle(): Promise<void> {
-    await once(this.client, 'ready', { signal: AbortSignal.timeout(FIRST_CONNECT_MS) }).catch(
+    await once(this.events, 'attempt', { signal: AbortSignal.timeout(FIRST_CONNECT_MS) }).catch(
       () => undefined,
     );
   }
 
   async send<Reply>(command: readonly Argument[], { binary = false } = {}): Promise<Reply> {
     const { client } = this;
+    if (!client) throw new SqoinError('STORE_UNAVAILABLE', `Redis: ${this.problem}`);
     const options = binary ? { typeMapping: { [RESP_TYPES.BLOB_STRING]: Buffer } } : undefined;
     try {
-      return await withDeadline(
-        COMMAND_TIMEOUT_MS,
-        () => this.abandon(client),
-        () => client.sendCommand<Reply>(command, options),
+      return await withDeadline(COMMAND_TIMEOUT_MS, noReply, () =>
+        client.sendCommand<Reply>(command, options),
       );
     } catch (cause) {
-      const code = cause instanceof ErrorReply ? 'STORE_REFUSED' : 'STORE_UNAVAILABLE';
-      throw new SqoinError(code, `Redis: ${messageOf(cause)}`, { cause });
+      const isRefusal = cause instanceof ErrorReply;
+      // A frozen Redis keeps its socket open, and so does a master that has become a replica.
+      if (!isRefusal || cause.message.includes('READONLY')) this.abandon(client, cause);
+      throw new SqoinError(isRefusal ? 'STORE_REFUSED' : 'STORE_UNAVAILABLE', `Redis: ${messageOf(cause)}`, {
+        cause,
+      });
     }
   }
 
@@ -57,38 +75,68 @@ export class Connection {
     return this.send(['EVAL', script, String(keys.length), ...keys, ...args]);
   }
 
-  close(): void {
-    this.closed = true;
-    if (this.client.isOpen) this.client.destroy();
-  }
-
-  private dial() {
-    const client = createClient({
-      url: this.url,
-      RESP: 2,
-      disableOfflineQueue: true,
-      socket: { reconnectStrategy: reconnectDelayMs },
-    });
-    client.on('ready', () => this.onConnect());
-    client.on('error', (error: unknown) => {
-      warnRarely(
-        this.log,
-        'redis',
-        { error: messageOf(error) },
-        'Redis is out of reach; live traffic goes on',
+  /** Under Sentinel, resolves when what has been written would outlive a failover, if there is a replica for one. */
+  async replicated(): Promise<void> {
+    if (!('masterName' in this.location.place)) return;
+    const [, , replicas] = await this.send<[string, number, unknown[]]>(['ROLE']);
+    if (replicas.length > 0 && (await this.send<number>(['WAIT', '1', String(REPLICA_WAIT_MS)])) === 0)
+      throw new SqoinError(
+        'STORE_UNAVAILABLE',
+        `Redis: no replica took the write within ${REPLICA_WAIT_MS} ms`,
       );
-    });
-    // Failures arrive as error events; this rejects only once the client is closed.
-    client.connect().catch(() => undefined);
-    return client;
   }
 
-  /** A frozen Redis keeps its socket open, and commands would pile up behind it. */
-  private abandon(client: Connection['client']): Error {
-    if (client === this.client && !this.closed) {
-      this.client = this.dial();
-      if (client.isOpen) client.destroy();
+  /** For news that the master has moved, which the old one may not have had yet. */
+  reconnect(): void {
+    if (this.client) this.abandon(this.client, new Error('the master has changed'));
+  }
+
+  close(): void {
+    this.isClosed = true;
+    if (this.client?.isOpen) this.client.destroy();
+  }
+
+  private async connect(): Promise<void> {
+    for (let attempt = 0; !this.isClosed; attempt++) {
+      this.client = await this.dial(attempt).catch((error: unknown) => void this.note(error));
+      if (this.client) this.onConnect();
+      this.events.emit('attempt');
+      if (this.client) break;
+      await sleep(reconnectDelayMs(attempt), undefined, { ref: false });
     }
-    return new Error(`no reply within ${COMMAND_TIMEOUT_MS} ms`);
+    if (this.isClosed) this.close();
+  }
+
+  private async dial(attempt: number): Promise<Client> {
+    const { place, isTls } = this.location;
+    const client = clientFor(
+      'host' in place ? place : await findMaster(place, isTls, attempt),
+      this.location,
+    );
+    client.on('error', (error: unknown) => this.abandon(client, error));
+    try {
+      await withDeadline(COMMAND_TIMEOUT_MS, noReply, async () => {
+        await client.connect();
+        if ('host' in place) await client.ping();
+        else if ((await client.role())?.role !== 'master') throw new Error('Sentinel names a replica');
+      });
+      return client;
+    } catch (error) {
+      if (client.isOpen) client.destroy();
+      throw error;
+    }
+  }
+
+  private abandon(client: Client, error: unknown): void {
+    if (client !== this.client || this.isClosed) return;
+    this.client = undefined;
+    this.note(error);
+    if (client.isOpen) client.destroy();
+    void this.connect();
+  }
+
+  private note(error: unknown): void {
+    this.problem = messageOf(error);
+    warnRarely(this.log, 'redis', { error: this.problem }, 'Redis is out of reach; live traffic goes on');
   }
 }

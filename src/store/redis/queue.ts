@@ -98,8 +98,12 @@ export class RedisQueue implements Queue {
     this.keys = ['values', 'places', 'lengths', 'bytes', 'lane:'].map((name) => this.prefix + name);
   }
 
-  push: Queue['push'] = ({ id, lane, value }, { maxItems, maxBytes }) =>
-    this.connection.evaluate(PUSH, this.keys, [id, lane, value, String(maxItems), String(maxBytes)]);
+  push: Queue['push'] = async ({ id, lane, value }, { maxItems, maxBytes }) => {
+    const args = [id, lane, value, String(maxItems), String(maxBytes)];
+    const result = await this.connection.evaluate<'added' | 'exists' | 'full'>(PUSH, this.keys, args);
+    if (result !== 'full') await this.connection.replicated();
+    return result;
+  };
 
   async get(ids: readonly string[]): Promise<(QueueItem | undefined)[]> {
     const found = ids.length === 0 ? [] : await this.connection.evaluate<string[][]>(GET, this.keys, ids);

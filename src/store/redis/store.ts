@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { SqoinError } from '../../errors.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Collection, Lease, Queue, Retention, Store, Traits } from '../store.js';
 import { RedisCollection } from './collection.js';
 import { Connection, keyPrefix } from './connection.js';
+import { parseLocation } from './location.js';
 import { Notices } from './notices.js';
 import { RedisQueue } from './queue.js';
 import { Search } from './search.js';
@@ -28,22 +28,15 @@ export class RedisStore implements Store {
 
   /** Succeeds even while Redis is down: a sidecar must start, and serve live traffic, without it. */
   static async connect(url: string, log: Log, application: string | undefined): Promise<RedisStore> {
-    const path = URL.canParse(url) ? new URL(url).pathname : undefined;
-    if (path === undefined || !/^\/?\d*$/.test(path)) {
-      // The URL is left out, since it may hold a password.
-      throw new SqoinError(
-        'INVALID_CONFIG',
-        'store: expected redis://[user:password@]host[:port][/database]',
-      );
-    }
-    const connection = new Connection(url, keyPrefix(application), log);
-    const search = new Search(connection, Number(path.slice(1)), log);
+    const location = parseLocation(url);
+    const connection = new Connection(location, keyPrefix(application), log);
+    const search = new Search(connection, location.database, log);
     const probe = () => search.isAvailable().catch(() => false);
     connection.onConnect = () => {
       search.reset();
       void probe();
     };
-    const notices = new Notices(url, `${connection.prefix}notices`);
+    const notices = new Notices(location, `${connection.prefix}notices`, () => connection.reconnect());
     await connection.settle();
     await probe();
     return new RedisStore(connection, search, notices);

@@ -1,0 +1,178 @@
+{{/* Envoy's filters as JSON, the same as those of `sqoin envoy-config`. */}}
+
+{{/* Takes {failOpen, hasReplicas, wiring, attributes}. */}}
+{{- define "sqoin.processorFilter" -}}
+name: sqoin
+typed_config:
+  '@type': type.googleapis.com/envoy.extensions.filters.http.ext_proc.v3.ExternalProcessor
+  grpc_service:
+    envoy_grpc: { cluster_name: sqoin, authority: sqoin }
+    {{- if .hasReplicas }}
+    retry_policy:
+      retry_on: connect-failure,refused-stream
+      num_retries: 3
+      retry_back_off: { base_interval: 0.005s }
+      retry_host_predicate:
+        - name: previous
+          typed_config: { '@type': type.googleapis.com/envoy.extensions.retry.host.previous_hosts.v3.PreviousHostsPredicate }
+      host_selection_retry_max_attempts: 3
+    {{- end }}
+    {{- with .wiring }}
+    initial_metadata: [{ key: x-sqoin-wiring, value: {{ . }} }]
+    {{- end }}
+  failure_mode_allow: {{ .failOpen }}
+  processing_mode:
+    request_header_mode: {{ .attributes | empty | ternary "SEND" "SKIP" }}
+    response_header_mode: SEND
+    request_body_mode: NONE
+    response_body_mode: NONE
+  allow_mode_override: true
+  response_attributes: {{ concat (list "response.flags" "response.code_details" "upstream.request_attempt_count") (.attributes | default list) | toJson }}
+  mutation_rules: { allow_all_routing: true }
+  message_timeout: 2s
+  max_message_timeout: 3600s
+{{- end }}
+
+{{/* Takes a sample. */}}
+{{- define "sqoin.noteFilter" -}}
+name: sqoin-standby
+typed_config:
+  '@type': type.googleapis.com/envoy.extensions.filters.http.set_filter_state.v3.Config
+  on_request_headers:
+    - object_key: sqoin.request
+      factory_key: envoy.string
+      format_string:
+        text_format_source: { inline_string: '{{ . }} %REQ(:METHOD)% %REQ(:AUTHORITY)% %REQ(:PATH)%' }
+{{- end }}
+
+{{/* Takes (list NAME MATCHER). */}}
+{{- define "sqoin.chosenFilter" -}}
+name: {{ first . }}
+typed_config:
+  '@type': type.googleapis.com/envoy.extensions.common.matching.v3.ExtensionWithMatcher
+  extension_config:
+    name: composite
+    typed_config: { '@type': type.googleapis.com/envoy.extensions.filters.http.composite.v3.Composite }
+  xds_matcher: {{ last . | toJson }}
+{{- end }}
+
+{{/* Takes {name, filter} and perhaps a sample. */}}
+{{- define "sqoin.run" -}}
+action:
+  name: {{ .name }}
+  typed_config:
+    '@type': type.googleapis.com/envoy.extensions.filters.http.composite.v3.ExecuteFilterAction
+    typed_config: {{ fromYaml .filter | toJson }}
+    {{- if hasKey . "sample" }}
+    sample_percent: { default_value: { numerator: {{ .sample }}, denominator: MILLION } }
+    {{- end }}
+{{- end }}
+
+{{/* Takes (list Request|Response HEADER REGEX). */}}
+{{- define "sqoin.headerMatches" -}}
+single_predicate:
+  input:
+    name: {{ index . 1 | trimPrefix ":" }}
+    typed_config:
+      '@type': type.googleapis.com/envoy.type.matcher.v3.Http{{ first . }}HeaderMatchInput
+      header_name: {{ index . 1 | quote }}
+  value_match: { safe_regex: { google_re2: {}, regex: {{ last . | toJson }} } }
+{{- end }}
+
+{{/* Takes a sample. */}}
+{{- define "sqoin.isNoted" -}}
+single_predicate:
+  input:
+    name: state
+    typed_config:
+      '@type': type.googleapis.com/envoy.extensions.matching.common_inputs.network.v3.FilterStateInput
+      key: sqoin.request
+  value_match: { prefix: '{{ . }} ' }
+{{- end }}
+
+{{/* Takes a route of sqoin.yaml. */}}
+{{- define "sqoin.requestMatches" -}}
+{{- $match := .match | default dict }}
+{{- $path := $match.path | default "/**" | regexQuoteMeta }}
+{{- $path = regexReplaceAllLiteral `\\\{[\w-]+\\\}` $path "([^/?]+)" | replace `/\*\*` "(/[^?]*)?" }}
+{{- $all := list (list "Request" ":path" (printf `%s(\?.*)?` $path)) }}
+{{- with $match.method }}
+{{- $methods := kindIs "string" . | ternary (list .) . | join "|" | upper | splitList "|" }}
+{{- if and (has "GET" $methods) (not ($.upstream | default dict).method) }}
+{{- $methods = append $methods "HEAD" | uniq }}
+{{- end }}
+{{- $all = append $all (list "Request" ":method" (join "|" $methods)) }}
+{{- end }}
+{{- with $match.host }}
+{{- $host := lower . | regexQuoteMeta | replace `\*` "[^:]+" }}
+{{- $all = append $all (list "Request" ":authority" (printf "(?i)%s%s" $host (contains ":" . | ternary "" "(:[0-9]+)?"))) }}
+{{- end }}
+{{- $predicates := list }}
+{{- range $all }}
+{{- $predicates = append $predicates (include "sqoin.headerMatches" . | fromYaml) }}
+{{- end }}
+{{- eq (len $all) 1 | ternary (first $predicates) (dict "and_matcher" (dict "predicate" $predicates)) | toYaml }}
+{{- end }}
+
+{{/* Takes {values, routes, hasReplicas}, and gives a list. */}}
+{{- define "sqoin.filters" -}}
+{{- $failOpen := .values.istio.failOpen }}
+{{- $plain := include "sqoin.processorFilter" (dict "hasReplicas" .hasReplicas "failOpen" $failOpen) }}
+{{- $cross := include "sqoin.run" (dict "name" (ternary "sqoin-optional" "sqoin-required" $failOpen) "filter" $plain) | fromYaml }}
+{{- $headers := list "authorization" "cookie" "x-api-key" "accept" "accept-language" "origin" "content-type" "cache-control" "upgrade" }}
+{{- with dig "callers" "header" (dig "callers" "header" "" .values.defaults) .values.config }}
+{{- $headers = append $headers (lower .) }}
+{{- end }}
+
+{{- $samples := list }}
+{{- $cases := list }}
+{{- $pending := list }}
+{{- range .routes }}
+{{- if eq (.offline | default "") "queue" }}
+{{- $status := include "sqoin.headerMatches" (list "Request" ":path" `/\.sqoin/queue/[^?]*(\?.*)?`) | fromYaml }}
+{{- $pending = list (dict "predicate" $status "on_match" $cross) }}
+{{- end }}
+{{- end }}
+{{- range .routes }}
+{{- $case := dict "predicate" (include "sqoin.requestMatches" . | fromYaml) "on_match" $cross }}
+{{- $pending = append $pending $case }}
+{{- if hasKey . "standby" }}
+{{- $standby := .standby | default dict }}
+{{- $sample := round (dig "sample" 0.02 $standby | mulf 1000000) 0 | int }}
+{{- $samples = append $samples $sample | uniq }}
+{{- range $standby.headers }}
+{{- $headers = append $headers (lower .) }}
+{{- end }}
+{{- $_ := set $case "on_match" (include "sqoin.run" (dict "name" "sqoin-standby" "filter" (include "sqoin.noteFilter" $sample)) | fromYaml) }}
+{{- $cases = $pending }}
+{{- end }}
+{{- end }}
+
+{{- if not $samples }}
+{{- list (fromYaml $plain) | toJson }}
+{{- else }}
+{{- $attributes := list "filter_state['sqoin.request']" "request.size" "request.method" }}
+{{- range uniq $headers }}
+{{- $attributes = append $attributes (printf "request.headers['%s']" .) }}
+{{- end }}
+{{- $onFailure := include "sqoin.processorFilter" (dict "hasReplicas" .hasReplicas "failOpen" true "wiring" "failure" "attributes" $attributes) }}
+{{- $onSample := include "sqoin.processorFilter" (dict "hasReplicas" .hasReplicas "failOpen" true "wiring" "sample") }}
+{{- $noted := list }}
+{{- $sampled := list }}
+{{- range $samples }}
+{{- $isNoted := include "sqoin.isNoted" . | fromYaml }}
+{{- $noted = append $noted (dict "predicate" $isNoted "on_match" (include "sqoin.run" (dict "name" "sqoin-failure" "filter" $onFailure) | fromYaml)) }}
+{{- $sampled = append $sampled (dict "predicate" $isNoted "on_match" (include "sqoin.run" (dict "name" "sqoin-sample" "filter" $onSample "sample" .) | fromYaml)) }}
+{{- end }}
+{{- $failed := dict
+  "predicate" (include "sqoin.headerMatches" (list "Response" ":status" "50[234]") | fromYaml)
+  "on_match" (dict "matcher" (dict "matcher_list" (dict "matchers" $noted)))
+}}
+{{- list
+  (include "sqoin.chosenFilter" (list "sqoin-failure" (dict "matcher_list" (dict "matchers" (list $failed)))) | fromYaml)
+  (include "sqoin.chosenFilter" (list "sqoin" (dict "matcher_list" (dict "matchers" $cases) "on_no_match" $cross)) | fromYaml)
+  (include "sqoin.chosenFilter" (list "sqoin-sample" (dict "matcher_list" (dict "matchers" $sampled))) | fromYaml)
+  | toJson
+}}
+{{- end }}
+{{- end }}

@@ -1,0 +1,100 @@
+// The filters that put Sqoin into an Envoy. charts/sqoin/templates/_filters.tpl writes the same ones.
+import { processorFilter } from './filter.js';
+import {
+  chosenFilter,
+  firstOf,
+  headerMatches,
+  requestMatches,
+  run,
+  stateStartsWith,
+  type RequestPattern,
+} from './matching.js';
+import { typed, type EnvoyConfig } from './types.js';
+
+/** A route as Envoy needs to know it. */
+export interface RouteWiring extends RequestPattern {
+  /** Whether its requests may go on while Sqoin is down. */
+  failOpen: boolean;
+  /** Set on standby: how many of a million healthy requests cross. */
+  sample?: number | undefined;
+}
+
+export interface Wiring {
+  routes: readonly RouteWiring[];
+  /** For what no route takes. */
+  failOpen: boolean;
+  /** The request headers that Sqoin is told of when a request on standby fails. */
+  standbyHeaders: readonly string[];
+  /** A stream that cannot reach one is tried on another. */
+  hasReplicas?: boolean;
+}
+
+/** Holds `SAMPLE METHOD HOST TARGET` for a request on standby. By the time it fails, the router may have rewritten it. */
+const NOTE = 'sqoin.request';
+export const NOTE_ATTRIBUTE = `filter_state['${NOTE}']`;
+export const BODY_SIZE_ATTRIBUTE = 'request.size';
+/** Envoy before 1.37 leaves this out, and with it every request header, as if the caller had sent none. */
+export const WITNESS_ATTRIBUTE = 'request.method';
+export const headerAttribute = (name: string): string => `request.headers['${name}']`;
+
+/** In order. Responses meet them the other way round, so the filter for failures has the last word. */
+export function sqoinFilters(wiring: Wiring): EnvoyConfig[] {
+  const samples = [...new Set(wiring.routes.flatMap(({ sample }) => sample ?? []))];
+  if (samples.length === 0) return [mainFilter(wiring)];
+  const sampled = samples.map((sample) => {
+    const filter = processorFilter({ failOpen: true, hasReplicas: wiring.hasReplicas, wiring: 'sample' });
+    return [stateStartsWith(NOTE, `${sample} `), run('sqoin-sample', filter, sample)] as const;
+  });
+  return [failureFilter(wiring, samples), mainFilter(wiring), chosenFilter('sqoin-sample', firstOf(sampled))];
+}
+
+function mainFilter({ routes, failOpen, hasReplicas }: Wiring): EnvoyConfig {
+  const last = routes.findLastIndex((route) => route.failOpen !== failOpen || route.sample !== undefined);
+  if (last === -1) return processorFilter({ failOpen, hasReplicas });
+  const cross = (failOpen: boolean) =>
+    run(failOpen ? 'sqoin-optional' : 'sqoin-required', processorFilter({ failOpen, hasReplicas }));
+  const cases = routes
+    .slice(0, last + 1)
+    .map(
+      (route) =>
+        [
+          requestMatches(route),
+          route.sample === undefined ? cross(route.failOpen) : run('sqoin-standby', noteFilter(route.sample)),
+        ] as const,
+    );
+  return chosenFilter('sqoin', { ...firstOf(cases), on_no_match: cross(failOpen) });
+}
+
+function noteFilter(sample: number): EnvoyConfig {
+  const text = `${sample} %REQ(:METHOD)% %REQ(:AUTHORITY)% %REQ(:PATH)%`;
+  const value = {
+    object_key: NOTE,
+    factory_key: 'envoy.string',
+    format_string: { text_format_source: { inline_string: text } },
+  };
+  return {
+    name: 'sqoin-standby',
+    typed_config: typed('envoy.extensions.filters.http.set_filter_state.v3.Config', {
+      on_request_headers: [value],
+    }),
+  };
+}
+
+function failureFilter({ standbyHeaders, hasReplicas }: Wiring, samples: readonly number[]): EnvoyConfig {
+  const moreAttributes = [
+    NOTE_ATTRIBUTE,
+    BODY_SIZE_ATTRIBUTE,
+    WITNESS_ATTRIBUTE,
+    ...standbyHeaders.map(headerAttribute),
+  ];
+  const ask = run(
+    'sqoin-failure',
+    processorFilter({ failOpen: true, hasReplicas, wiring: 'failure', moreAttributes }),
+  );
+  // Nested, so that Envoy looks for the note only once it has the response.
+  const noted = firstOf(samples.map((sample) => [stateStartsWith(NOTE, `${sample} `), ask] as const));
+  return chosenFilter(
+    'sqoin-failure',
+    firstOf([[headerMatches('Response', ':status', '50[234]'), { matcher: noted }]]),
+  );
+}
