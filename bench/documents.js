@@ -21,3 +21,44 @@ export function document(bytes) {
   const length = Math.round(room / (JSON.stringify(order(1)).length + 1));
   return JSON.stringify({ ...customer, orders: Array.from({ length }, (_, index) => order(index)) });
 }
+
+/** Works through the whole list. */
+export const EACH_ORDER = {
+  fields: [
+    {
+      target: 'lines',
+      source: 'orders',
+      each: {
+        fields: [
+          { target: 'id', source: 'sku' },
+          { target: 'total', expr: 'price.amount * quantity' },
+        ],
+      },
+    },
+  ],
+  others: 'keep',
+};
+
+/** For the learner. Each `batch` has other values. */
+export function examples(count, batch = 0) {
+  const pairs = Array.from({ length: count }, (_, index) => {
+    const [firstName, lastName] = [`Given${batch}x${index}`, `Family${index * 7}`];
+    const orders = Array.from({ length: 6 }, (_, place) => order(index * 11 + place));
+    const from = { ...JSON.parse(document(1000)), firstName, lastName, orders };
+    const lines = orders.map(({ sku, price }) => ({ id: sku, cents: price.amount }));
+    return { from, to: { name: `${firstName} ${lastName}`, city: from.address.city, lines } };
+  });
+  return { pairs };
+}
+
+export function har(count) {
+  const entries = Array.from({ length: count }, (_, id) => ({
+    request: { method: 'GET', url: `https://api.example.com/users/${id}`, headers: [] },
+    response: {
+      status: 200,
+      headers: [{ name: 'content-type', value: 'application/json' }],
+      content: { text: `{"id":${id},${document(1000).slice(1)}` },
+    },
+  }));
+  return { log: { entries } };
+}

@@ -17,6 +17,7 @@ export async function load({ url, pid }, options) {
     caller = 'benchmark-caller',
     first = 0,
     count = 1e12,
+    step = 1,
     connections = 32,
     seconds,
     cores,
@@ -25,7 +26,10 @@ export async function load({ url, pid }, options) {
   for (const file of bodyFile) writeFileSync(file, body);
   const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '30s', '-s', SCRIPT];
   const cpuBefore = cpuMicroseconds(pid);
-  const running = start(wrk, [...flags, url, '--', path, caller, first, count, ...bodyFile], { env, cores });
+  const running = start(wrk, [...flags, url, '--', path, caller, first, count, step, ...bodyFile], {
+    env,
+    cores,
+  });
   await running.ended;
   const summary = /^\{.*\}$/m.exec(running.output)?.[0];
   if (!summary) throw new Error(`wrk failed:\n${running.output}`);
@@ -44,7 +48,7 @@ export async function load({ url, pid }, options) {
  * Gives the contenders turns, each round in another order, so that a slow spell of the machine hits all alike.
  * A turn starts with a second that does not count, in which buffers fill. Returns each contender's turns.
  */
-export async function race(contenders, { rounds, ...options }) {
+export async function race(contenders, { rounds, isWarm, ...options }) {
   const entries = Object.entries(contenders);
   const turns = Object.fromEntries(entries.map(([name]) => [name, []]));
   for (let round = 0; round < rounds; round++) {
@@ -52,7 +56,7 @@ export async function race(contenders, { rounds, ...options }) {
       const [name, contender] = entries[(place + round) % entries.length];
       const own = { ...options, ...contender.load };
       // The first also lets the JIT compiler settle.
-      await load(contender, { ...own, seconds: round === 0 ? (contender.warmUpSeconds ?? 2) : 1 });
+      await load(contender, { ...own, seconds: round === 0 && !isWarm ? (contender.warmUpSeconds ?? 2) : 1 });
       const recorded = () => contender.metric?.('sqoin_recordings_total');
       const before = await recorded();
       const turn = await load(contender, own);

@@ -1,13 +1,13 @@
--- Arguments: a path, a caller, the number to count from, the one at which to start over, and a file to POST.
+-- Arguments: a path, a caller, the number to count from, the one at which to start over, the step, and a file to POST.
 -- The request's number takes the place of each # in the path and the caller.
-local path, caller, first, count, fixed
+local path, caller, first, count, step, fixed
 local sent = 0
 
 function init(args)
-  path, caller, first, count = args[1], args[2], tonumber(args[3]), tonumber(args[4])
-  if args[5] then
+  path, caller, first, count, step = args[1], args[2], tonumber(args[3]), tonumber(args[4]), tonumber(args[5])
+  if args[6] then
     wrk.method = "POST"
-    wrk.body = assert(io.open(args[5])):read("*a")
+    wrk.body = assert(io.open(args[6])):read("*a")
     wrk.headers["content-type"] = "application/json"
   end
 end
@@ -15,7 +15,7 @@ end
 function request()
   if fixed then return fixed end
   sent = sent + 1
-  local number = string.format("%d", first + sent % count)
+  local number = string.format("%d", first + sent * step % count)
   wrk.headers["authorization"] = "Bearer " .. caller:gsub("#", number)
   local text = wrk.format(nil, (path:gsub("#", number)))
   if not (path .. caller):find("#") then fixed = text end

@@ -3,10 +3,14 @@ import { cpus } from 'node:os';
 import { Argument, program } from 'commander';
 import { ENVOY_VERSION } from './contenders.js';
 import * as crossing from './parts/crossing.js';
+import * as lifetime from './parts/lifetime.js';
+import * as outage from './parts/outage.js';
+import * as scaling from './parts/scaling.js';
+import * as sharing from './parts/sharing.js';
 import { stopAll } from './processes.js';
 import { table, targets } from './report.js';
 
-const PARTS = { ...crossing };
+const PARTS = { ...crossing, ...outage, ...lifetime, ...scaling, ...sharing };
 
 program
   .name('npm run bench --')
@@ -14,6 +18,8 @@ program
   .option('--rounds <count>', 'turns for each contender', Number, 5)
   .option('--seconds <count>', 'the length of a turn', Number, 3)
   .option('--sizes <kilobytes...>', 'for translation')
+  .option('--stores <names...>', 'for outage: embedded, Redis')
+  .option('--minutes <count>', 'for soak', Number, 10)
   .parse();
 
 console.log(

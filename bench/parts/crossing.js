@@ -9,13 +9,23 @@ import { aim, column, median, number, ratios, spread, table } from '../report.js
 const GOALS = { 1: 0.75, 6: 0.9, 600: 1 };
 
 function report(title, contenders, turns) {
-  const head = ['', 'Requests/s', 'Of bare Envoy', 'p50, ms', 'p99, ms', 'CPU, µs', 'Peak MB', 'Recorded/s'];
+  const head = [
+    '',
+    'Requests/s',
+    'Of bare Envoy',
+    'p50, ms',
+    'p99, ms',
+    'CPU, µs',
+    'Peak MB',
+    'Own MB',
+    'Recorded/s',
+  ];
   const rows = Object.entries(turns).map(([name, own]) => [
     name,
     spread(column(own, 'perSecond')),
     number(median(ratios(own, turns.Envoy, 'perSecond'))),
     ...['p50', 'p99', 'cpu'].map((figure) => spread(column(own, figure))),
-    number(megabytes(contenders[name].pid, 'VmHWM')),
+    ...['VmHWM', 'RssAnon'].map((field) => number(megabytes(contenders[name].pid, field))),
     number(median(column(own, 'recorded'))),
   ]);
   table(title, head, rows);
@@ -53,6 +63,8 @@ export async function standby(timing) {
     Sqoin: await startSqoin(upstream, {}),
     'Sqoin on standby': await startSqoin(upstream, { routes: [{ name: 'all', standby: { sample: 0.02 } }] }),
   };
+  // Its code sees one request in fifty, and takes that much longer to be compiled.
+  contenders['Sqoin on standby'].warmUpSeconds = 90;
   const turns = await race(contenders, { ...timing, path: '/users/#', count: 10_000 });
   report('Reads of 1 KB that need no change', contenders, turns);
   aim('Standby against bare Envoy', ratios(turns['Sqoin on standby'], turns.Envoy, 'perSecond'), {

@@ -50,13 +50,13 @@ export const translate: Endpoint = {
         'the mesh would translate this call a second time; call the upstream itself',
       );
     }
-    const { maxBodyBytes } = gateway.services.limits;
+    const { maxBodyBytes, maxDecompressedBytes } = gateway.services.limits;
     const exchange = gateway.begin({ ...request, body: undefined }, { origin: upstream.url });
     const { response, mode } = await runWhole(exchange, request, (sent) =>
       upstreamAt(upstream.url ?? '', upstream.timeoutMs, maxBodyBytes)(sent),
     );
 
-    const payload = await payloadOf(response, maxBodyBytes);
+    const payload = await payloadOf(response, Math.max(maxBodyBytes, maxDecompressedBytes));
     if (mode === 'refused' || mode === 'failed') return { status: response.status, body: payload };
     const kept = [...response.headers].filter(
       ([key]) => !FRAMING_HEADERS.has(key) && !BYTE_VALIDATORS.includes(key) && key !== 'content-encoding',
@@ -111,8 +111,8 @@ function describedRequest(gateway: Gateway, context: Context, payload: Json | un
 }
 
 /** A body that is not JSON is given as text. */
-async function payloadOf({ body, headers }: HttpResponse, maxBodyBytes: number): Promise<Json> {
-  const bytes = body && (await decodeBody(body, headers, maxBodyBytes * 4));
+async function payloadOf({ body, headers }: HttpResponse, maxBytes: number): Promise<Json> {
+  const bytes = body && (await decodeBody(body, headers, maxBytes * 4));
   if (!bytes?.length) return null;
   try {
     return parseJson(bytes);

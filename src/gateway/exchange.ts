@@ -249,9 +249,7 @@ export class Exchange {
     });
     if (!uses.isLogged && !uses.isEvidence) return false;
     const mayHaveDrifted = isWatched && serverResponse && mayDrift(route, serverResponse.status);
-    const isTaken = recorder.record({
-      ...inquiry,
-      ...uses,
+    const observation = Object.assign(inquiry, uses, {
       endpoint: mayHaveDrifted ? endpointOf(route.match.path, inquiry) : undefined,
       repairedShape: crossing.repaired?.shape,
       route: route.name,
@@ -263,7 +261,7 @@ export class Exchange {
       consumerResponse,
       credential: credentials.get(route.name)?.secret,
     });
-    if (isTaken) return true;
+    if (recorder.record(observation)) return true;
     metrics.droppedRecordings.inc({ reason: 'buffer_full' });
     if (this.change) recorder.changes.note({ ...this.change, isUnrecorded: true });
     return false;

@@ -16,6 +16,7 @@ import type { EnvelopeEdit } from '../mapping/block.js';
 import type { Mapping } from '../mapping/compile.js';
 import type { Envelope } from '../mapping/scope.js';
 import type { Names } from '../privacy/names.js';
+import { LARGE_BYTES, isHeavy, mapApart, noteCost } from './heavy-mappings.js';
 import { applyRepair, type Repair } from './repair.js';
 import type { Route } from './routes.js';
 import { chooseMapping, writtenMappings, type Translation } from './translation.js';
@@ -55,6 +56,8 @@ type Converted = { body: Json } & Omit<Translated, 'body'>;
 
 /** A mapping may repeat parts of its input, but not without bound. */
 const MAX_GROWTH = 4;
+/** What Envoy is asked to allow for the other thread, which may have a queue. */
+const APART_MS = 30_000;
 
 export function notJson(): SqoinError {
   return new SqoinError('NOT_JSON', 'this route translates JSON, and the body is something else');
@@ -81,19 +84,49 @@ export class Translator {
     const source = this.parse(decoded, headers);
     const { body: restored, repaired } = applyRepair(input.repair, source, limits.maxMappingSteps);
     const { method } = translation;
-    const {
-      body: output,
+    const means =
+      typeof method === 'object'
+        ? this.mappingFor(method, restored, input)
+        : await this.bySchemas(method, restored, input);
+    const maxBytes = Math.max(limits.maxBodyBytes, decoded.length) * MAX_GROWTH;
+    const { body, edits } =
+      'apply' in means && restored === source && isHeavy(means, decoded.length)
+        ? await this.finishApart(means, decoded, maxBytes, input)
+        : this.finish(means, { source, restored, size: decoded.length }, maxBytes, input);
+    return {
+      body: body && isEncoded ? await encodeBody(body, headers) : body,
       edits,
-      version,
-    } = typeof method === 'object'
-      ? this.run(this.mappingFor(method, restored, input), restored, input)
-      : await this.convert(method, restored, input);
-    const bytes =
-      output === source
-        ? undefined
-        : writeJson(output, Math.max(limits.maxBodyBytes, decoded.length) * MAX_GROWTH);
-    validate(translation, output);
-    return { body: bytes && isEncoded ? await encodeBody(bytes, headers) : bytes, edits, version, repaired };
+      version: means.version,
+      repaired,
+    };
+  }
+
+  private finish(
+    means: Mapping | Converted,
+    { source, restored, size }: { source: Json; restored: Json; size: number },
+    maxBytes: number,
+    { translation, envelope }: TranslationInput,
+  ): Translated {
+    const startedAt = size < LARGE_BYTES ? undefined : performance.now();
+    const maxSteps = this.options.limits.maxMappingSteps;
+    const { body, edits } = 'apply' in means ? means.apply(restored, { envelope, maxSteps }) : means;
+    const bytes = body === source ? undefined : writeJson(body, maxBytes);
+    validate(translation, body);
+    if (startedAt !== undefined && 'apply' in means) noteCost(means, size, performance.now() - startedAt);
+    return { body: bytes, edits };
+  }
+
+  private async finishApart(
+    mapping: Mapping,
+    body: Buffer,
+    maxBytes: number,
+    { translation, envelope, onWait }: TranslationInput,
+  ): Promise<Translated> {
+    onWait(APART_MS);
+    const maxSteps = this.options.limits.maxMappingSteps;
+    const mapped = await mapApart({ mapping, schema: translation.to, body, envelope, maxSteps, maxBytes });
+    refuseIf(translation, mapped.violation);
+    return mapped;
   }
 
   /** A request with no body is mapped as `{}` if its path, query or headers matter to the mapping. */
@@ -130,20 +163,12 @@ export class Translator {
       : mappingInForce(this.options.catalog, route.name, translation.slot, method.taught);
   }
 
-  private run(mapping: Mapping, source: Json, { envelope }: TranslationInput): Converted {
-    const { body, edits } = mapping.apply(source, {
-      envelope,
-      maxSteps: this.options.limits.maxMappingSteps,
-    });
-    return { body, edits, version: mapping.version };
-  }
-
-  /** For a translation that goes by its schemas. */
-  private async convert(
+  /** A mapping, or the result where none is involved. */
+  private async bySchemas(
     method: Extract<Method, string>,
     source: Json,
     input: TranslationInput,
-  ): Promise<Converted> {
+  ): Promise<Mapping | Converted> {
     const { route, translation, onWait } = input;
     const { slot, from, to, instructions } = translation;
     const { model, mappings, names } = this.options;
@@ -160,7 +185,7 @@ export class Translator {
     if (method === 'generated' || !model) {
       const { policy } = route.settings;
       const lookup = { route: route.name, slot, policy, task, payload: source, onMiss: beforeWait };
-      return this.run(await mappings.get(lookup), source, input);
+      return mappings.get(lookup);
     }
 
     const { waitMs } = model.settings;
@@ -174,8 +199,11 @@ export class Translator {
   }
 }
 
-export function validate({ slot, to }: Translation, output: Json): void {
-  const violation = to?.violation(output);
+export function validate(translation: Translation, output: Json): void {
+  refuseIf(translation, translation.to?.violation(output));
+}
+
+function refuseIf({ slot }: Translation, violation: string | undefined): void {
   if (violation === undefined) return;
   const side = slot === 'request' ? 'server' : 'consumer';
   throw new SqoinError('SCHEMA_VIOLATION', `the result does not fit the ${side}'s schema: ${violation}`);

@@ -31,6 +31,7 @@ export interface FallbackOptions {
   model: Model | undefined;
   names: Names;
   exampleCount: number;
+  deadlineMs: number;
 }
 
 export type SentInquiry = Inquiry & { serverRequest: HttpRequest };
@@ -52,7 +53,7 @@ export class Fallback {
 
   async question(inquiry: SentInquiry, route: string, now: number): Promise<Question> {
     const { archive, recorder, pendingWrites } = this.options;
-    await recorder.catchUp(route);
+    await recorder.catchUp(route, inquiry.consumerRequest.target, this.options.deadlineMs / 2);
     const identity = await archive.identify(inquiry);
     const [consumerRequest, serverRequest] = await archive.sanitizeRequests(
       inquiry.consumerRequest,

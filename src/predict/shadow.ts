@@ -20,13 +20,16 @@ export interface ShadowOptions {
   predictor: Predictor;
   calibration: Calibration;
   /** Trials share the event loop with requests. */
-  maxPerSecond: number;
+  shareOfTime: number;
   onTrial: (trial: Trial) => void;
 }
 
+/** Time that trials have not used is saved up to this, so that a burst of requests is measured too. */
+const MAX_CREDIT_MS = 300;
+
 /** Predicts a sample of live exchanges before they are stored, and compares that with what the upstream said. */
 export class Shadow {
-  private second = { at: 0, trials: 0 };
+  private credit = { ms: MAX_CREDIT_MS, at: Date.now() };
 
   constructor(private readonly options: ShadowOptions) {}
 
@@ -37,6 +40,7 @@ export class Shadow {
       if (!trial || !serverRequest || !serverResponse) continue;
       if (isTooLarge(serverRequest, serverResponse) || !this.hasRoom()) continue;
 
+      const startedAt = performance.now();
       const prediction = await predictor.predict({
         identity,
         route,
@@ -45,6 +49,7 @@ export class Shadow {
         now,
         pending: [],
       });
+      this.credit.ms -= performance.now() - startedAt;
       const { answer } = prediction;
       const real = answer.side === 'server' ? serverResponse : recording.consumerResponse;
       const { status, body } = answer.response;
@@ -61,9 +66,10 @@ export class Shadow {
   }
 
   private hasRoom(): boolean {
-    const at = Math.floor(Date.now() / 1000);
-    if (at !== this.second.at) this.second = { at, trials: 0 };
-    return ++this.second.trials <= this.options.maxPerSecond;
+    const { ms, at } = this.credit;
+    const earned = Math.max(0.001, Date.now() - at) * this.options.shareOfTime;
+    this.credit = { ms: Math.min(MAX_CREDIT_MS, ms + earned), at: Date.now() };
+    return this.credit.ms > 0;
   }
 }
 

@@ -99,7 +99,7 @@ export class Answers {
       if (!stored || !('recording' in stored)) return [];
       const { recording, variant, circumstances } = stored;
       return variant === identity.variant(varyOf(recording))
-        ? [{ ...unpack(recording), distance, circumstances }]
+        ? [Object.assign(unpack(recording), { distance, circumstances })]
         : [];
     });
   }

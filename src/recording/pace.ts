@@ -1,39 +1,52 @@
 import { performance } from 'node:perf_hooks';
 
-const WINDOW_MS = 250;
-/** Requests queue up more and more as the event loop gets busier than this. */
+const WINDOW_MS = 100;
+/** Requests queue up more and more as they keep the event loop busier than this. */
 const BUSY = 0.4;
-/** Batches, in the bytes that the buffer counts. One small batch in each window keeps a trickle going under any load. */
+/** After this long without a pause, recording makes one, to see how busy requests alone keep the process. */
+const STRETCH_MS = 500;
+/** In the bytes that the buffer counts. A trickle keeps recordings fresh under any load. */
 const BATCH_BYTES = 128 << 10;
-const TRICKLE_BYTES = 16 << 10;
+const TRICKLE_BYTES_PER_WINDOW = 6 << 10;
 
 /** Gives recording the time that requests leave. */
 export class Pace {
-  /** Whether requests alone kept the process busy in the last window. */
+  /** Whether requests alone kept the process busy in the last pause. */
   isBusy = false;
-  private windowStart = performance.eventLoopUtilization();
-  private batchesInWindow = 0;
-  private debt = 0;
+  private pauseStart: ReturnType<typeof performance.eventLoopUtilization> | undefined;
+  private stretchEnd = 0;
+  private allowance = 0;
+  private utilization = 0;
 
-  /** How long to wait before the next batch. */
+  /** How long to wait before asking again, or 0 if a batch may go now. */
   delayMs(): number {
-    const { active, idle, utilization } = performance.eventLoopUtilization(this.windowStart);
-    const leftMs = WINDOW_MS - active - idle;
-    if (leftMs > 0) return this.isBusy ? leftMs : Math.min(leftMs, active / BUSY - active - idle);
-    this.isBusy = utilization > BUSY && this.batchesInWindow <= 1;
-    this.debt = this.isBusy ? Math.max(0, this.debt - TRICKLE_BYTES) : 0;
-    this.windowStart = performance.eventLoopUtilization();
-    this.batchesInWindow = 0;
-    return this.debt > 0 ? WINDOW_MS : 0;
+    if (this.pauseStart) this.judge(performance.eventLoopUtilization(this.pauseStart).utilization);
+    this.pauseStart = undefined;
+    if (this.isBusy ? this.allowance > 0 : performance.now() < this.stretchEnd) return 0;
+    this.pauseStart = performance.eventLoopUtilization();
+    return WINDOW_MS;
+  }
+
+  /** After a time with nothing to record. */
+  resume(): void {
+    this.pauseStart = undefined;
+    if (!this.isBusy) this.stretchEnd = performance.now() + WINDOW_MS;
   }
 
   get batchBytes(): number {
-    return this.isBusy ? TRICKLE_BYTES : BATCH_BYTES;
+    return this.isBusy ? this.allowance : BATCH_BYTES;
   }
 
-  /** An exchange that is larger than a batch is paid for in the windows to come. */
+  /** An exchange that is larger than the allowance is paid for in the windows to come. */
   spend(bytes: number): void {
-    this.batchesInWindow++;
-    this.debt = this.isBusy ? bytes : 0;
+    if (this.isBusy) this.allowance -= bytes;
+  }
+
+  private judge(utilization: number): void {
+    // One calm window in a busy time is chance.
+    this.utilization = Math.max(utilization, (this.utilization * 3 + utilization) / 4);
+    this.isBusy = this.utilization > BUSY;
+    this.allowance = this.isBusy ? Math.min(0, this.allowance) + TRICKLE_BYTES_PER_WINDOW : 0;
+    this.stretchEnd = performance.now() + STRETCH_MS;
   }
 }

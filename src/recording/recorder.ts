@@ -25,7 +25,7 @@ export interface RecorderOptions {
 }
 
 /** Long enough to gather a batch, which costs the store about as much as one entry. */
-const GATHER_MS = 20;
+const GATHER_MS = 200;
 const CATCH_UP_MS = 250;
 const MAX_BATCH = 100;
 /** Requests get the event loop back this often. */
@@ -37,7 +37,12 @@ const ANY_WRITE = '*';
 /** The bounded buffer between requests and the store. Requests never wait for it; when it is full, it drops. */
 export class Recorder {
   readonly changes: ChangeLog;
-  private readonly queue: { observation: Observation; size: number }[] = [];
+  private readonly queue: {
+    observation: Observation;
+    size: number;
+    count: number;
+    answers: string | undefined;
+  }[] = [];
   private queuedBytes = 0;
   private readonly callers: Roster<true>;
   /** Observations are counted as they come, and as they are done with. */
@@ -58,7 +63,9 @@ export class Recorder {
 
   /** Whether an exchange with bodies of this size would be taken now. One that would not need not be looked at. */
   hasRoom(bodyBytes: number): boolean {
-    return this.queuedBytes + HEADERS_ALLOWANCE_BYTES + bodyBytes <= this.options.bufferBytes;
+    const { bufferBytes, pace } = this.options;
+    // While only a trickle leaves, a longer queue would just hold older exchanges.
+    return this.queuedBytes + HEADERS_ALLOWANCE_BYTES + bodyBytes <= bufferBytes / (pace?.isBusy ? 2 : 1);
   }
 
   /** Returns whether it was taken. */
@@ -66,19 +73,24 @@ export class Recorder {
     const size = sizeOf(observation);
     if (!this.hasRoom(size - HEADERS_ALLOWANCE_BYTES)) return false;
     detachBodies(observation);
-    this.queue.push({ observation, size });
-    this.account(size);
-    this.taken++;
     const { route, isAnswer, isEvidence, consumerRequest } = observation;
+    const answers = isAnswer ? consumerRequest.target : undefined;
+    this.queue.push({ observation, size, count: ++this.taken, answers });
+    this.account(size);
     if (isAnswer || isEvidence)
       this.latest.set(isRead(consumerRequest.method) ? route : ANY_WRITE, this.taken);
     if (!this.isDraining) void this.drain();
     return true;
   }
 
-  /** Before an outage is answered: every write is in the store, and the latest answers have had a moment to get there. */
-  async catchUp(route: string): Promise<void> {
-    await this.reach(Math.max(this.latest.get(route) ?? 0, this.latest.get(ANY_WRITE) ?? 0), CATCH_UP_MS);
+  /**
+   * Before an outage is answered: every write is in the store, and the route's latest answers have had a moment to get
+   * there. One for the same target has had `timeoutMs`.
+   */
+  async catchUp(route: string, target: string, timeoutMs: number): Promise<void> {
+    const own = this.queue.findLast(({ answers }) => answers === target);
+    const latest = Math.max(this.latest.get(route) ?? 0, this.latest.get(ANY_WRITE) ?? 0);
+    await Promise.all([this.reach(latest, CATCH_UP_MS), this.reach(own?.count ?? 0, timeoutMs)]);
     await this.changes.flush();
   }
 
@@ -101,6 +113,7 @@ export class Recorder {
     const { pace } = this.options;
     this.isDraining = true;
     await this.pause(GATHER_MS);
+    pace?.resume();
     while (this.queue.length > 0) {
       const isUrgent = this.urgent > this.done;
       const delayMs = isUrgent ? 0 : (pace?.delayMs() ?? 0);

@@ -64,7 +64,7 @@ export class ProvisionalIds {
 
   constructor(
     store: Store,
-    private readonly maxBodyBytes: number,
+    private readonly maxDecompressedBytes: number,
   ) {
     this.collection = store.collection('provisional', RETENTION);
   }
@@ -87,7 +87,8 @@ export class ProvisionalIds {
   /** The request with real ids. Throws if it has one whose write did not complete. */
   async resolve(lane: string, request: HttpRequest): Promise<HttpRequest> {
     const { body, headers } = request;
-    const decoded = body && (await decodeBody(body, headers, this.maxBodyBytes).catch(() => undefined));
+    const decoded =
+      body && (await decodeBody(body, headers, this.maxDecompressedBytes).catch(() => undefined));
     const candidates = new Set<string>();
     replaceIn(request, decoded, (text) => void candidates.add(text));
 

@@ -24,7 +24,7 @@ export interface WriteQueueOptions {
   name: string;
   /** Whether any route queues. If none does, only what is left in the queue matters. */
   isInUse: boolean;
-  maxBodyBytes: number;
+  maxDecompressedBytes: number;
 }
 
 export const QUEUE_TOPIC = 'queue';
@@ -48,9 +48,9 @@ export class WriteQueue {
   private readonly prefix: string;
 
   constructor(readonly options: WriteQueueOptions) {
-    const { store, archive, sealer, settings, name, maxBodyBytes } = options;
+    const { store, archive, sealer, settings, name, maxDecompressedBytes } = options;
     this.outcomes = new Outcomes(store, archive.maxAgeMs);
-    this.provisional = new ProvisionalIds(store, maxBodyBytes);
+    this.provisional = new ProvisionalIds(store, maxDecompressedBytes);
     this.pending = new PendingWrites(store.queue, sealer, settings.maxWrites);
     this.prefix = `${digest(name).slice(0, 12)}-`;
   }

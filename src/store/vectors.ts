@@ -5,21 +5,51 @@ export function vectorBytes(vector: Float32Array): Buffer {
   return Buffer.from(vector.buffer, vector.byteOffset, vector.byteLength);
 }
 
-/** Undefined for a vector of another length, which some other embedder wrote. */
-export function cosineDistance(query: Float32Array, stored: Uint8Array): number | undefined {
-  if (stored.byteLength !== query.byteLength) return undefined;
-  const view = new DataView(stored.buffer, stored.byteOffset, stored.byteLength);
-  let dot = 0;
-  let queryNorm = 0;
-  let storedNorm = 0;
-  for (let index = 0; index < query.length; index++) {
-    const a = query[index] ?? 0;
-    const b = view.getFloat32(index * 4, true);
-    dot += a * b;
-    queryNorm += a * a;
-    storedNorm += b * b;
+/** Vectors of one length, laid out to be searched. */
+export class VectorTable {
+  private readonly ids: string[] = [];
+  private readonly squaredNorms: number[] = [];
+  private readonly numbers: Float32Array;
+
+  /** A vector of another length is left out: some other embedder wrote it. */
+  constructor(
+    private readonly width: number,
+    rows: readonly (readonly [id: string, vector: Uint8Array])[],
+  ) {
+    this.numbers = new Float32Array(rows.length * width);
+    const bytes = new Uint8Array(this.numbers.buffer);
+    for (const [id, vector] of rows) {
+      if (vector.byteLength !== width * 4) continue;
+      const start = this.ids.length * width;
+      bytes.set(vector, start * 4);
+      this.ids.push(id);
+      this.squaredNorms.push(squaredNorm(this.numbers.subarray(start, start + width)));
+    }
   }
-  return 1 - dot / (Math.sqrt(queryNorm * storedNorm) || 1);
+
+  get byteLength(): number {
+    return this.numbers.byteLength;
+  }
+
+  /** By cosine distance. */
+  nearest(query: Float32Array, count: number): Hit[] {
+    const { numbers, width } = this;
+    const queryNorm = squaredNorm(query);
+    // Those of the built-in embedder are nearly all zeros.
+    const used = [...query.keys()].filter((index) => query[index] !== 0);
+    const hits = this.ids.map((id, row) => {
+      let dot = 0;
+      for (const index of used) dot += (query[index] ?? 0) * (numbers[row * width + index] ?? 0);
+      return { id, distance: 1 - dot / (Math.sqrt(queryNorm * (this.squaredNorms[row] ?? 0)) || 1) };
+    });
+    return closest(hits, count);
+  }
+}
+
+function squaredNorm(vector: Float32Array): number {
+  let sum = 0;
+  for (let index = 0; index < vector.length; index++) sum += (vector[index] ?? 0) ** 2;
+  return sum;
 }
 
 export interface Hit {
@@ -32,13 +62,13 @@ export function closest(hits: Hit[], count: number): Hit[] {
 }
 
 /** Fetches the entries of hits, less those that have aged out since they were indexed. */
-export async function resolveHits<Found>(
+export async function resolveHits<Found extends object>(
   hits: readonly Hit[],
   get: (ids: string[]) => Promise<(Found | undefined)[]>,
 ): Promise<(Found & { distance: number })[]> {
   const entries = await get(hits.map(({ id }) => id));
   return hits.flatMap(({ distance }, index) => {
     const entry = entries[index];
-    return entry ? [{ ...entry, distance }] : [];
+    return entry ? [Object.assign(entry, { distance })] : [];
   });
 }

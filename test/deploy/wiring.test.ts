@@ -4,9 +4,15 @@ import jsonPatch from 'fast-json-patch';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { SampleUpstream } from '../../src/cli/demo/upstream.js';
+import { Config } from '../../src/config/config.js';
 import { processorCluster } from '../../src/envoy/clusters.js';
 import { processorFilter } from '../../src/envoy/filter.js';
+import { sqoinFilters } from '../../src/envoy/wiring.js';
+import { Document } from '../../src/formats/document.js';
+import { ownWiringOf } from '../../src/gateway/wiring.js';
 import { isListening } from '../../src/http/listen.js';
+import { inject } from '../../src/injector/inject.js';
+import { readInjectorSettings } from '../../src/injector/settings.js';
 import { newAuthority } from '../harness/certificates.js';
 import { atEnd, tempFolder, writeFiles } from '../harness/cleanup.js';
 import { call } from '../harness/client.js';
@@ -267,6 +273,63 @@ describe.skipIf(!tools.helm || !tools.envoy || !tools.redis || !tools.kubernetes
       writeFiles(folder, { 'tls.key': key });
       await expect.poll(() => review({}, authority.cert).then(({ status }) => status, String)).toBe(200);
     });
+  },
+);
+
+test.skipIf(!tools.helm)(
+  'standby: the chart wires Istio as envoy-config would, for the pods with its routes',
+  async () => {
+    const routes = [
+      {
+        name: 'a',
+        match: { method: 'post', path: '/v1.0/x{id}.json/**', host: '*.Example.com' },
+        offline: 'queue',
+      },
+      {
+        name: 'b',
+        match: { method: ['GET', 'put'], host: 'a.b:80' },
+        standby: { sample: 0.000_5, headers: ['X-Tenant', 'accept'] },
+      },
+      { name: 'c', match: { method: 'GET', path: '/c' }, upstream: { method: 'POST' } },
+      { name: 'd', match: { path: '/d/{e-f}' }, standby: {} },
+      { name: 'e', match: { path: '/e' }, standby: { sample: 0 } },
+      { name: 'f' },
+    ];
+    const [shared, defaults] = [{ routes, queue: { replayUrl: 'mesh' } }, { callers: { header: 'X-Who' } }];
+    const gateways = [{ namespace: 'ingress', selector: { istio: 'ingress' } }];
+    const chart = await render({
+      config: shared,
+      defaults,
+      processor: { enabled: true },
+      istio: { enabled: true, gateways },
+    });
+    const filtersOf = (name) =>
+      chart
+        .find('EnvoyFilter', name)
+        .spec.configPatches.slice(1)
+        .map(({ patch }) => patch.value);
+    const wiring = ownWiringOf(
+      new Config(Document.parse(JSON.stringify({ ...defaults, ...shared }), 'sqoin.yaml')),
+    );
+    expect(filtersOf('sqoin-standby')).toEqual(sqoinFilters(wiring));
+    expect(filtersOf('sqoin-gateway-0')).toEqual(sqoinFilters({ ...wiring, hasReplicas: true }));
+    expect(filtersOf('sqoin-sidecars')).toEqual([processorFilter({ failOpen: false })]);
+
+    const settings = readInjectorSettings(
+      join(tempFolder(chart.find('ConfigMap', 'sqoin-injector').data), 'injector.yaml'),
+    );
+    const injected = (annotations) => {
+      const metadata = { name: 'a', annotations: { 'sqoin.io/inject': 'true', ...annotations } };
+      return JSON.stringify(inject({ metadata, spec: { containers: [] } }, settings).additions);
+    };
+    expect(injected({})).toContain(
+      JSON.stringify(chart.find('EnvoyFilter', 'sqoin-standby').spec.workloadSelector.labels),
+    );
+    expect(injected({ 'sqoin.io/config': 'own' })).toContain('{"sqoin.io/injected":"true"}');
+    expect(injected({ 'sqoin.io/upstream': 'http://a' })).toContain('sqoin-failure');
+    expect(injected({ 'sqoin.io/upstream': 'http://a', 'sqoin.io/config': 'own' })).not.toContain(
+      'sqoin-failure',
+    );
   },
 );
 

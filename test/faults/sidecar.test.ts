@@ -78,10 +78,11 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
     const worker = workerOf();
     const counted = () => proxy.metric('sqoin_requests_total');
     const burst = () => Promise.all(Array.from({ length: 100 }, (_, id) => proxy.call(`/items/${id}`)));
+    expect(new Set((await burst()).map(({ mode }) => mode))).toEqual(new Set(['live']));
     const traffic = startTraffic(proxy.url);
     await traffic.more('live');
-    expect(new Set((await burst()).map(({ mode }) => mode))).toEqual(new Set(['live']));
-    await expect.poll(() => proxy.metric('sqoin_recording_buffer_bytes')).toBe(0);
+    // One worker cannot answer from what another has yet to write.
+    await traffic.pause(() => expect.poll(() => proxy.metric('sqoin_recording_buffer_bytes')).toBe(0));
     await upstream.stop();
     await traffic.more('cached');
     const { live, cached, ...failures } = await traffic.stop();

@@ -30,8 +30,10 @@ export function startTraffic(url) {
   const agent = new Agent({ keepAlive: true });
   const tally = { live: 0, cached: 0, predicted: 0, lost: 0, wrong: 0 };
   let isRunning = true;
+  let paused;
   async function keepCalling(caller) {
     for (let sent = 0; isRunning && sent < MAX_REQUESTS_EACH; sent++, await sleep(10)) {
+      await paused;
       const path = `/items/${sent % ITEMS}`;
       const reply = await call(url, path, { agent, headers: as(caller) }).catch(() => undefined);
       const isRight = () => isDeepStrictEqual(reply.json, { b: path, owner: String(caller) });
@@ -49,6 +51,7 @@ export function startTraffic(url) {
   return {
     tally,
     stop,
+    pause: (meanwhile) => (paused = sleep(50).then(meanwhile)),
     /** Waits for about two more rounds of every caller over every item. */
     async more(outcome) {
       const goal = tally[outcome] + 2 * CALLERS * ITEMS;

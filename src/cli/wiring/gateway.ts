@@ -55,7 +55,7 @@ export interface Lasting {
   onTrial: (trial: Trial) => void;
 }
 
-const TRIALS_PER_SECOND = 20;
+const TIME_FOR_TRIALS = 0.02;
 /** The process has one, whatever is reloaded. */
 const load = new Load();
 
@@ -124,7 +124,7 @@ export function buildGateway(config: Config, routes: readonly Route[], lasting: 
     predictor,
     calibration,
     onTrial,
-    maxPerSecond: envoy === 'none' ? Infinity : TRIALS_PER_SECOND,
+    shareOfTime: envoy === 'none' ? Infinity : TIME_FOR_TRIALS,
   });
   const warn = (error: unknown) =>
     warnRarely(log, 'ledger', { error: messageOf(error) }, 'The predictor missed some exchanges');
@@ -156,6 +156,7 @@ export function buildGateway(config: Config, routes: readonly Route[], lasting: 
       model,
       names,
       exampleCount: fallback.examples,
+      deadlineMs: fallback.deadlineMs,
     }),
     archive,
     dummy: new Dummy({ store, names, model, deadlineMs: fallback.deadlineMs }),
@@ -199,6 +200,14 @@ function buildWriteQueue(
   const name = settings.name ?? origin?.replace(/\/$/, '') ?? 'default';
   return (
     sealer &&
-    new WriteQueue({ store, archive, sealer, settings, name, isInUse, maxBodyBytes: limits.maxBodyBytes })
+    new WriteQueue({
+      store,
+      archive,
+      sealer,
+      settings,
+      name,
+      isInUse,
+      maxDecompressedBytes: limits.maxDecompressedBytes,
+    })
   );
 }

@@ -56,10 +56,16 @@ function precedentOf(
   const { status, headers, body: text } = serverResponse;
   // An import may have given it another date than the one that its timestamps go by.
   const date = Date.parse(header(toHeaderMap(headers), 'date') ?? '');
+  const { situation, variables, changed } = circumstances;
+  const { isKin, pathLikeness, likeness } = compare(question, call, circumstances);
   let body: Json | undefined;
   return {
-    ...circumstances,
-    ...compare(question, call, circumstances),
+    situation,
+    variables,
+    changed,
+    isKin,
+    pathLikeness,
+    likeness,
     call,
     subject: NO_SUBJECT,
     status,

@@ -15,6 +15,8 @@ function placesHolding(call: Call, value: Json): string[] {
     }
     indexes.set(call, index);
   }
+  // Spelling out a whole object is costly, and a request with neither body nor query has none.
+  if (asText(value) === undefined && call.inputs.size === call.segments.length) return [];
   return index.get(looseText(value).toLowerCase()) ?? [];
 }
 

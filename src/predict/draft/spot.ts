@@ -29,24 +29,23 @@ export interface Spot extends View {
 export function sentMember(holder: Json | undefined, key: string | number): Json | undefined {
   if (typeof key === 'number') return asList(holder)?.[key];
   const members = asObject(holder);
-  return members?.has(key)
-    ? members.get(key)
-    : [...(members ?? [])].find(([name]) => plainName(name) === plainName(key))?.[1];
+  return !members || members.has(key)
+    ? members?.get(key)
+    : [...members].find(([name]) => plainName(name) === plainName(key))?.[1];
 }
 
 export function descend(spot: Spot, key: string | number): Spot {
-  const step = ({ sent, known }: View): View => ({
-    sent: sentMember(sent, key),
-    known: memberOf(known, key),
-  });
+  // No spread here: this runs for each field of each precedent, and V8 is slow to add members to a copy.
   return {
-    ...step(spot),
+    sent: sentMember(spot.sent, key),
+    known: memberOf(spot.known, key),
     key: typeof key === 'number' ? spot.key : key,
     path: `${spot.path}.${key}`,
-    peers: spot.peers.map((peer) => ({
-      ...step(peer),
-      precedent: peer.precedent,
-      value: memberOf(peer.value, key),
+    peers: spot.peers.map(({ sent, known, precedent, value }) => ({
+      sent: sentMember(sent, key),
+      known: memberOf(known, key),
+      precedent,
+      value: memberOf(value, key),
     })),
   };
 }

@@ -20,11 +20,12 @@ export function vote(
   peers: readonly Peer[],
   { isUnseen, isForeign, analogy, names, call }: RenderOptions,
 ): { value: Json; chance: number } | undefined {
-  const tally = (value: Json | undefined) =>
-    peers.reduce(
-      (sum, peer, rank) => sum + (looseText(peer.value) === looseText(value) ? weightOf(peer, rank) : 0),
-      0,
-    );
+  const tallies = new Map<string, number>();
+  for (const [rank, peer] of peers.entries()) {
+    const text = looseText(peer.value);
+    tallies.set(text, (tallies.get(text) ?? 0) + weightOf(peer, rank));
+  }
+  const tally = (value: Json | undefined) => tallies.get(looseText(value)) ?? 0;
   const candidates = peers
     .map(({ value }) => value ?? null)
     .filter((value) => isBlank(value) || asText(value) !== undefined);

@@ -1,4 +1,5 @@
 import type { Database, RootDatabase } from 'lmdb';
+import { LRUCache } from 'lru-cache';
 import {
   sizeOf,
   type Collection,
@@ -9,13 +10,14 @@ import {
   type PageRequest,
   type Retention,
 } from '../store.js';
-import { SCANNED_VECTORS, closest, cosineDistance, resolveHits, vectorBytes, type Hit } from '../vectors.js';
+import { SCANNED_VECTORS, VectorTable, resolveHits, vectorBytes } from '../vectors.js';
 import type { Writer } from './writer.js';
 
 type Header = [at: number, size: number, partition: string | null];
 
 /** Bounds one transaction, whose work is done on the main thread. */
 const MAX_EVICTIONS = 500;
+const SEARCHED_BYTES = 4 << 20;
 
 export class EmbeddedCollection implements Collection {
   private readonly headers: Database<Header, string>;
@@ -23,6 +25,13 @@ export class EmbeddedCollection implements Collection {
   private readonly values: Database<string, [at: number, id: string]>;
   private readonly vectors: Database<Buffer, [partition: string, at: number, id: string]>;
   private readonly totals: Database<number, string>;
+  /** In `totals`. It counts the writes of all processes. */
+  private readonly revisionKey: string;
+  /** Nothing new is recorded in an outage, so one answer's vectors serve the next. */
+  private readonly searched = new LRUCache<string, VectorTable>({
+    maxSize: SEARCHED_BYTES,
+    sizeCalculation: ({ byteLength }) => byteLength + 1024,
+  });
 
   constructor(
     private readonly root: RootDatabase,
@@ -34,6 +43,7 @@ export class EmbeddedCollection implements Collection {
     this.values = root.openDB(`${name}.values`, { encoding: 'string' });
     this.vectors = root.openDB(`${name}.vectors`, { encoding: 'binary' });
     this.totals = root.openDB('totals', { encoding: 'json' });
+    this.revisionKey = `${name}.revision`;
   }
 
   async put(entries: readonly NewEntry[]): Promise<void> {
@@ -66,18 +76,21 @@ export class EmbeddedCollection implements Collection {
   }
 
   nearest({ partition, vector }: Embedding, count: number): Promise<Neighbour[]> {
+    this.root.resetReadTxn();
+    const key = `${partition} ${vector.length} ${this.totals.get(this.revisionKey) ?? 0}`;
+    const table = this.searched.get(key) ?? this.tableOf(partition, vector.length);
+    this.searched.set(key, table);
+    return resolveHits(table.nearest(vector, count), (ids) => this.get(ids));
+  }
+
+  private tableOf(partition: string, width: number): VectorTable {
     const newest = this.vectors.getRange({
       reverse: true,
       start: [partition, Number.MAX_SAFE_INTEGER],
       end: [partition, this.oldestKept()],
       limit: SCANNED_VECTORS,
     });
-    const hits: Hit[] = [];
-    for (const { key, value } of newest) {
-      const distance = cosineDistance(vector, value);
-      if (distance !== undefined) hits.push({ id: key[2], distance });
-    }
-    return resolveHits(closest(hits, count), (ids) => this.get(ids));
+    return new VectorTable(width, [...newest.map(({ key, value }) => [key[2], value] as const)]);
   }
 
   private oldestKept(): number {
@@ -105,6 +118,8 @@ export class EmbeddedCollection implements Collection {
       total -= this.remove(oldest[1]);
     }
     this.totals.putSync(this.name, total);
+    if (evicted > 0 || entries.some(({ embedding }) => embedding))
+      this.totals.putSync(this.revisionKey, (this.totals.get(this.revisionKey) ?? 0) + 1);
     return evicted === MAX_EVICTIONS;
   }
 

@@ -22,6 +22,14 @@ interface Stored {
   expiresAt?: number;
 }
 
+const OPTIONS = {
+  noSubdir: false,
+  maxDbs: 64,
+  // The promise of a batch for each turn is out of reach, and would end the process when its commit fails.
+  eventTurnBatching: false,
+  // Address space only. It grows by itself, but each map that it outgrows stays, and counts as memory again.
+  mapSize: 2 ** 30,
+};
 const SWEEP_MS = 60_000;
 const SWEPT_AT_ONCE = 100;
 const NOTICE_POLL_MS = 50;
@@ -48,11 +56,7 @@ export class EmbeddedStore implements Store {
     let store: EmbeddedStore;
     try {
       mkdirSync(folder, { recursive: true, mode: 0o700 });
-      // The promise of a batch for each turn is out of reach, and would end the process when its commit fails.
-      store = new EmbeddedStore(
-        open({ path: folder, noSubdir: false, maxDbs: 64, eventTurnBatching: false }),
-        folder,
-      );
+      store = new EmbeddedStore(open({ path: folder, ...OPTIONS }), folder);
       breakSeal(folder);
     } catch (cause) {
       throw new SqoinError('STORE_UNAVAILABLE', `cannot open the store in ${folder}: ${messageOf(cause)}`, {

@@ -8,7 +8,7 @@ import {
   type PageRequest,
   type Retention,
 } from '../store.js';
-import { SCANNED_VECTORS, closest, cosineDistance, resolveHits, vectorBytes, type Hit } from '../vectors.js';
+import { SCANNED_VECTORS, VectorTable, resolveHits, vectorBytes } from '../vectors.js';
 import type { Connection } from './connection.js';
 import { vectorField, type Search } from './search.js';
 
@@ -152,19 +152,19 @@ export class RedisCollection implements Collection {
     const wanted = count * 2 + 4;
     const hits = (await this.search.isAvailable())
       ? await this.search.nearest(this.entryPrefix, to, wanted)
-      : closest(await this.scan(to), wanted);
+      : (await this.tableOf(to)).nearest(to.vector, wanted);
     return (await resolveHits(hits, (ids) => this.get(ids))).slice(0, count);
   }
 
-  private async scan({ partition, vector }: Embedding): Promise<Hit[]> {
+  private async tableOf({ partition, vector }: Embedding): Promise<VectorTable> {
     const newest = ['ZREVRANGE', `${this.prefix}partition:${partition}`, '0', String(SCANNED_VECTORS - 1)];
-    const measure = async (id: string): Promise<Hit[]> => {
+    const read = async (id: string) => {
       const command = ['HGET', this.entryPrefix + id, vectorField(vector)];
       const stored = await this.connection.send<Buffer | null>(command, { binary: true });
-      const distance = stored ? cosineDistance(vector, stored) : undefined;
-      return distance === undefined ? [] : [{ id, distance }];
+      return stored ? [[id, stored] as const] : [];
     };
-    return (await Promise.all((await this.connection.send<string[]>(newest)).map(measure))).flat();
+    const rows = await Promise.all((await this.connection.send<string[]>(newest)).map(read));
+    return new VectorTable(vector.length, rows.flat());
   }
 
   private oldestKept(): number {

@@ -1,0 +1,66 @@
+// What an outage answer costs, by how much has been recorded.
+import assert from 'node:assert/strict';
+import { fileURLToPath } from 'node:url';
+import { TRANSLATING, startRedis, startSqoin, startUpstream } from '../contenders.js';
+import { race } from '../load.js';
+import { CORES, freePort, megabytes, newFolder, start, stopAll } from '../processes.js';
+import { aim, column, number, ratios, spread, table } from '../report.js';
+
+const SEED = fileURLToPath(new URL('../seed.js', import.meta.url));
+const [FEW, MANY] = [10_000, 100_000];
+
+/** One caller has made all the recordings, which is the worst case for a search. */
+async function startWith(count, store) {
+  const absent = { url: `http://127.0.0.1:${await freePort()}` };
+  // Or no answer would be made up for a record that has never been seen.
+  const fallback = { minConfidence: 0 };
+  const config = { store, fallback, recording: { maxBytes: 4 * 2 ** 30 }, routes: [TRANSLATING] };
+  const sqoin = await startSqoin(absent, config);
+  const seeding = start(process.execPath, [SEED, sqoin.file, absent.url, count], { cores: CORES });
+  await seeding.ended;
+  assert.equal(seeding.output, `${count}\n`);
+  return sqoin;
+}
+
+export async function outage({ stores = ['embedded', 'Redis'], ...timing }) {
+  for (const kind of stores) {
+    const newStore = async () => (kind === 'Redis' ? (await startRedis()).url : newFolder());
+    const live = await startSqoin(await startUpstream(), { store: await newStore(), routes: [TRANSLATING] });
+    const stores = await Promise.all(
+      [FEW, MANY].map(async (count) => [count, await startWith(count, await newStore())]),
+    );
+    const contenders = { live: { ...live, load: { count: FEW } } };
+    for (const [count, sqoin] of stores) {
+      const ask = (id) =>
+        fetch(`${sqoin.url}/users/${id}`, { headers: { authorization: 'Bearer benchmark-caller' } });
+      const modes = await Promise.all(
+        [1, count + 1].map(async (id) => (await ask(id)).headers.get('x-sqoin-mode')),
+      );
+      assert.deepEqual(modes, ['cached', 'predicted']);
+      // A step that visits the whole store, and not only its first pages.
+      contenders[`cached, ${number(count)}`] = { ...sqoin, load: { count, step: 7919 } };
+      contenders[`predicted, ${number(count)}`] = { ...sqoin, load: { first: count + 1 } };
+    }
+    for (const connections of [1, 32]) {
+      const turns = await race(contenders, {
+        ...timing,
+        path: '/users/#',
+        connections,
+        isWarm: connections > 1,
+      });
+      const rows = Object.entries(turns).map(([name, own]) => [
+        name,
+        ...['perSecond', 'p50', 'p99', 'cpu'].map((figure) => spread(column(own, figure))),
+        number(megabytes(contenders[name].pid, 'RssAnon')),
+      ]);
+      const title = `${kind}, ${connections} at once`;
+      table(`Outage answers: ${title}`, ['', 'Requests/s', 'p50, ms', 'p99, ms', 'CPU, µs', 'Own MB'], rows);
+      for (const mode of ['cached', 'predicted']) {
+        const [few, many] = [FEW, MANY].map((count) => turns[`${mode}, ${number(count)}`]);
+        aim(`p99 ${mode} against live: ${title}`, ratios(many, turns.live, 'p99'), { atMost: 5 });
+        aim(`p99 ${mode} at ten times the recordings: ${title}`, ratios(many, few, 'p99'), { atMost: 2 });
+      }
+    }
+    await stopAll();
+  }
+}

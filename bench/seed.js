@@ -1,0 +1,29 @@
+// Arguments: a configuration, its upstream's URL, and a count. Records that many reads, as the upstream would answer them.
+import { Config } from '../dist/config/config.js';
+import { withGateway } from '../dist/cli/wiring/offline.js';
+import { runWhole } from '../dist/gateway/run-whole.js';
+import { toHeaderMap } from '../dist/http/message.js';
+import { document } from './documents.js';
+
+const [file, origin, count] = process.argv.slice(2);
+const record = document(1000).slice(1);
+const config = Config.load(file);
+config.settings.fallback.sample = 0;
+
+await withGateway(config, { origin }, async (gateway) => {
+  const { recorder, metrics } = gateway.services;
+  for (let id = 0; id < count; id++) {
+    const request = {
+      method: 'GET',
+      host: '',
+      target: `/users/${id}`,
+      headers: toHeaderMap({ authorization: 'Bearer benchmark-caller' }),
+    };
+    const headers = toHeaderMap({ 'content-type': 'application/json' });
+    const response = { status: 200, headers, body: Buffer.from(`{"id":"${id}",${record}`) };
+    await runWhole(gateway.begin(request), request, async () => ({ response, source: 'upstream' }));
+    if (id % 1000 === 999) await recorder.flush(60_000);
+  }
+  await recorder.flush(60_000);
+  console.log(String((await metrics.recordings.get()).values[0].value));
+});
