@@ -5,3 +5,4 @@ import { npm, root } from './npm.js';
 rmSync(join(root, 'dist'), { recursive: true, force: true });
 npm('run', '--silent', 'proto');
 npm('exec', '--no', '--', 'tsc');
+await import('./bundle.js');

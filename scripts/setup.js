@@ -19,6 +19,6 @@ const sources = readdirSync(join(root, 'src'), { recursive: true }).map((file) =
 const newestInput = Math.max(
   ...[...sources, 'tsconfig.json', 'buf.yaml', 'package-lock.json'].map(changedAt),
 );
-if (newestInput > Math.min(changedAt('dist/cli/main.js'), changedAt('proto/ext_proc.binpb'))) {
+if (newestInput > Math.min(changedAt('dist/bundle/main.js'), changedAt('proto/ext_proc.binpb'))) {
   npm('run', '--silent', 'build');
 }

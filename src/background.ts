@@ -2,24 +2,25 @@ import { constants, setPriority } from 'node:os';
 import { isMainThread } from 'node:worker_threads';
 import type { Tinypool } from 'tinypool';
 import { SqoinError, codeOf, messageOf } from './errors.js';
+import { inPackage } from './in-package.js';
 
 const IDLE_MS = 30_000;
 
 /**
  * A thread for work that would keep requests waiting. It starts with the first task, and ends when it has been idle.
- * `module` has the work as its default export, whose argument and result are copied between the threads.
+ * `module`, in dist/, has the work as its default export, whose argument and result are copied between the threads.
  */
 export class Background<Task, Result> {
   private pool: Promise<Tinypool> | undefined;
 
-  constructor(private readonly module: URL) {}
+  constructor(private readonly module: string) {}
 
   /** Aborting ends the thread, which is the only way to stop a computation. */
   async run(task: Task, signal?: AbortSignal): Promise<Result> {
     this.pool ??= import('tinypool').then(
       ({ Tinypool }) =>
         new Tinypool({
-          filename: this.module.href,
+          filename: inPackage(`dist/${this.module}`),
           minThreads: 0,
           maxThreads: 1,
           idleTimeout: IDLE_MS,

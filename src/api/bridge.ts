@@ -1,10 +1,10 @@
 import { execFile } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
+import { inPackage } from '../in-package.js';
 import { writeJson } from '../json/write.js';
 import { bridgeRequest, bridgeResponse } from './contract.js';
 import { ApiError, checkBody, type Endpoint, type Reply } from './endpoint.js';
 
-const JOB = fileURLToPath(new URL('bridge-job.js', import.meta.url));
+const JOB = inPackage('dist/api/bridge-job.js');
 const MAX_JOBS = 2;
 const TIMEOUT_MS = 10_000;
 const MAX_HEAP_MIB = 256;

@@ -1,15 +1,15 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { styleText } from 'node:util';
 import { SqoinError } from '../errors.js';
 import { formatAddress } from '../http/address.js';
+import { inPackage } from '../in-package.js';
 import { SampleUpstream } from './demo/upstream.js';
 import { findEnvoy } from './wiring/find-envoy.js';
 import { startProxy, type Proxy } from './wiring/proxy.js';
 
-const CONFIG_FILE = fileURLToPath(new URL('../../examples/users/sqoin.yaml', import.meta.url));
+const CONFIG_FILE = inPackage('examples/users/sqoin.yaml');
 const ALICE = '{"firstName":"Alice","lastName":"Smith"}';
 const BOB = '{"firstName":"Bob","lastName":"Jones"}';
 

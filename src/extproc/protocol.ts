@@ -2,13 +2,14 @@
 import { readFileSync } from 'node:fs';
 import protobuf, { type Method, type Root } from 'protobufjs';
 import 'protobufjs/ext/descriptor/index.js';
+import { inPackage } from '../in-package.js';
 
 export const SERVICE_NAME = 'envoy.service.ext_proc.v3.ExternalProcessor';
 const HEALTH_SERVICE_NAME = 'grpc.health.v1.Health';
 
 /** By the path of their calls. */
 export function loadMethods(): Map<string, Method> {
-  const descriptors = readFileSync(new URL('../../proto/ext_proc.binpb', import.meta.url));
+  const descriptors = readFileSync(inPackage('proto/ext_proc.binpb'));
   const root = (protobuf.Root as unknown as { fromDescriptor(bytes: Buffer): Root }).fromDescriptor(
     descriptors,
   );

@@ -4,7 +4,7 @@ import { formatOfName } from '../formats/rows/detect.js';
 import type { ReaderOptions } from '../formats/rows/options.js';
 import { readRowsLeniently } from '../formats/rows/read.js';
 import { badRow, describePlace, type BadRow, type Row } from '../formats/rows/row.js';
-import { compactJson } from '../json/write.js';
+import { jsonLine } from '../json/write.js';
 import type { Mapping } from '../mapping/compile.js';
 import { writeAtomically } from './atomic-file.js';
 import { chooseFromRegistry, chooseGiven, type Chooser, type RegistryOptions } from './chooser.js';
@@ -92,7 +92,7 @@ export async function transformFile(
   const writer = new LineWriter(out);
   try {
     for await (const { value } of transformRows(file, { ...options, onRow })) {
-      await writer.write(compactJson(value));
+      await writer.write(jsonLine(value));
       if (!writer.isWanted) break;
     }
   } finally {

@@ -7,12 +7,9 @@ import {
   header,
   isRead,
   isSuccess,
-  withBody,
   type HttpRequest,
   type HttpResponse,
 } from '../http/message.js';
-import { endpointOf } from '../learn/drift/endpoint.js';
-import type { ObservedChange } from '../recording/archive.js';
 import type { Mode } from '../recording/recording.js';
 import type { WriteQueue } from '../replay/write-queue.js';
 import { Crossing, type Body, type Content } from './crossing.js';
@@ -24,12 +21,13 @@ import { noteMistake } from './mistakes.js';
 import * as policy from './policy.js';
 import { STATUS_PATH, statusOf } from './queueing.js';
 import { errorResponse, refusalResponse, type Direction } from './refusal.js';
-import { findRepair, mayDrift } from './repair.js';
+import { findRepair } from './repair.js';
 import { REPLAY_HEADER, replayMark } from './replay-mark.js';
 import { finishRequest, forgetBytes, withHeaders, withoutOwnHeaders } from './rewrite.js';
 import type { Route } from './routes.js';
 import type { Services } from './services.js';
 import { StandIn, hangingKey, type Substitute } from './stand-in.js';
+import { Witness } from './witness.js';
 
 export type Step<Message> =
   /** Send `message` on, and do `read` with the body to come. Its body is new if it is not the one that was given. */
@@ -70,10 +68,7 @@ export class Exchange {
   private response: Leg<HttpResponse> | undefined;
   /** What the consumer got in place of the upstream's response. */
   private substitute: HttpResponse | undefined;
-  private isRecorded: boolean;
-  /** It would have been recorded, had the recorder had room. */
-  private isShed = false;
-  private change: ObservedChange | undefined;
+  private readonly witness: Witness;
   private readonly standIn: StandIn;
   private readonly isReplay: boolean;
   private replayMark: string | undefined;
@@ -100,8 +95,9 @@ export class Exchange {
     // The first attempt has the key already, so that the server can tell a replay for a repeat of it.
     const needsKey = policy.queues(route, request.method) && !request.headers.has('idempotency-key');
     this.request = new Leg(needsKey ? withHeaders(request, { 'idempotency-key': randomUUID() }) : request);
-    this.isRecorded = policy.records(route, request);
-    this.shedUnlessRoomFor(request);
+    const inquiryOf = (consumer: HttpRequest, server: HttpRequest | undefined) =>
+      this.inquiry(consumer, server);
+    this.witness = new Witness(services, route, this.request, inquiryOf, options.importedAt);
   }
 
   /** In place of a request step, under too much load. Gives nothing where the request can go on without Sqoin. */
@@ -110,11 +106,11 @@ export class Exchange {
     const isNeeded =
       policy.needsSqoin(route) || route.translates || this.isReplay || services.writes?.hasBacklog;
     services.metrics.overloads.inc({ route: route.name, limit, action: isNeeded ? 'refused' : 'passed' });
-    this.isRecorded = false;
+    this.witness.isRecorded = false;
     if (!isNeeded) {
       // Whether it will succeed, nobody will see.
-      this.isShed = true;
-      this.noteChange(false);
+      this.witness.shed();
+      this.witness.noteChange(false);
       return undefined;
     }
     this.mode = 'refused';
@@ -139,11 +135,11 @@ export class Exchange {
       const obstacle = this.crossing.obstacleIn(request.received);
       return obstacle ? this.sendRequest(obstacle) : hold(request);
     }
-    request.read = this.readingForRecord(request.received);
+    request.read = this.witness.readingOf(request.received);
     // Held, since a failure to connect would otherwise come before the body that its answer depends on.
     const isNeeded = policy.queues(route, method)
       ? canBeHeld
-      : policy.predicts(route, method) && this.wantsBody(request.received);
+      : policy.predicts(route, method) && this.witness.wantsBody(request.received);
     return isNeeded ? hold(request) : this.sendRequest('unread');
   }
 
@@ -158,7 +154,7 @@ export class Exchange {
     request.sent = request.received;
     request.isWhole = !hasBody && unseen === undefined;
     // With headers missing, it would be recorded as somebody else's.
-    this.isRecorded = false;
+    this.witness.isRecorded = false;
   }
 
   async onRequestBody(body: Body): Promise<Step<HttpRequest> | undefined> {
@@ -181,17 +177,17 @@ export class Exchange {
     const { status, headers } = received;
     const response = (this.response = new Leg(received));
     this.reportHealth(policy.saysUnavailable(status) ? 'unavailable' : undefined);
-    this.shedUnlessRoomFor(received);
+    this.witness.shedUnlessRoomFor(received);
     if (route.settings.standby && policy.predicts(route, request.received.method))
       this.services.blindSpots.inspect(route.name, request.received.headers, headers);
-    if (isSuccess(status)) this.noteChange(request.isWhole && !request.hasBody);
+    if (isSuccess(status)) this.witness.noteChange(request.isWhole && !request.hasBody);
     if (request.read === 'hold' && !request.sent && route.translates) return this.refuseUnseenRequest();
     const isOutage =
       route.fallback.onStatus.some((one) => one === status) && this.options.importedAt === undefined;
     const answer = isOutage ? await this.standInAfter('unavailable', wasRetried) : undefined;
     if (answer) return answer;
 
-    if (policy.forbidsStoring(route, headers)) this.isRecorded = false;
+    if (policy.forbidsStoring(route, headers)) this.witness.isRecorded = false;
     if (status === 101 || isStream(mediaType(headers))) return this.sendResponse(response, 'unread');
     const isBodiless = request.received.method === 'HEAD' || status === 204 || status === 304;
     response.isWhole = !hasBody || isBodiless || contentLength(headers) === 0;
@@ -208,7 +204,7 @@ export class Exchange {
       policy.translationOf(route, status)?.needsBody && (isSuccess(status) || mayBeJson(mediaType(headers)));
     if (isTranslated || crossing.repair)
       return obstacle ? this.sendResponse(response, obstacle) : hold(response);
-    response.read = this.readingForRecord(received);
+    response.read = this.witness.readingOf(received);
     return this.sendResponse(response, 'unread');
   }
 
@@ -220,10 +216,9 @@ export class Exchange {
 
   /** Counts and records the exchange, if it came as far as a response. Returns whether it is to be recorded. */
   end(addedLatencyMs: number): boolean {
-    const { route, mode, request, response, crossing } = this;
-    const { metrics, recorder, credentials } = this.services;
-    const [serverResponse, translatedResponse] = response?.forRecord() ?? [];
-    const consumerResponse = this.substitute ?? translatedResponse;
+    const { route, mode, response, crossing } = this;
+    const { metrics } = this.services;
+    const consumerResponse = this.substitute ?? response?.forRecord()[1];
     const isImported = this.options.importedAt !== undefined;
     // Nobody was waiting for a replay that failed, or for a question about the past.
     if (!consumerResponse || ((this.isReplay || isImported) && mode !== 'live' && mode !== 'refused'))
@@ -233,48 +228,7 @@ export class Exchange {
       metrics.requests.inc({ route: route.name, mode: isOutage ? 'failed' : mode });
       metrics.addedLatency.observe({ route: route.name }, addedLatencyMs / 1000);
     }
-    if (this.isShed) metrics.droppedRecordings.inc({ reason: 'buffer_full' });
-    // What passes through unread, such as a download, leaves no trace.
-    if (!this.isRecorded || (mode === 'live' && !response?.isWhole)) return false;
-
-    const [consumerRequest, serverRequest] = request.forRecord();
-    const inquiry = this.inquiry(consumerRequest, serverRequest);
-    const { isWatched, ...uses } = policy.usesOf(route, consumerRequest.method, {
-      isTruth:
-        mode === 'live' &&
-        request.isWhole &&
-        crossing.error === undefined &&
-        policy.isLastingAnswer(consumerResponse),
-      isImported,
-    });
-    if (!uses.isLogged && !uses.isEvidence) return false;
-    const mayHaveDrifted = isWatched && serverResponse && mayDrift(route, serverResponse.status);
-    const observation = Object.assign(inquiry, uses, {
-      endpoint: mayHaveDrifted ? endpointOf(route.match.path, inquiry) : undefined,
-      repairedShape: crossing.repaired?.shape,
-      route: route.name,
-      at: this.startedAt,
-      mode,
-      mappingVersion: crossing.mappingVersion,
-      error: crossing.error,
-      serverResponse,
-      consumerResponse,
-      credential: credentials.get(route.name)?.secret,
-    });
-    if (recorder.record(observation)) return true;
-    metrics.droppedRecordings.inc({ reason: 'buffer_full' });
-    if (this.change) recorder.changes.note({ ...this.change, isUnrecorded: true });
-    return false;
-  }
-
-  /** Deciding early spares the work, and Envoy the sending of bodies that only the record wants. */
-  private shedUnlessRoomFor({ headers }: HttpRequest | HttpResponse): void {
-    const { recorder, limits } = this.services;
-    const length = contentLength(headers) ?? 0;
-    const bodyBytes = length > limits.maxBodyBytes ? 0 : length * (this.route.translates ? 2 : 1);
-    if (!this.isRecorded || recorder.hasRoom(bodyBytes)) return;
-    this.isRecorded = false;
-    this.isShed = true;
+    return this.witness.record({ mode, at: this.startedAt, crossing, response, consumerResponse });
   }
 
   private inquiry<Sent extends HttpRequest | undefined>(consumerRequest: HttpRequest, serverRequest: Sent) {
@@ -286,16 +240,6 @@ export class Exchange {
       dependsOnHeaders,
       caller: this.options.exported?.caller,
     };
-  }
-
-  private wantsBody(message: HttpRequest | HttpResponse): boolean {
-    return (
-      (this.isRecorded || this.isShed) && policy.isRecordable(message, this.services.limits.maxBodyBytes)
-    );
-  }
-
-  private readingForRecord(message: HttpRequest | HttpResponse): policy.Reading {
-    return this.isRecorded && this.wantsBody(message) ? 'watch' : 'skip';
   }
 
   private async sendRequest(content: Content): Promise<Step<HttpRequest>> {
@@ -310,8 +254,8 @@ export class Exchange {
         ? await this.standIn.beforeSending(this.inquiry(request.received, result), request.isWhole)
         : undefined;
     if (substitute) return this.answer(substitute);
-    if (!this.isRecorded && !policy.isCovered(route, request.received.method)) request.forgetBody();
-    const readsResponse = this.isRecorded || route.response !== undefined || route.errors.size > 0;
+    if (!this.witness.isRecorded && !policy.isCovered(route, request.received.method)) request.forgetBody();
+    const readsResponse = this.witness.isRecorded || route.response !== undefined || route.errors.size > 0;
     const message = finishRequest(result, this.services.credentials.get(route.name), readsResponse);
     return { action: 'forward', message, read: content === 'unread' ? request.read : 'skip' };
   }
@@ -331,7 +275,7 @@ export class Exchange {
     const describesUnsentBody =
       status === 304 || (this.request.received.method === 'HEAD' && isSuccess(status));
     if (describesUnsentBody && this.route.response?.needsBody) forgetBytes(message.headers);
-    if (!this.isRecorded) response.forgetBody();
+    if (!this.witness.isRecorded) response.forgetBody();
     return { action: 'forward', message, read: content === 'unread' ? response.read : 'skip' };
   }
 
@@ -380,7 +324,7 @@ export class Exchange {
   }
 
   private async answerStatus(writes: WriteQueue): Promise<Step<never>> {
-    this.isRecorded = false;
+    this.witness.isRecorded = false;
     this.options.onWait?.(this.services.deadlineMs);
     return this.answer(
       this.standIn.flagged('queued', await statusOf(writes, this.inquiry(this.request.received, undefined))),
@@ -428,22 +372,6 @@ export class Exchange {
     const hasHung = failure === 'timeout' || isSlow;
     if (hasHung || services.timeouts.anyHangs)
       services.timeouts.report(hangingKey(route, { origin }), hasHung);
-  }
-
-  private noteChange(isBodiless: boolean): void {
-    const { received, sent } = this.request;
-    const { method, target, headers } = received;
-    if (!policy.isWrite(method) || isStream(mediaType(headers))) return;
-    this.change = Object.assign(
-      this.inquiry(withBody(received, undefined), sent && withBody(sent, undefined)),
-      {
-        method,
-        at: this.options.importedAt ?? Date.now(),
-        isWhole: isBodiless && !target.includes('?'),
-        isUnrecorded: this.isShed,
-      },
-    );
-    this.services.recorder.changes.note(this.change);
   }
 }
 

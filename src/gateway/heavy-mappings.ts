@@ -12,7 +12,7 @@ const MAX_INLINE_MS = 10;
 /** Until it has been timed, a mapping is taken to work through every element. */
 const ASSUMED_MS_PER_BYTE = 100e-6;
 
-const thread = new Background<MappingTask, MappingResult>(new URL('mapping-thread.js', import.meta.url));
+const thread = new Background<MappingTask, MappingResult>('gateway/mapping-thread.js');
 const msPerByte = new WeakMap<Mapping, number>();
 
 export const isHeavy = (mapping: Mapping, bytes: number): boolean =>

@@ -1,6 +1,6 @@
 import { SqoinError } from '../errors.js';
 import { open, openAll } from './parse.js';
-import { COMMA } from './scan.js';
+import { BACKSLASH, COMMA, QUOTE } from './scan.js';
 import { JsonNumber, RawJson, type Json, type JsonObject } from './value.js';
 
 /** Serialises a value. Whatever is still raw is copied as it was spelled. */
@@ -22,6 +22,18 @@ export function compactJson(value: Json, { sortKeys = false } = {}): string {
     return `{${members.map(([key, child]) => `${JSON.stringify(key)}:${spell(child)}`).join(',')}}`;
   };
   return spell(openAll(value));
+}
+
+/** Like `compactJson`, but what is compact already is copied and not taken apart. */
+export function jsonLine(value: Json): string {
+  const bytes = writeJson(value);
+  let isInString = false;
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at] ?? 0;
+    if (byte === QUOTE) isInString = !isInString;
+    else if (byte === BACKSLASH || (byte <= 0x20 && !isInString)) return compactJson(value);
+  }
+  return bytes.toString();
 }
 
 class Writer {

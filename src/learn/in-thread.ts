@@ -2,9 +2,7 @@ import { Background } from '../background.js';
 import type { Jobs } from './thread.js';
 
 const MAX_MS = 60_000;
-const thread = new Background<{ name: keyof Jobs; input: unknown }, unknown>(
-  new URL('thread.js', import.meta.url),
-);
+const thread = new Background<{ name: keyof Jobs; input: unknown }, unknown>('learn/thread.js');
 
 export function inLearningThread<Name extends keyof Jobs>(
   name: Name,

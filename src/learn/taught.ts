@@ -1,7 +1,10 @@
 // Mappings that a route learns from its `examples`. They serve from the start, with or without a store.
+import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { fromPlain } from '../json/convert.js';
 import { digest } from '../json/digest.js';
 import { parseJson } from '../json/parse.js';
+import { writeJson } from '../json/write.js';
 import { compileMapping, type Mapping } from '../mapping/compile.js';
 import type { Names } from '../privacy/names.js';
 import { Secrets } from '../privacy/secrets.js';
@@ -17,22 +20,32 @@ export interface Taught extends Draft {
   basis: string;
 }
 
-const drafts = new LRUCache<string, Draft>({ max: 1000 });
+/** By a digest of the examples as they are spelled, which takes no parsing. */
+const lessons = new LRUCache<string, Draft & { basis: string }>({ max: 1000 });
+const keyOf = (examples: readonly Example[]): string => digest(writeJson(fromPlain(examples)).toString());
 
 export function teach(examples: readonly Example[]): Taught {
-  const basis = digest(spellExamples(examples));
-  const draft = drafts.get(basis) ?? learnFromExamples(examples);
-  drafts.set(basis, draft);
-  return { ...draft, examples, basis };
+  const key = keyOf(examples);
+  const lesson = lessons.get(key) ?? {
+    ...learnFromExamples(examples),
+    basis: digest(spellExamples(examples)),
+  };
+  lessons.set(key, lesson);
+  return { ...lesson, examples };
 }
 
 /** Does the work of `teach` on another thread, so that a reload keeps no request waiting. */
 export async function teachAhead(examples: readonly Example[]): Promise<void> {
-  const text = spellExamples(examples);
-  if (drafts.has(digest(text))) return;
+  const key = keyOf(examples);
+  if (lessons.has(key)) return;
+  const spelled = [];
+  for (const example of examples) spelled.push(await yieldToRequests(spellExamples([example]).slice(1, -1)));
+  const text = `[${spelled.join()}]`;
   const { mapping, open } = await inLearningThread('examples', text);
-  drafts.set(digest(text), { mapping: compileMapping(parseJson(mapping)), open });
+  lessons.set(key, { mapping: compileMapping(parseJson(mapping)), open, basis: digest(text) });
 }
+
+const SAMPLES_TO_CHOOSE_FROM = 20;
 
 const lineOf = (slot: string): string => `examples:${slot}`;
 
@@ -61,10 +74,13 @@ export async function listInCatalog(
   if (isListed(catalog, route, slot, taught)) return;
   const { mapping, open, examples, basis } = taught;
   const secrets = new Secrets(names);
-  for (const { from, to } of examples) secrets.learnJson([from, to]);
+  for (const { from, to } of examples) {
+    secrets.learnJson([from, to]);
+    await yieldToRequests();
+  }
   // A mapping that spells out a credential stays out of the store, and so out of review.
   if (mapping.literals.some((text) => secrets.removeFromValue(text) !== text)) return;
-  const samples = examples.map(({ from, to }) => ({
+  const samples = examples.slice(0, SAMPLES_TO_CHOOSE_FROM).map(({ from, to }) => ({
     from: secrets.removeFromJson(from),
     to: secrets.removeFromJson(to),
   }));

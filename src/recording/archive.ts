@@ -42,9 +42,7 @@ export type ObservedChange = Change & Inquiry;
 
 /** Looking through more than this for secrets would keep requests waiting. */
 const MAX_INLINE_BYTES = 64 << 10;
-const sanitizingThread = new Background<SanitizeTask, Sanitized>(
-  new URL('prepare-thread.js', import.meta.url),
-);
+const sanitizingThread = new Background<SanitizeTask, Sanitized>('recording/prepare-thread.js');
 
 /** Everything recorded, and the only way in: nothing is written that has not passed the sanitizer. */
 export class Archive {

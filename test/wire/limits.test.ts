@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Load } from '../../src/gateway/load.js';
@@ -112,8 +114,13 @@ test('serve loads only what it uses', async () => {
     env: { NODE_DEBUG: 'esm' },
     config: { routes: [{ name: 'a', request: { mapping: RENAME } }] },
   });
-  const loaded = output.stderr.match(/(?<=Storing file:\/\/)\S+/g);
-  expect(loaded).toContainEqual(expect.stringContaining('/extproc/server.js'));
+  const files = output.stderr.match(/(?<=Storing )file:\S+/g).map((url) => fileURLToPath(url));
+  // The bundle names the module that each of its parts came from.
+  const loaded = files.flatMap((file) => [
+    file,
+    ...(readFileSync(file, 'utf8').match(/(?<=^\/\/#region ).+/gm) ?? []),
+  ]);
+  expect(loaded).toContainEqual(expect.stringContaining('dist/extproc/server.js'));
   const unused =
     /dist\/(formats\/rows\/(?!options)|codegen\/|injector\/|store\/redis\/)|node_modules\/(@e965|@faker-js|hyparquet|csv-parse|openai|ajv)/;
   expect(loaded.filter((file) => unused.test(file))).toEqual([]);

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { AggregatorRegistry, type Registry } from 'prom-client';
 import { withDeadline } from '../../deadline.js';
 import { SqoinError, messageOf } from '../../errors.js';
+import { inPackage } from '../../in-package.js';
 import type { Replica, ReplicaOptions } from './replica.js';
 import type { Order, Reply, Report } from './worker.js';
 
@@ -14,7 +15,7 @@ class Worker {
   isServing = false;
   lastReport: Report | undefined;
   readonly ended: Promise<void>;
-  private readonly child = fork(new URL('worker.js', import.meta.url));
+  private readonly child = fork(inPackage('dist/bundle/worker.js'));
   private readonly awaited = new Map<number, (reply: Reply) => void>();
   private orders = 0;
 

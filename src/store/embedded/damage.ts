@@ -2,13 +2,12 @@
 import { execFile } from 'node:child_process';
 import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { inPackage } from '../../in-package.js';
 
 const DATA_FILE = 'data.mdb';
 /** Holds the state of the data file when it was last closed, or nothing while it is in use. */
 const SEAL_FILE = 'seal';
-/** From dist/, also when this file runs as source. */
-const INSPECT = fileURLToPath(new URL('../../../dist/store/embedded/inspect.js', import.meta.url));
+const INSPECT = inPackage('dist/store/embedded/inspect.js');
 
 function stateOf(folder: string): string | undefined {
   const file = join(folder, DATA_FILE);
