@@ -1,4 +1,5 @@
-// Arguments: a configuration, its upstream's URL, and a count. Records that many reads, as the upstream would answer them.
+// Arguments: a configuration, its upstream's URL, and a count. Records that many reads, as the upstream would answer them,
+// and prints how many were stored and the microseconds of CPU that it took.
 import { Config } from '../dist/config/config.js';
 import { withGateway } from '../dist/cli/wiring/offline.js';
 import { runWhole } from '../dist/gateway/run-whole.js';
@@ -25,5 +26,6 @@ await withGateway(config, { origin }, async (gateway) => {
     if (id % 1000 === 999) await recorder.flush(60_000);
   }
   await recorder.flush(60_000);
-  console.log(String((await metrics.recordings.get()).values[0].value));
+  const { user, system } = process.cpuUsage();
+  console.log(`${(await metrics.recordings.get()).values[0].value} ${user + system}`);
 });

@@ -1,36 +1,58 @@
 // What an outage answer costs, by how much has been recorded.
 import assert from 'node:assert/strict';
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { TRANSLATING, startRedis, startSqoin, startUpstream } from '../contenders.js';
 import { race } from '../load.js';
-import { CORES, freePort, megabytes, newFolder, start, stopAll } from '../processes.js';
+import { CORES, cpuMicroseconds, freePort, megabytes, newFolder, start, stopAll } from '../processes.js';
 import { aim, column, number, ratios, spread, table } from '../report.js';
 
 const SEED = fileURLToPath(new URL('../seed.js', import.meta.url));
 const [FEW, MANY] = [10_000, 100_000];
+
+async function newStore(kind) {
+  if (kind !== 'Redis') {
+    const folder = newFolder();
+    return { location: folder, bytes: () => statSync(join(folder, 'data.mdb')).size, cpu: () => NaN };
+  }
+  const { url, pid } = await startRedis();
+  return { location: url, bytes: () => megabytes(pid, 'RssAnon') * 1e6, cpu: () => cpuMicroseconds(pid) };
+}
 
 /** One caller has made all the recordings, which is the worst case for a search. */
 async function startWith(count, store) {
   const absent = { url: `http://127.0.0.1:${await freePort()}` };
   // Or no answer would be made up for a record that has never been seen.
   const fallback = { minConfidence: 0 };
-  const config = { store, fallback, recording: { maxBytes: 4 * 2 ** 30 }, routes: [TRANSLATING] };
+  const config = {
+    store: store.location,
+    fallback,
+    recording: { maxBytes: 4 * 2 ** 30 },
+    routes: [TRANSLATING],
+  };
   const sqoin = await startSqoin(absent, config);
   const seeding = start(process.execPath, [SEED, sqoin.file, absent.url, count], { cores: CORES });
   await seeding.ended;
-  assert.equal(seeding.output, `${count}\n`);
-  return sqoin;
+  const [recorded, seedingCpu] = seeding.output.split(' ').map(Number);
+  assert.equal(recorded, count, seeding.output);
+  const costs = [store.bytes() / 1000, seedingCpu, store.cpu()].map((cost) => number(cost / count));
+  return Object.assign(sqoin, { costs });
 }
 
 export async function outage({ stores = ['embedded', 'Redis'], ...timing }) {
   for (const kind of stores) {
-    const newStore = async () => (kind === 'Redis' ? (await startRedis()).url : newFolder());
-    const live = await startSqoin(await startUpstream(), { store: await newStore(), routes: [TRANSLATING] });
-    const stores = await Promise.all(
-      [FEW, MANY].map(async (count) => [count, await startWith(count, await newStore())]),
+    const { location } = await newStore(kind);
+    const live = await startSqoin(await startUpstream(), { store: location, routes: [TRANSLATING] });
+    const filled = [];
+    for (const count of [FEW, MANY]) filled.push([count, await startWith(count, await newStore(kind))]);
+    table(
+      `Each recording of 1 KB: ${kind}`,
+      ['Among', 'KB in the store', "Sqoin's CPU, µs", "Redis's CPU, µs"],
+      filled.map(([count, { costs }]) => [number(count), ...costs]),
     );
     const contenders = { live: { ...live, load: { count: FEW } } };
-    for (const [count, sqoin] of stores) {
+    for (const [count, sqoin] of filled) {
       const ask = (id) =>
         fetch(`${sqoin.url}/users/${id}`, { headers: { authorization: 'Bearer benchmark-caller' } });
       const modes = await Promise.all(

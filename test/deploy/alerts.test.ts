@@ -70,6 +70,11 @@ const CASES = {
     {},
     'Sqoin adds 492ms to the slowest requests of bad',
   ],
+  SqoinOverloaded: [
+    [['sqoin_overloads_total', { limit: 'maxDelayMs' }, rising(1), steady(7)]],
+    { limit: 'maxDelayMs' },
+    'The Sqoin of bad is past limits.maxDelayMs',
+  ],
   SqoinQueueStuck: [
     [['sqoin_queue_oldest_seconds', {}, steady(1200), steady(600)]],
     {},

@@ -64,7 +64,9 @@ test.skipIf(!tools.prometheus || !tools.envoy)(
       for (let count = 0; count < 6; count++) await proxy.call('/orders/1');
       await proxy.call('/orders', { json: { name: 'Bob' } });
     };
-    await traffic();
+    await expect
+      .poll(() => traffic().then(() => proxy.metric('sqoin_prediction_score_total')), { interval: 300 })
+      .toBeGreaterThan(0);
     await scraped('count(sqoin_prediction_score_total)');
     await traffic();
     await upstream.stop();

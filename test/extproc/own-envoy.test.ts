@@ -36,7 +36,7 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
   });
 
   test.each([
-    ['as printed', 1, () => undefined],
+    ['as printed', 16, () => undefined],
     [
       'with no limit of requests on a connection',
       32,

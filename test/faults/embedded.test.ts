@@ -17,7 +17,8 @@ describe.skipIf(!tools.envoy)('the embedded store', () => {
     // Every write to a file then fails, as it would for want of space.
     const limitFiles = (bytes) => execFileSync('prlimit', [`--pid=${proxy.child.pid}`, `--fsize=${bytes}:`]);
     const [traffic, orders] = [startTraffic(proxy.url), orderBook(upstream)];
-    await expect.poll(() => proxy.metric('sqoin_recordings_total')).toBeGreaterThan(60);
+    await traffic.more('live');
+    await traffic.pause(() => expect.poll(() => proxy.metric('sqoin_recording_buffer_bytes')).toBe(0));
     limitFiles(0);
     await expect
       .poll(() => proxy.metric('sqoin_recordings_dropped_total', { reason: 'store_error' }))

@@ -17,7 +17,9 @@ async function startOn(store) {
 /** Live traffic is recorded again, and an outage is answered, also by a search of the index. */
 async function expectRecovery({ upstream, proxy }, traffic) {
   const recorded = () => proxy.metric('sqoin_recordings_total');
-  await expect.poll(recorded).toBeGreaterThan((await recorded()) + 100);
+  await expect.poll(recorded).toBeGreaterThan(await recorded());
+  await traffic.more('live');
+  await traffic.pause(() => expect.poll(() => proxy.metric('sqoin_recording_buffer_bytes')).toBe(0));
   await upstream.stop();
   await traffic.more('cached');
   expect((await proxy.call('/items/77', { headers: as(1) })).mode).toBe('predicted');

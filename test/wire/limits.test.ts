@@ -118,7 +118,7 @@ test('serve loads only what it uses', async () => {
   // The bundle names the module that each of its parts came from.
   const loaded = files.flatMap((file) => [
     file,
-    ...(readFileSync(file, 'utf8').match(/(?<=^\/\/#region ).+/gm) ?? []),
+    ...(readFileSync(file, 'utf8').match(/(?<=^\/\/ )(dist|node_modules)\/.+/gm) ?? []),
   ]);
   expect(loaded).toContainEqual(expect.stringContaining('dist/extproc/server.js'));
   const unused =

@@ -60,6 +60,13 @@ groups:
         annotations:
           summary: 'Sqoin adds {{ $value | humanizeDuration }} to the slowest requests of {{ $labels.application }}'
           runbook_url: docs/runbook.md#sqoinslow
+      - alert: SqoinOverloaded
+        expr: sum by (application, limit) (rate(sqoin_overloads_total[5m])) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: 'The Sqoin of {{ $labels.application }} is past limits.{{ $labels.limit }}'
+          runbook_url: docs/runbook.md#sqoinoverloaded
       - alert: SqoinQueueStuck
         expr: max by (application) (sqoin_queue_oldest_seconds) > 900
         for: 5m
@@ -83,7 +90,7 @@ groups:
           summary: '{{ $value }} acknowledged writes of {{ $labels.application }} were not carried out'
           runbook_url: docs/runbook.md#sqoindeadletters
       - alert: SqoinRecordingsDropped
-        expr: sum by (application, reason) (rate(sqoin_recordings_dropped_total[5m])) > 0
+        expr: sum by (application, reason) (rate(sqoin_recordings_dropped_total{reason!="buffer_full"}[5m])) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
