@@ -15,7 +15,7 @@ const PARTS = { ...crossing, ...outage, ...lifetime, ...scaling, ...sharing };
 program
   .name('npm run bench --')
   .addArgument(new Argument('[parts...]', 'all of them, if none is named').choices(Object.keys(PARTS)))
-  .option('--rounds <count>', 'turns for each contender', Number, 5)
+  .option('--rounds <count>', 'turns for each contender', Number, 3)
   .option('--seconds <count>', 'the length of a turn', Number, 3)
   .option('--sizes <kilobytes...>', 'for translation')
   .option('--stores <names...>', 'for outage: embedded, Redis')

@@ -23,7 +23,8 @@ const blocks = (text, language) =>
 test.each(blocks(manual, 'yaml').filter((code) => /^routes:/m.test(code)))(
   'example configuration %# loads',
   (code) => {
-    expect(compileRoutes(new Config(Document.parse(code, 'sqoin.yaml')))[0].translates).toBe(true);
+    const [{ translates, settings }] = compileRoutes(new Config(Document.parse(code, 'sqoin.yaml')));
+    expect(translates).toBe(!settings.standby);
   },
 );
 

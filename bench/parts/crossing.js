@@ -62,7 +62,11 @@ export async function standby(timing) {
     Go: await startGoProcessor(upstream),
     Sqoin: await startSqoin(upstream, {}),
     'Sqoin on standby': await startSqoin(upstream, { routes: [{ name: 'all', standby: { sample: 0.02 } }] }),
+    'Standby with no sample': await startSqoin(upstream, {
+      routes: [{ name: 'all', standby: { sample: 0 } }],
+    }),
   };
+  contenders['Standby with no sample'].warmUpSeconds = 1;
   // Its code sees one request in fifty, and takes that much longer to be compiled.
   contenders['Sqoin on standby'].warmUpSeconds = 90;
   const turns = await race(contenders, { ...timing, path: '/users/#', count: 10_000 });

@@ -15,9 +15,10 @@ export function loadMethods(): Map<string, Method> {
   );
   return new Map(
     [SERVICE_NAME, HEALTH_SERVICE_NAME].flatMap((name) =>
-      root
-        .lookupService(name)
-        .methodsArray.map((method) => [`/${name}/${method.name}`, method.resolve() as Method]),
+      root.lookupService(name).methodsArray.map((method) => {
+        method.resolve();
+        return [`/${name}/${method.name}`, method];
+      }),
     ),
   );
 }

@@ -171,9 +171,9 @@ export class EmbeddedStore implements Store {
       const keys = [...this.documents.getKeys({ start, exclusiveStart: true, limit: SWEPT_AT_ONCE })];
       const expired = keys.filter((key) => !this.live(key));
       if (expired.length > 0)
-        await this.writer.transaction(() =>
-          expired.forEach((key) => this.live(key) ?? this.documents.removeSync(key)),
-        );
+        await this.writer.transaction(() => {
+          for (const key of expired) if (!this.live(key)) this.documents.removeSync(key);
+        });
       start = keys.at(-1);
       if (start === undefined) return;
     }

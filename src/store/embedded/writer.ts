@@ -35,7 +35,7 @@ export class Writer {
   /** A commit is visible before it is on disk. LMDB never reports a flush if a later commit has failed. */
   async flush(): Promise<void> {
     const late = () => unwritable(`the disk did not take it within ${FLUSH_MS} ms`);
-    await withDeadline(FLUSH_MS, late, async () => void (await this.root.flushed));
+    await withDeadline(FLUSH_MS, late, () => Promise.resolve(this.root.flushed));
   }
 
   /** False if the last commit failed, after which LMDB's own close would wait for ever. */

@@ -98,7 +98,10 @@ export class Connection {
 
   private async connect(): Promise<void> {
     for (let attempt = 0; !this.isClosed; attempt++) {
-      this.client = await this.dial(attempt).catch((error: unknown) => void this.note(error));
+      this.client = await this.dial(attempt).catch((error: unknown) => {
+        this.note(error);
+        return undefined;
+      });
       if (this.client) this.onConnect();
       this.events.emit('attempt');
       if (this.client) break;
