@@ -1,4 +1,4 @@
-import { constants, setPriority } from 'node:os';
+import { constants, getPriority, setPriority } from 'node:os';
 import { isMainThread } from 'node:worker_threads';
 import type { Tinypool } from 'tinypool';
 import { SqoinError, codeOf, messageOf } from './errors.js';
@@ -38,7 +38,8 @@ type Reply<Result> = { result: Result } | { code: string; message: string };
 /** Makes a module's default export. An error loses its code on the way between threads, so it travels as data. */
 export function backgroundWork<Task, Result>(work: (task: Task) => Result | Promise<Result>) {
   // On Linux this concerns the calling thread alone, which then gets the time that requests leave.
-  if (!isMainThread && process.platform === 'linux') setPriority(constants.priority.PRIORITY_BELOW_NORMAL);
+  if (!isMainThread && process.platform === 'linux')
+    setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
   return async (task: Task): Promise<Reply<Result>> => {
     try {
       return { result: await work(task) };

@@ -37,6 +37,7 @@ export function envoyConfig(flags: EnvoyConfigFlags): void {
   }
   console.log(`# Put the filters just before the router, after any authorization, and add the cluster. Then set extproc.lastFilter: true.
 # Print this again when a route starts or stops translating, queueing, being a dummy or being on standby: it says which requests may pass without Sqoin.
+# With routes on standby, also when standby.headers or callers.header changes.
 # The listener's per_connection_buffer_limit_bytes must be at least ${config.settings.limits.maxBodyBytes} (the default is 1048576).
 # Envoy before 1.37 hides outages from Sqoin by default: see docs/envoy.md.
 ${stringify(printed, { aliasDuplicateObjects: false, lineWidth: 0 }).trimEnd()}`);

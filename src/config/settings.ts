@@ -161,7 +161,7 @@ export const settingsSchema = section({
   store: text
     .refine(
       (value) => /^rediss?(\+sentinel)?:\/\/|^(?![\w+]{2,}:\/)/.test(value),
-      'expected a folder, or a redis:// or rediss:// URL',
+      'expected a folder, or a redis:// or rediss:// URL, or redis+sentinel://',
     )
     .default('.sqoin'),
   application: z

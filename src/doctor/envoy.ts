@@ -49,7 +49,7 @@ export async function examineEnvoy(adminUrl: string, settings: Settings): Promis
     findings.push(
       fail(
         'it has no ext_proc filter',
-        'Add what `sqoin envoy-config` prints. Under Istio the pod needs the label sqoin.io/injected=true.',
+        'Add what `sqoin envoy-config` prints. Under Istio the pod needs the label sqoin.io/injected, which the injector gives it.',
       ),
     );
   else if (findings.slice(1).every(({ level }) => level !== 'fail'))

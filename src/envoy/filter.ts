@@ -6,7 +6,7 @@ const MESSAGE_TIMEOUT_MS = 2000;
 /** Sqoin asks for more time when it needs it, and its own settings bound how much. Envoy takes no more than this. */
 const MAX_MESSAGE_TIMEOUT_MS = 3600_000;
 
-/** In a stream's metadata: which of the two standby filters opened it. */
+/** In a stream's metadata: which of the two standby filters opened it, and then the headers that a failure shows. */
 export const WIRING_HEADER = 'x-sqoin-wiring';
 
 /** Only for a stream that reached no processor, which so has done nothing. */
@@ -23,10 +23,15 @@ const ANOTHER_REPLICA = {
   host_selection_retry_max_attempts: 3,
 };
 
+export interface StandbyStream {
+  role: 'sample' | 'failure';
+  shown: readonly string[];
+}
+
 export interface FilterOptions {
   failOpen: boolean;
   hasReplicas?: boolean | undefined;
-  wiring?: 'sample' | 'failure';
+  wiring?: StandbyStream;
   moreAttributes?: readonly string[];
 }
 
@@ -42,12 +47,14 @@ export function processorFilter({
       grpc_service: {
         envoy_grpc: { cluster_name: PROCESSOR_CLUSTER, authority: 'sqoin' },
         ...(hasReplicas && { retry_policy: ANOTHER_REPLICA }),
-        ...(wiring && { initial_metadata: [{ key: WIRING_HEADER, value: wiring }] }),
+        ...(wiring && {
+          initial_metadata: [{ key: WIRING_HEADER, value: [wiring.role, ...wiring.shown].join(' ') }],
+        }),
       },
       failure_mode_allow: failOpen,
       // A default of BUFFERED breaks large responses, so Sqoin chooses a mode for each body.
       processing_mode: {
-        request_header_mode: wiring === 'failure' ? 'SKIP' : 'SEND',
+        request_header_mode: wiring?.role === 'failure' ? 'SKIP' : 'SEND',
         response_header_mode: 'SEND',
         request_body_mode: 'NONE',
         response_body_mode: 'NONE',

@@ -42,7 +42,11 @@ export function sqoinFilters(wiring: Wiring): EnvoyConfig[] {
   const samples = [...new Set(wiring.routes.flatMap(({ sample }) => sample ?? []))];
   if (samples.length === 0) return [mainFilter(wiring)];
   const sampled = samples.map((sample) => {
-    const filter = processorFilter({ failOpen: true, hasReplicas: wiring.hasReplicas, wiring: 'sample' });
+    const filter = processorFilter({
+      failOpen: true,
+      hasReplicas: wiring.hasReplicas,
+      wiring: { role: 'sample', shown: wiring.standbyHeaders },
+    });
     return [stateStartsWith(NOTE, `${sample} `), run('sqoin-sample', filter, sample)] as const;
   });
   return [failureFilter(wiring, samples), mainFilter(wiring), chosenFilter('sqoin-sample', firstOf(sampled))];
@@ -89,7 +93,12 @@ function failureFilter({ standbyHeaders, hasReplicas }: Wiring, samples: readonl
   ];
   const ask = run(
     'sqoin-failure',
-    processorFilter({ failOpen: true, hasReplicas, wiring: 'failure', moreAttributes }),
+    processorFilter({
+      failOpen: true,
+      hasReplicas,
+      wiring: { role: 'failure', shown: standbyHeaders },
+      moreAttributes,
+    }),
   );
   // Nested, so that Envoy looks for the note only once it has the response.
   const noted = firstOf(samples.map((sample) => [stateStartsWith(NOTE, `${sample} `), ask] as const));

@@ -1,7 +1,6 @@
 import { createServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer as createTlsServer } from 'node:tls';
-import { WIRING_HEADER } from '../envoy/filter.js';
 import { messageOf } from '../errors.js';
 import type { Gateway } from '../gateway/gateway.js';
 import { tlsOptions, type Certificates } from '../http/listen.js';
@@ -10,6 +9,7 @@ import { Call, refuseCall } from './grpc/call.js';
 import { Connection, type ConnectionOptions } from './grpc/connection.js';
 import { Health } from './health.js';
 import { loadMethods } from './protocol.js';
+import { standbyStreamOf } from './standby.js';
 import { ProcessingStream, type ProcessingCall } from './stream.js';
 
 export interface ProcessorOptions {
@@ -92,7 +92,7 @@ export class Processor {
         new ProcessingStream(
           call,
           this.options.gateway(),
-          metadata.get(WIRING_HEADER),
+          standbyStreamOf(metadata),
           () => this.openStreams--,
         ),
     );

@@ -1,8 +1,14 @@
 // A route on standby, as Envoy's two filters for it show it.
+import { WIRING_HEADER, type StandbyStream } from '../envoy/filter.js';
 import { BODY_SIZE_ATTRIBUTE, NOTE_ATTRIBUTE, WITNESS_ATTRIBUTE, headerAttribute } from '../envoy/wiring.js';
 import type { HttpRequest } from '../http/message.js';
 import { entriesOf, type Attributes } from './protocol.js';
 import { fieldsOf } from './response-source.js';
+
+export function standbyStreamOf(metadata: ReadonlyMap<string, string>): StandbyStream | undefined {
+  const [role, ...shown] = metadata.get(WIRING_HEADER)?.split(' ') ?? [];
+  return role === 'sample' || role === 'failure' ? { role, shown } : undefined;
+}
 
 /** The request that a failure belongs to, as far as Envoy tells of it. Undefined if Envoy is too old to. */
 export function failedRequest(

@@ -1,3 +1,4 @@
+import type { StandbyStream } from '../envoy/filter.js';
 import type { Body } from '../gateway/crossing.js';
 import type { Exchange, Step } from '../gateway/exchange.js';
 import type { Gateway } from '../gateway/gateway.js';
@@ -58,8 +59,7 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
   constructor(
     private readonly call: ProcessingCall,
     private readonly gateway: Gateway,
-    /** Set by the filters of a route on standby. */
-    private readonly wiring: string | undefined,
+    private readonly standby: StandbyStream | undefined,
     private readonly onFinished: () => void,
   ) {
     gateway.services.load.inFlight++;
@@ -107,7 +107,7 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
     const request = readRequest(message);
     const exchange = this.begin(request);
     const { name, settings } = exchange.route;
-    if (this.wiring === 'sample' && !settings.standby)
+    if (this.standby?.role === 'sample' && !settings.standby)
       noteMistake(
         this.gateway.services,
         'standby',
@@ -122,6 +122,7 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
   private begin(request: HttpRequest): Exchange {
     return (this.exchange = this.gateway.begin(request, {
       onWait: (timeoutMs) => this.askForTime(timeoutMs),
+      shownOnFailure: this.standby?.shown,
     }));
   }
 
@@ -147,9 +148,13 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
     sentBy: number,
   ): Promise<ProcessingResponse> {
     const response = readResponse(message);
-    if (this.wiring === 'failure') this.catchUpWith(attributes, sentBy);
+    if (this.standby?.role === 'failure') await this.catchUpWith(attributes, sentBy);
     // A filter before this one answered the request itself, or the filter for failures is about to ask.
-    if (!this.exchange || this.isDone || (this.wiring === 'sample' && saysUnavailable(response.status))) {
+    if (
+      !this.exchange ||
+      this.isDone ||
+      (this.standby?.role === 'sample' && saysUnavailable(response.status))
+    ) {
       this.isDone = true;
       return { response_headers: UNCHANGED };
     }
@@ -171,14 +176,13 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
     return reply;
   }
 
-  private catchUpWith(attributes: Attributes | undefined, sentBy: number): void {
+  private async catchUpWith(attributes: Attributes | undefined, sentBy: number): Promise<void> {
     const failed = failedRequest(attributes);
     if (!failed) noteMistake(this.gateway.services, 'standby', 'Outages on standby need Envoy 1.37 or later');
     if (!failed || !this.gateway.match(failed.request).route.settings.standby) return;
     const exchange = this.begin(failed.request);
-    exchange.onRequestGone(failed.hasBody);
-    // However much there is to do, the upstream's error is a reply.
-    this.turnAway(exchange, 0, sentBy, {});
+    // With too much to do, the upstream's error stands.
+    if (!this.turnAway(exchange, 0, sentBy, {})) await exchange.onRequestGone(failed.hasBody);
   }
 
   private replyToHeaders<Message extends HttpRequest | HttpResponse>(

@@ -7,6 +7,7 @@ import {
   header,
   isRead,
   isSuccess,
+  type HeaderMap,
   type HttpRequest,
   type HttpResponse,
 } from '../http/message.js';
@@ -17,7 +18,6 @@ import { answerByDummy } from './dummy.js';
 import type { Failure } from './health.js';
 import { Leg } from './leg.js';
 import type { Excess } from './load.js';
-import { noteMistake } from './mistakes.js';
 import * as policy from './policy.js';
 import { STATUS_PATH, statusOf } from './queueing.js';
 import { errorResponse, refusalResponse, type Direction } from './refusal.js';
@@ -43,6 +43,8 @@ export type Source = 'upstream' | Exclude<Failure, 'unavailable'> | 'proxy';
 export interface ExchangeOptions {
   /** Called before a slow step, with how long it may take. */
   onWait?: (timeoutMs: number) => void;
+  /** On standby: the request headers that Envoy tells of when a request has failed. */
+  shownOnFailure?: readonly string[] | undefined;
   /** The upstream's URL, where the door calls it itself. */
   origin?: string;
   /** Set for an exchange from the past, which is recorded but says nothing about the upstream now. */
@@ -104,7 +106,12 @@ export class Exchange {
   turnAway(limit: Excess): HttpResponse | undefined {
     const { route, services } = this;
     const isNeeded =
-      policy.needsSqoin(route) || route.translates || this.isReplay || services.writes?.hasBacklog;
+      policy.needsSqoin(route) ||
+      route.translates ||
+      services.catalog.hasRepairs(route.name) ||
+      this.isReplay ||
+      services.writes?.hasBacklog === true ||
+      this.request.received.target.startsWith(STATUS_PATH);
     services.metrics.overloads.inc({ route: route.name, limit, action: isNeeded ? 'refused' : 'passed' });
     this.witness.isRecorded = false;
     if (!isNeeded) {
@@ -126,6 +133,7 @@ export class Exchange {
     const { method, target, headers } = request.received;
     const { writes, limits } = this.services;
     if (writes && isRead(method) && target.startsWith(STATUS_PATH)) return this.answerStatus(writes);
+    this.inspectSample(undefined);
     request.isWhole = !hasBody || contentLength(headers) === 0;
     if (request.isWhole) return this.sendRequest('none');
     const canBeHeld =
@@ -144,15 +152,14 @@ export class Exchange {
   }
 
   /** In place of the request steps, on standby: Envoy has sent the request, and tells of it now that it has failed. */
-  onRequestGone(hasBody: boolean): void {
-    const { request, route, services } = this;
-    const unseen = services.blindSpots.of(route.name);
-    if (unseen !== undefined) {
-      const problem = `Outages go unanswered until the route ${route.name} has ${unseen} in standby.headers`;
-      noteMistake(services, 'standby.headers', problem);
-    }
+  async onRequestGone(hasBody: boolean): Promise<void> {
+    const { request, route, services, options } = this;
     request.sent = request.received;
-    request.isWhole = !hasBody && unseen === undefined;
+    if (!hasBody && policy.predicts(route, request.received.method)) {
+      options.onWait?.(2 * services.deadlineMs);
+      const inquiry = this.inquiry(request.received, request.sent);
+      request.isWhole = await services.blindSpots.isClear(route.name, inquiry, options.shownOnFailure ?? []);
+    }
     // With headers missing, it would be recorded as somebody else's.
     this.witness.isRecorded = false;
   }
@@ -178,8 +185,7 @@ export class Exchange {
     const response = (this.response = new Leg(received));
     this.reportHealth(policy.saysUnavailable(status) ? 'unavailable' : undefined);
     this.witness.shedUnlessRoomFor(received);
-    if (route.settings.standby && policy.predicts(route, request.received.method))
-      this.services.blindSpots.inspect(route.name, request.received.headers, headers);
+    this.inspectSample(headers);
     if (isSuccess(status)) this.witness.noteChange(request.isWhole && !request.hasBody);
     if (request.read === 'hold' && !request.sent && route.translates) return this.refuseUnseenRequest();
     const isOutage =
@@ -229,6 +235,18 @@ export class Exchange {
       metrics.addedLatency.observe({ route: route.name }, addedLatencyMs / 1000);
     }
     return this.witness.record({ mode, at: this.startedAt, crossing, response, consumerResponse });
+  }
+
+  private inspectSample(responseHeaders: HeaderMap | undefined): void {
+    const { received } = this.request;
+    const shown = this.options.shownOnFailure;
+    if (shown && policy.predicts(this.route, received.method))
+      this.services.blindSpots.inspect(
+        this.route.name,
+        this.inquiry(received, undefined),
+        shown,
+        responseHeaders,
+      );
   }
 
   private inquiry<Sent extends HttpRequest | undefined>(consumerRequest: HttpRequest, serverRequest: Sent) {

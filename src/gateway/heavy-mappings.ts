@@ -6,20 +6,20 @@ import { ENVELOPE_PARTS, type Envelope } from '../mapping/scope.js';
 import type { Schema } from '../schema/schema.js';
 import type { MappingResult, MappingTask } from './mapping-thread.js';
 
-/** Below this size nothing is timed, and above this time other requests would notice the wait. */
-export const LARGE_BYTES = 32 << 10;
-const MAX_INLINE_MS = 10;
-/** Until it has been timed, a mapping is taken to work through every element. */
-const ASSUMED_MS_PER_BYTE = 100e-6;
+/** Past either of these, other requests would notice the wait. */
+export const MAX_INLINE_STEPS = 5000;
+const LARGE_BYTES = 128 << 10;
 
 const thread = new Background<MappingTask, MappingResult>('gateway/mapping-thread.js');
-const msPerByte = new WeakMap<Mapping, number>();
+/** The size of the last body that took a mapping too many steps. One as large is not even tried. */
+const heavyFrom = new WeakMap<Mapping, number>();
 
-export const isHeavy = (mapping: Mapping, bytes: number): boolean =>
-  bytes >= LARGE_BYTES && bytes * (msPerByte.get(mapping) ?? ASSUMED_MS_PER_BYTE) > MAX_INLINE_MS;
+export const isHeavy = (mapping: Mapping, schema: Schema | undefined, bytes: number): boolean =>
+  bytes >= (heavyFrom.get(mapping) ?? Infinity) || (schema !== undefined && bytes > LARGE_BYTES);
 
-export function noteCost(mapping: Mapping, bytes: number, ms: number): void {
-  msPerByte.set(mapping, ((msPerByte.get(mapping) ?? ASSUMED_MS_PER_BYTE) + ms / bytes) / 2);
+export function noteHeavy(mapping: Mapping, bytes: number): void {
+  // A small body that is costly must not send all others to the thread.
+  heavyFrom.set(mapping, Math.max(bytes, LARGE_BYTES));
 }
 
 export interface HeavyWork {
@@ -37,13 +37,12 @@ export async function mapApart({ mapping, schema, envelope, ...rest }: HeavyWork
     const value = mapping.usesEnvelope ? envelope(part) : undefined;
     return value === undefined ? [] : [[part, compactJson(value)] as const];
   });
-  const { body, edits, violation, tookMs } = await thread.run({
+  const { body, edits, violation } = await thread.run({
     ...rest,
     mapping: compactJson(mapping.definition),
     schema: schema && compactJson(schema.definition),
     envelope: Object.fromEntries(parts),
   });
-  noteCost(mapping, rest.body.length, tookMs);
   return {
     body: body && Buffer.from(body.buffer, body.byteOffset, body.length),
     edits: edits.map((edit) => ({

@@ -21,7 +21,6 @@ export interface MappingResult {
   body: Uint8Array | undefined;
   edits: { part: EnvelopePart; name: string; value: string | undefined }[];
   violation: string | undefined;
-  tookMs: number;
 }
 
 /** The other thread has checked each text against its own limit. */
@@ -35,7 +34,6 @@ const schemas = compiling<Schema>((text) => compileSchema(reread(text) ?? null))
 
 export default backgroundWork((task: MappingTask): MappingResult => {
   const [mapping, schema] = [mappings.memo(task.mapping), task.schema && schemas.memo(task.schema)];
-  const startedAt = performance.now();
   const source = reread(Buffer.from(task.body)) ?? null;
   const { body, edits } = mapping.apply(source, {
     envelope: (part) => reread(task.envelope[part]),
@@ -49,6 +47,5 @@ export default backgroundWork((task: MappingTask): MappingResult => {
       value: value === undefined ? value : compactJson(value),
     })),
     violation: schema ? schema.violation(body) : undefined,
-    tookMs: performance.now() - startedAt,
   };
 });

@@ -7,10 +7,10 @@ import type { Recorder } from '../recording/recorder.js';
 import type { WriteQueue } from '../replay/write-queue.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
+import type { BlindSpots } from './blind-spots.js';
 import type { UpstreamHealth } from './health.js';
 import type { Load } from './load.js';
 import type { Credential } from './rewrite.js';
-import type { BlindSpots } from './standby.js';
 import type { Timeouts } from './timeouts.js';
 import type { Translator } from './translator.js';
 

@@ -1,6 +1,6 @@
 import type { Limits } from '../config/settings.js';
 import { withDeadline } from '../deadline.js';
-import { SqoinError } from '../errors.js';
+import { SqoinError, codeOf } from '../errors.js';
 import { decodeBody, encodeBody } from '../http/encoding.js';
 import { isJson, mediaType } from '../http/media.js';
 import type { HeaderMap } from '../http/message.js';
@@ -16,7 +16,7 @@ import type { EnvelopeEdit } from '../mapping/block.js';
 import type { Mapping } from '../mapping/compile.js';
 import type { Envelope } from '../mapping/scope.js';
 import type { Names } from '../privacy/names.js';
-import { LARGE_BYTES, isHeavy, mapApart, noteCost } from './heavy-mappings.js';
+import { MAX_INLINE_STEPS, isHeavy, mapApart, noteHeavy } from './heavy-mappings.js';
 import { applyRepair, type Repair } from './repair.js';
 import type { Route } from './routes.js';
 import { chooseMapping, writtenMappings, type Translation } from './translation.js';
@@ -54,6 +54,14 @@ export interface Translated {
 type Method = Translation['method'];
 type Converted = { body: Json } & Omit<Translated, 'body'>;
 
+interface Work {
+  bytes: Buffer;
+  source: Json;
+  /** The source after any repair. */
+  restored: Json;
+  maxBytes: number;
+}
+
 /** A mapping may repeat parts of its input, but not without bound. */
 const MAX_GROWTH = 4;
 /** What Envoy is asked to allow for the other thread, which may have a queue. */
@@ -89,10 +97,12 @@ export class Translator {
         ? this.mappingFor(method, restored, input)
         : await this.bySchemas(method, restored, input);
     const maxBytes = Math.max(limits.maxBodyBytes, decoded.length) * MAX_GROWTH;
+    const work = { source, restored, bytes: decoded, maxBytes };
+    const converted = 'apply' in means ? this.applyHere(means, work, input) : means;
     const { body, edits } =
-      'apply' in means && restored === source && isHeavy(means, decoded.length)
-        ? await this.finishApart(means, decoded, maxBytes, input)
-        : this.finish(means, { source, restored, size: decoded.length }, maxBytes, input);
+      'apply' in converted
+        ? await this.finishApart(converted, work, input)
+        : finish(converted, work, translation);
     return {
       body: body && isEncoded ? await encodeBody(body, headers) : body,
       edits,
@@ -101,27 +111,32 @@ export class Translator {
     };
   }
 
-  private finish(
-    means: Mapping | Converted,
-    { source, restored, size }: { source: Json; restored: Json; size: number },
-    maxBytes: number,
+  /** Gives the mapping back if it would keep other requests waiting. */
+  private applyHere(
+    mapping: Mapping,
+    { source, restored, bytes }: Work,
     { translation, envelope }: TranslationInput,
-  ): Translated {
-    const startedAt = size < LARGE_BYTES ? undefined : performance.now();
-    const maxSteps = this.options.limits.maxMappingSteps;
-    const { body, edits } = 'apply' in means ? means.apply(restored, { envelope, maxSteps }) : means;
-    const bytes = body === source ? undefined : writeJson(body, maxBytes);
-    validate(translation, body);
-    if (startedAt !== undefined && 'apply' in means) noteCost(means, size, performance.now() - startedAt);
-    return { body: bytes, edits };
+  ): Converted | Mapping {
+    const { maxMappingSteps } = this.options.limits;
+    // The thread gets the body as it came, which is of no use after a repair.
+    const canMove = restored === source;
+    if (canMove && isHeavy(mapping, translation.to, bytes.length)) return mapping;
+    const maxSteps = canMove ? Math.min(maxMappingSteps, MAX_INLINE_STEPS) : maxMappingSteps;
+    try {
+      return mapping.apply(restored, { envelope, maxSteps });
+    } catch (error) {
+      if (codeOf(error) !== 'MAPPING_TOO_COSTLY' || maxSteps === maxMappingSteps) throw error;
+      noteHeavy(mapping, bytes.length);
+      return mapping;
+    }
   }
 
   private async finishApart(
     mapping: Mapping,
-    body: Buffer,
-    maxBytes: number,
-    { translation, envelope, onWait }: TranslationInput,
+    { bytes: body, maxBytes }: Work,
+    input: TranslationInput,
   ): Promise<Translated> {
+    const { translation, envelope, onWait } = input;
     onWait(APART_MS);
     const maxSteps = this.options.limits.maxMappingSteps;
     const mapped = await mapApart({ mapping, schema: translation.to, body, envelope, maxSteps, maxBytes });
@@ -197,6 +212,16 @@ export class Translator {
     );
     return { body, edits: [], version: 'direct' };
   }
+}
+
+function finish(
+  { body, edits }: Converted,
+  { source, maxBytes }: Work,
+  translation: Translation,
+): Translated {
+  const bytes = body === source ? undefined : writeJson(body, maxBytes);
+  validate(translation, body);
+  return { body: bytes, edits };
 }
 
 export function validate(translation: Translation, output: Json): void {

@@ -99,6 +99,7 @@ export class Witness {
     const observation = Object.assign(inquiry, uses, {
       endpoint: mayHaveDrifted ? endpointOf(route.match.path, inquiry) : undefined,
       repairedShape: crossing.repaired?.shape,
+      change: this.change,
       route: route.name,
       at,
       mode,
@@ -108,9 +109,6 @@ export class Witness {
       consumerResponse,
       credential: credentials.get(route.name)?.secret,
     });
-    if (recorder.record(observation)) return true;
-    metrics.droppedRecordings.inc({ reason: 'buffer_full' });
-    if (this.change) recorder.changes.note({ ...this.change, isUnrecorded: true });
-    return false;
+    return recorder.record(observation);
   }
 }

@@ -29,11 +29,12 @@ export function admit(body: unknown, settings: InjectorSettings): Admission | un
   const { apiVersion, request } = review.data;
   const { uid, kind, operation, namespace, object } = request;
 
+  const isElsewhere = namespace !== undefined && settings.namespaces?.includes(namespace) === false;
   let outcome: Injection | { result: 'failed'; reason: string; additions: [] };
   try {
     const isNewPod = operation === 'CREATE' && (kind?.kind ?? 'Pod') === 'Pod';
     outcome = isNewPod
-      ? inject(object, settings)
+      ? inject(object, isElsewhere ? { ...settings, standby: undefined } : settings)
       : { result: 'unasked', reason: 'it is no new pod', additions: [] };
   } catch (error) {
     outcome = { result: 'failed', reason: messageOf(error), additions: [] };
@@ -46,11 +47,7 @@ export function admit(body: unknown, settings: InjectorSettings): Admission | un
       : result === 'skipped' || result === 'failed'
         ? [`Sqoin was not injected: ${outcome.reason}`]
         : [];
-  if (
-    result === 'injected' &&
-    namespace !== undefined &&
-    settings.namespaces?.includes(namespace) === false
-  ) {
+  if (result === 'injected' && isElsewhere) {
     warnings.push(
       `${namespace} is not in the namespaces of Sqoin's chart, so this pod has neither its routes nor its Redis`,
     );

@@ -26,7 +26,7 @@ export class ChangeLog {
       this.metrics.droppedRecordings.inc({ reason: 'changes_full' });
       return;
     }
-    this.pending.set(key, change);
+    if ((this.pending.get(key)?.at ?? 0) <= change.at) this.pending.set(key, change);
     if (!this.timer) this.schedule(Math.max(SOON_MS, this.writtenAt + BETWEEN_COMMITS_MS - Date.now()));
   }
 

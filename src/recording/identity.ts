@@ -166,7 +166,10 @@ export function tellsRequestsApart(
   name: string,
 ): boolean {
   const isNamed = callerHeader !== undefined && Boolean(header(headers, callerHeader));
-  return VERSION_HEADER.test(name) || (!isNamed && namesCaller(names, name, headers.get(name) ?? []));
+  return (
+    VERSION_HEADER.test(name) ||
+    (isNamed ? name === callerHeader : namesCaller(names, name, headers.get(name) ?? []))
+  );
 }
 
 /** Analytics, bot checks and load balancers change theirs all the time, and no API goes by them. */

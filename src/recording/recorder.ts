@@ -71,7 +71,10 @@ export class Recorder {
   /** Returns whether it was taken. */
   record(observation: Observation): boolean {
     const size = sizeOf(observation);
-    if (!this.hasRoom(size - HEADERS_ALLOWANCE_BYTES)) return false;
+    if (!this.hasRoom(size - HEADERS_ALLOWANCE_BYTES)) {
+      this.drop([observation], 'buffer_full');
+      return false;
+    }
     detachBodies(observation);
     const { route, isAnswer, isEvidence, consumerRequest } = observation;
     const answers = isAnswer ? consumerRequest.target : undefined;
@@ -145,35 +148,40 @@ export class Recorder {
 
   private async write(observations: readonly Observation[]): Promise<void> {
     const { archive, pace, metrics } = this.options;
-    const prepared: Prepared[] = [];
+    const ready = new Map<Observation, Prepared>();
     let sliceEnd = performance.now() + SLICE_MS;
     for (const observation of observations) {
       if (pace?.isBusy) observation.trial = undefined;
       try {
         const item = await archive.prepare(observation);
-        if (this.callers.admit(item.identity.caller, true)) prepared.push(item);
-        else metrics.droppedRecordings.inc({ reason: 'too_many_callers' });
+        if (this.callers.admit(item.identity.caller, true)) ready.set(observation, item);
+        else this.drop([observation], 'too_many_callers');
       } catch (error) {
-        this.drop(1, error);
+        this.fail([observation], error);
       }
       if (performance.now() < sliceEnd) continue;
       await yieldToRequests();
       sliceEnd = performance.now() + SLICE_MS;
     }
+    const prepared = [...ready.values()];
     await this.options.beforeWrite(prepared);
     try {
       await archive.write(prepared);
       for (const { recording, isLogged } of prepared)
         if (isLogged) metrics.recordings.inc({ route: recording.route });
     } catch (error) {
-      this.drop(prepared.length, error);
+      this.fail([...ready.keys()], error);
     }
   }
 
-  private drop(count: number, error: unknown): void {
-    const { metrics, log } = this.options;
-    metrics.droppedRecordings.inc({ reason: 'store_error' }, count);
-    warnRarely(log, 'recording', { error: messageOf(error) }, 'Recordings are being dropped');
+  private fail(observations: readonly Observation[], error: unknown): void {
+    this.drop(observations, 'store_error');
+    warnRarely(this.options.log, 'recording', { error: messageOf(error) }, 'Recordings are being dropped');
+  }
+
+  private drop(observations: readonly Observation[], reason: string): void {
+    this.options.metrics.droppedRecordings.inc({ reason }, observations.length);
+    for (const { change } of observations) if (change) this.changes.note({ ...change, isUnrecorded: true });
   }
 
   private account(bytes: number): void {

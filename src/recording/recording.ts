@@ -1,5 +1,6 @@
 import type { HttpResponse } from '../http/message.js';
 import { versioned } from '../store/versioned.js';
+import type { ObservedChange } from './archive.js';
 import type { Inquiry } from './identity.js';
 
 /** How an exchange ended. `refused` is Sqoin's own error, and `failed` an outage that went unanswered. */
@@ -33,6 +34,8 @@ export interface Observation extends Inquiry {
   isLogged: boolean;
   /** Set if it is also to be predicted, to measure the predictor at this threshold. */
   trial: { minConfidence: number } | undefined;
+  /** For a write: what has been noted of it, which has to be corrected if this is dropped. */
+  change: ObservedChange | undefined;
   /** Set if the shape of the server's response is watched. */
   endpoint: Endpoint | undefined;
   /** That shape after a repair, if there was one. */

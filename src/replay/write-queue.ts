@@ -35,6 +35,9 @@ const CHECK_MS = 1000;
 /** Reads are queued only while the queue is nearly empty, so that they never cost a write its place. */
 const SHARE_FOR_READS = 0.1;
 const PASS_LIFE_MS = 60_000;
+const REPEATED_MS = 24 * 60 * 60 * 1000;
+
+const repeatedKey = (id: string): string => `repeated:${id}`;
 
 /** The way into the queue. Each caller has a lane, in which its writes keep their order. */
 export class WriteQueue {
@@ -130,32 +133,39 @@ export class WriteQueue {
     const ticket = ticketIn(earlier);
     // The ids that were promised the first time still stand.
     const repeated = ticket && { ...contents, forecast: openContents(sealer, ticket)?.forecast };
+    const item = itemWith(repeated ?? contents);
     // A caller that repeats a dead letter asks for another attempt.
-    if (repeated && (earlier?.lane !== DEAD_LANE || (await store.queue.update(itemWith(repeated)))))
-      return repeated;
-    if (!(await this.outcomes.get(id)))
+    if (earlier?.lane === DEAD_LANE) await store.queue.update(item);
+    if (!repeated && !(await this.outcomes.get(id)))
       await this.provisional.note(lane, id, contents.forecast?.provisional ?? []);
     const capacity = {
       maxItems: Math.ceil(settings.maxWrites * share),
       maxBytes: Math.ceil(settings.maxBytes * share),
     };
-    const result = await store.queue.push(itemWith(contents), capacity).catch((error: unknown) => {
-      if (this.disowned.size < settings.maxWrites) this.disowned.add(id);
-      throw error;
-    });
+    let result = repeated
+      ? 'exists'
+      : await store.queue.push(item, capacity).catch((error: unknown) => {
+          if (this.disowned.size < settings.maxWrites) this.disowned.add(id);
+          throw error;
+        });
+    if (result === 'exists') {
+      // The first attempt may not be safe yet, and another replica may be about to take it back.
+      await store.put(repeatedKey(id), '', REPEATED_MS);
+      result = await store.queue.push(item, capacity);
+    }
     if (result === 'full') return undefined;
     if (kind === 'write' && !this.busy.has(lane)) {
       this.busy.add(lane);
       store.notify(QUEUE_TOPIC).catch(() => undefined);
     }
-    return contents;
+    return repeated ?? contents;
   }
 
   /** The length of each lane, of whichever name. */
   async survey(): Promise<{ all: Map<string, number>; own: string[] }> {
     const { queue } = this.options.store;
     for (const id of this.disowned) {
-      await queue.remove(id);
+      await this.takeBack(id);
       this.disowned.delete(id);
     }
     const before = new Set(this.busy);
@@ -164,6 +174,16 @@ export class WriteQueue {
     const addedMeanwhile = [...this.busy].filter((lane) => !before.has(lane));
     this.busy = new Set([...own.filter((lane) => !lane.endsWith(READS)), ...addedMeanwhile]);
     return { all, own };
+  }
+
+  /** Unless its caller has repeated it meanwhile, and been told that it is queued. */
+  private async takeBack(id: string): Promise<void> {
+    const { store } = this.options;
+    const isRepeated = async () => (await store.get(repeatedKey(id))) !== undefined;
+    const [item] = await store.queue.get([id]);
+    if (!item || (await isRepeated()) || !(await store.queue.remove(id))) return;
+    const unlimited = { maxItems: Number.MAX_SAFE_INTEGER, maxBytes: Number.MAX_SAFE_INTEGER };
+    if (await isRepeated().catch(() => true)) await store.queue.push(item, unlimited);
   }
 
   /** Marks a request as a replay, which is not held back or queued again. Only a holder of the key can make one. */

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { Redis } from 'ioredis';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { tempFolder } from '../harness/cleanup.js';
 import { freePort, start, tools } from '../harness/process.js';
@@ -76,33 +77,42 @@ describe.skipIf(!tools.envoy || !tools.redis)(
       await expectRecovery(running, traffic);
     });
 
-    test('failed over by Sentinel, and no acknowledged write is lost', async () => {
-      const [master, replica] = [await startRedis(), await startRedis()];
-      await master.client.config('SET', 'repl-diskless-sync-delay', '0');
-      await replica.client.replicaof('127.0.0.1', master.port);
-      await expect.poll(() => master.client.info('replication')).toContain('state=online');
-      const [port, absentPort] = [await freePort(), await freePort()];
-      const folder = tempFolder({
-        'sentinel.conf': `port ${port}\nbind 127.0.0.1\nrequirepass "a&b"\nsentinel monitor main 127.0.0.1 ${master.port} 1
+    test.each(['a crash', 'a plan'])(
+      'failed over by Sentinel after %s, and no acknowledged write is lost',
+      async (cause) => {
+        const [master, replica] = [await startRedis(), await startRedis()];
+        await master.client.config('SET', 'repl-diskless-sync-delay', '0');
+        await replica.client.replicaof('127.0.0.1', master.port);
+        await expect.poll(() => master.client.info('replication')).toContain('state=online');
+        const [port, absentPort] = [await freePort(), await freePort()];
+        const folder = tempFolder({
+          'sentinel.conf': `port ${port}\nbind 127.0.0.1\nrequirepass "a&b"\nsentinel monitor main 127.0.0.1 ${master.port} 1
 sentinel down-after-milliseconds main 2000\nsentinel failover-timeout main 3000\n`,
-      });
-      const sentinel = start(tools.redis.server, [join(folder, 'sentinel.conf'), '--sentinel'], {
-        cwd: folder,
-      });
-      await sentinel.until(() => sentinel.output.stdout.includes('+slave'));
-      const failing = await startOn(
-        `redis+sentinel://127.0.0.1:${absentPort},127.0.0.1:${port}/main?sentinelPassword=a%26b`,
-      );
-      const { upstream, proxy } = failing;
+        });
+        const sentinel = start(tools.redis.server, [join(folder, 'sentinel.conf'), '--sentinel'], {
+          cwd: folder,
+        });
+        await sentinel.until(() => sentinel.output.stdout.includes('+slave'));
+        const failing = await startOn(
+          `redis+sentinel://127.0.0.1:${absentPort},127.0.0.1:${port}/main?sentinelPassword=a%26b`,
+        );
+        const { upstream, proxy } = failing;
 
-      const orders = orderBook(upstream);
-      await upstream.stop();
-      while (orders.acknowledged.length < 5) expect((await orders.place(proxy.url)).status).toBe(202);
-      await master.stop('SIGKILL');
-      await upstream.start();
-      const traffic = startTraffic(proxy.url);
-      await orders.expectAllDelivered();
-      await expectRecovery(failing, traffic);
-    });
+        const orders = orderBook(upstream);
+        await upstream.stop();
+        while (orders.acknowledged.length < 5) expect((await orders.place(proxy.url)).status).toBe(202);
+        const control = new Redis(port, '127.0.0.1', { password: 'a&b' });
+        if (cause === 'a crash') await master.stop('SIGKILL');
+        else await expect.poll(() => control.call('SENTINEL', 'FAILOVER', 'main').catch(String)).toBe('OK');
+        control.disconnect();
+        const placeOne = () => orders.place(proxy.url).then(() => sentinel.output.stdout);
+        await expect.poll(placeOne).toContain('+switch-master');
+        await expect.poll(async () => (await orders.place(proxy.url)).status).toBe(202);
+        await upstream.start();
+        const traffic = startTraffic(proxy.url);
+        await orders.expectAllDelivered();
+        await expectRecovery(failing, traffic);
+      },
+    );
   },
 );

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../harness/cleanup.js';
 import { call } from '../harness/client.js';
@@ -79,6 +80,11 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
     const counted = () => proxy.metric('sqoin_requests_total');
     const burst = () => Promise.all(Array.from({ length: 100 }, (_, id) => proxy.call(`/items/${id}`)));
     expect(new Set((await burst()).map(({ mode }) => mode))).toEqual(new Set(['live']));
+    const bytesReadBy = (pid) => Number(/rchar: (\d+)/.exec(readFileSync(`/proc/${pid}/io`, 'utf8'))[1]);
+    const before = bytesReadBy(worker);
+    const padded = { headers: { 'x-padding': 'x'.repeat(50_000) } };
+    await Promise.all(Array.from({ length: 100 }, () => proxy.call('/items/padded', padded)));
+    expect(bytesReadBy(worker) - before).toBeGreaterThan(200_000);
     const traffic = startTraffic(proxy.url);
     await traffic.more('live');
     // One worker cannot answer from what another has yet to write.
@@ -87,18 +93,39 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
     await traffic.more('cached');
     const { live, cached, ...failures } = await traffic.stop();
     expect(failures).toEqual({ lost: 0, wrong: 0, predicted: 0 });
-    await expect.poll(counted).toBe(live + cached + 100);
+    await expect.poll(counted).toBe(live + cached + 200);
     expect(await proxy.metric('sqoin_upstream_state', { route: 'items' })).toBe(1);
     expect((await proxy.api('/status')).json.routes[0].status).toBe('offline');
 
     await upstream.start();
     process.kill(worker, 'SIGKILL');
     await expect.poll(() => proxy.output.stderr).toContain('is being replaced');
-    expect(await counted()).toBe(live + cached + 100);
+    expect(await counted()).toBe(live + cached + 200);
     expect(new Set((await burst()).map(({ mode }) => mode))).toEqual(new Set(['live']));
     const successor = workerOf();
     expect((await proxy.stop()).code).toBe(0);
     expect(() => process.kill(successor, 0)).toThrow('ESRCH');
+  });
+
+  test('requests that have waited past limits.maxDelayMs are refused, and the next ones served', async () => {
+    const upstream = await startUpstream(shop);
+    const proxy = await startProxy(upstream, {
+      config: { limits: { maxDelayMs: 300 }, routes: [ITEMS_ROUTE] },
+    });
+    const traffic = startTraffic(proxy.url);
+    await traffic.more('live');
+    // A stall shows only if it falls between a ping and its answer, as any backlog that lasts does.
+    const stallOnce = async () => {
+      const replies = Array.from({ length: 200 }, () => proxy.call('/items/1'));
+      await Promise.race(replies);
+      proxy.child.kill('SIGSTOP');
+      await sleep(400);
+      proxy.child.kill('SIGCONT');
+      return (await Promise.all(replies)).map(({ json }) => json.error ?? json.b).join();
+    };
+    await expect.poll(stallOnce).toContain('limits.maxDelayMs (300)');
+    await traffic.more('live');
+    expect((await traffic.stop()).wrong).toBe(0);
   });
 
   test('with too much to do it sheds recordings, then refuses at once, and recovers', async () => {
@@ -127,6 +154,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
       headers: { 'retry-after': '1' },
       json: { code: 'OVERLOADED', error: expect.stringContaining('limits.maxInFlight (20)') },
     });
+    expect((await proxy.call('/.sqoin/queue/1')).json.code).toBe('OVERLOADED');
     expect(await proxy.call('/unmapped')).toMatchObject({ status: 200, mode: undefined });
     expect((await finish()).map(({ json }) => json)).toEqual(Array(20).fill({ b: '/items/1' }));
     await expect

@@ -13,6 +13,7 @@ describe.skipIf(!tools.envoy)('a route on standby', () => {
     const upstream = await startUpstream(whoami);
     const routes = [
       { name: 'mapped', match: { path: '/items/mapped' }, response: { mapping: RENAME } },
+      { name: 'long', match: { path: `/${'a-long-segment/'.repeat(12)}{a}/{b}/{c}/{d}` }, standby: {} },
       { name: 'never', match: { path: '/never' }, standby: { sample: 0 } },
       { name: 'orders', match: { method: 'POST', path: '/orders' }, offline: 'queue' },
       { name: 'rest', standby: { sample: 0.25 } },
@@ -54,13 +55,14 @@ describe.skipIf(!tools.envoy)('a route on standby', () => {
     await expect.poll(async () => (await proxy.call(statusUrl)).json.state).toBe('done');
 
     writeFiles(proxy.folder, {
-      'sqoin.yaml': { routes: routes.with(3, { name: 'rest', response: { mapping: RENAME } }) },
+      'sqoin.yaml': { routes: routes.with(4, { name: 'rest', response: { mapping: RENAME } }) },
     });
     await expect.poll(() => proxy.output.stderr).toContain('which requests are on standby needs a restart');
   });
 
   test('in your own Envoy: a header that tells callers apart must be named, and Sqoin may be down', async () => {
     const upstream = await startUpstream(({ headers }) => ({
+      headers: { vary: headers.authorization?.includes('bob') ? 'X-Region' : 'Accept-Encoding' },
       json: { tenant: headers['x-tenant'] ?? 'none' },
     }));
     const route = (name) => ({
@@ -79,14 +81,31 @@ describe.skipIf(!tools.envoy)('a route on standby', () => {
       ['/a', {}],
       ['/b', {}],
       ['/b', account],
+      ['/b', as('ann')],
+      ['/b', as('bob')],
     ])
       expect((await envoy.call(path, options)).mode).toBe('live');
 
+    await expect.poll(() => sidecar.metric('sqoin_recordings_total')).toBe(6);
     upstream.answer = () => ({ status: 503, json: { error: 'real' } });
     expect((await envoy.call('/a', north)).json).toEqual({ tenant: 'north' });
     expect((await envoy.call('/a')).json).toEqual({ tenant: 'none' });
     expect(await envoy.call('/b', account)).toMatchObject({ status: 503, json: { error: 'real' } });
-    expect(sidecar.output.stderr).toContain('until the route b has x-account in standby.headers');
+    expect(sidecar.output.stderr).toContain('route b go unanswered until standby.headers has x-account');
+    expect((await envoy.call('/b', as('ann'))).mode).toBe('cached');
+    expect((await envoy.call('/b', as('bob', { 'x-region': 'eu' }))).status).toBe(503);
+
+    // Neither a reload forgets it, nor does naming the header help before Envoy shows it.
+    for (const [index, headers] of [['X-Tenant'], ['X-Tenant', 'x-account']].entries()) {
+      routes[0].standby.headers = headers;
+      writeFiles(sidecar.folder, { 'sqoin.yaml': { routes } });
+      await expect.poll(() => sidecar.metric('sqoin_config_reloads_total')).toBe(index + 1);
+      expect((await envoy.call('/b', account)).status).toBe(503);
+    }
+    const told = await startEnvoy(sidecar, upstream);
+    expect(
+      (await told.call('/b', { headers: { ...account.headers, host: new URL(envoy.url).host } })).mode,
+    ).toBe('cached');
     const doctor = await sqoin(['doctor', '--config', sidecar.configFile, '--envoy-admin', envoy.adminUrl]);
     expect(doctor.stdout).toContain('its filter has what Sqoin needs');
 

@@ -18,7 +18,7 @@ typed_config:
       host_selection_retry_max_attempts: 3
     {{- end }}
     {{- with .wiring }}
-    initial_metadata: [{ key: x-sqoin-wiring, value: {{ . }} }]
+    initial_metadata: [{ key: x-sqoin-wiring, value: {{ toJson . }} }]
     {{- end }}
   failure_mode_allow: {{ .failOpen }}
   processing_mode:
@@ -155,8 +155,9 @@ single_predicate:
 {{- range uniq $headers }}
 {{- $attributes = append $attributes (printf "request.headers['%s']" .) }}
 {{- end }}
-{{- $onFailure := include "sqoin.processorFilter" (dict "hasReplicas" .hasReplicas "failOpen" true "wiring" "failure" "attributes" $attributes) }}
-{{- $onSample := include "sqoin.processorFilter" (dict "hasReplicas" .hasReplicas "failOpen" true "wiring" "sample") }}
+{{- $shown := uniq $headers | join " " }}
+{{- $onFailure := include "sqoin.processorFilter" (dict "hasReplicas" .hasReplicas "failOpen" true "wiring" (print "failure " $shown) "attributes" $attributes) }}
+{{- $onSample := include "sqoin.processorFilter" (dict "hasReplicas" .hasReplicas "failOpen" true "wiring" (print "sample " $shown)) }}
 {{- $noted := list }}
 {{- $sampled := list }}
 {{- range $samples }}

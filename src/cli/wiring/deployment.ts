@@ -37,6 +37,8 @@ export interface ConfigFlags {
   specFile?: string | undefined;
   mode?: Settings['mode'] | undefined;
   logLevel?: string | undefined;
+  /** For a worker: what the first process was started with, whatever the file says by now. */
+  fixed?: object;
 }
 
 /** Reads a configuration and all that it names, and remembers which files those were. */
@@ -61,8 +63,8 @@ export class ConfigSource {
   }
 
   private read(): Config {
-    const { upstreamUrl: url, mode, logLevel: level } = this.flags;
-    return loadConfig(this.file, { mode, upstream: { url }, log: { level } }, this.watcher.track);
+    const { upstreamUrl: url, mode, logLevel: level, fixed } = this.flags;
+    return loadConfig(this.file, { mode, upstream: { url }, log: { level }, ...fixed }, this.watcher.track);
   }
 }
 
@@ -75,6 +77,8 @@ export class Deployment {
   private replay: { ownEnvoyUrl: string | undefined; replayer: Replayer | undefined } | undefined;
   private reloading = Promise.resolve();
   private isStopped = false;
+  /** The configuration on disk has been refused. */
+  isStale = false;
 
   constructor(
     private readonly source: ConfigSource,
@@ -153,12 +157,14 @@ export class Deployment {
         this.startReplay(this.replay.ownEnvoyUrl);
       }
       metrics.configReloads.inc({ result: 'applied' });
+      this.isStale = false;
       metrics.configStale.set(0);
       log.info({ routes: routes.length - 1 }, 'The configuration was reloaded');
       if (waiting.length > 0) log.warn({ keys: waiting }, 'These settings change only with a restart');
       void this.joinCatalog();
     } catch (error) {
       metrics.configReloads.inc({ result: 'refused' });
+      this.isStale = true;
       metrics.configStale.set(1);
       log.error(
         { error: messageOf(error) },

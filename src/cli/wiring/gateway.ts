@@ -1,12 +1,12 @@
 import type { Config } from '../../config/config.js';
 import { Dummy } from '../../dummy/dummy.js';
 import { messageOf } from '../../errors.js';
+import { BlindSpots } from '../../gateway/blind-spots.js';
 import { Gateway } from '../../gateway/gateway.js';
 import type { UpstreamHealth } from '../../gateway/health.js';
 import { Load } from '../../gateway/load.js';
 import { describeRoute } from '../../gateway/repair.js';
 import type { Route } from '../../gateway/routes.js';
-import { BlindSpots } from '../../gateway/standby.js';
 import { Timeouts } from '../../gateway/timeouts.js';
 import { Translator } from '../../gateway/translator.js';
 import type { Catalog } from '../../learn/catalog/catalog.js';
@@ -166,7 +166,7 @@ export function buildGateway(config: Config, routes: readonly Route[], lasting: 
     isLastFilter: envoy === 'own' || config.settings.extproc.lastFilter,
     health,
     load,
-    blindSpots: new BlindSpots(config.settings, names),
+    blindSpots: new BlindSpots({ settings: config.settings, names, archive, store, metrics, log }),
     credentials,
     origin,
     limits,

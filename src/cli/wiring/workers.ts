@@ -5,11 +5,13 @@ import { AggregatorRegistry, type Registry } from 'prom-client';
 import { withDeadline } from '../../deadline.js';
 import { SqoinError, messageOf } from '../../errors.js';
 import { inPackage } from '../../in-package.js';
+import { storeLocation } from './environment.js';
 import type { Replica, ReplicaOptions } from './replica.js';
 import type { Order, Reply, Report } from './worker.js';
 
 const REPORT_MS = 1000;
 const RESTART_MS = 1000;
+const AFTER_DRAIN_MS = 10_000;
 
 class Worker {
   isServing = false;
@@ -45,10 +47,11 @@ class Worker {
     if (error !== undefined) throw new SqoinError('WORKER_FAILED', error);
   }
 
-  async stop(): Promise<void> {
+  async stop(timeoutMs = 0): Promise<void> {
     const wasServing = this.isServing;
     this.isServing = false;
-    if (wasServing) await this.order({ do: 'stop' }).catch(() => undefined);
+    if (wasServing)
+      await withDeadline(timeoutMs, Error, () => this.order({ do: 'stop' })).catch(() => undefined);
     this.child.kill('SIGKILL');
     await this.ended;
   }
@@ -106,7 +109,8 @@ export class Workers {
   }
 
   stop(): Promise<unknown> {
-    return (this.stopped ??= Promise.all([...this.running].map((worker) => worker.stop())));
+    const timeoutMs = this.first.config.settings.extproc.drainSeconds * 1000 + AFTER_DRAIN_MS;
+    return (this.stopped ??= Promise.all([...this.running].map((worker) => worker.stop(timeoutMs))));
   }
 
   private serving(): Worker[] {
@@ -118,7 +122,11 @@ export class Workers {
     this.running.add(worker);
     void worker.ended.then(() => this.replace(worker));
     try {
-      await worker.order({ do: 'start', options: this.options });
+      const { config } = this.first;
+      const { application, workers, limits } = config.settings;
+      const fixed = { application, workers, limits: { maxBodyBytes: limits.maxBodyBytes } };
+      const store = this.options.store ?? storeLocation(config);
+      await worker.order({ do: 'start', options: { ...this.options, store, fixed } });
       if (this.replayOrder) await worker.order(this.replayOrder);
       worker.isServing = true;
     } catch (error) {
@@ -132,7 +140,9 @@ export class Workers {
     this.running.delete(worker);
     const counts = worker.lastReport?.metrics.filter(({ type }) => String(type) !== 'gauge') ?? [];
     this.bygone = await AggregatorRegistry.aggregate([this.bygone, counts]).getMetricsAsJSON();
-    await sleep(RESTART_MS, undefined, { ref: false });
+    // A new worker reads the files, so it must not start while they are refused.
+    do await sleep(RESTART_MS, undefined, { ref: false });
+    while (this.first.deployment.isStale);
     if (this.stopped) return;
     log.error('A worker has ended, and is being replaced');
     await this.add().catch((error: unknown) =>

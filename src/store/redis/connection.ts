@@ -6,8 +6,8 @@ import { SqoinError, messageOf } from '../../errors.js';
 import type { TcpAddress } from '../../http/address.js';
 import { warnRarely, type Log } from '../../telemetry/log.js';
 import { STORE_FORMAT } from '../store.js';
-import type { Location } from './location.js';
-import { findMaster, socketTo } from './sentinel.js';
+import type { Location, Sentinels } from './location.js';
+import { findMaster, isStillMaster, socketTo } from './sentinel.js';
 
 export const keyPrefix = (application: string | undefined): string =>
   `sqoin:v${STORE_FORMAT}:${application === undefined ? '' : `app:${application}:`}`;
@@ -31,6 +31,9 @@ const noReply = () => new Error(`no reply within ${COMMAND_TIMEOUT_MS} ms`);
 /** The connection for commands. While Redis is away they fail at once, and it reconnects by itself. */
 export class Connection {
   private client: Client | undefined;
+  private address: TcpAddress | undefined;
+  private lastCheck = Promise.resolve();
+  private nextCheck: Promise<void> | undefined;
   private problem = 'not connected yet';
   private isClosed = false;
   private readonly events = new EventEmitter();
@@ -75,15 +78,24 @@ export class Connection {
     return this.send(['EVAL', script, String(keys.length), ...keys, ...args]);
   }
 
-  /** Under Sentinel, resolves when what has been written would outlive a failover, if there is a replica for one. */
-  async replicated(): Promise<void> {
-    if (!('masterName' in this.location.place)) return;
-    const [, , replicas] = await this.send<[string, number, unknown[]]>(['ROLE']);
-    if (replicas.length > 0 && (await this.send<number>(['WAIT', '1', String(REPLICA_WAIT_MS)])) === 0)
-      throw new SqoinError(
-        'STORE_UNAVAILABLE',
-        `Redis: no replica took the write within ${REPLICA_WAIT_MS} ms`,
-      );
+  /** Under Sentinel, resolves only when the write would outlive a failover, if there is a replica for one. */
+  async durably<T>(write: () => Promise<T>): Promise<T> {
+    const { client, location } = this;
+    const result = await write();
+    if ('host' in location.place) return result;
+    await this.replicated(location.place);
+    if (this.client !== client) throw new SqoinError('STORE_UNAVAILABLE', 'Redis: the master has changed');
+    return result;
+  }
+
+  private replicated(sentinels: Sentinels): Promise<void> {
+    // WAIT holds up the connection, so all who come during one check share the next.
+    return (this.nextCheck ??= this.lastCheck.then(() => {
+      this.nextCheck = undefined;
+      const check = this.checkReplicated(sentinels);
+      this.lastCheck = check.catch(() => undefined);
+      return check;
+    }));
   }
 
   /** For news that the master has moved, which the old one may not have had yet. */
@@ -94,6 +106,19 @@ export class Connection {
   close(): void {
     this.isClosed = true;
     if (this.client?.isOpen) this.client.destroy();
+  }
+
+  private async checkReplicated(sentinels: Sentinels): Promise<void> {
+    const { address } = this;
+    const [role, , replicas] = await this.send<[string, number, unknown[]]>(['ROLE']);
+    const isAlone = role === 'master' && replicas.length === 0;
+    if (!isAlone && (await this.send<number>(['WAIT', '1', String(REPLICA_WAIT_MS)])) === 0)
+      throw new SqoinError(
+        'STORE_UNAVAILABLE',
+        `Redis: no replica took the write within ${REPLICA_WAIT_MS} ms`,
+      );
+    if (!address || !(await isStillMaster(address, sentinels, this.location.isTls)))
+      throw new SqoinError('STORE_UNAVAILABLE', 'Redis: a failover is under way');
   }
 
   private async connect(): Promise<void> {
@@ -112,10 +137,8 @@ export class Connection {
 
   private async dial(attempt: number): Promise<Client> {
     const { place, isTls } = this.location;
-    const client = clientFor(
-      'host' in place ? place : await findMaster(place, isTls, attempt),
-      this.location,
-    );
+    this.address = 'host' in place ? place : await findMaster(place, isTls, attempt);
+    const client = clientFor(this.address, this.location);
     client.on('error', (error: unknown) => this.abandon(client, error));
     try {
       await withDeadline(COMMAND_TIMEOUT_MS, noReply, async () => {

@@ -98,11 +98,11 @@ export class RedisQueue implements Queue {
     this.keys = ['values', 'places', 'lengths', 'bytes', 'lane:'].map((name) => this.prefix + name);
   }
 
-  push: Queue['push'] = async ({ id, lane, value }, { maxItems, maxBytes }) => {
+  push: Queue['push'] = ({ id, lane, value }, { maxItems, maxBytes }) => {
     const args = [id, lane, value, String(maxItems), String(maxBytes)];
-    const result = await this.connection.evaluate<'added' | 'exists' | 'full'>(PUSH, this.keys, args);
-    if (result !== 'full') await this.connection.replicated();
-    return result;
+    return this.connection.durably(() =>
+      this.connection.evaluate<'added' | 'exists' | 'full'>(PUSH, this.keys, args),
+    );
   };
 
   async get(ids: readonly string[]): Promise<(QueueItem | undefined)[]> {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { createClient } from 'redis';
 import { withDeadline } from '../../deadline.js';
 import { messageOf } from '../../errors.js';
@@ -12,35 +13,49 @@ export function socketTo(address: TcpAddress, isTls: boolean) {
   return isTls ? { ...socket, tls: true as const } : socket;
 }
 
+/** What one Sentinel knows of the master. */
+async function ask(address: TcpAddress, { masterName, password }: Sentinels, isTls: boolean) {
+  const client = createClient({ RESP: 2, password, socket: socketTo(address, isTls) });
+  client.on('error', () => undefined);
+  try {
+    const late = () => new Error(`no reply within ${REPLY_MS} ms`);
+    const flat = await withDeadline(REPLY_MS, late, async () => {
+      await client.connect();
+      return client.sendCommand<string[]>(['SENTINEL', 'MASTER', masterName]);
+    });
+    const field = (name: string) => flat[flat.indexOf(name) + 1] ?? '';
+    const master = { host: field('ip'), port: Number(field('port')) };
+    return { master, isFailingOver: field('flags').includes('failover_in_progress') };
+  } finally {
+    if (client.isOpen) client.destroy();
+  }
+}
+
 /** Asks one Sentinel after another, starting at `offset`, so that one with old news does not always speak first. */
 export async function findMaster(sentinels: Sentinels, isTls: boolean, offset: number): Promise<TcpAddress> {
-  const { addresses, masterName, password } = sentinels;
+  const { addresses, masterName } = sentinels;
   const start = offset % addresses.length;
-  let reason = 'none has heard of it';
+  let reason = '';
   for (const address of [...addresses.slice(start), ...addresses.slice(0, start)]) {
-    const client = createClient({ RESP: 2, password, socket: socketTo(address, isTls) }).on(
-      'error',
-      () => undefined,
-    );
     try {
-      const master = await withDeadline(
-        REPLY_MS,
-        () => new Error(`no reply within ${REPLY_MS} ms`),
-        async () => {
-          await client.connect();
-          return client.sendCommand<[string, string] | null>([
-            'SENTINEL',
-            'GET-MASTER-ADDR-BY-NAME',
-            masterName,
-          ]);
-        },
-      );
-      if (master) return { host: master[0], port: Number(master[1]) };
+      return (await ask(address, sentinels, isTls)).master;
     } catch (error) {
       reason = messageOf(error);
-    } finally {
-      if (client.isOpen) client.destroy();
     }
   }
   throw new Error(`no Sentinel names the master ${masterName}: ${reason}`);
+}
+
+/** In a planned failover the old master goes on taking writes that will be lost, and only one Sentinel knows. */
+export async function isStillMaster(
+  address: TcpAddress,
+  sentinels: Sentinels,
+  isTls: boolean,
+): Promise<boolean> {
+  const replies = await Promise.allSettled(sentinels.addresses.map((one) => ask(one, sentinels, isTls)));
+  return replies.every(
+    (reply) =>
+      reply.status === 'rejected' ||
+      (!reply.value.isFailingOver && isDeepStrictEqual(reply.value.master, address)),
+  );
 }
