@@ -8,7 +8,7 @@ const layers = [
   ['cli'],
   ['extproc', 'api', 'injector', 'doctor'],
   ['gateway', 'files'],
-  ['learn', 'predict', 'replay', 'recording', 'codegen', 'dummy'],
+  ['learn', 'predict', 'replay', 'recording', 'codegen', 'dummy', 'registry'],
   ['mapping', 'schema', 'llm', 'store', 'envoy', 'privacy'],
   ['json', 'formats', 'http', 'config', 'telemetry'],
 ];

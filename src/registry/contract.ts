@@ -1,0 +1,172 @@
+// An API as its consumers meet it, the same for OpenAPI 2, 3.0 and 3.1.
+import { SqoinError } from '../errors.js';
+import { asList, asObject, asText, memberAt, memberOf } from '../json/parse.js';
+import type { Json, JsonObject } from '../json/value.js';
+import { dereference, isOpenApi, operationsOf, type Operation } from '../schema/openapi.js';
+import { expandShortApi, isShortApi } from './short-api.js';
+
+export interface Parameter {
+  /** `path`, `query`, `header` or `cookie`. */
+  place: string;
+  name: string;
+  isRequired: boolean;
+  schema: Json;
+}
+
+/** Schemas by media type. */
+export type Content = ReadonlyMap<string, Json>;
+
+export interface Endpoint {
+  /** Such as `GET /pets/{id}`. */
+  name: string;
+  method: string;
+  path: string;
+  id: string | undefined;
+  isDeprecated: boolean;
+  parameters: Parameter[];
+  request: { isRequired: boolean; content: Content };
+  responses: ReadonlyMap<string, { headers: Parameter[]; content: Content }>;
+  /** Any one will do. Each has the scopes that it needs, by how the credential is sent. An empty one needs nothing. */
+  security: ReadonlyMap<string, readonly string[]>[];
+}
+
+export interface Contract {
+  name: string;
+  /** OpenAPI, in which the schemas' references point. */
+  document: Json;
+  baseUrls: string[];
+  endpoints: Endpoint[];
+}
+
+export const isTrue = (value: Json | undefined): boolean => asText(value) === 'true';
+export const textsIn = (list: Json | undefined): string[] =>
+  (asList(list) ?? []).flatMap((item) => asText(item) ?? []);
+const entriesOf = (value: Json | undefined) => [...(asObject(value) ?? [])];
+
+/** `name` is for messages. */
+export function readContract(source: Json, name: string): Contract {
+  try {
+    const document = isShortApi(source) ? expandShortApi(source) : source;
+    if (!isOpenApi(document)) {
+      const problem = 'expected an OpenAPI 2, 3.0 or 3.1 document, or {base_url, endpoints: […]}';
+      throw new SqoinError('INVALID_SPEC', problem);
+    }
+    const endpoints = operationsOf(document).map((operation) => endpointOf(document, operation));
+    return { name, document, baseUrls: baseUrlsOf(document), endpoints };
+  } catch (cause) {
+    throw blame(name, cause);
+  }
+}
+
+export const blame = (name: string, cause: unknown): unknown =>
+  cause instanceof SqoinError ? new SqoinError(cause.code, `${name}: ${cause.message}`, { cause }) : cause;
+
+function baseUrlsOf(document: Json): string[] {
+  const [host, basePath = ''] = ['host', 'basePath'].map((key) => asText(memberOf(document, key)));
+  const [scheme = 'https'] = textsIn(memberOf(document, 'schemes'));
+  const servers = asList(memberOf(document, 'servers'))?.flatMap(
+    (server) => asText(memberOf(server, 'url')) ?? [],
+  );
+  return (servers ?? [host === undefined ? basePath : `${scheme}://${host}${basePath}`])
+    .map((url) => url.replace(/\/$/, ''))
+    .filter(Boolean);
+}
+
+function endpointOf(document: Json, { name, id, members, pathItem }: Operation): Endpoint {
+  const inherited = (key: string) => members.get(key) ?? memberOf(document, key);
+  // An operation's parameter takes the place of its path's.
+  const byPlace = new Map<string, JsonObject>();
+  for (const item of [pathItem, members].flatMap((owner) => asList(owner.get('parameters')) ?? [])) {
+    const parameter = dereference(document, item);
+    if (parameter) byPlace.set(['in', 'name'].map((key) => asText(parameter.get(key))).join(' '), parameter);
+  }
+  const parameters = [...byPlace.values()].map((one) =>
+    parameterOf(one, asText(one.get('in')), asText(one.get('name'))),
+  );
+  const isInBody = ({ place }: Parameter) => place === 'body' || place === 'formData';
+
+  const body = dereference(document, members.get('requestBody'));
+  const responses = entriesOf(members.get('responses'))
+    .filter(([status]) => !status.startsWith('x-'))
+    .map(([status, value]) => {
+      const response = dereference(document, value);
+      const headers = entriesOf(response?.get('headers')).map(([header, one]) =>
+        parameterOf(dereference(document, one) ?? new Map<string, Json>(), 'header', header),
+      );
+      const content = contentOf(response) ?? forEachType(inherited('produces'), response?.get('schema'));
+      return [status.toUpperCase().replace('DEFAULT', 'default'), { headers, content }] as const;
+    });
+  return {
+    name,
+    method: name.slice(0, name.indexOf(' ')),
+    path: name.slice(name.indexOf(' ') + 1),
+    id,
+    isDeprecated: isTrue(members.get('deprecated')),
+    parameters: parameters.filter((one) => !isInBody(one)),
+    request: body
+      ? { isRequired: isTrue(body.get('required')), content: contentOf(body) ?? new Map() }
+      : bodyOfParameters(parameters.filter(isInBody), inherited('consumes')),
+    responses: new Map(responses),
+    security: securityOf(document, inherited('security')),
+  };
+}
+
+function parameterOf(members: JsonObject, place = '', name = ''): Parameter {
+  const [inContent] = contentOf(members)?.values() ?? [];
+  // OpenAPI 2 has a schema's keywords on the parameter itself.
+  const schema = members.get('schema') ?? inContent ?? members;
+  return { place, name, isRequired: place === 'path' || isTrue(members.get('required')), schema };
+}
+
+const plainType = (type: string): string => type.replace(/\s*;.*/, '').toLowerCase();
+
+function contentOf(message: JsonObject | undefined): Content | undefined {
+  if (!message?.has('content')) return undefined;
+  return new Map(
+    entriesOf(message.get('content')).map(([type, one]) => [
+      plainType(type),
+      memberOf(one, 'schema') ?? true,
+    ]),
+  );
+}
+
+function forEachType(types: Json | undefined, schema: Json | undefined, usual = 'application/json'): Content {
+  const named = textsIn(types).map(plainType);
+  return new Map(
+    schema === undefined ? [] : (named.length > 0 ? named : [usual]).map((type) => [type, schema]),
+  );
+}
+
+function bodyOfParameters(parameters: readonly Parameter[], types: Json | undefined): Endpoint['request'] {
+  const [first] = parameters;
+  const required = parameters.filter(({ isRequired }) => isRequired).map(({ name }) => name);
+  const isRequired = required.length > 0;
+  if (first?.place !== 'formData') return { isRequired, content: forEachType(types, first?.schema) };
+  const form = new Map<string, Json>([
+    ['type', 'object'],
+    ['properties', new Map(parameters.map(({ name, schema }) => [name, schema]))],
+    ['required', required],
+  ]);
+  return { isRequired, content: forEachType(types, form, 'application/x-www-form-urlencoded') };
+}
+
+function securityOf(document: Json, requirements: Json | undefined): Endpoint['security'] {
+  const schemes =
+    memberAt(document, 'components', 'securitySchemes') ?? memberOf(document, 'securityDefinitions');
+  // A scheme's name is the document's own affair. What counts is what goes over the wire.
+  const describe = (name: string): string => {
+    const scheme = dereference(document, memberOf(schemes, name));
+    const [type, place, key = '', kind] = ['type', 'in', 'name', 'scheme'].map((one) =>
+      asText(scheme?.get(one)),
+    );
+    if (type === 'apiKey') return `the ${place ?? ''} ${place === 'header' ? key.toLowerCase() : key}`;
+    if (type === 'oauth2' || type === 'openIdConnect') return 'OAuth 2';
+    return type === 'http' || type === 'basic'
+      ? `${kind?.toLowerCase() ?? type} authentication`
+      : (type ?? name);
+  };
+  const ways = (asList(requirements) ?? []).map(
+    (way) => new Map(entriesOf(way).map(([name, scopes]) => [describe(name), textsIn(scopes)])),
+  );
+  return ways.length > 0 ? ways : [new Map()];
+}
