@@ -6,9 +6,9 @@ import typescript from 'typescript-eslint';
 /** The folders of src/, top to bottom. A folder may import from its own layer and those below. */
 const layers = [
   ['cli'],
-  ['extproc', 'api', 'injector', 'doctor'],
+  ['extproc', 'api', 'mcp', 'console', 'injector', 'doctor'],
   ['gateway', 'files'],
-  ['learn', 'predict', 'replay', 'recording', 'codegen', 'dummy', 'registry'],
+  ['learn', 'predict', 'replay', 'recording', 'codegen', 'dummy', 'registry', 'auth'],
   ['mapping', 'schema', 'llm', 'store', 'envoy', 'privacy'],
   ['json', 'formats', 'http', 'config', 'telemetry'],
 ];

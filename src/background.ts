@@ -27,7 +27,11 @@ export class Background<Task, Result> {
           resourceLimits: { maxYoungGenerationSizeMb: 12 },
         }),
     );
-    const reply = (await (await this.pool).run(task, { signal })) as Reply<Result>;
+    const reply = (await (await this.pool).run(task, { signal }).catch((cause: unknown) => {
+      throw signal?.aborted
+        ? new SqoinError('TOO_COSTLY', 'this took too long, and was given up', { cause })
+        : cause;
+    })) as Reply<Result>;
     if ('result' in reply) return reply.result;
     throw new SqoinError(reply.code, reply.message);
   }

@@ -78,6 +78,20 @@ processor:
   nodeSelector: {}
   tolerations: []
 
+# The contract registry, with MCP and the console. Every Sqoin of this release gets its URL.
+registry:
+  enabled: false
+  replicas: 2
+  # Beside `defaults`, such as {access: {auditDays: 365}}.
+  settings: {}
+  # A Secret with its SQOIN_ADMIN_TOKEN, or a SQOIN_STORE that injected pods cannot reach.
+  existingSecret: ''
+  resources:
+    requests: { cpu: 100m, memory: 256Mi }
+    limits: { memory: 1Gi }
+  nodeSelector: {}
+  tolerations: []
+
 redis:
   # One Redis 8, which has vector search built in.
   enabled: true

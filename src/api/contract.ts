@@ -20,10 +20,18 @@ const path = z
   .regex(/^\/[\x21\x22\x24-\x7e]*$/, 'expected a percent-encoded path that starts with /');
 const json = z.unknown().describe('Any JSON value. Numbers keep their spelling.');
 const time = z.iso.datetime({ offset: true });
-const dayOrTime = z.union(
+export const dayOrTime = z.union(
   [z.iso.date(), time],
   'expected a date such as 2026-01-31, or a time with its zone',
 );
+
+const DAY_MS = 24 * 60 * 60 * 1000;
+
+/** A date at the end includes the whole of that day, in UTC. */
+export const timeRange = ({ from, to }: { from?: string | undefined; to?: string | undefined }) => ({
+  from: from === undefined ? undefined : Date.parse(from),
+  to: to === undefined ? undefined : Date.parse(to) + (to.includes('T') ? 0 : DAY_MS - 1),
+});
 
 export const errorBody = z.object({ error: z.string(), code: z.string() });
 
@@ -108,27 +116,27 @@ export const loggedRequest = z.object({
   body: json.optional(),
 });
 export const loggedResponse = z.object({ status: z.int(), headers, body: json.optional() });
-export const logsResponse = z.object({
-  logs: z.array(
-    z.object({
-      id: z.string(),
-      timestamp: time,
-      route: z.string(),
-      mode: z.enum(MODES),
-      status: z.int(),
-      caller: z.string().describe('A keyed hash.'),
-      origin: z.string().optional().describe('Which API it was for.'),
-      mappingVersion: z.string().optional(),
-      error: z.string().optional(),
-      redacted: z.array(z.string()),
-      consumerRequest: loggedRequest,
-      serverRequest: loggedRequest.optional(),
-      serverResponse: loggedResponse.optional(),
-      consumerResponse: loggedResponse,
-    }),
-  ),
-  nextCursor: z.string().nullable(),
+export const logResponse = z.object({
+  id: z.string(),
+  timestamp: time,
+  route: z.string(),
+  mode: z.enum(MODES),
+  status: z.int(),
+  caller: z.string().describe('A keyed hash.'),
+  origin: z.string().optional().describe('Which API it was for.'),
+  mappingVersion: z.string().optional(),
+  error: z.string().optional(),
+  sources: z
+    .array(z.object({ id: z.string(), request: z.string(), distance: z.number().optional() }))
+    .optional()
+    .describe('The nearest recordings that an outage answer was made from.'),
+  redacted: z.array(z.string()),
+  consumerRequest: loggedRequest,
+  serverRequest: loggedRequest.optional(),
+  serverResponse: loggedResponse.optional(),
+  consumerResponse: loggedResponse,
 });
+export const logsResponse = z.object({ logs: z.array(logResponse), nextCursor: z.string().nullable() });
 
 export const addLogRequest = z.strictObject({
   timestamp: time.optional(),

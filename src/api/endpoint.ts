@@ -1,6 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Registry } from 'prom-client';
 import type { z } from 'zod';
+import type { EventName } from '../auth/audit.js';
+import type { Caller, Role } from '../auth/caller.js';
 import { SqoinError } from '../errors.js';
 import type { Gateway } from '../gateway/gateway.js';
 import { toHeaderValue, type HeaderMap } from '../http/message.js';
@@ -8,24 +10,35 @@ import { toPlain } from '../json/convert.js';
 import { formatPath, type Json, type JsonPath } from '../json/value.js';
 import { writeJson } from '../json/write.js';
 
-export interface ApiContext {
-  gateway(): Gateway;
+export interface Probes {
   isReady(): boolean;
   /** Hears from all workers, and gives their metrics as one. */
   gather(): Promise<Registry>;
   checkStore(): Promise<void>;
 }
 
+export interface ApiContext extends Probes {
+  gateway(): Gateway;
+}
+
 export interface Call {
   body: Json | undefined;
   query: unknown;
-  /** What stands for `{id}` in the path, if it has one. */
+  /** What stands for each `{name}` in the path. */
+  parameters: Readonly<Record<string, string>>;
+  /** `parameters.id`, or empty. */
   id: string;
-  /** Without the admin token. */
+  /** Without a credential that is meant for Sqoin. */
   headers: IncomingHttpHeaders;
+  /** Absent where no credential was needed. */
+  caller: Caller | undefined;
+  /** Tells again who is calling, for a reply that lasts. */
+  recheck: () => Promise<Caller>;
+  /** The caller has left, or the server is closing. */
+  signal: AbortSignal;
 }
 
-/** `body` is plain data, in which exact JSON values may be embedded; or text, with a `contentType`. */
+/** `body` is plain data, in which exact JSON values may be embedded; or text or a stream, with a `contentType`. */
 export interface Reply {
   status?: number;
   body: unknown;
@@ -34,21 +47,34 @@ export interface Reply {
 }
 
 /** One row of the API: the server and the OpenAPI document are both made from these. */
-export interface Endpoint {
-  method: 'GET' | 'POST';
+export interface Endpoint<Context = ApiContext> {
+  method: 'GET' | 'POST' | 'DELETE';
   path: string;
   summary: string;
-  /** `local` needs the admin token only when the port can be reached from other machines. */
-  access: 'open' | 'local' | 'admin';
+  /**
+   * `admin` is for the sidecar's own organisation, and a list of roles is for any.
+   * `local` is `admin` only when the port can be reached from other machines.
+   */
+  access: 'open' | 'local' | 'admin' | readonly Role[];
+  /** For the audit log. */
+  event?: EventName;
+  /** Its body may be as large as `limits.maxSpecBytes`. */
+  takesSpec?: boolean;
   query?: z.ZodObject;
   body?: z.ZodType;
   /** Absent for plain text. */
   response?: z.ZodType;
-  successStatus?: number;
+  successStatus?: number | '2XX';
   /** Where an error may be something else than Sqoin's own. */
   failure?: z.ZodType;
-  handle(call: Call, context: ApiContext): Reply | Promise<Reply>;
+  handle(call: Call, context: Context): Reply | Promise<Reply>;
 }
+
+/** One that has all that it needs. */
+export type Served = Endpoint<void>;
+
+export const served = <Context>(endpoints: readonly Endpoint<Context>[], context: Context): Served[] =>
+  endpoints.map((endpoint) => ({ ...endpoint, handle: (call) => endpoint.handle(call, context) }));
 
 export class ApiError extends SqoinError {
   constructor(

@@ -2,13 +2,19 @@ import { runWhole } from '../gateway/run-whole.js';
 import { asObject } from '../json/parse.js';
 import type { Recording } from '../recording/recording.js';
 import { parseStored } from '../recording/request-document.js';
-import { addLogRequest, addLogResponse, logsQuery, logsResponse } from './contract.js';
+import {
+  addLogRequest,
+  addLogResponse,
+  logResponse,
+  logsQuery,
+  logsResponse,
+  timeRange,
+} from './contract.js';
 import { ApiError, check, checkBody, describedMessage, type Endpoint } from './endpoint.js';
 import { presentRequest, presentResponse } from './messages.js';
 
 /** So that an exchange that has just ended is on the page. */
 const FLUSH_MS = 250;
-const DAY_MS = 24 * 60 * 60 * 1000;
 
 export const listLogs: Endpoint = {
   method: 'GET',
@@ -23,11 +29,23 @@ export const listLogs: Endpoint = {
     await api.gateway().services.recorder.flush(FLUSH_MS);
     const { recordings, next } = await api.gateway().services.archive.traffic.page({
       ...filter,
-      from: from === undefined ? undefined : Date.parse(from),
-      to: to === undefined ? undefined : Date.parse(to) + (to.includes('T') ? 0 : DAY_MS - 1),
+      ...timeRange({ from, to }),
       after: id === undefined ? undefined : { at: Number(at), id },
     });
     return { body: { logs: recordings.map(present), nextCursor: next ? `${next.at}.${next.id}` : null } };
+  },
+};
+
+export const showLog: Endpoint = {
+  method: 'GET',
+  path: '/logs/{id}',
+  summary: 'One recorded exchange',
+  access: 'admin',
+  response: logResponse,
+  async handle({ id }, api) {
+    const recording = /^[\w-]{1,64}$/.test(id) && (await api.gateway().services.archive.traffic.find(id));
+    if (!recording) throw new ApiError(404, 'NOT_FOUND', 'this exchange is not in the log, or no longer');
+    return { body: present(recording) };
   },
 };
 

@@ -72,6 +72,7 @@ const decisions = DECISIONS.map((decision): Endpoint => ({
   path: `/mappings/{id}/${decision}`,
   summary: SUMMARIES[decision],
   access: 'admin',
+  event: `mapping.${decision}`,
   response: detail,
   async handle({ id }, api) {
     await api.gateway().services.catalog.decide(id, decision);
@@ -84,6 +85,7 @@ const edit: Endpoint = {
   path: '/mappings/{id}/edit',
   summary: 'Propose other rules in place of this version, as a new version',
   access: 'admin',
+  event: 'mapping.edit',
   body: editRequest,
   response: detail,
   successStatus: 201,

@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import { VERSION } from '../version.js';
 import { errorBody } from './contract.js';
-import type { Endpoint } from './endpoint.js';
+import type { Served } from './endpoint.js';
 
 /** The endpoint that describes `endpoints` and itself. */
-export function openApi(endpoints: readonly Endpoint[]): Endpoint {
-  const self: Endpoint = {
+export function openApi(endpoints: readonly Served[]): Served {
+  const self: Served = {
     method: 'GET',
     path: '/openapi.json',
     summary: 'This document',
@@ -16,7 +16,7 @@ export function openApi(endpoints: readonly Endpoint[]): Endpoint {
   return self;
 }
 
-function describe(endpoints: readonly Endpoint[]): object {
+function describe(endpoints: readonly Served[]): object {
   const paths: Record<string, Record<string, object>> = {};
   for (const endpoint of endpoints)
     (paths[endpoint.path] ??= {})[endpoint.method.toLowerCase()] = operation(endpoint);
@@ -37,21 +37,31 @@ function operation({
   response,
   successStatus = 200,
   failure = errorBody,
-}: Endpoint): object {
+}: Served): object {
   const schemaOf = (schema: z.ZodType) => ({
     ...z.toJSONSchema(schema, { io: 'input' }),
     $schema: undefined,
   });
   const json = (schema: z.ZodType) => ({ 'application/json': { schema: schemaOf(schema) } });
-  const parameters = Object.entries(query ? (schemaOf(query).properties ?? {}) : {});
+  const { properties = {}, required } = schemaOf(query ?? z.object({}));
   return {
     summary,
-    security: { open: [], local: [{}, { adminToken: [] }], admin: [{ adminToken: [] }] }[access],
+    description:
+      typeof access === 'string' ? undefined : `Roles: ${[...new Set([...access, 'admin'])].join(', ')}.`,
+    security: access === 'open' ? [] : [...(access === 'local' ? [{}] : []), { adminToken: [] }],
     parameters: [
-      ...(path.includes('{id}')
-        ? [{ name: 'id', in: 'path', required: true, schema: { type: 'string' } }]
-        : []),
-      ...parameters.map(([name, schema]) => ({ name, in: 'query', schema })),
+      ...[...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
+        name,
+        in: 'path',
+        required: true,
+        schema: { type: 'string' },
+      })),
+      ...Object.entries(properties).map(([name, schema]) => ({
+        name,
+        in: 'query',
+        schema,
+        required: required?.includes(name),
+      })),
     ],
     requestBody: body && { required: true, content: json(body) },
     responses: {

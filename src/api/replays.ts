@@ -89,6 +89,7 @@ const action = (
   path: `/replays/{id}/${name}`,
   summary: description,
   access: 'admin',
+  event: `replay.${name}`,
   response: detail,
   async handle({ id }, api) {
     await act(queueOf(api), id);

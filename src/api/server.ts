@@ -1,49 +1,44 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
+import type { Server } from 'node:http';
 import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
-import { SqoinError, codeOf } from '../errors.js';
-import { isLoopback, type Address } from '../http/address.js';
+import { bearerOf, type Access } from '../auth/access.js';
+import type { Caller } from '../auth/caller.js';
+import type { Limits } from '../config/settings.js';
+import type { Address } from '../http/address.js';
 import { listen, tlsOptions, type Certificates } from '../http/listen.js';
 import { fromPlain } from '../json/convert.js';
 import { parseJson } from '../json/parse.js';
-import { JsonError } from '../json/scan.js';
-import type { Json } from '../json/value.js';
 import { writeJson } from '../json/write.js';
-import { bridge } from './bridge.js';
-import { ApiError, type ApiContext, type Endpoint, type Reply } from './endpoint.js';
-import { addLog, listLogs } from './logs.js';
-import { MAPPING_ENDPOINTS } from './mappings.js';
+import type { Log } from '../telemetry/log.js';
+import type { Call, Reply, Served } from './endpoint.js';
+import { explain, failure } from './failure.js';
+import { Gate } from './gate.js';
 import { openApi } from './openapi.js';
-import { REPLAY_ENDPOINTS } from './replays.js';
-import { health, metrics, ready, status } from './status.js';
-import { translate } from './translate.js';
 
 export interface ApiOptions {
   address: Address;
   certificates: Certificates | undefined;
-  adminToken: string | undefined;
-  context: ApiContext;
+  access: Access;
+  endpoints: readonly Served[];
+  /** For what is not HTTP. It must let go of its connections on `closing`. */
+  attach?: ((server: Server, gate: Gate, closing: AbortSignal) => void) | undefined;
+  limits: () => Limits;
+  log: Log;
 }
 
-const ENDPOINTS = [
-  translate,
-  bridge,
-  status,
-  listLogs,
-  addLog,
-  ...MAPPING_ENDPOINTS,
-  ...REPLAY_ENDPOINTS,
-  health,
-  ready,
-  metrics,
-];
 /** For what a call wraps around its bodies. */
 const WRAPPER_BYTES = 64 << 10;
-const WRAPPER_DEPTH = 2;
+const WRAPPER_DEPTH = 4;
 const REQUEST_TIMEOUT_MS = 30_000;
-const STATUS_BY_CODE: Readonly<Record<string, number>> = {
-  NOT_FOUND: 404,
-  WRONG_STATE: 409,
-  INVALID_MAPPING: 422,
+const MAX_ID_LENGTH = 500;
+const SAFE_HEADERS = {
+  'cache-control': 'no-store',
+  'content-security-policy': "default-src 'none'; frame-ancestors 'none'",
+  'cross-origin-opener-policy': 'same-origin',
+  'cross-origin-resource-policy': 'same-origin',
+  'referrer-policy': 'no-referrer',
+  'x-content-type-options': 'nosniff',
+  'x-frame-options': 'DENY',
 };
 
 const noCompiler = (): never => {
@@ -51,13 +46,13 @@ const noCompiler = (): never => {
 };
 
 export async function startApi(options: ApiOptions): Promise<{ address: Address; close(): Promise<void> }> {
-  const { address, certificates, adminToken, context } = options;
-  const limits = () => context.gateway().services.limits;
+  const { address, certificates, access, endpoints, limits, log } = options;
   const app = fastify({
     https: certificates ? tlsOptions(certificates) : null,
     bodyLimit: limits().maxBodyBytes + WRAPPER_BYTES,
     requestTimeout: REQUEST_TIMEOUT_MS,
     return503OnClosing: false,
+    routerOptions: { maxParamLength: MAX_ID_LENGTH },
     // No route has a schema of Fastify's, and its own compilers would load Ajv for nothing.
     schemaController: { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } },
     frameworkErrors: (_error, _request, reply) =>
@@ -72,83 +67,79 @@ export async function startApi(options: ApiOptions): Promise<{ address: Address;
   app.setNotFoundHandler((_request, reply) =>
     send(reply, failure(404, 'NOT_FOUND', 'no such endpoint; see /openapi.json')),
   );
-  app.setErrorHandler((error, _request, reply) => send(reply, explain(error, context)));
+  app.setErrorHandler((error, _request, reply) => send(reply, explain(error, log)));
 
-  // A web page can point its own name at loopback, but it cannot hide that name from the Host header.
-  const isLocal = ({ hostname }: FastifyRequest) =>
-    'socketPath' in address || (isLoopback(address.host) && isLoopback(hostname.replace(/^\[|\]$/g, '')));
-  const isAdmin = ({ headers }: FastifyRequest) =>
-    adminToken !== undefined &&
-    sameText(/^Bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1] ?? '', adminToken);
-  const admit = ({ access }: Endpoint, request: FastifyRequest): ApiError | undefined => {
-    if (access === 'open' || (access === 'local' && isLocal(request)) || isAdmin(request)) return undefined;
-    const unset = adminToken === undefined ? ', and SQOIN_ADMIN_TOKEN is not set' : '';
-    return new ApiError(401, 'UNAUTHORIZED', `this needs the admin token as a bearer token${unset}`);
-  };
-
-  for (const endpoint of [...ENDPOINTS, openApi(ENDPOINTS)]) {
+  const gate = new Gate(access, address);
+  const closing = new AbortController();
+  setMaxListeners(0, closing.signal);
+  const callers = new WeakMap<FastifyRequest, Caller | undefined>();
+  for (const endpoint of [...endpoints, openApi(endpoints)]) {
+    const { method, path, event, takesSpec } = endpoint;
     app.route({
-      method: endpoint.method,
-      url: endpoint.path.replace('{id}', ':id'),
+      method,
+      url: path.replace(/\{(\w+)\}/g, ':$1'),
+      ...(takesSpec && {
+        bodyLimit: limits().maxSpecBytes + WRAPPER_BYTES,
+        errorHandler: (error, _request, reply) =>
+          void send(reply, explain(error, log, 'limits.maxSpecBytes')),
+      }),
       // Before the body is read.
-      onRequest: (request, _reply, done) => done(admit(endpoint, request)),
+      onRequest: async (request) => void callers.set(request, await gate.admit(endpoint, request.raw)),
       async handler(request, reply) {
-        const maxDepth = limits().maxDepth + WRAPPER_DEPTH;
-        const body: Json | undefined =
-          request.body instanceof Buffer && request.body.length > 0
-            ? parseJson(request.body, { maxDepth })
-            : undefined;
-        const headers = isAdmin(request) ? { ...request.headers, authorization: undefined } : request.headers;
-        const { id = '' } = request.params as { id?: string };
-        return send(reply, await endpoint.handle({ body, query: request.query, id, headers }, context));
+        const caller = callers.get(request);
+        const call = { ...callOf(request, options), caller, signal: untilEnd(reply, closing.signal) };
+        const handle = () => endpoint.handle(call);
+        return send(
+          reply,
+          await (event && caller
+            ? access.audit.around(caller, event, () => ({ target: call.id }), handle)
+            : handle()),
+        );
       },
     });
   }
 
   await app.ready();
+  options.attach?.(app.server, gate, closing.signal);
   return {
     address: await listen(app.server, address),
     close: () =>
       new Promise((resolve) => {
+        closing.abort();
         app.server.close(() => resolve());
       }),
   };
 }
 
+function callOf(
+  { body, query, params, headers }: FastifyRequest,
+  { access, limits }: ApiOptions,
+): Omit<Call, 'caller' | 'signal'> {
+  const maxDepth = limits().maxDepth + WRAPPER_DEPTH;
+  const credential = bearerOf(headers.authorization) ?? '';
+  const parameters = { ...(params as Record<string, string>) };
+  return {
+    body: body instanceof Buffer && body.length > 0 ? parseJson(body, { maxDepth }) : undefined,
+    query,
+    parameters,
+    id: parameters.id ?? '',
+    headers: access.isOurs(credential) ? { ...headers, authorization: undefined } : headers,
+    recheck: () => access.identify(credential),
+  };
+}
+
+function untilEnd(reply: FastifyReply, closing: AbortSignal): AbortSignal {
+  const ended = new AbortController();
+  reply.raw.once('close', () => ended.abort());
+  closing.addEventListener('abort', () => ended.abort(), { signal: ended.signal });
+  return ended.signal;
+}
+
 function send(reply: FastifyReply, { status = 200, headers = {}, body, contentType }: Reply): FastifyReply {
   if (status === 401) reply.header('www-authenticate', 'Bearer');
+  if (reply.request.protocol === 'https') reply.header('strict-transport-security', 'max-age=15552000');
   return reply
     .status(status)
-    .headers({ ...headers, 'content-type': contentType ?? 'application/json', 'cache-control': 'no-store' })
+    .headers({ ...SAFE_HEADERS, ...headers, 'content-type': contentType ?? 'application/json' })
     .send(contentType ? body : writeJson(fromPlain(body)));
-}
-
-function failure(status: number, code: string, error: string): Reply {
-  return { status, body: { error, code } };
-}
-
-function explain(error: unknown, context: ApiContext): Reply {
-  if (error instanceof ApiError) return failure(error.status, error.code, error.message);
-  if (error instanceof JsonError) return failure(400, error.code, error.message);
-  if (error instanceof SqoinError)
-    return failure(
-      STATUS_BY_CODE[error.code] ?? (error.code.startsWith('STORE_') ? 503 : 502),
-      error.code,
-      error.message,
-    );
-  const code = codeOf(error);
-  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE')
-    return failure(413, 'BODY_TOO_LARGE', 'the body is larger than limits.maxBodyBytes');
-  if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE')
-    return failure(415, 'NOT_JSON', 'send content-type: application/json');
-  if (code?.startsWith('FST_ERR_CTP') || code === 'ECONNRESET')
-    return failure(400, 'INVALID_REQUEST', 'the body cannot be read');
-  context.gateway().services.log.error({ err: error }, 'An API call failed');
-  return failure(500, 'INTERNAL', 'Sqoin failed; its log has the cause');
-}
-
-/** Takes the same time wherever the two differ. */
-function sameText(a: string, b: string): boolean {
-  const hash = (text: string) => createHash('sha256').update(text).digest();
-  return timingSafeEqual(hash(a), hash(b));
 }

@@ -1,6 +1,6 @@
 import { withDeadline } from '../deadline.js';
 import { probeResponse, statusResponse } from './contract.js';
-import type { Endpoint } from './endpoint.js';
+import type { Endpoint, Probes } from './endpoint.js';
 
 /** Under the kubelet's default of a second for a probe. */
 const STORE_CHECK_MS = 500;
@@ -25,7 +25,7 @@ export const status: Endpoint = {
   },
 };
 
-export const health: Endpoint = {
+const health: Endpoint<Probes> = {
   method: 'GET',
   path: '/health',
   summary: 'Liveness: the process answers',
@@ -34,7 +34,7 @@ export const health: Endpoint = {
   handle: () => ({ body: { status: 'ok' } }),
 };
 
-export const ready: Endpoint = {
+const ready: Endpoint<Probes> = {
   method: 'GET',
   path: '/ready',
   summary: 'Readiness: 503 while starting or draining. A store that is down does not stop live traffic',
@@ -51,7 +51,7 @@ export const ready: Endpoint = {
   },
 };
 
-export const metrics: Endpoint = {
+const metrics: Endpoint<Probes> = {
   method: 'GET',
   path: '/metrics',
   summary: 'Prometheus metrics',
@@ -61,3 +61,5 @@ export const metrics: Endpoint = {
     return { body: await registry.metrics(), contentType: registry.contentType };
   },
 };
+
+export const PROBE_ENDPOINTS = [health, ready, metrics];

@@ -90,12 +90,14 @@ async function subjectsInConfig({ config, examples }: CheckFlags): Promise<Subje
   const file = configFile(config);
   if (file === undefined || examples !== undefined)
     throw new SqoinError('INVALID_FLAG', 'name a mapping, a folder of them, or --config');
-  const [{ Config }, { compileRoutes, translationsOf }, { chooseMapping }] = await Promise.all([
-    import('../config/config.js'),
-    import('../gateway/routes.js'),
-    import('../gateway/translation.js'),
-  ]);
-  return compileRoutes(Config.load(file)).flatMap((route) =>
+  const [{ loadConfig }, { fetchSchemas }, { compileRoutes, translationsOf }, { chooseMapping }] =
+    await Promise.all([
+      import('./wiring/load-config.js'),
+      import('./wiring/registry-link.js'),
+      import('../gateway/routes.js'),
+      import('../gateway/translation.js'),
+    ]);
+  return compileRoutes(await fetchSchemas(loadConfig(file))).flatMap((route) =>
     translationsOf(route).flatMap(({ slot, method, examples: own, to }): Subject[] => {
       if (typeof method !== 'object') return [];
       const mapping: Subject['mapping'] =

@@ -11,6 +11,7 @@ import { createLog } from '../telemetry/log.js';
 import { printable } from './describe.js';
 import { configFile, storeLocation } from './wiring/environment.js';
 import { loadConfig } from './wiring/load-config.js';
+import { fetchSchemas } from './wiring/registry-link.js';
 import { withModel } from './wiring/model.js';
 
 export interface DoctorFlags {
@@ -25,7 +26,7 @@ const skip = (message: string): Finding[] => [{ level: 'skip', message }];
 export async function doctor({ config: flag, url, envoyAdmin }: DoctorFlags): Promise<void> {
   const file = configFile(flag);
   const config = loadConfig(file);
-  const routeCount = compileRoutes(config).length - 1;
+  const routeCount = compileRoutes(await fetchSchemas(config)).length - 1;
   const parts: [name: string, examine: () => Finding[] | Promise<Finding[]>, advice: string][] = [
     [
       'config',

@@ -9,6 +9,7 @@ import { wiringOf } from '../gateway/wiring.js';
 import { reachable, type Address } from '../http/address.js';
 import { configFile } from './wiring/environment.js';
 import { loadConfig } from './wiring/load-config.js';
+import { fetchSchemas } from './wiring/registry-link.js';
 
 export interface EnvoyConfigFlags {
   config?: string;
@@ -19,9 +20,9 @@ export interface EnvoyConfigFlags {
   format: 'yaml' | 'json';
 }
 
-export function envoyConfig(flags: EnvoyConfigFlags): void {
+export async function envoyConfig(flags: EnvoyConfigFlags): Promise<void> {
   const config = loadConfig(configFile(flags.config));
-  const routes = compileRoutes(config);
+  const routes = compileRoutes(await fetchSchemas(config));
   const wiring = wiringOf(config, (index = -1) => {
     const route = routes[index];
     return !route || !needsSqoin(route);

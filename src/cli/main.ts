@@ -6,11 +6,11 @@ import { VERSION } from '../version.js';
 import { address } from './address-option.js';
 import { addClusterCommands } from './cluster-commands.js';
 import { configOption } from './config-option.js';
-import type { DiffFlags } from './diff.js';
 import type { EnvoyConfigFlags } from './envoy-config.js';
 import { addMappingCommands } from './mapping-commands.js';
 import { addOutageCommands } from './outage-commands.js';
 import type { ProxyFlags } from './proxy.js';
+import { addRegistryCommands } from './registry-commands.js';
 import type { ServeFlags } from './serve.js';
 import type { TryLlmFlags } from './try-llm.js';
 
@@ -62,20 +62,9 @@ program
   .addOption(new Option('--format <format>').choices(['yaml', 'json']).default('yaml'))
   .action(async (flags: EnvoyConfigFlags) => (await import('./envoy-config.js')).envoyConfig(flags));
 
-program
-  .command('diff')
-  .description(
-    'compare two versions of an API; exits 1 if a change breaks consumers, 2 if they cannot be compared',
-  )
-  .argument('<old>', 'OpenAPI 2, 3.0 or 3.1, or the short form, in JSON or YAML')
-  .argument('<new>')
-  .addOption(new Option('--format <format>').choices(['text', 'json']).default('text'))
-  .action(async (old: string, now: string, flags: DiffFlags) =>
-    (await import('./diff.js')).diff(old, now, flags),
-  );
-
 addMappingCommands(program);
 addOutageCommands(program);
+addRegistryCommands(program);
 addClusterCommands(program);
 
 program

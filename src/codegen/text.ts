@@ -41,7 +41,7 @@ export class Names {
 
   claim(prefix: string, hint = ''): string {
     const words = wordsOf(hint).map((word) => word.charAt(0).toUpperCase() + word.slice(1));
-    const base = prefix + words.join('').replace(/\W/g, '').slice(0, 60);
+    const base = (prefix + words.join('').replace(/\W/g, '').slice(0, 60)).replace(/^(?![A-Za-z_])/, '_');
     let name = base;
     let count = this.counts.get(base) ?? 1;
     while (this.used.has(name)) name = `${base}${++count}`;

@@ -10,7 +10,7 @@ const SCALARS = new Map(
 const MAX_ALIASES = 20;
 
 /** The exported type `name` for a JSON Schema, and one more for each definition that it refers to. */
-export function typeDeclarations(root: Json, name: string, names: Names): string[] {
+export function typeDeclarations(root: Json, name: string, names: Names, prefix = name): string[] {
   const nameByReference = new Map([['#', name]]);
   const declarations = new Map<string, string>();
 
@@ -26,7 +26,7 @@ export function typeDeclarations(root: Json, name: string, names: Names): string
   };
 
   const nameOf = (reference: string): string => {
-    const own = nameByReference.get(reference) ?? names.claim(name, keysOfPointer(reference)?.at(-1));
+    const own = nameByReference.get(reference) ?? names.claim(prefix, keysOfPointer(reference)?.at(-1));
     nameByReference.set(reference, own);
     return own;
   };

@@ -8,6 +8,8 @@ import type { Json, JsonPath } from '../json/value.js';
 import { checkSettings } from './check.js';
 import { settingsSchema, type Settings } from './settings.js';
 
+export const IN_REGISTRY = 'registry:';
+
 /** Settings from outside the file, as plain data: those that it may change, and those that it may not. */
 export interface Overlay {
   below?: unknown[];
@@ -17,6 +19,8 @@ export interface Overlay {
 /** A checked sqoin.yaml, and the way to the files that it names. */
 export class Config {
   readonly settings: Settings;
+  /** The text of each `registry:…` that it names, once that has been fetched. */
+  readonly fetched = new Map<string, string>();
 
   /** `onRead` hears of each file before it is read, so that even a missing one can be watched. */
   constructor(
@@ -48,6 +52,11 @@ export class Config {
     const place = this.document.at(...path);
     const name = open(place.value);
     if (typeof name !== 'string') return place;
+    if (name.startsWith(IN_REGISTRY)) {
+      const text = this.fetched.get(name);
+      if (text === undefined) throw place.mistake('only a schema or a spec can come from the registry');
+      return Document.parse(text, `${name}.json`);
+    }
     const file = this.resolvePath(name);
     this.onRead(file);
     try {

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { parseAddress } from '../http/address.js';
 import { LOG_LEVELS, ROUTE_MODES } from './choices.js';
 import { dummySettings } from './dummy-settings.js';
+import { APPLICATION, NAME, SCHEMA_ID } from './names.js';
 import { isHeaderName, isReservedHeader, toHeaderValue } from '../http/message.js';
 
 const KIB = 1024;
@@ -88,6 +89,10 @@ const route = z.strictObject({
   name: z
     .string()
     .regex(/^\w[\w.-]{0,62}$/, 'expected up to 63 letters, digits, dots, dashes or underscores'),
+  contract: z
+    .string()
+    .regex(SCHEMA_ID, 'expected a version in the registry, such as acme.transfers@1.0.0')
+    .optional(),
   match: section({
     method: z.preprocess((value) => [value].flat(), z.array(method).min(1)).optional(),
     path: text.default('/**'),
@@ -164,10 +169,7 @@ export const settingsSchema = section({
       'expected a folder, or a redis:// or rediss:// URL, or redis+sentinel://',
     )
     .default('.sqoin'),
-  application: z
-    .string()
-    .regex(/^\w[\w./-]{0,199}$/, 'expected a name such as shop/checkout')
-    .optional(),
+  application: z.string().regex(APPLICATION, 'expected a name such as shop/checkout').optional(),
   workers: count.max(64).default(1),
   extproc: section({
     listen: address.prefault(50051),
@@ -176,6 +178,20 @@ export const settingsSchema = section({
     lastFilter: z.boolean().default(false),
   }),
   http: section({ listen: address.prefault(9464), tls: tls.optional() }),
+  access: section({
+    org: z.string().regex(NAME, 'expected lower-case letters, digits and dashes').default('default'),
+    requestsPerMinute: count.default(1200),
+    failuresPerMinute: count.default(30),
+    maxTokenSeconds: count.max(DAY_SECONDS).default(3600),
+    auditDays: count.max(3650).default(90),
+    auditBytes: count.default(64 * MIB),
+  }),
+  registry: section({
+    url: httpUrl.optional(),
+    consumer: z.string().regex(APPLICATION, 'expected a name such as shop/checkout').optional(),
+    pollSeconds: seconds.default(10),
+    joinSeconds: seconds.default(3600),
+  }),
   upstream: section(upstreamAddress),
   llm: z
     .strictObject({
@@ -241,6 +257,7 @@ export const settingsSchema = section({
     maxShapesPerRoute: count.default(100),
     maxPromptBytes: count.default(64 * KIB),
     maxDecompressedBytes: count.max(64 * MIB).optional(),
+    maxSpecBytes: count.max(64 * MIB).default(8 * MIB),
     maxWatchedEndpoints: count.default(1000),
     maxCallers: count.default(20_000),
     maxInFlight: count.default(20_000),
@@ -262,6 +279,7 @@ export type LlmSettings = NonNullable<Settings['llm']>;
 export type EmbeddingSettings = NonNullable<Settings['embeddings']>;
 export type TlsSettings = z.output<typeof tls>;
 export type QueueSettings = Settings['queue'];
+export type AccessSettings = Settings['access'];
 export type Limits = Settings['limits'];
 
 /** A route that changes nothing unless a person says so. */

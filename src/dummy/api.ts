@@ -1,21 +1,17 @@
 // Finds the operation of an OpenAPI document that a request is for.
 import { SqoinError } from '../errors.js';
-import { escapeRegex } from '../http/path-template.js';
+import { PARAMETER, compilePath, withoutLastSlash, type SpecPath } from '../http/spec-path.js';
 import { asList, asObject, asText } from '../json/parse.js';
 import type { Json, JsonObject } from '../json/value.js';
 import { isOpenApi, operationsOf } from '../schema/openapi.js';
 import { singular } from './field-names.js';
 import { Responses } from './responses.js';
 
-export interface Endpoint {
+export interface Endpoint extends SpecPath {
   readonly method: string;
   /** As in the spec, such as `/pets/{id}`. */
   readonly path: string;
   readonly responses: Responses;
-  readonly names: readonly string[];
-  readonly regex: RegExp;
-  /** A digit for each segment, lower where it is more literal. */
-  readonly rank: string;
 }
 
 export interface Match {
@@ -26,7 +22,6 @@ export interface Match {
   parameters: Map<string, string>;
 }
 
-const PARAMETER = /\{([^{}]+)\}/g;
 export const LAST_PARAMETER = /\/\{([^{}]+)\}$/;
 
 export class Api {
@@ -87,26 +82,6 @@ export class Api {
     );
     return members.find(({ method }) => method === 'GET') ?? members[0];
   }
-}
-
-export const withoutLastSlash = (path: string): string => (path.endsWith('/') ? path.slice(0, -1) : path);
-
-/** Unlike a route's path, a spec's may have any name for a parameter, and several in one segment. */
-function compilePath(path: string): Pick<Endpoint, 'names' | 'regex' | 'rank'> {
-  const pieces = path.split(PARAMETER);
-  const pattern = pieces.map((piece, index) => {
-    if (index % 2 === 0) return escapeRegex(piece);
-    const next = pieces[index + 1] ?? '';
-    const sharesSegment = index + 2 < pieces.length && !next.includes('/');
-    // It stops at the separator, so that matching never backtracks far.
-    return sharesSegment ? (next ? `([^/${escapeRegex(next.charAt(0))}]+)` : '([^/])') : '([^/]+)';
-  });
-  const rankOf = (segment: string) => (!segment.includes('{') ? 0 : /^\{[^{}]+\}$/.test(segment) ? 2 : 1);
-  return {
-    names: pieces.filter((_, index) => index % 2 === 1),
-    regex: new RegExp(`^${pattern.join('')}$`),
-    rank: path.split('/').map(rankOf).join(''),
-  };
 }
 
 function basePathsOf(owner: JsonObject | undefined): string[] {

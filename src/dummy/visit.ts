@@ -6,7 +6,8 @@ import { asList, asObject, asText, parseJson } from '../json/parse.js';
 import { JsonNumber, type Json } from '../json/value.js';
 import { compactJson } from '../json/write.js';
 import type { Secrets } from '../privacy/secrets.js';
-import { withoutLastSlash } from './api.js';
+import { withoutLastSlash } from '../http/spec-path.js';
+
 import { errorAnswer, type DummyAnswer, type DummyCall } from './call.js';
 import type { Composer } from './composer.js';
 import { reflect } from './field-names.js';

@@ -234,7 +234,14 @@ export class Exchange {
       metrics.requests.inc({ route: route.name, mode: isOutage ? 'failed' : mode });
       metrics.addedLatency.observe({ route: route.name }, addedLatencyMs / 1000);
     }
-    return this.witness.record({ mode, at: this.startedAt, crossing, response, consumerResponse });
+    return this.witness.record({
+      mode,
+      at: this.startedAt,
+      crossing,
+      response,
+      consumerResponse,
+      sources: this.standIn.sources,
+    });
   }
 
   private inspectSample(responseHeaders: HeaderMap | undefined): void {

@@ -1,5 +1,6 @@
 import type { HttpRequest } from '../http/message.js';
 import { splitTarget } from '../http/query.js';
+import type { Matched } from './contracts/contracts.js';
 import { Exchange, type ExchangeOptions } from './exchange.js';
 import type { Route } from './routes.js';
 import type { Services } from './services.js';
@@ -17,14 +18,18 @@ export class Gateway {
     return new Exchange(this.services, route, parameters, request, options);
   }
 
-  match({ method, host, target }: HttpRequest): { route: Route; parameters: ReadonlyMap<string, string> } {
+  match(request: HttpRequest): Matched {
+    const { method, host, target } = request;
     const { path } = splitTarget(target);
     for (const route of this.routes) {
       // A CONNECT, or `OPTIONS *`, has no path that a pattern could match.
       const parameters = route.isConfigured
         ? route.match.test(method, host, path)
         : new Map<string, string>();
-      if (parameters) return { route, parameters };
+      if (!parameters) continue;
+      const mapped =
+        route.settings.contract === undefined ? undefined : this.services.contracts.apply(route, request);
+      return mapped ?? { route, parameters };
     }
     throw new Error('the routes lack the default one');
   }

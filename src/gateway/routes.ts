@@ -47,6 +47,7 @@ export function compileRoutes(config: Config, specFile?: string): Route[] {
       throw config.document.at('routes', index, 'name').mistake('an earlier route has this name');
     }
     const route = compileRoute(config, settings, ['routes', index], specFile);
+    checkContract(route, config, config.document.at('routes', index, 'contract'));
     checkStandby(route, config.document.at('routes', index));
     return route;
   });
@@ -88,7 +89,7 @@ function compileRoute(
   }
 
   const edits = [settings.upstream.query, settings.upstream.headers, settings.response.headers];
-  const rewrites = [upstreamPath, settings.upstream.method, settings.upstream.credential];
+  const rewrites = [settings.contract, upstreamPath, settings.upstream.method, settings.upstream.credential];
   return {
     name: settings.name,
     settings,
@@ -107,6 +108,19 @@ function compileRoute(
       [...rewrites, request.translation, response.translation, ...errors.values()].some(Boolean) ||
       edits.some(hasEdits),
   };
+}
+
+function checkContract(
+  { settings, request, response, upstreamPath }: Route,
+  config: Config,
+  place: Document,
+): void {
+  if (settings.contract === undefined) return;
+  if (config.settings.registry.url === undefined) throw place.mistake('this needs registry.url');
+  if ([request, response, upstreamPath, settings.upstream.method].some(Boolean))
+    throw place.mistake(
+      "the registry gives this route's mappings, path and method, so it cannot have its own",
+    );
 }
 
 /** A route with no `dummy` section takes the top-level one, and with it the spec of `--spec`. */

@@ -8,6 +8,7 @@ import type { WriteQueue } from '../replay/write-queue.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { BlindSpots } from './blind-spots.js';
+import type { Contracts } from './contracts/contracts.js';
 import type { UpstreamHealth } from './health.js';
 import type { Load } from './load.js';
 import type { Credential } from './rewrite.js';
@@ -18,6 +19,7 @@ import type { Translator } from './translator.js';
 export interface Services {
   translator: Translator;
   catalog: Catalog;
+  contracts: Contracts;
   recorder: Recorder;
   fallback: Fallback;
   archive: Archive;

@@ -2,7 +2,7 @@ import { isRead, type HttpResponse } from '../http/message.js';
 import { asObject } from '../json/parse.js';
 import { writeJson } from '../json/write.js';
 import type { SentInquiry } from '../predict/fallback.js';
-import type { Mode } from '../recording/recording.js';
+import type { Mode, Source } from '../recording/recording.js';
 import { jsonIn } from '../recording/request-document.js';
 import type { Crossing } from './crossing.js';
 import type { Failure } from './health.js';
@@ -32,6 +32,9 @@ const QUEUEING_MS = 15_000;
 
 /** Decides for one exchange whether Sqoin speaks for the upstream: before the request is sent, or after it has failed. */
 export class StandIn {
+  /** Of the answer that it gave. */
+  sources: readonly Source[] | undefined;
+
   constructor(
     private readonly services: Services,
     private readonly route: Route,
@@ -141,6 +144,7 @@ export class StandIn {
       // Nothing was promised, so nothing is lost if this fails.
       queueRead(services.writes, outage, question, answer, options.isDirect).catch(() => undefined);
     }
+    this.sources = answer.sources;
     const mappingVersion = answer.mappingVersion ?? this.crossing.mappingVersion;
     return this.flagged(answer.mode, withTrust({ ...answer, mappingVersion }));
   }

@@ -3,7 +3,7 @@ import { contentLength, withBody, type HttpRequest, type HttpResponse } from '..
 import { endpointOf } from '../learn/drift/endpoint.js';
 import type { ObservedChange } from '../recording/archive.js';
 import type { Inquiry } from '../recording/identity.js';
-import type { Mode } from '../recording/recording.js';
+import type { Mode, Source } from '../recording/recording.js';
 import type { Crossing } from './crossing.js';
 import type { Leg } from './leg.js';
 import * as policy from './policy.js';
@@ -17,6 +17,7 @@ export interface Ending {
   crossing: Crossing;
   response: Leg<HttpResponse> | undefined;
   consumerResponse: HttpResponse;
+  sources: readonly Source[] | undefined;
 }
 
 /** Decides what is kept of one exchange, and hands that to the recorder. */
@@ -78,7 +79,7 @@ export class Witness {
   }
 
   /** Returns whether the recorder took it. */
-  record({ mode, at, crossing, response, consumerResponse }: Ending): boolean {
+  record({ mode, at, crossing, response, consumerResponse, sources }: Ending): boolean {
     const { route, request } = this;
     const { metrics, recorder, credentials } = this.services;
     if (this.isShed) metrics.droppedRecordings.inc({ reason: 'buffer_full' });
@@ -105,6 +106,7 @@ export class Witness {
       mode,
       mappingVersion: crossing.mappingVersion,
       error: crossing.error,
+      sources,
       serverResponse,
       consumerResponse,
       credential: credentials.get(route.name)?.secret,

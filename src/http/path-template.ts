@@ -59,6 +59,14 @@ export class PathTemplate {
   }
 }
 
+export function isPathTemplate(text: string): boolean {
+  try {
+    return new PathTemplate(text).text === text;
+  } catch {
+    return false;
+  }
+}
+
 export function escapeRegex(text: string): string {
   return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 }

@@ -7,6 +7,6 @@ const thread = new Background<{ name: keyof Jobs; input: unknown }, unknown>('le
 export function inLearningThread<Name extends keyof Jobs>(
   name: Name,
   input: Parameters<Jobs[Name]>[0],
-): Promise<ReturnType<Jobs[Name]>> {
-  return thread.run({ name, input }, AbortSignal.timeout(MAX_MS)) as Promise<ReturnType<Jobs[Name]>>;
+): Promise<Awaited<ReturnType<Jobs[Name]>>> {
+  return thread.run({ name, input }, AbortSignal.timeout(MAX_MS)) as Promise<Awaited<ReturnType<Jobs[Name]>>>;
 }

@@ -4,6 +4,7 @@ import { compactJson } from '../json/write.js';
 import { learnRepair } from './drift/repair.js';
 import { examplesIn } from './example.js';
 import { learnFromExamples } from './examples/learn.js';
+import { learnLesson, previewLesson } from './lessons.js';
 
 const JOBS = {
   examples(pairs: string) {
@@ -11,6 +12,8 @@ const JOBS = {
     return { mapping: compactJson(mapping.definition), open };
   },
   repair: learnRepair,
+  lesson: learnLesson,
+  preview: previewLesson,
 };
 
 export type Jobs = typeof JOBS;

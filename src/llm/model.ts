@@ -8,7 +8,7 @@ import type { Metrics } from '../telemetry/metrics.js';
 import { lazyClient } from './endpoint.js';
 import { ModelFailure, toModelFailure } from './errors.js';
 
-export type Purpose = 'mapping' | 'direct' | 'prediction';
+export type Purpose = 'mapping' | 'direct' | 'prediction' | 'integration';
 
 export interface Message {
   role: 'system' | 'user' | 'assistant';

@@ -3,6 +3,7 @@ import { asText } from '../json/parse.js';
 import type { Json } from '../json/value.js';
 import type { HttpResponse } from '../http/message.js';
 import { REDACTED } from '../privacy/secrets.js';
+import type { Source } from '../recording/recording.js';
 
 /** What Sqoin says in place of an upstream that is down. */
 export interface Answer {
@@ -20,6 +21,7 @@ export interface Answer {
   redacted: readonly string[];
   /** The fields that are null because nothing is known of them, by the server's names. */
   unknown?: readonly string[];
+  sources?: readonly Source[];
 }
 
 /** Why the real error stands. */

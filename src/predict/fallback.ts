@@ -105,7 +105,8 @@ export class Fallback {
         () => new SqoinError('DEADLINE', 'the model gave no answer within fallback.deadlineMs'),
         (signal) => predictFromExamples(model, names, { ...asked, signal }),
       );
-      if (typeof improved !== 'string' && improved.confidence >= standards.minConfidence) return improved;
+      if (typeof improved !== 'string' && improved.confidence >= standards.minConfidence)
+        return { ...improved, sources: draft.sources };
       return miss ? (typeof improved === 'string' ? improved : 'low_confidence') : draft;
     } catch (error) {
       if (miss || !(error instanceof SqoinError)) throw error;

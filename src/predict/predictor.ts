@@ -7,7 +7,7 @@ import { REDACTED } from '../privacy/secrets.js';
 import type { Neighbour, KeptAnswer } from '../recording/answers.js';
 import type { Archive } from '../recording/archive.js';
 import type { Identity } from '../recording/identity.js';
-import type { StoredRequest, StoredResponse } from '../recording/recording.js';
+import { sourceOf, type StoredRequest, type StoredResponse } from '../recording/recording.js';
 import { embeddedDocument, jsonIn } from '../recording/request-document.js';
 import { intactShare, type Answer } from './answer.js';
 import { callOf, segmentsOf } from './call.js';
@@ -54,6 +54,7 @@ export interface Prediction {
 /** More queued writes than these are left out of an answer. */
 export const MAX_PENDING = 100;
 const NEIGHBOURS = 64;
+const NAMED_SOURCES = 5;
 /** A write came after what is known, and nothing tells whether it touched this answer. */
 const AFTER_UNSEEN_WRITE = 0.5;
 
@@ -74,7 +75,7 @@ export class Predictor {
     }
     const { recording, deletion } = history;
     if (recording && (await this.stillHolds(recording, history, question, ledger)))
-      return recalled(replay(recording));
+      return recalled({ ...replay(recording), sources: [sourceOf(recording)] });
 
     const neighbours = await this.neighboursOf(question);
     const drafted = await draft({
@@ -93,6 +94,8 @@ export class Predictor {
       isQueued: question.queueId !== undefined,
     });
     const { answer, basis } = await this.weigh(drafted, history, question);
+    const others = answer.side === 'server' ? neighbours.filter(({ id }) => id !== recording?.id) : [];
+    answer.sources = [...(recording ? [recording] : []), ...others.slice(0, NAMED_SOURCES)].map(sourceOf);
     const { freshIds, ceiling } = drafted;
     return {
       answer: pending.length < MAX_PENDING ? answer : discounted(answer),

@@ -25,7 +25,7 @@ export interface ArchiveOptions {
   retention: Retention;
   callerKey: CallerKey;
   callerHeader: string | undefined;
-  renames: Renames;
+  renames: () => Renames;
   names: Names;
   embedder: Embedder;
   limits: Limits;
@@ -89,7 +89,7 @@ export class Archive {
     const inquiry = {
       origin,
       consumerRequest,
-      serverRequest: renamed(consumerRequest, this.options.renames),
+      serverRequest: renamed(consumerRequest, this.options.renames()),
       dependsOnHeaders: false,
     };
     return digest(origin) + marksOf(await this.identityOptions(), inquiry, { kind: 'none' }).caller;

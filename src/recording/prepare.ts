@@ -43,6 +43,7 @@ export function sanitizeObservation(
     origin: observation.origin,
     mappingVersion: observation.mappingVersion,
     error: observation.error,
+    sources: observation.sources,
     consumerRequest: request,
     serverRequest:
       serverRequest === consumerRequest ? request : serverRequest && sanitizer.request(serverRequest),

@@ -15,6 +15,23 @@ export interface Endpoint {
   subject: string;
 }
 
+/** A recording that an answer was made from. */
+export interface Source {
+  id: string;
+  /** Such as `GET /users/7`, with no secret in it. */
+  request: string;
+  /** Absent for the request's own recording. */
+  distance?: number | undefined;
+}
+
+export function sourceOf({
+  id,
+  consumerRequest: { method, target },
+  distance,
+}: Recording & { distance?: number }): Source {
+  return { id, request: `${method} ${target.slice(0, 200)}`, distance };
+}
+
 /** An exchange as it happened, secrets and all. It never leaves the process. */
 export interface Observation extends Inquiry {
   route: string;
@@ -23,6 +40,7 @@ export interface Observation extends Inquiry {
   mode: Mode;
   mappingVersion: string | undefined;
   error: string | undefined;
+  sources: readonly Source[] | undefined;
   serverResponse: HttpResponse | undefined;
   consumerResponse: HttpResponse;
   /** What the route added to the request, which the upstream might echo. */
@@ -70,6 +88,7 @@ export interface Recording {
   origin?: string;
   mappingVersion?: string;
   error?: string;
+  sources?: readonly Source[];
   consumerRequest: StoredRequest;
   serverRequest?: StoredRequest;
   serverResponse?: StoredResponse;

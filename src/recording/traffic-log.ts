@@ -25,6 +25,12 @@ export class TrafficLog {
     return { id: recording.id, at: recording.at, value: recordingFormat.encode(pack(recording)) };
   }
 
+  async find(id: string): Promise<Recording | undefined> {
+    const [entry] = await this.collection.get([id]);
+    const packed = recordingFormat.decode(entry?.value);
+    return packed && unpack(packed);
+  }
+
   /** Newest first. */
   async page({ route, mode, limit, after, ...range }: LogQuery): Promise<LogPage> {
     const recordings: Recording[] = [];

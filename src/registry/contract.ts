@@ -10,6 +10,8 @@ export interface Parameter {
   place: string;
   name: string;
   isRequired: boolean;
+  /** A list is sent by repeating the parameter, and not with commas. */
+  repeats: boolean;
   schema: Json;
 }
 
@@ -22,6 +24,7 @@ export interface Endpoint {
   method: string;
   path: string;
   id: string | undefined;
+  summary: string | undefined;
   isDeprecated: boolean;
   parameters: Parameter[];
   request: { isRequired: boolean; content: Content };
@@ -30,11 +33,18 @@ export interface Endpoint {
   security: ReadonlyMap<string, readonly string[]>[];
 }
 
+/** How a credential is sent. */
+export type Scheme = { kind: 'bearer' | 'basic' | 'other' } | { kind: 'key'; place: string; name: string };
+
 export interface Contract {
   name: string;
   /** OpenAPI, in which the schemas' references point. */
   document: Json;
   baseUrls: string[];
+  /** The path of the first, or empty. */
+  basePath: string;
+  /** By the keys of an endpoint's `security`. */
+  schemes: ReadonlyMap<string, Scheme>;
   endpoints: Endpoint[];
 }
 
@@ -52,7 +62,12 @@ export function readContract(source: Json, name: string): Contract {
       throw new SqoinError('INVALID_SPEC', problem);
     }
     const endpoints = operationsOf(document).map((operation) => endpointOf(document, operation));
-    return { name, document, baseUrls: baseUrlsOf(document), endpoints };
+    const baseUrls = baseUrlsOf(document);
+    const basePath = baseUrls[0]?.replace(/^([^/]*:)?\/\/[^/]*/, '').replace(/^(?=[^/])/, '/') ?? '';
+    const schemes = new Map(
+      [...(asObject(schemesIn(document))?.keys() ?? [])].map((one) => schemeOf(document, one)),
+    );
+    return { name, document, baseUrls, basePath, schemes, endpoints };
   } catch (cause) {
     throw blame(name, cause);
   }
@@ -64,8 +79,11 @@ export const blame = (name: string, cause: unknown): unknown =>
 function baseUrlsOf(document: Json): string[] {
   const [host, basePath = ''] = ['host', 'basePath'].map((key) => asText(memberOf(document, key)));
   const [scheme = 'https'] = textsIn(memberOf(document, 'schemes'));
-  const servers = asList(memberOf(document, 'servers'))?.flatMap(
-    (server) => asText(memberOf(server, 'url')) ?? [],
+  const servers = asList(memberOf(document, 'servers'))?.map((server) =>
+    (asText(memberOf(server, 'url')) ?? '').replace(
+      /\{([^{}]*)\}/g,
+      (whole, name: string) => asText(memberAt(server, 'variables', name, 'default')) ?? whole,
+    ),
   );
   return (servers ?? [host === undefined ? basePath : `${scheme}://${host}${basePath}`])
     .map((url) => url.replace(/\/$/, ''))
@@ -101,6 +119,7 @@ function endpointOf(document: Json, { name, id, members, pathItem }: Operation):
     method: name.slice(0, name.indexOf(' ')),
     path: name.slice(name.indexOf(' ') + 1),
     id,
+    summary: asText(members.get('summary') ?? members.get('description')),
     isDeprecated: isTrue(members.get('deprecated')),
     parameters: parameters.filter((one) => !isInBody(one)),
     request: body
@@ -115,7 +134,12 @@ function parameterOf(members: JsonObject, place = '', name = ''): Parameter {
   const [inContent] = contentOf(members)?.values() ?? [];
   // OpenAPI 2 has a schema's keywords on the parameter itself.
   const schema = members.get('schema') ?? inContent ?? members;
-  return { place, name, isRequired: place === 'path' || isTrue(members.get('required')), schema };
+  const repeats =
+    place === 'query' &&
+    (schema === members
+      ? asText(members.get('collectionFormat')) === 'multi'
+      : asText(members.get('explode')) !== 'false');
+  return { place, name, repeats, isRequired: place === 'path' || isTrue(members.get('required')), schema };
 }
 
 const plainType = (type: string): string => type.replace(/\s*;.*/, '').toLowerCase();
@@ -150,23 +174,28 @@ function bodyOfParameters(parameters: readonly Parameter[], types: Json | undefi
   return { isRequired, content: forEachType(types, form, 'application/x-www-form-urlencoded') };
 }
 
+const schemesIn = (document: Json) =>
+  memberAt(document, 'components', 'securitySchemes') ?? memberOf(document, 'securityDefinitions');
+
+/** A scheme's name is the document's own affair. What counts is what goes over the wire. */
+function schemeOf(document: Json, name: string): [description: string, scheme: Scheme] {
+  const scheme = dereference(document, memberOf(schemesIn(document), name));
+  const [type, place = '', key = '', written] = ['type', 'in', 'name', 'scheme'].map((one) =>
+    asText(scheme?.get(one)),
+  );
+  if (type === 'apiKey') {
+    const sent = place === 'header' ? key.toLowerCase() : key;
+    return [`the ${place} ${sent}`, { kind: 'key', place, name: sent }];
+  }
+  if (type === 'oauth2' || type === 'openIdConnect') return ['OAuth 2', { kind: 'bearer' }];
+  if (type !== 'http' && type !== 'basic') return [type ?? name, { kind: 'other' }];
+  const kind = written?.toLowerCase() ?? type;
+  return [`${kind} authentication`, { kind: kind === 'bearer' || kind === 'basic' ? kind : 'other' }];
+}
+
 function securityOf(document: Json, requirements: Json | undefined): Endpoint['security'] {
-  const schemes =
-    memberAt(document, 'components', 'securitySchemes') ?? memberOf(document, 'securityDefinitions');
-  // A scheme's name is the document's own affair. What counts is what goes over the wire.
-  const describe = (name: string): string => {
-    const scheme = dereference(document, memberOf(schemes, name));
-    const [type, place, key = '', kind] = ['type', 'in', 'name', 'scheme'].map((one) =>
-      asText(scheme?.get(one)),
-    );
-    if (type === 'apiKey') return `the ${place ?? ''} ${place === 'header' ? key.toLowerCase() : key}`;
-    if (type === 'oauth2' || type === 'openIdConnect') return 'OAuth 2';
-    return type === 'http' || type === 'basic'
-      ? `${kind?.toLowerCase() ?? type} authentication`
-      : (type ?? name);
-  };
   const ways = (asList(requirements) ?? []).map(
-    (way) => new Map(entriesOf(way).map(([name, scopes]) => [describe(name), textsIn(scopes)])),
+    (way) => new Map(entriesOf(way).map(([name, scopes]) => [schemeOf(document, name)[0], textsIn(scopes)])),
   );
   return ways.length > 0 ? ways : [new Map()];
 }

@@ -64,7 +64,7 @@ function definitionsIn(document: Json, operation: string | undefined): Operation
 }
 
 /** Matching reads only the definition, and a validator for a large spec takes seconds to compile. */
-function compiledOnUse(definition: Json): Schema {
+export function compiledOnUse(definition: Json): Schema {
   let compiled: Schema | undefined;
   const schema = () => (compiled ??= compileSchema(definition));
   return {

@@ -13,6 +13,7 @@ export interface Store {
   /** Undefined while another holds it. */
   lease(name: string, ttlMs: number): Promise<Lease | undefined>;
   collection(name: string, retention: Retention): Collection;
+  table(name: string): Table;
   readonly queue: Queue;
   notify(topic: string): Promise<void>;
   /** Notices are a hint and may be lost, so a listener also checks for itself now and then. Returns the way to stop. */
@@ -37,6 +38,15 @@ export interface Lease {
   /** False when it ran out and is no longer this holder's. */
   renew(): Promise<boolean>;
   release(): Promise<void>;
+}
+
+/** Rows that stay until they are removed. A change is as durable as a queued write. */
+export interface Table {
+  get(id: string): Promise<string | undefined>;
+  /** In no order. */
+  list(): Promise<string[]>;
+  /** Changes a row only if it still is `expected`. Undefined stands for no row. */
+  swap(id: string, expected: string | undefined, next: string | undefined): Promise<boolean>;
 }
 
 export interface QueueItem {

@@ -116,6 +116,12 @@ export function createMetrics() {
       'max',
       '1 while the configuration on disk is refused and an older one serves.',
     ),
+    registryOutOfSync: gauge(
+      'registry_out_of_sync',
+      'max',
+      '1 while the check-in for a contract fails.',
+      'contract',
+    ),
     envoyMistakes: counter('envoy_misconfigurations', 'Signs that the filter lacks a setting.', 'setting'),
   };
 }

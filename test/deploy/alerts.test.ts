@@ -111,6 +111,11 @@ const CASES = {
     {},
     'bad runs on an old configuration, and would not start again',
   ],
+  SqoinRegistryOutOfSync: [
+    [['sqoin_registry_out_of_sync', {}, steady(1), steady(0)]],
+    {},
+    'bad cannot check in with the registry, and gets no approved mapping',
+  ],
   SqoinEnvoyMisconfigured: [
     [['sqoin_envoy_misconfigurations_total', { setting: 'x' }, rising(1), steady(7)]],
     { setting: 'x' },

@@ -1,5 +1,16 @@
 import { describe, expect, test } from 'vitest';
-import { helm, objectsIn, readProject, render, validate } from '../harness/cluster.js';
+import { call } from '../harness/client.js';
+import {
+  helm,
+  objectsIn,
+  podOf,
+  readProject,
+  readyLineOf,
+  render,
+  startContainer,
+  validate,
+} from '../harness/cluster.js';
+import { startRedis } from '../harness/redis.js';
 import { tools } from '../harness/process.js';
 
 const everything = {
@@ -14,6 +25,7 @@ const everything = {
     tolerations: [{ operator: 'Exists' }],
   },
   processor: { enabled: true, autoscaling: { enabled: true } },
+  registry: { enabled: true, settings: { access: { auditDays: 365 } } },
   redis: { persistence: { storageClass: 'fast' } },
   istio: { enabled: true, gateways: [{ namespace: 'istio-ingress', selector: { istio: 'ingress' } }] },
   envoyGateway: { gateways: [{ name: 'edge', namespace: 'edge' }] },
@@ -69,6 +81,22 @@ describe.skipIf(!tools.helm || !tools.kubernetesValidate)('the chart', () => {
     ).rejects.toThrow('applyTo');
   });
 
+  test.skipIf(!tools.redis)("runs the registry on Redis, with a token that is no sidecar's", async () => {
+    const [{ find }, redis] = [await render(everything), await startRedis()];
+    const local = (text) => text.replace(/^redis:.*/, redis.url).replace('0.0.0.0:9480', '0');
+    const { http } = await readyLineOf(
+      startContainer(podOf(find('Deployment', 'sqoin-registry')), 'registry', find, local),
+    );
+    const statusWith = async (secret) => {
+      const token = Buffer.from(find('Secret', secret, 'platform').data.SQOIN_ADMIN_TOKEN, 'base64');
+      return (await call(`http://${http}`, '/services', { headers: { authorization: `Bearer ${token}` } }))
+        .status;
+    };
+    expect([await statusWith('sqoin-registry'), await statusWith('sqoin')]).toEqual([200, 401]);
+    for (const user of [find('ConfigMap', 'sqoin-injector'), find('Deployment', 'sqoin-processor')])
+      expect(JSON.stringify(user)).toContain('http://sqoin-registry.platform.svc.cluster.local:9480');
+  });
+
   test('gives each namespace its own keys, and puts no secret anywhere but in a Secret', async () => {
     const { objects, find } = await render(everything);
     const [home, shop] = ['platform', 'shop'].map((namespace) => find('Secret', 'sqoin', namespace).data);
@@ -107,6 +135,7 @@ describe.skipIf(!tools.helm || !tools.kubernetesValidate)('the chart', () => {
     [{ runAsUser: 1337 }, 'runAsUser'],
     [{ envoyGateway: everything.envoyGateway }, 'processor.enabled=true'],
     [{ redis: { existingSecret: 'mine' } }, 'redis.enabled=false'],
+    [{ registry: { enabled: true }, redis: { enabled: false } }, 'the registry needs a Redis'],
     [{ secret: { create: false } }, 'REDIS_PASSWORD'],
     [{ config: { store: 'redis://:pass@host' } }, 'redis.existingSecret'],
     [

@@ -110,20 +110,20 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
   test('requests that have waited past limits.maxDelayMs are refused, and the next ones served', async () => {
     const upstream = await startUpstream(shop);
     const proxy = await startProxy(upstream, {
-      config: { limits: { maxDelayMs: 300 }, routes: [ITEMS_ROUTE] },
+      config: { limits: { maxDelayMs: 20 }, routes: [ITEMS_ROUTE] },
     });
     const traffic = startTraffic(proxy.url);
     await traffic.more('live');
-    // A stall shows only if it falls between a ping and its answer, as any backlog that lasts does.
+    // They pile up while it is stopped, and take many reads to work off.
+    const headers = { 'x-padding': 'x'.repeat(8000) };
     const stallOnce = async () => {
-      const replies = Array.from({ length: 200 }, () => proxy.call('/items/1'));
-      await Promise.race(replies);
       proxy.child.kill('SIGSTOP');
+      const replies = Array.from({ length: 300 }, () => proxy.call('/items/1', { headers }));
       await sleep(400);
       proxy.child.kill('SIGCONT');
       return (await Promise.all(replies)).map(({ json }) => json.error ?? json.b).join();
     };
-    await expect.poll(stallOnce).toContain('limits.maxDelayMs (300)');
+    await expect.poll(stallOnce).toContain('limits.maxDelayMs (20)');
     await traffic.more('live');
     expect((await traffic.stop()).wrong).toBe(0);
   });

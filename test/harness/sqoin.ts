@@ -12,7 +12,7 @@ export const RENAME = { fields: [{ target: 'b', source: 'a' }], others: 'keep' }
 /** Runs a command to its end. */
 export const sqoin = (args, options = {}) => start(process.execPath, [SQOIN, ...args], options).ended;
 
-async function startCommand(args, { config = {}, files = {}, env = {}, folder = tempFolder() }) {
+export async function startCommand(args, { config = {}, files = {}, env = {}, folder = tempFolder() }) {
   writeFiles(folder, { 'sqoin.yaml': config, ...files });
   const configFile = join(folder, 'sqoin.yaml');
   const running = start(process.execPath, [SQOIN, ...args, '--config', configFile], {

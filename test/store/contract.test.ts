@@ -33,6 +33,17 @@ describe.each([
     [store, other] = [await open(location), await open(location)];
   });
 
+  it('changes a row only from the value that was expected', async () => {
+    const [table, same] = [store.table('rows'), other.table('rows')];
+    const winners = await Promise.all([table.swap('a', undefined, ''), same.swap('a', undefined, '')]);
+    expect(winners.filter(Boolean)).toHaveLength(1);
+    expect([await table.swap('a', 'stale', 'x'), await same.swap('a', '', 'é')]).toEqual([false, true]);
+    await table.swap('\0'.repeat(3000), undefined, 'odd');
+    await store.table('rows2').swap('a', undefined, 'apart');
+    expect((await table.list()).sort()).toEqual(['odd', 'é']);
+    expect([await table.swap('a', 'é', undefined), await same.get('a')]).toEqual([true, undefined]);
+  });
+
   const CAPACITY = { maxItems: 100, maxBytes: 1000 };
   const push = (id, lane, value = id, capacity = CAPACITY) => store.queue.push({ id, lane, value }, capacity);
   const emptyQueue = async () => {

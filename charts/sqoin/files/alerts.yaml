@@ -110,6 +110,13 @@ groups:
         annotations:
           summary: '{{ $labels.application }} runs on an old configuration, and would not start again'
           runbook_url: docs/runbook.md#sqoinconfigrefused
+      - alert: SqoinRegistryOutOfSync
+        expr: max by (application) (sqoin_registry_out_of_sync) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.application }} cannot check in with the registry, and gets no approved mapping'
+          runbook_url: docs/runbook.md#sqoinregistryoutofsync
       - alert: SqoinEnvoyMisconfigured
         expr: sum by (application, setting) (rate(sqoin_envoy_misconfigurations_total[10m])) > 0
         for: 1m

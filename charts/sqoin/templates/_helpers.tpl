@@ -36,6 +36,12 @@ labels:
 {{ prepend .Values.namespaces .Release.Namespace | uniq | toJson }}
 {{- end }}
 
+{{/* The settings that every sidecar and processor starts from. */}}
+{{- define "sqoin.defaults" -}}
+{{- $url := printf "http://%s-registry.%s.svc.%s:9480" (include "sqoin.name" .) .Release.Namespace .Values.clusterDomain -}}
+{{ mergeOverwrite (ternary (dict "registry" (dict "url" $url)) dict .Values.registry.enabled) (deepCopy .Values.defaults) | toJson }}
+{{- end }}
+
 {{/* The Secrets that become a Sqoin's environment. A later one wins. */}}
 {{- define "sqoin.secrets" -}}
 {{- $own := ternary (include "sqoin.name" .) "" .Values.secret.create -}}

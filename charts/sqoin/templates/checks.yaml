@@ -8,6 +8,12 @@
 {{- if and $redis.enabled (not .Values.secret.create) (not .Values.secret.existingSecret) }}
 {{- fail "the bundled Redis needs secret.create, or a secret.existingSecret with REDIS_PASSWORD and SQOIN_STORE" }}
 {{- end }}
+{{- if and .Values.registry.enabled (not (or $redis.enabled $redis.existingSecret .Values.registry.existingSecret)) }}
+{{- fail "the registry needs a Redis: set redis.enabled, redis.existingSecret or registry.existingSecret" }}
+{{- end }}
+{{- if and .Values.registry.enabled (not .Values.secret.create) (not .Values.registry.existingSecret) }}
+{{- fail "the registry needs an admin token of its own: set registry.existingSecret" }}
+{{- end }}
 {{- if hasKey .Values.config "store" }}
 {{- fail "config.store would put a password in a ConfigMap: use redis.existingSecret" }}
 {{- end }}

@@ -11,7 +11,7 @@
   "configMap" (printf "%s-config" (include "sqoin.name" .))
   "secrets" (include "sqoin.secrets" . | fromJsonArray)
   "namespaces" (include "sqoin.namespaces" . | fromJsonArray)
-  "defaults" .Values.defaults
+  "defaults" (include "sqoin.defaults" . | fromJson)
   "host" .Values.host
   "istio" (pick .Values.istio "enabled" "revealLocalReplies")
   "envoy" .Values.sidecar.envoy

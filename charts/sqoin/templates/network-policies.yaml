@@ -13,12 +13,11 @@ spec:
   ingress:
     - ports: [{ port: redis }]
       from:
+        {{- range list "processor" "registry" "test" }}
         - podSelector:
             matchLabels:
-              {{- include "sqoin.selector" (list . "processor") | nindent 14 }}
-        - podSelector:
-            matchLabels:
-              {{- include "sqoin.selector" (list . "test") | nindent 14 }}
+              {{- include "sqoin.selector" (list $ .) | nindent 14 }}
+        {{- end }}
         - namespaceSelector:
             matchExpressions:
               - { key: kubernetes.io/metadata.name, operator: In, values: {{ include "sqoin.namespaces" . }} }

@@ -40,7 +40,7 @@ spec:
             - { name: SQOIN_CONFIG, value: /etc/sqoin/sqoin.yaml }
             - { name: TMPDIR, value: /var/lib/sqoin }
             - name: SQOIN_DEFAULTS
-              value: {{ mergeOverwrite $order (deepCopy .Values.defaults) (dict "store" "/var/lib/sqoin/store") | toJson | replace "$" "$$" | toJson }}
+              value: {{ mergeOverwrite $order (include "sqoin.defaults" . | fromJson) (dict "store" "/var/lib/sqoin/store") | toJson | replace "$" "$$" | toJson }}
             - { name: SQOIN_OVERRIDES, value: {{ toJson $own | toJson }} }
           {{- include "sqoin.envFrom" . | nindent 10 }}
           ports:

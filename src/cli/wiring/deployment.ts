@@ -17,6 +17,7 @@ import { warnRarely } from '../../telemetry/log.js';
 import { startAtZero } from '../../telemetry/metrics.js';
 import { buildGateway, type Lasting } from './gateway.js';
 import { loadConfig } from './load-config.js';
+import { fetchSchemas, prepareContracts } from './registry-link.js';
 
 const TRIM_MS = 60_000;
 const FINAL_FLUSH_MS = 5000;
@@ -28,6 +29,7 @@ const NEEDS_RESTART: Readonly<Record<string, (settings: Settings) => unknown>> =
   workers: ({ workers }) => workers,
   extproc: ({ extproc }) => extproc,
   http: ({ http }) => http,
+  'limits.maxSpecBytes': ({ limits }) => limits.maxSpecBytes,
   'limits.maxBodyBytes': ({ limits }) => limits.maxBodyBytes,
 };
 
@@ -41,6 +43,12 @@ export interface ConfigFlags {
   fixed?: object;
 }
 
+interface Loaded {
+  config: Config;
+  routes: Route[];
+  useContracts: () => void;
+}
+
 /** Reads a configuration and all that it names, and remembers which files those were. */
 export class ConfigSource {
   readonly watcher = new FileWatcher();
@@ -50,19 +58,14 @@ export class ConfigSource {
     private readonly flags: ConfigFlags,
   ) {}
 
-  load(): { config: Config; routes: Route[] } {
+  async load(config: Config, { store, contracts }: Pick<Lasting, 'store' | 'contracts'>): Promise<Loaded> {
     const { specFile } = this.flags;
-    const config = this.read();
     if (specFile !== undefined) this.watcher.track(specFile);
-    return { config, routes: compileRoutes(config, specFile) };
+    const routes = compileRoutes(await fetchSchemas(config, store), specFile);
+    return { config, routes, useContracts: await prepareContracts(config, contracts) };
   }
 
-  /** Learns from changed examples on another thread, so that `load` finds the work done. */
-  async prepare(): Promise<void> {
-    for (const examples of lessonsIn(this.read())) await teachAhead(examples);
-  }
-
-  private read(): Config {
+  read(): Config {
     const { upstreamUrl: url, mode, logLevel: level, fixed } = this.flags;
     return loadConfig(this.file, { mode, upstream: { url }, log: { level }, ...fixed }, this.watcher.track);
   }
@@ -82,14 +85,19 @@ export class Deployment {
 
   constructor(
     private readonly source: ConfigSource,
-    { config, routes }: ReturnType<ConfigSource['load']>,
+    { config, routes, useContracts }: Loaded,
     private readonly lasting: Lasting,
   ) {
     this.startedWith = config.settings;
     this.current = { config, gateway: buildGateway(config, routes, lasting) };
+    useContracts();
     this.stopChecks = this.activate();
     this.trimTimer = setInterval(() => this.trim(), TRIM_MS).unref();
     source.watcher.start(() => this.reload());
+  }
+
+  get config(): Config {
+    return this.current.config;
   }
 
   get gateway(): Gateway {
@@ -137,9 +145,11 @@ export class Deployment {
   private async reloadNow(): Promise<void> {
     const { metrics, log } = this.lasting;
     try {
-      await this.source.prepare();
+      const config = this.source.read();
+      // On another thread, so that compiling the routes finds the work done.
+      for (const examples of lessonsIn(config)) await teachAhead(examples);
+      const { routes, useContracts } = await this.source.load(config, this.lasting);
       if (this.isStopped) return;
-      const { config, routes } = this.source.load();
       // A file that is being written is empty for a moment, and that must not switch off every mapping.
       if (config.document.value === null && this.current.config.document.value !== null) {
         throw config.document.mistake('the file is empty; to remove all routes, write `routes: []`');
@@ -150,6 +160,7 @@ export class Deployment {
         .map(([key]) => key);
       config.settings.limits.maxBodyBytes = this.startedWith.limits.maxBodyBytes;
       this.current = { config, gateway: buildGateway(config, routes, this.lasting) };
+      useContracts();
       this.stopChecks();
       this.stopChecks = this.activate();
       if (this.replay) {
@@ -183,6 +194,7 @@ export class Deployment {
   async stop(): Promise<void> {
     this.isStopped = true;
     this.source.watcher.stop();
+    this.lasting.contracts.stop();
     this.stopChecks();
     clearInterval(this.trimTimer);
     await this.gateway.services.recorder.flush(FINAL_FLUSH_MS);

@@ -2,6 +2,7 @@ import type { Config } from '../../config/config.js';
 import { Dummy } from '../../dummy/dummy.js';
 import { messageOf } from '../../errors.js';
 import { BlindSpots } from '../../gateway/blind-spots.js';
+import type { Contracts } from '../../gateway/contracts/contracts.js';
 import { Gateway } from '../../gateway/gateway.js';
 import type { UpstreamHealth } from '../../gateway/health.js';
 import { Load } from '../../gateway/load.js';
@@ -44,6 +45,7 @@ export interface Lasting {
   /** Another process runs the health checks. */
   isWorker?: boolean | undefined;
   catalog: Catalog;
+  contracts: Contracts;
   callerKey: CallerKey;
   health: UpstreamHealth;
   metrics: Metrics;
@@ -75,7 +77,7 @@ export function buildModel(config: Config, store: Store, metrics: Metrics): Mode
 
 /** Wires together all that one configuration describes. It starts nothing, so a failure leaves nothing behind. */
 export function buildGateway(config: Config, routes: readonly Route[], lasting: Lasting): Gateway {
-  const { store, catalog, callerKey, health, metrics, log, origin, envoy, onTrial } = lasting;
+  const { store, catalog, contracts, callerKey, health, metrics, log, origin, envoy, onTrial } = lasting;
   const { limits, recording, fallback, embeddings, callers, privacy } = config.settings;
   const credentials = routeCredentials(config);
   const names = new Names(privacy);
@@ -97,7 +99,7 @@ export function buildGateway(config: Config, routes: readonly Route[], lasting: 
     retention,
     callerKey,
     callerHeader: callers.header,
-    renames: renamesIn(config.settings.routes),
+    renames: () => renamesIn([...config.settings.routes, ...contracts.settings]),
     names,
     embedder,
     limits,
@@ -146,6 +148,7 @@ export function buildGateway(config: Config, routes: readonly Route[], lasting: 
   return new Gateway(routes, {
     translator: new Translator({ limits, names, model, mappings, catalog }),
     catalog,
+    contracts,
     recorder,
     fallback: new Fallback({
       archive,

@@ -13,7 +13,10 @@ export function loadConfig(
   const [defaults, overrides] = ['SQOIN_DEFAULTS', 'SQOIN_OVERRIDES'].map((name) =>
     settingsIn(name, variable(name)),
   );
-  return Config.load(file, onRead, { below: [defaults, modelDefaults()], above: [overrides, flags] });
+  return Config.load(file, onRead, {
+    below: [defaults, modelDefaults(), registryDefaults()],
+    above: [overrides, flags],
+  });
 }
 
 /** So that a Secret can hold all that concerns the model. */
@@ -24,6 +27,11 @@ function modelDefaults(): object {
   return (provider ?? baseUrl ?? model)
     ? settingsIn('SQOIN_LLM_*', JSON.stringify({ llm: { provider, baseUrl, model } }))
     : {};
+}
+
+function registryDefaults(): object {
+  const url = variable('SQOIN_REGISTRY_URL');
+  return settingsIn('SQOIN_REGISTRY_URL', url && JSON.stringify({ registry: { url } }));
 }
 
 /** Checked on their own, so that a mistake is not blamed on the file. */

@@ -5,6 +5,7 @@ import { Config } from '../../config/config.js';
 import type { HarExchange } from '../../files/har.js';
 import { Document } from '../../formats/document.js';
 import type { Gateway } from '../../gateway/gateway.js';
+import { Contracts } from '../../gateway/contracts/contracts.js';
 import { UpstreamHealth } from '../../gateway/health.js';
 import { errorResponse } from '../../gateway/refusal.js';
 import { compileRoutes } from '../../gateway/routes.js';
@@ -17,6 +18,7 @@ import { createLog } from '../../telemetry/log.js';
 import { createMetrics } from '../../telemetry/metrics.js';
 import { storeLocation, variable } from './environment.js';
 import { buildGateway } from './gateway.js';
+import { fetchSchemas } from './registry-link.js';
 
 export interface OfflineOptions {
   location?: string;
@@ -33,7 +35,7 @@ export async function withGateway<T>(
   work: (gateway: Gateway) => Promise<T>,
 ): Promise<T> {
   const { location = storeLocation(config), origin, onTrial = () => undefined } = options;
-  const routes = compileRoutes(config);
+  const routes = compileRoutes(await fetchSchemas(config));
   const [log, metrics] = [createLog('error'), createMetrics()];
   const store = await openStore(location, log, config.settings.application);
   const catalog = new Catalog(store, metrics, log);
@@ -46,6 +48,7 @@ export async function withGateway<T>(
       store,
       storeLocation: location,
       catalog,
+      contracts: new Contracts({ store, metrics, log }),
       callerKey,
       health,
       metrics,

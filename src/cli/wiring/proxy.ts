@@ -21,6 +21,7 @@ export interface ProxyOptions extends ConfigFlags {
   store?: string;
   listen: TcpAddress;
   httpAddress?: Address;
+  hasRegistry?: boolean;
 }
 
 export interface Proxy extends Sidecar {
@@ -48,6 +49,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
       mode,
       specFile,
       hasOwnEnvoy: true,
+      hasRegistry: options.hasRegistry,
       extprocAddress: { socketPath: join(folder, 'extproc.sock') },
       httpAddress: (config) => options.httpAddress ?? configuredOrAnyPort(config),
     });

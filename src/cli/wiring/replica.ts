@@ -2,6 +2,7 @@ import { collectDefaultMetrics } from 'prom-client';
 import type { Config } from '../../config/config.js';
 import { withDeadline } from '../../deadline.js';
 import { Processor } from '../../extproc/server.js';
+import { Contracts } from '../../gateway/contracts/contracts.js';
 import { UpstreamHealth } from '../../gateway/health.js';
 import { Catalog } from '../../learn/catalog/catalog.js';
 import { publishTrials } from '../../predict/shadow.js';
@@ -42,8 +43,7 @@ const CATALOG_WAIT_MS = 2000;
 export async function startReplica(options: ReplicaOptions, stoppers: Stoppers): Promise<Replica> {
   keepHeapSmall();
   const source = new ConfigSource(options.configFile, options);
-  const loaded = source.load();
-  const { config } = loaded;
+  const config = source.read();
   const { application, workers } = config.settings;
   const log = createLog(config.settings.log.level);
   const metrics = createMetrics();
@@ -57,6 +57,8 @@ export async function startReplica(options: ReplicaOptions, stoppers: Stoppers):
   const store = await openStore(location, log, application, onDamage);
   stoppers.add(() => store.close());
 
+  const contracts = new Contracts({ store, metrics, log });
+  const loaded = await source.load(config, { store, contracts });
   const catalog = new Catalog(store, metrics, log);
   stoppers.add(() => catalog.stop());
   const deployment = new Deployment(source, loaded, {
@@ -65,6 +67,7 @@ export async function startReplica(options: ReplicaOptions, stoppers: Stoppers):
     isEphemeral: options.isEphemeral,
     isWorker: options.isWorker,
     catalog,
+    contracts,
     callerKey: createCallerKey(store, variable('SQOIN_CALLER_KEY')),
     health: new UpstreamHealth(metrics),
     metrics,

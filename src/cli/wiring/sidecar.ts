@@ -1,12 +1,10 @@
 import { createServer } from 'node:net';
-import { startApi } from '../../api/server.js';
 import type { Config } from '../../config/config.js';
 import { withDeadline } from '../../deadline.js';
 import type { Address } from '../../http/address.js';
 import { listen } from '../../http/listen.js';
 import type { Log } from '../../telemetry/log.js';
-import { loadCertificates } from './certificates.js';
-import { variable } from './environment.js';
+import { startHttp } from './api.js';
 import { startReplica, type ReplicaOptions } from './replica.js';
 import { startInParts } from './stoppers.js';
 import { Workers } from './workers.js';
@@ -15,6 +13,8 @@ export interface SidecarOptions extends ReplicaOptions {
   /** These take the place of the configuration's. */
   extprocAddress?: Address;
   httpAddress?: (config: Config) => Address;
+  /** On the same HTTP port and store. */
+  hasRegistry?: boolean | undefined;
 }
 
 export interface Sidecar {
@@ -30,7 +30,12 @@ export interface Sidecar {
 }
 
 /** Starts the processor, the HTTP API and all behind them. */
-export function startSidecar({ extprocAddress, httpAddress, ...options }: SidecarOptions): Promise<Sidecar> {
+export function startSidecar({
+  extprocAddress,
+  httpAddress,
+  hasRegistry = false,
+  ...options
+}: SidecarOptions): Promise<Sidecar> {
   return startInParts(async (stoppers) => {
     const replica = await startReplica(options, stoppers);
     const { config, log, store, deployment, processor } = replica;
@@ -43,18 +48,27 @@ export function startSidecar({ extprocAddress, httpAddress, ...options }: Sideca
     await workers.start();
 
     let isReady = false;
-    const api = await startApi({
-      address: httpAddress?.(config) ?? config.resolveAddress(http.listen),
-      certificates: loadCertificates(config, 'http'),
-      adminToken: variable('SQOIN_ADMIN_TOKEN'),
-      context: {
-        gateway: () => deployment.gateway,
-        isReady: () => isReady,
-        checkStore: () => store.check(),
-        gather: () => workers.gather(),
+    const context = {
+      gateway: () => deployment.gateway,
+      isReady: () => isReady,
+      checkStore: () => store.check(),
+      gather: () => workers.gather(),
+    };
+    const address = httpAddress?.(config) ?? config.resolveAddress(http.listen);
+    const { metrics } = deployment.gateway.services;
+    const apiAddress = await startHttp(
+      {
+        address,
+        config: () => deployment.config,
+        store,
+        metrics,
+        log,
+        probes: context,
+        sidecar: context,
+        hasRegistry,
       },
-    });
-    stoppers.add(() => inTime(() => api.close()));
+      stoppers,
+    );
 
     const listener = createServer({ pauseOnConnect: true }, (socket) => workers.hand(socket));
     const bound = await listen(listener, extprocAddress ?? config.resolveAddress(extproc.listen));
@@ -71,7 +85,7 @@ export function startSidecar({ extprocAddress, httpAddress, ...options }: Sideca
       config,
       log,
       extprocAddress: bound,
-      httpAddress: api.address,
+      httpAddress: apiAddress,
       markReady(ownEnvoyUrl) {
         isReady = true;
         deployment.startReplay(ownEnvoyUrl);

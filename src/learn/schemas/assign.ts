@@ -18,7 +18,7 @@ export interface Budget {
 /** Scores closer than this do not tell two candidates apart. */
 const MARGIN = 0.04;
 
-/** Gives each target at most one source, and each source at most one target, best scores first. */
+/** Gives each target at most one source, best scores first. A source gets one target, but for twins. */
 export function assign(
   sources: readonly Field[],
   targets: readonly Field[],
@@ -85,7 +85,23 @@ export function assign(
       take({ ...match, evidence: `${match.evidence}, and no other field is left` });
     } else take({ ...match, doubt: `${match.source.path} is the nearest, but not clearly the same` });
   }
+  for (const target of freeTargets) {
+    const twin =
+      target.isRequired && target.children.length === 0 && isFree(target) && twinOf(target, matches);
+    if (twin) matches.set(target, twin);
+  }
   return matches;
+}
+
+/** An API that renames a field often sends it under both names for a while, and then only under the new one. */
+function twinOf(target: Field, matches: ReadonlyMap<Field, Match>): Match | undefined {
+  const siblings = (target.parent?.children ?? []).flatMap((sibling) => matches.get(sibling) ?? []);
+  const [twin, rival] = siblings
+    .flatMap(({ source, doubt }) => (doubt ? [] : (matchOf(source, target) ?? [])))
+    .filter(({ value }) => value >= SURE);
+  return twin && !rival && !matches.has(target)
+    ? { ...twin, evidence: `${twin.evidence}, though it also has a field of its own` }
+    : undefined;
 }
 
 function matchOf(source: Field, target: Field): Match | undefined {

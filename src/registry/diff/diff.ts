@@ -35,9 +35,7 @@ export function diffContracts(before: Contract, after: Contract): Diff {
     response: new SchemaDiff(forms, 'response', spend),
   };
 
-  const byName = pairByKey(before.endpoints, after.endpoints, ({ name }) => name);
-  const byForm = pairByKey(byName.removed, byName.added, ({ name }) => name.replace(/\{[^}]*\}/g, '{}'));
-  const { pairs: moves, removed, added } = pairByLikeness(byForm.removed, byForm.added, likenessOf);
+  const { pairs, moves, removed, added } = pairEndpoints(before, after);
   const changes = [
     ...removed.flatMap((one) =>
       about(one.name, [{ severity: 'breaking', path: '', message: 'was removed' }]),
@@ -52,9 +50,7 @@ export function diffContracts(before: Contract, after: Contract): Diff {
         },
       ]),
     ),
-    ...[...byName.pairs, ...byForm.pairs, ...moves].flatMap(([old, now]) =>
-      about(old.name, compareEndpoints(old, now, schemas)),
-    ),
+    ...[...pairs, ...moves].flatMap(([old, now]) => about(old.name, compareEndpoints(old, now, schemas))),
     ...[...added, ...moves.map(([, now]) => now)].flatMap((one) =>
       about(one.name, [{ severity: 'additive', path: '', message: 'is new' }]),
     ),
@@ -70,6 +66,14 @@ export function diffContracts(before: Contract, after: Contract): Diff {
     bump: changes[0] ? BUMPS[changes[0].severity] : 'none',
     changes,
   };
+}
+
+/** `moves` are the operations that seem to be at another path or method now. */
+export function pairEndpoints(before: Contract, after: Contract) {
+  const byName = pairByKey(before.endpoints, after.endpoints, ({ name }) => name);
+  const byForm = pairByKey(byName.removed, byName.added, ({ name }) => name.replace(/\{[^}]*\}/g, '{}'));
+  const { pairs: moves, removed, added } = pairByLikeness(byForm.removed, byForm.added, likenessOf);
+  return { pairs: [...byName.pairs, ...byForm.pairs], moves, removed, added };
 }
 
 /** Each once, though several media types or branches may show it, and with a message that stands alone. */

@@ -10,11 +10,13 @@ import {
   type Queue,
   type Retention,
   type Store,
+  type Table,
   type Traits,
 } from '../store.js';
 import { EmbeddedCollection } from './collection.js';
 import { breakSeal, seal } from './damage.js';
 import { EmbeddedQueue } from './queue.js';
+import { EmbeddedTable } from './table.js';
 import { Writer } from './writer.js';
 
 interface Stored {
@@ -38,6 +40,7 @@ const NOTICE_POLL_MS = 50;
 export class EmbeddedStore implements Store {
   readonly queue: Queue;
   private readonly documents: Database<Stored, string>;
+  private readonly rows: Database<string, string>;
   private readonly writer: Writer;
   private readonly timers = new Set<NodeJS.Timeout>();
 
@@ -47,6 +50,7 @@ export class EmbeddedStore implements Store {
   ) {
     this.writer = new Writer(root);
     this.documents = root.openDB('documents', { encoding: 'json' });
+    this.rows = root.openDB('tables', { encoding: 'string' });
     this.queue = new EmbeddedQueue(root, this.writer);
     // A failed sweep is made up for by the next one.
     this.timers.add(setInterval(() => void this.sweep().catch(() => undefined), SWEEP_MS).unref());
@@ -125,6 +129,10 @@ export class EmbeddedStore implements Store {
 
   collection(name: string, retention: Retention): Collection {
     return new EmbeddedCollection(this.root, this.writer, name, retention);
+  }
+
+  table(name: string): Table {
+    return new EmbeddedTable(this.root, this.rows, this.writer, name);
   }
 
   notify(topic: string): Promise<void> {

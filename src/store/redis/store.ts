@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { Log } from '../../telemetry/log.js';
-import type { Collection, Lease, Queue, Retention, Store, Traits } from '../store.js';
+import type { Collection, Lease, Queue, Retention, Store, Table, Traits } from '../store.js';
 import { RedisCollection } from './collection.js';
 import { Connection, keyPrefix } from './connection.js';
 import { parseLocation } from './location.js';
 import { Notices } from './notices.js';
 import { RedisQueue } from './queue.js';
 import { Search } from './search.js';
+import { RedisTable } from './table.js';
 
 const PUT_IF_ABSENT = `redis.call('SET', KEYS[1], ARGV[1], 'NX') return redis.call('GET', KEYS[1])`;
 const ADD = `redis.call('SET', KEYS[1], 0, 'NX', 'PX', ARGV[2]) return redis.call('INCRBY', KEYS[1], ARGV[1])`;
@@ -78,6 +79,10 @@ export class RedisStore implements Store {
 
   collection(name: string, retention: Retention): Collection {
     return new RedisCollection(this.connection, this.search, name, retention);
+  }
+
+  table(name: string): Table {
+    return new RedisTable(this.connection, name);
   }
 
   async notify(topic: string): Promise<void> {

@@ -1,0 +1,19 @@
+import { bridge } from './bridge.js';
+import { addLog, listLogs, showLog } from './logs.js';
+import { MAPPING_ENDPOINTS } from './mappings.js';
+import { overview } from './overview.js';
+import { REPLAY_ENDPOINTS } from './replays.js';
+import { status } from './status.js';
+import { translate } from './translate.js';
+
+export const SIDECAR_ENDPOINTS = [
+  translate,
+  bridge,
+  status,
+  overview,
+  listLogs,
+  showLog,
+  addLog,
+  ...MAPPING_ENDPOINTS,
+  ...REPLAY_ENDPOINTS,
+];

@@ -1,0 +1,85 @@
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Language } from '../codegen/client/languages.js';
+import { SqoinError, messageOf } from '../errors.js';
+import { readText } from '../formats/text.js';
+import { callApi } from '../http/call-api.js';
+import { hasDotSegment } from '../http/path-template.js';
+import { fromPlain, toPlain } from '../json/convert.js';
+import { generate as generateHere, orderOf, type Generated, type Wishes } from '../registry/generate.js';
+import { outlineOf } from '../registry/outline.js';
+import { registryAt, textAt } from './admin-client.js';
+import { printable } from './describe.js';
+import { configFile } from './wiring/environment.js';
+import { loadConfig } from './wiring/load-config.js';
+import { withModel } from './wiring/model.js';
+
+export interface GenerateFlags {
+  url: string;
+  service?: string;
+  spec?: string;
+  config?: string;
+  language: Language;
+  framework?: string;
+  useCase?: string;
+  endpoint?: string[];
+  out: string;
+  force?: boolean;
+}
+
+const POLL_MS = 500;
+
+export async function generate(flags: GenerateFlags): Promise<void> {
+  const { service, spec, language, framework, useCase, endpoint, out } = flags;
+  const wishes = { language, framework, use_case: useCase, endpoints: endpoint };
+  if (service === undefined && spec === undefined)
+    throw new SqoinError('INVALID_FLAG', 'give --service for a schema in the registry, or --spec for a file');
+  const generated = await (spec === undefined ? fromRegistry(flags, wishes) : fromFile(spec, flags, wishes));
+  write(generated, flags);
+  for (const notice of generated.notices) console.error(printable(`Note: ${notice}`));
+  console.log(
+    [
+      `Wrote ${generated.files.length} files to ${out}, for:`,
+      ...generated.endpoints.map((name) => printable(`  ${name}`)),
+    ].join('\n'),
+  );
+}
+
+async function fromRegistry({ url, service }: GenerateFlags, wishes: Wishes): Promise<Generated> {
+  const registry = registryAt(url);
+  let reply = await callApi(registry, 'POST', '/generate', fromPlain({ schema_id: service, ...wishes }));
+  const job = encodeURIComponent(textAt(reply, 'job_id'));
+  while (['queued', 'running'].includes(textAt(reply, 'status'))) {
+    await sleep(POLL_MS);
+    reply = await callApi(registry, 'GET', `/generate/status/${job}`);
+  }
+  if (textAt(reply, 'status') !== 'done') throw new SqoinError(textAt(reply, 'code'), textAt(reply, 'error'));
+  return toPlain(reply) as Generated;
+}
+
+function fromFile(file: string, flags: GenerateFlags, wishes: Wishes): Promise<Generated> {
+  const { outline, json } = outlineOf(readText(file));
+  const order = orderOf(wishes, outline.title ?? basename(file), outline, []);
+  return withModel(loadConfig(configFile(flags.config)), (llm) => generateHere(json, order, llm));
+}
+
+function write({ files }: Generated, { out, force }: GenerateFlags): void {
+  const stray = files.find(({ path }) => hasDotSegment(path));
+  if (stray) throw new SqoinError('API_FAILED', `the registry names a file outside ${out}`);
+  try {
+    const changed = files.filter(
+      ({ path, content }) => existsSync(join(out, path)) && readFileSync(join(out, path), 'utf8') !== content,
+    );
+    if (changed.length > 0 && !force)
+      throw new Error(
+        `it has another ${changed.map(({ path }) => path).join(', ')}; add --force to replace that`,
+      );
+    for (const { path, content } of files) {
+      mkdirSync(dirname(join(out, path)), { recursive: true });
+      writeFileSync(join(out, path), content);
+    }
+  } catch (cause) {
+    throw new SqoinError('UNWRITABLE_FILE', `cannot write to ${out}: ${messageOf(cause)}`, { cause });
+  }
+}

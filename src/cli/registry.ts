@@ -1,0 +1,51 @@
+import { collectDefaultMetrics } from 'prom-client';
+import { formatAddress, type Address } from '../http/address.js';
+import { openStore } from '../store/open.js';
+import { createLog } from '../telemetry/log.js';
+import { createMetrics } from '../telemetry/metrics.js';
+import { startHttp } from './wiring/api.js';
+import { configFile, storeLocation } from './wiring/environment.js';
+import { loadConfig } from './wiring/load-config.js';
+import { untilStopSignal } from './wiring/signals.js';
+import { startInParts } from './wiring/stoppers.js';
+
+export interface RegistryFlags {
+  config?: string;
+  port: Address;
+}
+
+export async function registry(flags: RegistryFlags): Promise<void> {
+  const config = loadConfig(configFile(flags.config));
+  const log = createLog(config.settings.log.level);
+  const metrics = createMetrics();
+  collectDefaultMetrics({ register: metrics.registry, prefix: 'sqoin_' });
+  let isReady = true;
+  const { address, stop } = await startInParts(async (stoppers) => {
+    const store = await openStore(storeLocation(config), log, config.settings.application);
+    stoppers.add(() => store.close());
+    const probes = {
+      isReady: () => isReady,
+      checkStore: () => store.check(),
+      gather: () => Promise.resolve(metrics.registry),
+    };
+    const options = {
+      address: flags.port,
+      config: () => config,
+      store,
+      metrics,
+      log,
+      probes,
+      sidecar: undefined,
+      hasRegistry: true,
+    };
+    return { address: await startHttp(options, stoppers), stop: stoppers.stop };
+  });
+  const stopSignal = untilStopSignal({
+    log,
+    reload: () => log.warn('The registry reads its configuration only at the start'),
+  });
+  log.info({ http: formatAddress(address) }, 'Ready');
+  await stopSignal;
+  isReady = false;
+  await stop();
+}

@@ -1,0 +1,169 @@
+// The parts of a Python client that are the same for every API.
+import type { Framework } from './languages.js';
+
+const transport = (imports: string, rest: string): string => `from collections.abc import Callable
+from dataclasses import dataclass
+${imports}
+
+TIMEOUT_SECONDS = 30
+
+
+@dataclass
+class HttpRequest:
+    method: str
+    url: str
+    headers: dict[str, str]
+    body: bytes | None
+
+
+@dataclass
+class HttpResponse:
+    status: int
+    content_type: str
+    text: str
+
+
+Transport = Callable[[HttpRequest], HttpResponse]
+
+
+${rest}`;
+
+const SIGNATURE = `def default_transport(request: HttpRequest) -> HttpResponse:
+    """It follows no redirect, which could take the credentials elsewhere."""`;
+
+const byLibrary = (name: string, options: string): string =>
+  transport(
+    `\nimport ${name}`,
+    `${SIGNATURE}
+    response = ${name}.request(
+        request.method, request.url, headers=request.headers, ${options}, timeout=TIMEOUT_SECONDS
+    )
+    return HttpResponse(response.status_code, response.headers.get("content-type", ""), response.text)
+`,
+  );
+
+export const TRANSPORTS: Record<Framework<'python'>, string> = {
+  urllib: transport(
+    'from urllib.request import HTTPErrorProcessor, Request, build_opener',
+    `class _AnyStatus(HTTPErrorProcessor):
+    def http_response(self, request, response):
+        return response
+
+    https_response = http_response
+
+
+${SIGNATURE}
+    outgoing = Request(request.url, request.body, request.headers, method=request.method)
+    with build_opener(_AnyStatus).open(outgoing, timeout=TIMEOUT_SECONDS) as response:
+        text = response.read().decode(errors="replace")
+        return HttpResponse(response.status, response.headers.get("content-type", ""), text)
+`,
+  ),
+  requests: byLibrary('requests', 'data=request.body, allow_redirects=False'),
+  httpx: byLibrary('httpx', 'content=request.body'),
+};
+
+export const CALL = `import json
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from .auth import Auth, credentials_for
+from .transport import HttpRequest, Transport
+
+
+class ApiError(Exception):
+    """The API answered with a status other than 2xx."""
+
+    def __init__(self, call: str, status: int, body: Any) -> None:
+        super().__init__(f"{call} answered {status}")
+        self.status = status
+        self.body = body
+
+
+def _spell(value: Any) -> str:
+    return json.dumps(value) if isinstance(value, bool) else str(value)
+
+
+def segment(value: Any) -> str:
+    text = _spell(value)
+    if text in ("", ".", ".."):
+        raise ValueError(f"{text!r} cannot be part of a path")
+    return quote(text, safe="")
+
+
+def commas(value: Any) -> Any:
+    return ",".join(map(_spell, value)) if isinstance(value, list) else value
+
+
+def _pairs(name: str, value: Any) -> list[tuple[str, str]]:
+    if isinstance(value, list):
+        return [pair for item in value for pair in _pairs(name, item)]
+    if isinstance(value, dict):
+        return [pair for key, member in value.items() for pair in _pairs(f"{name}[{key}]" if name else key, member)]
+    return [] if value is None else [(name, _spell(value))]
+
+
+def _encode(body: Any, content_type: str) -> bytes | None:
+    if body is None:
+        return None
+    if content_type.endswith("json"):
+        return json.dumps(body).encode()
+    return (body if isinstance(body, str) else urlencode(_pairs("", body))).encode()
+
+
+def _decode(text: str, content_type: str) -> Any:
+    try:
+        return json.loads(text) if "json" in content_type else text or None
+    except ValueError:
+        return text or None
+
+
+@dataclass
+class Connection:
+    base_url: str
+    auth: Auth
+    transport: Transport
+
+    def send(
+        self,
+        *,
+        method: str,
+        path: str,
+        ways: list[list[str]],
+        query: dict[str, Any] | None = None,
+        headers: dict[str, Any] | None = None,
+        cookies: dict[str, Any] | None = None,
+        content_type: str = "",
+        body: Any = None,
+    ) -> Any:
+        credentials = credentials_for(self.auth, ways)
+        search = urlencode(_pairs("", {**(query or {}), **credentials["query"]}))
+        crumbs = _pairs("", {**(cookies or {}), **credentials["cookie"]})
+        encoded = _encode(body, content_type)
+        given = {
+            "accept": "application/json, */*;q=0.5",
+            "content-type": None if encoded is None else content_type,
+            "cookie": "; ".join(f"{name}={quote(value, safe='')}" for name, value in crumbs) or None,
+            **(headers or {}),
+            **credentials["header"],
+        }
+        sent = dict(pair for name, value in given.items() for pair in _pairs(name, commas(value)))
+        url = self.base_url.rstrip("/") + path + (search and f"?{search}")
+        response = self.transport(HttpRequest(method, url, sent, encoded))
+        result = _decode(response.text, response.content_type)
+        if not 200 <= response.status <= 299:
+            raise ApiError(f"{method} {path}", response.status, result)
+        return result
+`;
+
+export const CREDENTIALS_FOR = `def credentials_for(auth: Auth, ways: list[list[str]]) -> dict[str, dict[str, str]]:
+    """Those of the first way that auth has all of. With none, the server will say what it needs."""
+    placed: dict[str, dict[str, str]] = {"header": {}, "query": {}, "cookie": {}}
+    for key in next((way for way in ways if way and all(getattr(auth, one) for one in way)), []):
+        place, name, kind = SCHEMES[key]
+        value = getattr(auth, key)
+        spelled = {"bearer": f"Bearer {value}", "basic": f"Basic {b64encode(value.encode()).decode()}"}
+        placed[place][name] = spelled.get(kind, value)
+    return placed
+`;

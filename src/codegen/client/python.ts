@@ -1,0 +1,212 @@
+import { Names, commentText, list, quote } from '../text.js';
+import { headerCredentials, inTestOrder, urlPattern, variableOf } from './expectations.js';
+import type { Framework } from './languages.js';
+import { snake } from './names.js';
+import {
+  PLACES,
+  describeCredential,
+  pathExpression,
+  schemaIn,
+  type ClientPlan,
+  type Operation,
+} from './plan.js';
+import { CALL, CREDENTIALS_FOR, TRANSPORTS } from './python-runtime.js';
+import { PythonTypes, TYPING, pythonLiteral } from './python-types.js';
+
+const text = (lines: readonly string[]): string => `${lines.join('\n')}\n`;
+const indent = (lines: readonly string[]): string[] => lines.map((line) => line && `    ${line}`);
+const docstring = (words: string): string => `""${quote(commentText(words).replaceAll('\\@', '@'))}""`;
+
+export function pythonFiles(plan: ClientPlan, framework: Framework<'python'>): Record<string, string> {
+  const names = new Names();
+  for (const taken of [...TYPING, 'None', 'True', 'False']) names.claim(taken);
+  const [inputs, outputs] = [
+    new PythonTypes(plan.schemas.request, names, 'Input'),
+    new PythonTypes(plan.schemas.response, names, ''),
+  ];
+  return {
+    'api_client/client.py': client(plan, inputs, outputs),
+    'api_client/models.py': text([
+      [`from typing import ${TYPING.join(', ')}`, ...outputs.declarations(), ...inputs.declarations()].join(
+        '\n\n',
+      ),
+    ]),
+    'api_client/auth.py': auth(plan),
+    'api_client/call.py': CALL,
+    'api_client/transport.py': TRANSPORTS[framework],
+    'api_client/__init__.py': text([
+      'from .auth import Auth',
+      'from .call import ApiError',
+      'from .client import ApiClient',
+      '',
+      '__all__ = ["ApiClient", "ApiError", "Auth"]',
+    ]),
+    'test_client.py': tests(plan),
+    ...(framework !== 'urllib' && { 'requirements.txt': `${framework}\n` }),
+  };
+}
+
+function auth({ credentials }: ClientPlan): string {
+  return text([
+    'from base64 import b64encode',
+    'from dataclasses import dataclass',
+    '',
+    '',
+    '@dataclass(repr=False)',
+    'class Auth:',
+    '    """Give those that you have."""',
+    ...indent(
+      credentials.flatMap((one) => [
+        '',
+        `${snake(one.words)}: "str | None" = None`,
+        docstring(describeCredential(one)),
+      ]),
+    ),
+    '',
+    '',
+    'SCHEMES: dict[str, tuple[str, str, str]] = {',
+    ...indent(
+      credentials.map(
+        ({ words, place, name, kind }) =>
+          `"${snake(words)}": (${[place, name, kind].map(quote).join(', ')}),`,
+      ),
+    ),
+    '}',
+    '',
+    '',
+    CREDENTIALS_FOR.trimEnd(),
+  ]);
+}
+
+function client(plan: ClientPlan, inputs: PythonTypes, outputs: PythonTypes): string {
+  const { title, baseUrl, operations, schemas } = plan;
+  const method = (operation: Operation): string[] => {
+    const { words, fields, summary, contentType, ways } = operation;
+    const parameters = fields.map((field) => {
+      const type = inputs.annotation(
+        schemaIn(schemas.request, words, field.words),
+        [...words, ...field.words].join(' '),
+      );
+      return `${snake(field.words)}: ${field.isRequired ? type : `${type} | None = None`},`;
+    });
+    const sections = Object.entries(PLACES).flatMap(([place, key]) => {
+      const members = fields
+        .filter((one) => one.place === place)
+        .map(
+          ({ name, words: own, isJoined }) =>
+            `${quote(name)}: ${isJoined ? `commas(${snake(own)})` : snake(own)},`,
+        );
+      return members.length > 0 ? [`${key}={`, ...indent(members), '},'] : [];
+    });
+    const result = outputs.annotation(schemaIn(schemas.response, words), `${words.join(' ')} response`);
+    return [
+      '',
+      ...(fields.length === 0
+        ? [`def ${snake(words)}(self) -> ${result}:`]
+        : [`def ${snake(words)}(`, ...indent(['self,', '*,', ...parameters]), `) -> ${result}:`]),
+      ...indent([
+        docstring([operation.name, summary].filter(Boolean).join(': ')),
+        'return self._connection.send(',
+        ...indent([
+          `method="${operation.method}",`,
+          `path=${pathExpression(operation, quote, (field) => `segment(${snake(field.words)})`)},`,
+          ...sections,
+          ...(contentType === undefined ? [] : [`content_type=${quote(contentType)},`, 'body=body,']),
+          `ways=${list(ways.map((way) => list(way.map((one) => quote(snake(one.words))))))},`,
+        ]),
+        ')',
+      ]),
+    ];
+  };
+  const methods = indent(operations.flatMap(method));
+  const used = (candidates: readonly string[]) =>
+    candidates.filter((name) => methods.some((line) => new RegExp(`\\b${name}\\b`).test(line)));
+  const typing = used(['Any', 'Literal', 'Union']);
+  return text([
+    'from __future__ import annotations',
+    '',
+    ...(typing.length > 0 ? [`from typing import ${typing.join(', ')}`, ''] : []),
+    ...used(['models']).map((name) => `from . import ${name}`),
+    'from .auth import Auth',
+    `from .call import ${['Connection', ...used(['commas', 'segment'])].join(', ')}`,
+    'from .transport import Transport, default_transport',
+    '',
+    '',
+    'class ApiClient:',
+    ...indent([
+      docstring(`A client for ${title}.`),
+      '',
+      'def __init__(',
+      ...indent([
+        'self,',
+        `base_url: str${baseUrl === undefined ? '' : ` = ${quote(baseUrl)}`},`,
+        'auth: Auth | None = None,',
+        'transport: Transport = default_transport,',
+      ]),
+      ') -> None:',
+      '    self._connection = Connection(base_url, auth or Auth(), transport)',
+    ]),
+    ...methods,
+  ]);
+}
+
+function tests({ operations, credentials }: ClientPlan): string {
+  const call = ({ words, fields }: Operation) =>
+    `client.${snake(words)}(${fields.flatMap(({ words: key, sample }) => (sample === undefined ? [] : [`${snake(key)}=${pythonLiteral(sample)}`])).join(', ')})`;
+  const given = credentials.map(
+    (one) => `${snake(one.words)}=os.environ.get("${variableOf(one)}", "test-credential")`,
+  );
+  const [first] = operations;
+  return text([
+    '"""With API_BASE_URL set, these call that server, and writes are among them. Without it, nothing leaves the process."""',
+    '',
+    'import os',
+    'import unittest',
+    '',
+    'from api_client import ApiClient, ApiError, Auth',
+    'from api_client.transport import HttpResponse, default_transport',
+    '',
+    'LIVE_URL = os.environ.get("API_BASE_URL")',
+    `AUTH = Auth(${given.join(', ')})`,
+    '',
+    '',
+    'def recording_client(status=None):',
+    '    sent = []',
+    '',
+    '    def transport(request):',
+    '        sent.append(request)',
+    '        if LIVE_URL and status is None:',
+    '            return default_transport(request)',
+    '        return HttpResponse(status or 200, "application/json", "{}")',
+    '',
+    '    return ApiClient(LIVE_URL or "http://api.invalid", AUTH, transport), sent',
+    '',
+    '',
+    'class ClientTest(unittest.TestCase):',
+    ...indent([
+      // unittest goes by the order of the names.
+      ...inTestOrder(operations).flatMap((operation, index) => [
+        `def test_${String(index + 1).padStart(String(operations.length).length, '0')}_${snake(operation.words)}(self):`,
+        ...indent([
+          'client, sent = recording_client()',
+          call(operation),
+          `self.assertEqual([request.method for request in sent], ["${operation.method}"])`,
+          `self.assertRegex(sent[0].url, ${quote(urlPattern(operation))})`,
+          ...headerCredentials(operation).map((name) => `self.assertIn(${quote(name)}, sent[0].headers)`),
+        ]),
+        '',
+      ]),
+      ...(first
+        ? [
+            'def test_a_failure_is_an_api_error(self):',
+            ...indent([
+              'client, _ = recording_client(503)',
+              'with self.assertRaises(ApiError) as caught:',
+              `    ${call(first)}`,
+              'self.assertEqual(caught.exception.status, 503)',
+            ]),
+          ]
+        : []),
+    ]),
+  ]);
+}

@@ -1,0 +1,57 @@
+import { escapeRegex } from '../../http/path-template.js';
+import type { Contract, Endpoint } from '../../registry/contract.js';
+import { HOLE } from './program.js';
+
+const MAX_PATH = 1000;
+
+/** The path in a URL that may have holes, or undefined if nothing can be told of it. */
+export function pathOf(url: string): string | undefined {
+  const path = url
+    .replace(/[?#][^]*/, '')
+    .replace(/^([^/]*:)?\/\/[^/]*|^\0+/, '')
+    // A hole after the last word is taken for a query.
+    .replace(/(?<=\w)\0+$/, '')
+    .replace(/^(?!\/)/, '/');
+  const isUnknown = url.includes(HOLE) && !/[^/\0]/.test(path);
+  return isUnknown ? undefined : path.slice(0, MAX_PATH).replace(/(?<=.)\/$/, '');
+}
+
+function fits(template: string, segment: string): boolean {
+  const pieces = template.split(/\{[^}]*\}/);
+  if (pieces.length === 1) return template === segment;
+  // Greedy wildcards in a row could take for ever, so only the two ends are compared.
+  return (
+    segment !== '' &&
+    new RegExp(`^${escapeRegex(pieces[0] ?? '')}.+${escapeRegex(pieces.at(-1) ?? '')}$`, 's').test(segment)
+  );
+}
+
+/** The endpoints of the path that fits best. Any end of the base path may come before it, since code often keeps the rest in a setting. */
+export function endpointsAt({ endpoints, baseUrls }: Contract, path: string): Endpoint[] {
+  const segments = path.split('/').slice(1);
+  const bases = ['', ...baseUrls].map((url) =>
+    url
+      .replace(/^([^/]*:)?\/\/[^/]*/, '')
+      .split('/')
+      .filter(Boolean),
+  );
+  const ranked = endpoints.flatMap((endpoint) => {
+    const own = endpoint.path
+      .replace(/(?<=.)\/$/, '')
+      .split('/')
+      .slice(1);
+    const extra = segments.length - own.length;
+    const isBase = (base: string[]) =>
+      extra <= base.length &&
+      base
+        .slice(base.length - extra)
+        .every((part, index) => segments[index] === HOLE || fits(part, segments[index] ?? ''));
+    const isMatch =
+      extra >= 0 &&
+      bases.some(isBase) &&
+      own.every((part, index) => fits(part, segments[extra + index] ?? ''));
+    return isMatch ? [{ endpoint, rank: own.filter((part) => !part.includes('{')).length }] : [];
+  });
+  const best = Math.max(...ranked.map(({ rank }) => rank));
+  return ranked.filter(({ rank }) => rank === best).map(({ endpoint }) => endpoint);
+}

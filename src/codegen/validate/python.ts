@@ -1,0 +1,162 @@
+// Reads Python.
+import { parser } from '@lezer/python';
+import { bind, emptyProgram, type Program, type Value } from './program.js';
+
+type Node = ReturnType<typeof parser.parse>['topNode'];
+
+const PASSING = /^((json\.)?dumps|((urllib\.)?parse\.)?urlencode)$/;
+const CHANGING = /^(update|setdefault|add_header)$/;
+const STRING = /^\w*("""|'''|"|')([^]*)\1$/;
+
+function childrenOf(node: Node): Node[] {
+  const children = [];
+  for (let child = node.firstChild; child; child = child.nextSibling)
+    if (child.name !== 'Comment') children.push(child);
+  return children;
+}
+
+/** What stands between the brackets, cut at the commas. */
+function itemsOf(node: Node): Node[][] {
+  const items: Node[][] = [[]];
+  for (const child of childrenOf(node).slice(1, -1)) {
+    if (child.name === ',') items.push([]);
+    else items.at(-1)?.push(child);
+  }
+  return items.filter((item) => item.length > 0);
+}
+
+export const readPython = (code: string): Program => new PythonReader(code).read();
+
+class PythonReader {
+  private readonly program = emptyProgram();
+  private line = 1;
+  private counted = 0;
+
+  constructor(private readonly code: string) {}
+
+  read(): Program {
+    parser.parse(this.code).iterate({ enter: ({ node }) => this.note(node) });
+    return this.program;
+  }
+
+  private note(node: Node): void {
+    const { program } = this;
+    const [first, ...rest] = ['AssignStatement', 'UpdateStatement', 'CallExpression'].includes(node.name)
+      ? childrenOf(node)
+      : [];
+    const names = first ? this.namesOf(first) : [];
+    const change = (name = names[0]) => name !== undefined && program.constants.set(name, undefined);
+    if (node.type.isError)
+      program.syntaxError ??= { line: this.lineOf(node), message: 'this is not valid Python' };
+    else if (node.name === 'VariableName' || node.name === 'PropertyName')
+      program.words.add(this.textOf(node).toLowerCase());
+    else if (node.name === 'String') program.words.add(this.stringOf(node).toLowerCase());
+    else if (node.name === 'ParamList')
+      for (const parameter of node.getChildren('VariableName')) change(this.textOf(parameter));
+    else if (node.name === 'AssignStatement' && first?.name === 'VariableName')
+      bind(program, this.textOf(first), this.valueOf(rest.at(-1)));
+    else if (node.name === 'AssignStatement' || node.name === 'UpdateStatement') change();
+    else if (node.name === 'CallExpression') {
+      if (CHANGING.test(names.at(-1) ?? '')) change();
+      program.calls.push({ callee: names, ...this.argumentsOf(node), line: this.lineOf(node) });
+    }
+  }
+
+  private argumentsOf(call: Node): { positional: Value[]; named: Value } {
+    const positional: Value[] = [];
+    const named = { members: new Map<string, Value>(), isOpen: false };
+    const list = call.getChild('ArgList');
+    for (const [first, second, third] of list ? itemsOf(list) : []) {
+      if (first && second?.name === 'AssignOp') named.members.set(this.textOf(first), this.valueOf(third));
+      else if (second) named.isOpen = true;
+      else positional.push(this.valueOf(first));
+    }
+    return { positional, named };
+  }
+
+  private valueOf(node: Node | undefined): Value {
+    const children = node ? childrenOf(node) : [];
+    switch (node?.name) {
+      case 'String':
+        return { text: this.stringOf(node) };
+      case 'FormatString':
+        return { parts: this.partsOf(node) };
+      case 'ContinuedString':
+        return { parts: children.map((child) => this.valueOf(child)) };
+      case 'VariableName':
+        return { name: this.textOf(node) };
+      case 'ParenthesizedExpression':
+        return this.valueOf(children[1]);
+      case 'BinaryExpression': {
+        const [left, operator, right] = children;
+        const sign = operator && this.textOf(operator);
+        return sign === '+'
+          ? { parts: [this.valueOf(left), this.valueOf(right)] }
+          : sign === '%'
+            ? this.withHoles(left, /%\w/)
+            : undefined;
+      }
+      case 'CallExpression':
+        return this.resultOf(node, children[0]);
+      case 'DictionaryExpression': {
+        const items = itemsOf(node);
+        const named = items.flatMap(([key, colon, value]): [string, Value][] =>
+          key?.name === 'String' && colon?.name === ':' ? [[this.stringOf(key), this.valueOf(value)]] : [],
+        );
+        return { members: new Map(named), isOpen: named.length < items.length };
+      }
+      default:
+        return undefined;
+    }
+  }
+
+  private resultOf(call: Node, callee: Node | undefined): Value {
+    const names = callee ? this.namesOf(callee) : [];
+    const receiver = callee?.firstChild ?? undefined;
+    if (names.at(-1) === 'format') return this.withHoles(receiver, /\{[^{}]*\}/);
+    if (names.at(-1) === 'encode') return this.valueOf(receiver);
+    return PASSING.test(names.join('.')) ? this.argumentsOf(call).positional[0] : undefined;
+  }
+
+  private withHoles(template: Node | undefined, hole: RegExp): Value {
+    if (template?.name !== 'String') return undefined;
+    return {
+      parts: this.stringOf(template)
+        .split(hole)
+        .flatMap((text) => [undefined, { text }])
+        .slice(1),
+    };
+  }
+
+  private partsOf(node: Node): Value[] {
+    const [, quote = ''] = STRING.exec(this.textOf(node)) ?? [];
+    let from = this.code.indexOf(quote, node.from) + quote.length;
+    const parts = node.getChildren('FormatReplacement').flatMap((replacement) => {
+      const text = this.code.slice(from, replacement.from);
+      from = replacement.to;
+      return [{ text }, this.valueOf(childrenOf(replacement)[1])];
+    });
+    return [...parts, { text: this.code.slice(from, node.to - quote.length) }];
+  }
+
+  private namesOf(node: Node): string[] {
+    if (node.name === 'VariableName') return [this.textOf(node)];
+    const { firstChild, lastChild } = node;
+    if (node.name !== 'MemberExpression' || !firstChild || !lastChild) return [];
+    return [...this.namesOf(firstChild), lastChild.name === 'PropertyName' ? this.textOf(lastChild) : ''];
+  }
+
+  private textOf({ from, to }: Node): string {
+    return this.code.slice(from, to);
+  }
+
+  private stringOf(node: Node): string {
+    return (STRING.exec(this.textOf(node))?.[2] ?? '').replace(/\\(["'\\])/g, '$1');
+  }
+
+  /** Nodes come in the order of their starts, so the count only goes on. */
+  private lineOf({ from }: Node): number {
+    for (; this.counted < from; this.counted++) if (this.code[this.counted] === '\n') this.line++;
+    return this.line;
+  }
+}

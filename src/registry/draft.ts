@@ -1,0 +1,200 @@
+// Drafts what keeps a consumer of one version working against another.
+import type { Chance } from '../dummy/chance.js';
+import { SqoinError } from '../errors.js';
+import { isHeaderName, isReservedHeader } from '../http/message.js';
+import { isPathTemplate } from '../http/path-template.js';
+import { mapChildren } from '../json/convert.js';
+import { asList, asObject } from '../json/parse.js';
+import type { Json } from '../json/value.js';
+import { compactJson } from '../json/write.js';
+import type { OpenField } from '../learn/draft.js';
+import { learnFromSchemas } from '../learn/schemas/learn.js';
+import { DIRECTIONS, type Direction } from '../schema/extract.js';
+import { compiledOnUse } from '../schema/spec.js';
+import { sampleOf, standaloneBodyOf } from './bodies.js';
+import type { Contract, Endpoint } from './contract.js';
+import type { Change } from './diff/change.js';
+import { diffContracts, pairEndpoints } from './diff/diff.js';
+
+/** JSON is held as text here, so that it stays exact in the store and between threads. */
+export interface BodyMapping {
+  mapping: string;
+  open: OpenField[];
+  /** Made up from the schema, for the reviewer. */
+  sample: string | undefined;
+}
+
+export interface MappedOperation extends Partial<Record<Direction, BodyMapping>> {
+  /** As the consumer's version has it. */
+  operation: string;
+  /** Absent if there is nothing to send it to. The path has the consumer's names for its parameters. */
+  upstream?: { method: string; path: string; query: Record<string, string>; headers: Record<string, string> };
+  /** Breaking changes that nothing here makes up for. */
+  open: string[];
+}
+
+const PARAMETER = /\{[^}]*\}/g;
+
+/** Only those of the operations that need something. */
+export function draftOperations(
+  before: Contract,
+  after: Contract,
+  operations: readonly string[],
+  chance: Chance,
+): MappedOperation[] {
+  const { changes } = diffContracts(before, after);
+  const { pairs, moves } = pairEndpoints(before, after);
+  const successors = new Map([...pairs, ...moves]);
+  return before.endpoints
+    .filter(({ name }) => operations.includes(name))
+    .flatMap((old) => {
+      const own = changes.filter(
+        ({ operation, severity }) =>
+          operation === old.name && (severity === 'breaking' || severity === 'warning'),
+      );
+      const now = successors.get(old);
+      if (own.length === 0 && before.basePath === after.basePath) return [];
+      const mapped =
+        now &&
+        mapOperation({ contract: before, endpoint: old }, { contract: after, endpoint: now }, own, chance);
+      return [
+        mapped ?? {
+          operation: old.name,
+          open: [now ? 'its path cannot be rewritten' : 'the operation was removed'],
+        },
+      ];
+    });
+}
+
+export interface Side {
+  contract: Contract;
+  endpoint: Endpoint;
+}
+
+function mapOperation(
+  consumer: Side,
+  server: Side,
+  changes: readonly Change[],
+  chance: Chance,
+): MappedOperation | undefined {
+  const path = pathFor(consumer, server);
+  if (path === undefined) return undefined;
+  const upstream = {
+    method: server.endpoint.method,
+    path,
+    query: renamesIn(changes, 'query'),
+    headers: renamesIn(changes, 'header'),
+  };
+  const bodies: Partial<Record<Direction, BodyMapping>> = {};
+  for (const direction of DIRECTIONS) {
+    if (changes.some((change) => bodyChangedBy(change) === direction))
+      bodies[direction] = mapBody(consumer, server, direction, changes, chance);
+  }
+  const renamed = [
+    ...Object.entries(upstream.query)
+      .flat()
+      .map((name) => `query.${name}`),
+    ...Object.entries(upstream.headers)
+      .flat()
+      .map((name) => `header.${name}`),
+  ].map((place) => place.toLowerCase());
+  const isMet = (change: Change) => {
+    const body = bodyChangedBy(change);
+    return change.path === '' || renamed.includes(change.path.toLowerCase()) || (body && bodies[body]);
+  };
+  const open = changes
+    .filter((change) => change.severity === 'breaking' && !isMet(change))
+    .map(({ message }) => message);
+  return { operation: consumer.endpoint.name, upstream, ...bodies, open };
+}
+
+/** Parameters are paired by their order. */
+function pathFor(consumer: Side, server: Side): string | undefined {
+  const names = consumer.endpoint.path.match(PARAMETER) ?? [];
+  if (names.length !== (server.endpoint.path.match(PARAMETER)?.length ?? 0)) return undefined;
+  let position = 0;
+  const path = server.endpoint.path.replace(PARAMETER, () => names[position++] ?? '');
+  const rewritten = path === consumer.endpoint.path ? ['/**', '/**'] : [consumer.endpoint.path, path];
+  return [consumer, server].every(({ contract }, side) =>
+    isPathTemplate(contract.basePath + (rewritten[side] ?? '')),
+  )
+    ? path
+    : undefined;
+}
+
+function renamesIn(changes: readonly Change[], place: 'query' | 'header'): Record<string, string> {
+  const nameIn = (path = '') => (path.startsWith(`${place}.`) ? path.slice(place.length + 1) : '');
+  const isUsable = (name: string) =>
+    name !== '' &&
+    (place === 'query' || (isHeaderName(name.toLowerCase()) && !isReservedHeader(name.toLowerCase())));
+  const pairs = changes.map(({ path, suggestion }) => [nameIn(path), nameIn(suggestion)] as const);
+  return Object.fromEntries(pairs.filter((pair) => pair.every(isUsable)));
+}
+
+/** Not for a change of status, header or media type, which a mapping of the body does not mend. */
+function bodyChangedBy({ path, message }: Change): Direction | undefined {
+  if (
+    /^(request|response\.\w+) (can no longer be \S+\/|was removed|is new|is now required|no longer has a body)/.test(
+      message,
+    )
+  )
+    return undefined;
+  if (/^request\b/.test(path)) return 'request';
+  return /^response\.2\w\w(?!\.\$header)/.test(path) ? 'response' : undefined;
+}
+
+/** The schemas at the two ends of a mapping, if both sides have that body. */
+export function endsOf(consumer: Side, server: Side, direction: Direction) {
+  const sides = direction === 'request' ? [consumer, server] : [server, consumer];
+  const [from, to] = sides.map(({ contract, endpoint }) => standaloneBodyOf(contract, endpoint, direction));
+  return from === undefined || to === undefined
+    ? undefined
+    : { from: compiledOnUse(from), to: compiledOnUse(to) };
+}
+
+function mapBody(
+  consumer: Side,
+  server: Side,
+  direction: Direction,
+  changes: readonly Change[],
+  chance: Chance,
+): BodyMapping | undefined {
+  try {
+    const ends = endsOf(consumer, server, direction);
+    if (!ends) return undefined;
+    const { mapping, open } = learnFromSchemas(ends.from, ends.to);
+    const sample = sampleOf(chance, ends.from.definition, consumer.endpoint.name);
+    return {
+      mapping: compactJson(withoutNeedlessGuesses(mapping.definition)),
+      open: gathered(open, changes),
+      sample: sample === undefined ? undefined : compactJson(sample),
+    };
+  } catch (error) {
+    // Its changes are then listed as open, and the other operations still get their mappings.
+    if (error instanceof SqoinError) return undefined;
+    throw error;
+  }
+}
+
+/** A guess refuses the body. Where the field may be left out, that serves the consumer better, and it is listed as open all the same. */
+function withoutNeedlessGuesses(block: Json): Json {
+  const isNeedless = (rule: Json) =>
+    ['guess', 'source'].every((key) => asObject(rule)?.has(key)) && !asObject(rule)?.has('default');
+  const inRule = (rule: Json) =>
+    mapChildren(rule, (step, key) => (key === 'each' ? withoutNeedlessGuesses(step) : step));
+  return mapChildren(block, (member, key) =>
+    key === 'fields' ? (asList(member) ?? []).filter((rule) => !isNeedless(rule)).map(inRule) : member,
+  );
+}
+
+/** An object that only one version has is one line, and not one for each field in it. */
+function gathered(open: readonly OpenField[], changes: readonly Change[]): OpenField[] {
+  const wholes = changes
+    .filter(({ message }) => /(was removed|is new, and required)$/.test(message))
+    .map(({ path }) => path.replace(/^(request|response\.\w+)\.?/, '').replaceAll('[]', '[*]'));
+  const lines = open.map((field) => {
+    const whole = wholes.find((path) => field.target.startsWith(`${path}.`));
+    return whole === undefined ? field : { target: whole, reason: 'the input has no such object' };
+  });
+  return [...new Map(lines.map((line) => [line.target, line])).values()];
+}

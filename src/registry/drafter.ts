@@ -1,0 +1,158 @@
+import { createHash } from 'node:crypto';
+import { SqoinError } from '../errors.js';
+import { parseJson } from '../json/parse.js';
+import { compactJson } from '../json/write.js';
+import { generateMapping } from '../learn/generate.js';
+import { compileMapping } from '../mapping/compile.js';
+import { DIRECTIONS } from '../schema/extract.js';
+import { compiledOnUse } from '../schema/spec.js';
+import { conflictsOf, scopeOf, type Consumer } from './consumers.js';
+import type { MappedOperation } from './draft.js';
+import { inSpecThread } from './in-thread.js';
+import { Jobs } from './jobs.js';
+import type { Registry } from './registry.js';
+import { versionOf, type Service } from './services.js';
+import { majorOf } from './versions.js';
+
+const MAX_MODEL_CALLS = 20;
+/** Most drafts are then in the reply. The others follow. */
+const WAIT_MS = 20_000;
+
+const digestOf = (value: unknown): string => createHash('sha256').update(JSON.stringify(value)).digest('hex');
+const exact = (text: string) => parseJson(text, { eager: true, maxDepth: Infinity });
+
+/** Changes when the consumer may need another draft. Only a new major version can break it anew. */
+const markOf = (consumer: Consumer, service: Service): string =>
+  digestOf([majorOf(versionOf(service).version), scopeOf(consumer)]);
+
+/** Sees to it that each consumer that the latest version breaks has a mapping to review. */
+export class Drafter {
+  private readonly jobs: Jobs<string, null>;
+
+  constructor(private readonly registry: Registry) {
+    const { store, log } = registry.options;
+    this.jobs = new Jobs(store, 'draft', (id) => this.draftFor(id), log);
+  }
+
+  /** Starts the drafts that are due. */
+  async catchUp(service: Service, consumers: readonly Consumer[], waits: boolean): Promise<void> {
+    const ids = [];
+    for (const consumer of consumers) {
+      const mark = markOf(consumer, service);
+      if (
+        consumer.drafted?.mark === mark ||
+        majorOf(consumer.version) === majorOf(versionOf(service).version)
+      )
+        continue;
+      const id = digestOf([consumer.id, mark]);
+      await this.jobs.submit(id, consumer.org_id, consumer.id);
+      ids.push(id);
+    }
+    if (waits) await this.jobs.settle(ids, WAIT_MS);
+  }
+
+  stop(): Promise<void> {
+    return this.jobs.stop();
+  }
+
+  private async draftFor(id: string): Promise<null> {
+    const { consumers, services } = this.registry;
+    const consumer = await consumers.records.get(id);
+    const service = consumer && (await services.records.get(consumer.service_id));
+    if (!consumer || !service) return null;
+    const mark = markOf(consumer, service);
+    if (consumer.drafted?.mark === mark) return null;
+    const problem = await this.draft(consumer, service).then(
+      () => undefined,
+      (error: unknown) => {
+        if (error instanceof SqoinError && !error.code.startsWith('STORE_')) return error.message;
+        throw error;
+      },
+    );
+    await consumers.records.update(id, (found) => found && { ...found, drafted: { mark, problem } });
+    return null;
+  }
+
+  private async draft(consumer: Consumer, service: Service): Promise<void> {
+    const { specs, mappings, options } = this.registry;
+    const [from, to] = [versionOf(service, consumer.version), versionOf(service)];
+    if (conflictsOf(consumer, (await specs.diff(from.digest, to.digest)).changes).length === 0) return;
+
+    // What has been reviewed or edited stays as it is, and only endpoints that are new to the consumer are added.
+    const forThisMajor = consumer.mappings.filter(
+      ({ to_version }) => majorOf(to_version) === majorOf(to.version),
+    );
+    const standing = ['proposed', 'active']
+      .map((state) => forThisMajor.find((one) => one.state === state))
+      .find(Boolean);
+    const last = standing ?? forThisMajor.at(-1);
+    const known = last ? (await mappings.body(last.id)).operations : [];
+    const kept = standing ? known : [];
+    const isIn = (some: readonly MappedOperation[], name: string) =>
+      some.some(({ operation }) => operation === name);
+
+    const scope = scopeOf(consumer) ?? (await specs.outline(from.digest)).endpoints.map(({ name }) => name);
+    const pair = { before: await specs.json(from.digest), after: await specs.json(to.digest) };
+    const drafted = await inSpecThread('draft', {
+      ...pair,
+      operations: scope.filter((name) => !isIn(kept, name)),
+    });
+    if (drafted.every(({ operation }) => isIn(known, operation))) return;
+
+    const origin = (await this.finishByModel(pair, drafted)) ? 'model' : 'schemas';
+    const { base_path } = await specs.outline(to.digest);
+    const id = await mappings.propose(
+      { to_version: to.version, origin },
+      { consumer: consumer.id, base_path, operations: [...kept, ...drafted] },
+    );
+    const detail = `${consumer.name}: ${service.id} ${from.version} to ${to.version}`;
+    await options.access.audit.record({
+      event: 'mapping.drafted',
+      outcome: 'ok',
+      actor: 'registry',
+      org_id: consumer.org_id,
+      target: id,
+      detail,
+    });
+  }
+
+  /** Has the model finish the bodies with open fields, in place. Where it fails, the draft stands. */
+  private async finishByModel(
+    pair: { before: string; after: string },
+    operations: readonly MappedOperation[],
+  ): Promise<boolean> {
+    const { llm } = this.registry.options;
+    if (!llm) return false;
+    const unfinished = operations.flatMap((one) =>
+      DIRECTIONS.flatMap((direction) => {
+        const body = one[direction];
+        return body?.open.length ? [{ operation: one.operation, direction, body }] : [];
+      }),
+    );
+    let hasWritten = false;
+    for (const { operation, direction, body } of unfinished.slice(0, MAX_MODEL_CALLS)) {
+      const ends = await inSpecThread('ends', { ...pair, operation, direction });
+      if (!ends || body.sample === undefined) continue;
+      const task = {
+        from: compiledOnUse(exact(ends.from)),
+        to: compiledOnUse(exact(ends.to)),
+        instructions: undefined,
+      };
+      const draft = { mapping: compileMapping(exact(body.mapping)), open: body.open };
+      try {
+        const { definition } = await generateMapping(llm.model, llm.names, task, [exact(body.sample)], {
+          draft,
+        });
+        Object.assign(body, { mapping: compactJson(definition), open: [] });
+        hasWritten = true;
+      } catch (error) {
+        if (!(error instanceof SqoinError)) throw error;
+        this.registry.options.log.warn(
+          { operation, direction, error: error.message },
+          'The model did no better than the draft',
+        );
+      }
+    }
+    return hasWritten;
+  }
+}

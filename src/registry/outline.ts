@@ -1,0 +1,64 @@
+// The first look at an uploaded spec.
+import { createHash } from 'node:crypto';
+import { SqoinError, messageOf } from '../errors.js';
+import { Document } from '../formats/document.js';
+import { asList, asObject, asText, memberAt } from '../json/parse.js';
+import type { Json } from '../json/value.js';
+import { compactJson } from '../json/write.js';
+import { followReference } from '../schema/pointer.js';
+import { readContract } from './contract.js';
+import { diffContracts } from './diff/diff.js';
+
+export interface Outline {
+  /** The same for the same content, in JSON or YAML. */
+  digest: string;
+  title: string | undefined;
+  base_path: string;
+  endpoints: { name: string; id: string | undefined; summary: string | undefined }[];
+}
+
+const MAX_ENDPOINTS = 5000;
+const MAX_TEXT = 200;
+/** What these hold is data, in which `$ref` means nothing. */
+const DATA = /^(example|examples|default|enum|const|x-.*)$/;
+/** The keys below these are the user's names, and no keywords. */
+const NAMED = /^(properties|schemas|definitions|\$defs|responses|parameters|headers)$/;
+
+/** `json` is the spec as it is stored. */
+export function outlineOf(text: string): { outline: Outline; json: string } {
+  const source = parse(text);
+  const contract = readContract(source, 'schema');
+  const { document, basePath, endpoints } = contract;
+  if (endpoints.length === 0) throw new SqoinError('INVALID_SPEC', 'the schema has no endpoints');
+  if (endpoints.length > MAX_ENDPOINTS)
+    throw new SqoinError('SPEC_TOO_LARGE', `a schema may have ${MAX_ENDPOINTS} endpoints`);
+  checkReferences(document, document);
+  // One that cannot be compared would block every version after it.
+  diffContracts(contract, contract);
+  const outline = {
+    digest: createHash('sha256')
+      .update(compactJson(source, { sortKeys: true }))
+      .digest('hex'),
+    title: asText(memberAt(document, 'info', 'title'))?.slice(0, MAX_TEXT),
+    base_path: basePath,
+    endpoints: endpoints.map(({ name, id, summary }) => ({ name, id, summary: summary?.slice(0, MAX_TEXT) })),
+  };
+  return { outline, json: compactJson(source) };
+}
+
+function parse(text: string): Json {
+  try {
+    return Document.parse(text, /^\s*\{\s*"/.test(text) ? 'schema.json' : 'schema.yaml').value;
+  } catch (cause) {
+    throw new SqoinError('INVALID_SPEC', messageOf(cause), { cause });
+  }
+}
+
+function checkReferences(document: Json, value: Json, hasNames = false): void {
+  for (const item of asList(value) ?? []) checkReferences(document, item);
+  for (const [key, member] of asObject(value) ?? []) {
+    const reference = key === '$ref' ? asText(member) : undefined;
+    if (reference !== undefined) followReference(document, reference);
+    else if (hasNames || !DATA.test(key)) checkReferences(document, member, !hasNames && NAMED.test(key));
+  }
+}

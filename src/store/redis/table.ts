@@ -1,0 +1,36 @@
+import type { Table } from '../store.js';
+import type { Connection } from './connection.js';
+
+/** A row comes with a mark before it, so that an empty one differs from none. */
+const SWAP = `
+local row = redis.call('HGET', KEYS[1], ARGV[1])
+if (row and '=' .. row or '') ~= ARGV[2] then return 0 end
+if ARGV[3] == '' then redis.call('HDEL', KEYS[1], ARGV[1])
+else redis.call('HSET', KEYS[1], ARGV[1], string.sub(ARGV[3], 2)) end
+return 1`;
+
+const marked = (row: string | undefined): string => (row === undefined ? '' : `=${row}`);
+
+export class RedisTable implements Table {
+  private readonly key: string;
+
+  constructor(
+    private readonly connection: Connection,
+    name: string,
+  ) {
+    this.key = `${connection.prefix}table:${name}`;
+  }
+
+  async get(id: string): Promise<string | undefined> {
+    return (await this.connection.send<string | null>(['HGET', this.key, id])) ?? undefined;
+  }
+
+  list(): Promise<string[]> {
+    return this.connection.send(['HVALS', this.key]);
+  }
+
+  async swap(id: string, expected: string | undefined, next: string | undefined): Promise<boolean> {
+    const write = () => this.connection.evaluate(SWAP, [this.key], [id, marked(expected), marked(next)]);
+    return (await this.connection.durably(write)) === 1;
+  }
+}
