@@ -47,7 +47,7 @@ export async function perform(one: Action, caller: Caller, given: Json, audit: A
       detail: result && one.detail?.(result),
     };
   };
-  return one.event ? audit.around(caller, one.event, describe, run) : run();
+  return await (one.event ? audit.around(caller, one.event, describe, run) : run());
 }
 
 export function restEndpoints(actions: readonly Action[], audit: Audit): Served[] {

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
-import { Server } from '@modelcontextprotocol/server';
+import { McpServer } from '@modelcontextprotocol/server';
 import { serveStdio } from '@modelcontextprotocol/server/stdio';
 import { VERSION } from '../version.js';
 
@@ -17,7 +17,10 @@ export async function relay(url: URL, credential: string): Promise<void> {
     }),
   );
   const served = serveStdio(() => {
-    const server = new Server(info, { capabilities: { tools: {} }, instructions: client.getInstructions() });
+    const { server } = new McpServer(info, {
+      capabilities: { tools: {} },
+      instructions: client.getInstructions(),
+    });
     server.setRequestHandler('tools/list', () => client.listTools());
     server.setRequestHandler('tools/call', ({ params }) =>
       client.callTool({ name: params.name, arguments: params.arguments }, { timeout: TIMEOUT_MS }),

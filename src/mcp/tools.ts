@@ -1,5 +1,5 @@
 // The actions that have a tool's name, as an MCP server.
-import { ProtocolError, Server, type CallToolResult, type Tool } from '@modelcontextprotocol/server';
+import { McpServer, ProtocolError, type CallToolResult, type Tool } from '@modelcontextprotocol/server';
 import { z } from 'zod';
 import { perform, type Action } from '../api/action.js';
 import { explain } from '../api/failure.js';
@@ -33,8 +33,8 @@ export function toolServer({ actions, audit, log }: Toolbox, callerNow: () => Pr
       throw new ProtocolError(NOT_ALLOWED, messageOf(error), { code: codeOf(error) });
     }
   };
-  // The high-level server would answer a tool that a role lacks as unknown, and not as forbidden.
-  const server = new Server(
+  // Tools that are registered the usual way would be answered as unknown where a role lacks them, and not as forbidden.
+  const { server } = new McpServer(
     { name: 'sqoin', version: VERSION },
     { capabilities: { tools: {} }, instructions: INSTRUCTIONS },
   );
@@ -81,6 +81,6 @@ function resultOf(result: unknown): CallToolResult {
   const json = fromPlain(result);
   return {
     content: [{ type: 'text', text: compactJson(json) }],
-    structuredContent: toPlain(json) as Record<string, unknown>,
+    structuredContent: toPlain(json),
   };
 }

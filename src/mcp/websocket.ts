@@ -53,7 +53,10 @@ export function mcpOverWebSocket(toolbox: Toolbox, access: Access, maxBytes: num
     };
 
     server.on('upgrade', (request: IncomingMessage, connection: Duplex, head: Buffer) => {
-      if (request.url?.split('?')[0] !== PATH) return withoutUpgrade(server, request, connection, head);
+      if (request.url?.split('?')[0] !== PATH) {
+        withoutUpgrade(server, request, connection, head);
+        return;
+      }
       connection.on('error', () => connection.destroy());
       accept(request, connection, head).catch((error: unknown) => {
         const { status = 500, body } = explain(error, toolbox.log);

@@ -175,7 +175,7 @@ export class EmbeddedStore implements Store {
   }
 
   private async sweep(): Promise<void> {
-    for (let start: string | undefined; this.timers.size > 0; await yieldToRequests()) {
+    for (let start: string | undefined; this.timers.size > 0;) {
       const keys = [...this.documents.getKeys({ start, exclusiveStart: true, limit: SWEPT_AT_ONCE })];
       const expired = keys.filter((key) => !this.live(key));
       if (expired.length > 0)
@@ -184,6 +184,7 @@ export class EmbeddedStore implements Store {
         });
       start = keys.at(-1);
       if (start === undefined) return;
+      await yieldToRequests();
     }
   }
 }
