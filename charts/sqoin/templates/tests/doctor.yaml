@@ -38,7 +38,7 @@ spec:
       args: [doctor, --url, {{ quote $url }}]
       env:
         - { name: SQOIN_CONFIG, value: /etc/sqoin/sqoin.yaml }
-        - { name: SQOIN_DEFAULTS, value: {{ pick (include "sqoin.defaults" . | fromJson) "registry" | merge (dict "store" "/tmp/store") | toJson | toJson }} }
+        - { name: SQOIN_DEFAULTS, value: {{ pick (include "sqoin.defaults" $ | fromJson) "registry" | merge (dict "store" "/tmp/store") | toJson | toJson }} }
       {{- include "sqoin.envFrom" $ | nindent 6 }}
       resources: {{ toJson $.Values.sidecar.resources }}
       {{- include "sqoin.securityContext" $.Values.runAsUser | nindent 6 }}
