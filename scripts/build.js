@@ -6,3 +6,4 @@ rmSync(join(root, 'dist'), { recursive: true, force: true });
 npm('run', '--silent', 'proto');
 npm('exec', '--no', '--', 'tsc');
 await import('./bundle.js');
+await import('./console.js');

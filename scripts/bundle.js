@@ -1,8 +1,8 @@
 // Joins the program's hundreds of modules into a few files, in which it starts much sooner.
 // What is imported on demand stays apart, and the library and the threads use dist/ as it is.
-import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'rolldown';
+import { writeNotices } from './notices.js';
 import { root } from './npm.js';
 
 /** All that `serve` loads, but for those that must lie beside files of their own. */
@@ -21,16 +21,4 @@ const { output } = await build({
   output: { dir, keepNames: true },
 });
 
-const packages = output.flatMap(({ moduleIds = [] }) =>
-  moduleIds.flatMap((id) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(id.slice(root.length))?.[0] ?? []),
-);
-const notices = [...new Set(packages)].sort().map((path) => {
-  const folder = join(root, path);
-  const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-  const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file));
-  return [
-    `${name} ${version} (${license})`,
-    ...files.map((file) => readFileSync(join(folder, file), 'utf8')),
-  ].join('\n\n');
-});
-writeFileSync(join(dir, 'LICENSES.txt'), notices.join('\n\n'));
+writeNotices(output, dir);

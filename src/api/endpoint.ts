@@ -56,6 +56,8 @@ export interface Endpoint<Context = ApiContext> {
    * `local` is `admin` only when the port can be reached from other machines.
    */
   access: 'open' | 'local' | 'admin' | readonly Role[];
+  /** Left out of the OpenAPI document. */
+  isUnlisted?: boolean;
   /** For the audit log. */
   event?: EventName;
   /** Its body may be as large as `limits.maxSpecBytes`. */

@@ -11,7 +11,7 @@ export function openApi(endpoints: readonly Served[]): Served {
     summary: 'This document',
     access: 'open',
     response: z.looseObject({}),
-    handle: () => ({ body: describe([...endpoints, self]) }),
+    handle: () => ({ body: describe([...endpoints.filter(({ isUnlisted }) => !isUnlisted), self]) }),
   };
   return self;
 }

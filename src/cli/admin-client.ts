@@ -1,7 +1,7 @@
 import { SqoinError } from '../errors.js';
 import { callApi, type Remote } from '../http/call-api.js';
 import { asText, memberAt } from '../json/parse.js';
-import type { Json } from '../json/value.js';
+import type { Json, JsonPath } from '../json/value.js';
 import { variable } from './wiring/environment.js';
 
 const TIMEOUT_MS = 30_000;
@@ -9,7 +9,7 @@ const TIMEOUT_MS = 30_000;
 const REGISTRY_TIMEOUT_MS = 300_000;
 
 /** Empty if the reply has none there. */
-export const textAt = (reply: Json, ...path: string[]): string => asText(memberAt(reply, ...path)) ?? '';
+export const textAt = (reply: Json, ...path: JsonPath): string => asText(memberAt(reply, ...path)) ?? '';
 
 /** Calls the HTTP API of a running sidecar as its administrator. */
 export async function callAdmin(

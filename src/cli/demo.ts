@@ -1,98 +1,59 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { styleText } from 'node:util';
-import { SqoinError } from '../errors.js';
-import { formatAddress } from '../http/address.js';
 import { inPackage } from '../in-package.js';
+import { Showcase } from './demo/showcase.js';
+import { tour } from './demo/tour.js';
 import { SampleUpstream } from './demo/upstream.js';
 import { findEnvoy } from './wiring/find-envoy.js';
 import { startProxy, type Proxy } from './wiring/proxy.js';
+import { untilStopSignal } from './wiring/signals.js';
 
-const CONFIG_FILE = inPackage('examples/users/sqoin.yaml');
-const ALICE = '{"firstName":"Alice","lastName":"Smith"}';
-const BOB = '{"firstName":"Bob","lastName":"Jones"}';
+const EXAMPLE = inPackage('examples/users');
 
-export async function demo(): Promise<void> {
+export async function demo({ keep = false }: { keep?: boolean }): Promise<void> {
   const envoy = await findEnvoy({ ask: true });
-  const store = mkdtempSync(join(tmpdir(), 'sqoin-demo-'));
+  const folder = mkdtempSync(join(tmpdir(), 'sqoin-demo-'));
+  const [configFile, store] = [join(folder, 'sqoin.yaml'), join(folder, 'store')];
+  const token = (process.env.SQOIN_ADMIN_TOKEN = randomBytes(24).toString('hex'));
   const upstream = new SampleUpstream();
   let proxy: Proxy | undefined;
   try {
+    cpSync(EXAMPLE, folder, { recursive: true });
     await upstream.start();
     const listen = { host: '127.0.0.1', port: 0 };
-    proxy = await startProxy({ envoy, configFile: CONFIG_FILE, store, upstreamUrl: upstream.url, listen });
+    proxy = await startProxy({
+      envoy,
+      configFile,
+      store,
+      upstreamUrl: upstream.url,
+      listen,
+      hasRegistry: keep,
+      logLevel: keep ? 'error' : undefined,
+    });
     await tour(proxy, upstream);
+    if (keep) {
+      const stopSignal = untilStopSignal(proxy);
+      await Promise.race([stopSignal, showConsole(new Showcase(proxy, upstream, token), configFile, token)]);
+      await stopSignal;
+      return;
+    }
+    console.log(`\nThe route and its mappings are in ${join(EXAMPLE, 'sqoin.yaml')}`);
+    console.log('To look around in the console: sqoin demo --keep');
+    console.log('For your own API: sqoin proxy --upstream URL --port 8080');
   } finally {
     await proxy?.stop();
     await upstream.stop();
-    rmSync(store, { recursive: true, force: true });
+    rmSync(folder, { recursive: true, force: true });
   }
 }
 
-async function tour(proxy: Proxy, upstream: SampleUpstream): Promise<void> {
-  const post = (body: string, expectedMode: string) => call('POST', '/users', body, expectedMode);
-  const call = async (
-    method: string,
-    path: string,
-    body: string | undefined,
-    expectedMode: string | null,
-  ): Promise<void> => {
-    upstream.lastExchange = undefined;
-    show('consumer sends', `${method} ${path} ${body ?? ''}`.trim());
-    const request = { method, headers: { 'content-type': 'application/json' }, body };
-    const response = await fetch(`http://${formatAddress(proxy.address)}${path}`, request);
-    showUpstream(upstream);
-    show('consumer gets', `${response.status} ${await response.text()}`);
-    for (const [name, value] of response.headers) {
-      if (/^(x-sqoin-(mode|confidence)|age)$/.test(name)) show('', `${name}: ${value}`);
-    }
-    const mode = response.headers.get('x-sqoin-mode');
-    if (mode !== expectedMode || response.ok !== (expectedMode !== null)) {
-      throw new SqoinError('DEMO_FAILED', `expected x-sqoin-mode to be ${expectedMode ?? 'absent'}`);
-    }
-  };
-  const showStatus = async (): Promise<void> => {
-    const response = await fetch(`http://${formatAddress(proxy.httpAddress)}/status`);
-    show('GET /status', ((await response.json()) as { status: string }).status);
-  };
-
-  console.log(
-    `A real Envoy listens on ${formatAddress(proxy.address)}, with Sqoin beside it and a sample upstream behind it.`,
-  );
-  heading('1. The upstream has another shape. Sqoin translates both ways.');
-  await post(ALICE, 'live');
-
-  heading('2. The upstream is stopped. The same request is still answered, and the answer is flagged.');
-  await upstream.stop();
-  await post(ALICE, 'cached');
-  await showStatus();
-
-  heading('3. This one is new, so its answer is predicted from the first. The id is made up.');
-  await post(BOB, 'predicted');
-
-  heading('4. Nothing is known about this user, so the real error stands.');
-  await call('GET', '/users/20', undefined, null);
-
-  heading('5. The upstream is back, and answers are live again.');
-  await upstream.start();
-  await post(ALICE, 'live');
-  await showStatus();
-
-  console.log(`\nThe route and its mappings are in ${CONFIG_FILE}`);
-  console.log('For your own API: sqoin proxy --upstream URL --port 8080');
-}
-
-function showUpstream({ lastExchange }: SampleUpstream): void {
-  if (!lastExchange) return;
-  show('upstream gets', `${lastExchange.method} ${lastExchange.path} ${lastExchange.received}`);
-  show('upstream sends', lastExchange.sent);
-}
-
-function heading(text: string): void {
-  console.log(`\n${process.stdout.isTTY ? styleText('bold', text) : text}`);
-}
-
-function show(label: string, text: string): void {
-  console.log(`   ${label.padEnd(16)}${text}`);
+async function showConsole(showcase: Showcase, configFile: string, token: string): Promise<void> {
+  console.log('\nAdding a shop, an outage with queued writes, and a breaking version …');
+  await showcase.fill(configFile);
+  showcase.trickle();
+  console.log(`\nThe console:  ${showcase.apiUrl}/console/#/?token=${token}`);
+  console.log(`Envoy:        curl ${showcase.proxyUrl}/v1/orders/ord-1`);
+  console.log('Two mappings wait for your review. Ctrl-C stops it all, and deletes its data.');
 }

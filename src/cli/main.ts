@@ -49,7 +49,8 @@ program
 program
   .command('demo')
   .description('take a tour with a sample upstream: translation, outage, recovery')
-  .action(async () => (await import('./demo.js')).demo());
+  .option('--keep', 'leave it running with a registry and more data, and print a link to the console')
+  .action(async (flags: { keep?: boolean }) => (await import('./demo.js')).demo(flags));
 
 program
   .command('envoy-config')

@@ -130,7 +130,7 @@ const GATED = {
     .concat(['accept', 'reject', 'rollback', 'edit'].map((name) => `POST /mappings/{id}/${name}`))
     .concat(['retry', 'drop'].map((name) => `POST /replays/{id}/${name}`)),
 };
-const OPEN = /^GET \/(health|ready|metrics|status|openapi.json|console.*)?$/;
+const OPEN = /^GET \/(health|ready|metrics|status|openapi.json)$/;
 
 async function populate(server) {
   const [provider, user, admin, stranger, revoked, spare] = [

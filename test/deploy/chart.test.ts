@@ -82,7 +82,7 @@ describe.skipIf(!tools.helm || !tools.kubernetesValidate)('the chart', () => {
   });
 
   test.skipIf(!tools.redis)("runs the registry on Redis, with a token that is no sidecar's", async () => {
-    const [{ find }, redis] = [await render(everything), await startRedis()];
+    const [{ find }, redis] = [await render({ ...everything, llm: {} }), await startRedis()];
     const local = (text) => text.replace(/^redis:.*/, redis.url).replace('0.0.0.0:9480', '0');
     const { http } = await readyLineOf(
       startContainer(podOf(find('Deployment', 'sqoin-registry')), 'registry', find, local),

@@ -7,11 +7,12 @@ import { listen } from '../../http/listen.js';
 export class SampleUpstream {
   /** The last request that arrived, and the answer to it. */
   lastExchange: { method: string; path: string; received: string; sent: string } | undefined;
+  answer = answerUsers;
   private readonly server: Server = createServer((request, response) => {
     text(request).then(
       (received) => {
         const { method = '', url: path = '' } = request;
-        const [status, body] = answer(method, path, received);
+        const [status, body] = this.answer(method, path, received);
         const sent = JSON.stringify(body);
         this.lastExchange = { method, path, received, sent };
         response.writeHead(status, {
@@ -41,7 +42,9 @@ export class SampleUpstream {
   }
 }
 
-function answer(method: string, path: string, body: string): [status: number, body: object] {
+export type Answer = [status: number, body: object];
+
+export function answerUsers(method: string, path: string, body: string): Answer {
   if (method !== 'POST' || path !== '/server/users') return [404, { message: 'not found' }];
   try {
     const { f_name: first, l_name: last } = JSON.parse(body) as Record<string, unknown>;

@@ -8,6 +8,7 @@ import { SIDECAR_ENDPOINTS } from '../../api/sidecar.js';
 import { PROBE_ENDPOINTS } from '../../api/status.js';
 import { Access } from '../../auth/access.js';
 import type { Config } from '../../config/config.js';
+import { CONSOLE_ENDPOINTS } from '../../console/serve.js';
 import { withDeadline } from '../../deadline.js';
 import type { Address } from '../../http/address.js';
 import type { Store } from '../../store/store.js';
@@ -61,6 +62,7 @@ export async function startHttp(options: HttpOptions, stoppers: Stoppers): Promi
       ...(registry?.endpoints ?? []),
       ...served(AUDIT_ENDPOINTS, access.audit),
       ...served(PROBE_ENDPOINTS, probes),
+      ...CONSOLE_ENDPOINTS,
     ],
     attach: registry?.attach,
     limits: () => config().settings.limits,

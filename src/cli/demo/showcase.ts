@@ -1,0 +1,166 @@
+// Gives the console something to show, by real traffic through Envoy and real calls to the API.
+import { appendFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SqoinError } from '../../errors.js';
+import { readText } from '../../formats/text.js';
+import { formatAddress } from '../../http/address.js';
+import { callApi } from '../../http/call-api.js';
+import { inPackage } from '../../in-package.js';
+import { fromPlain } from '../../json/convert.js';
+import { asList, memberAt } from '../../json/parse.js';
+import type { Json } from '../../json/value.js';
+import { textAt } from '../admin-client.js';
+import type { Proxy } from '../wiring/proxy.js';
+import { PRODUCT_COUNT, Shop } from './shop.js';
+import type { SampleUpstream } from './upstream.js';
+
+const PATIENCE_MS = 60_000;
+const TRAFFIC_MS = 1500;
+const CUSTOMERS = ['Ada King', 'Lise Meitner', 'Emmy Noether'];
+
+/** It follows the routes of examples/users. */
+const moreConfig = (
+  url: string,
+): string => `  - { name: products, match: { method: GET, path: '/products/{id}' }, policy: review, fallback: { sample: 1 } }
+  - name: orders
+    match: { path: '/v1/orders/**' }
+    contract: default.orders@1.0.0
+    offline: queue
+    idempotent: true
+    queue: { answer: predicted }
+    fallback: { sample: 1 }
+registry: { url: '${url}', consumer: checkout, pollSeconds: 1 }
+`;
+
+export class Showcase {
+  private readonly shop = new Shop();
+  readonly apiUrl: string;
+  readonly proxyUrl: string;
+
+  constructor(
+    proxy: Proxy,
+    private readonly upstream: SampleUpstream,
+    private readonly token: string,
+  ) {
+    this.apiUrl = `http://${formatAddress(proxy.httpAddress)}`;
+    this.proxyUrl = `http://${formatAddress(proxy.address)}`;
+    upstream.answer = this.shop.answer;
+  }
+
+  async fill(configFile: string): Promise<void> {
+    await this.publish('v1', 'The first version.');
+    process.env.SQOIN_REGISTRY_KEY = textAt(
+      await this.api('/auth/keys', { name: 'checkout sidecar', role: 'consumer' }),
+      'key',
+    );
+    appendFileSync(configFile, moreConfig(this.apiUrl));
+    await this.until('the new routes', '/status', (reply) => textAt(reply, 'routes', 2, 'name') === 'orders');
+
+    for (const [index, name] of CUSTOMERS.entries()) await this.order(name, 1999 * (index + 1));
+    await this.browse();
+    await this.browse();
+    await this.outage();
+    this.shop.hasChanged = true;
+    await this.until(
+      'a repair',
+      '/mappings',
+      (reply) => Boolean(asList(memberAt(reply, 'mappings'))?.length),
+      () => this.browse(),
+    );
+
+    await this.until(
+      'a check-in',
+      '/registry/services/orders/consumers',
+      (reply) => asList(memberAt(reply, 'consumers', 0, 'observed'))?.length === 2,
+    );
+    await this.discuss();
+    await this.publish('v2', 'Names in snake case, and the customer as an object.');
+  }
+
+  /** One read now and then, so that an approval shows in the traffic. */
+  trickle(): void {
+    let turn = 0;
+    setInterval(() => {
+      const path =
+        ++turn % 2 === 0
+          ? `/products/${(turn % PRODUCT_COUNT) + 1}`
+          : `/v1/orders/ord-${(turn % CUSTOMERS.length) + 1}`;
+      this.call(path).catch(() => undefined);
+    }, TRAFFIC_MS).unref();
+  }
+
+  private async outage(): Promise<void> {
+    await this.upstream.stop();
+    await this.call('/products/1');
+    await this.order('Mary Anning', 4500);
+    // The upstream will turn this one down.
+    await this.order('Rosalind Franklin', 0);
+    await this.upstream.start();
+    await this.until(
+      'the replay',
+      '/replays?state=waiting',
+      (reply) => asList(memberAt(reply, 'replays'))?.length === 0,
+    );
+  }
+
+  private async discuss(): Promise<void> {
+    const session = `/sessions/${textAt(await this.api('/sessions', { service: 'orders' }), 'id')}`;
+    await this.api(`${session}/schema`, { schema: spec('v2') });
+    await this.api(`${session}/join`, {});
+    await this.api(`${session}/messages`, {
+      as: 'provider',
+      text: 'Version 2 renames every field of an order. Version 1 stays up for now.',
+    });
+    await this.api(`${session}/messages`, {
+      as: 'consumer',
+      text: 'Checkout cannot move yet. Publish it, and we will review the mapping.',
+    });
+  }
+
+  private async browse(): Promise<void> {
+    for (let id = 1; id <= PRODUCT_COUNT; id++) await this.call(`/products/${id}`);
+    await this.call('/v1/orders/ord-1');
+  }
+
+  private order(customerName: string, totalCents: number): Promise<void> {
+    return this.call('/v1/orders', {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify({ customerName, totalCents }),
+    });
+  }
+
+  private publish(version: string, notes: string): Promise<Json> {
+    return this.api('/registry/schemas', {
+      service: 'orders',
+      schema: spec(version),
+      notes,
+      description: 'The sample shop takes orders here.',
+      tags: ['shop'],
+    });
+  }
+
+  private async call(path: string, init?: RequestInit): Promise<void> {
+    await (await fetch(this.proxyUrl + path, init)).arrayBuffer();
+  }
+
+  private api(path: string, body?: object): Promise<Json> {
+    const remote = { url: this.apiUrl, credential: this.token, setting: 'the demo', timeoutMs: PATIENCE_MS };
+    return callApi(remote, body ? 'POST' : 'GET', path, body && fromPlain(body));
+  }
+
+  private async until(
+    what: string,
+    path: string,
+    isDone: (reply: Json) => boolean,
+    meanwhile?: () => Promise<void>,
+  ): Promise<void> {
+    for (const end = Date.now() + PATIENCE_MS; Date.now() < end; await sleep(300)) {
+      if (isDone(await this.api(path))) return;
+      await meanwhile?.();
+    }
+    throw new SqoinError('DEMO_FAILED', `the demo waited in vain for ${what}`);
+  }
+}
+
+const spec = (version: string): string => readText(inPackage(`examples/orders/${version}.yaml`));

@@ -1,0 +1,79 @@
+import { useEffect, useState } from 'preact/hooks';
+import { api } from './api.js';
+
+export interface Loading<T> {
+  data: T | undefined;
+  /** With `data`, a refresh has failed and that is what was last known. */
+  error: string | undefined;
+  reload: () => void;
+}
+
+export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+/** Loads anew when `key` changes, and with `everyMs` again and again while the tab is seen. With no key it loads nothing. */
+export function useLoad<T>(key: string | undefined, load: () => Promise<T>, everyMs?: number): Loading<T> {
+  const [state, setState] = useState<{ key?: string; data?: T; error?: string }>({});
+  const [round, setRound] = useState(0);
+  useEffect(() => {
+    if (key === undefined) return undefined;
+    let isCurrent = true;
+    let timer: number | undefined;
+    const run = async (isFirst: boolean) => {
+      const outcome =
+        !isFirst && document.hidden
+          ? undefined
+          : await load().then(
+              (data) => ({ data, error: undefined }),
+              (error: unknown) => ({ error: messageOf(error) }),
+            );
+      if (!isCurrent) return;
+      setState((before) => ({ ...(before.key === key && before), key, ...outcome }));
+      if (everyMs !== undefined) timer = setTimeout(() => void run(false), everyMs);
+    };
+    void run(true);
+    return () => {
+      isCurrent = false;
+      clearTimeout(timer);
+    };
+  }, [key, round, everyMs]);
+  const { data, error } = state.key === key ? state : { data: undefined, error: undefined };
+  return { data, error, reload: () => setRound((count) => count + 1) };
+}
+
+export const useGet = <T>(target: string | undefined, everyMs?: number): Loading<T> =>
+  useLoad(target, () => api<T>('GET', target ?? ''), everyMs);
+
+const TYPING_MS = 250;
+
+/** The value, once typing has paused. */
+export function useSettled<T>(value: T): T {
+  const [settled, setSettled] = useState(value);
+  useEffect(() => {
+    const timer = setTimeout(() => setSettled(value), TYPING_MS);
+    return () => clearTimeout(timer);
+  }, [value]);
+  return settled;
+}
+
+export interface Task {
+  isBusy: boolean;
+  error: string | undefined;
+  /** Does nothing while another is under way. */
+  run: (work: () => Promise<unknown>) => void;
+}
+
+export function useTask(): Task {
+  const [state, setState] = useState<{ isBusy: boolean; error: string | undefined }>({
+    isBusy: false,
+    error: undefined,
+  });
+  const run = (work: () => Promise<unknown>) => {
+    if (state.isBusy) return;
+    setState({ isBusy: true, error: undefined });
+    void Promise.resolve()
+      .then(work)
+      .then(() => undefined, messageOf)
+      .then((error) => setState({ isBusy: false, error }));
+  };
+  return { ...state, run };
+}

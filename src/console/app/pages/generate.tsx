@@ -1,0 +1,167 @@
+import { strToU8, zipSync } from 'fflate';
+import { useState } from 'preact/hooks';
+import { api, download, path } from '../api.js';
+import { useGet, useTask } from '../loading.js';
+import { link, setQuery, type PageProps } from '../place.js';
+import { Form, Input, Select, Tabs, inQuery } from '../ui/controls.js';
+import { Empty, Failure, Loaded, Note, Page, Panel, sentence } from '../ui/layout.js';
+import { Code } from '../ui/values.js';
+import type { Service, Version } from './registry/service.js';
+
+interface Generation {
+  status: 'queued' | 'running' | 'failed' | 'done';
+  job_id?: string;
+  error?: string;
+  language: string;
+  endpoints: string[];
+  notices: string[];
+  model: string | null;
+  files: { path: string; content: string }[];
+}
+
+const FRAMEWORKS: Record<string, string[] | undefined> = {
+  typescript: ['fetch', 'axios'],
+  python: ['urllib', 'requests', 'httpx'],
+};
+const POLL_MS = 500;
+
+async function generate(order: object): Promise<Generation> {
+  let reply = await api<Generation>('POST', '/generate', order);
+  while (reply.status === 'queued' || reply.status === 'running') {
+    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    reply = await api('GET', path`/generate/status/${reply.job_id ?? ''}`);
+  }
+  if (reply.status === 'failed') throw new Error(reply.error);
+  return reply;
+}
+
+export function Generate({ query }: PageProps) {
+  const loading = useGet<{ services: Service[] }>('/services');
+  return (
+    <Page title="Generate" hint="A typed client with auth and tests, from a published schema.">
+      <Loaded from={loading}>
+        {({ services }) => {
+          const ids = services.filter(({ latest_version }) => latest_version).map(({ id }) => id);
+          const service = query.service ?? ids[0];
+          if (service === undefined)
+            return (
+              <Panel>
+                <Empty>
+                  No schema has been published to the <a href={link(['registry'])}>registry</a> yet.
+                </Empty>
+              </Panel>
+            );
+          return <Order services={ids} service={service} query={query} />;
+        }}
+      </Loaded>
+    </Page>
+  );
+}
+
+function Order({
+  services,
+  service,
+  query,
+}: { services: string[]; service: string } & Pick<PageProps, 'query'>) {
+  const versions =
+    useGet<{ schemas: Version[] }>(path`/registry/services/${service}/schemas`).data?.schemas ?? [];
+  const [result, setResult] = useState<Generation & { name: string }>();
+  const task = useTask();
+  const {
+    version = 'latest',
+    language = 'typescript',
+    framework = FRAMEWORKS[language]?.[0],
+    use_case,
+  } = query;
+  const submit = async () => {
+    setResult(undefined);
+    setResult({
+      ...(await generate({ schema_id: `${service}@${version}`, language, framework, use_case })),
+      name: `${service}-${language}`,
+    });
+  };
+  return (
+    <>
+      <Form class="panel pad fields" onSubmit={() => task.run(submit)}>
+        <Select
+          label="Service"
+          options={services}
+          value={service}
+          onChange={(chosen) => setQuery({ service: chosen, version: undefined })}
+        />
+        <Select
+          label="Version"
+          any="Latest"
+          options={versions.map((one) => one.version)}
+          {...inQuery(query, 'version')}
+        />
+        <Select
+          label="Language"
+          options={Object.keys(FRAMEWORKS)}
+          value={language}
+          onChange={(chosen) => setQuery({ language: chosen, framework: undefined })}
+        />
+        <Select
+          label="Framework"
+          options={FRAMEWORKS[language] ?? []}
+          {...inQuery(query, 'framework')}
+          value={framework}
+        />
+        <Input
+          label="Use case"
+          placeholder="Optional, such as: place an order"
+          isWide
+          {...inQuery(query, 'use_case')}
+        />
+        <button class="primary" aria-busy={task.isBusy}>
+          Generate
+        </button>
+      </Form>
+      <Failure error={task.error} />
+      {result ? (
+        <Files {...result} />
+      ) : (
+        !task.error && (
+          <Panel>
+            <Empty>
+              {task.isBusy
+                ? 'Generating…'
+                : 'A use case chooses the endpoints. Without one, the client has all of them.'}
+            </Empty>
+          </Panel>
+        )
+      )}
+    </>
+  );
+}
+
+function Files({ name, files, endpoints, notices, model }: Generation & { name: string }) {
+  const [shown, setShown] = useState(files[0]?.path);
+  const saveZip = () =>
+    download(
+      `${name}.zip`,
+      new Blob([zipSync(Object.fromEntries(files.map((file) => [file.path, strToU8(file.content)])))]),
+    );
+  return (
+    <>
+      {notices.map((notice) => (
+        <Note key={notice} tone="warn">
+          {sentence(notice)}
+        </Note>
+      ))}
+      {model && (
+        <Note tone="info">
+          {model} wrote the integration file. It fits the contract, but has not been run.
+        </Note>
+      )}
+      <Panel
+        title={endpoints.length > 3 ? `${endpoints.length} endpoints` : endpoints.join(', ')}
+        aside={<button onClick={saveZip}>Download ZIP</button>}
+      >
+        <Tabs label="Files" options={files.map((file) => file.path)} value={shown} onChange={setShown}>
+          <Code key={shown} text={files.find((file) => file.path === shown)?.content ?? ''} />
+        </Tabs>
+      </Panel>
+    </>
+  );
+}

@@ -1,0 +1,104 @@
+import { hasRole, withQuery } from '../../api.js';
+import { useGet } from '../../loading.js';
+import { link, type PageProps } from '../../place.js';
+import { Select, inQuery } from '../../ui/controls.js';
+import { Loaded, Page, Panel, Table } from '../../ui/layout.js';
+import { Badge, Time } from '../../ui/values.js';
+import { DraftedReview, LearnedReview, type Drafted, type Learned } from './review.js';
+import { Workbench } from './workbench.js';
+
+const REFRESH_MS = 5000;
+
+export function Mappings(props: PageProps) {
+  const [kind, id = ''] = props.steps;
+  if (kind === 'sidecar') return <LearnedReview id={id} />;
+  if (kind === 'registry') return <DraftedReview id={id} query={props.query} />;
+  return kind === 'learn' || !(props.me.parts.includes('sidecar') || hasDrafts(props)) ? (
+    <Workbench />
+  ) : (
+    <List {...props} />
+  );
+}
+
+const hasDrafts = ({ me }: PageProps): boolean => me.parts.includes('registry') && hasRole(me, 'consumer');
+
+function List(props: PageProps) {
+  const { me, query } = props;
+  const { state } = query;
+  const learned = useGet<{ mappings: Learned[] }>(
+    me.parts.includes('sidecar') ? withQuery('/mappings', { state }) : undefined,
+    REFRESH_MS,
+  );
+  const drafted = useGet<{ mappings: Drafted[] }>(
+    hasDrafts(props) ? withQuery('/registry/mappings', { state }) : undefined,
+    REFRESH_MS,
+  );
+  const none = (otherwise: string) => (state ? `None is ${state}.` : otherwise);
+  return (
+    <Page
+      title="Mappings"
+      hint="A proposed mapping changes nothing until it is approved."
+      actions={
+        <a class="button primary" href={link(['mappings', 'learn'])}>
+          Learn a mapping
+        </a>
+      }
+    >
+      <div class="fields">
+        <Select
+          label="State"
+          any="All"
+          options={['proposed', 'active', 'rejected', 'replaced', 'outdated']}
+          {...inQuery(query, 'state')}
+        />
+      </div>
+      {me.parts.includes('sidecar') && (
+        <Panel title="Learned by the sidecar">
+          <Loaded from={learned}>
+            {({ mappings }) => (
+              <Table
+                rows={mappings}
+                keyOf={({ id }) => id}
+                empty={none(
+                  'None yet. They come from examples, from schemas, and from an upstream that changes shape.',
+                )}
+                columns={{
+                  For: ({ id, subject }) => <a href={link(['mappings', 'sidecar', id])}>{subject}</a>,
+                  Route: ({ route }) => route,
+                  Origin: ({ origin }) => origin,
+                  State: (one) => <Badge word={one.state} />,
+                  Created: ({ createdAt }) => <Time at={createdAt} />,
+                }}
+              />
+            )}
+          </Loaded>
+        </Panel>
+      )}
+      {hasDrafts(props) && (
+        <Panel title="Drafted by the registry">
+          <Loaded from={drafted}>
+            {({ mappings }) => (
+              <Table
+                rows={mappings}
+                keyOf={({ id }) => id}
+                empty={none('None yet. One is drafted when a new version breaks a consumer of yours.')}
+                columns={{
+                  For: (one) => (
+                    <a href={link(['mappings', 'registry', one.id])}>
+                      {one.service_id} {one.from_version} → {one.to_version}
+                    </a>
+                  ),
+                  Consumer: ({ consumer }) => consumer,
+                  Origin: ({ origin }) => origin,
+                  'Left open': ({ open_count }) => open_count,
+                  State: (one) => <Badge word={one.state} />,
+                  Created: ({ created_at }) => <Time at={created_at} />,
+                }}
+              />
+            )}
+          </Loaded>
+        </Panel>
+      )}
+    </Page>
+  );
+}

@@ -1,0 +1,234 @@
+// One version of a mapping, whether a sidecar learned it or the registry drafted it.
+import { api, path } from '../../api.js';
+import { useGet, useTask, type Loading, type Task } from '../../loading.js';
+import { go, link, type PageProps } from '../../place.js';
+import { Confirm, Tabs, inQuery } from '../../ui/controls.js';
+import { Facts, Failure, Loaded, Note, Page, Panel, sentence } from '../../ui/layout.js';
+import { Badge, Time } from '../../ui/values.js';
+import { MappingPanels, type Reviewed } from './editor.js';
+
+export interface Learned {
+  id: string;
+  route: string;
+  slot: string;
+  subject: string;
+  version: string;
+  origin: string;
+  state: string;
+  createdAt: string;
+}
+
+export interface Drafted {
+  id: string;
+  service_id: string;
+  consumer: string;
+  org_id: string;
+  from_version: string;
+  to_version: string;
+  origin: string;
+  state: string;
+  open_count: number;
+  created_at: string;
+}
+
+interface Operation {
+  operation: string;
+  upstream?: { method: string; path: string; query: Record<string, string>; headers: Record<string, string> };
+  open: string[];
+  request?: Reviewed;
+  response?: Reviewed;
+}
+
+/** `target` is the mapping's path in the API. */
+function Decisions({
+  target,
+  loading: { data, reload },
+  task,
+  caution = '',
+}: {
+  target: string;
+  loading: Loading<{ state: string }>;
+  task: Task;
+  caution?: string;
+}) {
+  const decide = (decision: string) => () =>
+    task.run(() => api('POST', `${target}/${decision}`).then(reload));
+  if (!data) return null;
+  if (data.state === 'active')
+    return (
+      <Confirm
+        label="Roll back"
+        kind="danger"
+        outcome="Live traffic goes back to the version before this one, or to no mapping if there was none."
+        onConfirm={decide('rollback')}
+      />
+    );
+  return (
+    <>
+      {data.state === 'proposed' && (
+        <button class="danger" onClick={decide('reject')}>
+          Reject
+        </button>
+      )}
+      <Confirm
+        label="Approve"
+        kind="primary"
+        outcome={`It applies to live traffic within seconds. ${caution}`}
+        onConfirm={decide('accept')}
+      />
+    </>
+  );
+}
+
+const proposing = (kind: string, target: string, about: object = {}, query?: PageProps['query']) => ({
+  label: 'Save as a proposal',
+  save: async (mapping: unknown) =>
+    go(
+      ['mappings', kind, (await api<{ id: string }>('POST', `${target}/edit`, { ...about, mapping })).id],
+      query,
+    ),
+});
+
+export function LearnedReview({ id }: { id: string }) {
+  const target = path`/mappings/${id}`;
+  const loading = useGet<Learned & Reviewed & { doubt?: string }>(target);
+  const task = useTask();
+  return (
+    <Page
+      under="Mappings"
+      title={loading.data?.subject ?? 'Mapping'}
+      actions={<Decisions target={target} loading={loading} task={task} />}
+    >
+      <Failure error={task.error} />
+      <Loaded from={loading}>
+        {(found) => (
+          <>
+            <Facts
+              of={{
+                State: <Badge word={found.state} />,
+                Route: found.route,
+                Body: found.slot,
+                Origin: found.origin,
+                Version: <code>{found.version}</code>,
+                Created: <Time at={found.createdAt} />,
+              }}
+            />
+            {found.doubt && <Note tone="info">It waits for a person: {found.doubt}</Note>}
+            <MappingPanels title="Rules" body={found} saving={proposing('sidecar', target)} />
+          </>
+        )}
+      </Loaded>
+    </Page>
+  );
+}
+
+export function DraftedReview({ id, query }: { id: string } & Pick<PageProps, 'query'>) {
+  const target = path`/registry/mappings/${id}`;
+  const loading = useGet<Drafted & { base_path: string; operations: Operation[] }>(target);
+  const task = useTask();
+  const { data } = loading;
+  const caution = `The upstream must serve ${data?.to_version ?? ''} by then.`;
+  return (
+    <Page
+      under="Mappings"
+      title={data ? `${data.service_id} for ${data.consumer}` : 'Mapping'}
+      actions={<Decisions target={target} loading={loading} task={task} caution={caution} />}
+    >
+      <Failure error={task.error} />
+      <Loaded from={loading}>
+        {({
+          state,
+          service_id,
+          from_version: from,
+          to_version: to,
+          org_id,
+          origin,
+          open_count,
+          created_at,
+          base_path,
+          operations,
+        }) => {
+          const shown =
+            operations.find(({ operation }) => operation === query.operation) ??
+            operations.find((one) => one.request ?? one.response) ??
+            operations[0];
+          const Versions = (
+            <a href={link(['registry', service_id], { from, to })}>
+              {from} → {to}
+            </a>
+          );
+          return (
+            <>
+              <Facts
+                of={{
+                  State: <Badge word={state} />,
+                  Versions,
+                  Organisation: org_id,
+                  Origin: origin,
+                  'Left open': open_count,
+                  Created: <Time at={created_at} />,
+                }}
+              />
+              <Panel>
+                <Tabs
+                  label="Operations"
+                  options={operations.map(({ operation }) => operation)}
+                  {...inQuery(query, 'operation')}
+                  value={shown?.operation}
+                >
+                  {shown && <Envelope {...shown} basePath={base_path} />}
+                </Tabs>
+              </Panel>
+              {(['request', 'response'] as const).map((direction) => {
+                const [body, operation] = [shown?.[direction], shown?.operation];
+                const saving = proposing('registry', target, { operation, direction }, { operation });
+                return (
+                  body && (
+                    <MappingPanels
+                      key={`${operation ?? ''} ${direction}`}
+                      title={`The ${direction}, with a made-up sample`}
+                      body={body}
+                      saving={saving}
+                    />
+                  )
+                );
+              })}
+            </>
+          );
+        }}
+      </Loaded>
+    </Page>
+  );
+}
+
+function Envelope({ upstream, open, basePath }: Operation & { basePath: string }) {
+  const renames = Object.entries({ ...upstream?.query, ...upstream?.headers });
+  return (
+    <div class="pad stack">
+      {upstream && (
+        <p>
+          It goes to{' '}
+          <code>
+            {upstream.method} {basePath + upstream.path}
+          </code>
+          {renames.map(([from, to]) => (
+            <span key={from}>
+              , with <code>{from}</code> as <code>{to}</code>
+            </span>
+          ))}
+          .
+        </p>
+      )}
+      {open.length > 0 && (
+        <Note tone="warn">
+          Nothing makes up for these changes:
+          <ul>
+            {open.map((change) => (
+              <li key={change}>{sentence(change)}</li>
+            ))}
+          </ul>
+        </Note>
+      )}
+    </div>
+  );
+}
