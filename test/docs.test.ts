@@ -1,5 +1,6 @@
 // The manual's examples run, and it names all that there is.
 import { readFileSync, readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Config } from '../src/config/config.js';
 import { settingsSchema } from '../src/config/settings.js';
@@ -14,7 +15,9 @@ import { createInjectorMetrics, createMetrics } from '../src/telemetry/metrics.j
 const read = (file) => readFileSync(new URL(`../${file}`, import.meta.url), 'utf8');
 const pages = [
   'README.md',
-  ...readdirSync(new URL('../docs', import.meta.url)).map((file) => `docs/${file}`),
+  ...readdirSync(new URL('../docs', import.meta.url))
+    .filter((file) => file.endsWith('.md'))
+    .map((file) => `docs/${file}`),
 ];
 const manual = pages.map(read).join('\n');
 const blocks = (text, language) =>
@@ -46,4 +49,21 @@ test('every setting, step and metric is in the manual', () => {
     (name) => !new RegExp(`[\`.]${name}[\`.:]`).test(manual),
   );
   expect([settings.length > 50, missing]).toEqual([true, []]);
+});
+
+test('every link leads to a file, and to a heading in it', () => {
+  const anchorsOf = (text) =>
+    [...text.matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!http)([^)#]*)(?:#([^)]*))?\)/g)].flatMap(([link, file, anchor]) => {
+      const text = read(file ? join(dirname(page), file) : page);
+      return anchor === undefined || anchorsOf(text).includes(anchor) ? [] : [`${page}: ${link}`];
+    }),
+  );
+  expect(broken).toEqual([]);
 });

@@ -1,9 +1,10 @@
 // What a request costs: bare Envoy, the Go processor and Sqoin, on one core.
 import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { TRANSLATING, startBareEnvoy, startGoProcessor, startSqoin, startUpstream } from '../contenders.js';
 import { document } from '../documents.js';
-import { race } from '../load.js';
-import { megabytes, stopAll } from '../processes.js';
+import { load, race } from '../load.js';
+import { cpuMicroseconds, megabytes, stopAll } from '../processes.js';
 import { aim, column, median, number, ratios, spread, table } from '../report.js';
 
 const GOALS = { 1: 0.75, 6: 0.9, 600: 1 };
@@ -55,6 +56,40 @@ export async function translation({ sizes = Object.keys(GOALS), ...timing }) {
   }
 }
 
+const RATES = [20, 100, 500];
+const PACED_SECONDS = 15;
+
+/** Below saturation Sqoin has time to record, which is then most of its work. */
+export async function paced() {
+  const sqoin = await startSqoin(await startUpstream(), { routes: [TRANSLATING] });
+  const body = document(1000);
+  const send = async (rate) => {
+    const [replies, startedAt] = [[], performance.now()];
+    while (replies.length < rate * PACED_SECONDS) {
+      await sleep(Math.max(0, startedAt + (replies.length * 1000) / rate - performance.now()));
+      replies.push(fetch(`${sqoin.url}/users`, { method: 'POST', body }).then((reply) => reply.text()));
+    }
+    return (await Promise.all(replies)).length;
+  };
+  await load(sqoin, { path: '/users', body, seconds: sqoin.warmUpSeconds });
+  await send(100);
+  const rows = [];
+  for (const rate of RATES) {
+    const [cpu, recorded] = [cpuMicroseconds(sqoin.pid), await sqoin.metric('sqoin_recordings_total')];
+    const count = await send(rate);
+    const used = cpuMicroseconds(sqoin.pid) - cpu;
+    rows.push(
+      [
+        rate,
+        used / 1e6 / PACED_SECONDS,
+        used / count,
+        ((await sqoin.metric('sqoin_recordings_total')) - recorded) / count,
+      ].map(number),
+    );
+  }
+  table('At a fixed rate, 1 KB', ['Requests/s', 'Cores', 'CPU, µs', 'Share recorded'], rows);
+}
+
 export async function standby(timing) {
   const upstream = await startUpstream();
   const contenders = {
@@ -74,4 +109,5 @@ export async function standby(timing) {
   aim('Standby against bare Envoy', ratios(turns['Sqoin on standby'], turns.Envoy, 'perSecond'), {
     atLeast: 0.7,
   });
+  aim('Standby against Go', ratios(turns['Sqoin on standby'], turns.Go, 'perSecond'), { atLeast: 2 });
 }

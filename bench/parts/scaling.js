@@ -8,6 +8,8 @@ import { newFolder, start } from '../processes.js';
 import { aim, median, number, table } from '../report.js';
 
 const REPORT_USE = `data:text/javascript,process.on("exit",()=>console.error(JSON.stringify(process.resourceUsage())))`;
+/** The time of a run of this size is that of the start, and is taken off the others. */
+const NEXT_TO_NOTHING = 0.01;
 const RENAME = { fields: [{ target: 'f_name', source: 'firstName' }], others: 'keep' };
 
 function fileWith(name, content) {
@@ -26,8 +28,8 @@ const CASES = {
   'Body: 300 of 60 KB, one field renamed': (times) => transform(RENAME, 300, 60_000 * times),
   'Array: 50 of 1,000 elements, each mapped': (times) => transform(EACH_ORDER, 50, 113_000 * times),
   'File: 20,000 rows of 1 KB': (times) => transform(RENAME, 20_000 * times, 1000),
-  'Examples: 30 pairs of 1 KB': (times) => [
-    ...['learn', '--examples', fileWith('examples.json', examples(30 * times))],
+  'Examples: 200 pairs of 1 KB': (times) => [
+    ...['learn', '--examples', fileWith('examples.json', examples(200 * times))],
     ...['--out', join(newFolder(), 'mapping.json')],
   ],
 };
@@ -43,9 +45,12 @@ async function use(args) {
 export async function scaling({ rounds }) {
   const rows = [];
   for (const [name, commandFor] of Object.entries(CASES)) {
-    const commands = [1, 10].map(commandFor);
+    const commands = [NEXT_TO_NOTHING, 1, 10].map(commandFor);
     const runs = [];
-    while (runs.length < rounds) runs.push([await use(commands[0]), await use(commands[1])]);
+    while (runs.length < rounds) {
+      const [start, ...sized] = [await use(commands[0]), await use(commands[1]), await use(commands[2])];
+      runs.push(sized.map(({ ms, megabytes }) => ({ ms: ms - start.ms, megabytes })));
+    }
     const middle = (figure) => [0, 1].map((size) => number(median(runs.map((run) => run[size][figure]))));
     rows.push([name, ...middle('ms'), ...middle('megabytes')]);
     for (const [figure, word] of Object.entries({ ms: 'Time', megabytes: 'Memory' })) {

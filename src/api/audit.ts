@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { z } from 'zod';
 import { followAudit } from '../auth/audit-feed.js';
 import { CATEGORIES, OUTCOMES, type Audit, type AuditEvent } from '../auth/audit.js';
-import { SqoinError } from '../errors.js';
+import { Seats } from '../auth/rate-limit.js';
 import { dayOrTime, timeRange } from './contract.js';
 import { check, type Endpoint } from './endpoint.js';
 
@@ -57,8 +57,7 @@ function csvCell(text: string): string {
   return `"${text.replace(/^(?=\s*[=+@-]|[\t\r])/, "'").replaceAll('"', '""')}"`;
 }
 
-const MAX_STREAMS = 100;
-let streams = 0;
+const streams = new Seats('streams', 50);
 
 const stream: Endpoint<Audit> = {
   method: 'GET',
@@ -66,16 +65,14 @@ const stream: Endpoint<Audit> = {
   summary: 'The audit log as it grows, as server-sent events. Last-Event-ID resumes it',
   access: [],
   query: streamQuery,
-  handle({ query, headers, recheck, signal }, audit) {
+  handle({ query, headers, caller, recheck, signal }, audit) {
     const options = {
       filter: check(streamQuery, query),
       lastId: check(eventId.optional(), headers['last-event-id']),
       recheck,
       signal,
     };
-    if (streams >= MAX_STREAMS) throw new SqoinError('BUSY', `${MAX_STREAMS} streams are open`);
-    streams++;
-    signal.addEventListener('abort', () => streams--);
+    signal.addEventListener('abort', streams.take(caller?.org ?? ''));
     return {
       body: Readable.from(frames(followAudit(audit, options))),
       contentType: 'text/event-stream',

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Access } from '../auth/access.js';
-import { ROLES, belongsTo, forbidden, hasRole } from '../auth/caller.js';
+import { KEY_ROLES, ROLES, belongsTo, forbidden, hasRole } from '../auth/caller.js';
 import { NAME } from '../config/names.js';
 import { action, created, type Action } from './action.js';
 import { ApiError } from './endpoint.js';
@@ -19,7 +19,7 @@ export const line = z
   .min(1)
   .max(200)
   .regex(/^\P{Cc}*$/u, 'expected one line');
-const role = z.enum(ROLES);
+const role = z.enum(KEY_ROLES);
 
 /** `parts` are what this process runs. */
 export const authActions = ({ keys, tokens, orgs, settings }: Access, parts: readonly string[]): Action[] => [
@@ -127,7 +127,10 @@ export const authActions = ({ keys, tokens, orgs, settings }: Access, parts: rea
     input: z.strictObject({ id: name, name: line.optional() }),
     event: 'auth.org_created',
     status: created,
-    run: ({ id, name: title = id }, caller) => orgs.create(caller, { id, name: title }),
+    run: async ({ id, name: title = id }, caller) => ({
+      ...(await orgs.create(caller, { id, name: title })),
+      org_id: id,
+    }),
   }),
   action({
     route: 'GET /orgs',

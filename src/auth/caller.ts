@@ -1,7 +1,9 @@
 import { SqoinError } from '../errors.js';
 
 export const ROLES = ['provider', 'consumer', 'admin'] as const;
-export type Role = (typeof ROLES)[number];
+/** A `sidecar` may only check in and fetch a schema, since its key lies in every pod. */
+export const KEY_ROLES = [...ROLES, 'sidecar'] as const;
+export type Role = (typeof KEY_ROLES)[number];
 
 /** Who is behind a credential. */
 export interface Caller {

@@ -37,7 +37,11 @@ export class Orgs {
   /** The organisation that a call is for. Only the operator may name another than its own. */
   async actingFor(caller: Caller, org = caller.org): Promise<string> {
     if (!belongsTo(caller, org)) throw forbidden(`your credential is for the organisation "${caller.org}"`);
-    if (org !== caller.org && !(await this.records.get(org))) throw notFound('organisation', org);
+    return org === caller.org ? org : this.known(org);
+  }
+
+  async known(org: string): Promise<string> {
+    if (org !== this.home() && !(await this.records.get(org))) throw notFound('organisation', org);
     return org;
   }
 }

@@ -38,3 +38,22 @@ export class RateLimit {
     return window && window.endsAt > Date.now() ? window : { count: 0, endsAt: Date.now() + WINDOW_MS };
   }
 }
+
+/** Connections that last, counted for each organisation. */
+export class Seats {
+  private readonly taken = new Map<string, number>();
+
+  constructor(
+    private readonly what: string,
+    private readonly limit: number,
+  ) {}
+
+  /** Gives the way to leave. */
+  take(org: string): () => void {
+    const add = (count: number) => void this.taken.set(org, (this.taken.get(org) ?? 0) + count);
+    if (this.taken.get(org) === this.limit)
+      throw new SqoinError('BUSY', `your organisation has ${this.limit} ${this.what} open`);
+    add(1);
+    return () => add(-1);
+  }
+}

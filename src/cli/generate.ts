@@ -59,7 +59,7 @@ async function fromRegistry({ url, service }: GenerateFlags, wishes: Wishes): Pr
 }
 
 function fromFile(file: string, flags: GenerateFlags, wishes: Wishes): Promise<Generated> {
-  const { outline, json } = outlineOf(readText(file));
+  const { outline, json } = outlineOf(readText(file), file);
   const order = orderOf(wishes, outline.title ?? basename(file), outline, []);
   return withModel(loadConfig(configFile(flags.config)), (llm) => generateHere(json, order, llm));
 }

@@ -1,7 +1,10 @@
+import { codeOf } from '../errors.js';
 import { readText } from '../formats/text.js';
-import { callApi } from '../http/call-api.js';
+import { callApi, type Remote } from '../http/call-api.js';
 import { fromPlain } from '../json/convert.js';
 import { asList, memberAt } from '../json/parse.js';
+import { textsIn } from '../registry/contract.js';
+import { outlineOf } from '../registry/outline.js';
 import { registryAt, textAt } from './admin-client.js';
 import { printable } from './describe.js';
 
@@ -18,17 +21,14 @@ export async function publish(
   file: string,
   { url, service, as: version, tag: tags, shareWith, dryRun }: PublishFlags,
 ): Promise<void> {
-  const [name, org_id] = service.split('.').reverse();
-  const body = {
-    service: name,
-    org_id,
-    schema: readText(file),
-    version,
-    tags,
-    shared_with: shareWith,
-    dry_run: dryRun,
-  };
-  const reply = await callApi(registryAt(url), 'POST', '/registry/schemas', fromPlain(body));
+  const [, org_id, name] = /^(?:([^.]*)\.)?(.*)$/s.exec(service) ?? [];
+  const registry = registryAt(url);
+  const schema = readText(file);
+  // So that a mistake is named by its own file.
+  outlineOf(schema, file);
+  const shared_with = shareWith && [...new Set([...(await sharedWith(registry, service)), ...shareWith])];
+  const body = { service: name, org_id, schema, version, tags, shared_with, dry_run: dryRun };
+  const reply = await callApi(registry, 'POST', '/registry/schemas', fromPlain(body));
   const [id, result, bump] = [textAt(reply, 'id'), textAt(reply, 'result'), textAt(reply, 'change', 'bump')];
   const what = `${id}${bump && `, a ${bump} version`}.`;
   console.log(
@@ -52,4 +52,15 @@ export async function publish(
       console.log(printable(`  ${textAt(change, 'operation')}: ${textAt(change, 'message')}`));
   }
   if (dryRun && conflicts.length > 0) process.exitCode = 1;
+}
+
+async function sharedWith(registry: Remote, service: string): Promise<string[]> {
+  try {
+    return textsIn(
+      memberAt(await callApi(registry, 'GET', `/services/${encodeURIComponent(service)}`), 'shared_with'),
+    );
+  } catch (error) {
+    if (codeOf(error) === 'NOT_FOUND') return [];
+    throw error;
+  }
 }

@@ -33,7 +33,7 @@ export function addRegistryCommands(program: Command): void {
     .requiredOption('--service <name>')
     .option('--as <version>', 'in place of the one that follows from the change')
     .option('--tag <tag>', 'may be repeated', repeatable)
-    .option('--share-with <org>', 'an organisation that may see it; may be repeated', repeatable)
+    .option('--share-with <org>', 'one more organisation that may see it; may be repeated', repeatable)
     .option('--dry-run', 'store nothing, and exit 1 if it would break a consumer')
     .addOption(urlOption())
     .action(async (file: string, flags: PublishFlags) => (await import('./publish.js')).publish(file, flags));

@@ -2,6 +2,7 @@ import type { StandbyStream } from '../envoy/filter.js';
 import type { Body } from '../gateway/crossing.js';
 import type { Exchange, Step } from '../gateway/exchange.js';
 import type { Gateway } from '../gateway/gateway.js';
+import { waitingSince } from '../gateway/heavy-mappings.js';
 import { noteMistake } from '../gateway/mistakes.js';
 import { saysUnavailable } from '../gateway/policy.js';
 import { errorResponse, type Direction } from '../gateway/refusal.js';
@@ -129,7 +130,7 @@ export class ProcessingStream implements Handler<ProcessingRequest> {
   /** Only a request is ever turned away. Once there is a response, the upstream has done its work. */
   private turnAway(exchange: Exchange, bytes: number, sentBy: number, unchanged: ProcessingResponse) {
     const { load, limits } = this.gateway.services;
-    const excess = load.excess(limits, bytes, sentBy);
+    const excess = load.excess(limits, bytes, Math.min(sentBy, waitingSince(exchange.route.name)));
     if (!excess) return undefined;
     this.isDone = true;
     const refusal = exchange.turnAway(excess);

@@ -78,6 +78,8 @@ export class BlindSpots {
     const key = await this.keyOf(route, inquiry, shown);
     const memo = `${key} ${unseen.join()}`;
     if (this.noted.has(memo)) return;
+    const advice = 'A caller will get no outage answers on standby until standby.headers has these';
+    warnRarely(this.options.log, `blind spot ${route}`, { route, headers: unseen.slice(0, 5) }, advice);
     const all = new Set([...unseen, ...(format.decode(await store.get(key)) ?? [])]);
     await store.put(key, format.encode([...all].slice(0, MAX_NAMES)), archive.maxAgeMs + RENEW_MS);
     this.noted.set(memo, true);

@@ -14,6 +14,16 @@ const thread = new Background<MappingTask, MappingResult>('gateway/mapping-threa
 /** The size of the last body that took a mapping too many steps. One as large is not even tried. */
 const heavyFrom = new WeakMap<Mapping, number>();
 
+/** The thread's tasks, oldest first. The first is under way. */
+const tasks = new Set<{ route: string; at: number }>();
+
+/** Since when a body of this route has waited for the thread. */
+export function waitingSince(route: string): number {
+  const [running] = tasks;
+  for (const task of tasks) if (task !== running && task.route === route) return task.at;
+  return Infinity;
+}
+
 export const isHeavy = (mapping: Mapping, schema: Schema | undefined, bytes: number): boolean =>
   bytes >= (heavyFrom.get(mapping) ?? Infinity) || (schema !== undefined && bytes > LARGE_BYTES);
 
@@ -23,6 +33,7 @@ export function noteHeavy(mapping: Mapping, bytes: number): void {
 }
 
 export interface HeavyWork {
+  route: string;
   mapping: Mapping;
   schema: Schema | undefined;
   body: Buffer;
@@ -32,17 +43,21 @@ export interface HeavyWork {
 }
 
 /** Maps, writes and validates on another thread. */
-export async function mapApart({ mapping, schema, envelope, ...rest }: HeavyWork) {
+export async function mapApart({ route, mapping, schema, envelope, ...rest }: HeavyWork) {
   const parts = ENVELOPE_PARTS.flatMap((part) => {
     const value = mapping.usesEnvelope ? envelope(part) : undefined;
     return value === undefined ? [] : [[part, compactJson(value)] as const];
   });
-  const { body, edits, violation } = await thread.run({
-    ...rest,
-    mapping: compactJson(mapping.definition),
-    schema: schema && compactJson(schema.definition),
-    envelope: Object.fromEntries(parts),
-  });
+  const task = { route, at: performance.now() };
+  tasks.add(task);
+  const { body, edits, violation } = await thread
+    .run({
+      ...rest,
+      mapping: compactJson(mapping.definition),
+      schema: schema && compactJson(schema.definition),
+      envelope: Object.fromEntries(parts),
+    })
+    .finally(() => tasks.delete(task));
   return {
     body: body && Buffer.from(body.buffer, body.byteOffset, body.length),
     edits: edits.map((edit) => ({

@@ -136,10 +136,18 @@ export class Translator {
     { bytes: body, maxBytes }: Work,
     input: TranslationInput,
   ): Promise<Translated> {
-    const { translation, envelope, onWait } = input;
+    const { route, translation, envelope, onWait } = input;
     onWait(APART_MS);
     const maxSteps = this.options.limits.maxMappingSteps;
-    const mapped = await mapApart({ mapping, schema: translation.to, body, envelope, maxSteps, maxBytes });
+    const mapped = await mapApart({
+      route: route.name,
+      mapping,
+      schema: translation.to,
+      body,
+      envelope,
+      maxSteps,
+      maxBytes,
+    });
     refuseIf(translation, mapped.violation);
     return mapped;
   }

@@ -7,12 +7,12 @@ import { explain } from '../api/failure.js';
 import type { Gate } from '../api/gate.js';
 import { bearerOf, type Access } from '../auth/access.js';
 import { ROLES } from '../auth/caller.js';
-import { SqoinError } from '../errors.js';
+import { Seats } from '../auth/rate-limit.js';
 import { parseJson } from '../json/parse.js';
 import { toolServer, type Toolbox } from './tools.js';
 
 const PATH = '/mcp/ws';
-const MAX_SOCKETS = 200;
+const seats = new Seats('WebSockets', 100);
 const MAX_DEPTH = 200;
 const PING_MS = 30_000;
 const GOING_AWAY = 1001;
@@ -28,9 +28,9 @@ export function mcpOverWebSocket(toolbox: Toolbox, access: Access, maxBytes: num
     closing.addEventListener('abort', () => sockets.clients.forEach((socket) => socket.close(GOING_AWAY)));
 
     const accept = async (request: IncomingMessage, connection: Duplex, head: Buffer): Promise<void> => {
-      await gate.admit({ method: 'GET', path: PATH, access: ROLES }, request);
-      if (sockets.clients.size >= MAX_SOCKETS)
-        throw new SqoinError('BUSY', `${MAX_SOCKETS} WebSockets are open`);
+      const admitted = await gate.admit({ method: 'GET', path: PATH, access: ROLES }, request);
+      if (connection.destroyed) return;
+      connection.once('close', seats.take(admitted?.org ?? ''));
       const identify = () => access.identify(bearerOf(request.headers.authorization) ?? '');
       const callerNow = async () => {
         const caller = await identify();

@@ -4,7 +4,7 @@ import { Records } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import type { Change } from './diff/change.js';
 import type { MappingEntry } from './mappings.js';
-import type { Service } from './services.js';
+import { isSharedWith, type Service } from './services.js';
 
 /** An application that is written against one version of a service. */
 export interface Consumer {
@@ -52,12 +52,15 @@ export class Consumers {
     this.records = new Records(store, 'consumers');
   }
 
-  /** A provider sees all of its consumers, and another organisation only its own. */
+  /** A provider sees all of its consumers, and another organisation only its own. One that has lost access no longer counts. */
   async of(caller: Caller, service: Service): Promise<Consumer[]> {
     const isProvider = belongsTo(caller, service.org_id);
     const all = await this.records.list();
     return all
-      .filter(({ service_id, org_id }) => service_id === service.id && (isProvider || org_id === caller.org))
+      .filter(
+        ({ service_id, org_id }) =>
+          service_id === service.id && isSharedWith(org_id, service) && (isProvider || org_id === caller.org),
+      )
       .sort((a, b) => a.id.localeCompare(b.id));
   }
 

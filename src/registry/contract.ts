@@ -2,6 +2,7 @@
 import { SqoinError } from '../errors.js';
 import { asList, asObject, asText, memberAt, memberOf } from '../json/parse.js';
 import type { Json, JsonObject } from '../json/value.js';
+import { extractSchema } from '../schema/extract.js';
 import { dereference, isOpenApi, operationsOf, type Operation } from '../schema/openapi.js';
 import { expandShortApi, isShortApi } from './short-api.js';
 
@@ -10,8 +11,8 @@ export interface Parameter {
   place: string;
   name: string;
   isRequired: boolean;
-  /** A list is sent by repeating the parameter, and not with commas. */
-  repeats: boolean;
+  /** How a list or an object goes into a query: `repeat`, `spread`, `brackets`, or what joins a list. Empty for anything else. */
+  style: string;
   schema: Json;
 }
 
@@ -26,6 +27,8 @@ export interface Endpoint {
   id: string | undefined;
   summary: string | undefined;
   isDeprecated: boolean;
+  /** Where it has its own. */
+  baseUrls: string[];
   parameters: Parameter[];
   request: { isRequired: boolean; content: Content };
   responses: ReadonlyMap<string, { headers: Parameter[]; content: Content }>;
@@ -48,6 +51,8 @@ export interface Contract {
   endpoints: Endpoint[];
 }
 
+const MAX_NAME = 1000;
+
 export const isTrue = (value: Json | undefined): boolean => asText(value) === 'true';
 export const textsIn = (list: Json | undefined): string[] =>
   (asList(list) ?? []).flatMap((item) => asText(item) ?? []);
@@ -67,7 +72,18 @@ export function readContract(source: Json, name: string): Contract {
     const schemes = new Map(
       [...(asObject(schemesIn(document))?.keys() ?? [])].map((one) => schemeOf(document, one)),
     );
+    // The short form is written by hand, and a version cannot be taken back.
+    if (document !== source) for (const endpoint of endpoints) checkSchemas(document, endpoint);
     return { name, document, baseUrls, basePath, schemes, endpoints };
+  } catch (cause) {
+    throw blame(name, cause);
+  }
+}
+
+function checkSchemas(document: Json, { name, request, responses }: Endpoint): void {
+  try {
+    for (const { content } of [request, ...responses.values()])
+      for (const schema of content.values()) extractSchema(document, schema, 'response');
   } catch (cause) {
     throw blame(name, cause);
   }
@@ -91,6 +107,8 @@ function baseUrlsOf(document: Json): string[] {
 }
 
 function endpointOf(document: Json, { name, id, members, pathItem }: Operation): Endpoint {
+  if (name.length > MAX_NAME)
+    throw new SqoinError('INVALID_SPEC', `a path is longer than ${MAX_NAME} characters`);
   const inherited = (key: string) => members.get(key) ?? memberOf(document, key);
   // An operation's parameter takes the place of its path's.
   const byPlace = new Map<string, JsonObject>();
@@ -99,7 +117,7 @@ function endpointOf(document: Json, { name, id, members, pathItem }: Operation):
     if (parameter) byPlace.set(['in', 'name'].map((key) => asText(parameter.get(key))).join(' '), parameter);
   }
   const parameters = [...byPlace.values()].map((one) =>
-    parameterOf(one, asText(one.get('in')), asText(one.get('name'))),
+    parameterOf(document, one, asText(one.get('in')), asText(one.get('name'))),
   );
   const isInBody = ({ place }: Parameter) => place === 'body' || place === 'formData';
 
@@ -109,7 +127,7 @@ function endpointOf(document: Json, { name, id, members, pathItem }: Operation):
     .map(([status, value]) => {
       const response = dereference(document, value);
       const headers = entriesOf(response?.get('headers')).map(([header, one]) =>
-        parameterOf(dereference(document, one) ?? new Map<string, Json>(), 'header', header),
+        parameterOf(document, dereference(document, one) ?? new Map<string, Json>(), 'header', header),
       );
       const content = contentOf(response) ?? forEachType(inherited('produces'), response?.get('schema'));
       return [status.toUpperCase().replace('DEFAULT', 'default'), { headers, content }] as const;
@@ -120,6 +138,7 @@ function endpointOf(document: Json, { name, id, members, pathItem }: Operation):
     path: name.slice(name.indexOf(' ') + 1),
     id,
     summary: asText(members.get('summary') ?? members.get('description')),
+    baseUrls: baseUrlsOf(members.has('servers') ? members : pathItem),
     isDeprecated: isTrue(members.get('deprecated')),
     parameters: parameters.filter((one) => !isInBody(one)),
     request: body
@@ -130,19 +149,31 @@ function endpointOf(document: Json, { name, id, members, pathItem }: Operation):
   };
 }
 
-function parameterOf(members: JsonObject, place = '', name = ''): Parameter {
+function parameterOf(document: Json, members: JsonObject, place = '', name = ''): Parameter {
   const [inContent] = contentOf(members)?.values() ?? [];
   // OpenAPI 2 has a schema's keywords on the parameter itself.
   const schema = members.get('schema') ?? inContent ?? members;
-  const repeats =
-    place === 'query' &&
-    (schema === members
-      ? asText(members.get('collectionFormat')) === 'multi'
-      : asText(members.get('explode')) !== 'false');
-  return { place, name, repeats, isRequired: place === 'path' || isTrue(members.get('required')), schema };
+  const style = place === 'query' ? styleOf(members, dereference(document, schema), schema === members) : '';
+  return { place, name, style, isRequired: place === 'path' || isTrue(members.get('required')), schema };
 }
 
-const plainType = (type: string): string => type.replace(/\s*;.*/, '').toLowerCase();
+const SEPARATORS = new Map(
+  Object.entries({ ssv: ' ', spaceDelimited: ' ', pipes: '|', pipeDelimited: '|', tsv: '\t' }),
+);
+
+function styleOf(parameter: JsonObject, schema: JsonObject | undefined, isOpenApi2: boolean): string {
+  const stated =
+    asText(parameter.get(isOpenApi2 ? 'collectionFormat' : 'style')) ?? (isOpenApi2 ? 'csv' : 'form');
+  const type = asText(schema?.get('type'));
+  if (type === 'object' || schema?.has('properties')) return stated === 'deepObject' ? 'brackets' : 'spread';
+  if (type !== 'array' && !schema?.has('items')) return '';
+  const explodes = parameter.has('explode')
+    ? isTrue(parameter.get('explode'))
+    : stated === 'form' || stated === 'multi';
+  return explodes ? 'repeat' : (SEPARATORS.get(stated) ?? ',');
+}
+
+const plainType = (type: string): string => (type.split(';', 1)[0] ?? '').trim().toLowerCase();
 
 function contentOf(message: JsonObject | undefined): Content | undefined {
   if (!message?.has('content')) return undefined;

@@ -4,6 +4,7 @@ import { SqoinError } from '../errors.js';
 import { isHeaderName, isReservedHeader } from '../http/message.js';
 import { isPathTemplate } from '../http/path-template.js';
 import { mapChildren } from '../json/convert.js';
+import { digest } from '../json/digest.js';
 import { asList, asObject } from '../json/parse.js';
 import type { Json } from '../json/value.js';
 import { compactJson } from '../json/write.js';
@@ -14,7 +15,8 @@ import { compiledOnUse } from '../schema/spec.js';
 import { sampleOf, standaloneBodyOf } from './bodies.js';
 import type { Contract, Endpoint } from './contract.js';
 import type { Change } from './diff/change.js';
-import { diffContracts, pairEndpoints } from './diff/diff.js';
+import { diffContracts, isSureMove, pairEndpoints } from './diff/diff.js';
+import { withFormerNames } from './diff/path-parameters.js';
 
 /** JSON is held as text here, so that it stays exact in the store and between threads. */
 export interface BodyMapping {
@@ -27,13 +29,16 @@ export interface BodyMapping {
 export interface MappedOperation extends Partial<Record<Direction, BodyMapping>> {
   /** As the consumer's version has it. */
   operation: string;
+  /** A digest of the changes that it answers. While they stay the same, so does what a person made of it. */
+  basis: string;
   /** Absent if there is nothing to send it to. The path has the consumer's names for its parameters. */
   upstream?: { method: string; path: string; query: Record<string, string>; headers: Record<string, string> };
   /** Breaking changes that nothing here makes up for. */
   open: string[];
 }
 
-const PARAMETER = /\{[^}]*\}/g;
+/** Changes that a body's mapping makes up for, or else lists as open itself. */
+const MATTER_OF_SHAPE = / (was removed|is new|has changed from|can (now|no longer) be ")/;
 
 /** Only those of the operations that need something. */
 export function draftOperations(
@@ -57,11 +62,12 @@ export function draftOperations(
       const mapped =
         now &&
         mapOperation({ contract: before, endpoint: old }, { contract: after, endpoint: now }, own, chance);
+      const drafted = mapped ?? {
+        operation: old.name,
+        open: [now ? 'its path cannot be rewritten' : 'the operation was removed'],
+      };
       return [
-        mapped ?? {
-          operation: old.name,
-          open: [now ? 'its path cannot be rewritten' : 'the operation was removed'],
-        },
+        { ...drafted, basis: digest(old.name, now?.name ?? '', own.map(({ message }) => message).join()) },
       ];
     });
 }
@@ -76,7 +82,7 @@ function mapOperation(
   server: Side,
   changes: readonly Change[],
   chance: Chance,
-): MappedOperation | undefined {
+): Omit<MappedOperation, 'basis'> | undefined {
   const path = pathFor(consumer, server);
   if (path === undefined) return undefined;
   const upstream = {
@@ -100,20 +106,23 @@ function mapOperation(
   ].map((place) => place.toLowerCase());
   const isMet = (change: Change) => {
     const body = bodyChangedBy(change);
-    return change.path === '' || renamed.includes(change.path.toLowerCase()) || (body && bodies[body]);
+    const isMapped = renamed.includes(change.path.toLowerCase()) || (body && bodies[body]);
+    return change.path === '' || (isMapped && MATTER_OF_SHAPE.test(change.message.slice(change.path.length)));
   };
-  const open = changes
-    .filter((change) => change.severity === 'breaking' && !isMet(change))
-    .map(({ message }) => message);
+  const open = [
+    ...(isSureMove(consumer.endpoint, server.endpoint)
+      ? []
+      : [`it is only a guess, by the paths, that ${server.endpoint.name} is the same operation`]),
+    ...changes
+      .filter((change) => (change.severity === 'breaking' || change.path === 'servers') && !isMet(change))
+      .map(({ message }) => message),
+  ];
   return { operation: consumer.endpoint.name, upstream, ...bodies, open };
 }
 
-/** Parameters are paired by their order. */
 function pathFor(consumer: Side, server: Side): string | undefined {
-  const names = consumer.endpoint.path.match(PARAMETER) ?? [];
-  if (names.length !== (server.endpoint.path.match(PARAMETER)?.length ?? 0)) return undefined;
-  let position = 0;
-  const path = server.endpoint.path.replace(PARAMETER, () => names[position++] ?? '');
+  const path = withFormerNames(consumer.endpoint, server.endpoint);
+  if (path === undefined) return undefined;
   const rewritten = path === consumer.endpoint.path ? ['/**', '/**'] : [consumer.endpoint.path, path];
   return [consumer, server].every(({ contract }, side) =>
     isPathTemplate(contract.basePath + (rewritten[side] ?? '')),

@@ -1,7 +1,8 @@
-import { createHash } from 'node:crypto';
 import { SqoinError } from '../errors.js';
+import { digest } from '../json/digest.js';
 import { parseJson } from '../json/parse.js';
 import { compactJson } from '../json/write.js';
+import type { State } from '../learn/catalog/revision.js';
 import { generateMapping } from '../learn/generate.js';
 import { compileMapping } from '../mapping/compile.js';
 import { DIRECTIONS } from '../schema/extract.js';
@@ -10,20 +11,23 @@ import { conflictsOf, scopeOf, type Consumer } from './consumers.js';
 import type { MappedOperation } from './draft.js';
 import { inSpecThread } from './in-thread.js';
 import { Jobs } from './jobs.js';
+import type { MappingBody, MappingEntry } from './mappings.js';
 import type { Registry } from './registry.js';
-import { versionOf, type Service } from './services.js';
-import { majorOf } from './versions.js';
+import { isSharedWith, versionOf, type Service } from './services.js';
 
 const MAX_MODEL_CALLS = 20;
 /** Most drafts are then in the reply. The others follow. */
 const WAIT_MS = 20_000;
 
-const digestOf = (value: unknown): string => createHash('sha256').update(JSON.stringify(value)).digest('hex');
+const digestOf = (value: unknown): string => digest(JSON.stringify(value));
 const exact = (text: string) => parseJson(text, { eager: true, maxDepth: Infinity });
 
-/** Changes when the consumer may need another draft. Only a new major version can break it anew. */
+/** Changes when the consumer may need another draft. */
 const markOf = (consumer: Consumer, service: Service): string =>
-  digestOf([majorOf(versionOf(service).version), scopeOf(consumer)]);
+  digestOf([versionOf(service).digest, scopeOf(consumer)]);
+
+const sumOf = ({ base_path, operations }: Omit<MappingBody, 'consumer'>): string =>
+  digestOf([operations.length > 0 && base_path, operations.map(({ basis }) => basis)]);
 
 /** Sees to it that each consumer that the latest version breaks has a mapping to review. */
 export class Drafter {
@@ -39,11 +43,7 @@ export class Drafter {
     const ids = [];
     for (const consumer of consumers) {
       const mark = markOf(consumer, service);
-      if (
-        consumer.drafted?.mark === mark ||
-        majorOf(consumer.version) === majorOf(versionOf(service).version)
-      )
-        continue;
+      if (consumer.drafted?.mark === mark || consumer.version === versionOf(service).version) continue;
       const id = digestOf([consumer.id, mark]);
       await this.jobs.submit(id, consumer.org_id, consumer.id);
       ids.push(id);
@@ -59,7 +59,7 @@ export class Drafter {
     const { consumers, services } = this.registry;
     const consumer = await consumers.records.get(id);
     const service = consumer && (await services.records.get(consumer.service_id));
-    if (!consumer || !service) return null;
+    if (!consumer || !service || !isSharedWith(consumer.org_id, service)) return null;
     const mark = markOf(consumer, service);
     if (consumer.drafted?.mark === mark) return null;
     const problem = await this.draft(consumer, service).then(
@@ -76,34 +76,41 @@ export class Drafter {
   private async draft(consumer: Consumer, service: Service): Promise<void> {
     const { specs, mappings, options } = this.registry;
     const [from, to] = [versionOf(service, consumer.version), versionOf(service)];
-    if (conflictsOf(consumer, (await specs.diff(from.digest, to.digest)).changes).length === 0) return;
+    const [old, { base_path }] = [await specs.outline(from.digest), await specs.outline(to.digest)];
+    const isAffected =
+      old.base_path !== base_path ||
+      conflictsOf(consumer, (await specs.diff(from.digest, to.digest)).changes).length > 0;
+    const inState = (state: State) => consumer.mappings.find((one) => one.state === state);
+    // After a provider has gone back, an active mapping does harm, and an empty one is proposed in its place.
+    if (!isAffected && !inState('active')) return mappings.withdraw(consumer.id);
 
-    // What has been reviewed or edited stays as it is, and only endpoints that are new to the consumer are added.
-    const forThisMajor = consumer.mappings.filter(
-      ({ to_version }) => majorOf(to_version) === majorOf(to.version),
-    );
-    const standing = ['proposed', 'active']
-      .map((state) => forThisMajor.find((one) => one.state === state))
-      .find(Boolean);
-    const last = standing ?? forThisMajor.at(-1);
-    const known = last ? (await mappings.body(last.id)).operations : [];
-    const kept = standing ? known : [];
-    const isIn = (some: readonly MappedOperation[], name: string) =>
-      some.some(({ operation }) => operation === name);
-
-    const scope = scopeOf(consumer) ?? (await specs.outline(from.digest)).endpoints.map(({ name }) => name);
     const pair = { before: await specs.json(from.digest), after: await specs.json(to.digest) };
-    const drafted = await inSpecThread('draft', {
-      ...pair,
-      operations: scope.filter((name) => !isIn(kept, name)),
-    });
-    if (drafted.every(({ operation }) => isIn(known, operation))) return;
+    const scope = scopeOf(consumer) ?? old.endpoints.map(({ name }) => name);
+    const drafted = isAffected ? await inSpecThread('draft', { ...pair, operations: scope }) : [];
+    const bodyOf = async (entry: MappingEntry | undefined) => entry && (await mappings.body(entry.id));
+    const [proposed, active, latest] = await Promise.all(
+      [
+        inState('proposed'),
+        inState('active'),
+        consumer.mappings.findLast(({ state }) => state !== 'outdated'),
+      ].map(bodyOf),
+    );
+    const isSame = (body: MappingBody | undefined) =>
+      body && sumOf(body) === sumOf({ base_path, operations: drafted });
+    if (isSame(latest)) return;
+    if (isSame(active)) return mappings.withdraw(consumer.id);
 
-    const origin = (await this.finishByModel(pair, drafted)) ? 'model' : 'schemas';
-    const { base_path } = await specs.outline(to.digest);
+    const known = [...(proposed?.operations ?? []), ...(active?.operations ?? [])];
+    const operations = drafted.map((one) => known.find(({ basis }) => basis === one.basis) ?? one);
+    const origin = (await this.finishByModel(
+      pair,
+      operations.filter((one) => !known.includes(one)),
+    ))
+      ? 'model'
+      : 'schemas';
     const id = await mappings.propose(
       { to_version: to.version, origin },
-      { consumer: consumer.id, base_path, operations: [...kept, ...drafted] },
+      { consumer: consumer.id, base_path, operations },
     );
     const detail = `${consumer.name}: ${service.id} ${from.version} to ${to.version}`;
     await options.access.audit.record({

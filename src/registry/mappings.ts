@@ -48,6 +48,9 @@ const openCount = (operations: readonly MappedOperation[]): number =>
     ...(response?.open ?? []),
   ]).length;
 
+const withoutProposal = (entries: readonly MappingEntry[]): MappingEntry[] =>
+  entries.map((one) => (one.state === 'proposed' ? { ...one, state: 'outdated' } : one));
+
 export class Mappings {
   private readonly bodies: Records<MappingBody>;
 
@@ -94,9 +97,7 @@ export class Mappings {
     let forgotten: MappingEntry[] = [];
     await this.consumers.records.update(body.consumer, (consumer) => {
       if (!consumer) throw notFound('consumer', body.consumer);
-      const earlier = consumer.mappings.map((one): MappingEntry =>
-        one.state === 'proposed' ? { ...one, state: 'outdated' } : one,
-      );
+      const earlier = withoutProposal(consumer.mappings);
       const active = earlier.find(({ state }) => state === 'active');
       forgotten = earlier.slice(0, -MAX_KEPT).filter((one) => one !== active && one.id !== active?.replaced);
       return { ...consumer, mappings: [...earlier.filter((one) => !forgotten.includes(one)), entry] };
@@ -105,16 +106,30 @@ export class Mappings {
     return id;
   }
 
+  /** For a proposal that nothing calls for any more. */
+  async withdraw(consumerId: string): Promise<void> {
+    await this.consumers.records.update(
+      consumerId,
+      (found) => found && { ...found, mappings: withoutProposal(found.mappings) },
+    );
+  }
+
   async forget(entries: readonly MappingEntry[]): Promise<void> {
     for (const { id } of entries) await this.bodies.remove(id);
   }
 
   async edit(
-    { entry, body }: FoundMapping,
+    { consumer, entry, body }: FoundMapping,
     operation: string,
     direction: Direction,
     definition: Json,
   ): Promise<string> {
+    const proposal = consumer.mappings.find(({ state }) => state === 'proposed') ?? entry;
+    if (proposal !== entry)
+      throw new SqoinError(
+        'WRONG_STATE',
+        `${proposal.id} is proposed, and this would replace it; edit or reject that one`,
+      );
     const edited = body.operations.find((one) => one.operation === operation && one.upstream);
     if (!edited) throw new SqoinError('UNKNOWN_OPERATION', 'this mapping sends no such operation on');
     const { definition: checked, usesEnvelope } = compileMapping(definition);
@@ -156,6 +171,8 @@ function checkUsable(operation: MappedOperation): void {
 function decided(entries: readonly MappingEntry[], id: string, decision: Decision): MappingEntry[] {
   const active = entries.find(({ state }) => state === 'active');
   const isActive = active?.id === id;
+  if (entries.some((one) => one.id === id && one.state === 'outdated'))
+    throw new SqoinError('WRONG_STATE', 'a later change has outdated this mapping');
   if (isActive === (decision !== 'rollback')) {
     const problem = isActive
       ? 'this mapping is active; roll it back to take it out of service'

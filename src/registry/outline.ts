@@ -25,9 +25,9 @@ const DATA = /^(example|examples|default|enum|const|x-.*)$/;
 const NAMED = /^(properties|schemas|definitions|\$defs|responses|parameters|headers)$/;
 
 /** `json` is the spec as it is stored. */
-export function outlineOf(text: string): { outline: Outline; json: string } {
-  const source = parse(text);
-  const contract = readContract(source, 'schema');
+export function outlineOf(text: string, name = 'schema'): { outline: Outline; json: string } {
+  const source = parse(text, name);
+  const contract = readContract(source, name);
   const { document, basePath, endpoints } = contract;
   if (endpoints.length === 0) throw new SqoinError('INVALID_SPEC', 'the schema has no endpoints');
   if (endpoints.length > MAX_ENDPOINTS)
@@ -46,9 +46,12 @@ export function outlineOf(text: string): { outline: Outline; json: string } {
   return { outline, json: compactJson(source) };
 }
 
-function parse(text: string): Json {
+function parse(text: string, name: string): Json {
   try {
-    return Document.parse(text, /^\s*\{\s*"/.test(text) ? 'schema.json' : 'schema.yaml').value;
+    return Document.parse(
+      text,
+      name.includes('.') ? name : `${name}.${/^\s*\{\s*"/.test(text) ? 'json' : 'yaml'}`,
+    ).value;
   } catch (cause) {
     throw new SqoinError('INVALID_SPEC', messageOf(cause), { cause });
   }

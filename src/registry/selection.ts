@@ -10,13 +10,19 @@ const formOf = (name: string): string =>
     .replace(/^\w+\s+/, (method) => `${method.trim().toUpperCase()} `)
     .replace(/\{[^}]*\}|(?<=\/):[\w-]+/g, '{}');
 
+const indexes = new WeakMap<Outline, Map<string, string>>();
+
 /** Takes `GET /pets/{id}`, with any name for the parameter, or an operationId. */
-export function endpointIn({ endpoints }: Outline, wanted: string): string {
-  const form = formOf(wanted);
-  const found =
-    endpoints.find(({ name, id }) => name === wanted || id === wanted) ??
-    endpoints.find(({ name }) => formOf(name) === form);
-  if (found) return found.name;
+export function endpointIn(outline: Outline, wanted: string): string {
+  const { endpoints } = outline;
+  const index =
+    indexes.get(outline) ??
+    new Map(
+      endpoints.flatMap(({ name, id = name }) => [formOf(name), id, name].map((key) => [key, name] as const)),
+    );
+  indexes.set(outline, index);
+  const found = index.get(wanted) ?? index.get(formOf(wanted));
+  if (found) return found;
   const nearest = closest(
     wanted.slice(0, 200),
     endpoints.map(({ name }) => name),
@@ -29,7 +35,7 @@ export function endpointIn({ endpoints }: Outline, wanted: string): string {
 
 const VERBS: Readonly<Record<string, string>> = {
   GET: 'get read fetch show find look list search view',
-  POST: 'create add make send submit new',
+  POST: 'create add make send submit new place book register upload',
   PUT: 'update replace change edit set',
   PATCH: 'update change edit set',
   DELETE: 'delete remove cancel',
@@ -39,6 +45,7 @@ const FILLERS = new Set(
     ' ',
   ),
 );
+const MAX_CLAUSES = 30;
 /** Of the best score. */
 const NEAR_BEST = 0.75;
 
@@ -63,12 +70,12 @@ export function endpointsFor({ endpoints }: Outline, useCase: string): string[] 
     );
     return { name, nouns, verbs: stemsOf(VERBS[method] ?? '') };
   });
-  const rarity = (word: string) =>
-    Math.log(1 + endpoints.length / described.filter(({ nouns }) => nouns.has(word)).length);
-  const hasNoun = (words: Set<string>) =>
-    [...words].some((word) => described.some(({ nouns }) => nouns.has(word)));
+  const counts = new Map<string, number>();
+  for (const { nouns } of described) for (const noun of nouns) counts.set(noun, (counts.get(noun) ?? 0) + 1);
+  const rarity = (word: string) => Math.log(1 + endpoints.length / (counts.get(word) ?? 1));
+  const hasNoun = (words: Set<string>) => [...words].some((word) => counts.has(word));
 
-  const chosen = useCase.split(/[,;.]|\b(?:and|then)\b/).flatMap((clause) => {
+  const chosen = useCase.split(/[,;.]|\b(?:and|then)\b/, MAX_CLAUSES).flatMap((clause) => {
     const own = stemsOf(clause);
     // In "create and delete pets", the first clause takes its noun from the whole.
     const words = [...(hasNoun(own) ? own : stemsOf(useCase))];
@@ -81,5 +88,5 @@ export function endpointsFor({ endpoints }: Outline, useCase: string): string[] 
       ? []
       : scored.filter(({ score }) => score > 0 && score >= best * NEAR_BEST).map(({ name }) => name);
   });
-  return endpoints.map(({ name }) => name).filter((name) => chosen.includes(name));
+  return [...new Set(chosen)];
 }

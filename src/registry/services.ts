@@ -45,8 +45,15 @@ const UNLISTED: Listing = { description: '', tags: [], visibility: 'org', shared
 
 export const schemaId = (service: Service, { version }: Version): string => `${service.id}@${version}`;
 
-const isVisible = (caller: Caller, { org_id, visibility, shared_with }: Service): boolean =>
-  belongsTo(caller, org_id) || visibility === 'public' || shared_with.includes(caller.org);
+export const isSharedWith = (org: string, { org_id, visibility, shared_with }: Service): boolean =>
+  org === org_id || visibility === 'public' || shared_with.includes(org);
+
+const isVisible = (caller: Caller, service: Service): boolean =>
+  caller.isOperator || isSharedWith(caller.org, service);
+
+/** A name alone means the caller's own service. */
+export const fullServiceId = ({ org }: Caller, id: string): string =>
+  id.includes('.') ? id : `${org}.${id}`;
 
 export class Services {
   readonly records: Records<Service>;
@@ -70,9 +77,8 @@ export class Services {
       .sort((a, b) => a.id.localeCompare(b.id));
   }
 
-  /** A name alone means the caller's own service. */
   async find(caller: Caller, id: string): Promise<Service> {
-    const service = await this.records.get(id.includes('.') ? id : `${caller.org}.${id}`);
+    const service = await this.records.get(fullServiceId(caller, id));
     if (!service || !isVisible(caller, service)) throw notFound('service', id);
     return service;
   }

@@ -11,6 +11,7 @@ const parameter = z.looseObject({
   in: z.enum(['path', 'query', 'header', 'cookie', 'body']).optional(),
   type: z.enum(['string', 'integer', 'number', 'boolean', 'array', 'object']).optional(),
   required: z.boolean().default(false),
+  schema: schema.optional(),
 });
 const kindOfAuth = z
   .string()
@@ -25,7 +26,9 @@ const shortApi = z.object({
     )
     .nullish(),
   endpoints: z.array(
-    z.object({
+    z.strictObject({
+      summary: z.string().optional(),
+      description: z.string().optional(),
       path: z.string().startsWith('/'),
       method: z
         .string()
@@ -68,7 +71,13 @@ export function expandShortApi(document: Json): Json {
     const [request, response] = ['request_schema', 'response_schema'].map((key) =>
       memberAt(document, 'endpoints', index, key),
     );
-    paths.set(path, methods.set(endpoint.method, operationOf(path, endpoint.parameters, request, response)));
+    paths.set(
+      path,
+      methods.set(endpoint.method, {
+        summary: endpoint.summary ?? endpoint.description,
+        ...operationOf(path, endpoint.parameters, request, response),
+      }),
+    );
   }
   const { type = 'none', header } = data.auth ?? {};
   const scheme =
@@ -91,11 +100,11 @@ function operationOf(
   request: Json | undefined,
   response: Json | undefined,
 ) {
-  const all = given.map(({ name, in: place, required, ...schema }) => ({
+  const all = given.map(({ name, in: place, required, schema, ...keywords }) => ({
     name,
     in: place ?? (path.includes(`{${name}}`) ? 'path' : 'query'),
     required,
-    schema,
+    schema: { ...keywords, ...schema },
   }));
   const fields = all.filter((one) => one.in === 'body');
   const ofFields = {

@@ -7,8 +7,6 @@ function partsOf(version: string): [number, number, number] {
   return [major, minor, patch];
 }
 
-export const majorOf = (version: string): number => partsOf(version)[0];
-
 function isBefore(a: string, b: string): boolean {
   const others = partsOf(b);
   return (

@@ -1,7 +1,7 @@
 import { SqoinError } from '../errors.js';
 import { header, type HttpRequest } from '../http/message.js';
 import type { StoredResponse } from '../recording/recording.js';
-import type { Log } from '../telemetry/log.js';
+import { warnRarely, type Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { Hangs } from './hangs.js';
 import { realIds } from './provisional.js';
@@ -42,12 +42,16 @@ export class Courier {
       return 0;
     }
     const contents = openContents(sealer, ticket);
-    if (!contents)
+    if (!contents) {
+      const advice =
+        'A queued write was sealed with another key, and holds up its caller; restore that key, or drop the write';
+      warnRarely(this.options.log, 'queue key', { id: ticket.id }, advice);
       return this.setBack(ticket, {
         action: 'wait',
         code: 'WRONG_KEY',
         error: 'SQOIN_QUEUE_KEY does not open it',
       });
+    }
 
     let request: HttpRequest;
     try {

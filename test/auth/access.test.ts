@@ -130,6 +130,7 @@ describe('the audit log', () => {
       'tool.call ok',
       'session.opened ok',
       'auth.key_created ok',
+      'auth.org_created ok',
     ]);
     expect((await own.get('/audit?category=schema&q=USERS')).events).toMatchObject([
       { actor: own.id, target: 'audited.users@1.0.0' },

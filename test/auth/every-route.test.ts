@@ -69,17 +69,17 @@ const REGISTRY = [
   ['GET /registry/mappings', 'list_mappings', 'consumer', {}, 'own'],
   ['GET /registry/mappings/{mapping_id}', 'get_mapping', 'consumer', mapping, 404],
   [
-    'POST /registry/mappings/{mapping_id}/edit',
-    'edit_mapping',
-    'consumer',
-    { ...mapping, operation: 'POST /users', direction: 'request', mapping: { fields: [] } },
-    404,
-  ],
-  [
     'POST /registry/mappings/{mapping_id}/{decision}',
     'review_mapping',
     'consumer',
     { ...mapping, decision: 'reject' },
+    404,
+  ],
+  [
+    'POST /registry/mappings/{mapping_id}/edit',
+    'edit_mapping',
+    'consumer',
+    { ...mapping, operation: 'POST /users', direction: 'request', mapping: { fields: [] } },
     404,
   ],
   ['POST /sessions', 'register_service', 'provider', { service: 'users', org_id: 'acme' }, 403],
@@ -148,6 +148,7 @@ async function populate(server) {
   const wrongRole = { consumer: provider, provider: user, admin: provider, operator: provider };
   return {
     ...server,
+    pod: await server.member('acme', 'sidecar'),
     things,
     rightful,
     wrongRole,
@@ -219,6 +220,7 @@ test.each([
   const { status, text } = await send(stranger, route, input);
   expect(status).toBe(foreign === 'own' ? 200 : foreign);
   if (foreign === 'own') expect(text).not.toMatch(SECRETS);
+  if (!/check-in|openapi/.test(route)) expect((await send(server.pod, route, input)).status).toBe(403);
   // Or the refusals above could be for a mistake in the row.
   const success = await send(rightful[role], route, input);
   expect(success.status, success.text).toBeLessThan(300);

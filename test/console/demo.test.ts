@@ -125,10 +125,8 @@ describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {
     await page.goBack();
     await row('dead').getByRole('link').click();
     await tab.shows('a total above zero', tab.panel('Real'));
-    const ended = () => facts().locator('time').last().getAttribute('datetime');
-    const before = await ended();
     await tab.button('Retry').click();
-    await expect.poll(async () => (await ended()) > before).toBe(true);
+    await tab.shows(/dead.*Attempts\s+([2-9]|\d\d)/s, facts());
     await tab.confirm('Drop');
     await tab.shows('dropped', facts());
   });

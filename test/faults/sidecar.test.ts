@@ -100,6 +100,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
     await upstream.start();
     process.kill(worker, 'SIGKILL');
     await expect.poll(() => proxy.output.stderr).toContain('is being replaced');
+    await expect.poll(workerOf).toBeGreaterThan(0);
     expect(await counted()).toBe(live + cached + 200);
     expect(new Set((await burst()).map(({ mode }) => mode))).toEqual(new Set(['live']));
     const successor = workerOf();
@@ -126,6 +127,26 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
     await expect.poll(stallOnce).toContain('limits.maxDelayMs (20)');
     await traffic.more('live');
     expect((await traffic.stop()).wrong).toBe(0);
+  });
+
+  test('requests are refused while the bodies of their route wait for the mapping thread, and no others', async () => {
+    const mapping = {
+      fields: [{ target: '$', source: '$', each: { fields: [{ target: 'b', expr: 'a + 1' }] } }],
+    };
+    const routes = [
+      { name: 'heavy', match: { path: '/heavy' }, request: { mapping }, record: false },
+      ITEMS_ROUTE,
+    ];
+    const proxy = await startProxy(await startUpstream(shop), {
+      config: { limits: { maxDelayMs: 500 }, routes },
+    });
+    const json = JSON.stringify(Array.from({ length: 60_000 }, (_, a) => ({ a })));
+    const backlog = Promise.all(Array.from({ length: 20 }, () => proxy.call('/heavy', { json })));
+    const small = async () => (await proxy.call('/heavy', { json: [] })).status;
+    await expect.poll(small).toBe(503);
+    await expect.poll(async () => (await proxy.call('/items/1')).status).toBe(200);
+    await backlog;
+    await expect.poll(small).not.toBe(503);
   });
 
   test('with too much to do it sheds recordings, then refuses at once, and recovers', async () => {

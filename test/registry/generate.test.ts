@@ -17,13 +17,15 @@ const node = { $ref: '#/components/schemas/Array' };
 const AWKWARD = {
   openapi: '3.1.0',
   info: { title: HOSTILE },
-  security: [{ key: [], bearer: [] }],
+  security: [{ key: [], bearer: [] }, { oauth: [] }],
   components: {
     securitySchemes: {
       key: { type: 'apiKey', in: 'header', name: 'X-Api-Key' },
       bearer: { type: 'http', scheme: 'bearer' },
+      oauth: { type: 'oauth2', flows: {} },
     },
     schemas: {
+      Pair: { type: 'array', minItems: 2, maxItems: 2, items: { const: 1 } },
       Array: {
         type: 'object',
         description: HOSTILE,
@@ -48,6 +50,20 @@ const AWKWARD = {
             explode: false,
             schema: { type: 'array', minItems: 2, items: { type: 'boolean' } },
           },
+          {
+            name: 'pipes',
+            in: 'query',
+            required: true,
+            style: 'pipeDelimited',
+            schema: { $ref: '#/components/schemas/Pair' },
+          },
+          {
+            name: 'filter',
+            in: 'query',
+            required: true,
+            schema: { properties: { colour: { const: 'red' } } },
+          },
+          { name: 'toString', in: 'query', schema: { type: 'string' } },
           { name: 'body', in: 'header', required: true, schema: { type: 'integer' } },
           { name: HOSTILE, in: 'query', schema: { type: 'string' } },
         ],
@@ -140,7 +156,7 @@ test('both languages send the same requests, with the credentials', async () => 
   expect(sent[0]).toEqual(sent[1]);
   expect(sent[0][0].slice(0, 4)).toEqual([
     'GET',
-    expect.stringMatching(/^\/base\/things\/[^/]+\?from=(true|false)%2C/),
+    expect.stringMatching(/^\/base\/things\/[^/]+\?from=(true|false)%2C[^&]+&pipes=1%7C1&colour=red$/),
     'Bearer t',
     'k',
   ]);

@@ -164,6 +164,12 @@ describe('a spec that cannot be used', () => {
     [{ hello: 1 }, /^422 .* expected an OpenAPI/],
     [{ openapi: '3.1.0', paths: {} }, /^422 .* no endpoints/],
     [{ endpoints: [{ path: 'a', method: 'GET' }] }, /^422 .*endpoints\[0\].path/],
+    [{ endpoints: [{ path: '/a', method: 'GET', responseSchema: {} }] }, /^422 .*responseSchema/],
+    [
+      { endpoints: [{ path: '/a', method: 'GET', response_schema: { type: 'str' } }] },
+      /^422 .*GET \/a: .*"str" is not a type/,
+    ],
+    [{ endpoints: [{ path: `/${'{'.repeat(500_000)}`, method: 'GET' }] }, /^422 .*a path is longer/],
     ['x'.repeat(1_000_001), /^413 .*limits.maxSpecBytes/],
     ['x'.repeat(1_100_000), /^413 .*limits.maxSpecBytes/],
   ])('%#: is refused with the cause, and leaves nothing behind', async (schema, expected) => {
@@ -192,6 +198,7 @@ test('sqoin publish tells whom a version would break, for CI', async () => {
     code: 0,
     stdout: 'Published acme.cli@1.0.0.\n',
   });
+  await run('v1.json', '--share-with', 'another');
   await consumer.post('/registry/services/acme.cli/consumers', { name: 'web', version: '1.0.0' });
   expect(await run('v2.json', '--dry-run')).toMatchObject({
     code: 1,

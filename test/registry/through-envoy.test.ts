@@ -10,7 +10,7 @@ import { startProxy } from '../harness/sqoin.js';
 import { startUpstream } from '../harness/upstream.js';
 
 describe.skipIf(!tools.envoy)('a breaking version', () => {
-  let registry, provider, consumer, port;
+  let registry, provider, consumer, pods, port;
   const folder = tempFolder();
   beforeAll(async () => {
     port = await freePort();
@@ -19,6 +19,7 @@ describe.skipIf(!tools.envoy)('a breaking version', () => {
       await registry.member('acme', 'provider'),
       await registry.member('shop', 'consumer'),
     ];
+    pods = await registry.member('shop', 'sidecar');
   });
   const publish = (service, schema) =>
     provider.post('/registry/schemas', { service, schema, shared_with: ['shop'] });
@@ -28,7 +29,7 @@ describe.skipIf(!tools.envoy)('a breaking version', () => {
         registry: { url: registry.url, consumer: 'web', pollSeconds: 0.25 },
         routes: [{ name: 'api', ...route }],
       },
-      env: { SQOIN_REGISTRY_KEY: consumer.key },
+      env: { SQOIN_REGISTRY_KEY: pods.key },
       ...more,
     });
   const untilObserved = (service, endpoints) =>

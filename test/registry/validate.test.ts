@@ -91,8 +91,34 @@ test.each([
     'client = ApiClient()\nclient.get_users(size=1)',
     'error: GET /users needs page_size; error: GET /users takes no size',
   ],
-  ['py', 'def broken(:', 'error: this is not valid Python'],
+  ['py', 'def broken(:', /^error: no call .*; warning: this may not be valid Python$/],
   ['py', `x = ${'"a" + '.repeat(20_000)}"a"`, /^error/],
+  [
+    'py',
+    'def f():\n  yield\nrequests.put(BASE + "/teams", headers=headers)',
+    /^error: \/v1\/teams takes GET/,
+  ],
+  [
+    'py',
+    'def a():\n  url = f"{BASE}/teams"\n  requests.get(url, headers=headers)\ndef b():\n  url = BASE + "/users/1"\n  requests.get(url, headers=headers)\n  url = BASE + "/users/search"\n  requests.get(url, headers=headers)',
+    'GET /teams; GET /users/{id}; GET /users/search',
+  ],
+  [
+    'py',
+    'async def a():\n  async with httpx.AsyncClient(base_url=BASE, headers=headers) as c:\n    await c.get(f"users/{i}")\n  cache.get("/tmp/x")',
+    'GET /users/{id}',
+  ],
+  [
+    'ts',
+    'function a() { const url = BASE + "/teams"; fetch(url, { headers }) } function b() { const url = BASE + "/nope"; fetch(url) }',
+    /^error: the API has no \/v1\/nope/,
+  ],
+  [
+    'ts',
+    'const url = new URL("users", base); url.searchParams.set("pageSize", "1"); fetch(url, { headers }); const tag = <b>x</b>',
+    'GET /users',
+  ],
+  ['ts', 'fetch("https://users.example/teams", { headers })', /^error: the API has no \/teams/],
 ])('%#: %s', (ending, code, expected) => {
   expect(verdict(ending, code)).toEqual(
     typeof expected === 'string' ? expected : expect.stringMatching(expected),

@@ -57,7 +57,9 @@ describe.skipIf(!tools.envoy)('a route on standby', () => {
     writeFiles(proxy.folder, {
       'sqoin.yaml': { routes: routes.with(4, { name: 'rest', response: { mapping: RENAME } }) },
     });
-    await expect.poll(() => proxy.output.stderr).toContain('which requests are on standby needs a restart');
+    await expect
+      .poll(() => proxy.output.stderr)
+      .toContain('on standby, or to the match of one above it, needs a restart');
   });
 
   test('in your own Envoy: a header that tells callers apart must be named, and Sqoin may be down', async () => {

@@ -4,7 +4,7 @@ import { APPLICATION } from '../../config/names.js';
 import { conflictsWith } from '../../registry/publish.js';
 import type { Registry } from '../../registry/registry.js';
 import { endpointIn } from '../../registry/selection.js';
-import { versionOf } from '../../registry/services.js';
+import { fullServiceId, versionOf } from '../../registry/services.js';
 import { action, type Action } from '../action.js';
 import { orgId } from '../auth.js';
 import { endpoints, serviceId, version } from './fields.js';
@@ -69,7 +69,12 @@ export function consumerActions(registry: Registry): Action[] {
       input: identity,
       event: 'schema.consumer_removed',
       async run(input, caller) {
-        const consumer = await consumers.remove((await identify(caller, input)).key);
+        // It may have lost access to the service by now.
+        const [service_id, org_id] = [
+          fullServiceId(caller, input.service_id),
+          await options.access.orgs.actingFor(caller, input.org_id),
+        ];
+        const consumer = await consumers.remove({ ...input, service_id, org_id });
         await mappings.forget(consumer.mappings);
         return consumerView({ ...consumer, mappings: [] });
       },
@@ -94,7 +99,7 @@ export function consumerActions(registry: Registry): Action[] {
     action({
       route: 'POST /registry/services/{service_id}/check-in',
       summary: 'For sidecars: report the endpoints that were called, and get the approved mapping',
-      roles: ['consumer'],
+      roles: ['consumer', 'sidecar'],
       input: identity.extend({ observed: endpoints.default([]), etag: z.string().optional() }),
       async run(input, caller) {
         const { service, outline, key } = await identify(caller, input);

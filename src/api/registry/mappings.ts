@@ -60,6 +60,7 @@ export function mappingActions({ mappings }: Registry): Action[] {
         for (const one of found.body.operations)
           operations.push({
             ...one,
+            basis: undefined,
             request: await bodyView(one.request),
             response: await bodyView(one.response),
           });

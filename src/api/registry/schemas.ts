@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { ROLES, type Caller } from '../../auth/caller.js';
+import { KEY_ROLES, ROLES, type Caller } from '../../auth/caller.js';
 import { SqoinError } from '../../errors.js';
 import { inSpecThread } from '../../registry/in-thread.js';
 import { publish } from '../../registry/publish.js';
@@ -122,6 +122,7 @@ export function schemaActions(registry: Registry): Action[] {
       async run(input, caller, given) {
         const content = async () => {
           if (oneOf(input, 'schema', 'session_id') === 'session_id') {
+            oneOf(input, 'service', 'session_id');
             const session = await sessions.findAs('provider', caller, input.session_id ?? '');
             const service = await services.own(caller, session.service_id);
             const all = [...(await samples.of(session.id)), ...input.code_samples];
@@ -199,7 +200,7 @@ export function schemaActions(registry: Registry): Action[] {
     action({
       route: 'GET /registry/schemas/{schema_id}/openapi',
       summary: 'A published schema alone, as OpenAPI even if it was published in the short form',
-      roles: ROLES,
+      roles: KEY_ROLES,
       input: z.strictObject({ schema_id: schemaId }),
       async run(input, caller) {
         const { digest } = (await services.findVersion(caller, input.schema_id)).version;

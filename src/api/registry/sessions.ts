@@ -34,10 +34,9 @@ export function sessionActions(registry: Registry): Action[] {
       status: created,
       async run(input, caller) {
         const org = await options.access.orgs.actingFor(caller, input.org_id);
+        const consumer_org = await options.access.orgs.known(input.consumer_org ?? org);
         const { id } = await services.register(org, input.service, input);
-        return view(
-          await sessions.open({ service_id: id, provider_org: org, consumer_org: input.consumer_org ?? org }),
-        );
+        return view(await sessions.open({ service_id: id, provider_org: org, consumer_org }));
       },
     }),
     action({

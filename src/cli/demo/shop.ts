@@ -8,7 +8,8 @@ export class Shop {
   hasChanged = false;
   private readonly orders: { name: string; cents: number }[] = [];
 
-  readonly answer = (method: string, path: string, body: string): Answer => {
+  readonly answer = (method: string, target: string, body: string): Answer => {
+    const [path = ''] = target.split('?');
     const [, version, id] = /^\/v([12])\/orders(?:\/ord-(\d+))?$/.exec(path) ?? [];
     if (version !== undefined)
       return method === 'POST' ? this.place(version, body) : this.order(version, Number(id), 200);

@@ -50,7 +50,7 @@ export class Showcase {
   async fill(configFile: string): Promise<void> {
     await this.publish('v1', 'The first version.');
     process.env.SQOIN_REGISTRY_KEY = textAt(
-      await this.api('/auth/keys', { name: 'checkout sidecar', role: 'consumer' }),
+      await this.api('/auth/keys', { name: 'checkout sidecar', role: 'sidecar' }),
       'key',
     );
     appendFileSync(configFile, moreConfig(this.apiUrl));

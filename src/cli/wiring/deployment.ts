@@ -188,7 +188,9 @@ export class Deployment {
   private checkWiring(config: Config): void {
     const [before, after] = [this.current.config, config].map((one) => sqoinFilters(ownWiringOf(one)));
     if (this.lasting.envoy === 'own' && !isDeepStrictEqual(before, after))
-      throw config.document.at('routes').mistake('a change to which requests are on standby needs a restart');
+      throw config.document
+        .at('routes')
+        .mistake('a change to a route on standby, or to the match of one above it, needs a restart');
   }
 
   async stop(): Promise<void> {

@@ -48,6 +48,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
       upstreamUrl,
       mode,
       specFile,
+      logLevel: options.logLevel,
       hasOwnEnvoy: true,
       hasRegistry: options.hasRegistry,
       extprocAddress: { socketPath: join(folder, 'extproc.sock') },

@@ -16,7 +16,7 @@ function registryOf(config: Config, path: JsonPath): Remote {
   const [url, credential] = [config.settings.registry.url, variable('SQOIN_REGISTRY_KEY')];
   if (url === undefined) throw config.document.at(...path).mistake('this needs registry.url');
   if (credential === undefined)
-    throw config.document.at(...path).mistake("this needs a consumer's API key in SQOIN_REGISTRY_KEY");
+    throw config.document.at(...path).mistake('this needs an API key in SQOIN_REGISTRY_KEY');
   return { url, credential, setting: 'registry.url', timeoutMs: TIMEOUT_MS };
 }
 

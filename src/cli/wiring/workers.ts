@@ -140,11 +140,11 @@ export class Workers {
     this.running.delete(worker);
     const counts = worker.lastReport?.metrics.filter(({ type }) => String(type) !== 'gauge') ?? [];
     this.bygone = await AggregatorRegistry.aggregate([this.bygone, counts]).getMetricsAsJSON();
+    if (!this.stopped) log.error('A worker has ended, and is being replaced once the configuration is valid');
     // A new worker reads the files, so it must not start while they are refused.
     do await sleep(RESTART_MS, undefined, { ref: false });
     while (this.first.deployment.isStale);
     if (this.stopped) return;
-    log.error('A worker has ended, and is being replaced');
     await this.add().catch((error: unknown) =>
       log.error({ error: messageOf(error) }, 'A worker did not start'),
     );

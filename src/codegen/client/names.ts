@@ -10,7 +10,7 @@ export const snake = (words: readonly string[]): string => words.join('_');
 
 /** Python's keywords, and what the generated methods use themselves. */
 const RESERVED = new Set(
-  'and as assert async await break class continue def del elif else except finally for from global if import in is lambda nonlocal not or pass raise return try while with yield self segment commas models constructor'.split(
+  'and as assert async await break class continue def del elif else except finally for from global if import in is lambda nonlocal not or pass raise return try while with yield self segment joined models'.split(
     ' ',
   ),
 );
@@ -20,7 +20,11 @@ export class Identifiers {
   private readonly used: Set<string>;
 
   constructor(taken: readonly string[] = []) {
-    this.used = new Set(taken);
+    // An input that leaves out `toString` would still have one.
+    this.used = new Set([
+      ...taken,
+      ...Object.getOwnPropertyNames(Object.prototype).map((name) => name.toLowerCase()),
+    ]);
   }
 
   claim(text: string, filler: string): string[] {
@@ -44,7 +48,7 @@ export class Identifiers {
 
 /** From all endpoints, so that a method has the same name whichever of them a client has. Each has two words or more. */
 export function methodNames({ endpoints }: Contract): Map<Endpoint, string[]> {
-  const names = new Identifiers(['tostring', 'valueof', 'hasownproperty']);
+  const names = new Identifiers();
   return new Map(
     endpoints.map((endpoint) => {
       const { id, method, path } = endpoint;

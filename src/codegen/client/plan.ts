@@ -6,6 +6,7 @@ import type { Json } from '../../json/value.js';
 import { bodyOf, jsonIn, sampleOf } from '../../registry/bodies.js';
 import type { Contract, Endpoint, Scheme } from '../../registry/contract.js';
 import { extractSchema, type Direction } from '../../schema/extract.js';
+import { isJsonType } from '../../schema/openapi.js';
 import { Identifiers, camel, methodNames } from './names.js';
 
 export interface Credential {
@@ -22,8 +23,8 @@ export interface Field {
   name: string;
   words: string[];
   isRequired: boolean;
-  /** A list goes as one value with commas. */
-  isJoined: boolean;
+  /** As a parameter's. */
+  style: string;
   schema: Json;
   /** For the tests, if it is required or the body. */
   sample?: Json | undefined;
@@ -65,6 +66,11 @@ export function planClient(contract: Contract, names: readonly string[], chance:
     const { contentType, isText, ...rest } = inputOf(endpoint);
     if (isText)
       notices.push(`${name} takes ${contentType ?? ''}, which the client sends as the text that it is given`);
+    const types = [...endpoint.responses].flatMap(([status, { content }]) =>
+      status.startsWith('2') ? [...content.keys()] : [],
+    );
+    if (types.length > 0 && !types.some((type) => isJsonType(type) || /^text|xml|yaml/.test(type)))
+      notices.push(`${name} gives ${types.join(', ')}, which the client reads as text, and would garble`);
     const fields = rest.fields.map((field) => {
       const isSampled = field.isRequired || field.place === 'body';
       const standalone = () => extractSchema(contract.document, field.schema, 'request');
@@ -88,7 +94,7 @@ export function planClient(contract: Contract, names: readonly string[], chance:
   return {
     title: contract.name,
     baseUrl,
-    credentials: [...credentials.values()].filter((one) =>
+    credentials: [...new Set(credentials.values())].filter((one) =>
       operations.some(({ ways }) => ways.flat().includes(one)),
     ),
     operations,
@@ -105,6 +111,8 @@ export function planClient(contract: Contract, names: readonly string[], chance:
     notices,
   };
 }
+
+export const isJoined = ({ style }: Field): boolean => style.length === 1;
 
 /** One operation's part of `ClientPlan.schemas`, or a field of that. */
 export const schemaIn = (root: Json, ...steps: string[][]): Json =>
@@ -152,17 +160,16 @@ export function inputOf({ path, parameters, request }: Endpoint): {
         place: 'path',
         name,
         isRequired: true,
-        repeats: false,
+        style: '',
         schema: fromPlain({ type: 'string' }),
       },
   );
   const fields: Field[] = [
     ...inPath,
     ...parameters.filter(({ place }) => ['query', 'header', 'cookie'].includes(place)),
-  ].map(({ repeats, schema, ...rest }) => ({
+  ].map(({ schema, ...rest }) => ({
     ...rest,
     words: names.claim(rest.name, 'value'),
-    isJoined: rest.place === 'query' && !repeats && asObject(schema)?.has('items') === true,
     // In OpenAPI 2 the parameter is its own schema, and its `required` is no list.
     schema: asObject(schema)?.has('in')
       ? new Map([...(asObject(schema) ?? [])].filter(([key]) => key !== 'required'))
@@ -181,7 +188,7 @@ export function inputOf({ path, parameters, request }: Endpoint): {
     name: 'body',
     words: ['body'],
     isRequired: request.isRequired,
-    isJoined: false,
+    style: '',
     schema,
   };
   return { fields: [...fields, body], contentType, isText: (json ?? form) === undefined };

@@ -92,8 +92,8 @@ def segment(value: Any) -> str:
     return quote(text, safe="")
 
 
-def commas(value: Any) -> Any:
-    return ",".join(map(_spell, value)) if isinstance(value, list) else value
+def joined(value: Any, separator: str = ",") -> Any:
+    return separator.join(map(_spell, value)) if isinstance(value, list) else value
 
 
 def _pairs(name: str, value: Any) -> list[tuple[str, str]]:
@@ -141,6 +141,9 @@ class Connection:
         search = urlencode(_pairs("", {**(query or {}), **credentials["query"]}))
         crumbs = _pairs("", {**(cookies or {}), **credentials["cookie"]})
         encoded = _encode(body, content_type)
+        if content_type.startswith("multipart/") and body:
+            # Such a body starts with its boundary.
+            content_type += f'; boundary="{body.splitlines()[0][2:]}"'
         given = {
             "accept": "application/json, */*;q=0.5",
             "content-type": None if encoded is None else content_type,
@@ -148,7 +151,7 @@ class Connection:
             **(headers or {}),
             **credentials["header"],
         }
-        sent = dict(pair for name, value in given.items() for pair in _pairs(name, commas(value)))
+        sent = dict(pair for name, value in given.items() for pair in _pairs(name, joined(value)))
         url = self.base_url.rstrip("/") + path + (search and f"?{search}")
         response = self.transport(HttpRequest(method, url, sent, encoded))
         result = _decode(response.text, response.content_type)

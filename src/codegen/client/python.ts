@@ -5,6 +5,7 @@ import { snake } from './names.js';
 import {
   PLACES,
   describeCredential,
+  isJoined,
   pathExpression,
   schemaIn,
   type ClientPlan,
@@ -92,10 +93,12 @@ function client(plan: ClientPlan, inputs: PythonTypes, outputs: PythonTypes): st
     const sections = Object.entries(PLACES).flatMap(([place, key]) => {
       const members = fields
         .filter((one) => one.place === place)
-        .map(
-          ({ name, words: own, isJoined }) =>
-            `${quote(name)}: ${isJoined ? `commas(${snake(own)})` : snake(own)},`,
-        );
+        .map((field) => {
+          const own = snake(field.words);
+          return field.style === 'spread'
+            ? `**(${own} or {}),`
+            : `${quote(field.name)}: ${isJoined(field) ? `joined(${own}, ${quote(field.style)})` : own},`;
+        });
       return members.length > 0 ? [`${key}={`, ...indent(members), '},'] : [];
     });
     const result = outputs.annotation(schemaIn(schemas.response, words), `${words.join(' ')} response`);
@@ -128,7 +131,7 @@ function client(plan: ClientPlan, inputs: PythonTypes, outputs: PythonTypes): st
     ...(typing.length > 0 ? [`from typing import ${typing.join(', ')}`, ''] : []),
     ...used(['models']).map((name) => `from . import ${name}`),
     'from .auth import Auth',
-    `from .call import ${['Connection', ...used(['commas', 'segment'])].join(', ')}`,
+    `from .call import ${['Connection', ...used(['joined', 'segment'])].join(', ')}`,
     'from .transport import Transport, default_transport',
     '',
     '',

@@ -87,7 +87,7 @@ export function segment(value: unknown): string {
   return encodeURIComponent(text);
 }
 
-export const commas = (value: unknown): unknown => (Array.isArray(value) ? value.join(",") : value);
+export const joined = (value: unknown, separator = ","): unknown => (Array.isArray(value) ? value.join(separator) : value);
 
 function pairsOf(name: string, value: unknown): [string, string][] {
   if (value === undefined || value === null) return [];
@@ -101,6 +101,10 @@ function encode({ body, contentType = "" }: Call): string | undefined {
   if (contentType.endsWith("json")) return JSON.stringify(body);
   return typeof body === "string" ? body : new URLSearchParams(pairsOf("", body)).toString();
 }
+
+/** A multipart body starts with its boundary. */
+const withBoundary = (type: string, body: string): string =>
+  type.startsWith("multipart/") ? \`\${type}; boundary="\${/^--(.*)/.exec(body)?.[1] ?? ""}"\` : type;
 
 function decode(text: string, contentType: string): unknown {
   try {
@@ -119,12 +123,12 @@ export async function send<Result>(options: ClientOptions, call: Call): Promise<
   const body = encode(call);
   const given = Object.entries({
     accept: "application/json, */*;q=0.5",
-    "content-type": body === undefined ? undefined : call.contentType,
+    "content-type": body === undefined ? undefined : withBoundary(call.contentType ?? "", body),
     cookie: cookie.join("; ") || undefined,
     ...call.headers,
     ...credentials.header,
   });
-  const headers = Object.fromEntries(given.flatMap(([name, value]) => pairsOf(name, commas(value))));
+  const headers = Object.fromEntries(given.flatMap(([name, value]) => pairsOf(name, joined(value))));
   const url = baseUrl.replace(/\\/$/, "") + call.path + (query && \`?\${query}\`);
   const response = await transport({ method: call.method, url, headers, body });
   const result = decode(response.text, response.contentType);

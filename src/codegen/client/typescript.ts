@@ -7,6 +7,7 @@ import { headerCredentials, inTestOrder, urlPattern, variableOf } from './expect
 import {
   PLACES,
   describeCredential,
+  isJoined,
   pathExpression,
   type ClientPlan,
   type Field,
@@ -87,7 +88,7 @@ function auth({ credentials }: ClientPlan): string {
 function client({ title, baseUrl, operations }: ClientPlan): string {
   const fields = operations.flatMap((one) => one.fields);
   const helpers = [
-    fields.some(({ isJoined }) => isJoined) && 'commas',
+    fields.some(isJoined) && 'joined',
     fields.some(({ place }) => place === 'path') && 'segment',
     'send',
   ];
@@ -116,7 +117,11 @@ function method(operation: Operation): string[] {
   const sections = Object.entries(PLACES).flatMap(([place, key]) => {
     const members = fields
       .filter((one) => one.place === place)
-      .map((one) => `${quote(one.name)}: ${one.isJoined ? `commas(${read(one)})` : read(one)}`);
+      .map((one) =>
+        one.style === 'spread'
+          ? `...(${read(one)} as object)`
+          : `${quote(one.name)}: ${isJoined(one) ? `joined(${read(one)}, ${quote(one.style)})` : read(one)}`,
+      );
     return members.length > 0 ? [`${key}: {`, ...indent(members.map((member) => `${member},`)), '},'] : [];
   });
   const input =

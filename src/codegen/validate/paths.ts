@@ -16,6 +16,8 @@ export function pathOf(url: string): string | undefined {
   return isUnknown ? undefined : path.slice(0, MAX_PATH).replace(/(?<=.)\/$/, '');
 }
 
+const originOf = (url: string): string | undefined => /^https?:\/\/[^/]+/.exec(url)?.[0];
+
 function fits(template: string, segment: string): boolean {
   const pieces = template.split(/\{[^}]*\}/);
   if (pieces.length === 1) return template === segment;
@@ -26,11 +28,12 @@ function fits(template: string, segment: string): boolean {
   );
 }
 
-/** The endpoints of the path that fits best. Any end of the base path may come before it, since code often keeps the rest in a setting. */
-export function endpointsAt({ endpoints, baseUrls }: Contract, path: string): Endpoint[] {
+/** The endpoints of the path that fits best. Any end of the base path may come before it, since code often keeps the rest in a setting, but on the API's own host it takes all. */
+export function endpointsAt({ endpoints, baseUrls }: Contract, path: string, url: string): Endpoint[] {
   const segments = path.split('/').slice(1);
-  const bases = ['', ...baseUrls].map((url) =>
-    url
+  const onHost = baseUrls.filter((base) => originOf(base) !== undefined && originOf(base) === originOf(url));
+  const bases = (onHost.length > 0 ? onHost : ['', ...baseUrls]).map((base) =>
+    base
       .replace(/^([^/]*:)?\/\/[^/]*/, '')
       .split('/')
       .filter(Boolean),
@@ -42,7 +45,7 @@ export function endpointsAt({ endpoints, baseUrls }: Contract, path: string): En
       .slice(1);
     const extra = segments.length - own.length;
     const isBase = (base: string[]) =>
-      extra <= base.length &&
+      (onHost.length > 0 ? extra === base.length : extra <= base.length) &&
       base
         .slice(base.length - extra)
         .every((part, index) => segments[index] === HOLE || fits(part, segments[index] ?? ''));

@@ -1,6 +1,6 @@
 // Reads Python.
 import { parser } from '@lezer/python';
-import { bind, emptyProgram, type Program, type Value } from './program.js';
+import { MAKES_CLIENT, Scope, emptyProgram, type Program, type Value } from './program.js';
 
 type Node = ReturnType<typeof parser.parse>['topNode'];
 
@@ -29,35 +29,55 @@ export const readPython = (code: string): Program => new PythonReader(code).read
 
 class PythonReader {
   private readonly program = emptyProgram();
+  private scope = new Scope();
   private line = 1;
   private counted = 0;
 
   constructor(private readonly code: string) {}
 
   read(): Program {
-    parser.parse(this.code).iterate({ enter: ({ node }) => this.note(node) });
+    const isScope = ({ name }: { name: string }) =>
+      name === 'FunctionDefinition' || name === 'LambdaExpression';
+    parser.parse(this.code).iterate({
+      enter: ({ node }) => {
+        if (isScope(node)) this.scope = new Scope(this.scope);
+        this.note(node);
+      },
+      leave: (node) => {
+        if (isScope(node)) this.scope = this.scope.parent ?? this.scope;
+      },
+    });
     return this.program;
   }
 
   private note(node: Node): void {
-    const { program } = this;
+    const { program, scope } = this;
     const [first, ...rest] = ['AssignStatement', 'UpdateStatement', 'CallExpression'].includes(node.name)
       ? childrenOf(node)
       : [];
     const names = first ? this.namesOf(first) : [];
-    const change = (name = names[0]) => name !== undefined && program.constants.set(name, undefined);
+    const [name = ''] = names;
+    // The parser also stumbles over a few things that Python allows, and goes on after them.
     if (node.type.isError)
-      program.syntaxError ??= { line: this.lineOf(node), message: 'this is not valid Python' };
+      program.syntaxError ??= {
+        line: this.lineOf(node),
+        message: 'this may not be valid Python',
+        isCertain: false,
+      };
     else if (node.name === 'VariableName' || node.name === 'PropertyName')
       program.words.add(this.textOf(node).toLowerCase());
     else if (node.name === 'String') program.words.add(this.stringOf(node).toLowerCase());
     else if (node.name === 'ParamList')
-      for (const parameter of node.getChildren('VariableName')) change(this.textOf(parameter));
+      for (const parameter of node.getChildren('VariableName'))
+        scope.bind(this.textOf(parameter), 0, undefined);
     else if (node.name === 'AssignStatement' && first?.name === 'VariableName')
-      bind(program, this.textOf(first), this.valueOf(rest.at(-1)));
-    else if (node.name === 'AssignStatement' || node.name === 'UpdateStatement') change();
+      scope.bind(name, node.to, this.valueOf(rest.at(-1)));
+    else if (node.name === 'AssignStatement' || node.name === 'UpdateStatement') scope.change(name);
     else if (node.name === 'CallExpression') {
-      if (CHANGING.test(names.at(-1) ?? '')) change();
+      if (CHANGING.test(names.at(-1) ?? '')) scope.change(name);
+      const holder = node.nextSibling?.name === 'as' ? node.nextSibling.nextSibling : node.parent?.firstChild;
+      if (holder && MAKES_CLIENT.test(names.join('.')))
+        program.clients.add(this.namesOf(holder).at(-1) ?? '');
       program.calls.push({ callee: names, ...this.argumentsOf(node), line: this.lineOf(node) });
     }
   }
@@ -84,7 +104,7 @@ class PythonReader {
       case 'ContinuedString':
         return { parts: children.map((child) => this.valueOf(child)) };
       case 'VariableName':
-        return { name: this.textOf(node) };
+        return { name: this.textOf(node), scope: this.scope, at: node.from };
       case 'ParenthesizedExpression':
         return this.valueOf(children[1]);
       case 'BinaryExpression': {

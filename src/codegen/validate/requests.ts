@@ -22,11 +22,11 @@ export interface Request {
 
 const VERB = /^(get|post|put|patch|delete|head|options)$/;
 const LIBRARY = /^(axios|requests|httpx|ky|got)$/;
-/** `app.get('/x', handler)` serves a path, and does not call it. */
-const SERVER = /^(app|router|server|fastify|bp|blueprint)$/;
+/** Without a name like these, `cache.get('/tmp/x')` and `app.get('/x', handler)` would be requests. */
+const CLIENT_NAME = /client|api|http|session/i;
 
-export function keysOf(program: Program, given: Value): Keys {
-  const value = resolve(program, given);
+export function keysOf(given: Value): Keys {
+  const value = resolve(given);
   if (value && 'members' in value) return { names: new Set(value.members.keys()), isOpen: value.isOpen };
   return { names: new Set(), isOpen: true };
 }
@@ -34,12 +34,12 @@ export function keysOf(program: Program, given: Value): Keys {
 export function requestOf(program: Program, { callee, positional, named }: Call): Request | undefined {
   const [owner = '', name = ''] = ['', ...callee].slice(-2);
   const textOf = (value: Value) => {
-    const found = resolve(program, value);
+    const found = resolve(value);
     return found && 'text' in found ? found.text : undefined;
   };
   const describe = (method: Value, url: Value, config: Value | 'none', body?: [Value]): Request => {
     const resolved =
-      config === 'none' ? { members: new Map<string, Value>(), isOpen: false } : resolve(program, config);
+      config === 'none' ? { members: new Map<string, Value>(), isOpen: false } : resolve(config);
     const { members, isOpen } =
       resolved && 'members' in resolved ? resolved : { members: new Map<string, Value>(), isOpen: true };
     const option = (...keys: string[]): Keys | undefined => {
@@ -48,7 +48,7 @@ export function requestOf(program: Program, { callee, positional, named }: Call)
         ? isOpen
           ? { names: new Set(), isOpen }
           : undefined
-        : keysOf(program, members.get(key));
+        : keysOf(members.get(key));
     };
     const none: Keys = { names: new Set(), isOpen: false };
     const header = option('headers') ?? none;
@@ -59,7 +59,7 @@ export function requestOf(program: Program, { callee, positional, named }: Call)
       url: textOf(url ?? members.get('url') ?? members.get('path')) ?? HOLE,
       query: option('params', 'query', 'searchParams') ?? none,
       header: { ...header, names: new Set([...header.names].map((one) => one.toLowerCase())) },
-      body: body ? keysOf(program, body[0]) : option('json', 'body', 'data', 'content'),
+      body: body ? keysOf(body[0]) : option('json', 'body', 'data', 'content'),
       hasDefaults: name !== 'fetch' && owner !== 'requests' && owner !== 'httpx',
       hasAuthOption: members.has('auth'),
     };
@@ -68,19 +68,20 @@ export function requestOf(program: Program, { callee, positional, named }: Call)
   const [first, second] = positional;
 
   const configs = [...positional, named].filter(
-    (value) => keysOf(program, value).names.has('method') || name === 'axios',
+    (value) => keysOf(value).names.has('method') || name === 'axios',
   );
-  const config = configs.find((value) =>
-    ['url', 'path'].some((key) => keysOf(program, value).names.has(key)),
-  );
+  const config = configs.find((value) => ['url', 'path'].some((key) => keysOf(value).names.has(key)));
   if (config) return describe(undefined, undefined, config);
   if (name === 'fetch' || name === 'axios') return describe(undefined, first, configAt(1));
   if (name === 'Request')
     return describe(undefined, first, configAt(1), named && positional.length > 1 ? [second] : undefined);
   if (name === 'urlopen' && textOf(first) !== undefined) return describe(undefined, first, configAt(1));
 
-  const isHttp = (url: Value) =>
-    LIBRARY.test(owner) || (!SERVER.test(owner) && /^(https?:\/\/|\0?\/)/.test(textOf(url) ?? ''));
+  const isHttp = (url: Value) => {
+    const text = textOf(url) ?? '';
+    const isClient = LIBRARY.test(owner) || (owner !== '' && program.clients.has(owner));
+    return isClient || /^https?:\/\//.test(text) || (CLIENT_NAME.test(owner) && /^\0?\//.test(text));
+  };
   if (name === 'request' && named && isHttp(second)) return describe(first, second, named);
   if (!VERB.test(name) || !isHttp(first)) return undefined;
   const takesBody = /^p/.test(name) && !/^(ky|got)$/.test(owner);

@@ -36,6 +36,9 @@ interface Finding {
 }
 
 const MAX_ISSUES = 200;
+/** Each costs a search for the nearest name. */
+const MAX_ERRORS = 30;
+const isError = ({ severity }: Problem): boolean => severity === 'error';
 const error = (kind: Problem['kind'], message: string): Problem => ({ severity: 'error', kind, message });
 const warning = (kind: Problem['kind'], message: string): Problem => ({ severity: 'warning', kind, message });
 const lacks = ({ names, isOpen }: Keys, name: string): boolean => !isOpen && !names.has(name);
@@ -47,26 +50,34 @@ export function validateCode(contract: Contract, files: readonly SourceFile[]): 
       : /\.[cm]?[jt]sx?$/.test(path)
         ? readTypescript
         : undefined;
-    return read ? [{ file: path, program: read(content, path) }] : [];
+    return read ? [{ file: path, program: read(content) }] : [];
   });
   const checker = new Checker(contract, new Set(programs.flatMap(({ program }) => [...program.words])));
   const [calls, issues]: [Validation['calls'], Validation['issues']] = [[], []];
   for (const { file, program } of programs) {
     const { syntaxError } = program;
-    if (syntaxError) issues.push({ file, line: syntaxError.line, ...error('syntax', syntaxError.message) });
-    for (const call of syntaxError ? [] : program.calls.toSorted((a, b) => a.line - b.line)) {
+    if (syntaxError)
+      issues.push({
+        file,
+        line: syntaxError.line,
+        ...(syntaxError.isCertain ? error : warning)('syntax', syntaxError.message),
+      });
+    for (const call of syntaxError?.isCertain ? [] : program.calls.toSorted((a, b) => a.line - b.line)) {
+      if (issues.filter(isError).length >= MAX_ERRORS) break;
       const { endpoint, problems = [] } = checker.check(program, call) ?? {};
       if (endpoint) calls.push({ file, line: call.line, endpoint: endpoint.name });
-      issues.push(...problems.map((problem) => ({ file, line: call.line, ...problem })));
+      for (const problem of problems)
+        if (isError(problem) || issues.length < MAX_ISSUES)
+          issues.push({ file, line: call.line, ...problem });
     }
   }
-  const hasError = () => issues.some(({ severity }) => severity === 'error');
+  const hasError = () => issues.some(isError);
   if (calls.length === 0 && !hasError())
     issues.push(error('unreadable', 'no call to this API was found, so nothing could be checked'));
   return {
     valid: !hasError(),
     calls,
-    issues: issues.toSorted((a, b) => a.severity.localeCompare(b.severity)).slice(0, MAX_ISSUES),
+    issues: issues.toSorted((a, b) => a.severity.localeCompare(b.severity)),
   };
 }
 
@@ -90,7 +101,7 @@ class Checker {
     const [owner = '', name = ''] = ['', ...call.callee].slice(-2);
     const usesClient = program.words.has('apiclient');
     const endpoint = usesClient && owner !== '' ? this.methods.get(name) : undefined;
-    if (endpoint) return { endpoint, problems: this.checkArguments(endpoint, program, call) };
+    if (endpoint) return { endpoint, problems: this.checkArguments(endpoint, call) };
     const request = requestOf(program, call);
     if (request) return this.checkRequest(request);
     if (!usesClient || owner !== 'client') return undefined;
@@ -98,18 +109,17 @@ class Checker {
       problems: [
         error(
           'method',
-          `the client has no ${name}; the nearest is ${closest(name, [...this.methods.keys()])}`,
+          `the client has no ${name}; the nearest is ${closest(name.slice(0, 100), [...this.methods.keys()])}`,
         ),
       ],
     };
   }
 
-  private checkArguments(endpoint: Endpoint, program: Program, { positional, named }: Call): Problem[] {
+  private checkArguments(endpoint: Endpoint, { positional, named }: Call): Problem[] {
     const input = resolve(
-      program,
       named ?? (positional.length > 0 ? positional[0] : { members: new Map(), isOpen: false }),
     );
-    const given = keysOf(program, input);
+    const given = keysOf(input);
     const spell = named ? snake : camel;
     const fields = inputOf(endpoint).fields.map(({ words, isRequired }) => ({
       key: spell(words),
@@ -117,7 +127,7 @@ class Checker {
     }));
     const body =
       input && 'members' in input && input.members.has('body')
-        ? keysOf(program, input.members.get('body'))
+        ? keysOf(input.members.get('body'))
         : undefined;
     return [
       ...fields
@@ -138,7 +148,7 @@ class Checker {
         problems: [warning('unreadable', 'this request is only known at run time, and was not checked')],
       };
     const shown = path.replaceAll(HOLE, '{…}');
-    const atPath = endpointsAt(this.contract, path);
+    const atPath = endpointsAt(this.contract, path, url);
     const endpoint = atPath.find((one) => one.method === method);
     if (endpoint)
       return {

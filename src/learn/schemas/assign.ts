@@ -48,6 +48,9 @@ export function assign(
     }
   }
 
+  const wrapped = wrappedList(sources, targets);
+  if (wrapped && isOpen(wrapped)) take(wrapped);
+
   const isLeft = (field: Field) => field.parent && isFree(field);
   const [freeSources, freeTargets] = [sources.filter(isLeft), targets.filter(isLeft)];
   budget.pairsLeft -= wordCount(freeSources) * wordCount(freeTargets);
@@ -91,6 +94,20 @@ export function assign(
     if (twin) matches.set(target, twin);
   }
   return matches;
+}
+
+/** A body that is a list on one side, and on the other an object with one list in it. */
+function wrappedList([from]: readonly Field[], [to]: readonly Field[]): Match | undefined {
+  const isList = ({ outline }: Field) => outline.type === 'array';
+  if (!from || !to || isList(from) === isList(to)) return undefined;
+  const [source, target] = [from, to].map((root) => {
+    const [only, another] = isList(root) ? [root] : root.children.filter(isList);
+    return another ? undefined : only;
+  });
+  const conversion = source && target && conversionOf(source, target);
+  return conversion && !conversion.doubt
+    ? { source, target, conversion, value: 0.8, evidence: 'the only list on each side', doubt: undefined }
+    : undefined;
 }
 
 /** An API that renames a field often sends it under both names for a while, and then only under the new one. */

@@ -96,6 +96,11 @@ function likenessOf(before: Endpoint, after: Endpoint): number {
   return a.form === b.form && likeness >= MIN_LIKENESS_OF_PATHS ? likeness : 0;
 }
 
+/** Whether a move is more than a guess: the operationId is the same, or only the version in the path has changed. */
+export const isSureMove = (before: Endpoint, after: Endpoint): boolean =>
+  (before.id !== undefined && before.id === after.id) ||
+  outlineOf(before).words.join() === outlineOf(after).words.join();
+
 /** A move may change the version and what lies above, but not what the path ends in, nor how many ids it has. */
 function outlineOf({ method, path }: Endpoint): { words: string[]; form: string } {
   const words = path.split('/').filter((segment) => !/^(|api|v\d\w*|.*\{.*)$/.test(segment));

@@ -5,6 +5,7 @@ import { isJsonType } from '../../schema/openapi.js';
 import type { Content, Endpoint, Parameter } from '../contract.js';
 import { listed, narrowing, widening, type Finding, type Severity } from './change.js';
 import { pairByKey, pairByLikeness } from './pairing.js';
+import { formOf, formerNames, withFormerNames } from './path-parameters.js';
 import type { SchemaDiff } from './schemas.js';
 
 export type SchemaDiffs = Record<Direction, SchemaDiff>;
@@ -18,6 +19,12 @@ export function compareEndpoints(before: Endpoint, after: Endpoint, schemas: Sch
     ...(before.id !== undefined && before.id !== after.id
       ? [finding('info', '', `has its operationId changed from ${before.id} to ${after.id ?? 'none'}`)]
       : []),
+    ...(formOf(before) === formOf(after) && withFormerNames(before, after) !== before.path
+      ? [finding('breaking', '', `has its path parameters in another order: ${after.path}`)]
+      : []),
+    ...(before.baseUrls.join() === after.baseUrls.join()
+      ? []
+      : [finding('warning', 'servers', `are now ${listed(after.baseUrls) || 'those of the whole API'}`)]),
     ...compareSecurity(before.security, after.security),
     ...compareParameters(before, after, schemas.request),
     ...compareRequests(before.request, after.request, schemas.request),
@@ -50,15 +57,19 @@ function compareSecurity(before: readonly Way[], after: readonly Way[]): Finding
 const pathOf = ({ place, name }: Parameter): string => `${place}.${name}`;
 
 function compareParameters(before: Endpoint, after: Endpoint, schemas: SchemaDiff): Finding[] {
-  // A path's parameter is known by its position, since its name is never sent.
-  const keyed = ({ path, parameters }: Endpoint) =>
-    parameters.map((one) => {
-      const position = [...path.matchAll(/\{([^}]*)\}/g)].findIndex(([, name]) => name === one.name);
-      const name =
-        one.place === 'path' ? position : one.place === 'header' ? one.name.toLowerCase() : one.name;
-      return { ...one, key: `${one.place} ${name}` };
-    });
-  const { pairs, ...rest } = pairByKey(keyed(before), keyed(after), ({ key }) => key);
+  // A path parameter's name is never sent, so it may change.
+  const former = formerNames(before, after) ?? [];
+  const inPath = [...after.path.matchAll(/\{([^}]*)\}/g)].map(([, name]) => name);
+  const keyed = ({ parameters }: Endpoint, nameInPath: (name: string) => string) =>
+    parameters.map((one) => ({
+      ...one,
+      key: `${one.place} ${one.place === 'path' ? nameInPath(one.name) : one.place === 'header' ? one.name.toLowerCase() : one.name}`,
+    }));
+  const { pairs, ...rest } = pairByKey(
+    keyed(before, String),
+    keyed(after, (name) => former[inPath.indexOf(name)] ?? ''),
+    ({ key }) => key,
+  );
   const [removed = [], added = []] = [rest.removed, rest.added].map((some) =>
     some.filter(({ place }) => place !== 'path'),
   );
@@ -66,8 +77,11 @@ function compareParameters(before: Endpoint, after: Endpoint, schemas: SchemaDif
     pairByLikeness(removed, added, (a, b) => Math.max(0, pathSimilarity([a.name], [b.name]) - 0.5)).pairs,
   );
   return [
-    ...pairs.flatMap(([old, now]) => [
+    ...[...pairs, ...renames].flatMap(([old, now]) => [
       ...compareNeed(old, now, pathOf(old), 'request'),
+      ...(old.style && now.style && old.style !== now.style
+        ? [finding('breaking', pathOf(old), 'is written another way in the query')]
+        : []),
       ...schemas.compare(old.schema, now.schema, pathOf(old)),
     ]),
     ...removed.map((one) => {

@@ -118,7 +118,10 @@ export class Connection {
         `Redis: no replica took the write within ${REPLICA_WAIT_MS} ms`,
       );
     if (!address || !(await isStillMaster(address, sentinels, this.location.isTls)))
-      throw new SqoinError('STORE_UNAVAILABLE', 'Redis: a failover is under way');
+      throw new SqoinError(
+        'STORE_UNAVAILABLE',
+        'Redis: a failover is under way, or most Sentinels do not answer',
+      );
   }
 
   private async connect(): Promise<void> {

@@ -46,16 +46,27 @@ export async function findMaster(sentinels: Sentinels, isTls: boolean, offset: n
   throw new Error(`no Sentinel names the master ${masterName}: ${reason}`);
 }
 
-/** In a planned failover the old master goes on taking writes that will be lost, and only one Sentinel knows. */
+/** One that has not answered is passed over for a while, or every write would wait for it. */
+const SILENT_MS = 10_000;
+const silentUntil = new WeakMap<TcpAddress, number>();
+
+/**
+ * In a planned failover the old master goes on taking writes that will be lost, and only one Sentinel knows.
+ * Without a majority, this side may be cut off from those who have chosen another master.
+ */
 export async function isStillMaster(
   address: TcpAddress,
   sentinels: Sentinels,
   isTls: boolean,
 ): Promise<boolean> {
-  const replies = await Promise.allSettled(sentinels.addresses.map((one) => ask(one, sentinels, isTls)));
-  return replies.every(
-    (reply) =>
-      reply.status === 'rejected' ||
-      (!reply.value.isFailingOver && isDeepStrictEqual(reply.value.master, address)),
+  const isMajority = ({ length }: readonly unknown[]) => length > sentinels.addresses.length / 2;
+  const heard = sentinels.addresses.filter((one) => (silentUntil.get(one) ?? 0) < Date.now());
+  const asked = (isMajority(heard) ? heard : sentinels.addresses).map((one) =>
+    ask(one, sentinels, isTls).catch(() => void silentUntil.set(one, Date.now() + SILENT_MS)),
+  );
+  const replies = (await Promise.all(asked)).filter((reply) => reply !== undefined);
+  return (
+    isMajority(replies) &&
+    replies.every(({ master, isFailingOver }) => !isFailingOver && isDeepStrictEqual(master, address))
   );
 }

@@ -102,7 +102,7 @@ function Keys({ me }: { me: Me }) {
     <Panel title="API keys">
       <Form class="pad fields" onSubmit={() => act('POST', '/auth/keys', wanted)}>
         <Input label="Name" placeholder="What it is for" required {...field('name')} />
-        <Select label="Role" options={['consumer', 'provider', 'admin']} {...field('role')} />
+        <Select label="Role" options={['consumer', 'provider', 'sidecar', 'admin']} {...field('role')} />
         {orgs.length > 1 && (
           <Select label="Organisation" options={orgs.map(({ id }) => id)} {...field('org_id')} />
         )}

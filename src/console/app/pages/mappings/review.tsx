@@ -3,7 +3,7 @@ import { api, path } from '../../api.js';
 import { useGet, useTask, type Loading, type Task } from '../../loading.js';
 import { go, link, type PageProps } from '../../place.js';
 import { Confirm, Tabs, inQuery } from '../../ui/controls.js';
-import { Facts, Failure, Loaded, Note, Page, Panel, sentence } from '../../ui/layout.js';
+import { Empty, Facts, Failure, Loaded, Note, Page, Panel, sentence } from '../../ui/layout.js';
 import { Badge, Time } from '../../ui/values.js';
 import { MappingPanels, type Reviewed } from './editor.js';
 
@@ -53,7 +53,7 @@ function Decisions({
 }) {
   const decide = (decision: string) => () =>
     task.run(() => api('POST', `${target}/${decision}`).then(reload));
-  if (!data) return null;
+  if (!data || data.state === 'outdated') return null;
   if (data.state === 'active')
     return (
       <Confirm
@@ -176,7 +176,13 @@ export function DraftedReview({ id, query }: { id: string } & Pick<PageProps, 'q
                   {...inQuery(query, 'operation')}
                   value={shown?.operation}
                 >
-                  {shown && <Envelope {...shown} basePath={base_path} />}
+                  {shown ? (
+                    <Envelope {...shown} basePath={base_path} />
+                  ) : (
+                    <Empty>
+                      The latest version needs no mapping. Approving this one lets traffic pass as it is.
+                    </Empty>
+                  )}
                 </Tabs>
               </Panel>
               {(['request', 'response'] as const).map((direction) => {
@@ -221,7 +227,7 @@ function Envelope({ upstream, open, basePath }: Operation & { basePath: string }
       )}
       {open.length > 0 && (
         <Note tone="warn">
-          Nothing makes up for these changes:
+          Left open:
           <ul>
             {open.map((change) => (
               <li key={change}>{sentence(change)}</li>

@@ -21,7 +21,7 @@ export function Publish({ query }: PageProps) {
   const [shared, setShared] = useState('');
   const [checked, setChecked] = useState<{ input: string; verdict: Verdict }>();
   const task = useTask();
-  const [service, org_id] = (query.service ?? '').split('.').reverse();
+  const [, org_id, service] = /^(?:([^.]*)\.)?(.*)$/s.exec(query.service ?? '') ?? [];
   const input = `${query.service ?? ''} ${schema}`;
   // A version cannot be taken back, so what is published is what was checked.
   const verdict = checked?.input === input ? checked.verdict : undefined;
@@ -46,7 +46,12 @@ export function Publish({ query }: PageProps) {
       >
         <div class="fields">
           <Input label="Service" placeholder="orders" required {...inQuery(query, 'service')} />
-          <Input label="Share with" placeholder="As before" value={shared} onChange={setShared} />
+          <Input
+            label="Share with (replaces the list)"
+            placeholder="As before"
+            value={shared}
+            onChange={setShared}
+          />
           <Input label="Notes" isWide value={notes} onChange={setNotes} />
           <label>
             <span>From a file</span>
