@@ -36,7 +36,8 @@ const TARGETS = ['mapping_id', 'key_id', 'schema_id', 'session_id', 'service_id'
 export async function perform(one: Action, caller: Caller, given: Json, audit: Audit): Promise<object> {
   checkRole(caller, one.roles);
   const input = checkBody(one.input, given);
-  const run = () => one.run(input, caller, asObject(given) ?? new Map<string, Json>());
+  const run = (): Promise<object> =>
+    Promise.resolve(one.run(input, caller, asObject(given) ?? new Map<string, Json>()));
   const describe = (result?: object) => {
     const facts: Record<string, unknown> = { ...result, ...input };
     const [target, org] = [TARGETS.map((key) => facts[key]).find(Boolean), facts.org_id];

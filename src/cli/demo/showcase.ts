@@ -155,9 +155,10 @@ export class Showcase {
     isDone: (reply: Json) => boolean,
     meanwhile?: () => Promise<void>,
   ): Promise<void> {
-    for (const end = Date.now() + PATIENCE_MS; Date.now() < end; await sleep(300)) {
+    for (const end = Date.now() + PATIENCE_MS; Date.now() < end;) {
       if (isDone(await this.api(path))) return;
       await meanwhile?.();
+      await sleep(300);
     }
     throw new SqoinError('DEMO_FAILED', `the demo waited in vain for ${what}`);
   }

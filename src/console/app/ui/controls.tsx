@@ -15,12 +15,12 @@ type InputProps = {
   isWide?: boolean;
 };
 
-export const Input = ({ label, value = '', onChange, isWide, type, ...rest }: FieldProps & InputProps) => (
+export const Input = ({ label, value = '', onChange, isWide, ...rest }: FieldProps & InputProps) => (
   <label class={isWide ? 'wide' : undefined}>
     <span>{label}</span>
     <input
       {...rest}
-      type={type as 'text'}
+
       value={value}
       autocomplete="off"
       spellcheck={false}
