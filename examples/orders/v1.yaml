@@ -1,4 +1,4 @@
-# The registry's short form. v2.yaml breaks it.
+# An API as a list of endpoints. v2.yaml breaks it.
 base_url: https://orders.example/v1
 auth: bearer
 endpoints:

@@ -21,6 +21,8 @@ export const line = z
   .regex(/^\P{Cc}*$/u, 'expected one line');
 const role = z.enum(KEY_ROLES);
 
+const describeKey = (key: { name: string; role: string }): string => `${key.name} (${key.role})`;
+
 /** `parts` are what this process runs. */
 export const authActions = ({ keys, tokens, orgs, settings }: Access, parts: readonly string[]): Action[] => [
   action({
@@ -47,6 +49,7 @@ export const authActions = ({ keys, tokens, orgs, settings }: Access, parts: rea
     status: created,
     run: async (input, caller) =>
       keys.create(await orgs.actingFor(caller, input.org_id), input.role, input.name),
+    detail: describeKey,
   }),
   action({
     route: 'GET /auth/keys',
@@ -70,6 +73,7 @@ export const authActions = ({ keys, tokens, orgs, settings }: Access, parts: rea
     event: 'auth.key_rotated',
     status: created,
     run: (input, caller) => keys.rotate(caller, input.key_id, input.grace_seconds),
+    detail: describeKey,
   }),
   action({
     route: 'DELETE /auth/keys/{key_id}',
@@ -78,6 +82,7 @@ export const authActions = ({ keys, tokens, orgs, settings }: Access, parts: rea
     input: z.strictObject({ key_id: line }),
     event: 'auth.key_revoked',
     run: (input, caller) => keys.revoke(caller, input.key_id),
+    detail: describeKey,
   }),
   action({
     route: 'POST /auth/token',

@@ -30,7 +30,7 @@ export async function demo({ keep = false }: { keep?: boolean }): Promise<void> 
       upstreamUrl: upstream.url,
       listen,
       hasRegistry: keep,
-      logLevel: keep ? 'error' : undefined,
+      logLevel: keep ? 'silent' : undefined,
     });
     await tour(proxy, upstream);
     if (keep) {

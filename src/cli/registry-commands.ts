@@ -29,7 +29,7 @@ export function addRegistryCommands(program: Command): void {
   program
     .command('publish')
     .description('publish a version of an API to the registry, and list the consumers that it breaks')
-    .argument('<spec>', 'OpenAPI 2, 3.0 or 3.1, or the short form, in JSON or YAML')
+    .argument('<spec>', 'OpenAPI 2, 3.0 or 3.1, or a list of endpoints, in JSON or YAML')
     .requiredOption('--service <name>')
     .option('--as <version>', 'in place of the one that follows from the change')
     .option('--tag <tag>', 'may be repeated', repeatable)
@@ -43,7 +43,7 @@ export function addRegistryCommands(program: Command): void {
     .description(
       'compare two versions of an API; exits 1 if a change breaks consumers, 2 if they cannot be compared',
     )
-    .argument('<old>', 'OpenAPI 2, 3.0 or 3.1, or the short form, in JSON or YAML')
+    .argument('<old>', 'OpenAPI 2, 3.0 or 3.1, or a list of endpoints, in JSON or YAML')
     .argument('<new>')
     .addOption(new Option('--format <format>').choices(['text', 'json']).default('text'))
     .action(async (old: string, now: string, flags: DiffFlags) =>

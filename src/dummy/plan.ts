@@ -6,6 +6,7 @@ import type { Mapping } from '../mapping/compile.js';
 import { loadMapping } from '../mapping/load.js';
 import { extractSchema } from '../schema/extract.js';
 import type { Schema } from '../schema/schema.js';
+import { asOpenApi } from '../schema/short-api.js';
 import { Api } from './api.js';
 import { bodySchema, type BodySchema } from './body-schema.js';
 
@@ -33,7 +34,7 @@ export function compileDummy(
   const spec = specFile === undefined ? content('spec') : Document.read(specFile);
   const template = content('template');
   return {
-    api: spec?.blame(() => new Api(spec.value)),
+    api: spec?.blame(() => new Api(asOpenApi(spec.value))),
     template: template && loadMapping(template),
     schema: responseSchema && config.document.at(...path).blame(() => fromRoute(responseSchema)),
     status: settings.status,

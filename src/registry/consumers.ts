@@ -20,7 +20,7 @@ export interface Consumer {
   /** Oldest first. They are kept here so that one step changes the states of several. */
   mappings: MappingEntry[];
   /** What the last draft was for, and why it gave nothing if it failed. */
-  drafted?: { mark: string; problem?: string | undefined };
+  drafted?: { mark: string; problem?: string | undefined } | undefined;
 }
 
 export type ConsumerKey = Pick<Consumer, 'service_id' | 'org_id' | 'name' | 'version'>;

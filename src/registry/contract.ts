@@ -4,7 +4,7 @@ import { asList, asObject, asText, memberAt, memberOf } from '../json/parse.js';
 import type { Json, JsonObject } from '../json/value.js';
 import { extractSchema } from '../schema/extract.js';
 import { dereference, isOpenApi, operationsOf, type Operation } from '../schema/openapi.js';
-import { expandShortApi, isShortApi } from './short-api.js';
+import { asOpenApi } from '../schema/short-api.js';
 
 export interface Parameter {
   /** `path`, `query`, `header` or `cookie`. */
@@ -61,7 +61,7 @@ const entriesOf = (value: Json | undefined) => [...(asObject(value) ?? [])];
 /** `name` is for messages. */
 export function readContract(source: Json, name: string): Contract {
   try {
-    const document = isShortApi(source) ? expandShortApi(source) : source;
+    const document = asOpenApi(source);
     if (!isOpenApi(document)) {
       const problem = 'expected an OpenAPI 2, 3.0 or 3.1 document, or {base_url, endpoints: […]}';
       throw new SqoinError('INVALID_SPEC', problem);

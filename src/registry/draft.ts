@@ -5,7 +5,7 @@ import { isHeaderName, isReservedHeader } from '../http/message.js';
 import { isPathTemplate } from '../http/path-template.js';
 import { mapChildren } from '../json/convert.js';
 import { digest } from '../json/digest.js';
-import { asList, asObject } from '../json/parse.js';
+import { asList, asObject, asText, memberOf } from '../json/parse.js';
 import type { Json } from '../json/value.js';
 import { compactJson } from '../json/write.js';
 import type { OpenField } from '../learn/draft.js';
@@ -21,6 +21,10 @@ import { withFormerNames } from './diff/path-parameters.js';
 /** JSON is held as text here, so that it stays exact in the store and between threads. */
 export interface BodyMapping {
   mapping: string;
+  /** A digest of the drafted rules. Absent if a person has added them. */
+  basis: string | undefined;
+  /** By a person. */
+  isEdited?: boolean;
   open: OpenField[];
   /** Made up from the schema, for the reviewer. */
   sample: string | undefined;
@@ -29,7 +33,7 @@ export interface BodyMapping {
 export interface MappedOperation extends Partial<Record<Direction, BodyMapping>> {
   /** As the consumer's version has it. */
   operation: string;
-  /** A digest of the changes that it answers. While they stay the same, so does what a person made of it. */
+  /** A digest of all that was drafted, before a person or a model changed it. */
   basis: string;
   /** Absent if there is nothing to send it to. The path has the consumer's names for its parameters. */
   upstream?: { method: string; path: string; query: Record<string, string>; headers: Record<string, string> };
@@ -62,12 +66,16 @@ export function draftOperations(
       const mapped =
         now &&
         mapOperation({ contract: before, endpoint: old }, { contract: after, endpoint: now }, own, chance);
-      const drafted = mapped ?? {
+      const drafted: Omit<MappedOperation, 'basis'> = mapped ?? {
         operation: old.name,
         open: [now ? 'its path cannot be rewritten' : 'the operation was removed'],
       };
+      const { upstream, open, request, response } = drafted;
       return [
-        { ...drafted, basis: digest(old.name, now?.name ?? '', own.map(({ message }) => message).join()) },
+        {
+          ...drafted,
+          basis: digest(JSON.stringify([old.name, upstream, open, request?.basis, response?.basis])),
+        },
       ];
     });
 }
@@ -173,9 +181,11 @@ function mapBody(
     if (!ends) return undefined;
     const { mapping, open } = learnFromSchemas(ends.from, ends.to);
     const sample = sampleOf(chance, ends.from.definition, consumer.endpoint.name);
+    const rules = compactJson(withoutNeedlessGuesses(mapping.definition));
     return {
-      mapping: compactJson(withoutNeedlessGuesses(mapping.definition)),
-      open: gathered(open, changes),
+      mapping: rules,
+      basis: digest(rules),
+      open: gathered([...open, ...gapsIn(mapping.definition)], changes),
       sample: sample === undefined ? undefined : compactJson(sample),
     };
   } catch (error) {
@@ -194,6 +204,17 @@ function withoutNeedlessGuesses(block: Json): Json {
   return mapChildren(block, (member, key) =>
     key === 'fields' ? (asList(member) ?? []).filter((rule) => !isNeedless(rule)).map(inRule) : member,
   );
+}
+
+/** The learner marks a rule as required where its source may be absent or null, and its target may not. */
+function gapsIn(block: Json | undefined, above = ''): OpenField[] {
+  return (asList(memberOf(block, 'fields')) ?? []).flatMap((rule) => {
+    const target = above + (asText(memberOf(rule, 'target')) ?? '');
+    const own = asObject(rule)?.has('required')
+      ? [{ target, reason: 'an input that has no value for it is refused' }]
+      : [];
+    return [...own, ...gapsIn(memberOf(rule, 'each'), `${target}[*].`)];
+  });
 }
 
 /** An object that only one version has is one line, and not one for each field in it. */

@@ -29,6 +29,18 @@ const markOf = (consumer: Consumer, service: Service): string =>
 const sumOf = ({ base_path, operations }: Omit<MappingBody, 'consumer'>): string =>
   digestOf([operations.length > 0 && base_path, operations.map(({ basis }) => basis)]);
 
+/** What a person or a model made of a body stays, as long as the same would be drafted for it. */
+function carriedOver(drafted: MappedOperation, earlier: MappedOperation | undefined): MappedOperation {
+  const operation = { ...drafted, open: [...drafted.open] };
+  for (const direction of DIRECTIONS) {
+    const body = earlier?.[direction];
+    if (body?.basis === drafted[direction]?.basis) operation[direction] = body;
+    else if (body?.isEdited)
+      operation.open.push(`the ${direction} has changed again, so your edit of it is not carried over`);
+  }
+  return operation;
+}
+
 /** Sees to it that each consumer that the latest version breaks has a mapping to review. */
 export class Drafter {
   private readonly jobs: Jobs<string, null>;
@@ -92,7 +104,7 @@ export class Drafter {
       [
         inState('proposed'),
         inState('active'),
-        consumer.mappings.findLast(({ state }) => state !== 'outdated'),
+        consumer.mappings.findLast(({ state }) => state !== 'outdated' && state !== 'replaced'),
       ].map(bodyOf),
     );
     const isSame = (body: MappingBody | undefined) =>
@@ -101,13 +113,13 @@ export class Drafter {
     if (isSame(active)) return mappings.withdraw(consumer.id);
 
     const known = [...(proposed?.operations ?? []), ...(active?.operations ?? [])];
-    const operations = drafted.map((one) => known.find(({ basis }) => basis === one.basis) ?? one);
-    const origin = (await this.finishByModel(
-      pair,
-      operations.filter((one) => !known.includes(one)),
-    ))
-      ? 'model'
-      : 'schemas';
+    const operations = drafted.map((one) =>
+      carriedOver(
+        one,
+        known.find(({ operation }) => operation === one.operation),
+      ),
+    );
+    const origin = (await this.finishByModel(pair, operations)) ? 'model' : 'schemas';
     const id = await mappings.propose(
       { to_version: to.version, origin },
       { consumer: consumer.id, base_path, operations },

@@ -137,7 +137,7 @@ export class Mappings {
       throw new SqoinError('INVALID_MAPPING', 'a mapping in the registry reads and writes the body only');
     const replacement = {
       ...edited,
-      [direction]: { mapping: compactJson(checked), open: [], sample: edited[direction]?.sample },
+      [direction]: { ...edited[direction], mapping: compactJson(checked), open: [], isEdited: true },
     };
     const operations = body.operations.map((one) => (one === edited ? replacement : one));
     return this.propose({ to_version: entry.to_version, origin: 'edit' }, { ...body, operations });
@@ -147,7 +147,13 @@ export class Mappings {
     if (decision === 'accept') for (const operation of body.operations) checkUsable(operation);
     await this.consumers.records.update(
       consumer.id,
-      (found) => found && { ...found, mappings: decided(found.mappings, entry.id, decision) },
+      // An old mapping that comes back may not fit the latest version, so the drafter looks again.
+      (found) =>
+        found && {
+          ...found,
+          mappings: decided(found.mappings, entry.id, decision),
+          ...(decision === 'accept' && entry.state !== 'proposed' && { drafted: undefined }),
+        },
     );
   }
 }

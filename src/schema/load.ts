@@ -8,7 +8,7 @@ import { loadFromSpec, type SchemaChoice } from './spec.js';
 const KEYWORD =
   /^(\$.*|type|properties|required|items|enum|const|not|if|pattern|format|(min|max)\w*|uniqueItems|\w+Of|\w+Properties)$/;
 
-const SPEC_KEYS = ['openapi', 'swagger', 'request', 'response'];
+const SPEC_KEYS = ['openapi', 'swagger', 'endpoints', 'request', 'response'];
 
 /** Compiles a JSON Schema, the short form, or one body of an OpenAPI document, from a file or a part of one. */
 export function loadSchema(source: string | Document, choice: SchemaChoice = {}): Schema {

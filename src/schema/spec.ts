@@ -5,6 +5,7 @@ import type { Json } from '../json/value.js';
 import { DIRECTIONS, extractSchema, type Direction } from './extract.js';
 import { operationSchemas, type OperationSchemas } from './openapi.js';
 import { compileSchema, type Schema } from './schema.js';
+import { asOpenApi } from './short-api.js';
 
 /** The bodies that one side sends and receives. */
 export type Spec = Partial<Record<Direction, Schema>>;
@@ -37,7 +38,7 @@ export function loadFromSpec(source: string | Document, { operation, direction }
 
 /** Reads an OpenAPI document, `{request, response}` of JSON Schemas, or one JSON Schema for both. */
 export function readSpec(document: Json, operation?: string): Spec {
-  const { request, response } = definitionsIn(document, operation);
+  const { request, response } = definitionsIn(asOpenApi(document), operation);
   return {
     request: request === undefined ? undefined : compiledOnUse(request),
     response: response === undefined ? undefined : compiledOnUse(response),

@@ -29,7 +29,7 @@ describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {
     );
     tab = await openTab(`http://${proxy.addresses.http}/#/replay`);
     await signIn('a-wrong-one');
-    await tab.shows('needs the admin token');
+    await tab.shows('This key or token is not valid');
     await tab.screenshot('sign-in');
     await signIn('test-admin-token');
     await tab.shows('Nothing has been queued');

@@ -54,6 +54,7 @@ describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {
       .field('Mapping')
       .fill(rules.replace('"fields": [', '"fields": [{"target": "rate", "constant": 10.50},'));
     await tab.shows('"rate": 10.50', tab.panel('Preview'));
+    expect(await tab.button('Approve').count()).toBe(0);
     await tab.screenshot('editor');
     await tab.button('Save as a proposal').click();
     await tab.shows(/proposed.*edit/s, facts());
@@ -72,7 +73,7 @@ describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {
     await page.getByRole('tab', { selected: true }).press('ArrowLeft');
     await tab.shows('GET /v2/orders/{id}');
     await tab.screenshot('draft');
-    await tab.button('Reject').click();
+    await tab.confirm('Reject');
     await tab.shows('rejected', facts());
     await tab.confirm('Approve');
     await expect
@@ -113,6 +114,11 @@ describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {
     await tab.screenshot('prediction');
     await tab.link('POST /users', tab.panel('The examples it came from')).click();
     await tab.shows('Alice Smith', tab.panel('3. The upstream answered'));
+    await tab.link('← Traffic').click();
+    await tab.shows('POST /users');
+    expect(await tab.field('Mode').inputValue()).toBe('predicted');
+    await tab.field('To').fill('2020-01-01T10:00');
+    await tab.shows('No exchange matches');
   });
 
   test('holds a replay against its prediction, and retries and drops a dead one', async () => {
@@ -140,6 +146,9 @@ describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {
     await tab.shows(/2\.0\.0\s+major.*1\.0\.0/s, tab.panel('Versions'));
     await tab.shows(/breaking.*it seems to be order_id now/s, tab.panel('Changes'));
     await tab.shows(/checkout.*active/s, tab.panel('Consumers'));
+    await tab.field('Visibility').selectOption('public');
+    await tab.button('Save').click();
+    await expect.poll(() => tab.button('Save').isDisabled()).toBe(true);
     await tab.screenshot('service');
 
     await tab.link('Publish a version').click();
@@ -232,8 +241,11 @@ describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {
     await tab.screenshot('narrow');
   });
 
-  test('says so when Sqoin has stopped, which it does cleanly', async () => {
+  test('says so when Sqoin hangs, and the demo stops cleanly', async () => {
+    demo.child.kill('SIGSTOP');
+    await tab
+      .shows('Sqoin cannot be reached. This is what was last known.')
+      .finally(() => demo.child.kill('SIGCONT'));
     expect((await demo.stop('SIGINT')).code).toBe(0);
-    await tab.shows('Sqoin cannot be reached. This is what was last known.');
   });
 });

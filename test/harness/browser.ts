@@ -43,8 +43,8 @@ export async function openTab(url, options = {}) {
     panel,
     field: (label) => page.getByLabel(label, { exact: true }).and(page.locator('input, select, textarea')),
     visit: (title) => link(title, page.getByRole('navigation')).click(),
-    shows: (text, within = page.locator('main')) =>
-      expect.poll(async () => (await within.allInnerTexts()).join()).toMatch(text),
+    shows: async (text, within = page.locator('main')) =>
+      await expect.poll(async () => (await within.allInnerTexts()).join()).toMatch(text),
     async confirm(label, within = page) {
       await button(label, within).first().click();
       await button(label, page.getByRole('dialog')).click();

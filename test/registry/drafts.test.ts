@@ -62,6 +62,14 @@ test.each([
   expect((await draft(before, after)).open).toEqual([expect.stringContaining(words)]);
 });
 
+test('a renamed field that can now be null is open', async () => {
+  const { response } = await draft(
+    { response_schema: object({ orderId: text }) },
+    { response_schema: object({ order_id: { type: ['string', 'null'] } }) },
+  );
+  expect(response.open).toMatchObject([{ target: 'orderId' }]);
+});
+
 test('a list that gains a wrapper is mapped both ways', async () => {
   const [bare, wrapped] = [
     { type: 'array', items: object({ userId: text }) },
@@ -143,6 +151,28 @@ describe('over several versions', () => {
     expect((await consumer.get(await newest())).operations).toMatchObject([
       { response: { mapping: edit.mapping } },
       { operation: 'POST /b' },
+    ]);
+  });
+
+  test('a second change inside a renamed field is drafted, and an edit of the other body stays', async () => {
+    const shaped = (name, address, zip) =>
+      api({
+        request_schema: object({ [name]: text }),
+        response_schema: object({ [address]: object({ [zip]: text }) }),
+      });
+    const { publish, newest } = await history('inner', shaped('userName', 'homeAddress', 'zipCode'));
+    await publish(shaped('user_name', 'home_address', 'zipCode'));
+    const mapping = { fields: [{ target: 'user_name', constant: 'mine' }] };
+    for (const direction of ['request', 'response'])
+      await consumer.post(`${await newest()}/edit`, { operation: 'POST /a', direction, mapping });
+    await consumer.post(`${await newest()}/accept`);
+    await publish(shaped('user_name', 'home_address', 'zip_code'));
+    expect((await consumer.get(await newest())).operations).toMatchObject([
+      {
+        request: { mapping },
+        response: { mapping: { fields: [{ source: 'home_address.zip_code' }] } },
+        open: [expect.stringContaining('not carried over')],
+      },
     ]);
   });
 

@@ -3,6 +3,9 @@ import { parseExact } from './json.js';
 const TOKEN = 'sqoin.token';
 /** The server cuts it to what it allows. */
 const TOKEN_SECONDS = 8 * 60 * 60;
+/** Or a sidecar that hangs would go on looking healthy. Work on a spec may take longer. */
+const READ_MS = 10_000;
+const SLOW_MS = 150_000;
 export const SIGNED_OUT = 'sqoin:signed-out';
 
 export interface Me {
@@ -35,6 +38,7 @@ export async function request(
   body?: unknown,
   credential?: string,
 ): Promise<Response> {
+  if (/\/\.\.?($|[/?])/.test(target.split('?')[0] ?? '')) throw new Error('this link leads nowhere');
   const response = await fetch(`..${target}`, {
     method,
     headers: {
@@ -42,6 +46,7 @@ export async function request(
       ...(body !== undefined && { 'content-type': 'application/json' }),
     },
     body: body === undefined ? body : JSON.stringify(body),
+    signal: AbortSignal.timeout(method === 'GET' && !target.startsWith('/registry/') ? READ_MS : SLOW_MS),
   }).catch((cause: unknown) => {
     throw new Error('Sqoin cannot be reached', { cause });
   });
@@ -50,7 +55,11 @@ export async function request(
     error?: string;
   };
   if (response.status === 401 && credential === undefined) forgetToken(error);
-  throw new Error(error);
+  throw new Error(
+    response.status === 401 && error.includes('bearer token') && !error.includes('not set')
+      ? 'this key or token is not valid'
+      : error,
+  );
 }
 
 export async function api<Reply>(method: string, target: string, body?: unknown): Promise<Reply> {

@@ -10,7 +10,12 @@ export function parseExact(text: string): unknown {
   });
 }
 
-export const pretty = (value: unknown): string => JSON.stringify(value, null, 2);
+/** A control of the writing direction is escaped, or it would turn the text after it around. */
+export const pretty = (value: unknown): string =>
+  JSON.stringify(value, null, 2).replace(
+    /\p{Bidi_Control}/gu,
+    (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
 
 /** Also for one that has kept its spelling. */
 export const numberOf = (value: unknown): number => Number(JSON.stringify(value));

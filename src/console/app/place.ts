@@ -41,6 +41,11 @@ export function setQuery(changes: Place['query']): void {
   dispatchEvent(new Event('hashchange'));
 }
 
+const lastQueries = new Map<string, Place['query']>();
+
+/** To a page's list, with the filters that it last had. */
+export const linkBackTo = (page: string): string => link([page], lastQueries.get(page));
+
 export function usePlace(): Place {
   const [place, setPlace] = useState(currentPlace);
   useEffect(() => {
@@ -49,5 +54,6 @@ export function usePlace(): Place {
     update();
     return () => removeEventListener('hashchange', update);
   }, []);
+  if (place.steps.length === 1) lastQueries.set(place.steps.join(), place.query);
   return place;
 }

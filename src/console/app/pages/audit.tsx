@@ -1,7 +1,7 @@
 import { download, request, withQuery } from '../api.js';
 import { useGet, useSettled, useTask } from '../loading.js';
 import type { PageProps } from '../place.js';
-import { Input, Pager, Select, inQuery } from '../ui/controls.js';
+import { Input, Pager, Period, Select, inQuery } from '../ui/controls.js';
 import { Failure, Loaded, Page, Panel, Table } from '../ui/layout.js';
 import { Badge, NONE, Time } from '../ui/values.js';
 
@@ -69,8 +69,7 @@ export function Audit({ query }: PageProps) {
           {...inQuery(query, 'outcome')}
         />
         <Input label="Actor" {...inQuery(query, 'actor')} />
-        <Input label="From (UTC)" type="date" {...inQuery(query, 'from')} />
-        <Input label="To (UTC)" type="date" {...inQuery(query, 'to')} />
+        <Period query={query} />
       </div>
       <Failure error={task.error} />
       <Panel>
@@ -99,7 +98,7 @@ export function Audit({ query }: PageProps) {
                   ),
                 }}
               />
-              <Pager query={query} next={next_cursor} />
+              <Pager page="audit" query={query} next={next_cursor} />
             </>
           )}
         </Loaded>

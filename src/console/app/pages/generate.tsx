@@ -19,10 +19,9 @@ interface Generation {
   files: { path: string; content: string }[];
 }
 
-const FRAMEWORKS: Record<string, string[] | undefined> = {
-  typescript: ['fetch', 'axios'],
-  python: ['urllib', 'requests', 'httpx'],
-};
+const FRAMEWORKS = new Map(
+  Object.entries({ typescript: ['fetch', 'axios'], python: ['urllib', 'requests', 'httpx'] }),
+);
 const POLL_MS = 500;
 
 async function generate(order: object): Promise<Generation> {
@@ -65,21 +64,17 @@ function Order({
 }: { services: string[]; service: string } & Pick<PageProps, 'query'>) {
   const versions =
     useGet<{ schemas: Version[] }>(path`/registry/services/${service}/schemas`).data?.schemas ?? [];
-  const [result, setResult] = useState<Generation & { name: string }>();
+  const [last, setLast] = useState<Generation & { order: string }>();
   const task = useTask();
   const {
     version = 'latest',
     language = 'typescript',
-    framework = FRAMEWORKS[language]?.[0],
+    framework = FRAMEWORKS.get(language)?.[0],
     use_case,
   } = query;
-  const submit = async () => {
-    setResult(undefined);
-    setResult({
-      ...(await generate({ schema_id: `${service}@${version}`, language, framework, use_case })),
-      name: `${service}-${language}`,
-    });
-  };
+  const order = { schema_id: `${service}@${version}`, language, framework, use_case };
+  const result = last?.order === JSON.stringify(order) && !task.isBusy ? last : undefined;
+  const submit = async () => setLast({ ...(await generate(order)), order: JSON.stringify(order) });
   return (
     <>
       <Form class="panel pad fields" onSubmit={() => task.run(submit)}>
@@ -97,13 +92,13 @@ function Order({
         />
         <Select
           label="Language"
-          options={Object.keys(FRAMEWORKS)}
+          options={[...FRAMEWORKS.keys()]}
           value={language}
           onChange={(chosen) => setQuery({ language: chosen, framework: undefined })}
         />
         <Select
           label="Framework"
-          options={FRAMEWORKS[language] ?? []}
+          options={FRAMEWORKS.get(language) ?? []}
           {...inQuery(query, 'framework')}
           value={framework}
         />
@@ -119,7 +114,7 @@ function Order({
       </Form>
       <Failure error={task.error} />
       {result ? (
-        <Files {...result} />
+        <Files {...result} name={`${service}-${language}`} />
       ) : (
         !task.error && (
           <Panel>

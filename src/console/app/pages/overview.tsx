@@ -106,7 +106,7 @@ function Stats({ routes, queue: { waiting = 0, dead = 0 }, draftCount }: Summary
       </Stat>
       <Stat label="Queued writes" value={waiting}>
         <a href={link(['replay'], { state: dead > 0 ? 'dead' : undefined })}>
-          {dead > 0 ? `${dead} dead` : 'See the queue'}
+          {dead > 0 ? <span class="badge bad">{dead} dead</span> : 'See the queue'}
         </a>
       </Stat>
     </div>

@@ -99,6 +99,7 @@ function Detail({ id, me }: { id: string; me: Me }) {
   const target = path`/sessions/${id}`;
   const loading = useGet<Session & { messages: Said[] }>(target, REFRESH_MS);
   const [text, setText] = useState('');
+  const [side, setSide] = useState('provider');
   const task = useTask();
   const act = (step: string, body?: object) => api('POST', `${target}/${step}`, body).then(loading.reload);
   const { data: session } = loading;
@@ -108,6 +109,7 @@ function Detail({ id, me }: { id: string; me: Me }) {
     session?.status === 'active'
       ? isOn('provider') || isOn('consumer')
       : session?.status === 'pending' && isOn('provider');
+  const isBoth = session?.status === 'active' && isOn('provider') && isOn('consumer');
   const maySeeSchema =
     session?.has_schema &&
     (session.joined_at !== undefined || me.is_operator || me.org_id === session.provider_org);
@@ -162,8 +164,15 @@ function Detail({ id, me }: { id: string; me: Me }) {
               {maySpeak && (
                 <Form
                   class="pad fields"
-                  onSubmit={() => task.run(() => act('messages', { text }).then(() => setText('')))}
+                  onSubmit={() =>
+                    task.run(() =>
+                      act('messages', { text, as: isBoth ? side : undefined }).then(() => setText('')),
+                    )
+                  }
                 >
+                  {isBoth && (
+                    <Select label="As" options={['provider', 'consumer']} value={side} onChange={setSide} />
+                  )}
                   <Input label="Your message" required isWide value={text} onChange={setText} />
                   <button aria-busy={task.isBusy}>Send</button>
                 </Form>

@@ -1,10 +1,10 @@
 import { path, withQuery } from '../api.js';
 import { useGet } from '../loading.js';
 import { link, type PageProps } from '../place.js';
-import { Input, Pager, Select, inQuery } from '../ui/controls.js';
+import { Pager, Period, Select, inQuery } from '../ui/controls.js';
 import { Facts, Loaded, Note, Page, Panel, Table } from '../ui/layout.js';
 import { MessagePanel, type Message } from '../ui/message.js';
-import { Badge, Time } from '../ui/values.js';
+import { Badge, Time, percent } from '../ui/values.js';
 
 export const MODES = ['live', 'cached', 'predicted', 'queued', 'dummy', 'refused', 'failed'];
 
@@ -52,8 +52,7 @@ function List({ query }: Pick<PageProps, 'query'>) {
           {...inQuery(query, 'route')}
         />
         <Select label="Mode" any="All" options={MODES} {...inQuery(query, 'mode')} />
-        <Input label="From (UTC)" type="date" {...inQuery(query, 'from')} />
-        <Input label="To (UTC)" type="date" {...inQuery(query, 'to')} />
+        <Period query={query} />
       </div>
       <Panel>
         <Loaded from={page}>
@@ -69,7 +68,7 @@ function List({ query }: Pick<PageProps, 'query'>) {
                       : 'Nothing has been recorded yet. Send a request through Envoy.'
                 }
               />
-              <Pager query={query} next={nextCursor} />
+              <Pager page="traffic" query={query} next={nextCursor} />
             </>
           )}
         </Loaded>
@@ -86,7 +85,7 @@ export const ExchangeTable = ({ logs, empty }: { logs: Exchange[]; empty: string
     columns={{
       Time: ({ timestamp }) => <Time at={timestamp} />,
       Request: ({ id, consumerRequest }) => (
-        <a href={link(['traffic', id])}>
+        <a class="clipped" href={link(['traffic', id])}>
           <code>
             {consumerRequest.method} {consumerRequest.path.slice(0, 200)}
           </code>
@@ -120,7 +119,8 @@ function Bodies({
   sources,
   ...messages
 }: Exchange) {
-  const Confidence = messages.consumerResponse.headers['x-sqoin-confidence'];
+  const stated = messages.consumerResponse.headers['x-sqoin-confidence'];
+  const Confidence = stated && percent(Number(stated));
   return (
     <>
       <Facts

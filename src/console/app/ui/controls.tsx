@@ -1,6 +1,6 @@
 import type { ComponentChildren } from 'preact';
 import { useRef } from 'preact/hooks';
-import { setQuery, type Place } from '../place.js';
+import { link, setQuery, type Place } from '../place.js';
 
 interface FieldProps {
   label: string;
@@ -9,7 +9,7 @@ interface FieldProps {
 }
 
 type InputProps = {
-  type?: 'search' | 'password' | 'date';
+  type?: 'search' | 'password' | 'datetime-local';
   placeholder?: string;
   required?: boolean;
   isWide?: boolean;
@@ -19,8 +19,7 @@ export const Input = ({ label, value = '', onChange, isWide, ...rest }: FieldPro
   <label class={isWide ? 'wide' : undefined}>
     <span>{label}</span>
     <input
-      {...rest}
-
+      {...(rest as object)}
       value={value}
       autocomplete="off"
       spellcheck={false}
@@ -71,6 +70,28 @@ export const inQuery = (query: Place['query'], name: string) => ({
   value: query[name],
   onChange: (value: string) => setQuery({ [name]: value, cursor: undefined }),
 });
+
+/** `from` and `to`: in the link they are UTC, and on the page the browser's own time, like all others. */
+export const Period = ({ query }: { query: Place['query'] }) => (
+  <>
+    {Object.entries({ from: 'From', to: 'To' }).map(([name, label]) => {
+      const { value = '', onChange } = inQuery(query, name);
+      const time = new Date(value);
+      const local = Number.isNaN(time.getTime())
+        ? ''
+        : new Date(time.getTime() - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
+      return (
+        <Input
+          key={name}
+          label={label}
+          type="datetime-local"
+          value={local}
+          onChange={(typed) => onChange(/^\d{4}-/.test(typed) ? new Date(typed).toISOString() : '')}
+        />
+      );
+    })}
+  </>
+);
 
 export const Form = ({
   onSubmit,
@@ -133,13 +154,14 @@ export function Confirm({
   );
 }
 
-export function Tabs({
-  label,
-  value,
-  onChange,
-  options,
-  children,
-}: FieldProps & { options: readonly string[]; children: ComponentChildren }) {
+interface TabsProps extends FieldProps {
+  options: readonly string[];
+  markOf?: (option: string) => ComponentChildren;
+  isLocked?: boolean;
+  children: ComponentChildren;
+}
+
+export function Tabs({ label, value, onChange, options, markOf, isLocked, children }: TabsProps) {
   const onKeyDown = ({ key, currentTarget }: KeyboardEvent) => {
     const step = { ArrowLeft: -1, ArrowRight: 1 }[key];
     if (step === undefined) return;
@@ -155,10 +177,11 @@ export function Tabs({
             key={option}
             role="tab"
             aria-selected={option === value}
+            disabled={isLocked}
             tabIndex={option === value ? 0 : -1}
             onClick={() => onChange(option)}
           >
-            {option}
+            {option} {markOf?.(option)}
           </button>
         ))}
       </div>
@@ -170,12 +193,20 @@ export function Tabs({
 }
 
 /** For a list that goes back in time by a cursor. */
-export function Pager({ query, next }: { query: Place['query']; next: string | null }) {
+export function Pager({ page, query, next }: { page: string; query: Place['query']; next: string | null }) {
   if (!query.cursor && !next) return null;
   return (
     <div class="row pad">
-      {query.cursor && <button onClick={() => setQuery({ cursor: undefined })}>Newest</button>}
-      {next && <button onClick={() => setQuery({ cursor: next })}>Older</button>}
+      {query.cursor && (
+        <a class="button" href={link([page], { ...query, cursor: undefined })}>
+          Newest
+        </a>
+      )}
+      {next && (
+        <a class="button" href={link([page], { ...query, cursor: next })}>
+          Older
+        </a>
+      )}
     </div>
   );
 }

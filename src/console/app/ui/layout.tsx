@@ -1,7 +1,7 @@
 import type { ComponentChildren } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
 import type { Loading } from '../loading.js';
-import { link } from '../place.js';
+import { linkBackTo } from '../place.js';
 
 type Parent<Props = object> = Props & { children?: ComponentChildren };
 
@@ -21,7 +21,7 @@ export function Page({
     <>
       <header class="row spread">
         <div>
-          {under && <a href={link([under.toLowerCase()])}>← {under}</a>}
+          {under && <a href={linkBackTo(under.toLowerCase())}>← {under}</a>}
           <h1 ref={heading} tabIndex={-1}>
             {title}
           </h1>

@@ -35,17 +35,22 @@ export const Gauge = ({ share }: { share: number | undefined }) =>
     </span>
   );
 
+const DAY = { year: 'numeric', month: 'short', day: 'numeric' } as const;
+const CLOCK = {
+  hour: '2-digit',
+  minute: '2-digit',
+  second: '2-digit',
+  hourCycle: 'h23',
+  timeZoneName: 'short',
+} as const;
+
 export function Time({ at }: { at: string | undefined }) {
   if (at === undefined) return <>{NONE}</>;
   const date = new Date(at);
   const isToday = date.toDateString() === new Date().toDateString();
   return (
     <time dateTime={at} title={at}>
-      {date.toLocaleString(undefined, {
-        dateStyle: isToday ? undefined : 'medium',
-        timeStyle: 'medium',
-        hourCycle: 'h23',
-      })}
+      {date.toLocaleString(undefined, { ...(!isToday && DAY), ...CLOCK })}
     </time>
   );
 }

@@ -1,4 +1,4 @@
-import { useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import { api } from '../../api.js';
 import { parseInput, pretty } from '../../json.js';
 import { useLoad, useSettled, useTask } from '../../loading.js';
@@ -24,6 +24,18 @@ export interface Reviewed {
 interface Saving {
   label: string;
   save: (mapping: unknown) => Promise<unknown>;
+  /** Called while an editor is open. Gives what to call when it closes. */
+  hold?: () => () => void;
+}
+
+/** For a page that must not decide, or turn away, while there are edits that it has not saved. */
+export function useEditors(): { isEditing: boolean; hold: () => () => void } {
+  const [count, setCount] = useState(0);
+  const hold = () => {
+    setCount((now) => now + 1);
+    return () => setCount((now) => now - 1);
+  };
+  return { isEditing: count > 0, hold };
 }
 
 export function MappingPanels({ title, body, saving }: { title: string; body: Reviewed; saving: Saving }) {
@@ -83,6 +95,11 @@ function Editor({
     return await api<{ samples: Sample[] }>('POST', '/preview', asked);
   });
   const task = useTask();
+  const area = useRef<HTMLDivElement>(null);
+  useEffect(() => {
+    area.current?.querySelector('textarea')?.focus();
+    return saving.hold?.();
+  }, []);
   const buttons = (
     <>
       <button onClick={onClose}>Cancel</button>
@@ -98,7 +115,7 @@ function Editor({
   return (
     <Panel title={title} aside={buttons}>
       <Failure error={task.error} />
-      <div class="columns pad">
+      <div class="columns pad" ref={area}>
         <TextArea label="Mapping" rows={28} value={rules} onChange={setRules} />
         <div class="stack">
           <TextArea label="Source" rows={10} value={input} onChange={setInput} />

@@ -13,11 +13,8 @@ export function Mappings(props: PageProps) {
   const [kind, id = ''] = props.steps;
   if (kind === 'sidecar') return <LearnedReview id={id} />;
   if (kind === 'registry') return <DraftedReview id={id} query={props.query} />;
-  return kind === 'learn' || !(props.me.parts.includes('sidecar') || hasDrafts(props)) ? (
-    <Workbench />
-  ) : (
-    <List {...props} />
-  );
+  if (!props.me.parts.includes('sidecar') && !hasDrafts(props)) return <Workbench />;
+  return kind === 'learn' ? <Workbench under="Mappings" /> : <List {...props} />;
 }
 
 const hasDrafts = ({ me }: PageProps): boolean => me.parts.includes('registry') && hasRole(me, 'consumer');

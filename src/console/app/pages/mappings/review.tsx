@@ -5,7 +5,7 @@ import { go, link, type PageProps } from '../../place.js';
 import { Confirm, Tabs, inQuery } from '../../ui/controls.js';
 import { Empty, Facts, Failure, Loaded, Note, Page, Panel, sentence } from '../../ui/layout.js';
 import { Badge, Time } from '../../ui/values.js';
-import { MappingPanels, type Reviewed } from './editor.js';
+import { MappingPanels, useEditors, type Reviewed } from './editor.js';
 
 export interface Learned {
   id: string;
@@ -44,12 +44,12 @@ function Decisions({
   target,
   loading: { data, reload },
   task,
-  caution = '',
+  caution,
 }: {
   target: string;
   loading: Loading<{ state: string }>;
   task: Task;
-  caution?: string;
+  caution: string;
 }) {
   const decide = (decision: string) => () =>
     task.run(() => api('POST', `${target}/${decision}`).then(reload));
@@ -66,9 +66,12 @@ function Decisions({
   return (
     <>
       {data.state === 'proposed' && (
-        <button class="danger" onClick={decide('reject')}>
-          Reject
-        </button>
+        <Confirm
+          label="Reject"
+          kind="danger"
+          outcome="The same change is not proposed again. You can still approve it later."
+          onConfirm={decide('reject')}
+        />
       )}
       <Confirm
         label="Approve"
@@ -78,6 +81,14 @@ function Decisions({
       />
     </>
   );
+}
+
+const openNote = (count = 0): string =>
+  count > 0 ? `It leaves ${count} ${count === 1 ? 'point' : 'points'} open.` : '';
+
+function OpenMark({ of }: { of: Operation | undefined }) {
+  const count = [of, of?.request, of?.response].reduce((sum, part) => sum + (part?.open.length ?? 0), 0);
+  return count > 0 ? <span class="badge warn">{count} open</span> : null;
 }
 
 const proposing = (kind: string, target: string, about: object = {}, query?: PageProps['query']) => ({
@@ -93,11 +104,13 @@ export function LearnedReview({ id }: { id: string }) {
   const target = path`/mappings/${id}`;
   const loading = useGet<Learned & Reviewed & { doubt?: string }>(target);
   const task = useTask();
+  const { isEditing, hold } = useEditors();
+  const caution = openNote(loading.data?.open.length);
   return (
     <Page
       under="Mappings"
       title={loading.data?.subject ?? 'Mapping'}
-      actions={<Decisions target={target} loading={loading} task={task} />}
+      actions={!isEditing && <Decisions target={target} loading={loading} task={task} caution={caution} />}
     >
       <Failure error={task.error} />
       <Loaded from={loading}>
@@ -114,7 +127,7 @@ export function LearnedReview({ id }: { id: string }) {
               }}
             />
             {found.doubt && <Note tone="info">It waits for a person: {found.doubt}</Note>}
-            <MappingPanels title="Rules" body={found} saving={proposing('sidecar', target)} />
+            <MappingPanels title="Rules" body={found} saving={{ ...proposing('sidecar', target), hold }} />
           </>
         )}
       </Loaded>
@@ -127,12 +140,13 @@ export function DraftedReview({ id, query }: { id: string } & Pick<PageProps, 'q
   const loading = useGet<Drafted & { base_path: string; operations: Operation[] }>(target);
   const task = useTask();
   const { data } = loading;
-  const caution = `The upstream must serve ${data?.to_version ?? ''} by then.`;
+  const { isEditing, hold } = useEditors();
+  const caution = `The upstream must serve ${data?.to_version ?? ''} by then. ${openNote(data?.open_count)}`;
   return (
     <Page
       under="Mappings"
       title={data ? `${data.service_id} for ${data.consumer}` : 'Mapping'}
-      actions={<Decisions target={target} loading={loading} task={task} caution={caution} />}
+      actions={!isEditing && <Decisions target={target} loading={loading} task={task} caution={caution} />}
     >
       <Failure error={task.error} />
       <Loaded from={loading}>
@@ -175,6 +189,8 @@ export function DraftedReview({ id, query }: { id: string } & Pick<PageProps, 'q
                   options={operations.map(({ operation }) => operation)}
                   {...inQuery(query, 'operation')}
                   value={shown?.operation}
+                  isLocked={isEditing}
+                  markOf={(name) => <OpenMark of={operations.find(({ operation }) => operation === name)} />}
                 >
                   {shown ? (
                     <Envelope {...shown} basePath={base_path} />
@@ -194,7 +210,7 @@ export function DraftedReview({ id, query }: { id: string } & Pick<PageProps, 'q
                       key={`${operation ?? ''} ${direction}`}
                       title={`The ${direction}, with a made-up sample`}
                       body={body}
-                      saving={saving}
+                      saving={{ ...saving, hold }}
                     />
                   )
                 );

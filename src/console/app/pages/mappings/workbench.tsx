@@ -8,7 +8,7 @@ import { MappingPanels, type Reviewed } from './editor.js';
 
 const BLANK = { from: '', to: '' };
 
-export function Workbench() {
+export function Workbench({ under }: { under?: string }) {
   const [pairs, setPairs] = useState([BLANK]);
   const [learned, setLearned] = useState<Reviewed>();
   const task = useTask();
@@ -38,7 +38,7 @@ export function Workbench() {
   );
   return (
     <Page
-      under="Mappings"
+      under={under}
       title="Learn a mapping"
       hint="Paste a document and what it should become. Two or three pairs teach it more than one. Nothing is stored."
       actions={actions}

@@ -9,6 +9,7 @@ import { Changes, type Change, type Conflict } from './changes.js';
 interface Verdict {
   id: string;
   service_id: string;
+  version: string;
   result: string;
   change?: { bump: string };
   diff?: { changes: Change[] };
@@ -18,7 +19,6 @@ interface Verdict {
 export function Publish({ query }: PageProps) {
   const [schema, setSchema] = useState('');
   const [notes, setNotes] = useState('');
-  const [shared, setShared] = useState('');
   const [checked, setChecked] = useState<{ input: string; verdict: Verdict }>();
   const task = useTask();
   const [, org_id, service] = /^(?:([^.]*)\.)?(.*)$/s.exec(query.service ?? '') ?? [];
@@ -32,7 +32,8 @@ export function Publish({ query }: PageProps) {
       schema,
       dry_run,
       notes: notes || undefined,
-      shared_with: shared.match(/[^\s,]+/g) ?? undefined,
+      // If another has published since the check, this number is refused.
+      version: dry_run ? undefined : verdict?.version,
     });
   return (
     <Page
@@ -46,12 +47,6 @@ export function Publish({ query }: PageProps) {
       >
         <div class="fields">
           <Input label="Service" placeholder="orders" required {...inQuery(query, 'service')} />
-          <Input
-            label="Share with (replaces the list)"
-            placeholder="As before"
-            value={shared}
-            onChange={setShared}
-          />
           <Input label="Notes" isWide value={notes} onChange={setNotes} />
           <label>
             <span>From a file</span>
@@ -66,7 +61,7 @@ export function Publish({ query }: PageProps) {
           label="Schema"
           rows={14}
           required
-          placeholder="OpenAPI 2, 3.0 or 3.1, or the short form, in JSON or YAML"
+          placeholder="OpenAPI 2, 3.0 or 3.1, or a list of endpoints, in JSON or YAML"
           value={schema}
           onChange={setSchema}
         />

@@ -5,6 +5,7 @@ import { Select, inQuery } from '../../ui/controls.js';
 import { Empty, Loaded, Page, Panel, Table } from '../../ui/layout.js';
 import { Badge, NONE, Time } from '../../ui/values.js';
 import { Changes, type Change, type Conflict, type Consumer } from './changes.js';
+import { Sharing } from './sharing.js';
 
 export interface Service {
   id: string;
@@ -13,6 +14,7 @@ export interface Service {
   description: string;
   tags: string[];
   visibility: string;
+  shared_with?: string[];
   latest_version: string | null;
   version_count: number;
 }
@@ -33,8 +35,9 @@ export interface Outline {
 const isOwn = (me: Me, org: string | undefined): boolean => me.is_operator || me.org_id === org;
 
 export function ServicePage({ id, me, query }: PageProps & { id: string }) {
-  const { data: service } = useGet<Service>(path`/services/${id}`);
+  const { data: service, reload } = useGet<Service>(path`/services/${id}`);
   const versions = useGet<{ schemas: Version[] }>(path`/registry/services/${id}/schemas`);
+  const isProvider = hasRole(me, 'provider') && isOwn(me, service?.org_id);
   const actions = service && (
     <>
       {service.latest_version && (
@@ -42,7 +45,7 @@ export function ServicePage({ id, me, query }: PageProps & { id: string }) {
           Generate a client
         </a>
       )}
-      {hasRole(me, 'provider') && isOwn(me, service.org_id) && (
+      {isProvider && (
         <a class="button primary" href={link(['registry', 'publish'], { service: service.id })}>
           Publish a version
         </a>
@@ -62,7 +65,10 @@ export function ServicePage({ id, me, query }: PageProps & { id: string }) {
             );
           return (
             <div class="columns narrow">
-              <Timeline id={id} versions={schemas} shown={to} />
+              <div class="stack">
+                <Timeline id={id} versions={schemas} shown={to} />
+                {service && isProvider && <Sharing service={service} onSaved={reload} />}
+              </div>
               <div class="stack">
                 <Consumers id={id} me={me} />
                 <Difference

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { SqoinError } from '../errors.js';
 import { fromPlain, toPlain } from '../json/convert.js';
-import { asObject, memberAt } from '../json/parse.js';
+import { asList, asObject, memberAt } from '../json/parse.js';
 import { formatPath, type Json, type JsonPath } from '../json/value.js';
 
 const schema = z.record(z.string(), z.unknown());
@@ -41,15 +41,18 @@ const shortApi = z.object({
   ),
 });
 
+export const asOpenApi = (document: Json): Json =>
+  isShortApi(document) ? expandShortApi(document) : document;
+
 export function isShortApi(document: Json): boolean {
   const members = asObject(document);
-  return members?.has('endpoints') === true && !members.has('paths');
+  return asList(members?.get('endpoints')) !== undefined && !members?.has('paths');
 }
 
 const json = (body: unknown) => ({ 'application/json': { schema: body } });
 
 /** The OpenAPI 3.1 document that it stands for. */
-export function expandShortApi(document: Json): Json {
+function expandShortApi(document: Json): Json {
   const { data, error } = shortApi.safeParse(toPlain(document));
   if (!data) {
     const [issue] = error.issues;

@@ -1,0 +1,30 @@
+import { useState } from 'preact/hooks';
+import { api } from '../../api.js';
+import { useTask } from '../../loading.js';
+import { Form, Input, Select } from '../../ui/controls.js';
+import { Failure, Panel } from '../../ui/layout.js';
+import type { Service } from './service.js';
+
+export function Sharing({ service, onSaved }: { service: Service; onSaved: () => void }) {
+  const stored = service.shared_with?.join(', ') ?? '';
+  const [visibility, setVisibility] = useState(service.visibility);
+  const [shared, setShared] = useState(stored);
+  const task = useTask();
+  const shared_with = shared.match(/[^\s,]+/g) ?? [];
+  const save = () =>
+    api('POST', '/services', { name: service.name, org_id: service.org_id, visibility, shared_with }).then(
+      onSaved,
+    );
+  return (
+    <Panel title="Who sees it">
+      <Form class="pad stack" onSubmit={() => task.run(save)}>
+        <Select label="Visibility" options={['org', 'public']} value={visibility} onChange={setVisibility} />
+        <Input label="Also these organisations" value={shared} onChange={setShared} />
+        <Failure error={task.error} />
+        <button disabled={visibility === service.visibility && shared_with.join(', ') === stored}>
+          Save
+        </button>
+      </Form>
+    </Panel>
+  );
+}
