@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 
 const WINDOW_MS = 100;
 /** Requests queue up more and more as they keep the event loop busier than this. */
-const BUSY = 0.4;
+const BUSY = 0.3;
 /** After this long without a pause, recording makes one, to see how busy requests alone keep the process. */
 const STRETCH_MS = 500;
 /** In the bytes that the buffer counts. A trickle keeps recordings fresh under any load. */

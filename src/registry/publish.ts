@@ -45,15 +45,23 @@ export async function publish(
   const { org, name, spec, isDryRun } = publication;
   const added = joined([], checkedSamples(publication.samples, spec.outline));
   const serviceId = `${org}.${name}`;
+  // A consumer that an earlier version broke is not this one's doing.
+  const newConflicts = async (service: Service, previous: Version | undefined): Promise<Conflict[]> => {
+    const keysOf = ({ consumer, changes }: Conflict) =>
+      changes.map(({ operation, message }) => `${consumer.id} ${operation} ${message}`);
+    const known = new Set(
+      previous && (await conflictsWith(registry, caller, service, previous.digest)).flatMap(keysOf),
+    );
+    const conflicts = await conflictsWith(registry, caller, service, spec.outline.digest, spec.json);
+    return conflicts.filter((conflict) => keysOf(conflict).some((key) => !known.has(key)));
+  };
   let step = await nextStep(registry, caller, publication, await services.records.get(serviceId));
   if (isDryRun) {
     const service = await services.records.get(serviceId);
     return {
       serviceId,
       ...step,
-      conflicts: service
-        ? await conflictsWith(registry, caller, service, spec.outline.digest, spec.json)
-        : [],
+      conflicts: service && step.isNew ? await newConflicts(service, service.versions.at(-1)) : [],
     };
   }
 
@@ -68,7 +76,7 @@ export async function publish(
   const inherited = before ? await samples.of(schemaId(service, before)) : [];
   await samples.add(schemaId(service, version), [...inherited, ...added].slice(-MAX_SAMPLES));
   await drafter.catchUp(service, await consumers.of(caller, service), true);
-  return { serviceId, ...step, conflicts: await conflictsWith(registry, caller, service, version.digest) };
+  return { serviceId, ...step, conflicts: isNew ? await newConflicts(service, service.versions.at(-2)) : [] };
 }
 
 async function nextStep(

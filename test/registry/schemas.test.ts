@@ -140,6 +140,7 @@ test('conflicts are within the endpoints that each consumer declares', async () 
   ).toEqual(['reader', 'unknown']);
   expect((await declare('late', ['POST /users'])).proposed_mapping).toMatch(/^map-/);
   await consumer.delete('/registry/services/acme.scoped/consumers?name=unknown&version=1.0.0');
+  expect((await publish('scoped', withEndpoint(USERS_V2, '/more'))).conflicts).toEqual([]);
   expect((await provider.get('/registry/services/scoped/conflicts')).conflicts).toHaveLength(2);
 });
 

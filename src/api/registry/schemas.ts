@@ -175,7 +175,8 @@ export function schemaActions(registry: Registry): Action[] {
         };
       },
       status: ({ result }) => (result === 'published' ? 201 : 200),
-      detail: ({ result, change }) => (result === 'published' ? (change?.bump ?? 'first version') : result),
+      detail: ({ result, change }) =>
+        result === 'published' ? (change?.bump ?? 'first version') : `nothing was stored: ${result}`,
     }),
     action({
       route: 'GET /registry/schemas',

@@ -73,7 +73,7 @@ export const inQuery = (query: Place['query'], name: string) => ({
 
 /** `from` and `to`: in the link they are UTC, and on the page the browser's own time, like all others. */
 export const Period = ({ query }: { query: Place['query'] }) => (
-  <>
+  <div class="fields">
     {Object.entries({ from: 'From', to: 'To' }).map(([name, label]) => {
       const { value = '', onChange } = inQuery(query, name);
       const time = new Date(value);
@@ -90,7 +90,7 @@ export const Period = ({ query }: { query: Place['query'] }) => (
         />
       );
     })}
-  </>
+  </div>
 );
 
 export const Form = ({
