@@ -101,6 +101,10 @@ export const logsQuery = z.strictObject({
   to: dayOrTime.optional().describe('A date includes the whole of that day, in UTC.'),
   route: z.string().optional(),
   mode: z.enum(MODES).optional(),
+  fresh: z
+    .stringbool()
+    .default(true)
+    .describe('With false, what waits to be recorded is not hurried. For polling.'),
   limit: z.coerce.number().int().min(1).max(500).default(50),
   cursor: z
     .string()

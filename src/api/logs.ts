@@ -24,9 +24,9 @@ export const listLogs: Endpoint = {
   query: logsQuery,
   response: logsResponse,
   async handle({ query }, api) {
-    const { from, to, cursor, ...filter } = check(logsQuery, query);
+    const { from, to, cursor, fresh, ...filter } = check(logsQuery, query);
     const [at, id] = cursor?.split('.') ?? [];
-    await api.gateway().services.recorder.flush(FLUSH_MS);
+    if (fresh) await api.gateway().services.recorder.flush(FLUSH_MS);
     const { recordings, next } = await api.gateway().services.archive.traffic.page({
       ...filter,
       ...timeRange({ from, to }),

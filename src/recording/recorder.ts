@@ -130,7 +130,8 @@ export class Recorder {
         ({ size }, index) => (bytes += size) >= maxBytes || index === MAX_BATCH - 1,
       );
       const batch = this.queue.splice(0, last + 1 || MAX_BATCH);
-      pace?.spend(bytes);
+      // What an answer or a reader waits for is not paid for with a long pause afterwards.
+      if (!isUrgent) pace?.spend(bytes);
       await this.write(batch.map(({ observation }) => observation));
       this.account(-bytes);
       this.done += batch.length;

@@ -62,7 +62,8 @@ describe.skipIf(!tools.envoy || !existsSync(join(ROOT, '.git')))(
       expect(stdout).toContain('x-sqoin-mode: cached');
     });
 
-    test('globally from a git URL', async () => {
+    // It builds everything anew, so .ci/run has it beside the check of the image.
+    test.runIf(process.env.GIT_INSTALL)('globally from a git URL', async () => {
       const folder = tempFolder();
       await run('npm', [
         'install',

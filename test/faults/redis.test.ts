@@ -20,7 +20,10 @@ async function expectRecovery({ upstream, proxy }, traffic) {
   const recorded = () => proxy.metric('sqoin_recordings_total');
   await expect.poll(recorded).toBeGreaterThan(await recorded());
   await traffic.more('live');
-  await traffic.pause(() => expect.poll(() => proxy.metric('sqoin_recording_buffer_bytes')).toBe(0));
+  // Scraping more often would itself keep Sqoin too busy to record.
+  await traffic.pause(() =>
+    expect.poll(() => proxy.metric('sqoin_recording_buffer_bytes'), { interval: 500 }).toBe(0),
+  );
   await upstream.stop();
   await traffic.more('cached');
   expect((await proxy.call('/items/77', { headers: as(1) })).mode).toBe('predicted');
@@ -93,8 +96,9 @@ sentinel down-after-milliseconds main 2000\nsentinel failover-timeout main 3000\
           cwd: folder,
         });
         await sentinel.until(() => sentinel.output.stdout.includes('+slave'));
+        // Under two names, one Sentinel is most of three.
         const failing = await startOn(
-          `redis+sentinel://127.0.0.1:${absentPort},127.0.0.1:${port}/main?sentinelPassword=a%26b`,
+          `redis+sentinel://127.0.0.1:${absentPort},127.0.0.1:${port},localhost:${port}/main?sentinelPassword=a%26b`,
         );
         const { upstream, proxy } = failing;
 
@@ -112,6 +116,8 @@ sentinel down-after-milliseconds main 2000\nsentinel failover-timeout main 3000\
         const traffic = startTraffic(proxy.url);
         await orders.expectAllDelivered();
         await expectRecovery(failing, traffic);
+        await Promise.all([sentinel.stop(), upstream.stop()]);
+        expect((await orders.place(proxy.url)).status).toBe(503);
       },
     );
   },

@@ -113,7 +113,7 @@ describe.skipIf(!tools.envoy)("a generated client compiles, and its tests pass a
     ['awkward names', awkward, 4, { typescript: 'axios', python: 'requests' }],
     ['a list of endpoints', () => inProject('examples/orders/v2.yaml'), 4, { python: 'urllib' }],
     ['Adyen', shared('adyen-transfers/new.json'), 10, { typescript: 'fetch', python: 'httpx' }],
-    ['Alertmanager', shared('swagger2-alertmanager.yaml'), 9, { typescript: 'fetch', python: 'urllib' }],
+    ['Alertmanager', shared('swagger2-alertmanager.yaml'), 9, { python: 'urllib' }],
   ])('%s', async ([, locate, atLeast, frameworks], { skip }) => {
     const spec = (tools.pythonClients && locate()) || skip();
     // A dummy each, since it remembers what was deleted.

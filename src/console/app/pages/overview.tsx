@@ -29,7 +29,7 @@ const totalOf = ({ answers }: Route): number => sum(Object.values(answers));
 
 export function Overview({ me }: PageProps) {
   const summary = useGet<Summary>('/overview', REFRESH_MS);
-  const activity = useGet<Logs>('/logs?limit=8', REFRESH_MS);
+  const activity = useGet<Logs>('/logs?limit=8&fresh=false', REFRESH_MS);
   const drafts = useGet<{ mappings: unknown[] }>(
     me.parts.includes('registry') ? '/registry/mappings?state=proposed' : undefined,
     5 * REFRESH_MS,
