@@ -33,7 +33,7 @@ export function writePath(
     return object.set(step, writePath(object.get(step), steps, value, from + 1));
   }
 
-  const items = existing === null ? [] : asList(existing)?.slice();
+  const items = existing === null || isEmptied(existing) ? [] : asList(existing)?.slice();
   if (!items) throw cannotWrite(existing, 'a list');
   if (step === EVERY) return items.concat(asList(value) ?? (kindOf(value) === 'null' ? [] : [value]));
   const index = step === APPEND ? items.length : step < 0 ? items.length + step : step;
@@ -43,6 +43,10 @@ export function writePath(
   items[index] = writePath(items[index], steps, value, from + 1);
   return items;
 }
+
+/** An object whose fields were all taken, which makes way for a list. */
+const isEmptied = (value: Json): boolean =>
+  value === HOLE || (value instanceof Draft && value.size > 0 && [...value.values()].every(isEmptied));
 
 function cannotWrite(found: Json, needed: string): MappingRefusal {
   return new MappingRefusal(`the target needs ${needed} where the output has ${describeKind(found)}`);

@@ -95,3 +95,12 @@ test('generated modules pass the type checker under strict', () => {
     [],
   );
 });
+
+test('a list takes the place of an object whose fields were all taken', () => {
+  const { mapping, code } = compileBoth({ fields: [{ target: 'a[]', source: 'a.b.c' }], others: 'keep' });
+  const [input, output] = ['{"a":{"b":{"c":1}},"z":2}', '{"a":[1],"z":2}'];
+  expect([compactJson(mapping.apply(parseJson(input)).body), load(code).toServerRequestJson(input)]).toEqual([
+    output,
+    output,
+  ]);
+});

@@ -129,8 +129,8 @@ function write(container: Value | undefined, [step, ...rest]: Step[], value: Val
     const object = existing instanceof Draft ? existing : new Draft(existing);
     return object.set(step, write(object.get(step), rest, value));
   }
-  if (existing !== null && !Array.isArray(existing)) throw mismatch('a list');
-  const items = [...(existing ?? [])];
+  if (existing !== null && !Array.isArray(existing) && !isEmptied(existing)) throw mismatch('a list');
+  const items = Array.isArray(existing) ? [...existing] : [];
   if (step === EVERY) return items.concat(value ?? []);
   const index = typeof step === 'symbol' ? items.length : step < 0 ? items.length + step : step;
   if (index < 0 || index > items.length) {
@@ -140,15 +140,16 @@ function write(container: Value | undefined, [step, ...rest]: Step[], value: Val
   return items;
 }
 
+/** An object whose fields were all taken. */
+function isEmptied(value: Value): boolean {
+  return value === HOLE || (value instanceof Draft && value.size > 0 && [...value.values()].every(isEmptied));
+}
+
 /** Removes the holes that nothing filled, and the objects that they leave empty. */
 function seal(value: Value): Value {
   if (!(value instanceof Draft)) return value;
   const sealed = new Map<string, Value>();
-  for (const [key, child] of value) {
-    const result = seal(child);
-    const isEmptied = child instanceof Draft && child.size > 0 && needObject(result).size === 0;
-    if (child !== HOLE && !isEmptied) sealed.set(key, result);
-  }
+  for (const [key, child] of value) if (!isEmptied(child)) sealed.set(key, seal(child));
   return sealed;
 }
 
