@@ -37,6 +37,16 @@ export class Background<Task, Result> {
   }
 }
 
+/** Runs the jobs of a module by name, on one thread. Each is given up after `maxMs`. */
+export function jobsInThread<Jobs extends Record<string, (input: never) => unknown>>(
+  module: string,
+  maxMs: number,
+) {
+  const thread = new Background<{ name: keyof Jobs; input: unknown }, unknown>(module);
+  return <Name extends keyof Jobs>(name: Name, input: Parameters<Jobs[Name]>[0]) =>
+    thread.run({ name, input }, AbortSignal.timeout(maxMs)) as Promise<Awaited<ReturnType<Jobs[Name]>>>;
+}
+
 type Reply<Result> = { result: Result } | { code: string; message: string };
 
 /** Makes a module's default export. An error loses its code on the way between threads, so it travels as data. */

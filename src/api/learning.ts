@@ -1,16 +1,17 @@
 import { z } from 'zod';
 import { ROLES } from '../auth/caller.js';
 import type { LlmSettings } from '../config/settings.js';
-import { asObject, parseJson } from '../json/parse.js';
+import { asObject } from '../json/parse.js';
 import type { Json } from '../json/value.js';
 import { compactJson } from '../json/write.js';
 import { inLearningThread } from '../learn/in-thread.js';
+import { parseStored } from '../recording/request-document.js';
 import { action, type Action } from './action.js';
 
 export const jsonObject = z.record(z.string(), z.unknown());
 
 async function inThread(job: 'lesson' | 'preview', input: Json): Promise<object> {
-  const reply = parseJson(await inLearningThread(job, compactJson(input)), { maxDepth: Infinity });
+  const reply = parseStored(await inLearningThread(job, compactJson(input)));
   return Object.fromEntries(asObject(reply) ?? []);
 }
 

@@ -1,6 +1,6 @@
 // Finds the operation of an OpenAPI document that a request is for.
 import { SqoinError } from '../errors.js';
-import { PARAMETER, compilePath, withoutLastSlash, type SpecPath } from '../http/spec-path.js';
+import { PARAMETER, compilePath, withoutLastSlash, withoutOrigin, type SpecPath } from '../http/spec-path.js';
 import { asList, asObject, asText } from '../json/parse.js';
 import type { Json, JsonObject } from '../json/value.js';
 import { isOpenApi, operationsOf } from '../schema/openapi.js';
@@ -93,6 +93,6 @@ function basePathsOf(owner: JsonObject | undefined): string[] {
     );
   });
   return [...urls, asText(owner?.get('basePath')) ?? ''].map((url) =>
-    withoutLastSlash(url.replace(/^([^/]*:)?\/\/[^/]*/, '').replace(/^\.?\/?/, '/')),
+    withoutLastSlash(withoutOrigin(url).replace(/^\.?\/?/, '/')),
   );
 }

@@ -9,6 +9,8 @@ export interface SpecPath {
 
 export const PARAMETER = /\{([^{}]+)\}/g;
 
+export const withoutOrigin = (url: string): string => url.replace(/^([^/]*:)?\/\/[^/]*/, '');
+
 export const withoutLastSlash = (path: string): string => (path.endsWith('/') ? path.slice(0, -1) : path);
 
 /** Unlike a route's path, a spec's may have any name for a parameter, and several in one segment. */

@@ -1,5 +1,6 @@
 // An API as its consumers meet it, the same for OpenAPI 2, 3.0 and 3.1.
 import { SqoinError } from '../errors.js';
+import { withoutLastSlash, withoutOrigin } from '../http/spec-path.js';
 import { asList, asObject, asText, memberAt, memberOf } from '../json/parse.js';
 import type { Json, JsonObject } from '../json/value.js';
 import { extractSchema } from '../schema/extract.js';
@@ -68,7 +69,7 @@ export function readContract(source: Json, name: string): Contract {
     }
     const endpoints = operationsOf(document).map((operation) => endpointOf(document, operation));
     const baseUrls = baseUrlsOf(document);
-    const basePath = baseUrls[0]?.replace(/^([^/]*:)?\/\/[^/]*/, '').replace(/^(?=[^/])/, '/') ?? '';
+    const basePath = withoutOrigin(baseUrls[0] ?? '').replace(/^(?=[^/])/, '/');
     const schemes = new Map(
       [...(asObject(schemesIn(document))?.keys() ?? [])].map((one) => schemeOf(document, one)),
     );
@@ -102,7 +103,7 @@ function baseUrlsOf(document: Json): string[] {
     ),
   );
   return (servers ?? [host === undefined ? basePath : `${scheme}://${host}${basePath}`])
-    .map((url) => url.replace(/\/$/, ''))
+    .map(withoutLastSlash)
     .filter(Boolean);
 }
 

@@ -1,10 +1,10 @@
 import { SqoinError } from '../errors.js';
 import { digest } from '../json/digest.js';
-import { parseJson } from '../json/parse.js';
 import { compactJson } from '../json/write.js';
 import type { State } from '../learn/catalog/revision.js';
 import { generateMapping } from '../learn/generate.js';
 import { compileMapping } from '../mapping/compile.js';
+import { parseStored } from '../recording/request-document.js';
 import { DIRECTIONS } from '../schema/extract.js';
 import { compiledOnUse } from '../schema/spec.js';
 import { conflictsOf, scopeOf, type Consumer } from './consumers.js';
@@ -20,7 +20,6 @@ const MAX_MODEL_CALLS = 20;
 const WAIT_MS = 20_000;
 
 const digestOf = (value: unknown): string => digest(JSON.stringify(value));
-const exact = (text: string) => parseJson(text, { eager: true, maxDepth: Infinity });
 
 /** Changes when the consumer may need another draft. */
 const markOf = (consumer: Consumer, service: Service): string =>
@@ -153,13 +152,13 @@ export class Drafter {
       const ends = await inSpecThread('ends', { ...pair, operation, direction });
       if (!ends || body.sample === undefined) continue;
       const task = {
-        from: compiledOnUse(exact(ends.from)),
-        to: compiledOnUse(exact(ends.to)),
+        from: compiledOnUse(parseStored(ends.from)),
+        to: compiledOnUse(parseStored(ends.to)),
         instructions: undefined,
       };
-      const draft = { mapping: compileMapping(exact(body.mapping)), open: body.open };
+      const draft = { mapping: compileMapping(parseStored(body.mapping)), open: body.open };
       try {
-        const { definition } = await generateMapping(llm.model, llm.names, task, [exact(body.sample)], {
+        const { definition } = await generateMapping(llm.model, llm.names, task, [parseStored(body.sample)], {
           draft,
         });
         Object.assign(body, { mapping: compactJson(definition), open: [] });

@@ -1,12 +1,6 @@
-import { Background } from '../background.js';
+import { jobsInThread } from '../background.js';
 import type { Jobs } from './thread.js';
 
 const MAX_MS = 120_000;
-const thread = new Background<{ name: keyof Jobs; input: unknown }, unknown>('registry/thread.js');
 
-export function inSpecThread<Name extends keyof Jobs>(
-  name: Name,
-  input: Parameters<Jobs[Name]>[0],
-): Promise<Awaited<ReturnType<Jobs[Name]>>> {
-  return thread.run({ name, input }, AbortSignal.timeout(MAX_MS)) as Promise<Awaited<ReturnType<Jobs[Name]>>>;
-}
+export const inSpecThread = jobsInThread<Jobs>('registry/thread.js', MAX_MS);

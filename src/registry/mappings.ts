@@ -2,12 +2,13 @@
 import { randomBytes } from 'node:crypto';
 import { belongsTo, notFound, type Caller } from '../auth/caller.js';
 import { SqoinError } from '../errors.js';
-import { asList, asText, memberOf, parseJson } from '../json/parse.js';
+import { asList, asText, memberOf } from '../json/parse.js';
 import type { Json } from '../json/value.js';
 import { compactJson } from '../json/write.js';
 import type { State } from '../learn/catalog/revision.js';
 import type { Decision } from '../learn/catalog/transitions.js';
 import { compileMapping } from '../mapping/compile.js';
+import { parseStored } from '../recording/request-document.js';
 import { DIRECTIONS, type Direction } from '../schema/extract.js';
 import { Records } from '../store/records.js';
 import type { Store } from '../store/store.js';
@@ -161,9 +162,7 @@ export class Mappings {
 /** A guess for a field that is always required would refuse all traffic. */
 function checkUsable(operation: MappedOperation): void {
   for (const direction of DIRECTIONS) {
-    const rules =
-      asList(memberOf(parseJson(operation[direction]?.mapping ?? '{}', { maxDepth: Infinity }), 'fields')) ??
-      [];
+    const rules = asList(memberOf(parseStored(operation[direction]?.mapping ?? '{}'), 'fields')) ?? [];
     const has = (rule: Json, ...keys: string[]) => keys.some((key) => memberOf(rule, key) !== undefined);
     const guessed = rules.find(
       (rule) => has(rule, 'guess') && has(rule, 'constant', 'default') && !has(rule, 'when', 'unless'),

@@ -55,13 +55,13 @@ export async function publish(
     const conflicts = await conflictsWith(registry, caller, service, spec.outline.digest, spec.json);
     return conflicts.filter((conflict) => keysOf(conflict).some((key) => !known.has(key)));
   };
-  let step = await nextStep(registry, caller, publication, await services.records.get(serviceId));
+  const existing = await services.records.get(serviceId);
+  let step = await nextStep(registry, caller, publication, existing);
   if (isDryRun) {
-    const service = await services.records.get(serviceId);
     return {
       serviceId,
       ...step,
-      conflicts: service && step.isNew ? await newConflicts(service, service.versions.at(-1)) : [],
+      conflicts: existing && step.isNew ? await newConflicts(existing, existing.versions.at(-1)) : [],
     };
   }
 

@@ -59,9 +59,7 @@ export class Sessions {
     this.transcripts = new Records(store, 'messages');
   }
 
-  async open(
-    about: Pick<Session, 'service_id' | 'provider_org' | 'consumer_org' | 'digest'>,
-  ): Promise<Session> {
+  async open(about: Pick<Session, 'service_id' | 'provider_org' | 'consumer_org'>): Promise<Session> {
     const own = (await this.records.list())
       .filter(({ provider_org }) => provider_org === about.provider_org)
       .map(current);

@@ -4,18 +4,17 @@ import type { SourceFile } from '../codegen/client/languages.js';
 import { writeClient, type ClientOptions } from '../codegen/client/write.js';
 import { validateCode } from '../codegen/validate/validate.js';
 import { loadChance } from '../dummy/chance.js';
-import { parseJson } from '../json/parse.js';
 import { compactJson } from '../json/write.js';
+import { parseStored } from '../recording/request-document.js';
 import type { Direction } from '../schema/extract.js';
 import { readContract } from './contract.js';
 import { diffContracts, pairEndpoints } from './diff/diff.js';
 import { draftOperations, endsOf } from './draft.js';
 import { outlineOf } from './outline.js';
 
-const contractOf = (spec: string) =>
-  readContract(parseJson(spec, { eager: true, maxDepth: Infinity }), 'schema');
+const contractOf = (spec: string) => readContract(parseStored(spec), 'schema');
 
-interface Pair {
+export interface Pair {
   before: string;
   after: string;
 }

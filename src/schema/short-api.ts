@@ -44,7 +44,7 @@ const shortApi = z.object({
 export const asOpenApi = (document: Json): Json =>
   isShortApi(document) ? expandShortApi(document) : document;
 
-export function isShortApi(document: Json): boolean {
+function isShortApi(document: Json): boolean {
   const members = asObject(document);
   return asList(members?.get('endpoints')) !== undefined && !members?.has('paths');
 }

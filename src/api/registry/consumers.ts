@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { ROLES, type Caller } from '../../auth/caller.js';
 import { APPLICATION } from '../../config/names.js';
+import { parseStored } from '../../recording/request-document.js';
 import { conflictsWith } from '../../registry/publish.js';
 import type { Registry } from '../../registry/registry.js';
 import { endpointIn } from '../../registry/selection.js';
@@ -8,7 +9,7 @@ import { fullServiceId, versionOf } from '../../registry/services.js';
 import { action, type Action } from '../action.js';
 import { orgId } from '../auth.js';
 import { endpoints, serviceId, version } from './fields.js';
-import { conflictView, consumerView, exact } from './views.js';
+import { conflictView, consumerView } from './views.js';
 
 const identity = z.strictObject({
   service_id: serviceId,
@@ -120,8 +121,8 @@ export function consumerActions(registry: Registry): Action[] {
                 {
                   operation,
                   upstream,
-                  request: request && exact(request.mapping),
-                  response: response && exact(response.mapping),
+                  request: request && parseStored(request.mapping),
+                  response: response && parseStored(response.mapping),
                 },
               ]
             : [],

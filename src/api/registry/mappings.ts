@@ -4,6 +4,7 @@ import { memberOf } from '../../json/parse.js';
 import { STATES } from '../../learn/catalog/revision.js';
 import { DECISIONS } from '../../learn/catalog/transitions.js';
 import { inLearningThread } from '../../learn/in-thread.js';
+import { parseStored } from '../../recording/request-document.js';
 import type { BodyMapping } from '../../registry/draft.js';
 import type { FoundMapping } from '../../registry/mappings.js';
 import type { Registry } from '../../registry/registry.js';
@@ -12,7 +13,6 @@ import { action, created, type Action } from '../action.js';
 import { line } from '../auth.js';
 import { jsonObject } from '../learning.js';
 import { endpoint } from './fields.js';
-import { exact } from './views.js';
 
 const ofMapping = z.strictObject({ mapping_id: line });
 
@@ -27,7 +27,11 @@ async function bodyView(body: BodyMapping | undefined) {
     'preview',
     `{"mapping":${body.mapping},"inputs":[${body.sample ?? ''}]}`,
   );
-  return { mapping: exact(body.mapping), open: body.open, samples: memberOf(exact(previews), 'samples') };
+  return {
+    mapping: parseStored(body.mapping),
+    open: body.open,
+    samples: memberOf(parseStored(previews), 'samples'),
+  };
 }
 
 export function mappingActions({ mappings }: Registry): Action[] {

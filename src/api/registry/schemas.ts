@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { KEY_ROLES, ROLES, type Caller } from '../../auth/caller.js';
 import { SqoinError } from '../../errors.js';
+import { parseStored } from '../../recording/request-document.js';
 import { inSpecThread } from '../../registry/in-thread.js';
 import { publish } from '../../registry/publish.js';
 import type { Registry } from '../../registry/registry.js';
@@ -24,7 +25,7 @@ import {
   specText,
   version,
 } from './fields.js';
-import { conflictView, contentView, exact, schemaView, serviceView } from './views.js';
+import { conflictView, contentView, schemaView, serviceView } from './views.js';
 
 const filter = z.strictObject({
   org_id: name.optional(),
@@ -206,7 +207,7 @@ export function schemaActions(registry: Registry): Action[] {
       async run(input, caller) {
         const { digest } = (await services.findVersion(caller, input.schema_id)).version;
         return Object.fromEntries(
-          asObject(exact(await inSpecThread('openapi', await specs.json(digest)))) ?? [],
+          asObject(parseStored(await inSpecThread('openapi', await specs.json(digest)))) ?? [],
         );
       },
     }),

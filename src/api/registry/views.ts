@@ -1,13 +1,10 @@
 // What is stored, as callers see it.
 import { belongsTo, type Caller } from '../../auth/caller.js';
-import { parseJson } from '../../json/parse.js';
-import type { Json } from '../../json/value.js';
+import { parseStored } from '../../recording/request-document.js';
 import type { Consumer } from '../../registry/consumers.js';
 import type { Conflict } from '../../registry/publish.js';
 import type { Registry } from '../../registry/registry.js';
 import { schemaId, type Service, type Version } from '../../registry/services.js';
-
-export const exact = (text: string): Json => parseJson(text, { maxDepth: Infinity });
 
 /** Whom it is shared with is the provider's own affair. */
 export function serviceView(caller: Caller, { versions, shared_with, ...rest }: Service) {
@@ -31,7 +28,7 @@ export async function contentView(
   owner: string,
   isOutlineOnly: boolean,
 ) {
-  const schema = isOutlineOnly ? undefined : exact(await specs.json(digest));
+  const schema = isOutlineOnly ? undefined : parseStored(await specs.json(digest));
   return { ...(await specs.outline(digest)), code_samples: await samples.of(owner), schema };
 }
 

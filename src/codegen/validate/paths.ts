@@ -1,4 +1,5 @@
 import { escapeRegex } from '../../http/path-template.js';
+import { withoutOrigin } from '../../http/spec-path.js';
 import type { Contract, Endpoint } from '../../registry/contract.js';
 import { HOLE } from './program.js';
 
@@ -33,10 +34,7 @@ export function endpointsAt({ endpoints, baseUrls }: Contract, path: string, url
   const segments = path.split('/').slice(1);
   const onHost = baseUrls.filter((base) => originOf(base) !== undefined && originOf(base) === originOf(url));
   const bases = (onHost.length > 0 ? onHost : ['', ...baseUrls]).map((base) =>
-    base
-      .replace(/^([^/]*:)?\/\/[^/]*/, '')
-      .split('/')
-      .filter(Boolean),
+    withoutOrigin(base).split('/').filter(Boolean),
   );
   const ranked = endpoints.flatMap((endpoint) => {
     const own = endpoint.path

@@ -2,8 +2,9 @@ import { SCHEMA_ID } from '../../config/names.js';
 import { codeOf, messageOf } from '../../errors.js';
 import { callApi, type Remote } from '../../http/call-api.js';
 import { fromPlain } from '../../json/convert.js';
-import { asText, memberOf, parseJson } from '../../json/parse.js';
+import { asText, memberOf } from '../../json/parse.js';
 import { compactJson } from '../../json/write.js';
+import { parseStored } from '../../recording/request-document.js';
 import type { Store } from '../../store/store.js';
 import { warnRarely, type Log } from '../../telemetry/log.js';
 import type { Metrics } from '../../telemetry/metrics.js';
@@ -84,7 +85,7 @@ export class ContractLink {
 
   private take(reply: string | undefined, isCopy: boolean): void {
     if (reply === undefined) return;
-    this.terms = new Terms(parseJson(reply, { maxDepth: Infinity }));
+    this.terms = new Terms(parseStored(reply));
     this.reply = reply;
     this.options.log.info(
       { contract: this.id, mapping: this.terms.mappingId ?? null, isCopy },

@@ -4,6 +4,7 @@ import { SEVERITIES, listed, type Change, type Finding, type Severity } from './
 import { compareEndpoints } from './endpoints.js';
 import { Forms } from './forms.js';
 import { overlap, pairByKey, pairByLikeness } from './pairing.js';
+import { formOf } from './path-parameters.js';
 import { SchemaDiff } from './schemas.js';
 
 export interface Diff {
@@ -71,7 +72,7 @@ export function diffContracts(before: Contract, after: Contract): Diff {
 /** `moves` are the operations that seem to be at another path or method now. */
 export function pairEndpoints(before: Contract, after: Contract) {
   const byName = pairByKey(before.endpoints, after.endpoints, ({ name }) => name);
-  const byForm = pairByKey(byName.removed, byName.added, ({ name }) => name.replace(/\{[^}]*\}/g, '{}'));
+  const byForm = pairByKey(byName.removed, byName.added, (one) => `${one.method} ${formOf(one)}`);
   const { pairs: moves, removed, added } = pairByLikeness(byForm.removed, byForm.added, likenessOf);
   return { pairs: [...byName.pairs, ...byForm.pairs], moves, removed, added };
 }

@@ -1,11 +1,9 @@
-import { createHash } from 'node:crypto';
 import type { Database, RootDatabase } from 'lmdb';
+import { digest } from '../../json/digest.js';
 import type { Table } from '../store.js';
 import type { Writer } from './writer.js';
 
-/** LMDB limits a key's length and bytes, and a name or an id may be anything. */
-const keyPart = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 32);
-
+/** Keys are digests, since LMDB limits a key's length and bytes, and a name or an id may be anything. */
 export class EmbeddedTable implements Table {
   private readonly prefix: string;
 
@@ -15,12 +13,12 @@ export class EmbeddedTable implements Table {
     private readonly writer: Writer,
     name: string,
   ) {
-    this.prefix = keyPart(name);
+    this.prefix = digest(name);
   }
 
   get(id: string): Promise<string | undefined> {
     this.root.resetReadTxn();
-    return Promise.resolve(this.rows.get(this.prefix + keyPart(id)));
+    return Promise.resolve(this.rows.get(this.prefix + digest(id)));
   }
 
   list(): Promise<string[]> {
@@ -30,7 +28,7 @@ export class EmbeddedTable implements Table {
   }
 
   async swap(id: string, expected: string | undefined, next: string | undefined): Promise<boolean> {
-    const key = this.prefix + keyPart(id);
+    const key = this.prefix + digest(id);
     const isDone = await this.writer.transaction(() => {
       if (this.rows.get(key) !== expected) return false;
       if (next === undefined) this.rows.removeSync(key);
