@@ -3,34 +3,33 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-/** The folders of src/, top to bottom. A folder may import from its own layer and those below. */
-const layers = [
-  ['cli'],
-  ['extproc', 'api', 'mcp', 'console', 'injector', 'doctor'],
-  ['gateway', 'files'],
-  ['learn', 'predict', 'replay', 'recording', 'codegen', 'dummy', 'registry', 'auth'],
-  ['mapping', 'schema', 'llm', 'store', 'envoy', 'privacy'],
-  ['json', 'formats', 'http', 'config', 'telemetry'],
-];
+/** The layers of src/, top to bottom. A file may import from its own layer and from those below it. */
+const layers = ['cli', 'app', 'control-plane', 'data-plane', 'engines', 'foundation'];
 
-/** Packages that only one folder may know about. */
-const owners = { protobufjs: 'extproc', redis: 'store', ioredis: 'store', lmdb: 'store', openai: 'llm' };
+/** Packages that only one folder may import. */
+const owners = {
+  'data-plane/extproc': ['@grpc/grpc-js', '@grpc/proto-loader', 'protobufjs'],
+  'engines/llm': ['openai'],
+  'foundation/store': ['redis', 'ioredis', 'lmdb'],
+};
 
-const importRules = layers.flatMap((folders, depth) =>
-  folders.map((folder) => {
-    const upward = layers
-      .slice(0, depth)
-      .flat()
-      .map((above) => ({ regex: `^(\\.\\./)+${above}/`, message: `${folder}/ lies below ${above}/.` }));
-    const foreign = Object.entries(owners)
-      .filter(([, owner]) => owner !== folder)
-      .map(([name, owner]) => ({ regex: `^${name.replace('*', '.*')}$`, message: `It stays in ${owner}/.` }));
-    return {
-      files: [`src/${folder}/**`],
-      rules: { 'no-restricted-imports': ['error', { patterns: [...upward, ...foreign] }] },
-    };
-  }),
-);
+function importRule(folder) {
+  const [layer] = folder.split('/');
+  const upward = layers.slice(0, layers.indexOf(layer)).map((above) => ({
+    regex: `^(\\.\\./)+${above}/`,
+    message: `${layer}/ lies below ${above}/, so it may not import from there.`,
+  }));
+  const foreign = Object.entries(owners)
+    .filter(([owner]) => owner !== folder)
+    .map(([owner, group]) => ({
+      regex: `^(${group.join('|')})(/|$)`,
+      message: `Only ${owner}/ may import this package.`,
+    }));
+  return {
+    files: [`src/${folder}/**`],
+    rules: { 'no-restricted-imports': ['error', { patterns: [...upward, ...foreign] }] },
+  };
+}
 
 export default defineConfig(
   { ignores: ['dist'] },
@@ -48,13 +47,13 @@ export default defineConfig(
   },
   {
     files: ['src/**/*.ts'],
-    ignores: ['src/cli/**'],
+    ignores: ['src/cli/**', 'src/app/**'],
     rules: {
       'no-restricted-properties': [
         'error',
-        { object: 'process', property: 'env', message: 'Only cli/ reads the environment.' },
+        { object: 'process', property: 'env', message: 'Only cli/ and app/ may read the environment.' },
       ],
     },
   },
-  importRules,
+  [...layers, ...Object.keys(owners)].map(importRule),
 );

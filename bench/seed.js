@@ -1,9 +1,9 @@
 // Arguments: a configuration, its upstream's URL, and a count. Records that many reads, as the upstream would answer them,
 // and prints how many were stored and the microseconds of CPU that it took.
-import { Config } from '../dist/config/config.js';
-import { withGateway } from '../dist/cli/wiring/offline.js';
-import { runWhole } from '../dist/gateway/run-whole.js';
-import { toHeaderMap } from '../dist/http/message.js';
+import { Config } from '../dist/foundation/config/config.js';
+import { withGateway } from '../dist/app/offline.js';
+import { runWhole } from '../dist/data-plane/gateway/run-whole.js';
+import { toHeaderMap } from '../dist/foundation/http/message.js';
 import { document } from './documents.js';
 
 const [file, origin, count] = process.argv.slice(2);

@@ -13,7 +13,7 @@ const UNUSED = /^(@fastify\/.*-compiler|light-my-request)$/;
 const dir = join(root, 'dist/bundle');
 
 const { output } = await build({
-  input: { main: join(root, 'dist/cli/main.js'), worker: join(root, 'dist/cli/wiring/worker.js') },
+  input: { main: join(root, 'dist/cli/main.js'), worker: join(root, 'dist/app/worker.js') },
   platform: 'node',
   external: (name, importer) =>
     UNUSED.test(name) ||

@@ -5,7 +5,7 @@ import { build } from 'rolldown';
 import { writeNotices } from './notices.js';
 import { root } from './npm.js';
 
-const [source, dir] = ['src', 'dist'].map((top) => join(root, top, 'console/app'));
+const [source, dir] = ['src', 'dist'].map((top) => join(root, top, 'control-plane/console/app'));
 
 const { output } = await build({
   input: { app: join(source, 'main.tsx') },

@@ -3,31 +3,31 @@ import {
   transformFile as writeRows,
   transformRows as mapRows,
   type TransformOptions,
-} from './files/transform.js';
-import { Document } from './formats/document.js';
-import { fromPlain, toPlain } from './json/convert.js';
-import { parseJson } from './json/parse.js';
-import { compactJson } from './json/write.js';
-import { checkExamples as checkPairs, type Example, type Failure } from './learn/example.js';
-import { learn, type Learned } from './learn/learn.js';
-import { compileMapping, type ApplyOptions, type Mapping } from './mapping/compile.js';
-import { loadMapping as loadDocument } from './mapping/load.js';
-import type { Schema } from './schema/schema.js';
+} from './engines/batch/transform.js';
+import { Document } from './foundation/json/document.js';
+import { fromPlain, toPlain } from './foundation/json/convert.js';
+import { parseJson } from './foundation/json/parse.js';
+import { compactJson } from './foundation/json/write.js';
+import { checkExamples as checkPairs, type Example, type Failure } from './engines/learner/example.js';
+import { learn, type Learned } from './engines/learner/learn.js';
+import { compileMapping, type ApplyOptions, type Mapping } from './engines/mapping/compile.js';
+import { loadMapping as loadDocument } from './engines/mapping/load.js';
+import type { Schema } from './engines/schema/schema.js';
 
-export { generateBridge } from './codegen/bridge.js';
-export { planBridge } from './codegen/plan.js';
-export { SqoinError } from './errors.js';
-export { readExamples } from './files/example-files.js';
-export { loadRegistry } from './files/registry.js';
-export type { TransformSummary } from './files/transform.js';
-export type { ReaderOptions } from './formats/rows/options.js';
-export { readRows } from './formats/rows/read.js';
-export type { Row } from './formats/rows/row.js';
-export type { Json } from './json/value.js';
-export type { OpenField } from './learn/draft.js';
-export { pickMapping, type Candidate } from './mapping/fingerprint.js';
-export { layOut } from './mapping/layout.js';
-export { loadSchema } from './schema/load.js';
+export { generateBridge } from './engines/codegen/bridge.js';
+export { planBridge } from './engines/codegen/plan.js';
+export { SqoinError } from './foundation/util/errors.js';
+export { readExamples } from './engines/batch/example-files.js';
+export { loadRegistry } from './engines/batch/registry.js';
+export type { TransformSummary } from './engines/batch/transform.js';
+export type { ReaderOptions } from './engines/batch/readers/options.js';
+export { readRows } from './engines/batch/readers/read.js';
+export type { Row } from './engines/batch/readers/row.js';
+export type { Json } from './foundation/json/value.js';
+export type { OpenField } from './engines/learner/draft.js';
+export { pickMapping, type Candidate } from './engines/mapping/fingerprint.js';
+export { layOut } from './engines/mapping/layout.js';
+export { loadSchema } from './engines/schema/load.js';
 export { compactJson, fromPlain, parseJson, toPlain };
 export type { Failure, Learned, Mapping, Schema, TransformOptions };
 

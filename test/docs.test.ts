@@ -2,15 +2,15 @@
 import { readFileSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { Config } from '../src/config/config.js';
-import { settingsSchema } from '../src/config/settings.js';
-import { Document } from '../src/formats/document.js';
-import { compileRoutes } from '../src/gateway/routes.js';
-import { parseJson } from '../src/json/parse.js';
-import { compactJson } from '../src/json/write.js';
-import { loadMapping } from '../src/mapping/load.js';
-import { STEPS } from '../src/mapping/steps/index.js';
-import { createInjectorMetrics, createMetrics } from '../src/telemetry/metrics.js';
+import { Config } from '../src/foundation/config/config.js';
+import { settingsSchema } from '../src/foundation/config/settings.js';
+import { Document } from '../src/foundation/json/document.js';
+import { compileRoutes } from '../src/data-plane/gateway/routes.js';
+import { parseJson } from '../src/foundation/json/parse.js';
+import { compactJson } from '../src/foundation/json/write.js';
+import { loadMapping } from '../src/engines/mapping/load.js';
+import { STEPS } from '../src/engines/mapping/steps/index.js';
+import { createInjectorMetrics, createMetrics } from '../src/foundation/telemetry/metrics.js';
 
 const read = (file) => readFileSync(new URL(`../${file}`, import.meta.url), 'utf8');
 const pages = [

@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { parseAddress, type Address } from '../http/address.js';
+import { parseAddress, type Address } from '../foundation/http/address.js';
 
 export function address(text: string): Address {
   const parsed = parseAddress(text);

@@ -1,8 +1,8 @@
-import { SqoinError } from '../errors.js';
-import { callApi, type Remote } from '../http/call-api.js';
-import { asText, memberAt } from '../json/parse.js';
-import type { Json, JsonPath } from '../json/value.js';
-import { variable } from './wiring/environment.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { callApi, type Remote } from '../foundation/http/call-api.js';
+import { asText, memberAt } from '../foundation/json/parse.js';
+import type { Json, JsonPath } from '../foundation/json/value.js';
+import { variable } from '../app/environment.js';
 
 const TIMEOUT_MS = 30_000;
 /** A model may be at work. */

@@ -1,8 +1,8 @@
-import { SqoinError } from '../errors.js';
-import { readHar } from '../files/har.js';
-import type { Trial } from '../predict/shadow.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { readHar } from '../data-plane/recording/har.js';
+import type { Trial } from '../data-plane/prediction/accuracy-sampler.js';
 import { printTable } from './table.js';
-import { relive, steadyClock, withRehearsal } from './wiring/offline.js';
+import { replayExchange, steadyClock, withBacktestGateway } from '../app/offline.js';
 
 export interface BacktestFlags {
   config?: string;
@@ -13,10 +13,10 @@ export interface BacktestFlags {
 export async function backtest(file: string, { config, format }: BacktestFlags): Promise<void> {
   const exchanges = readHar(file);
   const trials: Trial[] = [];
-  await withRehearsal(config, { onTrial: (trial) => trials.push(trial) }, async (gateway) => {
+  await withBacktestGateway(config, { onTrial: (trial) => trials.push(trial) }, async (gateway) => {
     const timeOf = steadyClock();
     for (const exchange of exchanges)
-      if (exchange.response) await relive(gateway, exchange, timeOf(exchange.at));
+      if (exchange.response) await replayExchange(gateway, exchange, timeOf(exchange.at));
   });
   if (trials.length === 0)
     throw new SqoinError(

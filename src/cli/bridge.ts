@@ -1,11 +1,11 @@
-import { generateBridge } from '../codegen/bridge.js';
-import { planBridge } from '../codegen/plan.js';
-import { SqoinError, codeOf } from '../errors.js';
-import { writeTextAtomically } from '../files/atomic-file.js';
-import { Document } from '../formats/document.js';
-import { loadMapping } from '../mapping/load.js';
-import type { Direction } from '../schema/extract.js';
-import { loadFromSpec, type Spec } from '../schema/spec.js';
+import { generateBridge } from '../engines/codegen/bridge.js';
+import { planBridge } from '../engines/codegen/plan.js';
+import { SqoinError, codeOf } from '../foundation/util/errors.js';
+import { writeTextAtomically } from '../engines/batch/atomic-file.js';
+import { Document } from '../foundation/json/document.js';
+import { loadMapping } from '../engines/mapping/load.js';
+import type { Direction } from '../engines/schema/extract.js';
+import { loadFromSpec, type Spec } from '../engines/schema/spec.js';
 
 export interface BridgeFlags {
   consumer?: string;

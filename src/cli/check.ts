@@ -1,16 +1,16 @@
 // `sqoin validate` and `sqoin test`. They differ in that `test` insists on examples, and shows the values that differ.
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { SqoinError } from '../errors.js';
-import { readExamples } from '../files/example-files.js';
-import { loadRegistry } from '../files/registry.js';
-import { Document } from '../formats/document.js';
-import { checkExamples, type Example } from '../learn/example.js';
-import type { Mapping } from '../mapping/compile.js';
-import { loadMapping } from '../mapping/load.js';
-import type { Schema } from '../schema/schema.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { readExamples } from '../engines/batch/example-files.js';
+import { loadRegistry } from '../engines/batch/registry.js';
+import { Document } from '../foundation/json/document.js';
+import { checkExamples, type Example } from '../engines/learner/example.js';
+import type { Mapping } from '../engines/mapping/compile.js';
+import { loadMapping } from '../engines/mapping/load.js';
+import type { Schema } from '../engines/schema/schema.js';
 import { brief, printable } from './describe.js';
-import { configFile } from './wiring/environment.js';
+import { configFile } from '../app/environment.js';
 
 export interface CheckFlags {
   mapping?: string;
@@ -67,7 +67,9 @@ function problemsOf({ mapping, examples, schema }: Subject, showsValues: boolean
 
 async function subjectsInFiles(paths: readonly string[], flags: CheckFlags): Promise<Subject[]> {
   const schema =
-    flags.schema === undefined ? undefined : (await import('../schema/load.js')).loadSchema(flags.schema);
+    flags.schema === undefined
+      ? undefined
+      : (await import('../engines/schema/load.js')).loadSchema(flags.schema);
   const found = paths.flatMap((path) => {
     if (!statSync(path, { throwIfNoEntry: false })?.isDirectory())
       return [{ name: path, mapping: loadMapping(Document.read(path)) }];
@@ -92,10 +94,10 @@ async function subjectsInConfig({ config, examples }: CheckFlags): Promise<Subje
     throw new SqoinError('INVALID_FLAG', 'name a mapping, a folder of them, or --config');
   const [{ loadConfig }, { fetchSchemas }, { compileRoutes, translationsOf }, { chooseMapping }] =
     await Promise.all([
-      import('./wiring/load-config.js'),
-      import('./wiring/registry-link.js'),
-      import('../gateway/routes.js'),
-      import('../gateway/translation.js'),
+      import('../app/load-config.js'),
+      import('../app/registry-link.js'),
+      import('../data-plane/gateway/routes.js'),
+      import('../data-plane/gateway/translation.js'),
     ]);
   return compileRoutes(await fetchSchemas(loadConfig(file))).flatMap((route) =>
     translationsOf(route).flatMap(({ slot, method, examples: own, to }): Subject[] => {

@@ -2,13 +2,13 @@ import { randomBytes } from 'node:crypto';
 import { cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { inPackage } from '../in-package.js';
+import { inPackage } from '../foundation/util/in-package.js';
 import { Showcase } from './demo/showcase.js';
 import { tour } from './demo/tour.js';
 import { SampleUpstream } from './demo/upstream.js';
-import { findEnvoy } from './wiring/find-envoy.js';
-import { startProxy, type Proxy } from './wiring/proxy.js';
-import { untilStopSignal } from './wiring/signals.js';
+import { findEnvoy } from '../app/find-envoy.js';
+import { startProxy, type Proxy } from '../app/proxy.js';
+import { untilStopSignal } from '../app/signals.js';
 
 const EXAMPLE = inPackage('examples/users');
 

@@ -1,9 +1,9 @@
 // Mappings and samples as text for a terminal.
-import { asList, asObject, asText } from '../json/parse.js';
-import type { Json } from '../json/value.js';
-import { compactJson } from '../json/write.js';
-import type { OpenField } from '../learn/draft.js';
-import type { Preview } from '../learn/review.js';
+import { asList, asObject, asText } from '../foundation/json/parse.js';
+import type { Json } from '../foundation/json/value.js';
+import { compactJson } from '../foundation/json/write.js';
+import type { OpenField } from '../engines/learner/draft.js';
+import type { Preview } from '../engines/learner/review.js';
 
 const MAX_SHOWN_CHARACTERS = 600;
 const SHOWN_APART = new Set([

@@ -1,7 +1,7 @@
-import { SqoinError } from '../errors.js';
-import { Document } from '../formats/document.js';
-import { readContract, type Contract } from '../registry/contract.js';
-import { diffContracts, type Diff } from '../registry/diff/diff.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { Document } from '../foundation/json/document.js';
+import { readContract, type Contract } from '../engines/schema/contract.js';
+import { diffContracts, type Diff } from '../engines/schema/diff/diff.js';
 import { printable } from './describe.js';
 
 export interface DiffFlags {

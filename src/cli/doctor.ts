@@ -1,18 +1,18 @@
-import type { Config } from '../config/config.js';
-import { examineEnvoy } from '../doctor/envoy.js';
-import { fail, ok, type Finding } from '../doctor/finding.js';
-import { examineSidecar } from '../doctor/sidecar.js';
-import { examineStore } from '../doctor/store.js';
-import { messageOf } from '../errors.js';
-import { compileRoutes } from '../gateway/routes.js';
-import { formatAddress, reachable } from '../http/address.js';
-import { openStore } from '../store/open.js';
-import { createLog } from '../telemetry/log.js';
+import type { Config } from '../foundation/config/config.js';
+import { examineEnvoy } from '../control-plane/doctor/envoy.js';
+import { fail, ok, type Finding } from '../control-plane/doctor/finding.js';
+import { examineSidecar } from '../control-plane/doctor/sidecar.js';
+import { examineStore } from '../control-plane/doctor/store.js';
+import { messageOf } from '../foundation/util/errors.js';
+import { compileRoutes } from '../data-plane/gateway/routes.js';
+import { formatAddress, reachable } from '../foundation/http/address.js';
+import { openStore } from '../foundation/store/open.js';
+import { createLog } from '../foundation/telemetry/log.js';
 import { printable } from './describe.js';
-import { configFile, storeLocation } from './wiring/environment.js';
-import { loadConfig } from './wiring/load-config.js';
-import { fetchSchemas } from './wiring/registry-link.js';
-import { withModel } from './wiring/model.js';
+import { configFile, storeLocation } from '../app/environment.js';
+import { loadConfig } from '../app/load-config.js';
+import { fetchSchemas } from '../app/registry-link.js';
+import { withModel } from '../app/model.js';
 
 export interface DoctorFlags {
   config?: string;

@@ -1,15 +1,15 @@
 import { stringify } from 'yaml';
-import type { Config } from '../config/config.js';
-import { isName, processorCluster, type ClientTls } from '../envoy/clusters.js';
-import { sqoinFilters } from '../envoy/wiring.js';
-import { SqoinError } from '../errors.js';
-import { needsSqoin } from '../gateway/policy.js';
-import { compileRoutes } from '../gateway/routes.js';
-import { wiringOf } from '../gateway/wiring.js';
-import { reachable, type Address } from '../http/address.js';
-import { configFile } from './wiring/environment.js';
-import { loadConfig } from './wiring/load-config.js';
-import { fetchSchemas } from './wiring/registry-link.js';
+import type { Config } from '../foundation/config/config.js';
+import { isName, processorCluster, type ClientTls } from '../engines/envoy-config/clusters.js';
+import { sqoinFilters } from '../engines/envoy-config/wiring.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { needsSqoin } from '../data-plane/gateway/policy.js';
+import { compileRoutes } from '../data-plane/gateway/routes.js';
+import { wiringOf } from '../data-plane/gateway/wiring.js';
+import { reachable, type Address } from '../foundation/http/address.js';
+import { configFile } from '../app/environment.js';
+import { loadConfig } from '../app/load-config.js';
+import { fetchSchemas } from '../app/registry-link.js';
 
 export interface EnvoyConfigFlags {
   config?: string;

@@ -1,19 +1,24 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Language } from '../codegen/client/languages.js';
-import { SqoinError, messageOf } from '../errors.js';
-import { readText } from '../formats/text.js';
-import { callApi } from '../http/call-api.js';
-import { hasDotSegment } from '../http/path-template.js';
-import { fromPlain, toPlain } from '../json/convert.js';
-import { generate as generateHere, orderOf, type Generated, type Wishes } from '../registry/generate.js';
-import { outlineOf } from '../registry/outline.js';
+import type { Language } from '../engines/codegen/client/languages.js';
+import { SqoinError, messageOf } from '../foundation/util/errors.js';
+import { readText } from '../foundation/json/read-text.js';
+import { callApi } from '../foundation/http/call-api.js';
+import { hasDotSegment } from '../foundation/http/path-template.js';
+import { fromPlain, toPlain } from '../foundation/json/convert.js';
+import {
+  generate as generateHere,
+  orderOf,
+  type Generated,
+  type Wishes,
+} from '../control-plane/registry/generate.js';
+import { outlineOf } from '../control-plane/registry/outline.js';
 import { registryAt, textAt } from './admin-client.js';
 import { printable } from './describe.js';
-import { configFile } from './wiring/environment.js';
-import { loadConfig } from './wiring/load-config.js';
-import { withModel } from './wiring/model.js';
+import { configFile } from '../app/environment.js';
+import { loadConfig } from '../app/load-config.js';
+import { withModel } from '../app/model.js';
 
 export interface GenerateFlags {
   url: string;

@@ -1,8 +1,8 @@
 import { buffer } from 'node:stream/consumers';
-import { SqoinError } from '../errors.js';
-import { readBytes, textOf } from '../formats/text.js';
-import { injectManifests } from '../injector/manifests.js';
-import { readInjectorSettings } from '../injector/settings.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { readBytes, textOf } from '../foundation/json/read-text.js';
+import { injectManifests } from '../control-plane/injector/manifests.js';
+import { readInjectorSettings } from '../control-plane/injector/settings.js';
 import { printable } from './describe.js';
 
 export interface InjectFlags {

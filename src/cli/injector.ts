@@ -1,8 +1,8 @@
-import { formatAddress, type Address } from '../http/address.js';
-import { startInjector } from '../injector/server.js';
-import { readInjectorSettings } from '../injector/settings.js';
-import { createLog } from '../telemetry/log.js';
-import { untilStopSignal } from './wiring/signals.js';
+import { formatAddress, type Address } from '../foundation/http/address.js';
+import { startInjector } from '../control-plane/injector/server.js';
+import { readInjectorSettings } from '../control-plane/injector/settings.js';
+import { createLog } from '../foundation/telemetry/log.js';
+import { untilStopSignal } from '../app/signals.js';
 
 export interface InjectorFlags {
   cert: string;

@@ -1,13 +1,13 @@
-import { SqoinError } from '../errors.js';
-import { writeTextAtomically } from '../files/atomic-file.js';
-import { readExamples, readPairedRows, readSamples } from '../files/example-files.js';
-import { loadRegistry } from '../files/registry.js';
-import { asList, asObject } from '../json/parse.js';
-import type { Learned, Lesson } from '../learn/learn.js';
-import { layOut } from '../mapping/layout.js';
-import type { Direction } from '../schema/extract.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { writeTextAtomically } from '../engines/batch/atomic-file.js';
+import { readExamples, readPairedRows, readSamples } from '../engines/batch/example-files.js';
+import { loadRegistry } from '../engines/batch/registry.js';
+import { asList, asObject } from '../foundation/json/parse.js';
+import type { Learned, Lesson } from '../engines/learner/learn.js';
+import { layOut } from '../engines/mapping/layout.js';
+import type { Direction } from '../engines/schema/extract.js';
 import type { ReaderFlags } from './reader-options.js';
-import { learnAsConfigured, type LearnerFlags } from './wiring/learner.js';
+import { learnAsConfigured, type LearnerFlags } from '../app/learner.js';
 
 export interface LearnFlags extends ReaderFlags, LearnerFlags {
   examples?: string;
@@ -55,7 +55,7 @@ async function readLesson(flags: LearnFlags): Promise<Lesson> {
   const load = async (file: string | undefined, chosen: string | undefined) =>
     file === undefined
       ? undefined
-      : (await import('../schema/load.js')).loadSchema(file, { operation: chosen, direction });
+      : (await import('../engines/schema/load.js')).loadSchema(file, { operation: chosen, direction });
   const schemas = { from: await load(fromSchema, operation), to: await load(schema, toOperation) };
 
   if (examples !== undefined) return { ...schemas, examples: await readExamples(examples, reader) };

@@ -1,8 +1,8 @@
 // Each command's code is loaded only when it runs, so that `serve` carries none of the others.
 import { Command, Option } from 'commander';
-import { LOG_LEVELS, ROUTE_MODES } from '../config/choices.js';
-import { SqoinError } from '../errors.js';
-import { VERSION } from '../version.js';
+import { LOG_LEVELS, ROUTE_MODES } from '../foundation/config/choices.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { VERSION } from '../foundation/util/version.js';
 import { address } from './address-option.js';
 import { addClusterCommands } from './cluster-commands.js';
 import { configOption } from './config-option.js';

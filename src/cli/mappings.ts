@@ -1,16 +1,16 @@
 // `sqoin mappings`: the review API from a terminal.
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { unwritable, writeTextAtomically } from '../files/atomic-file.js';
-import { Document } from '../formats/document.js';
-import { fromPlain, toPlain } from '../json/convert.js';
-import { asList, asText, memberAt } from '../json/parse.js';
-import type { Json } from '../json/value.js';
-import { compactJson } from '../json/write.js';
-import type { Decision } from '../learn/catalog/transitions.js';
-import type { OpenField } from '../learn/draft.js';
-import { layOut } from '../mapping/layout.js';
-import { loadMapping } from '../mapping/load.js';
+import { unwritable, writeTextAtomically } from '../engines/batch/atomic-file.js';
+import { Document } from '../foundation/json/document.js';
+import { fromPlain, toPlain } from '../foundation/json/convert.js';
+import { asList, asText, memberAt } from '../foundation/json/parse.js';
+import type { Json } from '../foundation/json/value.js';
+import { compactJson } from '../foundation/json/write.js';
+import type { Decision } from '../data-plane/catalog/transitions.js';
+import type { OpenField } from '../engines/learner/draft.js';
+import { layOut } from '../engines/mapping/layout.js';
+import { loadMapping } from '../engines/mapping/load.js';
 import { callAdmin, textAt } from './admin-client.js';
 import { describeMapping, printable } from './describe.js';
 import { printTable } from './table.js';

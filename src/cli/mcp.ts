@@ -1,5 +1,5 @@
-import { callApi } from '../http/call-api.js';
-import { relay } from '../mcp/relay.js';
+import { callApi } from '../foundation/http/call-api.js';
+import { relay } from '../control-plane/mcp/relay.js';
 import { registryAt } from './admin-client.js';
 
 export async function mcp({ url }: { url: string }): Promise<void> {

@@ -1,11 +1,11 @@
-import { readHarEntry } from '../files/har.js';
-import { LineWriter } from '../files/line-writer.js';
-import { readLines } from '../formats/rows/lines.js';
-import { header } from '../http/message.js';
-import { fromPlain } from '../json/convert.js';
-import { compactJson } from '../json/write.js';
-import { jsonIn } from '../recording/request-document.js';
-import { relive, steadyClock, withRehearsal } from './wiring/offline.js';
+import { readHarEntry } from '../data-plane/recording/har.js';
+import { LineWriter } from '../engines/batch/line-writer.js';
+import { readLines } from '../engines/batch/readers/lines.js';
+import { header } from '../foundation/http/message.js';
+import { fromPlain } from '../foundation/json/convert.js';
+import { compactJson } from '../foundation/json/write.js';
+import { tryParseJson } from '../foundation/json/parse-stored.js';
+import { replayExchange, steadyClock, withBacktestGateway } from '../app/offline.js';
 
 export interface PredictFlags {
   config?: string;
@@ -13,7 +13,7 @@ export interface PredictFlags {
 
 /** The sidecar's own answers, with the threshold at zero. */
 export function predict({ config }: PredictFlags): Promise<void> {
-  return withRehearsal(config, { minConfidence: 0 }, async (gateway) => {
+  return withBacktestGateway(config, { minConfidence: 0 }, async (gateway) => {
     const output = new LineWriter(process.stdout);
     const timeOf = steadyClock();
     for await (const lines of readLines(process.stdin, 'standard input')) {
@@ -22,13 +22,13 @@ export function predict({ config }: PredictFlags): Promise<void> {
         if (text === '') continue;
         const exchange = readHarEntry(text, `standard input:${place.number}`);
         if (!exchange.isQuestion && !exchange.response) continue;
-        const { response, mode } = await relive(
+        const { response, mode } = await replayExchange(
           gateway,
           exchange,
           exchange.isQuestion ? (exchange.at ?? Date.now()) : timeOf(exchange.at),
         );
         if (!exchange.isQuestion) continue;
-        const body = mode === 'failed' ? undefined : jsonIn(response.body?.toString());
+        const body = mode === 'failed' ? undefined : tryParseJson(response.body?.toString());
         const confidence = Number(header(response.headers, 'x-sqoin-confidence') ?? 0);
         await output.write(
           compactJson(fromPlain({ status: response.status, body: body ?? null, confidence })),

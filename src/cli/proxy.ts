@@ -1,10 +1,10 @@
-import { SqoinError } from '../errors.js';
-import { formatAddress, type Address } from '../http/address.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { formatAddress, type Address } from '../foundation/http/address.js';
 import { checkedUpstream } from './upstream-flag.js';
-import { configFile } from './wiring/environment.js';
-import { findEnvoy } from './wiring/find-envoy.js';
-import { startProxy } from './wiring/proxy.js';
-import { untilStopSignal } from './wiring/signals.js';
+import { configFile } from '../app/environment.js';
+import { findEnvoy } from '../app/find-envoy.js';
+import { startProxy } from '../app/proxy.js';
+import { untilStopSignal } from '../app/signals.js';
 
 export interface ProxyFlags {
   upstream?: string;

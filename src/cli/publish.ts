@@ -1,10 +1,10 @@
-import { codeOf } from '../errors.js';
-import { readText } from '../formats/text.js';
-import { callApi, type Remote } from '../http/call-api.js';
-import { fromPlain } from '../json/convert.js';
-import { asList, memberAt } from '../json/parse.js';
-import { textsIn } from '../registry/contract.js';
-import { outlineOf } from '../registry/outline.js';
+import { codeOf } from '../foundation/util/errors.js';
+import { readText } from '../foundation/json/read-text.js';
+import { callApi, type Remote } from '../foundation/http/call-api.js';
+import { fromPlain } from '../foundation/json/convert.js';
+import { asList, memberAt } from '../foundation/json/parse.js';
+import { textsIn } from '../engines/schema/contract.js';
+import { outlineOf } from '../control-plane/registry/outline.js';
 import { registryAt, textAt } from './admin-client.js';
 import { printable } from './describe.js';
 

@@ -1,5 +1,5 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { FORMATS, type ReaderOptions } from '../formats/rows/options.js';
+import { FORMATS, type ReaderOptions } from '../engines/batch/readers/options.js';
 
 /** The flags have the names of the reader's options, and can be passed on as they are. */
 export type ReaderFlags = Omit<ReaderOptions, 'onNotice' | 'onProgress'>;

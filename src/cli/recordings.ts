@@ -1,19 +1,19 @@
 // `sqoin import` and `sqoin export`. They open the store themselves, so a sidecar need not be running, and may be.
 import type { Writable } from 'node:stream';
-import { SqoinError } from '../errors.js';
-import { writeAtomically } from '../files/atomic-file.js';
-import { harEntryOf, readHar } from '../files/har.js';
-import { LineWriter } from '../files/line-writer.js';
-import { chatExampleOf } from '../predict/chat-export.js';
-import { Names } from '../privacy/names.js';
-import { REDACTED } from '../privacy/secrets.js';
-import type { Recording } from '../recording/recording.js';
-import type { TrafficLog } from '../recording/traffic-log.js';
-import { VERSION } from '../version.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { writeAtomically } from '../engines/batch/atomic-file.js';
+import { harEntryOf, readHar } from '../data-plane/recording/har.js';
+import { LineWriter } from '../engines/batch/line-writer.js';
+import { chatExampleOf } from '../data-plane/prediction/chat-export.js';
+import { FieldClassifier } from '../engines/privacy/field-classifier.js';
+import { REDACTED } from '../engines/privacy/secrets.js';
+import type { Recording } from '../data-plane/recording/recording.js';
+import type { TrafficLog } from '../data-plane/recording/traffic-log.js';
+import { VERSION } from '../foundation/util/version.js';
 import { checkedUpstream } from './upstream-flag.js';
-import { configFile, variable } from './wiring/environment.js';
-import { loadConfig } from './wiring/load-config.js';
-import { relive, steadyClock, withGateway } from './wiring/offline.js';
+import { configFile, variable } from '../app/environment.js';
+import { loadConfig } from '../app/load-config.js';
+import { replayExchange, steadyClock, withGateway } from '../app/offline.js';
 
 export interface ImportFlags {
   config?: string;
@@ -44,7 +44,7 @@ export async function importHar(file: string, { config, upstream }: ImportFlags)
       const origin = upstream === undefined ? exported?.origin : undefined;
       const at = timeOf(isRedated ? now - exchanges.length : exchange.at);
       imported += Number(
-        (await relive(gateway, { ...exchange, exported: exported && { ...exported, origin } }, at))
+        (await replayExchange(gateway, { ...exchange, exported: exported && { ...exported, origin } }, at))
           .isRecorded,
       );
     }
@@ -64,7 +64,7 @@ export async function importHar(file: string, { config, upstream }: ImportFlags)
 
 export function exportRecordings({ config: file, format, route, out }: ExportFlags): Promise<void> {
   const config = loadConfig(configFile(file));
-  const names = new Names(config.settings.privacy);
+  const names = new FieldClassifier(config.settings.privacy);
   return withGateway(config, {}, async ({ services: { archive } }) => {
     const write = async (stream: Writable): Promise<number> => {
       const lines = new LineWriter(stream);

@@ -1,13 +1,13 @@
 import { collectDefaultMetrics } from 'prom-client';
-import { formatAddress, type Address } from '../http/address.js';
-import { openStore } from '../store/open.js';
-import { createLog } from '../telemetry/log.js';
-import { createMetrics } from '../telemetry/metrics.js';
-import { startHttp } from './wiring/api.js';
-import { configFile, storeLocation } from './wiring/environment.js';
-import { loadConfig } from './wiring/load-config.js';
-import { untilStopSignal } from './wiring/signals.js';
-import { startInParts } from './wiring/stoppers.js';
+import { formatAddress, type Address } from '../foundation/http/address.js';
+import { openStore } from '../foundation/store/open.js';
+import { createLog } from '../foundation/telemetry/log.js';
+import { createMetrics } from '../foundation/telemetry/metrics.js';
+import { startHttp } from '../app/api.js';
+import { configFile, storeLocation } from '../app/environment.js';
+import { loadConfig } from '../app/load-config.js';
+import { untilStopSignal } from '../app/signals.js';
+import { startInParts } from '../app/shutdown-hooks.js';
 
 export interface RegistryFlags {
   config?: string;

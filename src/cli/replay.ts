@@ -1,6 +1,6 @@
 // `sqoin replay`: the queue's API from a terminal.
-import { asList, memberAt } from '../json/parse.js';
-import type { Json } from '../json/value.js';
+import { asList, memberAt } from '../foundation/json/parse.js';
+import type { Json } from '../foundation/json/value.js';
 import { callAdmin, textAt } from './admin-client.js';
 import { brief, printable } from './describe.js';
 import { printTable } from './table.js';

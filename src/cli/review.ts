@@ -3,17 +3,17 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { SqoinError } from '../errors.js';
-import { Document } from '../formats/document.js';
-import type { Draft } from '../learn/draft.js';
-import { checkExamples } from '../learn/example.js';
-import type { Lesson } from '../learn/learn.js';
-import { previewsOf } from '../learn/review.js';
-import type { Mapping } from '../mapping/compile.js';
-import { layOut } from '../mapping/layout.js';
-import { loadMapping } from '../mapping/load.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { Document } from '../foundation/json/document.js';
+import type { Draft } from '../engines/learner/draft.js';
+import { checkExamples } from '../engines/learner/example.js';
+import type { Lesson } from '../engines/learner/learn.js';
+import { previewsOf } from '../engines/learner/review.js';
+import type { Mapping } from '../engines/mapping/compile.js';
+import { layOut } from '../engines/mapping/layout.js';
+import { loadMapping } from '../engines/mapping/load.js';
 import { describeMapping } from './describe.js';
-import { variable } from './wiring/environment.js';
+import { variable } from '../app/environment.js';
 
 const MAX_SAMPLES = 3;
 

@@ -1,8 +1,8 @@
-import { formatAddress, type Address } from '../http/address.js';
+import { formatAddress, type Address } from '../foundation/http/address.js';
 import { checkedUpstream } from './upstream-flag.js';
-import { configFile } from './wiring/environment.js';
-import { startSidecar } from './wiring/sidecar.js';
-import { untilStopSignal } from './wiring/signals.js';
+import { configFile } from '../app/environment.js';
+import { startSidecar } from '../app/sidecar.js';
+import { untilStopSignal } from '../app/signals.js';
 
 export interface ServeFlags {
   config?: string;

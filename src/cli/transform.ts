@@ -1,12 +1,12 @@
 import { constants } from 'node:os';
-import { loadRegistry } from '../files/registry.js';
-import { transformFile } from '../files/transform.js';
-import { Document } from '../formats/document.js';
-import { loadMapping } from '../mapping/load.js';
+import { loadRegistry } from '../engines/batch/registry.js';
+import { transformFile } from '../engines/batch/transform.js';
+import { Document } from '../foundation/json/document.js';
+import { loadMapping } from '../engines/mapping/load.js';
 import { Progress } from './progress.js';
 import type { ReaderFlags } from './reader-options.js';
-import { variable } from './wiring/environment.js';
-import type { LearnerFlags } from './wiring/learner.js';
+import { variable } from '../app/environment.js';
+import type { LearnerFlags } from '../app/learner.js';
 
 export interface TransformFlags extends ReaderFlags, LearnerFlags {
   operation?: string;
@@ -38,9 +38,9 @@ export async function transform(file: string, { mapping, schema, out, ...flags }
       schema:
         schema === undefined
           ? undefined
-          : (await import('../schema/load.js')).loadSchema(schema, { operation: flags.operation }),
+          : (await import('../engines/schema/load.js')).loadSchema(schema, { operation: flags.operation }),
       async learnOnMiss(samples, to) {
-        const { learnAsConfigured } = await import('./wiring/learner.js');
+        const { learnAsConfigured } = await import('../app/learner.js');
         const known = () =>
           loadRegistry(flags.registry ?? '', { mayBeMissing: true }).map((one) => one.mapping);
         const learned = await learnAsConfigured({ samples, to }, flags, known, (message) =>

@@ -1,20 +1,20 @@
-import { Config } from '../config/config.js';
-import { SqoinError } from '../errors.js';
-import { Document } from '../formats/document.js';
-import { fromPlain } from '../json/convert.js';
-import { parseJson } from '../json/parse.js';
-import type { Json } from '../json/value.js';
-import { compactJson } from '../json/write.js';
-import { translateDirectly } from '../learn/direct.js';
-import { generateMapping } from '../learn/generate.js';
-import { NoUsableAnswer } from '../llm/ask.js';
-import type { Model } from '../llm/model.js';
-import { predictFromExamples } from '../predict/few-shot.js';
-import type { Names } from '../privacy/names.js';
-import { compileSchema } from '../schema/schema.js';
-import { configFile } from './wiring/environment.js';
-import { loadConfig } from './wiring/load-config.js';
-import { withModel } from './wiring/model.js';
+import { Config } from '../foundation/config/config.js';
+import { SqoinError } from '../foundation/util/errors.js';
+import { Document } from '../foundation/json/document.js';
+import { fromPlain } from '../foundation/json/convert.js';
+import { parseJson } from '../foundation/json/parse.js';
+import type { Json } from '../foundation/json/value.js';
+import { compactJson } from '../foundation/json/write.js';
+import { translateDirectly } from '../engines/learner/direct.js';
+import { generateMapping } from '../engines/learner/generate.js';
+import { NoUsableAnswer } from '../engines/llm/ask.js';
+import type { Model } from '../engines/llm/model.js';
+import { predictFromExamples } from '../data-plane/prediction/few-shot.js';
+import type { FieldClassifier } from '../engines/privacy/field-classifier.js';
+import { compileSchema } from '../engines/schema/schema.js';
+import { configFile } from '../app/environment.js';
+import { loadConfig } from '../app/load-config.js';
+import { withModel } from '../app/model.js';
 
 export interface TryLlmFlags {
   config?: string;
@@ -67,7 +67,7 @@ async function attempt(trial: Trial): Promise<boolean> {
   }
 }
 
-function trials(model: Model, names: Names): Trial[] {
+function trials(model: Model, names: FieldClassifier): Trial[] {
   const strings = (...keys: string[]) => {
     const properties = Object.fromEntries(keys.map((key) => [key, { type: 'string' }]));
     return compileSchema(

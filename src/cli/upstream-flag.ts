@@ -1,5 +1,5 @@
-import { httpUrl } from '../config/settings.js';
-import { SqoinError } from '../errors.js';
+import { httpUrl } from '../foundation/config/settings.js';
+import { SqoinError } from '../foundation/util/errors.js';
 
 export function checkedUpstream(url: string | undefined): string | undefined {
   const problem = httpUrl.optional().safeParse(url).error?.issues[0];

@@ -1,7 +1,7 @@
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { parseJson } from '../../src/json/parse.js';
-import { compileSchema } from '../../src/schema/schema.js';
+import { parseJson } from '../../src/foundation/json/parse.js';
+import { compileSchema } from '../../src/engines/schema/schema.js';
 import { newAuthority } from '../harness/certificates.js';
 import { call } from '../harness/client.js';
 import { ADMIN, RENAME, startServe } from '../harness/sqoin.js';

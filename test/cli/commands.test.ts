@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { isListening } from '../../src/http/listen.js';
+import { isListening } from '../../src/foundation/http/listen.js';
 import { newAuthority } from '../harness/certificates.js';
 import { tempFolder } from '../harness/cleanup.js';
 import { says, startModel } from '../harness/model.js';

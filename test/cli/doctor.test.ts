@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { processorCluster } from '../../src/envoy/clusters.js';
-import { processorFilter } from '../../src/envoy/filter.js';
+import { processorCluster } from '../../src/engines/envoy-config/clusters.js';
+import { processorFilter } from '../../src/engines/envoy-config/filter.js';
 import { tempFolder } from '../harness/cleanup.js';
 import { httpFilter, launchEnvoy, upstreamCluster } from '../harness/envoy.js';
 import { says, startModel } from '../harness/model.js';

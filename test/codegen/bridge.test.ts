@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { generateBridge } from '../../src/codegen/bridge.js';
-import { fromPlain } from '../../src/json/convert.js';
-import { compileMapping } from '../../src/mapping/compile.js';
+import { generateBridge } from '../../src/engines/codegen/bridge.js';
+import { fromPlain } from '../../src/foundation/json/convert.js';
+import { compileMapping } from '../../src/engines/mapping/compile.js';
 import { tempFolder } from '../harness/cleanup.js';
 import { listOf, object, openApi, schemaOf } from '../harness/schemas.js';
 import { RENAME, sqoin, startServe } from '../harness/sqoin.js';

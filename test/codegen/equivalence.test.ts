@@ -1,12 +1,12 @@
 // A bridge gives the engine's result, and refuses where it does, with the same code and path.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { generateBridge } from '../../src/codegen/bridge.js';
-import { fromPlain } from '../../src/json/convert.js';
-import { parseJson } from '../../src/json/parse.js';
-import { compactJson } from '../../src/json/write.js';
-import { compileMapping } from '../../src/mapping/compile.js';
-import { InvalidMapping, MappingRefusal } from '../../src/mapping/errors.js';
+import { generateBridge } from '../../src/engines/codegen/bridge.js';
+import { fromPlain } from '../../src/foundation/json/convert.js';
+import { parseJson } from '../../src/foundation/json/parse.js';
+import { compactJson } from '../../src/foundation/json/write.js';
+import { compileMapping } from '../../src/engines/mapping/compile.js';
+import { InvalidMapping, MappingRefusal } from '../../src/engines/mapping/errors.js';
 import * as any from './arbitraries.js';
 import { load, typeErrors } from './harness.js';
 

@@ -1,14 +1,14 @@
 // Every operation of some public APIs: from an old version to a new one, or to itself.
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { generateBridge } from '../../src/codegen/bridge.js';
-import { planBridge } from '../../src/codegen/plan.js';
-import { Document } from '../../src/formats/document.js';
-import { MappingRefusal } from '../../src/mapping/errors.js';
-import { Outline } from '../../src/learn/schemas/outline.js';
-import { JsonNumber } from '../../src/json/value.js';
-import { operationsOf } from '../../src/schema/openapi.js';
-import { readSpec } from '../../src/schema/spec.js';
+import { generateBridge } from '../../src/engines/codegen/bridge.js';
+import { planBridge } from '../../src/engines/codegen/plan.js';
+import { Document } from '../../src/foundation/json/document.js';
+import { MappingRefusal } from '../../src/engines/mapping/errors.js';
+import { Outline } from '../../src/engines/learner/schemas/outline.js';
+import { JsonNumber } from '../../src/foundation/json/value.js';
+import { operationsOf } from '../../src/engines/schema/openapi.js';
+import { readSpec } from '../../src/engines/schema/spec.js';
 import { sharedData } from '../harness/shared-data.js';
 import { typeErrors } from './harness.js';
 

@@ -2,7 +2,7 @@
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { createInjectorMetrics, createMetrics } from '../../src/telemetry/metrics.js';
+import { createInjectorMetrics, createMetrics } from '../../src/foundation/telemetry/metrics.js';
 import { tempFolder } from '../harness/cleanup.js';
 import { inProject, readProject } from '../harness/cluster.js';
 import { start, tools } from '../harness/process.js';

@@ -1,14 +1,14 @@
 import { join } from 'node:path';
-import { Config } from '../../src/config/config.js';
-import { dummySettings } from '../../src/config/dummy-settings.js';
-import { Dummy } from '../../src/dummy/dummy.js';
-import { compileDummy } from '../../src/dummy/plan.js';
-import { Document } from '../../src/formats/document.js';
-import { fromPlain, toPlain } from '../../src/json/convert.js';
-import { parseJson } from '../../src/json/parse.js';
-import { compactJson } from '../../src/json/write.js';
-import { Names } from '../../src/privacy/names.js';
-import { EmbeddedStore } from '../../src/store/embedded/store.js';
+import { Config } from '../../src/foundation/config/config.js';
+import { dummySettings } from '../../src/foundation/config/dummy-settings.js';
+import { MockServer } from '../../src/data-plane/mock/mock-server.js';
+import { compileMockPlan } from '../../src/data-plane/mock/plan.js';
+import { Document } from '../../src/foundation/json/document.js';
+import { fromPlain, toPlain } from '../../src/foundation/json/convert.js';
+import { parseJson } from '../../src/foundation/json/parse.js';
+import { compactJson } from '../../src/foundation/json/write.js';
+import { FieldClassifier } from '../../src/engines/privacy/field-classifier.js';
+import { EmbeddedStore } from '../../src/foundation/store/embedded/store.js';
 import { atEnd, tempFolder } from '../harness/cleanup.js';
 import { schemaOf } from '../harness/schemas.js';
 
@@ -26,7 +26,7 @@ export function planOf({ spec, schema, specFile, ...rest } = {}) {
   const config = Object.assign(Config.load(undefined), {
     document: Document.parse(JSON.stringify({ dummy }), file),
   });
-  return compileDummy(
+  return compileMockPlan(
     config,
     ['dummy'],
     dummySettings.parse(dummy),
@@ -38,8 +38,8 @@ export function planOf({ spec, schema, specFile, ...rest } = {}) {
 /** Gives `call('POST /pets', body)`. A body that is a string is JSON text. */
 export async function startDummy(settings, { store, model, deadlineMs = 5000 } = {}) {
   const plan = planOf(settings);
-  const names = new Names({ secretFields: [], notSecretFields: [], personalFields: [] });
-  const dummy = new Dummy({ store: store ?? (await newStore()), names, model, deadlineMs });
+  const names = new FieldClassifier({ secretFields: [], notSecretFields: [], personalFields: [] });
+  const dummy = new MockServer({ store: store ?? (await newStore()), names, model, deadlineMs });
   return async (line, sent, { caller = 'aa', parameters = {} } = {}) => {
     const [method, target] = line.split(' ');
     const body =

@@ -2,10 +2,10 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { Document } from '../../src/formats/document.js';
-import { compactJson } from '../../src/json/write.js';
-import { operationsOf } from '../../src/schema/openapi.js';
-import { readSpec } from '../../src/schema/spec.js';
+import { Document } from '../../src/foundation/json/document.js';
+import { compactJson } from '../../src/foundation/json/write.js';
+import { operationsOf } from '../../src/engines/schema/openapi.js';
+import { readSpec } from '../../src/engines/schema/spec.js';
 import { sharedData } from '../harness/shared-data.js';
 import { newStore, startDummy } from './harness.js';
 

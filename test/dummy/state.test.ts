@@ -1,8 +1,8 @@
 import { describe, expect, test, vi } from 'vitest';
-import { Config } from '../../src/config/config.js';
-import { Document } from '../../src/formats/document.js';
-import { Model } from '../../src/llm/model.js';
-import { createMetrics } from '../../src/telemetry/metrics.js';
+import { Config } from '../../src/foundation/config/config.js';
+import { Document } from '../../src/foundation/json/document.js';
+import { Model } from '../../src/engines/llm/model.js';
+import { createMetrics } from '../../src/foundation/telemetry/metrics.js';
 import { says, startModel } from '../harness/model.js';
 import { listOf, object } from '../harness/schemas.js';
 import { newStore, startDummy } from './harness.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { neededFields, pickMapping } from '../../src/mapping/fingerprint.js';
+import { neededFields, pickMapping } from '../../src/engines/mapping/fingerprint.js';
 import { copying, json, mappingOf } from './samples.js';
 
 test.each([

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import * as XLSX from '@e965/xlsx';
-import { readRows } from '../../src/formats/rows/read.js';
-import { parseJson } from '../../src/json/parse.js';
-import { compactJson } from '../../src/json/write.js';
-import { compileMapping } from '../../src/mapping/compile.js';
+import { readRows } from '../../src/engines/batch/readers/read.js';
+import { parseJson } from '../../src/foundation/json/parse.js';
+import { compactJson } from '../../src/foundation/json/write.js';
+import { compileMapping } from '../../src/engines/mapping/compile.js';
 import { tempFolder } from '../harness/cleanup.js';
 
 export const fileWith = (name, content) => join(tempFolder({ [name]: content }), name);

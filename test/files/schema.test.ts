@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { loadSchema } from '../../src/schema/load.js';
+import { loadSchema } from '../../src/engines/schema/load.js';
 import { fileWith, json } from './samples.js';
 
 test('the short form stands for a JSON Schema', () => {

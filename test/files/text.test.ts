@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
-import { readJson } from '../../src/formats/rows/json.js';
-import { readLines } from '../../src/formats/rows/lines.js';
-import { compactJson } from '../../src/json/write.js';
+import { readJson } from '../../src/engines/batch/readers/json.js';
+import { readLines } from '../../src/engines/batch/readers/lines.js';
+import { compactJson } from '../../src/foundation/json/write.js';
 import { read } from './samples.js';
 
 const CSV = 'name,zip\nJosé,01234\n"King, Ada",\n';

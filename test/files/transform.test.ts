@@ -2,9 +2,9 @@ import { readdirSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test, vi } from 'vitest';
-import { transformFile, transformRows } from '../../src/files/transform.js';
-import { toPlain } from '../../src/json/convert.js';
-import { loadSchema } from '../../src/schema/load.js';
+import { transformFile, transformRows } from '../../src/engines/batch/transform.js';
+import { toPlain } from '../../src/foundation/json/convert.js';
+import { loadSchema } from '../../src/engines/schema/load.js';
 import { tempFolder } from '../harness/cleanup.js';
 import { copying, fileWith, json, mappingOf } from './samples.js';
 

@@ -5,27 +5,27 @@ import { join } from 'node:path';
 import { Duplex } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Config } from '../../src/config/config.js';
-import { SqoinError } from '../../src/errors.js';
-import { Call } from '../../src/extproc/grpc/call.js';
-import { Connection } from '../../src/extproc/grpc/connection.js';
-import { ProtocolViolation } from '../../src/extproc/grpc/frames.js';
-import { loadMethods } from '../../src/extproc/protocol.js';
-import { readHarEntry } from '../../src/files/har.js';
-import { Document } from '../../src/formats/document.js';
-import { readRowsLeniently } from '../../src/formats/rows/read.js';
-import { compileRoutes } from '../../src/gateway/routes.js';
-import { PathTemplate } from '../../src/http/path-template.js';
-import { formatQuery, parseQuery, queryAsJson } from '../../src/http/query.js';
-import { toPlain } from '../../src/json/convert.js';
-import { parseJson } from '../../src/json/parse.js';
-import { compactJson, writeJson } from '../../src/json/write.js';
-import { loadMapping } from '../../src/mapping/load.js';
-import { callOf } from '../../src/predict/call.js';
-import { Names } from '../../src/privacy/names.js';
-import { Secrets } from '../../src/privacy/secrets.js';
-import { readSpec } from '../../src/schema/spec.js';
-import { parseLocation } from '../../src/store/redis/location.js';
+import { Config } from '../../src/foundation/config/config.js';
+import { SqoinError } from '../../src/foundation/util/errors.js';
+import { Call } from '../../src/data-plane/extproc/transport/builtin/call.js';
+import { Http2Connection } from '../../src/data-plane/extproc/transport/builtin/connection.js';
+import { ProtocolViolation } from '../../src/data-plane/extproc/transport/builtin/frames.js';
+import { loadMethods } from '../../src/data-plane/extproc/protocol.js';
+import { readHarEntry } from '../../src/data-plane/recording/har.js';
+import { Document } from '../../src/foundation/json/document.js';
+import { readRowsLeniently } from '../../src/engines/batch/readers/read.js';
+import { compileRoutes } from '../../src/data-plane/gateway/routes.js';
+import { PathTemplate } from '../../src/foundation/http/path-template.js';
+import { formatQuery, parseQuery, queryAsJson } from '../../src/foundation/http/query.js';
+import { toPlain } from '../../src/foundation/json/convert.js';
+import { parseJson } from '../../src/foundation/json/parse.js';
+import { compactJson, writeJson } from '../../src/foundation/json/write.js';
+import { loadMapping } from '../../src/engines/mapping/load.js';
+import { callOf } from '../../src/data-plane/prediction/call.js';
+import { FieldClassifier } from '../../src/engines/privacy/field-classifier.js';
+import { Secrets } from '../../src/engines/privacy/secrets.js';
+import { readSpec } from '../../src/engines/schema/spec.js';
+import { parseLocation } from '../../src/foundation/store/redis/location.js';
 import { workbook } from '../files/samples.js';
 import { tempFolder } from '../harness/cleanup.js';
 import { CALL } from '../harness/http2.js';
@@ -127,7 +127,9 @@ routes:
       expect(parseQuery(formatQuery(parseQuery(text)))).toEqual(parseQuery(text));
       JSON.parse(compactJson(queryAsJson(text)));
       callOf({ method: 'POST', target: `/${text}?${text}`, body: text });
-      const secrets = new Secrets(new Names({ secretFields: [], notSecretFields: [], personalFields: [] }));
+      const secrets = new Secrets(
+        new FieldClassifier({ secretFields: [], notSecretFields: [], personalFields: [] }),
+      );
       secrets.learnQuery(text);
       secrets.removeFromText(text);
     },
@@ -154,7 +156,7 @@ routes:
       const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
       const faults = [];
       const echo = (call) => ({ onMessage: () => call.write({}), onEnd: () => call.end(), onClose() {} });
-      new Connection(socket, {
+      new Http2Connection(socket, {
         onStream: (stream) => new Call(stream, method, echo),
         onFault: (error) => faults.push(error),
       });

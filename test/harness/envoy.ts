@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { isListening } from '../../src/http/listen.js';
+import { isListening } from '../../src/foundation/http/listen.js';
 import { tempFolder } from './cleanup.js';
 import { call } from './client.js';
 import { freePort, start, tools } from './process.js';

@@ -1,6 +1,11 @@
 // A client's bytes, written out by hand.
-import { FrameType, frameHeader, setting, uint32s } from '../../src/extproc/grpc/frames.js';
-import { headerBlock } from '../../src/extproc/grpc/header-blocks.js';
+import {
+  FrameType,
+  frameHeader,
+  setting,
+  uint32s,
+} from '../../src/data-plane/extproc/transport/builtin/frames.js';
+import { headerBlock } from '../../src/data-plane/extproc/transport/builtin/header-blocks.js';
 
 export const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
 export const PROCESS = '/envoy.service.ext_proc.v3.ExternalProcessor/Process';

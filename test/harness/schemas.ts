@@ -1,5 +1,5 @@
-import { fromPlain } from '../../src/json/convert.js';
-import { compileSchema } from '../../src/schema/schema.js';
+import { fromPlain } from '../../src/foundation/json/convert.js';
+import { compileSchema } from '../../src/engines/schema/schema.js';
 
 export const schemaOf = (plain) => compileSchema(fromPlain(plain));
 

@@ -1,9 +1,9 @@
 import jsonPatch from 'fast-json-patch';
 import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
-import { admit } from '../../src/injector/admission.js';
-import { injectManifests } from '../../src/injector/manifests.js';
-import { readInjectorSettings } from '../../src/injector/settings.js';
+import { admit } from '../../src/control-plane/injector/admission.js';
+import { injectManifests } from '../../src/control-plane/injector/manifests.js';
+import { readInjectorSettings } from '../../src/control-plane/injector/settings.js';
 import { tempFolder } from '../harness/cleanup.js';
 import { objectsIn, readProject, validate } from '../harness/cluster.js';
 import { tools } from '../harness/process.js';

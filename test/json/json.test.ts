@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { fromPlain, toPlain } from '../../src/json/convert.js';
-import { open, parseJson } from '../../src/json/parse.js';
-import { shapeOf } from '../../src/json/shape.js';
-import { compactJson, writeJson } from '../../src/json/write.js';
+import { fromPlain, toPlain } from '../../src/foundation/json/convert.js';
+import { open, parseJson } from '../../src/foundation/json/parse.js';
+import { shapeOf } from '../../src/foundation/json/shape.js';
+import { compactJson, writeJson } from '../../src/foundation/json/write.js';
 
 const outcome = (parse) => {
   try {

@@ -2,11 +2,11 @@
 import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { fromPlain, toPlain } from '../../src/json/convert.js';
-import { parseJson } from '../../src/json/parse.js';
-import { compactJson } from '../../src/json/write.js';
-import { checkExamples } from '../../src/learn/example.js';
-import { learnFromExamples } from '../../src/learn/examples/learn.js';
+import { fromPlain, toPlain } from '../../src/foundation/json/convert.js';
+import { parseJson } from '../../src/foundation/json/parse.js';
+import { compactJson } from '../../src/foundation/json/write.js';
+import { checkExamples } from '../../src/engines/learner/example.js';
+import { learnFromExamples } from '../../src/engines/learner/examples/learn.js';
 
 const plain = (value) => JSON.parse(JSON.stringify(value));
 const teach = (convert, inputs) =>

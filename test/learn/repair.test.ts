@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { fromPlain, toPlain } from '../../src/json/convert.js';
-import { parseJson } from '../../src/json/parse.js';
-import { shapeOf } from '../../src/json/shape.js';
-import { EMPTY_BASELINE, breaks, widened } from '../../src/learn/drift/baseline.js';
-import { learnRepair } from '../../src/learn/drift/repair.js';
-import { compileMapping } from '../../src/mapping/compile.js';
+import { fromPlain, toPlain } from '../../src/foundation/json/convert.js';
+import { parseJson } from '../../src/foundation/json/parse.js';
+import { shapeOf } from '../../src/foundation/json/shape.js';
+import { EMPTY_BASELINE, breaks, widened } from '../../src/engines/learner/repair/baseline.js';
+import { learnRepair } from '../../src/engines/learner/repair/repair.js';
+import { compileMapping } from '../../src/engines/mapping/compile.js';
 
 const baselineOf = (bodies) => bodies.map((body) => shapeOf(fromPlain(body))).reduce(widened, EMPTY_BASELINE);
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { fromPlain, toPlain } from '../../src/json/convert.js';
-import { learnFromSchemas } from '../../src/learn/schemas/learn.js';
+import { fromPlain, toPlain } from '../../src/foundation/json/convert.js';
+import { learnFromSchemas } from '../../src/engines/learner/schemas/learn.js';
 import { listOf, object, schemaOf } from '../harness/schemas.js';
 
 function learn(from, to) {

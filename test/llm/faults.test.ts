@@ -1,10 +1,10 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { settingsSchema } from '../../src/config/settings.js';
-import { toPlain } from '../../src/json/convert.js';
-import { ask } from '../../src/llm/ask.js';
-import { Model } from '../../src/llm/model.js';
-import { EmbeddedStore } from '../../src/store/embedded/store.js';
-import { createMetrics } from '../../src/telemetry/metrics.js';
+import { settingsSchema } from '../../src/foundation/config/settings.js';
+import { toPlain } from '../../src/foundation/json/convert.js';
+import { ask } from '../../src/engines/llm/ask.js';
+import { Model } from '../../src/engines/llm/model.js';
+import { EmbeddedStore } from '../../src/foundation/store/embedded/store.js';
+import { createMetrics } from '../../src/foundation/telemetry/metrics.js';
 import { atEnd, tempFolder } from '../harness/cleanup.js';
 import { says, startModel } from '../harness/model.js';
 import { freePort } from '../harness/process.js';

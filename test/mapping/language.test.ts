@@ -1,11 +1,11 @@
 // The mapping language as data: a mapping in YAML, an input, and the output or the refusal.
 import { describe, expect, test } from 'vitest';
-import { Document } from '../../src/formats/document.js';
-import { parseJson } from '../../src/json/parse.js';
-import { writeJson } from '../../src/json/write.js';
-import { loadMapping } from '../../src/mapping/load.js';
-import { LANGUAGE_REFERENCE } from '../../src/mapping/reference.js';
-import { STEPS } from '../../src/mapping/steps/index.js';
+import { Document } from '../../src/foundation/json/document.js';
+import { parseJson } from '../../src/foundation/json/parse.js';
+import { writeJson } from '../../src/foundation/json/write.js';
+import { loadMapping } from '../../src/engines/mapping/load.js';
+import { LANGUAGE_REFERENCE } from '../../src/engines/mapping/reference.js';
+import { STEPS } from '../../src/engines/mapping/steps/index.js';
 
 const compile = (yaml) => loadMapping(Document.parse(yaml, 'm.yaml'));
 const apply = (yaml, input) => writeJson(compile(yaml).apply(parseJson(input)).body).toString();

@@ -1,10 +1,10 @@
 // The engine against an interpreter that follows docs/mappings.md on plain values, with no thought for speed.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseJson } from '../../src/json/parse.js';
-import { writeJson } from '../../src/json/write.js';
-import { compileMapping } from '../../src/mapping/compile.js';
-import { MappingRefusal } from '../../src/mapping/errors.js';
+import { parseJson } from '../../src/foundation/json/parse.js';
+import { writeJson } from '../../src/foundation/json/write.js';
+import { compileMapping } from '../../src/engines/mapping/compile.js';
+import { MappingRefusal } from '../../src/engines/mapping/errors.js';
 
 const REFUSED = Symbol('refused');
 const refuse = () => {

@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { fromPlain, toPlain } from '../../src/json/convert.js';
-import { parseJson } from '../../src/json/parse.js';
-import { Masker } from '../../src/privacy/masker.js';
-import { Names } from '../../src/privacy/names.js';
-import { REDACTED, Secrets } from '../../src/privacy/secrets.js';
+import { fromPlain, toPlain } from '../../src/foundation/json/convert.js';
+import { parseJson } from '../../src/foundation/json/parse.js';
+import { Masker } from '../../src/engines/privacy/masker.js';
+import { FieldClassifier } from '../../src/engines/privacy/field-classifier.js';
+import { REDACTED, Secrets } from '../../src/engines/privacy/secrets.js';
 
-const names = new Names({
+const names = new FieldClassifier({
   secretFields: ['voucher'],
   notSecretFields: ['device_token'],
   personalFields: ['badge_no'],

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { Document } from '../../src/formats/document.js';
-import { readContract } from '../../src/registry/contract.js';
-import { diffContracts } from '../../src/registry/diff/diff.js';
+import { Document } from '../../src/foundation/json/document.js';
+import { readContract } from '../../src/engines/schema/contract.js';
+import { diffContracts } from '../../src/engines/schema/diff/diff.js';
 import { tempFolder } from '../harness/cleanup.js';
 import { sharedData } from '../harness/shared-data.js';
 import { sqoin } from '../harness/sqoin.js';

@@ -1,12 +1,12 @@
 // What is drafted for a change, and when.
 import { beforeAll, describe, expect, test } from 'vitest';
-import { loadChance } from '../../src/dummy/chance.js';
-import { fromPlain } from '../../src/json/convert.js';
-import { parseJson } from '../../src/json/parse.js';
-import { compactJson } from '../../src/json/write.js';
-import { compileMapping } from '../../src/mapping/compile.js';
-import { readContract } from '../../src/registry/contract.js';
-import { draftOperations } from '../../src/registry/draft.js';
+import { loadChance } from '../../src/engines/schema/fake-data/seeded-random.js';
+import { fromPlain } from '../../src/foundation/json/convert.js';
+import { parseJson } from '../../src/foundation/json/parse.js';
+import { compactJson } from '../../src/foundation/json/write.js';
+import { compileMapping } from '../../src/engines/mapping/compile.js';
+import { readContract } from '../../src/engines/schema/contract.js';
+import { draftOperations } from '../../src/control-plane/registry/draft.js';
 import { startRegistry } from '../harness/registry.js';
 
 const text = { type: 'string' };

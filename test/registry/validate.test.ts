@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { validateCode } from '../../src/codegen/validate/validate.js';
-import { fromPlain } from '../../src/json/convert.js';
-import { readContract } from '../../src/registry/contract.js';
+import { validateCode } from '../../src/engines/codegen/validate/validate.js';
+import { fromPlain } from '../../src/foundation/json/convert.js';
+import { readContract } from '../../src/engines/schema/contract.js';
 import { USERS_V1 } from '../harness/registry.js';
 
 const contract = readContract(fromPlain(USERS_V1), 'users');

@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from 'vitest';
-import { Hangs } from '../../src/replay/hangs.js';
+import { Hangs } from '../../src/data-plane/write-queue/hangs.js';
 
 afterEach(() => vi.useRealTimers());
 

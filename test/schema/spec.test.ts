@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { fromPlain, toPlain } from '../../src/json/convert.js';
-import { inferSchema } from '../../src/schema/infer.js';
-import { isOpenApi } from '../../src/schema/openapi.js';
-import { loadFromSpec, readSpec } from '../../src/schema/spec.js';
+import { fromPlain, toPlain } from '../../src/foundation/json/convert.js';
+import { inferSchema } from '../../src/engines/schema/infer.js';
+import { isOpenApi } from '../../src/engines/schema/openapi.js';
+import { loadFromSpec, readSpec } from '../../src/engines/schema/spec.js';
 import { tempFolder } from '../harness/cleanup.js';
 import { listOf, object, openApi } from '../harness/schemas.js';
 

@@ -1,9 +1,9 @@
 // What every store promises. `other` is a second replica on the same data.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { onceAcrossReplicas } from '../../src/store/once.js';
-import { openStore } from '../../src/store/open.js';
-import { createLog } from '../../src/telemetry/log.js';
+import { onceAcrossReplicas } from '../../src/foundation/store/once.js';
+import { openStore } from '../../src/foundation/store/open.js';
+import { createLog } from '../../src/foundation/telemetry/log.js';
 import { atEnd, tempFolder } from '../harness/cleanup.js';
 import { tools } from '../harness/process.js';
 import { startRedis } from '../harness/redis.js';

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { Load } from '../../src/gateway/load.js';
+import { Load } from '../../src/data-plane/gateway/load.js';
 import { tools } from '../harness/process.js';
 import { RENAME, startProxy, startServe } from '../harness/sqoin.js';
 import { as } from '../harness/traffic.js';
@@ -120,7 +120,7 @@ test('serve loads only what it uses', async () => {
     file,
     ...(readFileSync(file, 'utf8').match(/(?<=^\/\/ )(dist|node_modules)\/.+/gm) ?? []),
   ]);
-  expect(loaded).toContainEqual(expect.stringContaining('dist/extproc/server.js'));
+  expect(loaded).toContainEqual(expect.stringContaining('dist/data-plane/extproc/server.js'));
   const unused =
     /dist\/(formats\/rows\/(?!options)|codegen\/|registry\/|injector\/|store\/redis\/)|node_modules\/(@e965|@faker-js|hyparquet|csv-parse|openai|ajv)/;
   expect(loaded.filter((file) => unused.test(file))).toEqual([]);

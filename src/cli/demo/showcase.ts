@@ -1,16 +1,16 @@
 // Gives the console something to show, by real traffic through Envoy and real calls to the API.
 import { appendFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SqoinError } from '../../errors.js';
-import { readText } from '../../formats/text.js';
-import { formatAddress } from '../../http/address.js';
-import { callApi } from '../../http/call-api.js';
-import { inPackage } from '../../in-package.js';
-import { fromPlain } from '../../json/convert.js';
-import { asList, memberAt } from '../../json/parse.js';
-import type { Json } from '../../json/value.js';
+import { SqoinError } from '../../foundation/util/errors.js';
+import { readText } from '../../foundation/json/read-text.js';
+import { formatAddress } from '../../foundation/http/address.js';
+import { callApi } from '../../foundation/http/call-api.js';
+import { inPackage } from '../../foundation/util/in-package.js';
+import { fromPlain } from '../../foundation/json/convert.js';
+import { asList, memberAt } from '../../foundation/json/parse.js';
+import type { Json } from '../../foundation/json/value.js';
 import { textAt } from '../admin-client.js';
-import type { Proxy } from '../wiring/proxy.js';
+import type { Proxy } from '../../app/proxy.js';
 import { PRODUCT_COUNT, Shop } from './shop.js';
 import type { SampleUpstream } from './upstream.js';
 

@@ -1,7 +1,7 @@
 import { styleText } from 'node:util';
-import { SqoinError } from '../../errors.js';
-import { formatAddress } from '../../http/address.js';
-import type { Proxy } from '../wiring/proxy.js';
+import { SqoinError } from '../../foundation/util/errors.js';
+import { formatAddress } from '../../foundation/http/address.js';
+import type { Proxy } from '../../app/proxy.js';
 import type { SampleUpstream } from './upstream.js';
 
 const ALICE = '{"firstName":"Alice","lastName":"Smith"}';

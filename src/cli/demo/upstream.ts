@@ -1,7 +1,7 @@
 import { createServer, type Server } from 'node:http';
 import { text } from 'node:stream/consumers';
-import type { TcpAddress } from '../../http/address.js';
-import { listen } from '../../http/listen.js';
+import type { TcpAddress } from '../../foundation/http/address.js';
+import { listen } from '../../foundation/http/listen.js';
 
 /** The server that the demo's consumer was not written for. It can be stopped, and comes back on the same port. */
 export class SampleUpstream {

@@ -1,0 +1,227 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Config } from '../foundation/config/config.js';
+import type { Settings } from '../foundation/config/settings.js';
+import { FileWatcher } from '../foundation/config/watch.js';
+import { sqoinFilters } from '../engines/envoy-config/wiring.js';
+import { messageOf } from '../foundation/util/errors.js';
+import { startActiveChecks } from '../data-plane/gateway/active-check.js';
+import type { Gateway } from '../data-plane/gateway/gateway.js';
+import { replayDoor } from '../data-plane/gateway/replay-door.js';
+import { compileRoutes, translationsOf, type Route } from '../data-plane/gateway/routes.js';
+import { exampleSetsIn } from '../data-plane/gateway/translation.js';
+import { ownWiringOf } from '../data-plane/gateway/wiring.js';
+import { listInCatalog, precomputeExampleMapping } from '../data-plane/catalog/example-mappings.js';
+import { FieldClassifier } from '../engines/privacy/field-classifier.js';
+import { Replayer } from '../data-plane/write-queue/replayer.js';
+import { warnRarely } from '../foundation/telemetry/log.js';
+import { startAtZero } from '../foundation/telemetry/metrics.js';
+import { buildGateway, type ProcessResources } from './gateway.js';
+import { loadConfig } from './load-config.js';
+import { fetchSchemas, prepareContracts } from './registry-link.js';
+
+const TRIM_MS = 60_000;
+const FINAL_FLUSH_MS = 5000;
+
+/** Settings that a listener, a connection or Envoy was started with. */
+const NEEDS_RESTART: Readonly<Record<string, (settings: Settings) => unknown>> = {
+  store: ({ store }) => store,
+  application: ({ application }) => application,
+  workers: ({ workers }) => workers,
+  extproc: ({ extproc }) => extproc,
+  http: ({ http }) => http,
+  'limits.maxSpecBytes': ({ limits }) => limits.maxSpecBytes,
+  'limits.maxBodyBytes': ({ limits }) => limits.maxBodyBytes,
+};
+
+/** The flags that take the place of settings. */
+export interface ConfigFlags {
+  upstreamUrl?: string | undefined;
+  specFile?: string | undefined;
+  mode?: Settings['mode'] | undefined;
+  logLevel?: string | undefined;
+  /** For a worker: what the first process was started with, whatever the file says by now. */
+  fixed?: object;
+}
+
+interface Loaded {
+  config: Config;
+  routes: Route[];
+  useContracts: () => void;
+}
+
+/** Reads a configuration and all that it names, and remembers which files those were. */
+export class ConfigSource {
+  readonly watcher = new FileWatcher();
+
+  constructor(
+    private readonly file: string | undefined,
+    private readonly flags: ConfigFlags,
+  ) {}
+
+  async load(
+    config: Config,
+    { store, contracts }: Pick<ProcessResources, 'store' | 'contracts'>,
+  ): Promise<Loaded> {
+    const { specFile } = this.flags;
+    if (specFile !== undefined) this.watcher.track(specFile);
+    const routes = compileRoutes(await fetchSchemas(config, store), specFile);
+    return { config, routes, useContracts: await prepareContracts(config, contracts) };
+  }
+
+  read(): Config {
+    const { upstreamUrl: url, mode, logLevel: level, fixed } = this.flags;
+    return loadConfig(this.file, { mode, upstream: { url }, log: { level }, ...fixed }, this.watcher.track);
+  }
+}
+
+/** The configuration that is serving. A new one is built whole before it takes over, so a bad one changes nothing. */
+export class Deployment {
+  private current: { config: Config; gateway: Gateway };
+  private readonly startedWith: Settings;
+  private stopChecks: () => void;
+  private readonly trimTimer: NodeJS.Timeout;
+  private replay: { ownEnvoyUrl: string | undefined; replayer: Replayer | undefined } | undefined;
+  private reloading = Promise.resolve();
+  private isStopped = false;
+  /** The configuration on disk has been refused. */
+  isStale = false;
+
+  constructor(
+    private readonly source: ConfigSource,
+    { config, routes, useContracts }: Loaded,
+    private readonly lasting: ProcessResources,
+  ) {
+    this.startedWith = config.settings;
+    this.current = { config, gateway: buildGateway(config, routes, lasting) };
+    useContracts();
+    this.stopChecks = this.activate();
+    this.trimTimer = setInterval(() => this.trim(), TRIM_MS).unref();
+    source.watcher.start(() => this.reload());
+  }
+
+  get config(): Config {
+    return this.current.config;
+  }
+
+  get gateway(): Gateway {
+    return this.current.gateway;
+  }
+
+  /** `ownEnvoyUrl` is where `sqoin proxy` listens. */
+  startReplay(ownEnvoyUrl: string | undefined): void {
+    const { gateway, config } = this.current;
+    const { writes, metrics, log } = gateway.services;
+    const deliver = writes && replayDoor(gateway, writes, ownEnvoyUrl ?? config.settings.queue.replayUrl);
+    this.replay = { ownEnvoyUrl, replayer: deliver && new Replayer({ writes, deliver, metrics, log }) };
+  }
+
+  /** Resolves when the attempts under way have ended. */
+  async stopReplay(): Promise<void> {
+    const { replay } = this;
+    this.replay = undefined;
+    await replay?.replayer?.stop();
+  }
+
+  reload(): void {
+    this.reloading = this.reloading.then(() => this.reloadNow());
+  }
+
+  /** Loads what has been learned for these routes, and adds what their examples teach. Serving does not need it. */
+  async joinCatalog(): Promise<void> {
+    const { catalog, log } = this.lasting;
+    const { routes } = this.gateway;
+    await catalog.follow(routes.map(({ name }) => name));
+    const names = new FieldClassifier(this.current.config.settings.privacy);
+    for (const route of routes) {
+      for (const { slot, method } of translationsOf(route)) {
+        if (typeof method !== 'object' || !('taught' in method)) continue;
+        const { open } = method.taught;
+        if (open.length > 0)
+          log.warn({ route: route.name, slot, open }, 'The examples leave these fields open');
+        await listInCatalog(catalog, route.name, slot, method.taught, names).catch((error: unknown) => {
+          warnRarely(log, 'catalog', { error: messageOf(error) }, 'A mapping could not be listed for review');
+        });
+      }
+    }
+  }
+
+  private async reloadNow(): Promise<void> {
+    const { metrics, log } = this.lasting;
+    try {
+      const config = this.source.read();
+      // On another thread, so that compiling the routes finds the work done.
+      for (const examples of exampleSetsIn(config)) await precomputeExampleMapping(examples);
+      const { routes, useContracts } = await this.source.load(config, this.lasting);
+      if (this.isStopped) return;
+      // A file that is being written is empty for a moment, and that must not switch off every mapping.
+      if (config.document.value === null && this.current.config.document.value !== null) {
+        throw config.document.mistake('the file is empty; to remove all routes, write `routes: []`');
+      }
+      this.checkWiring(config);
+      const waiting = Object.entries(NEEDS_RESTART)
+        .filter(([, read]) => !isDeepStrictEqual(read(config.settings), read(this.startedWith)))
+        .map(([key]) => key);
+      config.settings.limits.maxBodyBytes = this.startedWith.limits.maxBodyBytes;
+      this.current = { config, gateway: buildGateway(config, routes, this.lasting) };
+      useContracts();
+      this.stopChecks();
+      this.stopChecks = this.activate();
+      if (this.replay) {
+        void this.replay.replayer?.stop();
+        this.startReplay(this.replay.ownEnvoyUrl);
+      }
+      metrics.configReloads.inc({ result: 'applied' });
+      this.isStale = false;
+      metrics.configStale.set(0);
+      log.info({ routes: routes.length - 1 }, 'The configuration was reloaded');
+      if (waiting.length > 0) log.warn({ keys: waiting }, 'These settings change only with a restart');
+      void this.joinCatalog();
+    } catch (error) {
+      metrics.configReloads.inc({ result: 'refused' });
+      this.isStale = true;
+      metrics.configStale.set(1);
+      log.error(
+        { error: messageOf(error) },
+        'The new configuration was refused; the old one goes on serving',
+      );
+    }
+  }
+
+  /** Sqoin's own Envoy goes on as it was started, and would let by unseen what has to cross now. */
+  private checkWiring(config: Config): void {
+    const [before, after] = [this.current.config, config].map((one) => sqoinFilters(ownWiringOf(one)));
+    if (this.lasting.envoy === 'own' && !isDeepStrictEqual(before, after))
+      throw config.document
+        .at('routes')
+        .mistake('a change to a route on standby, or to the match of one above it, needs a restart');
+  }
+
+  async stop(): Promise<void> {
+    this.isStopped = true;
+    this.source.watcher.stop();
+    this.lasting.contracts.stop();
+    this.stopChecks();
+    clearInterval(this.trimTimer);
+    await this.gateway.services.recorder.flush(FINAL_FLUSH_MS);
+  }
+
+  private activate(): () => void {
+    const { health, metrics, log, isWorker } = this.lasting;
+    for (const { name } of this.gateway.routes) startAtZero(metrics, name);
+    log.level = this.current.config.settings.log.level;
+    health.configure(this.gateway.routes);
+    return startActiveChecks(isWorker ? [] : this.gateway.routes, health);
+  }
+
+  private trim(): void {
+    const { archive, writes } = this.gateway.services;
+    Promise.all([archive.trim(), writes?.trim()]).catch((error: unknown) => {
+      warnRarely(
+        this.lasting.log,
+        'trim',
+        { error: messageOf(error) },
+        'Old recordings could not be removed',
+      );
+    });
+  }
+}

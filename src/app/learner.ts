@@ -1,0 +1,26 @@
+import { learn, type LEARNERS, type Learned, type Lesson } from '../engines/learner/learn.js';
+import type { Mapping } from '../engines/mapping/compile.js';
+import { configFile } from './environment.js';
+
+export interface LearnerFlags {
+  config?: string;
+  learner?: (typeof LEARNERS)[number];
+  instructions?: string;
+}
+
+/** Learns with the configuration's model, if there is one. Without, none of the model's code is loaded. */
+export async function learnAsConfigured(
+  lesson: Lesson,
+  { config: flag, learner, instructions }: LearnerFlags,
+  known: () => Mapping[],
+  onNotice: (message: string) => void,
+): Promise<Learned> {
+  const file = learner === 'examples' ? undefined : configFile(flag);
+  const config =
+    file === undefined ? undefined : (await import('../foundation/config/config.js')).Config.load(file);
+  if (!config?.settings.llm) return learn(lesson, { learner });
+  const { withModel } = await import('./model.js');
+  return withModel(config, (llm) =>
+    learn(lesson, { learner, llm: llm && { ...llm, instructions }, known: known(), onNotice }),
+  );
+}

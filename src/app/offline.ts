@@ -1,0 +1,118 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Config } from '../foundation/config/config.js';
+import type { HarExchange } from '../data-plane/recording/har.js';
+import { Document } from '../foundation/json/document.js';
+import type { Gateway } from '../data-plane/gateway/gateway.js';
+import { Contracts } from '../data-plane/gateway/contracts/contracts.js';
+import { UpstreamHealth } from '../data-plane/gateway/health.js';
+import { errorResponse } from '../data-plane/gateway/refusal.js';
+import { compileRoutes } from '../data-plane/gateway/routes.js';
+import { runWhole } from '../data-plane/gateway/run-whole.js';
+import { Catalog } from '../data-plane/catalog/catalog.js';
+import type { Trial } from '../data-plane/prediction/accuracy-sampler.js';
+import { createCallerKey } from '../data-plane/recording/caller-key.js';
+import { openStore } from '../foundation/store/open.js';
+import { createLog } from '../foundation/telemetry/log.js';
+import { createMetrics } from '../foundation/telemetry/metrics.js';
+import { storeLocation, variable } from './environment.js';
+import { buildGateway } from './gateway.js';
+import { fetchSchemas } from './registry-link.js';
+
+export interface OfflineOptions {
+  location?: string;
+  origin?: string | undefined;
+  onTrial?: (trial: Trial) => void;
+}
+
+const FLUSH_MS = 60_000;
+
+/** Runs `work` with the sidecar's own gateway, behind no door. */
+export async function withGateway<T>(
+  config: Config,
+  options: OfflineOptions,
+  work: (gateway: Gateway) => Promise<T>,
+): Promise<T> {
+  const { location = storeLocation(config), origin, onTrial = () => undefined } = options;
+  const routes = compileRoutes(await fetchSchemas(config));
+  const [log, metrics] = [createLog('error'), createMetrics()];
+  const store = await openStore(location, log, config.settings.application);
+  const catalog = new Catalog(store, metrics, log);
+  try {
+    await store.check();
+    await catalog.follow(routes.map(({ name }) => name));
+    const callerKey = createCallerKey(store, variable('SQOIN_CALLER_KEY'));
+    const health = new UpstreamHealth(metrics);
+    const parts = {
+      store,
+      storeLocation: location,
+      catalog,
+      contracts: new Contracts({ store, metrics, log }),
+      callerKey,
+      health,
+      metrics,
+      log,
+      origin,
+      onTrial,
+    };
+    return await work(buildGateway(config, routes, { ...parts, envoy: 'none' }));
+  } finally {
+    await catalog.stop();
+    await store.close();
+  }
+}
+
+const READS_AND_WRITES = `routes:
+  - { name: reads, match: { method: [GET, HEAD] } }
+  - { name: writes, offline: predict }`;
+
+/** For measuring the predictor: an empty store that forgets nothing, no model, and every exchange on trial. */
+export async function withBacktestGateway<T>(
+  configFile: string | undefined,
+  { minConfidence, onTrial }: { minConfidence?: number; onTrial?: (trial: Trial) => void },
+  work: (gateway: Gateway) => Promise<T>,
+): Promise<T> {
+  const config =
+    configFile === undefined
+      ? new Config(Document.parse(READS_AND_WRITES, 'sqoin.yaml'))
+      : Config.load(configFile);
+  const { settings } = config;
+  Object.assign(settings, { llm: undefined, embeddings: undefined });
+  settings.recording.maxAgeSeconds = Date.now() / 1000;
+  for (const { fallback } of [settings, ...settings.routes])
+    Object.assign(fallback, { sample: 1 }, minConfidence !== undefined && { minConfidence });
+  for (const route of settings.routes) {
+    route.upstream.credential = undefined;
+    if (route.offline === 'queue') route.offline = 'predict';
+  }
+  const location = mkdtempSync(join(tmpdir(), 'sqoin-'));
+  const removeStore = () => rmSync(location, { recursive: true, force: true });
+  const interrupt = () => process.exit(130);
+  process.once('exit', removeStore).once('SIGINT', interrupt).once('SIGTERM', interrupt);
+  return withGateway(config, { location, onTrial }, work);
+}
+
+/** Takes an exchange through its route at the time `at`. With no response, the upstream is down. */
+export async function replayExchange(
+  gateway: Gateway,
+  { request, response, exported }: HarExchange,
+  at: number,
+) {
+  const exchange = gateway.begin({ ...request, body: undefined }, { importedAt: at, exported });
+  const outage = {
+    response: errorResponse(503, 'UPSTREAM_UNAVAILABLE', 'there is no upstream'),
+    source: 'connect_failure',
+  } as const;
+  const result = await runWhole(exchange, request, () =>
+    Promise.resolve(response ? { response, source: 'upstream' } : outage),
+  );
+  await gateway.services.recorder.flush(FLUSH_MS);
+  return result;
+}
+
+/** Gives each exchange a time of its own, in the order in which they come. */
+export function steadyClock(): (at: number | undefined) => number {
+  let last = 0;
+  return (at = Date.now()) => (last = Math.max(last + 1, at));
+}

@@ -1,0 +1,89 @@
+import { collectDefaultMetrics } from 'prom-client';
+import type { Config } from '../foundation/config/config.js';
+import { withDeadline } from '../foundation/util/deadline.js';
+import { Processor } from '../data-plane/extproc/server.js';
+import { Contracts } from '../data-plane/gateway/contracts/contracts.js';
+import { UpstreamHealth } from '../data-plane/gateway/health.js';
+import { Catalog } from '../data-plane/catalog/catalog.js';
+import { publishTrials } from '../data-plane/prediction/accuracy-sampler.js';
+import { createCallerKey } from '../data-plane/recording/caller-key.js';
+import { openStore } from '../foundation/store/open.js';
+import type { Store } from '../foundation/store/store.js';
+import { createLog, type Log } from '../foundation/telemetry/log.js';
+import { createMetrics } from '../foundation/telemetry/metrics.js';
+import { loadCertificates } from './certificates.js';
+import { ConfigSource, Deployment, type ConfigFlags } from './deployment.js';
+import { storeLocation, variable } from './environment.js';
+import { collectAfterReads, keepHeapSmall } from './heap.js';
+import type { ShutdownHooks } from './shutdown-hooks.js';
+
+/** Plain data, since workers get it as a message. */
+export interface ReplicaOptions extends ConfigFlags {
+  configFile: string | undefined;
+  /** In place of the configuration's. */
+  store?: string;
+  hasOwnEnvoy?: boolean;
+  isEphemeral?: boolean;
+  isWorker?: boolean;
+}
+
+export interface Replica {
+  /** As it was at the start. */
+  config: Config;
+  log: Log;
+  store: Store;
+  deployment: Deployment;
+  processor: Processor;
+}
+
+/** Repairs should be in force from the first request, but a store that hangs must not hold up the start. */
+const CATALOG_WAIT_MS = 2000;
+
+/** All that one process needs to serve Envoy's connections. It listens on nothing itself. */
+export async function startReplica(options: ReplicaOptions, stoppers: ShutdownHooks): Promise<Replica> {
+  keepHeapSmall();
+  const source = new ConfigSource(options.configFile, options);
+  const config = source.read();
+  const { application, workers } = config.settings;
+  const log = createLog(config.settings.log.level);
+  const metrics = createMetrics();
+  if (application !== undefined) metrics.registry.setDefaultLabels({ application });
+  collectDefaultMetrics({ register: metrics.registry, prefix: 'sqoin_' });
+  // A socket that only this process and its Envoy can reach needs no TLS.
+  const certificates = options.hasOwnEnvoy ? undefined : loadCertificates(config, 'extproc');
+
+  const location = options.store ?? storeLocation(config);
+  const onDamage = options.isWorker ? 'ignore' : options.isEphemeral ? 'discard' : 'refuse';
+  const store = await openStore(location, log, application, onDamage);
+  stoppers.add(() => store.close());
+
+  const contracts = new Contracts({ store, metrics, log });
+  const loaded = await source.load(config, { store, contracts });
+  const catalog = new Catalog(store, metrics, log);
+  stoppers.add(() => catalog.stop());
+  const deployment = new Deployment(source, loaded, {
+    store,
+    storeLocation: location,
+    isEphemeral: options.isEphemeral,
+    isWorker: options.isWorker,
+    catalog,
+    contracts,
+    callerKey: createCallerKey(store, variable('SQOIN_CALLER_KEY')),
+    health: new UpstreamHealth(metrics),
+    metrics,
+    log,
+    origin: options.upstreamUrl,
+    envoy: options.hasOwnEnvoy ? 'own' : 'users',
+    onTrial: publishTrials(metrics),
+  });
+  stoppers.add(() => deployment.stop());
+  await withDeadline(CATALOG_WAIT_MS, Error, () => deployment.joinCatalog()).catch(() => undefined);
+
+  const processor = new Processor({
+    certificates,
+    gateway: () => deployment.gateway,
+    hasPeers: workers > 1,
+    onRead: collectAfterReads(),
+  });
+  return { config, log, store, deployment, processor };
+}

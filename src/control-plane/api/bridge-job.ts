@@ -1,0 +1,34 @@
+// The process behind POST /generate-bridge: a checked call on standard input, its reply on standard output.
+import { buffer } from 'node:stream/consumers';
+import { generateBridge } from '../../engines/codegen/bridge.js';
+import { planBridge } from '../../engines/codegen/plan.js';
+import { SqoinError } from '../../foundation/util/errors.js';
+import { asObject, asText, parseJson } from '../../foundation/json/parse.js';
+import { readSpec, type Spec } from '../../engines/schema/spec.js';
+import type { Reply } from './endpoint.js';
+
+const call = asObject(parseJson(await buffer(process.stdin), { maxDepth: Infinity, eager: true }));
+
+function specOf(side: 'consumer' | 'server'): Spec {
+  const operation = asText(call?.get(`${side}Operation`) ?? call?.get('operation'));
+  try {
+    return readSpec(call?.get(`${side}Spec`) ?? null, operation);
+  } catch (cause) {
+    if (!(cause instanceof SqoinError)) throw cause;
+    throw new SqoinError(cause.code, `${side}Spec: ${cause.message}`, { cause });
+  }
+}
+
+function reply(): Reply {
+  try {
+    const { plan, open } = planBridge(specOf('consumer'), specOf('server'));
+    return { body: { bridgeCode: generateBridge(plan), open } };
+  } catch (error) {
+    // Nothing but the specs goes into a bridge, so any failure with a known cause lies in them.
+    if (!(error instanceof SqoinError)) throw error;
+    const { code, message } = error;
+    return { status: code === 'SPEC_TOO_LARGE' ? 413 : 400, body: { error: message, code } };
+  }
+}
+
+process.stdout.write(JSON.stringify(reply()));

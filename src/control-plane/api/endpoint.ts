@@ -1,0 +1,119 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Registry } from 'prom-client';
+import type { z } from 'zod';
+import type { EventName } from '../auth/audit.js';
+import type { Caller, Role } from '../auth/caller.js';
+import { SqoinError } from '../../foundation/util/errors.js';
+import type { Gateway } from '../../data-plane/gateway/gateway.js';
+import { toHeaderValue, type HeaderMap } from '../../foundation/http/message.js';
+import { toPlain } from '../../foundation/json/convert.js';
+import { formatPath, type Json, type JsonPath } from '../../foundation/json/value.js';
+import { writeJson } from '../../foundation/json/write.js';
+
+export interface Probes {
+  isReady(): boolean;
+  /** Hears from all workers, and gives their metrics as one. */
+  gather(): Promise<Registry>;
+  checkStore(): Promise<void>;
+}
+
+export interface ApiContext extends Probes {
+  gateway(): Gateway;
+}
+
+export interface Call {
+  body: Json | undefined;
+  query: unknown;
+  /** What stands for each `{name}` in the path. */
+  parameters: Readonly<Record<string, string>>;
+  /** `parameters.id`, or empty. */
+  id: string;
+  /** Without a credential that is meant for Sqoin. */
+  headers: IncomingHttpHeaders;
+  /** Absent where no credential was needed. */
+  caller: Caller | undefined;
+  /** Tells again who is calling, for a reply that lasts. */
+  recheck: () => Promise<Caller>;
+  /** The caller has left, or the server is closing. */
+  signal: AbortSignal;
+}
+
+/** `body` is plain data, in which exact JSON values may be embedded; or text or a stream, with a `contentType`. */
+export interface Reply {
+  status?: number;
+  body: unknown;
+  headers?: Record<string, string>;
+  contentType?: string;
+}
+
+/** One row of the API: the server and the OpenAPI document are both made from these. */
+export interface Endpoint<Context = ApiContext> {
+  method: 'GET' | 'POST' | 'DELETE';
+  path: string;
+  summary: string;
+  /**
+   * `admin` is for the sidecar's own organisation, and a list of roles is for any.
+   * `local` is `admin` only when the port can be reached from other machines.
+   */
+  access: 'open' | 'local' | 'admin' | readonly Role[];
+  /** Left out of the OpenAPI document. */
+  isUnlisted?: boolean;
+  /** For the audit log. */
+  event?: EventName;
+  /** Its body may be as large as `limits.maxSpecBytes`. */
+  takesSpec?: boolean;
+  query?: z.ZodObject;
+  body?: z.ZodType;
+  /** Absent for plain text. */
+  response?: z.ZodType;
+  successStatus?: number | '2XX';
+  /** Where an error may be something else than Sqoin's own. */
+  failure?: z.ZodType;
+  handle(call: Call, context: Context): Reply | Promise<Reply>;
+}
+
+/** One that has all that it needs. */
+export type Served = Endpoint<void>;
+
+export const served = <Context>(endpoints: readonly Endpoint<Context>[], context: Context): Served[] =>
+  endpoints.map((endpoint) => ({ ...endpoint, handle: (call) => endpoint.handle(call, context) }));
+
+export class ApiError extends SqoinError {
+  constructor(
+    readonly status: number,
+    code: string,
+    message: string,
+  ) {
+    super(code, message);
+  }
+}
+
+export function check<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
+  const result = schema.safeParse(input);
+  if (result.success) return result.data;
+  const problems = result.error.issues
+    .slice(0, 5)
+    .map(({ path, message }) => `${formatPath(path as JsonPath)}: ${message}`);
+  throw new ApiError(400, 'INVALID_REQUEST', problems.join('; '));
+}
+
+export function checkBody<Schema extends z.ZodType>(
+  schema: Schema,
+  body: Json | undefined,
+): z.output<Schema> {
+  return check(schema, body === undefined ? body : toPlain(body));
+}
+
+/** The headers and body of a message that a caller describes in JSON. */
+export function describedMessage(described: Record<string, string | string[]> = {}, json: Json | undefined) {
+  const headers: HeaderMap = new Map(json === undefined ? [] : [['content-type', ['application/json']]]);
+  for (const [name, value] of Object.entries(described)) {
+    headers.set(
+      name.toLowerCase(),
+      [value].flat().map((text) => toHeaderValue(text) ?? ''),
+    );
+  }
+  // The body is the JSON value itself, whatever it once was on a wire.
+  for (const name of ['content-length', 'content-encoding', 'transfer-encoding']) headers.delete(name);
+  return { headers, body: json === undefined ? undefined : writeJson(json) };
+}

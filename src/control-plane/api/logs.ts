@@ -1,0 +1,120 @@
+import { runWhole } from '../../data-plane/gateway/run-whole.js';
+import { asObject } from '../../foundation/json/parse.js';
+import type { Recording } from '../../data-plane/recording/recording.js';
+import { parseStored } from '../../foundation/json/parse-stored.js';
+import {
+  addLogRequest,
+  addLogResponse,
+  logResponse,
+  logsQuery,
+  logsResponse,
+  timeRange,
+} from './contract.js';
+import { ApiError, check, checkBody, describedMessage, type Endpoint } from './endpoint.js';
+import { presentRequest, presentResponse } from './messages.js';
+
+/** So that an exchange that has just ended is on the page. */
+const FLUSH_MS = 250;
+
+export const listLogs: Endpoint = {
+  method: 'GET',
+  path: '/logs',
+  summary: 'Page through recorded exchanges, newest first',
+  access: 'admin',
+  query: logsQuery,
+  response: logsResponse,
+  async handle({ query }, api) {
+    const { from, to, cursor, fresh, ...filter } = check(logsQuery, query);
+    const [at, id] = cursor?.split('.') ?? [];
+    if (fresh) await api.gateway().services.recorder.flush(FLUSH_MS);
+    const { recordings, next } = await api.gateway().services.archive.traffic.page({
+      ...filter,
+      ...timeRange({ from, to }),
+      after: id === undefined ? undefined : { at: Number(at), id },
+    });
+    return { body: { logs: recordings.map(present), nextCursor: next ? `${next.at}.${next.id}` : null } };
+  },
+};
+
+export const showLog: Endpoint = {
+  method: 'GET',
+  path: '/logs/{id}',
+  summary: 'One recorded exchange',
+  access: 'admin',
+  response: logResponse,
+  async handle({ id }, api) {
+    const recording = /^[\w-]{1,64}$/.test(id) && (await api.gateway().services.archive.traffic.find(id));
+    if (!recording) throw new ApiError(404, 'NOT_FOUND', 'this exchange is not in the log, or no longer');
+    return { body: present(recording) };
+  },
+};
+
+export const addLog: Endpoint = {
+  method: 'POST',
+  path: '/logs',
+  summary: 'Record an exchange that happened elsewhere, as if it had gone through its route',
+  access: 'admin',
+  body: addLogRequest,
+  response: addLogResponse,
+  successStatus: 202,
+  async handle({ body }, api) {
+    const { timestamp, consumerRequest, serverResponse } = checkBody(addLogRequest, body);
+    const importedAt = timestamp === undefined ? Date.now() : Date.parse(timestamp);
+    // It would outrank every real answer until then.
+    if (importedAt > Date.now())
+      throw new ApiError(400, 'INVALID_REQUEST', 'timestamp: it lies in the future');
+
+    if (importedAt < Date.now() - api.gateway().services.archive.maxAgeMs) {
+      throw new ApiError(400, 'INVALID_REQUEST', 'timestamp: it is older than recording.maxAgeSeconds');
+    }
+
+    const bodyIn = (part: string) => asObject(asObject(body)?.get(part))?.get('body');
+    const { method, path: target, host = '' } = consumerRequest;
+    const request = {
+      ...describedMessage(consumerRequest.headers, bodyIn('consumerRequest')),
+      method: method.toUpperCase(),
+      target,
+      host,
+    };
+    const response = {
+      ...describedMessage(serverResponse.headers, bodyIn('serverResponse')),
+      status: serverResponse.status,
+    };
+
+    const gateway = api.gateway();
+    const { name, upstream } = gateway.match(request).route;
+    const origin = host === '' ? upstream.url : undefined;
+    if (host === '' && origin === undefined) {
+      throw new ApiError(
+        400,
+        'INVALID_REQUEST',
+        'consumerRequest.host is needed, since the route has no upstream.url',
+      );
+    }
+    const exchange = gateway.begin({ ...request, body: undefined }, { importedAt, origin });
+    const result = await runWhole(exchange, request, () => Promise.resolve({ response, source: 'upstream' }));
+    if (result.mode === 'refused') return { status: 422, body: parseStored(String(result.response.body)) };
+    if (!result.isRecorded)
+      throw new ApiError(422, 'NOT_RECORDED', `the route "${name}" does not record this exchange`);
+    return { status: 202, body: { route: name } };
+  },
+};
+
+function present({
+  at,
+  consumerRequest,
+  serverRequest,
+  serverResponse,
+  consumerResponse,
+  ...rest
+}: Recording) {
+  return {
+    ...rest,
+    timestamp: new Date(at).toISOString(),
+    status: consumerResponse.status,
+    consumerRequest: presentRequest(consumerRequest),
+    serverRequest: serverRequest && presentRequest(serverRequest),
+    serverResponse: serverResponse && presentResponse(serverResponse),
+    consumerResponse: presentResponse(consumerResponse),
+  };
+}

@@ -1,0 +1,11 @@
+// Stored messages as the API shows them. A body is JSON where it can be, and a form stays text.
+import type { StoredRequest, StoredResponse } from '../../data-plane/recording/recording.js';
+import { tryParseJson } from '../../foundation/json/parse-stored.js';
+
+export function presentRequest({ target, body, ...head }: StoredRequest) {
+  return { ...head, path: target, body: tryParseJson(body) ?? body };
+}
+
+export function presentResponse({ body, ...head }: StoredResponse) {
+  return { ...head, body: tryParseJson(body) ?? body };
+}

@@ -1,0 +1,60 @@
+import { z } from 'zod';
+import { UPSTREAM_STATES } from '../../data-plane/gateway/health.js';
+import { MODES } from '../../data-plane/recording/recording.js';
+import type { Endpoint } from './endpoint.js';
+
+const routeSchema = z.object({
+  name: z.string(),
+  match: z.string(),
+  status: z.enum([...UPSTREAM_STATES, 'dummy']),
+  lastFailure: z.string().optional(),
+  contract: z.string().optional(),
+  answers: z.partialRecord(z.enum(MODES), z.number()).describe('Since this replica started.'),
+  predictionAccuracy: z.number().optional().describe('Of the latest live requests that were also predicted.'),
+  proposedMappings: z.number(),
+});
+
+export const overview: Endpoint = {
+  method: 'GET',
+  path: '/overview',
+  summary: "Each route's state and figures, as the console shows them",
+  access: 'admin',
+  response: z.object({
+    startedAt: z.iso.datetime(),
+    routes: z.array(routeSchema),
+    queue: z.record(z.string(), z.number()),
+  }),
+  async handle(_, api) {
+    const metrics = await (await api.gather()).getMetricsAsJSON();
+    const seriesOf = (metric: string, route?: string) =>
+      (metrics.find(({ name }) => name === `sqoin_${metric}`)?.values ?? []).filter(
+        ({ labels }) => labels.route === route,
+      );
+    const by = (label: string, series: ReturnType<typeof seriesOf>) =>
+      Object.fromEntries(series.map(({ labels, value }) => [String(labels[label]), value]));
+    const { routes, services } = api.gateway();
+    const states = services.health.snapshot().routes;
+    const rows = routes.map(({ name, match, settings }) => {
+      const state = states.find((one) => one.name === name);
+      return {
+        name,
+        match: [settings.match.method?.join(', '), (settings.match.host ?? '') + match.path.text]
+          .filter(Boolean)
+          .join(' '),
+        status: state?.status,
+        lastFailure: state?.lastFailure,
+        contract: settings.contract,
+        answers: by('mode', seriesOf('requests_total', name)),
+        predictionAccuracy: seriesOf('prediction_accuracy', name)[0]?.value,
+        proposedMappings: seriesOf('mappings_proposed', name)[0]?.value ?? 0,
+      };
+    });
+    return {
+      body: {
+        startedAt: new Date(performance.timeOrigin).toISOString(),
+        routes: rows,
+        queue: by('state', seriesOf('queue_depth')),
+      },
+    };
+  },
+};

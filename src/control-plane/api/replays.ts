@@ -1,0 +1,153 @@
+import { z } from 'zod';
+import {
+  STATES,
+  dropReplay,
+  findReplay,
+  listReplays,
+  notFound,
+  retryReplay,
+  type Replay,
+} from '../../data-plane/write-queue/admin.js';
+import { reconcile, type Reconciliation } from '../../data-plane/write-queue/reconcile.js';
+import type { WriteQueue } from '../../data-plane/write-queue/write-queue.js';
+import { loggedRequest, loggedResponse } from './contract.js';
+import { check, type ApiContext, type Endpoint, type Reply } from './endpoint.js';
+import { presentRequest, presentResponse } from './messages.js';
+
+const listQuery = z.strictObject({
+  route: z.string().optional(),
+  state: z.enum(STATES).optional(),
+  limit: z.coerce.number().int().min(1).max(10_000).default(100),
+});
+const summary = z.object({
+  id: z.string(),
+  state: z.enum(STATES),
+  kind: z.enum(['write', 'read']),
+  route: z.string(),
+  method: z.string(),
+  path: z.string(),
+  queuedAt: z.iso.datetime(),
+  endedAt: z.iso.datetime().optional(),
+  attempts: z.int(),
+  status: z.int().optional().describe('Of the last real response.'),
+  problem: z.object({ code: z.string(), error: z.string() }).optional(),
+  result: z.enum(['matched', 'differed']).optional().describe('The prediction against the real response.'),
+});
+const detail = summary.extend({
+  request: loggedRequest.optional(),
+  predicted: loggedResponse.extend({ confidence: z.number() }).optional(),
+  real: loggedResponse.optional(),
+  ids: z.record(z.string(), z.string()).describe('From provisional ids to real ones.'),
+  accuracy: z.number().optional(),
+  differences: z
+    .array(
+      z.object({
+        path: z.string(),
+        kind: z.enum(['id', 'time', 'value']),
+        predicted: z.unknown().optional(),
+        real: z.unknown().optional(),
+      }),
+    )
+    .optional(),
+});
+
+const list: Endpoint = {
+  method: 'GET',
+  path: '/replays',
+  summary: 'Queued requests: dead letters, then those that wait, then those that have ended',
+  access: 'admin',
+  query: listQuery,
+  response: z.object({ replays: z.array(summary) }),
+  async handle({ query }, api) {
+    const filter = check(listQuery, query);
+    const { writes } = api.gateway().services;
+    return {
+      body: {
+        replays: writes
+          ? (await listReplays(writes, filter)).map((replay) => summaryOf(replay, reconciliationOf(replay)))
+          : [],
+      },
+    };
+  },
+};
+
+const show: Endpoint = {
+  method: 'GET',
+  path: '/replays/{id}',
+  summary: 'One queued request, with its prediction against the real response, field by field',
+  access: 'admin',
+  response: detail,
+  handle: ({ id }, api) => present(queueOf(api), id),
+};
+
+const action = (
+  name: string,
+  description: string,
+  act: (writes: WriteQueue, id: string) => Promise<void>,
+): Endpoint => ({
+  method: 'POST',
+  path: `/replays/{id}/${name}`,
+  summary: description,
+  access: 'admin',
+  event: `replay.${name}`,
+  response: detail,
+  async handle({ id }, api) {
+    await act(queueOf(api), id);
+    return present(queueOf(api), id);
+  },
+});
+
+export const REPLAY_ENDPOINTS = [
+  list,
+  show,
+  action(
+    'retry',
+    "Put a dead letter at the end of its caller's lane, or end the backoff of one that waits",
+    retryReplay,
+  ),
+  action('drop', 'Give up a queued request, and delete its credentials', dropReplay),
+];
+
+function queueOf(api: ApiContext): WriteQueue {
+  const { writes } = api.gateway().services;
+  if (!writes) throw notFound();
+  return writes;
+}
+
+const reconciliationOf = ({ forecast, response }: Replay) =>
+  forecast && response && reconcile(forecast, response);
+
+function summaryOf(replay: Replay, reconciliation: Reconciliation | undefined) {
+  const { id, state, kind, route, method, path, at, endedAt, attempts, response, problem } = replay;
+  const times = {
+    queuedAt: new Date(at).toISOString(),
+    endedAt: endedAt === undefined ? undefined : new Date(endedAt).toISOString(),
+  };
+  return {
+    id,
+    state,
+    kind,
+    route,
+    method,
+    path,
+    ...times,
+    attempts,
+    status: response?.status,
+    problem,
+    result: reconciliation?.result,
+  };
+}
+
+async function present(writes: WriteQueue, id: string): Promise<Reply> {
+  const replay = await findReplay(writes, id);
+  if (!replay) throw notFound();
+  const { request, forecast, response, ids } = replay;
+  const reconciliation = reconciliationOf(replay);
+  const { accuracy, differences } = reconciliation ?? {};
+  const messages = {
+    request: request && presentRequest(request),
+    predicted: forecast && { ...presentResponse(forecast.response), confidence: forecast.confidence },
+    real: response && presentResponse(response),
+  };
+  return { body: { ...summaryOf(replay, reconciliation), ...messages, ids, accuracy, differences } };
+}

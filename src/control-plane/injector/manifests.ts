@@ -1,0 +1,129 @@
+// `sqoin inject`: the webhook's work on YAML or JSON text.
+import { Document, LineCounter, isMap, isNode, isSeq, parseAllDocuments, visit } from 'yaml';
+import { SqoinError, messageOf } from '../../foundation/util/errors.js';
+import { inject, type Injection } from './inject.js';
+import type { InjectorSettings } from './settings.js';
+import { PREFIX } from './pod-annotations.js';
+
+export interface Report {
+  /** Such as `Deployment shop`. */
+  subject: string;
+  injection: Injection;
+}
+
+interface Resource {
+  kind?: unknown;
+  metadata?: { name?: unknown; annotations?: Record<string, unknown> | null } | null;
+  items?: unknown;
+}
+
+type Path = (string | number)[];
+
+/** Where kinds keep their pod, built in or not: workloads, a CronJob, a PodTemplate. */
+const TEMPLATE_PATHS = [['spec', 'template'], ['spec', 'jobTemplate', 'spec', 'template'], ['template']];
+/** Kubernetes reads YAML 1.1, in which `on` is no string and `0644` is octal. */
+const DIALECT = { version: '1.1', merge: true } as const;
+
+/** A document that gets nothing stays as it was written. The others keep their comments, unless they have aliases. */
+export function injectManifests(
+  text: string,
+  file: string,
+  settings: InjectorSettings,
+): { text: string; reports: Report[] } {
+  const lineCounter = new LineCounter();
+  const reports: Report[] = [];
+  let output = '';
+  let copiedTo = 0;
+  for (const parsed of parseAllDocuments(text, { ...DIALECT, lineCounter, prettyErrors: false })) {
+    const mistake = (offset: number, problem: string) =>
+      new SqoinError('INVALID_MANIFEST', `${file}:${lineCounter.linePos(offset).line}: ${problem}`);
+    const [error] = parsed.errors;
+    if (error) throw mistake(error.pos[0], error.message);
+    let resource: unknown;
+    try {
+      resource = parsed.toJS();
+    } catch (cause) {
+      throw mistake(parsed.range[0], messageOf(cause));
+    }
+    if (resource !== null && typeof (resource as Resource).kind !== 'string')
+      throw mistake(parsed.range[0], 'this is no Kubernetes object; it has no kind');
+
+    const found = injectAll(resource, [], settings);
+    reports.push(...found);
+    const additions = found.flatMap(({ path, injection }) =>
+      injection.result === 'injected'
+        ? injection.additions.map((one) => ({ ...one, path: [...path, ...one.path] }))
+        : [],
+    );
+    if (additions.length === 0 || !parsed.contents) continue;
+
+    const [start, , end] = parsed.contents.range;
+    // Labels are often an alias of the selector, which must not change with them.
+    const document = hasAlias(parsed)
+      ? new Document(resource, { ...DIALECT, aliasDuplicateObjects: false })
+      : parsed;
+    for (const { path, value } of additions) {
+      const [holder, last, node] = [
+        document.getIn(path.slice(0, -1)),
+        path.at(-1),
+        document.createNode(value, { aliasDuplicateObjects: false }),
+      ];
+      if (isSeq(holder) && typeof last === 'number') holder.items.splice(last, 0, node);
+      else document.setIn(path, node);
+    }
+    output +=
+      text.slice(copiedTo, start) +
+      (isJson(text.slice(start, end))
+        ? `${JSON.stringify(document.toJS(), null, 2)}\n`
+        : contentsOf(document));
+    copiedTo = end;
+  }
+  return { text: output + text.slice(copiedTo), reports };
+}
+
+function injectAll(resource: unknown, at: Path, settings: InjectorSettings): (Report & { path: Path })[] {
+  const { kind, metadata, items } = (resource ?? {}) as Resource;
+  if (Array.isArray(items))
+    return items.flatMap((item, index) => injectAll(item, [...at, 'items', index], settings));
+  const valueAt = (path: readonly string[]) =>
+    path.reduce<unknown>(
+      (holder, key) => (holder as Record<string, unknown> | null | undefined)?.[key],
+      resource,
+    );
+  const path =
+    kind === 'Pod' ? [] : TEMPLATE_PATHS.find((one) => valueAt([...one, 'spec', 'containers']) !== undefined);
+  if (!path) return [];
+
+  const name = typeof metadata?.name === 'string' ? metadata.name : undefined;
+  let injection = inject(valueAt(path), settings, name);
+  if (
+    injection.result === 'unasked' &&
+    metadata?.annotations?.[`${PREFIX}inject`] === 'true' &&
+    path.length > 0
+  ) {
+    injection = {
+      result: 'skipped',
+      reason: `${PREFIX}inject belongs in ${path.join('.')}.metadata.annotations`,
+      additions: [],
+    };
+  }
+  return [{ subject: `${String(kind)} ${name ?? ''}`.trim(), injection, path: [...at, ...path] }];
+}
+
+function hasAlias(document: Document): boolean {
+  let isFound = false;
+  visit(document, { Alias: () => void (isFound = true) });
+  return isFound;
+}
+
+const isJson = (text: string): boolean => /^\{\s*"/.test(text);
+
+/** Without what stands before and after them, which is copied as it is. */
+function contentsOf(document: Document): string {
+  const bare = new Document(undefined, DIALECT);
+  bare.contents = document.contents;
+  const first = isMap(bare.contents) ? bare.contents.items[0]?.key : undefined;
+  for (const node of [bare.contents, first])
+    if (isNode(node)) Object.assign(node, { commentBefore: undefined, spaceBefore: false });
+  return bare.toString({ lineWidth: 0, directives: false });
+}

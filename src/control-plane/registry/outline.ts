@@ -1,0 +1,67 @@
+// The first look at an uploaded spec.
+import { createHash } from 'node:crypto';
+import { SqoinError, messageOf } from '../../foundation/util/errors.js';
+import { Document } from '../../foundation/json/document.js';
+import { asList, asObject, asText, memberAt } from '../../foundation/json/parse.js';
+import type { Json } from '../../foundation/json/value.js';
+import { compactJson } from '../../foundation/json/write.js';
+import { followReference } from '../../engines/schema/pointer.js';
+import { readContract } from '../../engines/schema/contract.js';
+import { diffContracts } from '../../engines/schema/diff/diff.js';
+
+export interface Outline {
+  /** The same for the same content, in JSON or YAML. */
+  digest: string;
+  title: string | undefined;
+  base_path: string;
+  endpoints: { name: string; id: string | undefined; summary: string | undefined }[];
+}
+
+const MAX_ENDPOINTS = 5000;
+const MAX_TEXT = 200;
+/** What these hold is data, in which `$ref` means nothing. */
+const DATA = /^(example|examples|default|enum|const|x-.*)$/;
+/** The keys below these are the user's names, and no keywords. */
+const NAMED = /^(properties|schemas|definitions|\$defs|responses|parameters|headers)$/;
+
+/** `json` is the spec as it is stored. */
+export function outlineOf(text: string, name = 'schema'): { outline: Outline; json: string } {
+  const source = parse(text, name);
+  const contract = readContract(source, name);
+  const { document, basePath, endpoints } = contract;
+  if (endpoints.length === 0) throw new SqoinError('INVALID_SPEC', 'the schema has no endpoints');
+  if (endpoints.length > MAX_ENDPOINTS)
+    throw new SqoinError('SPEC_TOO_LARGE', `a schema may have ${MAX_ENDPOINTS} endpoints`);
+  checkReferences(document, document);
+  // One that cannot be compared would block every version after it.
+  diffContracts(contract, contract);
+  const outline = {
+    digest: createHash('sha256')
+      .update(compactJson(source, { sortKeys: true }))
+      .digest('hex'),
+    title: asText(memberAt(document, 'info', 'title'))?.slice(0, MAX_TEXT),
+    base_path: basePath,
+    endpoints: endpoints.map(({ name, id, summary }) => ({ name, id, summary: summary?.slice(0, MAX_TEXT) })),
+  };
+  return { outline, json: compactJson(source) };
+}
+
+function parse(text: string, name: string): Json {
+  try {
+    return Document.parse(
+      text,
+      name.includes('.') ? name : `${name}.${/^\s*\{\s*"/.test(text) ? 'json' : 'yaml'}`,
+    ).value;
+  } catch (cause) {
+    throw new SqoinError('INVALID_SPEC', messageOf(cause), { cause });
+  }
+}
+
+function checkReferences(document: Json, value: Json, hasNames = false): void {
+  for (const item of asList(value) ?? []) checkReferences(document, item);
+  for (const [key, member] of asObject(value) ?? []) {
+    const reference = key === '$ref' ? asText(member) : undefined;
+    if (reference !== undefined) followReference(document, reference);
+    else if (hasNames || !DATA.test(key)) checkReferences(document, member, !hasNames && NAMED.test(key));
+  }
+}

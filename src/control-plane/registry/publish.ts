@@ -1,0 +1,138 @@
+import type { Caller } from '../auth/caller.js';
+import { SqoinError } from '../../foundation/util/errors.js';
+import { conflictsOf, type Consumer } from './consumers.js';
+import type { Change } from '../../engines/schema/diff/change.js';
+import type { Diff } from '../../engines/schema/diff/diff.js';
+import type { Registry } from './registry.js';
+import { MAX_SAMPLES, checkedSamples, joined, type CodeSample } from './samples.js';
+import { schemaId, versionOf, type Listing, type Service, type Version } from './services.js';
+import type { Spec } from './specs.js';
+import { nextVersion } from './versions.js';
+
+export interface Publication {
+  org: string;
+  name: string;
+  spec: Spec;
+  listing: Partial<Listing>;
+  samples: readonly CodeSample[];
+  version: string | undefined;
+  notes: string | undefined;
+  isDryRun: boolean;
+}
+
+export interface Conflict {
+  consumer: Consumer;
+  changes: Change[];
+}
+
+export interface Published {
+  serviceId: string;
+  version: Version;
+  /** False if it is the latest version again. */
+  isNew: boolean;
+  diff: Diff | undefined;
+  conflicts: Conflict[];
+}
+
+const MAX_VERSIONS = 1000;
+
+export async function publish(
+  registry: Registry,
+  caller: Caller,
+  publication: Publication,
+): Promise<Published> {
+  const { services, specs, samples, consumers, drafter } = registry;
+  const { org, name, spec, isDryRun } = publication;
+  const added = joined([], checkedSamples(publication.samples, spec.outline));
+  const serviceId = `${org}.${name}`;
+  // A consumer that an earlier version broke is not this one's doing.
+  const newConflicts = async (service: Service, previous: Version | undefined): Promise<Conflict[]> => {
+    const keysOf = ({ consumer, changes }: Conflict) =>
+      changes.map(({ operation, message }) => `${consumer.id} ${operation} ${message}`);
+    const known = new Set(
+      previous && (await conflictsWith(registry, caller, service, previous.digest)).flatMap(keysOf),
+    );
+    const conflicts = await conflictsWith(registry, caller, service, spec.outline.digest, spec.json);
+    return conflicts.filter((conflict) => keysOf(conflict).some((key) => !known.has(key)));
+  };
+  const existing = await services.records.get(serviceId);
+  let step = await nextStep(registry, caller, publication, existing);
+  if (isDryRun) {
+    return {
+      serviceId,
+      ...step,
+      conflicts: existing && step.isNew ? await newConflicts(existing, existing.versions.at(-1)) : [],
+    };
+  }
+
+  await specs.save(spec);
+  const service = await services.register(org, name, publication.listing, async (found) => {
+    step = await nextStep(registry, caller, publication, found);
+    return step.isNew ? { ...found, versions: [...found.versions, step.version] } : found;
+  });
+  const { version, isNew } = step;
+  // Code that was written for the version before is still right, unless this one breaks it.
+  const before = isNew && version.change?.bump !== 'major' ? service.versions.at(-2) : undefined;
+  const inherited = before ? await samples.of(schemaId(service, before)) : [];
+  await samples.add(schemaId(service, version), [...inherited, ...added].slice(-MAX_SAMPLES));
+  await drafter.catchUp(service, await consumers.of(caller, service), true);
+  return { serviceId, ...step, conflicts: isNew ? await newConflicts(service, service.versions.at(-2)) : [] };
+}
+
+async function nextStep(
+  { specs }: Registry,
+  caller: Caller,
+  { spec, version: chosen, notes }: Publication,
+  service: Service | undefined,
+): Promise<Pick<Published, 'version' | 'isNew' | 'diff'>> {
+  const { digest, endpoints } = spec.outline;
+  const facts = {
+    digest,
+    published_at: new Date().toISOString(),
+    published_by: caller.id,
+    notes,
+    endpoint_count: endpoints.length,
+  };
+  const latest = service?.versions.at(-1);
+  if (!service || !latest)
+    return {
+      version: { version: chosen ?? '1.0.0', ...facts, change: undefined },
+      isNew: true,
+      diff: undefined,
+    };
+  if (latest.digest === digest && (chosen ?? latest.version) === latest.version)
+    return { version: latest, isNew: false, diff: undefined };
+  if (service.versions.length >= MAX_VERSIONS)
+    throw new SqoinError('LIMIT_REACHED', `a service may have ${MAX_VERSIONS} versions`);
+  const diff = await specs.diff(latest.digest, digest, spec.json);
+  const bump = diff.bump === 'none' ? 'patch' : diff.bump;
+  const change = {
+    bump,
+    breaking: diff.breakingCount,
+    warning: diff.warningCount,
+    additive: diff.additiveCount,
+  };
+  return {
+    version: { version: nextVersion(latest.version, bump, chosen), ...facts, change },
+    isNew: true,
+    diff,
+  };
+}
+
+/** The consumers that a spec would break, each from its own version and within its own endpoints. */
+export async function conflictsWith(
+  { consumers, specs }: Registry,
+  caller: Caller,
+  service: Service,
+  digest: string,
+  unsaved?: string,
+): Promise<Conflict[]> {
+  const conflicts = [];
+  for (const consumer of await consumers.of(caller, service)) {
+    const own = versionOf(service, consumer.version).digest;
+    const changes =
+      own === digest ? [] : conflictsOf(consumer, (await specs.diff(own, digest, unsaved)).changes);
+    if (changes.length > 0) conflicts.push({ consumer, changes });
+  }
+  return conflicts;
+}

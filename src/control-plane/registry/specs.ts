@@ -1,0 +1,79 @@
+import { LRUCache } from 'lru-cache';
+import { SqoinError } from '../../foundation/util/errors.js';
+import { Records } from '../../foundation/store/records.js';
+import type { Store } from '../../foundation/store/store.js';
+import type { Diff } from '../../engines/schema/diff/diff.js';
+import { inSpecThread } from './in-thread.js';
+import type { Outline } from './outline.js';
+
+export interface Spec {
+  outline: Outline;
+  json: string;
+}
+
+const MAX_CACHED_CHANGES = 100_000;
+
+/** Specs by their digest. They never change, and who may read one is decided by what points to it. */
+export class Specs {
+  private readonly texts: Records<string>;
+  private readonly outlines: Records<Outline>;
+  private readonly diffs = new LRUCache<string, Diff>({
+    maxSize: MAX_CACHED_CHANGES,
+    sizeCalculation: ({ changes }) => changes.length + 1,
+  });
+
+  constructor(
+    store: Store,
+    private readonly maxBytes: () => number,
+  ) {
+    this.texts = new Records(store, 'specs');
+    this.outlines = new Records(store, 'outlines');
+  }
+
+  /** Checks JSON or YAML text, and stores nothing. */
+  async read(text: string): Promise<Spec> {
+    const checkSize = (some: string) => {
+      if (Buffer.byteLength(some) > this.maxBytes())
+        throw new SqoinError('SPEC_TOO_LARGE', 'the schema is larger than limits.maxSpecBytes');
+    };
+    checkSize(text);
+    const spec = await inSpecThread('outline', text);
+    // YAML's aliases can make it much larger.
+    checkSize(spec.json);
+    return spec;
+  }
+
+  async save({ outline, json }: Spec): Promise<void> {
+    await this.texts.create(outline.digest, json);
+    await this.outlines.create(outline.digest, outline);
+  }
+
+  async json(digest: string): Promise<string> {
+    return (await this.texts.get(digest)) ?? lost();
+  }
+
+  async outline(digest: string): Promise<Outline> {
+    return (await this.outlines.get(digest)) ?? lost();
+  }
+
+  async load(digest: string): Promise<Spec> {
+    return { outline: await this.outline(digest), json: await this.json(digest) };
+  }
+
+  /** `unsaved` is the later spec, where the store does not have it. */
+  async diff(from: string, to: string, unsaved?: string): Promise<Diff> {
+    const key = from + to;
+    const diff =
+      this.diffs.get(key) ??
+      (await inSpecThread('diff', {
+        before: await this.json(from),
+        after: unsaved ?? (await this.json(to)),
+      }));
+    this.diffs.set(key, diff);
+    return diff;
+  }
+}
+
+function lost(): never {
+  throw new SqoinError('STORE_DAMAGED', 'the store has lost the text of this schema; publish it again');
+}

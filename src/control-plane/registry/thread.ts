@@ -1,0 +1,47 @@
+// All that reads a spec. It runs on a thread, since a large one takes seconds. Specs come as JSON text.
+import { backgroundWork } from '../../foundation/util/background-thread.js';
+import type { SourceFile } from '../../engines/codegen/client/languages.js';
+import { writeClient, type ClientOptions } from '../../engines/codegen/client/write.js';
+import { validateCode } from '../../engines/codegen/validate/validate.js';
+import { loadChance } from '../../engines/schema/fake-data/seeded-random.js';
+import { compactJson } from '../../foundation/json/write.js';
+import { parseStored } from '../../foundation/json/parse-stored.js';
+import type { Direction } from '../../engines/schema/extract.js';
+import { readContract } from '../../engines/schema/contract.js';
+import { diffContracts, pairEndpoints } from '../../engines/schema/diff/diff.js';
+import { draftOperations, endsOf } from './draft.js';
+import { outlineOf } from './outline.js';
+
+const contractOf = (spec: string) => readContract(parseStored(spec), 'schema');
+
+export interface Pair {
+  before: string;
+  after: string;
+}
+
+const JOBS = {
+  outline: outlineOf,
+  openapi: (spec: string) => compactJson(contractOf(spec).document),
+  diff: ({ before, after }: Pair) => diffContracts(contractOf(before), contractOf(after)),
+  draft: async ({ before, after, operations }: Pair & { operations: string[] }) =>
+    draftOperations(contractOf(before), contractOf(after), operations, await loadChance()),
+  /** The schemas at the two ends of one body's mapping. */
+  ends({ before, after, operation, direction }: Pair & { operation: string; direction: Direction }) {
+    const [consumer, server] = [contractOf(before), contractOf(after)];
+    const { pairs, moves } = pairEndpoints(consumer, server);
+    const pair = [...pairs, ...moves].find(([{ name }]) => name === operation);
+    const ends =
+      pair &&
+      endsOf({ contract: consumer, endpoint: pair[0] }, { contract: server, endpoint: pair[1] }, direction);
+    return ends && { from: compactJson(ends.from.definition), to: compactJson(ends.to.definition) };
+  },
+  client: async ({ spec, ...options }: ClientOptions & { spec: string }) =>
+    writeClient(contractOf(spec), options, await loadChance()),
+  validate: ({ spec, files }: { spec: string; files: SourceFile[] }) => validateCode(contractOf(spec), files),
+};
+
+export type Jobs = typeof JOBS;
+
+export default backgroundWork<{ name: keyof Jobs; input: never }, unknown>(({ name, input }) =>
+  JOBS[name](input),
+);

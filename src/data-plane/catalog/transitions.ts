@@ -1,0 +1,74 @@
+// What each decision does to a route's index. Plain functions, so that the catalog only has to store the result.
+import { SqoinError } from '../../foundation/util/errors.js';
+import type { Revision, State } from './revision.js';
+
+export const DECISIONS = ['accept', 'reject', 'rollback'] as const;
+export type Decision = (typeof DECISIONS)[number];
+
+const MAX_REVISIONS = 1000;
+
+/** Adds a revision as proposed or active. One that was rejected stays so, however often it is learned again. */
+export function withRevision(index: readonly Revision[], added: Revision): Revision[] {
+  const known = index.find(({ id }) => id === added.id);
+  const isSettled = known?.state === 'rejected' || (known?.state === 'active' && added.state === 'proposed');
+  if (isSettled && added.origin !== 'edit' && added.origin !== 'examples') return [...index];
+  const others = index.filter((one) => one !== known);
+  const origin = added.origin === 'edit' ? (known?.origin ?? 'edit') : added.origin;
+  const revision = {
+    ...added,
+    origin,
+    createdAt: known?.createdAt ?? added.createdAt,
+    state: known?.state === 'active' ? known.state : added.state,
+  };
+  return trimmed([...makeWay(others, revision), revision]);
+}
+
+export function withDecision(
+  index: readonly Revision[],
+  id: string,
+  decision: Decision,
+  now: number,
+): Revision[] {
+  const revision = index.find((one) => one.id === id);
+  if (!revision) throw new SqoinError('NOT_FOUND', 'there is no such mapping');
+  const put = (list: readonly Revision[], changed: Revision, state: State) => {
+    const moved = { ...changed, state, changedAt: now };
+    return makeWay(list, moved).map((one) => (one.id === moved.id ? moved : one));
+  };
+  const conflict = (problem: string) => new SqoinError('WRONG_STATE', problem);
+
+  if (decision === 'accept') return put(index, revision, 'active');
+  if (decision === 'reject') {
+    if (revision.state === 'active') throw conflict('this mapping is active; roll it back');
+    return put(index, revision, 'rejected');
+  }
+  if (revision.state !== 'active')
+    throw conflict(`only an active mapping can be rolled back, and this one is ${revision.state}`);
+  const [previous] = index
+    .filter(({ line, state }) => line === revision.line && state === 'replaced')
+    .sort((a, b) => b.changedAt - a.changedAt);
+  if (!previous && revision.origin === 'examples')
+    throw conflict('there is no earlier version; change the examples');
+  const without = put(index, revision, 'rejected');
+  return previous ? put(without, previous, 'active') : without;
+}
+
+/** A line has one active revision, and one proposal. */
+function makeWay(index: readonly Revision[], { id, line, state, changedAt }: Revision): Revision[] {
+  return index.map((one) => {
+    if (one.line !== line || one.id === id) return one;
+    if (one.state === 'active' && state === 'active') return { ...one, state: 'replaced', changedAt };
+    const isOvertaken = one.state === 'proposed' && (state === 'proposed' || state === 'active');
+    return isOvertaken ? { ...one, state: 'outdated', changedAt } : one;
+  });
+}
+
+/** History goes first, and then what a model can write again. */
+function trimmed(index: Revision[]): Revision[] {
+  const worth = ({ state, origin }: Revision) =>
+    state === 'outdated' || state === 'replaced' ? 0 : origin === 'model' ? 1 : 2;
+  const leaving = index
+    .toSorted((a, b) => worth(a) - worth(b) || a.changedAt - b.changedAt)
+    .slice(0, Math.max(0, index.length - MAX_REVISIONS));
+  return index.filter((one) => !leaving.includes(one));
+}

@@ -1,0 +1,113 @@
+import type { Method } from 'protobufjs';
+import protobuf from 'protobufjs';
+import { EMPTY } from './frames.js';
+import { headerBlock } from './header-blocks.js';
+import type { Http2Stream, StreamListener } from './stream.js';
+
+const STATUS_CODES = { OK: 0, INVALID_ARGUMENT: 3, NOT_FOUND: 5, RESOURCE_EXHAUSTED: 8, UNIMPLEMENTED: 12 };
+type Status = keyof typeof STATUS_CODES;
+
+const HEADERS = headerBlock({ ':status': '200', 'content-type': 'application/grpc' });
+const trailersOf = (status: Status, message: string) =>
+  headerBlock({ 'grpc-status': String(STATUS_CODES[status]), 'grpc-message': message });
+const OK = headerBlock({ 'grpc-status': '0' });
+
+/** A flag for compression, and the length. */
+const PREFIX_BYTES = 5;
+/** Envoy's buffer decides how much of a body comes at once. This only has to be above any sane one. */
+const MAX_MESSAGE_BYTES = 128 << 20;
+
+export interface Handler<Request> {
+  onMessage(message: Request, sentBy: number): void;
+  /** The client has no more to say. */
+  onEnd(): void;
+  /** The call has ended, from either side. */
+  onClose(): void;
+}
+
+export function refuseCall(stream: Http2Stream): void {
+  stream.sendHeaders(HEADERS);
+  stream.end(trailersOf('UNIMPLEMENTED', 'no such method'));
+}
+
+/** One gRPC call: messages of a method's types, each after a prefix, and a status at the end. */
+export class Call<Request, Response extends object> implements StreamListener {
+  private readonly handler: Handler<Request>;
+  /** The prefix or the message that is being put together, when it does not come in one piece. */
+  private part: Buffer = EMPTY;
+  private filled = 0;
+  private needed = PREFIX_BYTES;
+  private awaitsPrefix = true;
+  private hasEnded = false;
+
+  constructor(
+    private readonly stream: Http2Stream,
+    private readonly method: Method,
+    handle: (call: Call<Request, Response>) => Handler<Request>,
+  ) {
+    stream.sendHeaders(HEADERS);
+    this.handler = handle(this);
+  }
+
+  write(message: Response): void {
+    const prefixed = protobuf.Writer.create().bool(false).fixed32(0);
+    const bytes = this.method.resolvedResponseType?.encode(message, prefixed).finish() as Buffer;
+    bytes.writeUInt32BE(bytes.length - PREFIX_BYTES, 1);
+    this.stream.send(bytes);
+  }
+
+  end(status: Status = 'OK', message = ''): void {
+    this.hasEnded = true;
+    this.stream.end(status === 'OK' ? OK : trailersOf(status, message));
+  }
+
+  onData(bytes: Buffer, sentBy: number): void {
+    for (let at = 0; !this.hasEnded && (at < bytes.length || this.needed === 0);) {
+      const { needed } = this;
+      const taken = Math.min(needed - this.filled, bytes.length - at);
+      if (taken === needed) this.part = bytes.subarray(at, at + taken);
+      else {
+        if (this.filled === 0) this.part = Buffer.allocUnsafe(needed);
+        bytes.copy(this.part, this.filled, at, at + taken);
+      }
+      at += taken;
+      this.filled += taken;
+      if (this.filled < needed) return;
+      const { part } = this;
+      this.part = EMPTY;
+      this.filled = 0;
+      if (this.awaitsPrefix) this.onPrefix(part);
+      else this.onMessage(part, sentBy);
+    }
+  }
+
+  onEnd(): void {
+    this.handler.onEnd();
+  }
+
+  onClose(): void {
+    this.hasEnded = true;
+    this.handler.onClose();
+  }
+
+  private onPrefix(prefix: Buffer): void {
+    this.awaitsPrefix = false;
+    this.needed = prefix.readUInt32BE(1);
+    if (prefix[0] !== 0) this.end('UNIMPLEMENTED', 'messages may not be compressed');
+    else if (this.needed > MAX_MESSAGE_BYTES)
+      this.end('RESOURCE_EXHAUSTED', `a message may have ${MAX_MESSAGE_BYTES} bytes`);
+  }
+
+  private onMessage(bytes: Buffer, sentBy: number): void {
+    this.awaitsPrefix = true;
+    this.needed = PREFIX_BYTES;
+    let message;
+    try {
+      message = this.method.resolvedRequestType?.decode(bytes) as Request;
+    } catch {
+      this.end('INVALID_ARGUMENT', 'a message cannot be decoded');
+      return;
+    }
+    this.handler.onMessage(message, sentBy);
+  }
+}

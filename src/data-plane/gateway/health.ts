@@ -1,0 +1,122 @@
+import type { Metrics } from '../../foundation/telemetry/metrics.js';
+import type { Route } from './routes.js';
+
+/** How an upstream failed a request. `unavailable` is its own 502, 503 or 504. */
+export type UpstreamFailure =
+  'no_healthy_host' | 'connect_failure' | 'overflow' | 'timeout' | 'reset' | 'unavailable';
+
+export const UPSTREAM_STATES = ['online', 'degraded', 'offline'] as const;
+export type UpstreamState = (typeof UPSTREAM_STATES)[number] | 'dummy';
+
+export interface RouteStatus {
+  name: string;
+  status: UpstreamState;
+  /** When a request or a check last told anything. */
+  lastCheck: number | undefined;
+  lastFailure: UpstreamFailure | undefined;
+}
+
+interface Tracker extends RouteStatus {
+  url: string | undefined;
+  failuresInARow: number;
+}
+
+const FAILURES_TO_OFFLINE = 3;
+/** A route that has been quiet this much longer than the others no longer counts towards the whole. */
+const STALE_MS = 60_000;
+
+const isUnreachable = (failure: UpstreamFailure | undefined) =>
+  failure === 'no_healthy_host' || failure === 'connect_failure';
+
+/** What is known of each route's upstream. It informs people; whether to fall back is decided for each request. */
+export class UpstreamHealth {
+  private trackers = new Map<string, Tracker>();
+
+  constructor(private readonly metrics: Metrics) {}
+
+  /** Keeps what is known of the routes that remain. */
+  configure(routes: readonly Route[]): void {
+    const known = this.trackers;
+    this.trackers = new Map();
+    this.metrics.upstreamState.reset();
+    for (const { name, upstream, dummy } of routes) {
+      const fresh = {
+        name,
+        status: 'online',
+        lastCheck: undefined,
+        lastFailure: undefined,
+        failuresInARow: 0,
+      } as const;
+      const before = known.get(name)?.status === 'dummy' ? undefined : known.get(name);
+      const tracker: Tracker = dummy
+        ? { ...fresh, status: 'dummy', url: undefined }
+        : { ...(before ?? fresh), url: upstream.url };
+      this.trackers.set(name, tracker);
+      this.publish(tracker);
+    }
+  }
+
+  /** With no `failure`, the upstream answered. */
+  report(route: string, failure: UpstreamFailure | undefined): void {
+    const tracker = this.trackers.get(route);
+    if (!tracker) return;
+    if (failure) this.metrics.upstreamFailures.inc({ route, reason: failure });
+    this.update(tracker, failure);
+    if (tracker.url === undefined) return;
+    // Whether a host can be reached at all holds for every route to it.
+    for (const other of this.trackers.values()) {
+      if (other === tracker || other.url !== tracker.url) continue;
+      if (failure ? isUnreachable(failure) : other.status !== 'online' && isUnreachable(other.lastFailure)) {
+        this.update(other, failure);
+      }
+    }
+  }
+
+  reportCheck(routes: readonly string[], failure: UpstreamFailure | undefined): void {
+    for (const route of routes) {
+      const tracker = this.trackers.get(route);
+      if (tracker) this.update(tracker, failure);
+    }
+  }
+
+  /** Takes what another process has learned more recently. */
+  adopt(routes: readonly RouteStatus[]): void {
+    for (const route of routes) {
+      const tracker = this.trackers.get(route.name);
+      if (tracker && (route.lastCheck ?? 0) > (tracker.lastCheck ?? 0))
+        this.publish(Object.assign(tracker, route));
+    }
+  }
+
+  snapshot(): { status: UpstreamState; lastCheck: number | undefined; routes: RouteStatus[] } {
+    const routes = [...this.trackers.values()].map(({ name, status, lastCheck, lastFailure }) => ({
+      name,
+      status,
+      lastCheck,
+      lastFailure,
+    }));
+    const lastCheck = Math.max(0, ...routes.map((route) => route.lastCheck ?? 0)) || undefined;
+    const recent = routes.filter(
+      (route) => route.lastCheck && route.lastCheck >= (lastCheck ?? 0) - STALE_MS,
+    );
+    if (routes.every(({ status }) => status === 'dummy')) return { status: 'dummy', lastCheck, routes };
+    const agreed = UPSTREAM_STATES.find((state) => recent.every(({ status }) => status === state));
+    return { status: agreed ?? 'degraded', lastCheck, routes };
+  }
+
+  private update(tracker: Tracker, failure: UpstreamFailure | undefined): void {
+    const before = tracker.status;
+    tracker.lastCheck = Date.now();
+    tracker.lastFailure = failure ?? tracker.lastFailure;
+    tracker.failuresInARow = failure ? tracker.failuresInARow + 1 : 0;
+    const isDown =
+      before === 'offline' || isUnreachable(failure) || tracker.failuresInARow >= FAILURES_TO_OFFLINE;
+    tracker.status = !failure ? 'online' : isDown ? 'offline' : 'degraded';
+    if (tracker.status !== before) this.publish(tracker);
+  }
+
+  private publish({ name, status }: Tracker): void {
+    for (const state of [...UPSTREAM_STATES, 'dummy'])
+      this.metrics.upstreamState.set({ route: name, state }, Number(state === status));
+  }
+}

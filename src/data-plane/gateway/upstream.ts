@@ -1,0 +1,54 @@
+// Sqoin's own calls to an upstream, for POST /translate and the active check. Envoy makes all the others.
+import { codeOf } from '../../foundation/util/errors.js';
+import {
+  FRAMING_HEADERS,
+  toHeaderMap,
+  toPlainHeaders,
+  type HttpRequest,
+} from '../../foundation/http/message.js';
+import { readAtMost } from '../../foundation/util/read-at-most.js';
+import type { Source } from './exchange.js';
+import { errorResponse } from './refusal.js';
+import type { Send } from './run-whole.js';
+
+export const DEFAULT_TIMEOUT_MS = 15_000;
+
+const RESET_CODES = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE', 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH']);
+
+export const isReset = (code: string | undefined): boolean => RESET_CODES.has(code ?? '');
+
+/** Certificates are verified, and redirects are not followed. */
+export function upstreamAt(url: string, timeoutMs: number | undefined, maxBodyBytes: number): Send {
+  const { origin, pathname } = new URL(url);
+  const prefix = pathname.replace(/\/$/, '');
+  return async ({ method, target, headers, body }: HttpRequest) => {
+    const { getGlobalDispatcher } = await import('undici');
+    const signal = AbortSignal.timeout(timeoutMs ?? DEFAULT_TIMEOUT_MS);
+    try {
+      // Origin and path go separately, so that no path can name another host.
+      const reply = await getGlobalDispatcher().request({
+        origin,
+        path: prefix + target,
+        method,
+        headers: toPlainHeaders(new Map([...headers].filter(([name]) => !FRAMING_HEADERS.has(name)))),
+        body,
+        signal,
+      });
+      const received = await readAtMost(reply.body, maxBodyBytes);
+      if (!received) {
+        const problem = `the upstream's response is larger than limits.maxBodyBytes (${maxBodyBytes})`;
+        return { response: errorResponse(502, 'BODY_TOO_LARGE', problem), source: 'proxy' };
+      }
+      const response = { status: reply.statusCode, headers: toHeaderMap(reply.headers), body: received };
+      return { response, source: 'upstream' };
+    } catch (error) {
+      const code = codeOf(error);
+      const source: Source = signal.aborted ? 'timeout' : isReset(code) ? 'reset' : 'connect_failure';
+      const problem = `the upstream failed: ${source.replace('_', ' ')}${code ? ` (${code})` : ''}`;
+      return {
+        response: errorResponse(source === 'timeout' ? 504 : 503, 'UPSTREAM_UNAVAILABLE', problem),
+        source,
+      };
+    }
+  };
+}

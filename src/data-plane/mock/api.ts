@@ -1,0 +1,104 @@
+// Finds the operation of an OpenAPI document that a request is for.
+import { SqoinError } from '../../foundation/util/errors.js';
+import {
+  PARAMETER,
+  compilePath,
+  withoutLastSlash,
+  withoutOrigin,
+  type SpecPath,
+} from '../../foundation/http/spec-path.js';
+import { asList, asObject, asText } from '../../foundation/json/parse.js';
+import type { Json, JsonObject } from '../../foundation/json/value.js';
+import { isOpenApi, operationsOf } from '../../engines/schema/openapi.js';
+import { singular } from '../../engines/schema/fake-data/field-names.js';
+import { Responses } from './responses.js';
+
+export interface Endpoint extends SpecPath {
+  readonly method: string;
+  /** As in the spec, such as `/pets/{id}`. */
+  readonly path: string;
+  readonly responses: Responses;
+}
+
+export interface Match {
+  endpoint: Endpoint;
+  /** The request's, without the base path. */
+  path: string;
+  /** Still percent-encoded. */
+  parameters: Map<string, string>;
+}
+
+export const LAST_PARAMETER = /\/\{([^{}]+)\}$/;
+
+export class Api {
+  private readonly endpoints: Endpoint[];
+  /** Longest first, down to the empty one. */
+  private readonly basePaths: string[];
+
+  constructor(document: Json) {
+    if (!isOpenApi(document)) throw new SqoinError('INVALID_SPEC', 'not an OpenAPI 2, 3.0 or 3.1 document');
+    const operations = operationsOf(document);
+    if (operations.length === 0) throw new SqoinError('INVALID_SPEC', 'the document has no operations');
+    this.endpoints = operations
+      .map(({ name, members }) => {
+        const gap = name.indexOf(' ');
+        const path = withoutLastSlash(name.slice(gap + 1));
+        return {
+          method: name.slice(0, gap),
+          path,
+          responses: new Responses(document, members),
+          ...compilePath(path),
+        };
+      })
+      .sort((a, b) => a.rank.localeCompare(b.rank));
+    const owners = [
+      asObject(document),
+      ...operations.flatMap(({ members, pathItem }) => [members, pathItem]),
+    ];
+    this.basePaths = [...new Set([...owners.flatMap(basePathsOf), ''])].sort((a, b) => b.length - a.length);
+  }
+
+  /** The operation, or else the methods that the path has: none when it is unknown. */
+  find(method: string, fullPath: string): Match | { allowed: string[] } {
+    for (const base of this.basePaths) {
+      if (!`${fullPath}/`.startsWith(`${base}/`)) continue;
+      const path = withoutLastSlash(fullPath.slice(base.length));
+      const matching = this.endpoints.filter(({ regex }) => regex.test(path));
+      const best = matching.filter(({ rank }) => rank === matching[0]?.rank);
+      if (best.length === 0) continue;
+      const withMethod = (wanted: string) => best.find((one) => one.method === wanted);
+      const endpoint = withMethod(method) ?? (method === 'HEAD' ? withMethod('GET') : undefined);
+      if (!endpoint) return { allowed: [...new Set(best.map((one) => one.method))] };
+      const values = endpoint.regex.exec(path) ?? [];
+      return {
+        endpoint,
+        path,
+        parameters: new Map(endpoint.names.map((name, index) => [name, values[index + 1] ?? ''])),
+      };
+    }
+    return { allowed: [] };
+  }
+
+  /** An operation on one member of a collection, the read if there is one: `GET /pets/{id}` for `/pets`. */
+  memberOf(collection: Endpoint): Endpoint | undefined {
+    const outline = (path: string) => singular(path.replace(PARAMETER, '{}'));
+    const wanted = outline(collection.path);
+    const members = this.endpoints.filter(
+      ({ path }) => LAST_PARAMETER.test(path) && outline(path.replace(LAST_PARAMETER, '')) === wanted,
+    );
+    return members.find(({ method }) => method === 'GET') ?? members[0];
+  }
+}
+
+function basePathsOf(owner: JsonObject | undefined): string[] {
+  const urls = (asList(owner?.get('servers')) ?? []).map((server) => {
+    const variables = asObject(asObject(server)?.get('variables'));
+    return (asText(asObject(server)?.get('url')) ?? '').replace(
+      PARAMETER,
+      (_, name: string) => asText(asObject(variables?.get(name))?.get('default')) ?? '',
+    );
+  });
+  return [...urls, asText(owner?.get('basePath')) ?? ''].map((url) =>
+    withoutLastSlash(withoutOrigin(url).replace(/^\.?\/?/, '/')),
+  );
+}

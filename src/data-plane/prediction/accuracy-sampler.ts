@@ -1,0 +1,95 @@
+import type { PreparedRecording } from '../recording/recording-store.js';
+import { isTooLarge } from '../recording/recording.js';
+import { tryParseJson } from '../../foundation/json/parse-stored.js';
+import type { Metrics } from '../../foundation/telemetry/metrics.js';
+import { accuracyOf } from './accuracy.js';
+import type { Calibration } from './calibration.js';
+import type { Predictor } from './predictor.js';
+import { missOf } from './threshold.js';
+
+/** How one live request would have fared in an outage. */
+export interface Trial {
+  route: string;
+  isAnswered: boolean;
+  isStatusRight: boolean;
+  accuracy: number;
+  confidence: number;
+}
+
+export interface AccuracySamplerOptions {
+  predictor: Predictor;
+  calibration: Calibration;
+  /** Trials share the event loop with requests. */
+  shareOfTime: number;
+  onTrial: (trial: Trial) => void;
+}
+
+/** Time that trials have not used is saved up to this, so that a burst of requests is measured too. */
+const MAX_CREDIT_MS = 300;
+
+/** Predicts a sample of live exchanges before they are stored, and compares that with what the upstream said. */
+export class AccuracySampler {
+  private credit = { ms: MAX_CREDIT_MS, at: Date.now() };
+
+  constructor(private readonly options: AccuracySamplerOptions) {}
+
+  async inspect(batch: readonly PreparedRecording[]): Promise<void> {
+    const { predictor, calibration, onTrial } = this.options;
+    for (const { identity, recording, trial } of batch) {
+      const { route, consumerRequest, serverRequest, serverResponse, at: now } = recording;
+      if (!trial || !serverRequest || !serverResponse) continue;
+      if (isTooLarge(serverRequest, serverResponse) || !this.hasRoom()) continue;
+
+      const startedAt = performance.now();
+      const prediction = await predictor.predict({
+        identity,
+        route,
+        consumerRequest,
+        serverRequest,
+        now,
+        pending: [],
+      });
+      this.credit.ms -= performance.now() - startedAt;
+      const { answer } = prediction;
+      const real = answer.side === 'server' ? serverResponse : recording.consumerResponse;
+      const { status, body } = answer.response;
+      const predicted = {
+        status,
+        body: consumerRequest.method === 'HEAD' ? undefined : tryParseJson(body?.toString()),
+      };
+      const accuracy = accuracyOf(predicted, { status: real.status, body: tryParseJson(real.body) });
+      const confidence = await calibration.confidenceOf(route, answer);
+      await calibration.note(route, answer, accuracy);
+      const isAnswered = missOf(prediction, confidence, trial.minConfidence) === undefined;
+      onTrial({ route, isAnswered, isStatusRight: status === real.status, accuracy, confidence });
+    }
+  }
+
+  private hasRoom(): boolean {
+    const { ms, at } = this.credit;
+    const earned = Math.max(0.001, Date.now() - at) * this.options.shareOfTime;
+    this.credit = { ms: Math.min(MAX_CREDIT_MS, ms + earned), at: Date.now() };
+    return this.credit.ms > 0;
+  }
+}
+
+/** The gauges follow about this many of a route's latest trials. */
+const WINDOW = 200;
+
+export function publishTrials(metrics: Metrics): (trial: Trial) => void {
+  const means = new Map<string, { count: number; mean: number }>();
+  const follow = (key: string, value: number): number => {
+    const { count, mean } = means.get(key) ?? { count: 0, mean: 0 };
+    const next = { count: Math.min(WINDOW, count + 1), mean };
+    next.mean += (value - mean) / next.count;
+    means.set(key, next);
+    return next.mean;
+  };
+  return ({ route, isAnswered, accuracy }) => {
+    metrics.predictionTrials.inc({ route, result: isAnswered ? 'answered' : 'missed' });
+    metrics.predictionCoverage.set({ route }, follow(`coverage ${route}`, Number(isAnswered)));
+    if (!isAnswered) return;
+    metrics.predictionScore.inc({ route }, accuracy);
+    metrics.predictionAccuracy.set({ route }, follow(`accuracy ${route}`, accuracy));
+  };
+}

@@ -1,0 +1,120 @@
+import {
+  BYTE_VALIDATORS,
+  FRAMING_HEADERS,
+  toHeaderMap,
+  type HeaderMap,
+} from '../../foundation/http/message.js';
+import { percentEncode } from '../../foundation/http/query.js';
+import { mapChildren } from '../../foundation/json/convert.js';
+import { asList, asObject, asText } from '../../foundation/json/parse.js';
+import type { Json } from '../../foundation/json/value.js';
+import { writeJson } from '../../foundation/json/write.js';
+import type { ResponseCache, CachedRecording } from '../recording/response-cache.js';
+import type { RequestIdentity } from '../recording/identity.js';
+import type { Recording } from '../recording/recording.js';
+import { parseStored } from '../../foundation/json/parse-stored.js';
+import { intactShare, type Answer } from './answer.js';
+import { segmentsOf } from './call.js';
+
+const CONFIDENCE_OF_DELETION = 0.9;
+const MAX_CHECKED_ITEMS = 1000;
+
+/** True of the moment of recording, and misleading later. */
+const MOMENTARY_HEADER =
+  /^(date|age|expires|retry-after|server-timing)$|^x-(envoy|sqoin)-|rate-?limit|request-id/;
+
+/** What the store knows of one request: its last answer, and the writes to its path. */
+export interface History {
+  recording: CachedRecording | undefined;
+  /** A deletion of the path or one above it, since the recording. It is `certain` if it is this caller's last word. */
+  deletion: { at: number; depth: number; isCertain: boolean } | undefined;
+  change: { at: number; isOwn: boolean };
+}
+
+export async function historyOf(
+  answers: ResponseCache,
+  identity: RequestIdentity,
+  method: string,
+): Promise<History> {
+  const [found, deleted, change] = await Promise.all([
+    answers.find(identity),
+    answers.lastDeletion(identity, identity.path),
+    answers.lastChange(identity, identity.path),
+  ]);
+  const recording = found ?? (method === 'HEAD' ? await answers.find(identity, 'GET') : undefined);
+  if (!deleted || (recording && deleted.at < recording.at)) return { recording, deletion: undefined, change };
+  // Another caller's DELETE of /cart says nothing about this caller's cart, but it might have been a shared one.
+  const isOwn = deleted.caller === identity.caller && deleted.isWhole;
+  // A later write may have brought it back.
+  const rewrite = await answers.lastChange(identity, deleted.path);
+  const isCertain = isOwn && Math.max(change.at, rewrite.at) <= deleted.at;
+  return {
+    recording,
+    deletion: { at: deleted.at, depth: segmentsOf(deleted.path).length, isCertain },
+    change,
+  };
+}
+
+/** For an API that has never been seen to say 404. */
+export function gone(): Answer {
+  const body = Buffer.from('{"error":"this was deleted before the upstream went down","code":"DELETED"}');
+  const response = { status: 404, headers: toHeaderMap({ 'content-type': 'application/json' }), body };
+  return { mode: 'predicted', side: 'consumer', response, confidence: CONFIDENCE_OF_DELETION, redacted: [] };
+}
+
+export function replay(
+  { consumerResponse, redacted, at, mappingVersion }: Recording,
+  editedBody?: Json,
+): Answer {
+  const { status, body: text } = consumerResponse;
+  const isWhole = editedBody === undefined && !redacted.includes('body');
+  const headers: HeaderMap = new Map();
+  for (const [name, values] of toHeaderMap(consumerResponse.headers)) {
+    const isOutdated =
+      MOMENTARY_HEADER.test(name) || FRAMING_HEADERS.has(name) || BYTE_VALIDATORS.includes(name);
+    if (!isOutdated && !redacted.includes(name)) headers.set(name, values);
+  }
+  const body = editedBody === undefined ? Buffer.from(text ?? '') : writeJson(editedBody);
+  const lostHeaders = redacted.filter((part) => part !== 'body').length;
+  return {
+    mode: isWhole ? 'cached' : 'predicted',
+    side: 'consumer',
+    response: { status, headers, body },
+    confidence:
+      redacted.length === 0
+        ? 1
+        : Math.min(0.99, intactShare(text === undefined ? text : parseStored(text), lostHeaders)),
+    recordedAt: at,
+    mappingVersion,
+    redacted,
+  };
+}
+
+/**
+ * Takes out of a list, or of the lists in its wrapper, each item whose `id` was deleted under the list's path.
+ * Undefined when there are too many items to check.
+ */
+export async function withoutDeletedItems(
+  body: Json,
+  answers: ResponseCache,
+  identity: RequestIdentity,
+  since: number,
+): Promise<Json | undefined> {
+  const idOf = (item: Json) => asText(asObject(item)?.get('id'));
+  const lists = asList(body) ? [body] : [...(asObject(body)?.values() ?? [])];
+  const ids = lists.flatMap((list) => asList(list) ?? []).flatMap((item) => idOf(item) ?? []);
+  if (ids.length > MAX_CHECKED_ITEMS) return undefined;
+
+  const base = identity.path.replace(/\/$/, '');
+  const deletions = await answers.deletionsOf(
+    identity,
+    ids.map((id) => `${base}/${percentEncode(id)}`),
+  );
+  const deleted = new Set<string | undefined>(ids.filter((_, index) => (deletions[index]?.at ?? 0) >= since));
+  const prune = (list: Json): Json => {
+    const items = asList(list) ?? [];
+    const kept = items.filter((item) => !deleted.has(idOf(item)));
+    return kept.length === items.length ? list : kept;
+  };
+  return asList(body) ? prune(body) : mapChildren(body, prune);
+}

@@ -1,0 +1,56 @@
+import type { Metrics } from '../../foundation/telemetry/metrics.js';
+import type { RecordingStore, ObservedInvalidation } from './recording-store.js';
+
+const SOON_MS = 20;
+/** A commit costs far more than the writes in it, so under steady traffic they are this far apart. */
+const BETWEEN_COMMITS_MS = 250;
+const RETRY_MS = 1000;
+const MAX_BATCH = 100;
+const MAX_PENDING = 10_000;
+
+/** Writes on their way to the store. Unlike a recording, one that is forgotten makes a wrong answer, so these are never shed. */
+export class InvalidationBuffer {
+  private readonly pending = new Map<string, ObservedInvalidation>();
+  private writing: Promise<void> | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private writtenAt = 0;
+
+  constructor(
+    private readonly archive: RecordingStore,
+    private readonly metrics: Metrics,
+  ) {}
+
+  note(change: ObservedInvalidation): void {
+    const key = `${change.method} ${change.origin} ${change.consumerRequest.target}`;
+    if (this.pending.size >= MAX_PENDING && !this.pending.has(key)) {
+      this.metrics.droppedRecordings.inc({ reason: 'changes_full' });
+      return;
+    }
+    if ((this.pending.get(key)?.at ?? 0) <= change.at) this.pending.set(key, change);
+    if (!this.timer) this.schedule(Math.max(SOON_MS, this.writtenAt + BETWEEN_COMMITS_MS - Date.now()));
+  }
+
+  /** Resolves when all that has been noted so far is in the store. */
+  async flush(): Promise<void> {
+    if (this.pending.size === 0) return;
+    // One that is under way has not seen what came after it began.
+    await this.writing;
+    await (this.writing ??= this.write().finally(() => (this.writing = undefined)));
+  }
+
+  private schedule(delayMs: number): void {
+    this.timer ??= setTimeout(() => {
+      this.timer = undefined;
+      this.writtenAt = Date.now();
+      this.flush().catch(() => this.schedule(RETRY_MS));
+    }, delayMs).unref();
+  }
+
+  private async write(): Promise<void> {
+    for (const changes = [...this.pending]; changes.length > 0;) {
+      const batch = changes.splice(0, MAX_BATCH);
+      await this.archive.writeChanges(batch.map(([, change]) => change));
+      for (const [key, change] of batch) if (this.pending.get(key) === change) this.pending.delete(key);
+    }
+  }
+}

@@ -1,0 +1,130 @@
+import type { HttpResponse } from '../../foundation/http/message.js';
+import { versioned } from '../../foundation/store/versioned.js';
+import type { ObservedInvalidation } from './recording-store.js';
+import type { RequestContext } from './identity.js';
+
+/** How an exchange ended. `refused` is Sqoin's own error, and `failed` an outage that went unanswered. */
+export const MODES = ['live', 'cached', 'predicted', 'queued', 'dummy', 'refused', 'failed'] as const;
+export type Mode = (typeof MODES)[number];
+
+/** Requests whose answers should have one shape. */
+export interface WatchedEndpoint {
+  /** Its line in the catalog. */
+  line: string;
+  /** Such as `GET /users/{id}`. */
+  subject: string;
+}
+
+/** A recording that an answer was made from. */
+export interface AnswerSource {
+  id: string;
+  /** Such as `GET /users/7`, with no secret in it. */
+  request: string;
+  /** Absent for the request's own recording. */
+  distance?: number | undefined;
+}
+
+export function answerSourceOf({
+  id,
+  consumerRequest: { method, target },
+  distance,
+}: Recording & { distance?: number }): AnswerSource {
+  return { id, request: `${method} ${target.slice(0, 200)}`, distance };
+}
+
+/** An exchange as it happened, secrets and all. It never leaves the process. */
+export interface Observation extends RequestContext {
+  route: string;
+  /** When the request arrived. The answer is at least as fresh as this. */
+  at: number;
+  mode: Mode;
+  mappingVersion: string | undefined;
+  error: string | undefined;
+  sources: readonly AnswerSource[] | undefined;
+  serverResponse: HttpResponse | undefined;
+  consumerResponse: HttpResponse;
+  /** What the route added to the request, which the upstream might echo. */
+  credential: string | undefined;
+  /** Whether it may answer the same request during an outage. Only what the upstream really said may. */
+  isAnswer: boolean;
+  /** Whether the records that it shows go into the caller's ledger. */
+  isEvidence: boolean;
+  isLogged: boolean;
+  /** Set if it is also to be predicted, to measure the predictor at this threshold. */
+  trial: { minConfidence: number } | undefined;
+  /** For a write: what has been noted of it, which has to be corrected if this is dropped. */
+  change: ObservedInvalidation | undefined;
+  /** Set if the shape of the server's response is watched. */
+  endpoint: WatchedEndpoint | undefined;
+  /** That shape after a repair, if there was one. */
+  repairedShape: string[] | undefined;
+}
+
+export type StoredHeaders = Record<string, string | string[]>;
+
+export interface StoredRequest {
+  method: string;
+  host: string;
+  target: string;
+  headers: StoredHeaders;
+  /** Decompressed. Only JSON and forms are kept, since only there can secrets be found. */
+  body?: string;
+}
+
+export interface StoredResponse {
+  status: number;
+  headers: StoredHeaders;
+  body?: string;
+}
+
+/** An exchange as it is stored: with no secret in it. */
+export interface Recording {
+  id: string;
+  at: number;
+  route: string;
+  mode: Mode;
+  /** A keyed hash. */
+  caller: string;
+  origin?: string;
+  mappingVersion?: string;
+  error?: string;
+  sources?: readonly AnswerSource[];
+  consumerRequest: StoredRequest;
+  serverRequest?: StoredRequest;
+  serverResponse?: StoredResponse;
+  consumerResponse: StoredResponse;
+  /** What the consumer's response lost with its secrets: `body`, and names of headers. */
+  redacted: string[];
+}
+
+/** Where nothing was translated, the server's side is the consumer's and is written once. */
+export type PackedRecording = Omit<Recording, 'serverRequest' | 'serverResponse'> & {
+  serverRequest?: StoredRequest | 'same';
+  serverResponse?: StoredResponse | 'same';
+};
+
+export function pack(recording: Recording): PackedRecording {
+  const { consumerRequest, serverRequest, serverResponse, consumerResponse } = recording;
+  return {
+    ...recording,
+    serverRequest: serverRequest === consumerRequest ? 'same' : serverRequest,
+    serverResponse: serverResponse === consumerResponse ? 'same' : serverResponse,
+  };
+}
+
+export function unpack(packed: PackedRecording): Recording {
+  const { consumerRequest, serverRequest, serverResponse, consumerResponse } = packed;
+  return {
+    ...packed,
+    serverRequest: serverRequest === 'same' ? consumerRequest : serverRequest,
+    serverResponse: serverResponse === 'same' ? consumerResponse : serverResponse,
+  };
+}
+
+export const recordingFormat = versioned<PackedRecording>(1);
+
+/** The predictor takes nothing larger apart, as that would keep requests waiting. */
+const MAX_STUDIED_CHARACTERS = 256 << 10;
+
+export const isTooLarge = (request: StoredRequest, response: StoredResponse): boolean =>
+  (request.body?.length ?? 0) + (response.body?.length ?? 0) > MAX_STUDIED_CHARACTERS;

@@ -1,0 +1,103 @@
+import { unescape } from 'node:querystring';
+import {
+  toPlainHeaders,
+  type HeaderMap,
+  type HttpRequest,
+  type HttpResponse,
+} from '../../foundation/http/message.js';
+import { joinTarget, splitTarget } from '../../foundation/http/query.js';
+import { writeJson } from '../../foundation/json/write.js';
+import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
+import { REDACTED, Secrets } from '../../engines/privacy/secrets.js';
+import type { Payload } from './payload.js';
+import type { StoredHeaders, StoredRequest, StoredResponse } from './recording.js';
+
+type Message = HttpRequest | HttpResponse;
+
+/** Turns the messages of one exchange into their stored form, with the secrets of each removed from all. */
+export class Sanitizer {
+  private readonly secrets: Secrets;
+  private readonly bodies = new Map<Payload, { text: string | undefined; lostSecret: boolean }>();
+
+  constructor(
+    private readonly names: FieldClassifier,
+    private readonly callerHeader: string | undefined,
+    private readonly payloads: ReadonlyMap<Message, Payload>,
+    credential?: string,
+  ) {
+    this.secrets = new Secrets(names);
+    if (credential !== undefined) this.secrets.learnCredential(credential);
+    for (const message of payloads.keys()) {
+      this.secrets.learnHeaders(message.headers);
+      if ('target' in message) this.secrets.learnQuery(splitTarget(message.target).query);
+    }
+    for (const payload of new Set(payloads.values())) learnPayload(this.secrets, payload);
+  }
+
+  request(request: HttpRequest): StoredRequest {
+    const { path, query } = splitTarget(request.target);
+    return {
+      method: request.method,
+      host: request.host,
+      target: joinTarget(this.path(path), this.secrets.removeFromQuery(query)),
+      headers: this.headers(request.headers, []),
+      body: this.body(request).text,
+    };
+  }
+
+  /** Adds to `lost` the name of each part that held a secret. */
+  response(response: HttpResponse, lost: string[] = []): StoredResponse {
+    const { text, lostSecret } = this.body(response);
+    if (lostSecret) lost.push('body');
+    return { status: response.status, headers: this.headers(response.headers, lost), body: text };
+  }
+
+  text(text: string): string {
+    return this.secrets.removeFromText(text);
+  }
+
+  private path(path: string): string {
+    const segments = this.secrets.removeFromText(path).split('/');
+    return segments
+      .map((segment) =>
+        this.secrets.removeFromValue(unescape(segment)) === unescape(segment) ? segment : REDACTED,
+      )
+      .join('/');
+  }
+
+  private headers(headers: HeaderMap, lost: string[]): StoredHeaders {
+    const kept: HeaderMap = new Map();
+    for (const [name, values] of headers) {
+      // The stored body is decoded, and may have changed length.
+      if (name === 'content-encoding' || name === 'content-length') continue;
+      const isSecret = name === this.callerHeader || this.names.roleOfHeader(name) === 'secret';
+      const cleaned = isSecret ? [REDACTED] : values.map((value) => this.secrets.removeFromValue(value));
+      if (cleaned.some((value, index) => value !== values[index])) lost.push(name);
+      kept.set(name, cleaned);
+    }
+    return toPlainHeaders(kept);
+  }
+
+  private body(message: Message): { text: string | undefined; lostSecret: boolean } {
+    const payload = this.payloads.get(message);
+    if (payload?.kind === 'form') {
+      const text = this.secrets.removeFromQuery(payload.text);
+      return { text, lostSecret: text !== payload.text };
+    }
+    if (payload?.kind !== 'json') return { text: undefined, lostSecret: false };
+    let body = this.bodies.get(payload);
+    if (!body) {
+      const { json } = payload;
+      const cleaned = this.secrets.removeFromJson(json);
+      const lostSecret = cleaned !== json;
+      body = { text: (lostSecret ? writeJson(cleaned) : json.bytes).toString(), lostSecret };
+      this.bodies.set(payload, body);
+    }
+    return body;
+  }
+}
+
+export function learnPayload(secrets: Secrets, payload: Payload): void {
+  if (payload.kind === 'json') secrets.learnJson(payload.json);
+  if (payload.kind === 'form') secrets.learnQuery(payload.text);
+}

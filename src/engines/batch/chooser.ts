@@ -1,0 +1,81 @@
+import { SqoinError } from '../../foundation/util/errors.js';
+import type { BadRow, Row } from './readers/row.js';
+import type { Mapping } from '../mapping/compile.js';
+import { missingFields, neededFields, pickMapping, type Candidate } from '../mapping/fingerprint.js';
+import { checkUnambiguous, respell } from './columns.js';
+import { isAlike, learnFromSamples, type LearnOnMiss } from './learn-on-miss.js';
+import type { Lookahead } from './lookahead.js';
+import type { MapRowOptions } from './map-row.js';
+import { loadRegistry, saveToRegistry } from './registry.js';
+
+/** Gives the mapping for a row. Its errors do not name the place, except those of learning. */
+export type Chooser = (row: Row) => Mapping | Promise<Mapping>;
+
+export interface RegistryOptions extends MapRowOptions {
+  /** Called when no mapping fits and there is a `schema`. */
+  learnOnMiss?: LearnOnMiss;
+  /** Writes what was learned into the registry. */
+  save?: boolean;
+  onNotice?: (message: string) => void;
+}
+
+const SAMPLE_ROWS = 50;
+const MAX_LEARNED = 10;
+const MAX_LISTED = 20;
+
+const list = (names: readonly string[]): string =>
+  names.slice(0, MAX_LISTED).join(', ') + (names.length > MAX_LISTED ? ' and more' : '');
+
+/** An absent source writes nothing, so a table that lacks a column would lose it without a word. */
+export function chooseGiven(mapping: Mapping, notice: (row: Row, message: string) => void): Chooser {
+  return (row) => {
+    if (!row.columns) return mapping;
+    checkUnambiguous(row.columns, mapping);
+    const missing = missingFields(mapping, respell(row, mapping));
+    if (missing.length === 0) return mapping;
+    const problem = `the mapping reads ${list(missing)}, but the columns are ${list(row.columns)}`;
+    if (missing.length === neededFields(mapping).length) {
+      throw new SqoinError('MISSING_COLUMNS', `${problem}; check --separator, --skip-rows and --sheet`);
+    }
+    notice(row, problem);
+    return mapping;
+  };
+}
+
+export function chooseFromRegistry(
+  folder: string,
+  upcoming: Lookahead<Row | BadRow>,
+  { learnOnMiss, schema, bestEffort, save, onNotice }: RegistryOptions,
+): Chooser {
+  const candidates = loadRegistry(folder, { mayBeMissing: save });
+  const pick = (row: Row, among = candidates) => pickMapping(among, ({ mapping }) => respell(row, mapping));
+  const isMiss = (row: Row) => candidates.every((candidate) => !pick(row, [candidate]));
+  let learnedCount = 0;
+
+  return async (row) => {
+    let picked = pick(row);
+    if (!picked && learnOnMiss && schema && learnedCount++ < MAX_LEARNED) {
+      const others = (await upcoming.peek(SAMPLE_ROWS - 1)).filter(
+        (other): other is Row => 'value' in other && isAlike(row, other) && isMiss(other),
+      );
+      picked = await learnFromSamples([row, ...others], learnOnMiss, { schema, bestEffort });
+      candidates.push(picked);
+      const saved = save ? `, and saved it as ${await saveToRegistry(folder, picked)}` : '';
+      onNotice?.(`learned a mapping from ${others.length + 1} of the rows${saved}`);
+    }
+    if (!picked)
+      throw new SqoinError('NO_MAPPING', `no mapping in ${folder} fits${nearest(candidates, row)}`);
+    if (row.columns) checkUnambiguous(row.columns, picked.mapping);
+    return picked.mapping;
+  };
+}
+
+function nearest(candidates: readonly Candidate[], row: Row): string {
+  const [best] = candidates
+    .map(({ name, mapping }) => {
+      const missing = missingFields(mapping, respell(row, mapping));
+      return { name, missing, share: missing.length / neededFields(mapping).length };
+    })
+    .sort((a, b) => a.share - b.share);
+  return best ? `; the nearest, ${best.name}, needs ${list(best.missing)}` : ', as it holds none';
+}

@@ -1,0 +1,41 @@
+import { SqoinError } from '../../foundation/util/errors.js';
+import { hasDecimalComma } from './readers/numbers.js';
+import type { Row } from './readers/row.js';
+import { asObject } from '../../foundation/json/parse.js';
+import type { Json } from '../../foundation/json/value.js';
+import type { Mapping } from '../mapping/compile.js';
+import { MappingRefusal } from '../mapping/errors.js';
+import type { Schema } from '../schema/schema.js';
+import { respell } from './columns.js';
+
+export interface MapRowOptions {
+  /** What each result must fit. */
+  schema?: Schema;
+  /** Guess, or leave a field out, where the mapping would refuse. */
+  bestEffort?: boolean;
+}
+
+/** The result for one row. Its errors do not name the place. */
+export function mapRow(row: Row, mapping: Mapping, { schema, bestEffort }: MapRowOptions): Json {
+  const input = respell(row, mapping);
+  let result: Json;
+  try {
+    result = mapping.apply(input, { bestEffort }).body;
+  } catch (error) {
+    throw row.columns && error instanceof MappingRefusal ? withAdvice(error, input) : error;
+  }
+  const violation = schema?.violation(result);
+  if (violation === undefined) return result;
+  throw new SqoinError('SCHEMA_VIOLATION', `the result does not fit the schema: ${violation}`);
+}
+
+/** The engine knows nothing of the reader's options, one of which may be the remedy. */
+function withAdvice(refusal: MappingRefusal, input: Json): SqoinError {
+  const cell = asObject(input)?.get(String(refusal.at[0]));
+  const advise = (advice: string) => new SqoinError(refusal.code, `${refusal.message}; ${advice}`);
+  if (typeof cell === 'string' && hasDecimalComma(cell)) {
+    return advise('the cell has a comma, and if that marks decimals, add --decimal-comma');
+  }
+  if (/overload.*string/.test(refusal.reason)) return advise('to read cells as numbers, add --numbers');
+  return refusal;
+}

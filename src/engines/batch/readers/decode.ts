@@ -1,0 +1,48 @@
+import { SqoinError } from '../../../foundation/util/errors.js';
+import { detectEncoding } from '../../../foundation/json/read-text.js';
+import { ByteStream } from './byte-stream.js';
+import type { Input } from './input.js';
+
+export const NOT_UTF8 =
+  'this line is not UTF-8; save the file as UTF-8, or name its encoding, as in --encoding windows-1252';
+
+const UTF8_BOM = 'efbbbf';
+
+/** The text of an input as UTF-8 with no BOM. What is not known to be another encoding passes unchecked. */
+export async function decodeText({ name, bytes }: Input, named: string | undefined): Promise<ByteStream> {
+  const head = await bytes.peek(({ length }) => length >= 4);
+  const start = head.toString('hex', 0, 4);
+  if (start.startsWith(UTF8_BOM)) {
+    bytes.skip(UTF8_BOM.length / 2);
+    return bytes;
+  }
+  const detected = /^(fffe0000|0000feff)/.test(start) ? 'utf-32' : detectEncoding(head);
+  const hasBom = /^(fffe|feff|0000feff)/.test(start);
+  const encoding = hasBom ? detected : (named ?? detected);
+  return /^utf-?8$/i.test(encoding) ? bytes : new ByteStream(transcode(bytes, encoding, name));
+}
+
+async function* transcode(bytes: ByteStream, encoding: string, file: string): AsyncGenerator<Buffer> {
+  const { default: iconv } = await import('iconv-lite');
+  const unknown = `"${encoding}" is not a known encoding; try one such as windows-1252, shift_jis or utf-16le`;
+  if (!iconv.encodingExists(encoding)) throw new SqoinError('BAD_ENCODING', unknown);
+  const decoder = iconv.getDecoder(encoding);
+  const checked = (text = ''): Buffer => {
+    // The decoder writes U+FFFD for a byte that it does not know. Only Unicode can hold that character itself.
+    if (text.includes('\ufffd') && !/^utf/i.test(encoding)) {
+      throw new SqoinError(
+        'BAD_ENCODING',
+        `${file}: it has bytes that are not ${encoding}; check --encoding`,
+      );
+    }
+    return Buffer.from(text);
+  };
+  let held = '';
+  for await (const chunk of bytes) {
+    const text = held + decoder.write(chunk);
+    // A chunk may end between the halves of a surrogate pair.
+    held = /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : '';
+    yield checked(text.slice(0, text.length - held.length));
+  }
+  yield checked(held + (decoder.end() ?? ''));
+}

@@ -1,0 +1,40 @@
+import { isUtf8 } from 'node:buffer';
+import { parseJson } from '../../../foundation/json/parse.js';
+import { JsonError, skipSpace } from '../../../foundation/json/scan.js';
+import { NOT_UTF8 } from './decode.js';
+import { readLines } from './lines.js';
+import { badRow, type BadRow, type Place, type Row } from './row.js';
+
+/** One row for each line that is not blank. */
+export async function* readJsonLines(
+  text: AsyncIterable<Buffer>,
+  file: string,
+): AsyncGenerator<Row | BadRow> {
+  for await (const lines of readLines(text, file)) {
+    for (const { bytes, place } of lines) {
+      if (skipSpace(bytes, 0) < bytes.length) yield parseRow(bytes, place);
+    }
+  }
+}
+
+/** What people and other programs write where JSON does not allow it. */
+const HABITS = [
+  [/^(NaN|Infinity)/, 'JSON has no NaN or Infinity; write null'],
+  [/^(\/[/*]|#)/, 'JSON has no comments'],
+  [/^```/, 'remove the Markdown fence'],
+  [/^'/, 'JSON needs double quotes'],
+] as const;
+
+export function parseRow(bytes: Buffer, place: Place): Row | BadRow {
+  try {
+    return { place, value: parseJson(bytes) };
+  } catch (error) {
+    if (!(error instanceof JsonError)) throw error;
+    const spot = { ...place, number: place.number + error.line - 1 };
+    if (!isUtf8(bytes)) return badRow(spot, 'BAD_ENCODING', NOT_UTF8);
+    const rest = bytes.toString('latin1', error.position, error.position + 8);
+    const habit = HABITS.find(([pattern]) => pattern.test(rest))?.[1];
+    const reason = habit ?? `${error.reason}, at byte ${error.position + 1} of the row`;
+    return badRow(spot, error.code, `not valid JSON: ${reason}`);
+  }
+}

@@ -1,0 +1,117 @@
+import {
+  CLOSE_LIST,
+  CLOSE_OBJECT,
+  COMMA,
+  OPEN_LIST,
+  OPEN_OBJECT,
+  QUOTE,
+} from '../../../foundation/json/scan.js';
+import { parseRow } from './json-lines.js';
+import { MAX_ROW_BYTES, inMib } from './limits.js';
+import { errorAt, type BadRow, type Place, type Row } from './row.js';
+
+const BACKSLASH = 0x5c;
+const LF = 0x0a;
+
+const isSpace = (byte: number): boolean => byte === 0x20 || byte === LF || byte === 0x0d || byte === 0x09;
+
+/** The elements of a list, one at a time. Any other value is one row, and more such may follow it. */
+export async function* readJson(text: AsyncIterable<Buffer>, file: string): AsyncGenerator<Row | BadRow> {
+  const splitter = new Splitter(file);
+  for await (const chunk of text) yield* splitter.write(chunk);
+  yield* splitter.end();
+}
+
+/** Finds where each row ends by counting brackets. Whether a row is valid is left to the parser. */
+class Splitter {
+  private stage: 'start' | 'values' | 'listOpened' | 'afterElement' | 'afterComma' | 'listClosed' = 'start';
+  private line = 1;
+  private row: { place: Place; pieces: Buffer[]; size: number } | undefined;
+  private depth = 0;
+  private isInString = false;
+  private isEscaped = false;
+
+  constructor(private readonly file: string) {}
+
+  *write(chunk: Buffer): Generator<Row | BadRow> {
+    let start = 0;
+    for (let at = 0; at < chunk.length; at++) {
+      const byte = chunk[at] ?? 0;
+      if (this.row && this.depth === 0 && !this.isInString && endsValue(byte)) {
+        this.add(chunk.subarray(start, at));
+        yield* this.finishRow();
+      }
+      if (!this.row && !isSpace(byte) && this.startsRow(byte)) {
+        this.row = { place: this.place, pieces: [], size: 0 };
+        start = at;
+      }
+      if (this.row) this.track(byte);
+      if (byte === LF) this.line++;
+    }
+    this.add(chunk.subarray(start));
+  }
+
+  *end(): Generator<Row | BadRow> {
+    if (this.stage === 'values') yield* this.finishRow();
+    else if (this.stage !== 'start' && this.stage !== 'listClosed') {
+      throw this.invalid('the file ends inside the list; it is cut short, or a bracket or quote is missing');
+    }
+  }
+
+  private get place(): Place {
+    return { file: this.file, unit: 'line', number: this.line };
+  }
+
+  /** Takes a byte between rows. */
+  private startsRow(byte: number): boolean {
+    const { stage } = this;
+    if (stage === 'listClosed')
+      throw this.invalid('more follows the list; for JSON Lines use --format jsonl');
+    if (stage === 'start') this.stage = byte === OPEN_LIST ? 'listOpened' : 'values';
+    else if (stage === 'afterElement' && byte === COMMA) this.stage = 'afterComma';
+    else if ((stage === 'afterElement' || stage === 'listOpened') && byte === CLOSE_LIST)
+      this.stage = 'listClosed';
+    else if (stage === 'afterElement') throw this.invalid("expected ',' or ']'");
+    else if (stage !== 'values') this.stage = 'afterElement';
+
+    const isRow = this.stage === 'values' || this.stage === 'afterElement';
+    if (isRow && endsValue(byte))
+      throw this.invalid('expected a value; there is a comma or bracket too many');
+    return isRow;
+  }
+
+  private track(byte: number): void {
+    if (this.isEscaped) this.isEscaped = false;
+    else if (byte === QUOTE) this.isInString = !this.isInString;
+    else if (this.isInString) {
+      if (byte === LF) throw this.invalid('expected a closing quote');
+      this.isEscaped = byte === BACKSLASH;
+    } else if (byte === OPEN_LIST || byte === OPEN_OBJECT) this.depth++;
+    else if (byte === CLOSE_LIST || byte === CLOSE_OBJECT) this.depth--;
+  }
+
+  private add(piece: Buffer): void {
+    if (!this.row) return;
+    this.row.pieces.push(piece);
+    this.row.size += piece.length;
+    if (this.row.size <= MAX_ROW_BYTES) return;
+    throw errorAt(this.row.place, 'ROW_TOO_LARGE', `this row is larger than ${inMib(MAX_ROW_BYTES)}`);
+  }
+
+  private *finishRow(): Generator<Row | BadRow> {
+    if (!this.row) return;
+    const row = parseRow(Buffer.concat(this.row.pieces), this.row.place);
+    // Outside a list, nothing shows where the next value would start.
+    if ('error' in row && this.stage === 'values') throw row.error;
+    this.row = undefined;
+    yield row;
+  }
+
+  private invalid(problem: string): Error {
+    return errorAt(this.place, 'INVALID_JSON', `not valid JSON: ${problem}`);
+  }
+}
+
+function endsValue(byte: number): boolean {
+  return isSpace(byte) || byte === COMMA || byte === CLOSE_LIST || byte === CLOSE_OBJECT;
+}

@@ -1,0 +1,54 @@
+// The readers that need a library are loaded only for their format, so that JSON Lines starts quickly.
+import { SqoinError } from '../../../foundation/util/errors.js';
+import { decodeText } from './decode.js';
+import { detectBinaryFormat, detectTextFormat } from './detect.js';
+import { openInput, type Input } from './input.js';
+import { readJsonLines } from './json-lines.js';
+import { readJson } from './json.js';
+import type { ReaderOptions } from './options.js';
+import type { BadRow, Row } from './row.js';
+import { readTable } from './table.js';
+
+/** The rows of a file, or of standard input for `-`. Throws at the first that cannot be read. */
+export async function* readRows(file: string, options: ReaderOptions = {}): AsyncGenerator<Row> {
+  for await (const row of readRowsLeniently(file, options)) {
+    if ('error' in row) throw row.error;
+    yield row;
+  }
+}
+
+/** Like `readRows`, but gives a bad row in its place, and throws only when the rest cannot be read. */
+export async function* readRowsLeniently(
+  file: string,
+  options: ReaderOptions = {},
+): AsyncGenerator<Row | BadRow> {
+  const { separator } = options;
+  if (separator !== undefined && !/^[^"\r\n]+$/.test(separator)) {
+    throw new SqoinError('INVALID_OPTION', 'the separator cannot be empty, a quote or a line break');
+  }
+  const input = await openInput(file, options.onProgress);
+  try {
+    let isEmpty = true;
+    for await (const row of await rowsOf(input, options)) {
+      isEmpty = false;
+      yield row;
+    }
+    if (isEmpty) options.onNotice?.(`${input.name} has no rows`);
+  } finally {
+    input.close();
+  }
+}
+
+async function rowsOf(input: Input, options: ReaderOptions): Promise<AsyncIterable<Row | BadRow>> {
+  const known = options.format ?? (await detectBinaryFormat(input));
+  if (known === 'parquet') return (await import('./parquet.js')).readParquet(input, options);
+  if (known === 'xlsx' || known === 'xls') {
+    return readTable((await import('./workbook.js')).readWorkbook(input, options), options);
+  }
+  const text = await decodeText(input, options.encoding);
+  const format = known ?? (await detectTextFormat(text, input.name));
+  if (format === 'jsonl') return readJsonLines(text, input.name);
+  if (format === 'json') return readJson(text, input.name);
+  const { readCsv } = await import('./csv.js');
+  return readTable(readCsv(text, input.name, format === 'tsv' ? '\t' : ',', options), options);
+}

@@ -1,0 +1,81 @@
+import type { JsonObject } from '../../../foundation/json/value.js';
+import { findHeader, nameColumns, type Cells } from './header.js';
+import { MAX_COLUMNS } from './limits.js';
+import { readTextCell } from './numbers.js';
+import type { ReaderOptions } from './options.js';
+import { badRow, describePlace, errorAt, type BadRow, type Place, type Row } from './row.js';
+
+/** How many rows are looked at to find the header. */
+const HEAD_ROWS = 30;
+const TOTAL = /^(grand |sub)?(totals?|sum):?$/i;
+
+/** Turns the cells of a CSV file or a sheet into objects, keyed by the header. */
+export async function* readTable(
+  records: AsyncIterable<Cells> | Iterable<Cells>,
+  options: ReaderOptions,
+): AsyncGenerator<Row | BadRow> {
+  const notice = (place: Place, message: string) => options.onNotice?.(`${describePlace(place)}: ${message}`);
+  const head: Cells[] = [];
+  let toRow: ((record: Cells) => Row | BadRow) | undefined;
+  let last: Cells | undefined;
+
+  function* readHead(): Generator<Row | BadRow> {
+    const position = options.skipRows === undefined ? findHeader(head) : 0;
+    const [header, ...data] = head.splice(0).slice(position);
+    if (!header) return;
+    if (position > 0) notice(header.place, 'read as the header; if it is not, set --skip-rows');
+    toRow = rowMaker(header, options, notice);
+    yield* data.map(toRow);
+  }
+
+  try {
+    for await (const record of records) {
+      if (record.cells.length > MAX_COLUMNS) {
+        throw errorAt(record.place, 'ROW_TOO_LARGE', `this row has more than ${MAX_COLUMNS} cells`);
+      }
+      if (!record.problem && record.cells.every((cell) => cell === null)) continue;
+      last = record;
+      if (toRow) yield toRow(record);
+      else if (head.push(record) === HEAD_ROWS) yield* readHead();
+    }
+  } catch (error) {
+    // The rows before the failure are good.
+    yield* readHead();
+    throw error;
+  }
+  yield* readHead();
+  const label = last?.cells.find((cell) => cell !== null);
+  if (last && typeof label === 'string' && TOTAL.test(label)) {
+    notice(last.place, 'this looks like a row of totals, and was read as data');
+  }
+}
+
+function rowMaker(header: Cells, options: ReaderOptions, notice: (place: Place, message: string) => void) {
+  const names = nameColumns(header, (message) => notice(header.place, message));
+  const columns = names.filter((name) => name !== undefined);
+  const width = names.findLastIndex((name) => name !== undefined) + 1;
+  const madeUp = new Map<number, string>();
+  const nameOfBlank = (index: number): string => {
+    let name = madeUp.get(index);
+    if (name !== undefined) return name;
+    for (name = `column${index + 1}`; columns.includes(name);) name += '_';
+    madeUp.set(index, name);
+    notice(header.place, `column ${index + 1} has no name, and is read as "${name}"`);
+    return name;
+  };
+
+  return ({ place, cells, problem }: Cells): Row | BadRow => {
+    if (problem) return badRow(place, 'INVALID_ROW', problem);
+    if (cells.length < width || cells.findLastIndex((cell) => cell !== null) >= names.length) {
+      const count = cells.length === 1 ? '1 cell' : `${cells.length} cells`;
+      const counts = `this row has ${count} and the header on line ${header.place.number} has ${width}`;
+      return badRow(place, 'INVALID_ROW', `${counts}; check its quotes, --separator and --skip-rows`);
+    }
+    const value: JsonObject = new Map();
+    cells.forEach((cell, index) => {
+      const name = names[index] ?? (cell === null ? undefined : nameOfBlank(index));
+      if (name !== undefined) value.set(name, typeof cell === 'string' ? readTextCell(cell, options) : cell);
+    });
+    return { place, value, columns };
+  };
+}

@@ -1,0 +1,47 @@
+import { mkdirSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { codeOf } from '../../foundation/util/errors.js';
+import { Document } from '../../foundation/json/document.js';
+import { unreadable } from '../../foundation/json/read-text.js';
+import { asObject } from '../../foundation/json/parse.js';
+import type { Json } from '../../foundation/json/value.js';
+import type { Candidate } from '../mapping/fingerprint.js';
+import { layOut } from '../mapping/layout.js';
+import { loadMapping } from '../mapping/load.js';
+import { unwritable, writeTextAtomically } from './atomic-file.js';
+
+/** The mappings in a folder. Schemas and examples may lie beside them. */
+export function loadRegistry(folder: string, { mayBeMissing = false } = {}): Candidate[] {
+  let names: string[];
+  try {
+    names = readdirSync(folder);
+  } catch (cause) {
+    if (mayBeMissing && codeOf(cause) === 'ENOENT') return [];
+    throw unreadable(folder, cause);
+  }
+  return names
+    .filter((name) => /^[^.].*\.(json|ya?ml)$/i.test(name) && !/\.examples\.\w+$/i.test(name))
+    .sort()
+    .flatMap((name) => {
+      const document = Document.read(join(folder, name));
+      return isOtherDocument(document.value) ? [] : [{ name, mapping: loadMapping(document) }];
+    });
+}
+
+/** Told by what it has, so that a mapping with a misspelled `fields` is a mistake and is not passed over. */
+function isOtherDocument(value: Json): boolean {
+  const object = asObject(value);
+  return !object?.has('fields') && ['columns', 'pairs', 'type', 'properties'].some((key) => object?.has(key));
+}
+
+/** Returns the path of the new file. */
+export async function saveToRegistry(folder: string, { name, mapping }: Candidate): Promise<string> {
+  const path = join(folder, name);
+  try {
+    mkdirSync(folder, { recursive: true });
+  } catch (cause) {
+    throw unwritable(path, cause);
+  }
+  await writeTextAtomically(path, layOut(mapping));
+  return path;
+}

@@ -1,0 +1,199 @@
+import { compactJson } from '../../../foundation/json/write.js';
+import { Names, commentText, indent, list, quote } from '../text.js';
+import { typeDeclarations } from '../types.js';
+import type { Framework } from './languages.js';
+import { camel } from './names.js';
+import { headerCredentials, inTestOrder, urlPattern, variableOf } from './expectations.js';
+import {
+  PLACES,
+  describeCredential,
+  isJoined,
+  pathExpression,
+  type ClientPlan,
+  type Field,
+  type Operation,
+} from './plan.js';
+import { CALL, CREDENTIALS_FOR, TRANSPORTS } from './typescript-runtime.js';
+
+const text = (lines: readonly string[]): string => `${lines.join('\n')}\n`;
+const json = (value: object): string => `${JSON.stringify(value, null, 2)}\n`;
+
+export function typescriptFiles(
+  plan: ClientPlan,
+  framework: Framework<'typescript'>,
+): Record<string, string> {
+  return {
+    'client.ts': client(plan),
+    'types.ts': types(plan),
+    'auth.ts': auth(plan),
+    'call.ts': CALL,
+    'transport.ts': TRANSPORTS[framework],
+    'client.test.ts': tests(plan),
+    'package.json': json({
+      private: true,
+      type: 'module',
+      scripts: { test: 'tsc && node --test dist/client.test.js' },
+      ...(framework === 'axios' && { dependencies: { axios: '^1.7.0' } }),
+      devDependencies: { '@types/node': '>=20', typescript: '>=5.4' },
+    }),
+    'tsconfig.json': json({
+      compilerOptions: {
+        target: 'ES2022',
+        module: 'NodeNext',
+        types: ['node'],
+        strict: true,
+        skipLibCheck: true,
+        outDir: 'dist',
+      },
+    }),
+  };
+}
+
+function types({ schemas }: ClientPlan): string {
+  const names = new Names();
+  for (const taken of ['Requests', 'Responses', 'Array']) names.claim(taken);
+  const declarations = [
+    ...typeDeclarations(schemas.response, 'Responses', names, ''),
+    ...typeDeclarations(schemas.request, 'Requests', names, 'Input'),
+  ];
+  return text([declarations.join('\n\n')]);
+}
+
+function auth({ credentials }: ClientPlan): string {
+  return text([
+    'export interface Auth {',
+    ...indent(
+      credentials.flatMap((one) => [
+        `/** ${commentText(describeCredential(one))} */`,
+        `${camel(one.words)}?: string;`,
+      ]),
+    ),
+    '}',
+    '',
+    'type Scheme = { place: keyof Placed; name: string; kind: "bearer" | "basic" | "key" };',
+    '',
+    'const SCHEMES: Record<keyof Auth, Scheme> = {',
+    ...indent(
+      credentials.map(
+        ({ words, place, name, kind }) =>
+          `${camel(words)}: { place: ${quote(place)}, name: ${quote(name)}, kind: ${quote(kind)} },`,
+      ),
+    ),
+    '};',
+    '',
+    CREDENTIALS_FOR.trimEnd(),
+  ]);
+}
+
+function client({ title, baseUrl, operations }: ClientPlan): string {
+  const fields = operations.flatMap((one) => one.fields);
+  const helpers = [
+    fields.some(isJoined) && 'joined',
+    fields.some(({ place }) => place === 'path') && 'segment',
+    'send',
+  ];
+  return text([
+    `import { ${helpers.filter(Boolean).join(', ')}, type ClientOptions } from "./call.js";`,
+    'import type { Requests, Responses } from "./types.js";',
+    '',
+    'export { ApiError } from "./call.js";',
+    '',
+    `/** A client for ${commentText(title)}. */`,
+    'export class ApiClient {',
+    '  readonly #options: ClientOptions;',
+    '',
+    '  constructor(options: ClientOptions = {}) {',
+    `    this.#options = ${baseUrl === undefined ? 'options' : `{ ...options, baseUrl: options.baseUrl ?? ${quote(baseUrl)} }`};`,
+    '  }',
+    ...indent(operations.flatMap((operation) => ['', ...method(operation)])),
+    '}',
+  ]);
+}
+
+function method(operation: Operation): string[] {
+  const { words, fields, summary, contentType, ways } = operation;
+  const name = camel(words);
+  const read = (field: Field) => `input.${camel(field.words)}`;
+  const sections = Object.entries(PLACES).flatMap(([place, key]) => {
+    const members = fields
+      .filter((one) => one.place === place)
+      .map((one) =>
+        one.style === 'spread'
+          ? `...(${read(one)} as object)`
+          : `${quote(one.name)}: ${isJoined(one) ? `joined(${read(one)}, ${quote(one.style)})` : read(one)}`,
+      );
+    return members.length > 0 ? [`${key}: {`, ...indent(members.map((member) => `${member},`)), '},'] : [];
+  });
+  const input =
+    fields.length === 0
+      ? ''
+      : `input: Requests["${name}"]${fields.some(({ isRequired }) => isRequired) ? '' : ' = {}'}`;
+  return [
+    `/** ${commentText([operation.name, summary].filter(Boolean).join(': '))} */`,
+    `async ${name}(${input}): Promise<Responses["${name}"]> {`,
+    '  return send(this.#options, {',
+    ...indent(
+      indent([
+        `method: "${operation.method}",`,
+        `path: ${pathExpression(operation, quote, (field) => `segment(${read(field)})`)},`,
+        ...sections,
+        ...(contentType === undefined ? [] : [`contentType: ${quote(contentType)},`, 'body: input.body,']),
+        `ways: ${list(ways.map((way) => list(way.map((one) => quote(camel(one.words))))))},`,
+      ]),
+    ),
+    '  });',
+    '}',
+  ];
+}
+
+function tests({ operations, credentials }: ClientPlan): string {
+  const call = ({ words, fields }: Operation) => {
+    const samples = new Map(
+      fields.flatMap(({ words: key, sample }) =>
+        sample === undefined ? [] : [[camel(key), sample] as const],
+      ),
+    );
+    return `client.${camel(words)}(${fields.length === 0 ? '' : `sample(${compactJson(samples)})`})`;
+  };
+  const given = credentials.map(
+    (one) => `${camel(one.words)}: process.env.${variableOf(one)} ?? "test-credential"`,
+  );
+  const [first] = operations;
+  return text([
+    '// With API_BASE_URL set, these call that server, and writes are among them. Without it, nothing leaves the process.',
+    'import assert from "node:assert/strict";',
+    'import { test } from "node:test";',
+    'import { ApiClient, ApiError } from "./client.js";',
+    'import { defaultTransport, type HttpRequest, type Transport } from "./transport.js";',
+    '',
+    'const liveUrl = process.env.API_BASE_URL;',
+    `const auth = { ${given.join(', ')} };`,
+    'const sample = <Input>(value: unknown) => value as Input;',
+    'const answering = (status: number): Transport => async () => ({ status, contentType: "application/json", text: "{}" });',
+    '',
+    'function recordingClient(next = liveUrl ? defaultTransport : answering(200)) {',
+    '  const sent: HttpRequest[] = [];',
+    '  const transport: Transport = (request) => (sent.push(request), next(request));',
+    '  return { client: new ApiClient({ baseUrl: liveUrl ?? "http://api.invalid", auth, transport }), sent };',
+    '}',
+    ...inTestOrder(operations).flatMap((operation) => [
+      '',
+      `test(${quote(operation.name)}, async () => {`,
+      '  const { client, sent } = recordingClient();',
+      `  await ${call(operation)};`,
+      `  assert.deepEqual(sent.map(({ method }) => method), ["${operation.method}"]);`,
+      `  assert.match(sent[0]?.url ?? "", new RegExp(${quote(urlPattern(operation))}));`,
+      ...headerCredentials(operation).map((name) => `  assert.ok(sent[0]?.headers[${quote(name)}]);`),
+      '});',
+    ]),
+    ...(first
+      ? [
+          '',
+          'test("a failure is an ApiError", async () => {',
+          '  const { client } = recordingClient(answering(503));',
+          `  await assert.rejects(${call(first)}, (error) => error instanceof ApiError && error.status === 503);`,
+          '});',
+        ]
+      : []),
+  ]);
+}

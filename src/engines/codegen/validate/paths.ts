@@ -1,0 +1,58 @@
+import { escapeRegex } from '../../../foundation/http/path-template.js';
+import { withoutOrigin } from '../../../foundation/http/spec-path.js';
+import type { Contract, Endpoint } from '../../schema/contract.js';
+import { HOLE } from './program.js';
+
+const MAX_PATH = 1000;
+
+/** The path in a URL that may have holes, or undefined if nothing can be told of it. */
+export function pathOf(url: string): string | undefined {
+  const path = url
+    .replace(/[?#][^]*/, '')
+    .replace(/^([^/]*:)?\/\/[^/]*|^\0+/, '')
+    // A hole after the last word is taken for a query.
+    .replace(/(?<=\w)\0+$/, '')
+    .replace(/^(?!\/)/, '/');
+  const isUnknown = url.includes(HOLE) && !/[^/\0]/.test(path);
+  return isUnknown ? undefined : path.slice(0, MAX_PATH).replace(/(?<=.)\/$/, '');
+}
+
+const originOf = (url: string): string | undefined => /^https?:\/\/[^/]+/.exec(url)?.[0];
+
+function fits(template: string, segment: string): boolean {
+  const pieces = template.split(/\{[^}]*\}/);
+  if (pieces.length === 1) return template === segment;
+  // Greedy wildcards in a row could take for ever, so only the two ends are compared.
+  return (
+    segment !== '' &&
+    new RegExp(`^${escapeRegex(pieces[0] ?? '')}.+${escapeRegex(pieces.at(-1) ?? '')}$`, 's').test(segment)
+  );
+}
+
+/** The endpoints of the path that fits best. Any end of the base path may come before it, since code often keeps the rest in a setting, but on the API's own host it takes all. */
+export function endpointsAt({ endpoints, baseUrls }: Contract, path: string, url: string): Endpoint[] {
+  const segments = path.split('/').slice(1);
+  const onHost = baseUrls.filter((base) => originOf(base) !== undefined && originOf(base) === originOf(url));
+  const bases = (onHost.length > 0 ? onHost : ['', ...baseUrls]).map((base) =>
+    withoutOrigin(base).split('/').filter(Boolean),
+  );
+  const ranked = endpoints.flatMap((endpoint) => {
+    const own = endpoint.path
+      .replace(/(?<=.)\/$/, '')
+      .split('/')
+      .slice(1);
+    const extra = segments.length - own.length;
+    const isBase = (base: string[]) =>
+      (onHost.length > 0 ? extra === base.length : extra <= base.length) &&
+      base
+        .slice(base.length - extra)
+        .every((part, index) => segments[index] === HOLE || fits(part, segments[index] ?? ''));
+    const isMatch =
+      extra >= 0 &&
+      bases.some(isBase) &&
+      own.every((part, index) => fits(part, segments[extra + index] ?? ''));
+    return isMatch ? [{ endpoint, rank: own.filter((part) => !part.includes('{')).length }] : [];
+  });
+  const best = Math.max(...ranked.map(({ rank }) => rank));
+  return ranked.filter(({ rank }) => rank === best).map(({ endpoint }) => endpoint);
+}

@@ -1,0 +1,125 @@
+import type { Address, TcpAddress } from '../../foundation/http/address.js';
+import { cluster, envoyAddress, processorCluster } from './clusters.js';
+import { duration, typed, type EnvoyConfig } from './types.js';
+import { sqoinFilters, type Wiring } from './wiring.js';
+
+export interface ProxyPlan {
+  listen: TcpAddress;
+  processor: Address;
+  wiring: Wiring;
+  /** Absent when every route is a dummy. */
+  upstream: URL | undefined;
+  /** The authorities that an https upstream is verified against. */
+  caFile: string;
+  timeoutMs: number;
+  maxBodyBytes: number;
+  /** Such as `1.40.2`. */
+  envoyVersion: string;
+  /** In a pod: where the kubelet sees that Envoy is up, and where `sqoin doctor` asks it. */
+  pod?: { probe: TcpAddress; admin: TcpAddress };
+}
+
+export const ENVOY_DEFAULT_BUFFER_BYTES = 1 << 20;
+
+export const HIDES_LOCAL_REPLIES = 'envoy.reloadable_features.skip_ext_proc_on_local_reply';
+
+/** Before 1.37, Envoy by default hides its own error replies from a processor, and with them every outage. */
+export function hidesLocalReplies(version: string): boolean {
+  const [major = 0, minor = 0] = version.split('.').map(Number);
+  return major === 1 && minor < 37;
+}
+
+/** A whole Envoy, for `sqoin proxy` or a pod with no mesh: one listener, Sqoin, and one upstream. */
+export function proxyBootstrap(plan: ProxyPlan): EnvoyConfig {
+  const runtime = hidesLocalReplies(plan.envoyVersion) ? { [HIDES_LOCAL_REPLIES]: false } : {};
+
+  return {
+    layered_runtime: { layers: [{ name: 'sqoin', static_layer: runtime }] },
+    ...(plan.pod && { admin: { address: envoyAddress(plan.pod.admin) } }),
+    static_resources: {
+      listeners: [
+        {
+          name: 'sqoin',
+          address: envoyAddress(plan.listen),
+          // Or a second proxy on the same port would silently get half of the traffic.
+          enable_reuse_port: false,
+          connection_balance_config: { exact_balance: {} },
+          per_connection_buffer_limit_bytes: Math.max(plan.maxBodyBytes, ENVOY_DEFAULT_BUFFER_BYTES),
+          filter_chains: [{ filters: [connectionManager(plan)] }],
+        },
+        ...(plan.pod ? [probeListener(plan.pod.probe)] : []),
+      ],
+      clusters: [
+        processorCluster(plan.processor),
+        ...(plan.upstream ? upstreamClusters(plan.upstream, plan.caFile) : []),
+      ],
+    },
+  };
+}
+
+/** It accepts a connection and closes it. */
+function probeListener(address: TcpAddress): EnvoyConfig {
+  const config = typed('envoy.extensions.filters.network.direct_response.v3.Config');
+  return {
+    name: 'probe',
+    address: envoyAddress(address),
+    filter_chains: [{ filters: [{ name: 'close', typed_config: config }] }],
+  };
+}
+
+function upstreamClusters(upstream: URL, caFile: string): EnvoyConfig[] {
+  const isHttps = upstream.protocol === 'https:';
+  const address = {
+    host: upstream.hostname.replace(/^\[|\]$/g, ''),
+    port: Number(upstream.port || (isHttps ? 443 : 80)),
+  };
+  const tls = isHttps ? { serverName: address.host, caFile } : undefined;
+  // Under the five seconds after which many servers close an idle connection, lest a request meet that close.
+  const keepAlive = { idle_timeout: '4s' };
+  return [
+    cluster('upstream', address, tls, 'http/1.1', keepAlive),
+    cluster('upstream-grpc', address, tls, 'h2', keepAlive),
+  ];
+}
+
+function routesTo(upstream: URL | undefined, timeoutMs: number): EnvoyConfig[] {
+  if (!upstream) return [{ match: { prefix: '/' }, direct_response: { status: 503 } }];
+  const prefix = upstream.pathname.replace(/\/?$/, '/');
+  const to = (name: string) => ({
+    cluster: name,
+    host_rewrite_literal: upstream.host,
+    ...(prefix !== '/' && { prefix_rewrite: prefix }),
+    // The route's timeout would also cut off downloads and event streams. This one ends when the response starts.
+    timeout: '0s',
+    retry_policy: { num_retries: 0, per_try_timeout: duration(timeoutMs) },
+  });
+  return [
+    { match: { prefix: '/', grpc: {} }, route: to('upstream-grpc') },
+    { match: { prefix: '/' }, route: to('upstream') },
+  ];
+}
+
+function connectionManager({ upstream, timeoutMs, wiring, envoyVersion }: ProxyPlan): EnvoyConfig {
+  const routes = routesTo(upstream, timeoutMs);
+  return {
+    name: 'envoy.filters.network.http_connection_manager',
+    typed_config: typed('envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager', {
+      stat_prefix: 'sqoin',
+      server_header_transformation: 'PASS_THROUGH',
+      generate_request_id: false,
+      stream_idle_timeout: '3600s',
+      upgrade_configs: [{ upgrade_type: 'websocket' }],
+      route_config: { virtual_hosts: [{ name: 'upstream', domains: ['*'], routes }] },
+      http_filters: [
+        // An Envoy that old could not say whose request has failed on standby.
+        ...sqoinFilters(hidesLocalReplies(envoyVersion) ? { ...wiring, routes: [] } : wiring),
+        {
+          name: 'envoy.filters.http.router',
+          typed_config: typed('envoy.extensions.filters.http.router.v3.Router', {
+            suppress_envoy_headers: true,
+          }),
+        },
+      ],
+    }),
+  };
+}

@@ -1,0 +1,72 @@
+import { SqoinError } from '../../foundation/util/errors.js';
+import type { Document } from '../../foundation/json/document.js';
+import { fromPlain } from '../../foundation/json/convert.js';
+import { differences, type Difference } from '../../foundation/json/difference.js';
+import { asList, asObject, parseJson } from '../../foundation/json/parse.js';
+import { formatPath, type Json } from '../../foundation/json/value.js';
+import { compactJson } from '../../foundation/json/write.js';
+import type { Mapping } from '../mapping/compile.js';
+
+/** An input, and what a mapping must make of it. */
+export interface Example {
+  from: Json;
+  to: Json;
+}
+
+/** Reads `{"pairs": [{"from": …, "to": …}]}`, or the bare list. */
+export function loadExamples(document: Document): Example[] {
+  const list = asList(document.value) ? document : document.at('pairs');
+  const pairs = asList(list.value);
+  if (!pairs) throw document.mistake('expected {"pairs": [{"from": …, "to": …}, …]}');
+  if (pairs.length === 0) throw list.mistake('there are no examples');
+  return pairs.map((pair, index) => {
+    const [from, to] = [asObject(pair)?.get('from'), asObject(pair)?.get('to')];
+    if (from === undefined || to === undefined)
+      throw list.at(index).mistake('an example has "from" and "to"');
+    return { from, to };
+  });
+}
+
+/** Examples as text, to be stored or sent to another thread. */
+export const spellExamples = (examples: readonly Example[]): string => compactJson(fromPlain(examples));
+
+export function examplesIn(text: string): Example[] {
+  const pairs = asList(parseJson(text, { maxDepth: Infinity })) ?? [];
+  return pairs.map((pair) => ({
+    from: asObject(pair)?.get('from') ?? null,
+    to: asObject(pair)?.get('to') ?? null,
+  }));
+}
+
+export interface Failure {
+  example: Example;
+  index: number;
+  /** The mapping gave no result, as against a wrong one. */
+  isRefusal: boolean;
+  /** The first place in the output that is wrong. */
+  path: string;
+  /** Names no value, so it may be logged. */
+  problem: string;
+  difference?: Difference;
+}
+
+/** The examples for which the mapping does not give exactly what is wanted. */
+export function checkExamples(mapping: Pick<Mapping, 'apply'>, examples: readonly Example[]): Failure[] {
+  return examples.flatMap((example, index): Failure[] => {
+    try {
+      const [difference] = differences(mapping.apply(example.from).body, example.to);
+      if (!difference) return [];
+      const path = formatPath(difference.path);
+      const what =
+        difference.left === undefined
+          ? 'is missing'
+          : difference.right === undefined
+            ? 'should not be there'
+            : 'has another value';
+      return [{ example, index, isRefusal: false, path, problem: `${path} ${what}`, difference }];
+    } catch (error) {
+      if (!(error instanceof SqoinError)) throw error;
+      return [{ example, index, isRefusal: true, path: '$', problem: `it is refused: ${error.message}` }];
+    }
+  });
+}

@@ -1,0 +1,166 @@
+import { fromPlain } from '../../../foundation/json/convert.js';
+import { wordsOf } from '../../../foundation/json/key-case.js';
+import { EVERY, type Selector } from '../../mapping/path.js';
+import { Column, isCelName, type ColumnStep } from './column.js';
+import { rowsWhere, type Rows } from './rows.js';
+import { distinct, isLabel, type Value, type ValuePool } from './value.js';
+
+const MAX_COLUMNS = 2500;
+const MAX_ROOT_COLUMNS = 400;
+const MAX_PATH_STEPS = 12;
+const MAX_INDEX = 2;
+const MAX_SELECTORS = 24;
+const TAG_WORDS = new Set(
+  'type kind role status state action event op trigger reason mode category'.split(' '),
+);
+const ID_WORDS = new Set('id uid uuid name login username title first last'.split(' '));
+const NAME_WORDS = new Set('name key rel system code url'.split(' '));
+
+/** Whether a field of this name usually says which of a few kinds its object is. */
+export const isTagName = (key: string | undefined): boolean => TAG_WORDS.has(wordsOf(key ?? '').at(-1) ?? '');
+
+/** Ids and names are short words too, but the next input will have new ones. */
+export const isIdName = (key: string | undefined): boolean => ID_WORDS.has(wordsOf(key ?? '').at(-1) ?? '');
+
+export interface Row {
+  /** `$` */
+  value: Value;
+  /** Which example it is part of. */
+  example: number;
+  /** `$index` */
+  index?: number;
+}
+
+/**
+ * The inputs of one block of a mapping as a table: a row for each example, or inside `each` for each element,
+ * and a column for each source path that a rule could read.
+ */
+export class Frame {
+  readonly all: Rows;
+  readonly self: Column;
+  /** Shallow ones first. */
+  readonly columns: Column[];
+  private readonly columnsByValue = new Map<number, Column[]>();
+  private readonly derived = new Map<unknown, unknown>();
+
+  constructor(
+    readonly pool: ValuePool,
+    readonly rows: readonly Row[],
+    /** The keys on the way to `$`. */
+    readonly names: readonly string[] = [],
+    /** The frame of the whole examples, if this is not it. */
+    readonly root?: Frame,
+  ) {
+    this.all = this.where(() => true);
+    const values = rows.map((row) => row.value);
+    this.self = new Column('$', [], values, undefined, names);
+    this.columns = [this.self];
+    for (const column of this.columns) {
+      if (column.steps.length < MAX_PATH_STEPS) this.expand(column);
+    }
+    if (root) this.addSurroundings(root);
+    for (const column of this.columns) {
+      for (const { id } of distinct(column.values)) {
+        const known = this.columnsByValue.get(id);
+        if (known) known.push(column);
+        else this.columnsByValue.set(id, [column]);
+      }
+    }
+  }
+
+  where(holds: (row: number) => boolean): Rows {
+    return rowsWhere(this.rows.length, holds);
+  }
+
+  present(column: Column): Rows {
+    return this.once(column, () => this.where((row) => column.values[row] !== undefined));
+  }
+
+  columnsHolding(value: Value): readonly Column[] {
+    return this.columnsByValue.get(value.id) ?? [];
+  }
+
+  /** Remembers what the search derives from this frame alone. */
+  once<T>(key: unknown, derive: (frame: Frame) => T): T {
+    if (!this.derived.has(key)) this.derived.set(key, derive(this));
+    return this.derived.get(key) as T;
+  }
+
+  private expand(parent: Column): void {
+    const add = (step: ColumnStep, read: (value: Value) => Value | undefined) => {
+      if (this.columns.length >= MAX_COLUMNS) return;
+      const values = parent.values.map((value) => value && read(value));
+      const repeats = (other: Column) => other.values.every((value, row) => value === values[row]);
+      if (typeof step !== 'string' && (!values.some(Boolean) || parent.children.some(repeats))) return;
+      const column = new Column('$', [...parent.steps, step], values, parent, this.names);
+      parent.children.push(column);
+      this.columns.push(column);
+    };
+
+    if (parent.steps.includes(EVERY)) {
+      this.expandProjection(parent, add);
+      return;
+    }
+    for (const key of keysOf(parent.values)) add(key, (value) => value.fields?.get(key));
+    const lists = parent.values.flatMap((value) => (value?.items?.length ? [value.items] : []));
+    if (lists.length === 0) return;
+    for (const selector of selectorsOf(lists)) {
+      add(selector, ({ items }) =>
+        items?.find((item) => item.fields?.get(selector.key)?.text === selector.text),
+      );
+    }
+    for (let index = 0; index <= MAX_INDEX; index++) add(index, ({ items }) => items?.[index]);
+    add(-1, ({ items }) => items?.at(-1));
+    add(EVERY, (value) => value.items && value);
+  }
+
+  /** Below `[*]` each value is a list, with an entry for every element that has the path. */
+  private expandProjection(parent: Column, add: (step: ColumnStep, read: (value: Value) => Value) => void) {
+    const elements = parent.values.flatMap((value) => value?.items ?? []);
+    for (const key of keysOf(elements)) {
+      add(key, ({ items = [] }) => this.pool.list(items.flatMap((item) => item.fields?.get(key) ?? [])));
+    }
+    if (elements.some((element) => element.items)) {
+      add(EVERY, ({ items = [] }) => this.pool.list(items.flatMap((item) => item.items ?? [])));
+    }
+  }
+
+  private addSurroundings(root: Frame): void {
+    const indexes = this.rows.map(({ index }) => this.pool.of(fromPlain(index)));
+    this.columns.push(new Column('$index', [], indexes, undefined, ['index']));
+    const copies = new Map<Column | undefined, Column>();
+    const simple = root.columns.filter(({ steps }) =>
+      steps.every((step) => typeof step === 'string' || step === 0),
+    );
+    for (const column of simple.slice(0, MAX_ROOT_COLUMNS)) {
+      const values = this.rows.map(({ example }) => column.values[example]);
+      const copy = new Column('$root', column.steps, values, copies.get(column.parent), []);
+      copies.set(column, copy);
+      this.columns.push(copy);
+    }
+  }
+}
+
+export function keysOf(values: readonly (Value | undefined)[]): Set<string> {
+  const keys = new Set<string>();
+  for (const value of values) for (const key of value?.fields?.keys() ?? []) keys.add(key);
+  return keys;
+}
+
+/** Ways to tell the elements of these lists apart by a member such as `type`. */
+function selectorsOf(lists: readonly (readonly Value[])[]): Selector[] {
+  const elements = lists.flat();
+  return [...keysOf(elements)]
+    .filter((key) => isCelName(key) && (isTagName(key) || NAME_WORDS.has(key.toLowerCase())))
+    .flatMap((key) => {
+      const members = elements.flatMap((element) => element.fields?.get(key) ?? []);
+      const tags = distinct(members);
+      const recurs = tags.length <= members.length / 2;
+      if (tags.length < 2 || tags.length > MAX_SELECTORS || !(recurs || isTagName(key))) return [];
+      return tags
+        .filter(
+          (tag) => tag.kind === 'string' && /^[^[\]"]+$/.test(tag.text ?? '') && (recurs || isLabel(tag)),
+        )
+        .map((tag) => ({ key, text: tag.text ?? '' }));
+    });
+}

@@ -1,0 +1,148 @@
+import { pathSimilarity } from '../../../foundation/json/name-similarity.js';
+import type { Column } from './column.js';
+import { celLiteral, conditionsOf, type Condition } from './conditions.js';
+import { COST } from './costs.js';
+import { isTagName } from './frame.js';
+import type { Goal } from './goal.js';
+import { NO_ROWS, countRows, union, type Rows } from './rows.js';
+
+/** Conditions that must all hold. */
+export interface Guard {
+  conditions: Condition[];
+  rows: Rows;
+  cost: number;
+}
+
+const MAX_CONDITIONS = 3;
+const MAX_ALTERNATIVES = 16;
+/** Many columns vary together, and those further down the list are deeper ones. */
+const MAX_ALIKE = 40;
+
+/** Finds conditions for the rules of one goal. */
+export class Guards {
+  private readonly byRows: Map<Rows, Condition[]>;
+  /** The conditions differ only in rows that do not count, so each way to split the goal's rows is tried once. */
+  private readonly splits = new Map<Rows, Condition[]>();
+  private readonly cheapest = new Map<Rows, { condition: Condition; cost: number }>();
+
+  constructor(private readonly goal: Goal) {
+    this.byRows = goal.frame.once(conditionsOf, conditionsOf);
+    for (const [rows, conditions] of this.byRows) {
+      const split = rows & goal.rows;
+      if (split === NO_ROWS || split === goal.rows) continue;
+      const alike = this.splits.get(split);
+      if (alike) alike.push(...conditions.slice(0, MAX_ALIKE));
+      else this.splits.set(split, conditions.slice(0, MAX_ALIKE));
+    }
+  }
+
+  /** Guards that let in none of `bad`: the one that lets in most of `good`, and a few others. */
+  separate(good: Rows, bad: Rows, reads: readonly Column[]): Guard[] {
+    const clean = [...this.splits.keys()]
+      .filter((split) => (split & bad) === NO_ROWS && (split & good) !== NO_ROWS)
+      .map((split) => ({ split, count: countRows(split & good) }))
+      .sort((a, b) => b.count - a.count);
+    const most = clean[0]?.count ?? 0;
+    const singles = clean
+      .filter(({ count }) => count >= most / 2)
+      .slice(0, 12)
+      .map(({ split }) => this.guardOf([split], reads));
+    const narrowed = this.narrow(good, bad, reads);
+    const compound = narrowed.conditions.length > 1 && (narrowed.rows & bad) === NO_ROWS ? [narrowed] : [];
+    return [...singles, ...this.widen(singles, good, bad), ...compound, ...this.anySource(good, bad, reads)];
+  }
+
+  /** Lets in all of `good`, and as little of `bad` as a few conditions can. */
+  narrow(good: Rows, bad: Rows, reads: readonly Column[] = [], limit = MAX_CONDITIONS): Guard {
+    const covering = [...this.splits.keys()].filter((split) => (good & ~split) === NO_ROWS);
+    const chosen: Rows[] = [];
+    for (let left = bad; left !== NO_ROWS && chosen.length < limit;) {
+      const counts = covering.map((split) => countRows(split & left));
+      const fewest = Math.min(...counts);
+      if (fewest >= countRows(left)) break;
+      const best = covering
+        .filter((_, index) => counts[index] === fewest)
+        .reduce((a, b) => (this.pick(b, reads).cost < this.pick(a, reads).cost ? b : a));
+      chosen.push(best);
+      left &= best;
+    }
+    return this.guardOf(chosen, reads);
+  }
+
+  /** `x == 'a'` grows into `x in ['a', 'b']` where more values of the same column are good. */
+  private widen(singles: readonly Guard[], good: Rows, bad: Rows): Guard[] {
+    return singles.slice(0, 4).flatMap(({ conditions: [first], cost }) => {
+      if (!first?.equals || first.isNegated) return [];
+      const { column } = first;
+      const members = [...this.byRows.values()]
+        .flat()
+        .filter((one) => one.column === column && one.equals && !one.isNegated)
+        .filter(({ rows }) => (rows & bad) === NO_ROWS && (rows & good) !== NO_ROWS);
+      if (members.length < 2) return [];
+      const rows = union(members.map((one) => one.rows));
+      const literals = members.flatMap(({ equals }) => (equals ? [celLiteral(equals)] : []));
+      const condition = { ...first, rows, cel: `${column.cel ?? ''} in [${literals.join(', ')}]` };
+      return [{ conditions: [condition], rows, cost: cost + (members.length - 1) * COST.tableEntry * 2 }];
+    });
+  }
+
+  /** An object is often there exactly when one of its members has a source. */
+  private anySource(good: Rows, bad: Rows, reads: readonly Column[]): Guard[] {
+    const { frame } = this.goal;
+    const tests = [...new Set(reads)]
+      .flatMap(
+        (column) =>
+          this.byRows.get(frame.present(column))?.find((one) => one.column === column && isPresence(one)) ??
+          [],
+      )
+      .filter(({ rows }) => (rows & bad) === NO_ROWS && (rows & good) !== NO_ROWS)
+      .filter((one, _, all) => !all.some((other) => other !== one && one.column.isWithin(other.column)))
+      .slice(0, MAX_ALTERNATIVES);
+    const [first] = tests;
+    if (!first || tests.length < 2) return [];
+    const rows = union(tests.map((one) => one.rows));
+    const cel = tests.map((one) => one.cel).join(' || ');
+    return [{ conditions: [{ ...first, rows, cel }], rows, cost: COST.conditionOnSource * 2 }];
+  }
+
+  private guardOf(splits: readonly Rows[], reads: readonly Column[]): Guard {
+    const picked = splits.map((split) => this.pick(split, reads));
+    return {
+      conditions: picked.map(({ condition }) => condition),
+      rows: picked.reduce((rows, { condition }) => rows & condition.rows, this.goal.frame.all),
+      cost: picked.reduce((sum, { cost }) => sum + cost, 0),
+    };
+  }
+
+  /** The likeliest of the conditions that split the rows in this way. */
+  private pick(split: Rows, reads: readonly Column[]): { condition: Condition; cost: number } {
+    const conditions = this.splits.get(split) ?? [];
+    let best = this.cheapest.get(split);
+    if (!best) {
+      best = conditions
+        .map((condition) => ({ condition, cost: this.costOf(condition) }))
+        .reduce((a, b) => (b.cost < a.cost ? b : a));
+      this.cheapest.set(split, best);
+    }
+    for (const condition of conditions) {
+      const { column, equals, oddness } = condition;
+      if (equals || !reads.some((read) => read.isWithin(column))) continue;
+      const cost = COST.conditionOnSource + oddness + column.steps.length * 0.1;
+      if (cost < best.cost) best = { condition, cost };
+    }
+    return best;
+  }
+
+  private costOf({ column, equals, oddness }: Condition): number {
+    const isTag = (equals && isTagName(column.key)) ?? typeof column.steps.at(-1) === 'object';
+    const { goal } = this;
+    // `closed` goes with `state == 'closed'`.
+    const echo = equals ? pathSimilarity([equals.text ?? ''], goal.names.slice(-1)) : 0;
+    const unlikeness = COST.unlikeName * (1 - Math.max(goal.likeness(column), echo));
+    const depth = column.steps.length * COST.conditionStep + (column.origin === '$root' ? COST.fromRoot : 0);
+    return COST.condition + unlikeness + depth + oddness - (isTag ? COST.tagBonus : 0);
+  }
+}
+
+const isPresence = ({ isNegated, equals, oddness }: Condition): boolean =>
+  !isNegated && !equals && oddness === 0;

@@ -1,0 +1,10 @@
+import type { Json } from '../../foundation/json/value.js';
+import { inferSchema } from '../schema/infer.js';
+import { compileSchema, type Schema } from '../schema/schema.js';
+import type { Draft } from './draft.js';
+import { learnFromSchemas } from './schemas/learn.js';
+
+/** Matches two schemas. Where the input has none, its samples stand for it. */
+export function draftFromSchemas(from: Schema | undefined, samples: readonly Json[], to: Schema): Draft {
+  return learnFromSchemas(from ?? compileSchema(inferSchema(samples)), to);
+}

@@ -1,0 +1,120 @@
+import { SqoinError, codeOf } from '../../foundation/util/errors.js';
+import type { Json } from '../../foundation/json/value.js';
+import type { Model } from '../llm/model.js';
+import { compileMapping, type Mapping } from '../mapping/compile.js';
+import type { FieldClassifier } from '../privacy/field-classifier.js';
+import type { Schema } from '../schema/schema.js';
+import type { Draft } from './draft.js';
+import type { Example } from './example.js';
+import { learnFromExamples } from './examples/learn.js';
+import { mostSimilar } from './similar.js';
+
+export const LEARNERS = ['auto', 'examples', 'llm'] as const;
+
+/** Give `examples`, or `to` with one of `from` and `samples`. */
+export interface Lesson {
+  examples?: readonly Example[] | undefined;
+  /** Inputs with no known outputs. */
+  samples?: readonly Json[] | undefined;
+  from?: Schema | undefined;
+  to?: Schema | undefined;
+}
+
+export interface LearnOptions {
+  /** `examples` never asks the model, `llm` always does, and `auto` does for what is left open. */
+  learner?: (typeof LEARNERS)[number];
+  llm?: { model: Model; names: FieldClassifier; instructions?: string | undefined } | undefined;
+  /** Mappings among which the model is shown the most similar. */
+  known?: readonly Mapping[];
+  onNotice?: (message: string) => void;
+}
+
+export interface Learned extends Draft {
+  origin: 'examples' | 'schemas' | 'model';
+}
+
+const NO_DRAFT: Learned = { mapping: compileMapping(new Map([['fields', []]])), open: [], origin: 'schemas' };
+
+/** Learns with no model first, and then gives the model that draft to finish. */
+export async function learn(
+  lesson: Lesson,
+  { learner = 'auto', llm, known = [], onNotice }: LearnOptions = {},
+): Promise<Learned> {
+  if (learner === 'llm' && !llm)
+    throw new SqoinError('NO_MODEL', 'the llm learner needs an llm section in the configuration');
+  const draft = await draftOf(lesson).catch((error: unknown) => {
+    // Schemas too large for the search may still be within a model's reach.
+    if (learner === 'llm' && codeOf(error) === 'SPEC_TOO_LARGE') return NO_DRAFT;
+    throw error;
+  });
+  if (!llm || learner === 'examples' || (learner === 'auto' && draft.open.length === 0)) return draft;
+  try {
+    return { mapping: await askModel(lesson, draft, llm, known), open: [], origin: 'model' };
+  } catch (error) {
+    if (learner === 'llm' || !(error instanceof SqoinError)) throw error;
+    onNotice?.(`the model did no better, so the draft stands: ${error.message}`);
+    return draft;
+  }
+}
+
+async function draftOf({ examples, samples, from, to }: Lesson): Promise<Learned> {
+  if (examples?.length) {
+    checkFit(
+      examples.map((example) => example.from),
+      from,
+      'input',
+    );
+    checkFit(
+      examples.map((example) => example.to),
+      to,
+      'output',
+    );
+    return { ...learnFromExamples(examples), origin: 'examples' };
+  }
+  // Only this way needs the validator, which is slow to load.
+  const { draftFromSchemas } = await import('./from-samples.js');
+  if (!to || !(from ?? samples?.length)) {
+    throw new SqoinError(
+      'NOTHING_TO_LEARN',
+      'learning needs examples, or a target schema with a source schema or sample rows',
+    );
+  }
+  return { ...draftFromSchemas(from, samples ?? [], to), origin: 'schemas' };
+}
+
+function checkFit(values: readonly Json[], schema: Schema | undefined, side: string): void {
+  for (const [index, value] of values.entries()) {
+    const violation = schema?.violation(value);
+    if (violation)
+      throw new SqoinError(
+        'SCHEMA_VIOLATION',
+        `the ${side} of example ${index + 1} does not fit its schema: ${violation}`,
+      );
+  }
+}
+
+const MAX_SAMPLES = 3;
+
+async function askModel(
+  { examples, samples = [], from, to }: Lesson,
+  draft: Draft,
+  { model, names, instructions }: NonNullable<LearnOptions['llm']>,
+  known: readonly Mapping[],
+): Promise<Mapping> {
+  const documents = [
+    ...(examples ?? []).slice(0, MAX_SAMPLES).flatMap((one) => [one.from, one.to]),
+    ...samples.slice(0, MAX_SAMPLES),
+  ];
+  const similar = mostSimilar(known, [...documents, from?.definition ?? null, to?.definition ?? null]);
+  if (examples?.length || !to) {
+    return (await import('./refine.js')).refineMapping(
+      model,
+      names,
+      examples ?? [],
+      { draft, similar },
+      instructions,
+    );
+  }
+  const { generateMapping } = await import('./generate.js');
+  return generateMapping(model, names, { from, to, instructions }, samples, { draft, similar });
+}

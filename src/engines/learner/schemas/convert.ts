@@ -1,0 +1,131 @@
+import { wordsOf } from '../../../foundation/json/key-case.js';
+import { asText } from '../../../foundation/json/parse.js';
+import type { Json } from '../../../foundation/json/value.js';
+import { wordsSimilarity } from '../../../foundation/json/name-similarity.js';
+import type { Field } from './fields.js';
+import { isSameShape } from './outline.js';
+import { epochFormatOf, unitOf } from './units.js';
+
+/** How a value of one field becomes a value of another. */
+export interface Conversion {
+  steps: Record<string, unknown>;
+  /** Why it would only be a guess. */
+  doubt?: string;
+  /** Why it will refuse some inputs that the source's schema allows. */
+  gap?: string;
+  /** The elements still have to be matched. */
+  mapsItems?: boolean;
+  /** It holds only if the number counts seconds, which its size will tell. */
+  assumesSeconds?: boolean;
+}
+
+const SCALARS = ['string', 'number', 'integer', 'boolean'];
+const DATE_FORMATS = new Map([
+  ['date-time', 'iso'],
+  ['date', 'date'],
+]);
+const DISTINCT_FORMATS = ['email', 'uri', 'uuid', 'ipv4', 'ipv6', 'time', 'duration', 'date', 'date-time'];
+const YES_NO = new Map(
+  Object.entries({ yes: 'true', y: 'true', on: 'true', no: 'false', n: 'false', off: 'false' }),
+);
+const MAX_TABLE_PAIRS = 2500;
+
+/** Undefined when the types rule it out. */
+export function conversionOf(source: Field, target: Field): Conversion | undefined {
+  const [from, to] = [source.outline, target.outline];
+  const isScalar = (types: readonly string[]) => types.every((type) => SCALARS.includes(type));
+  if (source.children.length > 0 && target.children.length > 0) {
+    return isSameShape(from, to) ? { steps: {} } : undefined;
+  }
+  if (to.acceptsAnything) return { steps: {} };
+  if (from.variants.length > 0 || to.variants.length > 0) {
+    return { steps: {}, ...(!isSameShape(from, to) && { doubt: 'their alternatives differ' }) };
+  }
+  if (isScalar(from.types) && isScalar(to.types)) return scalarConversion(source, target);
+  if (isSameShape(from, to)) return { steps: {} };
+  if (to.type === 'array') {
+    if (from.type === 'array') return { steps: {}, mapsItems: !to.items.acceptsAnything };
+    return from.type !== undefined && from.type === to.items.type && isScalar(from.types) && !to.items.values
+      ? { steps: { wrap: true } }
+      : undefined;
+  }
+  if (to.type !== 'object' || from.type !== 'object') return undefined;
+  if (to.properties.size === 0 && to.otherMembers.acceptsAnything) return { steps: {} };
+  return {
+    steps: {},
+    doubt: 'the objects differ, and are recursive, free-form or too large to match inside',
+  };
+}
+
+function scalarConversion(source: Field, target: Field): Conversion | undefined {
+  const [from, to] = [source.outline, target.outline];
+  const [fromFormat, toFormat] = [from.text('format'), to.text('format')];
+  const [fromDate, toDate] = [DATE_FORMATS.get(fromFormat), DATE_FORMATS.get(toFormat)];
+  const isNumeric = (type: string | undefined) => type === 'number' || type === 'integer';
+
+  if (fromDate && toDate)
+    return { steps: fromDate === toDate ? {} : { date: { from: fromDate, to: toDate } } };
+  if (toDate && isNumeric(from.type)) {
+    const unit = epochFormatOf(from, source.words);
+    return { steps: { date: { from: unit ?? 'epoch', to: toDate } }, assumesSeconds: unit === undefined };
+  }
+  if (isNumeric(to.type) && (fromDate ?? (from.type === 'string' && /^unix/.test(toFormat)))) {
+    const unit = epochFormatOf(to, target.words);
+    const steps = { date: { from: fromDate ?? 'iso', to: unit ?? 'epoch' } };
+    return unit
+      ? { steps }
+      : { steps, doubt: 'the schema does not say whether it counts seconds or milliseconds' };
+  }
+  if (
+    fromFormat !== toFormat &&
+    [fromFormat, toFormat].every((format) => DISTINCT_FORMATS.includes(format))
+  ) {
+    return undefined;
+  }
+  if (to.values)
+    return tableConversion(from.values ?? (from.type === 'boolean' ? [true, false] : undefined), to.values);
+  if (to.type === 'boolean' && from.values) return tableConversion(from.values, [true, false]);
+  if (from.type === 'boolean' && isNumeric(to.type)) return { steps: { values: { true: 1, false: 0 } } };
+
+  const accepts = (type: string) =>
+    to.types.includes(type) || (type === 'integer' && to.types.includes('number'));
+  const steps = from.types.length > 0 && from.types.every(accepts) ? {} : { type: SCALARS.find(accepts) };
+  if (!isNumeric(to.type)) return { steps };
+  // A description that names a unit says nothing against a field of the same name that names none.
+  const [fromUnit, toUnit] = [unitOf(from, source.words), unitOf(to, target.words)];
+  const isSameName = source.words.join() === target.words.join();
+  return fromUnit === toUnit || (isSameName && !(fromUnit && toUnit))
+    ? { steps }
+    : { steps, doubt: 'their units may differ' };
+}
+
+/** A table refuses what it does not list, so a value with no counterpart is never passed on. */
+function tableConversion(from: readonly Json[] | undefined, to: readonly Json[]): Conversion {
+  const textOf = (value: Json) => asText(value) ?? '';
+  const exact = new Map(to.map((value) => [textOf(value), value]));
+  if (!from) return { steps: { values: exact } };
+  const spoken = (value: Json) => wordsOf(YES_NO.get(textOf(value).toLowerCase()) ?? textOf(value));
+  const fromTexts = new Set(from.map(textOf));
+  const spare =
+    from.length * to.length > MAX_TABLE_PAIRS ? [] : to.filter((value) => !fromTexts.has(textOf(value)));
+  const nearest = (value: Json): Json | undefined => {
+    const scores = spare.map((other) => {
+      const [a, b] = [spoken(value), spoken(other)];
+      // `10` is no abbreviation of `100`, nor `not_paid` a spelling of `paid`.
+      if (a.join('') === b.join('')) return 1;
+      return /\d/.test([...a, ...b].join('')) || a.length > 1 || b.length > 1 ? 0 : wordsSimilarity(a, b);
+    });
+    const best = Math.max(0.6, ...scores);
+    return scores.filter((score) => score === best).length === 1 ? spare[scores.indexOf(best)] : undefined;
+  };
+  const pairs = from.map((value) => [textOf(value), exact.get(textOf(value)) ?? nearest(value)] as const);
+  const isShared = (value: Json) =>
+    spare.includes(value) && pairs.filter(([, other]) => other === value).length > 1;
+  const table = new Map(pairs.filter(([, value]) => value !== undefined && !isShared(value)));
+  if (table.size === 0) return { steps: {}, doubt: 'their values do not correspond' };
+  const missing = [...fromTexts].filter((text) => !table.has(text));
+  return {
+    steps: { values: table },
+    ...(missing.length > 0 && { gap: `no value corresponds to ${missing.slice(0, 10).join(', ')}` }),
+  };
+}

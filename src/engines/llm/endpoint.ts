@@ -1,0 +1,31 @@
+import type OpenAI from 'openai';
+import type { EmbeddingSettings } from '../../foundation/config/settings.js';
+
+type Provider = EmbeddingSettings['provider'];
+
+/** Each provider's own address, and the variable in which its users keep their key. */
+export const PROVIDERS: Readonly<Record<Provider, { baseUrl?: string; keyVariable: string }>> = {
+  openai: { baseUrl: 'https://api.openai.com/v1', keyVariable: 'OPENAI_API_KEY' },
+  openrouter: { baseUrl: 'https://openrouter.ai/api/v1', keyVariable: 'OPENROUTER_API_KEY' },
+  anthropic: { baseUrl: 'https://api.anthropic.com/v1', keyVariable: 'ANTHROPIC_API_KEY' },
+  azure: { keyVariable: 'AZURE_OPENAI_API_KEY' },
+};
+
+/** Returns a function that gives the client. The SDK is large, so it loads at the first call. */
+export function lazyClient(settings: EmbeddingSettings, apiKey: string | undefined): () => Promise<OpenAI> {
+  let client: Promise<OpenAI> | undefined;
+  return () => (client ??= createClient(settings, apiKey));
+}
+
+async function createClient(settings: EmbeddingSettings, apiKey: string | undefined): Promise<OpenAI> {
+  const { AzureOpenAI, OpenAI } = await import('openai');
+  const { provider, apiVersion, model, timeoutMs } = settings;
+  const baseURL = settings.baseUrl ?? PROVIDERS[provider].baseUrl ?? '';
+  // Retries are ours, so that each is counted and paid for. The SDK insists on a key, which local servers ignore.
+  const options = { apiKey: apiKey ?? 'none', maxRetries: 0, timeout: timeoutMs, logLevel: 'off' as const };
+  if (provider !== 'azure') return new OpenAI({ ...options, baseURL });
+
+  const resource = baseURL.replace(/\/(openai(\/v1)?\/?)?$/, '');
+  if (apiVersion === undefined) return new OpenAI({ ...options, baseURL: `${resource}/openai/v1` });
+  return new AzureOpenAI({ ...options, baseURL: `${resource}/openai`, apiVersion, deployment: model });
+}

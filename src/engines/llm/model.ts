@@ -1,0 +1,199 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type OpenAI from 'openai';
+import type { LlmSettings } from '../../foundation/config/settings.js';
+import { withDeadline } from '../../foundation/util/deadline.js';
+import { HourlyCounter } from '../../foundation/store/hourly-counter.js';
+import type { Store } from '../../foundation/store/store.js';
+import type { Metrics } from '../../foundation/telemetry/metrics.js';
+import { lazyClient } from './endpoint.js';
+import { ModelFailure, toModelFailure } from './errors.js';
+
+export type Purpose = 'mapping' | 'direct' | 'prediction' | 'integration';
+
+export interface Message {
+  role: 'system' | 'user' | 'assistant';
+  content: string;
+}
+
+export interface ModelOptions {
+  settings: LlmSettings;
+  apiKey: string | undefined;
+  maxPromptBytes: number;
+  store: Store;
+  metrics: Metrics;
+}
+
+const FAILURES_BEFORE_COOLDOWN = 5;
+const DEFAULT_BACKOFF_MS = 250;
+const MAX_RETRY_AFTER_MS = 60 * 60 * 1000;
+/** JSON takes more tokens for its bytes than prose does. */
+const BYTES_PER_TOKEN = 3;
+
+/** A chat model behind an OpenAI-compatible endpoint, with the limits that keep it from costing too much. */
+export class Model {
+  readonly settings: LlmSettings;
+  readonly maxPromptBytes: number;
+  private readonly client: () => Promise<OpenAI>;
+  private readonly tokens: HourlyCounter;
+  private readonly metrics: Metrics;
+  private inFlight = 0;
+  private failuresInARow = 0;
+  private cooldownUntil = 0;
+  private backOffUntil = 0;
+
+  constructor({ settings, apiKey, maxPromptBytes, store, metrics }: ModelOptions) {
+    this.settings = settings;
+    this.maxPromptBytes = maxPromptBytes;
+    this.metrics = metrics;
+    this.client = lazyClient(settings, apiKey);
+    this.tokens = new HourlyCounter(store, 'tokens');
+  }
+
+  /** Makes one call, and gives the reply to `accept`. Throws `ModelFailure`, and counts it. */
+  async complete<T>(
+    purpose: Purpose,
+    messages: readonly Message[],
+    accept: (reply: string) => T,
+    signal?: AbortSignal,
+  ): Promise<T> {
+    try {
+      await this.waitForTurn(signal);
+      return accept(await this.callWithinLimits(purpose, messages, signal));
+    } catch (error) {
+      if (error instanceof ModelFailure) this.metrics.llmFailures.inc({ purpose, reason: error.reason });
+      throw error;
+    }
+  }
+
+  /** Refuses data that cannot fit a prompt, before any work is spent on it. */
+  checkSize(byteCount: number): void {
+    if (byteCount <= this.maxPromptBytes) return;
+    throw new ModelFailure(
+      'prompt_too_large',
+      `the prompt would pass limits.maxPromptBytes (${this.maxPromptBytes})`,
+    );
+  }
+
+  private async waitForTurn(signal: AbortSignal | undefined): Promise<void> {
+    if (Date.now() < this.cooldownUntil) {
+      throw new ModelFailure('cooldown', 'the endpoint kept failing, and rests for llm.cooldownSeconds');
+    }
+    const waitMs = this.backOffUntil - Date.now();
+    if (waitMs > this.settings.timeoutMs) {
+      throw new ModelFailure(
+        'cooldown',
+        `the endpoint asked for a pause, with ${Math.ceil(waitMs / 1000)} s to go`,
+      );
+    }
+    if (waitMs > 0) await sleep(waitMs, undefined, { signal });
+  }
+
+  private async callWithinLimits(purpose: Purpose, messages: readonly Message[], signal?: AbortSignal) {
+    const { maxConcurrent, maxOutputTokens, tokensPerHour } = this.settings;
+    const promptBytes = messages.reduce((sum, { content }) => sum + Buffer.byteLength(content), 0);
+    this.checkSize(promptBytes);
+    if (this.inFlight >= maxConcurrent) {
+      throw new ModelFailure('busy', `llm.maxConcurrent (${maxConcurrent}) calls are under way`);
+    }
+
+    this.inFlight++;
+    // The most that a call can cost is set aside first, so that concurrent calls cannot overspend together.
+    const promptEstimate = Math.ceil(promptBytes / BYTES_PER_TOKEN);
+    const reserved = promptEstimate + maxOutputTokens;
+    const { sum, correct } = await this.tokens.add(reserved);
+    let spent = 0;
+    try {
+      if (sum > tokensPerHour) {
+        throw new ModelFailure('budget', `this call could pass llm.tokensPerHour (${tokensPerHour})`);
+      }
+      signal?.throwIfAborted();
+      spent = promptEstimate;
+      const { choices, usage } = await this.call(purpose, messages, signal);
+      const prompt = tokenCount(usage?.prompt_tokens) ?? promptEstimate;
+      const completion =
+        tokenCount(usage?.completion_tokens) ??
+        Math.ceil(JSON.stringify(choices ?? '').length / BYTES_PER_TOKEN);
+      spent = prompt + completion;
+      this.metrics.llmTokens.inc({ purpose, kind: 'prompt' }, prompt);
+      this.metrics.llmTokens.inc({ purpose, kind: 'completion' }, completion);
+      return textOf(choices?.[0]);
+    } finally {
+      this.inFlight--;
+      await correct(spent - reserved);
+    }
+  }
+
+  private async call(
+    purpose: Purpose,
+    messages: readonly Message[],
+    signal?: AbortSignal,
+  ): Promise<Completion> {
+    const { model, provider, baseUrl, maxOutputTokens, timeoutMs } = this.settings;
+    // OpenAI's own models refuse the old name of the limit, and many other servers know no other.
+    const usesNewName =
+      provider === 'azure' || (provider === 'openai' && /api\.openai\.com|^$/.test(baseUrl ?? ''));
+    const request = {
+      model,
+      messages: [...messages],
+      [usesNewName ? 'max_completion_tokens' : 'max_tokens']: maxOutputTokens,
+      ...((this.settings.jsonMode ?? provider !== 'anthropic') && {
+        response_format: { type: 'json_object' as const },
+      }),
+    };
+    const client = await this.client();
+    this.metrics.llmCalls.inc({ purpose });
+    try {
+      // The SDK's own timeout ends with the response's headers; this one covers the body too.
+      const completion: unknown = await withDeadline(
+        timeoutMs,
+        () => new ModelFailure('timeout', `the model did not answer within llm.timeoutMs (${timeoutMs})`),
+        (expired) =>
+          client.chat.completions.create(request, { signal: AbortSignal.any([expired, signal ?? expired]) }),
+      );
+      this.failuresInARow = 0;
+      return typeof completion === 'object' && completion !== null ? completion : {};
+    } catch (error) {
+      signal?.throwIfAborted();
+      throw this.noteFailure(toModelFailure(error));
+    }
+  }
+
+  private noteFailure(failure: ModelFailure): ModelFailure {
+    const backoffMs = Math.min(failure.retryAfterMs ?? DEFAULT_BACKOFF_MS, MAX_RETRY_AFTER_MS);
+    this.backOffUntil = Math.max(this.backOffUntil, Date.now() + backoffMs);
+    if (++this.failuresInARow >= FAILURES_BEFORE_COOLDOWN) {
+      this.cooldownUntil = Date.now() + this.settings.cooldownSeconds * 1000;
+    }
+    return failure;
+  }
+}
+
+/** As a server that is only roughly compatible may send it. */
+interface Completion {
+  choices?: (Choice | null)[] | null;
+  usage?: { prompt_tokens?: unknown; completion_tokens?: unknown } | null;
+}
+
+interface Choice {
+  finish_reason?: string;
+  message?: { content?: unknown; refusal?: unknown } | null;
+}
+
+function tokenCount(reported: unknown): number | undefined {
+  return typeof reported === 'number' && Number.isSafeInteger(reported) && reported >= 0
+    ? reported
+    : undefined;
+}
+
+function textOf(choice: Choice | null | undefined): string {
+  if (choice?.message?.refusal || choice?.finish_reason === 'content_filter') {
+    throw new ModelFailure('refused', 'the model refused to answer');
+  }
+  if (choice?.finish_reason === 'length') {
+    throw new ModelFailure('truncated', 'the reply was cut off at llm.maxOutputTokens');
+  }
+  const text = choice?.message?.content;
+  if (typeof text !== 'string' || text.trim() === '')
+    throw new ModelFailure('malformed', 'the reply has no text');
+  return text;
+}

@@ -1,0 +1,164 @@
+import { isHeaderName, isReservedHeader } from '../../foundation/http/message.js';
+import { KEY_CASES } from '../../foundation/json/key-case.js';
+import { asObject, asText } from '../../foundation/json/parse.js';
+import { kindOf, type Json } from '../../foundation/json/value.js';
+import { MappingRefusal, locate } from './errors.js';
+import { compileExpectation } from './expectation.js';
+import { closeHoles, punchHoles, seal, writePath, type Move } from './output.js';
+import { EVERY, asTarget, parsePath, readPath, type Path, type Target } from './path.js';
+import { compileRule, type Rule } from './rule.js';
+import type { EnvelopePart, Scope } from './scope.js';
+import { changeKeyCase } from './steps/keys.js';
+import { expected, type Compiler } from './steps/step.js';
+import type { Syntax } from './syntax.js';
+
+/** A change to the path, query, headers or status. With no value, the name is removed. */
+export interface EnvelopeEdit {
+  part: EnvelopePart;
+  name: string;
+  value: Json | undefined;
+}
+
+/** `{ fields, others, drop }`, compiled: a whole mapping, or the one inside `each` or `with`. */
+export interface Block {
+  readonly rules: readonly Rule[];
+  /** Returns `scope.value` itself when nothing changed. Only the outermost block is given `edits`. */
+  apply(scope: Scope, edits?: EnvelopeEdit[]): Json;
+}
+
+export const BLOCK_KEYS = ['fields', 'others', 'drop', 'keyCase', 'expect', 'needs', 'description'];
+
+export function compileBlock(syntax: Syntax, compiler: Compiler, isOutermost: boolean): Block {
+  const members = syntax.members();
+  members.get('description')?.text();
+  const others = members.get('others')?.choice(['drop', 'keep', 'refuse']) ?? 'drop';
+  const dropped = members.get('drop')?.items().map(parseDropped) ?? [];
+  members.get('needs')?.items().forEach(parsePath);
+  const keyCase = members.get('keyCase')?.choice(KEY_CASES);
+  if (keyCase && others !== 'keep') throw syntax.member('keyCase').invalid('here it needs `others: keep`');
+  const expectations =
+    members
+      .get('expect')
+      ?.items()
+      .map((item) => compileExpectation(item, compiler)) ?? [];
+  const rules = syntax
+    .member('fields')
+    .items()
+    .map((field) => compileRule(field, compiler, (target) => parseTarget(target, isOutermost)));
+  // A block that only reads keys would turn a list or a string into `{}` without a word.
+  const firstSteps = rules.flatMap(({ sources }) => sources.filter(isInBody).map(({ steps }) => steps[0]));
+  const statesOwnTypes = members
+    .get('expect')
+    ?.items()
+    .some((item) => item.members().has('types') && asText(item.members().get('source')?.value) === '$');
+  const needsObject =
+    !statesOwnTypes && firstSteps.length > 0 && firstSteps.every((step) => typeof step === 'string');
+
+  return {
+    rules,
+    apply(scope, edits) {
+      if (needsObject && kindOf(scope.value) !== 'object') throw expected('an object', scope.value);
+      if (!scope.run.isBestEffort) for (const expectation of expectations) expectation(scope);
+      const writes: { rule: Rule; value: Json }[] = [];
+      const moves: Move[] = [];
+      for (const path of dropped) {
+        if (readPath(path, scope) !== undefined) moves.push({ from: path.steps as string[], to: undefined });
+      }
+      for (const rule of rules) {
+        const outcome = rule.evaluate(scope);
+        if (!outcome) continue;
+        const { value, taken } = outcome;
+        const [head] = rule.target.steps;
+        if (
+          taken &&
+          isInBody(taken) &&
+          others !== 'drop' &&
+          taken.steps.every((step) => typeof step === 'string')
+        ) {
+          moves.push({
+            from: taken.steps,
+            to: isInBody(rule.target) && typeof head === 'string' ? head : undefined,
+          });
+        }
+        // Removals go first, so that two names can be swapped.
+        if (taken?.steps.length === 1 && (taken.origin === 'query' || taken.origin === 'header')) {
+          edits?.unshift(editOf(taken, undefined));
+        }
+        if (value === undefined) continue;
+        if (isInBody(rule.target)) writes.push({ rule, value });
+        else edits?.push(editOf(rule.target, value));
+      }
+      if (others === 'keep' && !keyCase && writes.length === 0 && moves.length === 0) return scope.value;
+
+      let output = others === 'drop' ? undefined : remainder(scope, moves);
+      if (others === 'refuse') {
+        if (!scope.run.isBestEffort) refuseLeftovers(output);
+        output = undefined;
+      } else if (keyCase && output !== undefined) {
+        closeHoles(output);
+        output = changeKeyCase(output, keyCase, scope.run);
+      }
+      for (const { rule, value } of writes) {
+        try {
+          output = writePath(output, rule.target.steps, value);
+        } catch (error) {
+          if (!scope.run.forgives(error)) throw locate(error, [], rule.place);
+        }
+      }
+      if (output === undefined) return new Map();
+      if (others === 'keep') closeHoles(output);
+      return isOutermost ? output : seal(output);
+    },
+  };
+}
+
+export const isInBody = (path: Path): boolean => path.origin === 'here';
+
+function editOf({ origin, steps: [name] }: Path, value: Json | undefined): EnvelopeEdit {
+  return { part: origin as EnvelopePart, name: typeof name === 'string' ? name : '', value };
+}
+
+/** What no source took. */
+function remainder({ value, run }: Scope, moves: readonly Move[]): Json | undefined {
+  if (moves.some(({ from }) => from.length === 0)) return undefined;
+  const object = asObject(value);
+  run.spend(object?.size ?? 0);
+  return object ? punchHoles(object, moves) : value;
+}
+
+function refuseLeftovers(rest: Json | undefined): void {
+  if (rest === undefined) return;
+  closeHoles(rest);
+  const [key] = asObject(rest)?.keys() ?? [];
+  if (key !== undefined) throw new MappingRefusal('no rule takes this field').within([key]);
+}
+
+function parseDropped(syntax: Syntax): Path {
+  const path = parsePath(syntax);
+  if (!isInBody(path) || path.steps.length === 0 || path.steps.some((step) => typeof step !== 'string')) {
+    throw syntax.invalid('only fields of objects can be dropped; inside a list, use "each"');
+  }
+  return path;
+}
+
+function parseTarget(syntax: Syntax, isOutermost: boolean): Target {
+  const path = asTarget(parsePath(syntax), syntax);
+  const { origin, steps } = path;
+  if (origin === 'here') {
+    if (steps.slice(0, -1).includes(EVERY))
+      throw syntax.invalid('[*] ends a target; to map a list, use "each"');
+    return path;
+  }
+  if (origin === 'root' || origin === 'index') throw syntax.invalid(`$${origin} can only be read`);
+  if (!isOutermost) throw syntax.invalid(`$${origin} can only be written by the outermost fields`);
+  const [name] = steps;
+  if (origin === 'status') {
+    if (name !== undefined) throw syntax.invalid('$status has no fields');
+    return path;
+  }
+  if (steps.length !== 1 || typeof name !== 'string') throw syntax.invalid(`expected $${origin}.NAME`);
+  if (origin === 'header' && (!isHeaderName(name) || isReservedHeader(name))) {
+    throw syntax.invalid('a mapping may not set this header');
+  }
+  return path;
+}

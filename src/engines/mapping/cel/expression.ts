@@ -1,0 +1,150 @@
+import type { ASTNode, ParseResult } from '@marcbachmann/cel-js';
+import { codeOf, messageOf } from '../../../foundation/util/errors.js';
+import { asObject } from '../../../foundation/json/parse.js';
+import type { Json } from '../../../foundation/json/value.js';
+import { MappingRefusal } from '../errors.js';
+import { NAMED_ORIGINS, readOrigin, type Origin } from '../path.js';
+import type { Scope } from '../scope.js';
+import type { Syntax } from '../syntax.js';
+import { compilePattern, environment, paidBySize, withBudget } from './runtime.js';
+import { fromCel, toCel } from './values.js';
+
+/** An expression read a field that the input does not have. */
+export class AbsentField extends MappingRefusal {}
+
+export interface Expression {
+  /** What it reads besides constants. */
+  readonly origins: ReadonlySet<Origin>;
+  /** The texts that it spells out. */
+  readonly literals: readonly string[];
+  evaluate(scope: Scope): Json;
+}
+
+const MAX_LENGTH = 4000;
+const ORIGIN_BY_NAME = new Map<string, Origin>([
+  ['_', 'here'],
+  ...NAMED_ORIGINS.map((origin) => [`_${origin}`, origin] as const),
+]);
+/** CEL's names for its types, several of which are everyday field names. */
+const TYPE_NAMES = new Set('type list map bytes string int uint double bool google optional'.split(' '));
+const BINDING_MACROS = new Set(['all', 'exists', 'exists_one', 'map', 'filter', 'bind']);
+const READS_WHOLE_OPERANDS = new Set(['==', '!=', '<', '<=', '>', '>=', 'in', '+']);
+const READS_NO_OPERAND = new Set([...BINDING_MACROS, 'has', 'dyn', 'type', 'orValue', 'hasValue']);
+const ABSENT = new Set(['no_such_key', 'unknown_variable', 'index_out_of_bounds']);
+
+export function compileExpression(syntax: Syntax): Expression {
+  const text = syntax.text();
+  if (text.length > MAX_LENGTH) throw syntax.invalid(`an expression has at most ${MAX_LENGTH} characters`);
+
+  let program: ParseResult;
+  const names = new Set<string>();
+  const literals: string[] = [];
+  try {
+    // The wrapper puts the real root through the metered path too.
+    program = environment.parse(`dyn(${preferFieldsToTypes(text)}\n)`);
+    const { error } = program.check();
+    if (error) throw error;
+    walk(program.ast, (node) => {
+      if (node.op === 'id') names.add(node.args);
+      if (node.op === 'value' && typeof node.args === 'string') literals.push(node.args);
+      prepare(node);
+    });
+  } catch (error) {
+    throw syntax.invalid(`not valid CEL: ${summaryOf(error)}`);
+  }
+
+  const variables = [...names].map((name) => ({ name, origin: ORIGIN_BY_NAME.get(name) }));
+  return {
+    origins: new Set(variables.map(({ origin }) => origin ?? 'here')),
+    literals,
+    evaluate(scope) {
+      const { run } = scope;
+      const context = new Map<string, unknown>();
+      for (const { name, origin } of variables) {
+        context.set(name, toCel(origin ? readOrigin(origin, scope) : asObject(scope.value)?.get(name), run));
+      }
+      try {
+        return fromCel(
+          withBudget(run, (): unknown => program(context)),
+          run,
+        );
+      } catch (error) {
+        run.spend(0);
+        throw toRefusal(error);
+      }
+    },
+  };
+}
+
+/** A condition on a field that is absent does not hold. */
+export function holds(condition: Expression, scope: Scope): boolean {
+  let result: Json;
+  try {
+    result = condition.evaluate(scope);
+  } catch (error) {
+    if (error instanceof AbsentField) return false;
+    throw error;
+  }
+  if (typeof result !== 'boolean') throw new MappingRefusal('the condition gave neither true nor false');
+  return result;
+}
+
+function childrenOf(args: unknown): ASTNode[] {
+  if (Array.isArray(args)) return args.flatMap(childrenOf);
+  return typeof args === 'object' && args !== null && 'op' in args ? [args as ASTNode] : [];
+}
+
+function walk(node: ASTNode, visit: (node: ASTNode, parent?: ASTNode) => void, parent?: ASTNode): void {
+  visit(node, parent);
+  for (const child of childrenOf(node.args)) walk(child, visit, node);
+}
+
+function prepare(node: ASTNode): void {
+  const name = node.op === 'call' || node.op === 'rcall' ? node.args[0] : undefined;
+  if (name === undefined ? READS_WHOLE_OPERANDS.has(node.op) : !READS_NO_OPERAND.has(name)) {
+    // `key in object` is one lookup, however large the object.
+    const isLookup = node.op === 'in' && node.args[1].op === 'id' && node.args[1].args === '_';
+    if (!isLookup) for (const operand of childrenOf(node.args)) paidBySize.add(operand);
+  }
+  if (node.op === 'rcall' && name === 'matches') {
+    const [pattern] = node.args[2];
+    if (pattern?.op !== 'value' || typeof pattern.args !== 'string') {
+      throw new Error('the pattern of matches() must be written out');
+    }
+    compilePattern(pattern.args);
+  }
+}
+
+/** Makes `type == 'user'` read the field. A type name stays a type where it is compared with `type(…)`. */
+function preferFieldsToTypes(text: string): string {
+  const starts: number[] = [];
+  walk(environment.parse(text).ast, (node, parent) => {
+    if (node.op !== 'id' || !TYPE_NAMES.has(node.args)) return;
+    const comparesTypes =
+      (parent?.op === '==' || parent?.op === '!=') &&
+      parent.args.some((side) => side.op === 'call' && side.args[0] === 'type');
+    const isNamespace =
+      node.args === 'optional' && parent?.op === 'rcall' && /^(of|none)$/.test(parent.args[0]);
+    if (!comparesTypes && !isNamespace) starts.push(node.start);
+  });
+  return starts
+    .sort((a, b) => b - a)
+    .reduce((result, at) => `${result.slice(0, at)}_.${result.slice(at)}`, text);
+}
+
+function summaryOf(error: unknown): string {
+  return messageOf(error).split('\n', 1).join();
+}
+
+/** CEL's own messages may quote the input, so only those that name types alone are passed on. */
+function toRefusal(error: unknown): MappingRefusal {
+  if (error instanceof MappingRefusal) return error;
+  const code = codeOf(error) ?? 'failed';
+  if (ABSENT.has(code)) {
+    const { node } = error as { node?: ASTNode & { input: string } };
+    const field = node ? node.input.slice(node.start, node.end) : 'a field';
+    return new AbsentField(`the expression reads ${field}, which is absent`);
+  }
+  const reason = code.endsWith('overload') ? summaryOf(error) : code.replaceAll('_', ' ');
+  return new MappingRefusal(`the expression cannot be worked out: ${reason}`);
+}

@@ -1,0 +1,107 @@
+import { leavesOf } from '../../foundation/json/convert.js';
+import { digest } from '../../foundation/json/digest.js';
+import { asText, parseJson } from '../../foundation/json/parse.js';
+import type { Json } from '../../foundation/json/value.js';
+import { compactJson } from '../../foundation/json/write.js';
+import { BLOCK_KEYS, compileBlock, isInBody, type EnvelopeEdit } from './block.js';
+import { compileExpression } from './cel/expression.js';
+import { parseSource, type Origin, type Path } from './path.js';
+import { ENVELOPE_PARTS, Run, type Envelope } from './scope.js';
+import type { Compiler } from './steps/step.js';
+import { Syntax } from './syntax.js';
+
+export const DEFAULT_MAX_STEPS = 2_000_000;
+const LANGUAGE_VERSION = '1';
+const MAX_MAPPING_CHARACTERS = 1 << 20;
+const MAX_NESTING = 16;
+
+export interface ApplyOptions {
+  envelope?: Envelope;
+  maxSteps?: number;
+  /** Guess, or leave a field out, where the mapping would refuse. */
+  bestEffort?: boolean;
+}
+
+export interface Mapping {
+  /** A digest of the definition: the same mapping has the same version everywhere. */
+  readonly version: string;
+  readonly definition: Json;
+  readonly targets: readonly Path[];
+  /** Whether it reads or writes the path, query, headers or status. */
+  readonly usesEnvelope: boolean;
+  readonly readsHeaders: boolean;
+  /** False when it is only about the path, query, headers or status, and leaves the body alone. */
+  readonly needsBody: boolean;
+  /** Every text that it can put into its output without reading it from the input. */
+  readonly literals: readonly string[];
+  /** `body` is the input itself when nothing in it changed. Throws `MappingRefusal`. */
+  apply(input: Json, options?: ApplyOptions): { body: Json; edits: EnvelopeEdit[] };
+}
+
+const NO_ENVELOPE: Envelope = () => undefined;
+
+/** Checks a mapping and turns it into closures. Throws `InvalidMapping`. */
+export function compileMapping(definition: Json): Mapping {
+  const syntax = new Syntax(definition);
+  const members = syntax.members(['version', '$schema', ...BLOCK_KEYS]);
+  const version = members.get('version');
+  if (version && asText(version.value) !== LANGUAGE_VERSION) {
+    throw version.invalid(`this release reads version ${LANGUAGE_VERSION} of the mapping language`);
+  }
+  const text = compactJson(definition, { sortKeys: true });
+  if (text.length > MAX_MAPPING_CHARACTERS) {
+    throw syntax.invalid(`a mapping has at most ${MAX_MAPPING_CHARACTERS} characters`);
+  }
+
+  const reads = new Set<Origin>();
+  const literals: string[] = [];
+  let nesting = 0;
+  const compiler: Compiler = {
+    source(source) {
+      const path = parseSource(source);
+      reads.add(path.origin);
+      return path;
+    },
+    expression(source) {
+      const expression = compileExpression(source);
+      for (const origin of expression.origins) reads.add(origin);
+      literals.push(...expression.literals);
+      return expression;
+    },
+    literal({ value }) {
+      for (const leaf of leavesOf(value)) literals.push(asText(leaf) ?? 'null');
+      // Serialised once, and without the line breaks of the file that it came from.
+      return parseJson(compactJson(value));
+    },
+    nested(block) {
+      if (++nesting > MAX_NESTING) throw block.invalid(`mappings nest at most ${MAX_NESTING} deep`);
+      block.members(BLOCK_KEYS);
+      const compiled = compileBlock(block, compiler, false);
+      nesting--;
+      return (scope) => compiled.apply(scope);
+    },
+  };
+
+  const block = compileBlock(syntax, compiler, true);
+  const targets = block.rules.map((rule) => rule.target);
+  const writesOnlyEnvelope = targets.length > 0 && !targets.some(isInBody) && !members.has('drop');
+  const keepsBody = !members.has('others') || asText(members.get('others')?.value) === 'keep';
+  const needsBody = !writesOnlyEnvelope || !keepsBody || reads.has('here') || reads.has('root');
+  return {
+    version: digest(text).slice(0, 12),
+    definition,
+    targets,
+    usesEnvelope: !targets.every(isInBody) || ENVELOPE_PARTS.some((part) => reads.has(part)),
+    readsHeaders: reads.has('header'),
+    needsBody,
+    literals,
+    apply(input, { envelope = NO_ENVELOPE, maxSteps = DEFAULT_MAX_STEPS, bestEffort = false } = {}) {
+      const edits: EnvelopeEdit[] = [];
+      const body = block.apply(
+        { value: input, index: undefined, run: new Run(input, envelope, maxSteps, bestEffort) },
+        edits,
+      );
+      return { body: needsBody ? body : input, edits };
+    },
+  };
+}

@@ -1,0 +1,84 @@
+import { SqoinError } from '../../foundation/util/errors.js';
+import { asObject } from '../../foundation/json/parse.js';
+import { formatPath, type Json } from '../../foundation/json/value.js';
+import type { Mapping } from './compile.js';
+import { needsOf, startsWith, type Keys, type Need } from './needs.js';
+import { Syntax } from './syntax.js';
+
+export interface Candidate {
+  /** What a message calls it. */
+  readonly name: string;
+  readonly mapping: Mapping;
+}
+
+/** Worked out once for each mapping, so that picking only looks up keys. */
+const fingerprints = new WeakMap<Mapping, readonly Need[]>();
+
+/** The paths that an input must have. Sources of which one is enough read `a or b`. */
+export function neededFields(mapping: Mapping): string[] {
+  return fingerprintOf(mapping).map(describe);
+}
+
+/** Those of `neededFields` that the input lacks. A field that is null is present. */
+export function missingFields(mapping: Mapping, input: Json): string[] {
+  return fingerprintOf(mapping)
+    .filter((need) => !isMet(need, input))
+    .map(describe);
+}
+
+/**
+ * Of the candidates whose needed fields are all present, the one that needs the most; undefined if there is none.
+ * Throws AMBIGUOUS_MAPPING on a tie. `input` may be a function, to show each candidate the input its own way.
+ */
+export function pickMapping<T extends Candidate>(
+  candidates: readonly T[],
+  input: Json | ((candidate: T) => Json),
+): T | undefined {
+  let best: T[] = [];
+  let mostNeeds = 0;
+  for (const candidate of candidates) {
+    const needs = fingerprintOf(candidate.mapping);
+    if (needs.length < mostNeeds) continue;
+    const value = typeof input === 'function' ? input(candidate) : input;
+    if (!needs.every((need) => isMet(need, value))) continue;
+    if (needs.length > mostNeeds) best = [];
+    mostNeeds = needs.length;
+    best.push(candidate);
+  }
+  const [first] = best;
+  // Copies of one mapping leave nothing to decide.
+  if (best.every(({ mapping }) => mapping.version === first?.mapping.version)) return first;
+  const names = best.map(({ name }) => name).join(', ');
+  throw new SqoinError('AMBIGUOUS_MAPPING', `these mappings fit equally well: ${names}`);
+}
+
+function fingerprintOf(mapping: Mapping): readonly Need[] {
+  let fingerprint = fingerprints.get(mapping);
+  if (!fingerprint) {
+    const needs = [
+      ...new Map(needsOf(new Syntax(mapping.definition)).map((need) => [describe(need), need])).values(),
+    ];
+    // `a` beside `a.b` asks for nothing more, and must not make a mapping look more specific.
+    fingerprint = needs.filter((need) => !needs.some((other) => other !== need && implies(other, need)));
+    fingerprints.set(mapping, fingerprint);
+  }
+  return fingerprint;
+}
+
+function implies([keys, alternative]: Need, need: Need): boolean {
+  return keys !== undefined && !alternative && need.some((prefix) => startsWith(keys, prefix));
+}
+
+function isMet(need: Need, input: Json): boolean {
+  return need.some((keys) => isPresent(keys, input));
+}
+
+function isPresent(keys: Keys, input: Json): boolean {
+  let value: Json | undefined = input;
+  for (const key of keys) value = asObject(value)?.get(key);
+  return value !== undefined;
+}
+
+function describe(need: Need): string {
+  return [...new Set(need.map(formatPath))].join(' or ');
+}

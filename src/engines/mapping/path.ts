@@ -1,0 +1,123 @@
+import { asList, asObject, asText } from '../../foundation/json/parse.js';
+import { JsonNumber, type Json } from '../../foundation/json/value.js';
+import { ENVELOPE_PARTS, type Scope } from './scope.js';
+import type { Syntax } from './syntax.js';
+
+/** `[*]`: every element. */
+export const EVERY = Symbol('[*]');
+/** `[]`: a new last element. */
+export const APPEND = Symbol('[]');
+
+/** `[type=text]`: the first element whose member `key` is spelled `text`. */
+export interface Selector {
+  readonly key: string;
+  readonly text: string;
+}
+
+export type TargetStep = string | number | typeof EVERY | typeof APPEND;
+export type Step = TargetStep | Selector;
+
+export const NAMED_ORIGINS = ['root', 'index', ...ENVELOPE_PARTS] as const;
+export type Origin = 'here' | (typeof NAMED_ORIGINS)[number];
+
+export interface Path {
+  readonly origin: Origin;
+  readonly steps: readonly Step[];
+}
+
+const MAX_STEPS = 32;
+const ORIGIN = new RegExp(`^\\$(${NAMED_ORIGINS.join('|')})?(?=$|[.[])`);
+const STEP = /\.([^.[\]]+)|\[(?:(-?\d{1,9})|("(?:[^"\\]|\\.)*")|([\w$@-]+)=([^[\]"]+)|(\*?))\]/y;
+
+/** Reads `user.tags[0]`, `items[*].id`, `links[rel=self]`, `["a.b"]`, `$`, `$root.id`, `$header.x-tenant` and the like. */
+export function parsePath(syntax: Syntax): Path {
+  const spelled = syntax.text();
+  const prefix = ORIGIN.exec(spelled);
+  const origin = (prefix?.[1] ?? 'here') as Origin;
+  const rest = prefix ? spelled.slice(prefix[0].length) : spelled.startsWith('[') ? spelled : `.${spelled}`;
+  const malformed = () =>
+    syntax.invalid('not a path; write it like a.b, a[0].b, a[*].b, a[k=v].b or ["a.b"]');
+
+  const steps: Step[] = [];
+  for (STEP.lastIndex = 0; STEP.lastIndex < rest.length;) {
+    const found = STEP.exec(rest);
+    if (!found) throw malformed();
+    const [, key, index, quoted, member, text, star] = found;
+    if (key !== undefined) steps.push(key);
+    else if (index !== undefined) steps.push(Number(index));
+    else if (member !== undefined) steps.push({ key: member, text: text ?? '' });
+    else if (quoted === undefined) steps.push(star ? EVERY : APPEND);
+    else {
+      try {
+        steps.push(JSON.parse(quoted) as string);
+      } catch {
+        throw malformed();
+      }
+    }
+  }
+  if (steps.length > MAX_STEPS) throw syntax.invalid(`a path has at most ${MAX_STEPS} steps`);
+  if (origin === 'header' && typeof steps[0] === 'string') steps[0] = steps[0].toLowerCase();
+  return { origin, steps };
+}
+
+export function parseSource(syntax: Syntax): Path {
+  const path = parsePath(syntax);
+  if (path.steps.includes(APPEND)) throw syntax.invalid('[] belongs in a target; [*] reads every element');
+  return path;
+}
+
+export interface Target extends Path {
+  readonly steps: readonly TargetStep[];
+}
+
+export function asTarget({ origin, steps }: Path, syntax: Syntax): Target {
+  if (!steps.every((step) => typeof step !== 'object')) throw syntax.invalid('[k=v] belongs in a source');
+  return { origin, steps };
+}
+
+export function readOrigin(origin: Origin, scope: Scope): Json | undefined {
+  if (origin === 'here') return scope.value;
+  if (origin === 'root') return scope.run.root;
+  if (origin !== 'index') return scope.run.envelope(origin);
+  return scope.index === undefined ? undefined : new JsonNumber(String(scope.index));
+}
+
+/** The value at `path`, or undefined when it is absent. */
+export function readPath(path: Path, scope: Scope): Json | undefined {
+  return follow(readOrigin(path.origin, scope), path.steps, 0, scope);
+}
+
+function follow(
+  value: Json | undefined,
+  steps: readonly Step[],
+  from: number,
+  scope: Scope,
+): Json | undefined {
+  for (let position = from; position < steps.length && value !== undefined; position++) {
+    const step = steps[position];
+    if (typeof step === 'string') value = asObject(value)?.get(step);
+    else if (typeof step === 'number') value = asList(value)?.at(step);
+    else if (typeof step === 'object') {
+      const items = asList(value);
+      scope.run.spend(items?.length ?? 0);
+      value = items?.find((item) => asText(asObject(item)?.get(step.key)) === step.text);
+    } else {
+      const items = asList(value);
+      scope.run.spend(items?.length ?? 0);
+      const joinsLists = steps.includes(EVERY, position + 1);
+      return items?.flatMap((item) => {
+        const found = follow(item, steps, position + 1, scope);
+        return found === undefined ? [] : joinsLists ? found : [found];
+      });
+    }
+  }
+  return value;
+}
+
+/** As much of a path as names one place in the input, for messages. */
+export function placeOf(path: Path): (string | number)[] {
+  if (path.origin !== 'here') return [];
+  const isPlace = (step: Step) => typeof step === 'string' || typeof step === 'number';
+  const end = path.steps.findIndex((step) => !isPlace(step));
+  return path.steps.slice(0, end === -1 ? undefined : end).filter(isPlace);
+}

@@ -1,0 +1,82 @@
+import Big from 'big.js';
+import { asText } from '../../../foundation/json/parse.js';
+import { JsonNumber, kindOf, type Json } from '../../../foundation/json/value.js';
+import { compactJson } from '../../../foundation/json/write.js';
+import { MappingRefusal } from '../errors.js';
+import { expected, type StepDefinition } from './step.js';
+
+const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+/** Decimal arithmetic takes time and space by the digit, and `1e999999999` has many. */
+const MAX_DIGITS = 400;
+
+/** A number, or a string that spells one, as an exact decimal. */
+export function decimalOf(value: Json): Big {
+  const text = asText(value);
+  if (text === undefined || !/^-?\d+(\.\d+)?([eE][+-]?\d+)?$/.test(text)) throw expected('a number', value);
+  const decimal = text.length <= MAX_DIGITS ? new Big(text) : undefined;
+  if (!decimal || Math.abs(decimal.e) > MAX_DIGITS) {
+    throw new MappingRefusal(`the number has more than ${MAX_DIGITS} digits`);
+  }
+  return decimal;
+}
+
+export const values: StepDefinition = (argument, compiler, rule) => {
+  const table = new Map([...argument.members()].map(([key, entry]) => [key, compiler.literal(entry)]));
+  const unlisted = rule.get('unlisted')?.choice(['refuse', 'keep', 'drop']) ?? 'refuse';
+  return (value) => {
+    const isNull = kindOf(value) === 'null';
+    const listed = table.get(asText(value) ?? compactJson(value));
+    if (listed !== undefined) return listed;
+    if (isNull || unlisted === 'keep') return value;
+    if (unlisted === 'drop') return undefined;
+    throw new MappingRefusal('the value is not in the table');
+  };
+};
+
+export const scale: StepDefinition = (argument) => {
+  const factor = new Big(argument.numberText());
+  if (Math.abs(factor.e) > 30 || factor.c.length > 30)
+    throw argument.invalid('a factor has at most 30 digits');
+  return (value) => new JsonNumber(decimalOf(value).times(factor).toFixed());
+};
+
+const BOOLEANS = new Map([
+  ['true', true],
+  ['false', false],
+  ['1', true],
+  ['0', false],
+]);
+
+const CASTS = {
+  string: (value: Json): Json => {
+    const text = kindOf(value) === 'string' ? value : asText(value);
+    if (text === undefined) throw expected('a string, number or boolean', value);
+    return text;
+  },
+  number: (value: Json): Json => {
+    if (kindOf(value) === 'number') return value;
+    const text = asText(value) ?? '';
+    return new JsonNumber(JSON_NUMBER.test(text) ? text : decimalOf(value).toFixed());
+  },
+  integer: (value: Json): Json => {
+    const decimal = decimalOf(value);
+    if (!decimal.eq(decimal.round())) throw new MappingRefusal('expected a whole number, found a fraction');
+    return new JsonNumber(decimal.toFixed());
+  },
+  boolean: (value: Json): Json => {
+    const flag = BOOLEANS.get(asText(value)?.toLowerCase() ?? '');
+    if (flag === undefined) throw expected('true, false, 1 or 0', value);
+    return flag;
+  },
+  array: (value: Json): Json => {
+    if (kindOf(value) !== 'array') throw expected('a list', value);
+    return value;
+  },
+  object: (value: Json): Json => {
+    if (kindOf(value) !== 'object') throw expected('an object', value);
+    return value;
+  },
+};
+
+export const type: StepDefinition = (argument) =>
+  CASTS[argument.choice(Object.keys(CASTS) as (keyof typeof CASTS)[])];

@@ -1,0 +1,186 @@
+import { unescape } from 'node:querystring';
+import { fromHeaderValue, type HeaderMap } from '../../foundation/http/message.js';
+import { parseQuery, percentEncode } from '../../foundation/http/query.js';
+import { mapChildren } from '../../foundation/json/convert.js';
+import { asObject, asText, open } from '../../foundation/json/parse.js';
+import { JsonNumber, RawJson, type Json } from '../../foundation/json/value.js';
+import type { FieldClassifier, Secrecy } from './field-classifier.js';
+
+export const REDACTED = '[REDACTED]';
+
+/** Secrets that show by their form, under any name. Each starts at a word's edge, which keeps the search linear. */
+const SECRET_FORMS = new RegExp(
+  [
+    '(?<![\\w-])(?:eyJ[\\w-]{8,}\\.[\\w-]{8,}\\.[\\w-]*',
+    '[sr]k_(?:live|test)_\\w{10,}',
+    'sk-[\\w-]{20,}',
+    '(?:gh[pousr]|github_pat|whsec)_\\w{20,}',
+    '(?:glpat|xox[abprs])-[\\w-]{10,}',
+    '(?:AKIA|ASIA)[A-Z\\d]{16}',
+    'AIza[\\w-]{35}',
+    'Bearer [\\w.~+/=-]{16,})',
+    '-----BEGIN [A-Z ]{0,20}PRIVATE KEY-----[^]*',
+    '(?<=://[^\\s/:@]{1,100}:)[^\\s/@]{1,200}(?=@)',
+  ].join('|'),
+  'g',
+);
+export const hasSecretForm = (text: string): boolean => text.search(SECRET_FORMS) !== -1;
+
+const isKindOf = (key: string, value: Json): boolean =>
+  key === 'type' && /^[a-z_]{1,30}$/.test(asText(value) ?? '');
+
+/** A member of JSON that stands inside a string. */
+const MEMBER_IN_TEXT = /"([\w.-]{1,100})"(\s{0,8}:\s{0,8})("(?:[^"\\]|\\.){1,4096}"|\d+)/g;
+const PARAMETER_IN_TEXT = /([?&#;])([\w.%[\]-]{1,100})=([^&#;\s"'<>]+)/g;
+
+/** A shorter value is too likely to turn up by chance inside other text. */
+const MIN_SEARCHED_LENGTH = 8;
+const MIN_MATCHED_LENGTH = 3;
+/** Each costs a pass over every string, and a hostile body may hold thousands. */
+const MAX_SEARCHED = 32;
+
+/**
+ * The secrets of one exchange. First `learn` from every part, then `remove` from each:
+ * that way a token is also found where it was echoed, or where a mapping gave it a harmless name.
+ */
+export class Secrets {
+  private readonly searched: string[] = [];
+  private readonly matched = new Set<string>();
+
+  /** `replace` gives what stands in for a secret. */
+  constructor(
+    private readonly names: FieldClassifier,
+    private readonly replace: (secret: Json) => string = () => REDACTED,
+  ) {}
+
+  /** Each secret value learned from a body or query, in a stable order. */
+  get values(): string[] {
+    return [...this.matched].sort();
+  }
+
+  learnCredential(value: string): void {
+    if (value.length < MIN_SEARCHED_LENGTH || this.searched.includes(value)) return;
+    if (this.searched.length < MAX_SEARCHED) this.searched.push(value);
+  }
+
+  learnHeaders(headers: HeaderMap): void {
+    for (const [name, values] of headers) {
+      if (this.names.roleOfHeader(name) !== 'secret') continue;
+      for (const value of values) {
+        if (name.endsWith('cookie'))
+          this.learnCookies(name === 'cookie' ? value.split(';') : value.split(';', 1));
+        else this.learnCredential(fromHeaderValue(value).replace(/^\w+ /, ''));
+      }
+    }
+  }
+
+  learnQuery(query: string): void {
+    for (const { name, value } of parseQuery(query))
+      if (this.names.isSecretParameter(name, value)) this.learn(value);
+  }
+
+  learnJson(value: Json): void {
+    this.visit(value, 'none', (leaf, isSecret) => {
+      if (isSecret) this.learn(asText(leaf) ?? '');
+      return leaf;
+    });
+  }
+
+  /** Returns the value itself when it held no secret. */
+  removeFromJson(value: Json): Json {
+    const remove = (leaf: Json, isSecret: boolean): Json => {
+      const opened = open(leaf);
+      if (isSecret) return this.replace(opened);
+      if (typeof opened !== 'string') return this.isKnown(asText(opened) ?? '') ? this.replace(opened) : leaf;
+      const cleaned = this.removeFromValue(opened);
+      return cleaned === opened ? leaf : cleaned;
+    };
+    return this.visit(value, 'none', remove, (key) => this.removeFromText(key));
+  }
+
+  removeFromQuery(query: string): string {
+    const cleaned = parseQuery(query).map(({ name, value, raw }) => {
+      const kept = this.names.isSecretParameter(name, value)
+        ? this.replace(value)
+        : this.removeFromValue(value);
+      return kept === value
+        ? this.removeFromText(raw)
+        : `${raw.slice(0, raw.indexOf('='))}=${percentEncode(kept)}`;
+    });
+    return cleaned.join('&');
+  }
+
+  /** For a text that stands alone, where even a short secret is known by being all of it. */
+  removeFromValue(value: string): string {
+    return this.isKnown(value) ? this.replace(value) : this.removeFromText(value);
+  }
+
+  removeFromText(text: string): string {
+    if (text.length < MIN_SEARCHED_LENGTH) return text;
+    for (const secret of this.searched) {
+      if (text.includes(secret)) text = text.replaceAll(secret, () => this.replace(secret));
+    }
+    if (text.includes('=')) {
+      text = text.replace(PARAMETER_IN_TEXT, (whole, mark: string, name: string, value: string) =>
+        this.names.isSecretParameter(unescape(name), value) ? `${mark}${name}=${this.replace(value)}` : whole,
+      );
+    }
+    if (text.includes('"')) {
+      text = text.replace(MEMBER_IN_TEXT, (whole, name: string, colon: string, value: string) => {
+        const secrecy = this.names.secrecyOfField(name);
+        const isSecret = secrecy === 'all' || (secrecy !== 'none' && value.startsWith('"'));
+        return isSecret ? `"${name}"${colon}"${this.replace(value.replace(/^"|"$/g, ''))}"` : whole;
+      });
+    }
+    return text.replace(SECRET_FORMS, (secret) => this.replace(secret));
+  }
+
+  private isKnown(value: string): boolean {
+    return value.length >= MIN_MATCHED_LENGTH && this.matched.has(value);
+  }
+
+  private learn(value: string): void {
+    this.matched.add(value);
+    this.learnCredential(value);
+  }
+
+  /** Most cookies hold preferences, whose values may rightly stand in a body. */
+  private learnCookies(cookies: string[]): void {
+    for (const cookie of cookies) {
+      const mark = cookie.indexOf('=');
+      const value = cookie.slice(mark + 1).trim();
+      const isSecret = value.length >= 16 || this.names.isSecretParameter(cookie.slice(0, mark), value);
+      if (isSecret) this.learnCredential(value);
+    }
+  }
+
+  private visit(
+    value: Json,
+    secrecy: Secrecy,
+    onLeaf: (leaf: Json, isSecret: boolean) => Json,
+    onKey?: (key: string) => string,
+  ): Json {
+    const opened = open(value);
+    if (typeof opened === 'string') return onLeaf(value, secrecy !== 'none' && opened !== '');
+    if (opened instanceof JsonNumber) return onLeaf(value, secrecy === 'all');
+    const inherited = secrecy === 'direct' && !Array.isArray(opened) ? 'none' : secrecy;
+    const visited = mapChildren(value, (child, key) => {
+      if (typeof key === 'number') return this.visit(child, inherited, onLeaf, onKey);
+      // In `{ "name": "password", "value": … }` the name is data.
+      const members = key === 'value' ? asObject(value) : undefined;
+      const own = this.names.secrecyOfField(asText(members?.get('name') ?? members?.get('key')) ?? key);
+      // What kind of secret an object is, is no secret, and the word may stand elsewhere too.
+      if (own === 'none' && isKindOf(key, child)) return this.visit(child, 'none', onLeaf, onKey);
+      return this.visit(child, own === 'all' || inherited === 'none' ? own : inherited, onLeaf, onKey);
+    });
+    const members = onKey && asObject(visited);
+    if (!members) return visited;
+    // The members that a repeated key hides were not looked at, so their bytes may not stay.
+    if (visited instanceof RawJson && visited.hasRepeatedKey)
+      return this.visit(members, secrecy, onLeaf, onKey);
+    for (const key of members.keys()) {
+      if (onKey(key) !== key) return new Map([...members].map(([name, child]) => [onKey(name), child]));
+    }
+    return visited;
+  }
+}

@@ -1,0 +1,63 @@
+// What the name of a field says: which field of the request it repeats, and whether it is the id.
+import { wordsOf } from '../../../foundation/json/key-case.js';
+import { asText } from '../../../foundation/json/parse.js';
+import type { Json, JsonObject } from '../../../foundation/json/value.js';
+import { wordsSimilarity } from '../../../foundation/json/name-similarity.js';
+
+const MIN_SIMILARITY = 0.85;
+/** Likeness is tried for every field of the answer, and a request may have thousands. */
+const MAX_COMPARED = 100;
+const MAX_NAME_LENGTH = 100;
+
+export const squeeze = (name: string): string => wordsOf(name.slice(0, MAX_NAME_LENGTH)).join('');
+export const singular = (noun: string): string =>
+  noun.replace(/ies$/, 'y').replace(/(?<=ss|x|ch|sh)es$|(?<!s)s$/, '');
+
+/** The member of `source` that a field repeats. Those that `isTaken` go to fields of their own name. */
+export function reflect(
+  name: string,
+  source: JsonObject,
+  isTaken: (key: string) => boolean = () => false,
+): Json | undefined {
+  if (source.has(name)) return source.get(name);
+  const keys = [...source.keys()].slice(0, MAX_COMPARED);
+  const wanted = squeeze(name);
+  const respelled = keys.find((key) => squeeze(key) === wanted);
+  if (respelled !== undefined) return source.get(respelled);
+
+  const textOf = (pattern: RegExp) =>
+    asText(source.get(keys.find((key) => pattern.test(squeeze(key))) ?? ''));
+  if (/^(full|display)?name$/.test(wanted)) {
+    const parts = [
+      textOf(/^(first|given|f|fore)name$|^first$/),
+      textOf(/^(last|family|l|sur)name$|^last$/),
+    ].filter(Boolean);
+    const whole = textOf(/^(full)?name$/) ?? parts.join(' ');
+    if (whole) return whole;
+  }
+  const words = significantWords(name);
+  const [best] = keys
+    .filter((key) => !isTaken(key))
+    .map((key) => ({ key, similarity: wordsSimilarity(words, significantWords(key)) }))
+    .sort((a, b) => b.similarity - a.similarity);
+  return best && best.similarity >= MIN_SIMILARITY - Number.EPSILON ? source.get(best.key) : undefined;
+}
+
+/** `emailAddress` is an `email`, `phoneNumber` a `phone`, and `isActive` is `active`. */
+function significantWords(name: string): string[] {
+  const words = wordsOf(name.slice(0, MAX_NAME_LENGTH)).join(' ');
+  return words
+    .replace(/^is |(?<=mail) address$|(?<=phone|mobile) number$|(?<=zip|postal) code$/g, '')
+    .split(' ');
+}
+
+/** Which of `keys` holds the id of a `noun`. `parameter` is what the path calls that id. */
+export function idKeyAmong(keys: Iterable<string>, noun: string, parameter = 'id'): string | undefined {
+  const [thing, called] = [squeeze(noun), squeeze(parameter)];
+  const bare = called.startsWith(thing) ? called.slice(thing.length) : called;
+  const spellings = new Map([...keys].map((key) => [squeeze(key), key]));
+  return [called, bare, thing + called, 'id', `${thing}id`, 'uid', 'uuid']
+    .filter(Boolean)
+    .map((name) => spellings.get(name))
+    .find((key) => key !== undefined);
+}

@@ -1,0 +1,72 @@
+import type { Ajv, ErrorObject, KeywordDefinition, Options } from 'ajv';
+import { SqoinError, messageOf } from '../../foundation/util/errors.js';
+import { fromPlain, toPlain } from '../../foundation/json/convert.js';
+import { digest } from '../../foundation/json/digest.js';
+import { formatPath, type Json } from '../../foundation/json/value.js';
+import { compactJson } from '../../foundation/json/write.js';
+import { newValidator } from './validators.js';
+
+export interface Schema {
+  /** Changes when the schema's meaning may have, and not when it is merely laid out anew. */
+  readonly version: string;
+  readonly definition: Json;
+  /** What is wrong with a value, or undefined if it fits. */
+  violation(value: Json): string | undefined;
+}
+
+// Real schemas carry vendor keywords and formats, which are ignored. Validation stops at the first error,
+// since collecting all of them in a hostile body costs without bound.
+const OPTIONS: Options = { strict: false, logger: false, ownProperties: true, validateSchema: false };
+
+/** Ajv's own compares every pair of elements. */
+const UNIQUE_ITEMS: KeywordDefinition = {
+  keyword: 'uniqueItems',
+  type: 'array',
+  schemaType: 'boolean',
+  errors: false,
+  error: { message: 'must NOT have duplicate items' },
+  validate: (isUnique: boolean, items: unknown[]) =>
+    !isUnique ||
+    new Set(items.map((item) => compactJson(fromPlain(item), { sortKeys: true }))).size === items.length,
+};
+
+export function compileSchema(definition: Json): Schema {
+  const plain = toPlain(definition);
+  if (typeof plain !== 'boolean' && (typeof plain !== 'object' || plain === null || Array.isArray(plain))) {
+    throw new SqoinError('INVALID_SCHEMA', 'a JSON Schema is an object');
+  }
+  const { $schema: dialect, ...rest } = typeof plain === 'boolean' ? {} : (plain as Record<string, unknown>);
+  const schema = typeof plain === 'boolean' ? plain : rest;
+  const ajv = validatorFor(typeof dialect === 'string' ? dialect : '', compactJson(definition));
+  ajv.removeKeyword('uniqueItems').addKeyword(UNIQUE_ITEMS);
+  try {
+    if (!ajv.validateSchema(schema))
+      throw new Error(ajv.errorsText(ajv.errors?.slice(0, 1), { dataVar: '#' }));
+    const validate = ajv.compile(schema);
+    if ('$async' in validate) throw new Error('$async is not supported');
+    return {
+      version: digest(compactJson(definition, { sortKeys: true })),
+      definition,
+      violation: (value) => (validate(toPlain(value)) ? undefined : explain(validate.errors?.at(-1))),
+    };
+  } catch (cause) {
+    throw new SqoinError('INVALID_SCHEMA', `not a usable JSON Schema: ${messageOf(cause)}`, { cause });
+  }
+}
+
+function validatorFor(dialect: string, text: string): Ajv {
+  if (dialect.includes('2019-09')) return newValidator('2019', OPTIONS);
+  // With no `$schema`, only a list under `items` needs the older draft.
+  const isOlder = dialect === '' ? text.includes('"items":[') : !dialect.includes('2020-12');
+  return newValidator(isOlder ? '07' : '2020', OPTIONS);
+}
+
+function explain(error: ErrorObject | undefined): string {
+  const steps = (error?.instancePath ?? '').split('/').slice(1);
+  const path = steps.map((step) =>
+    /^\d+$/.test(step) ? Number(step) : step.replace(/~1/g, '/').replace(/~0/g, '~'),
+  );
+  const extra: unknown = error?.params.additionalProperty;
+  if (typeof extra === 'string') return `${formatPath([...path, extra])} is not allowed`;
+  return `${formatPath(path)} ${error?.message ?? 'is not valid'}`;
+}

@@ -1,0 +1,80 @@
+import type { Document } from '../../foundation/json/document.js';
+import { unknownKey } from '../../foundation/util/suggest.js';
+import { fromPlain } from '../../foundation/json/convert.js';
+import { asList, asObject, open } from '../../foundation/json/parse.js';
+import { describeKind, type Json } from '../../foundation/json/value.js';
+
+const TYPES = new Map<string, { type: string; format?: string }>([
+  ['string', { type: 'string' }],
+  ['integer', { type: 'integer' }],
+  ['number', { type: 'number' }],
+  ['boolean', { type: 'boolean' }],
+  ['date', { type: 'string', format: 'date' }],
+  // The ISO form lets the zone be left out, as a workbook does.
+  ['datetime', { type: 'string', format: 'iso-date-time' }],
+  ['array', { type: 'array' }],
+  ['object', { type: 'object' }],
+]);
+
+const ALIASES = new Map([
+  ['str', 'string'],
+  ['text', 'string'],
+  ['int', 'integer'],
+  ['float', 'number'],
+  ['decimal', 'number'],
+  ['bool', 'boolean'],
+  ['timestamp', 'datetime'],
+]);
+
+/** The JSON Schema that `{ name, columns: [{ name, type, required }] }` stands for. */
+export function expandShortForm(document: Document): Json {
+  checkKeys(document, ['name', 'description', 'columns']);
+  const count = asList(document.at('columns').value)?.length;
+  if (!count) throw document.at('columns').mistake('expected a list of columns, each with a name and a type');
+
+  const properties = new Map<string, unknown>();
+  const required: string[] = [];
+  for (let index = 0; index < count; index++) {
+    const column = document.at('columns', index);
+    checkKeys(column, ['name', 'type', 'required', 'description']);
+    const name = optionalText(column.at('name'));
+    if (!name) throw column.mistake('"name" is missing');
+    if (properties.has(name)) throw column.at('name').mistake(`an earlier column is also named "${name}"`);
+    const isRequired = open(column.at('required').value) ?? false;
+    if (typeof isRequired !== 'boolean') throw column.at('required').mistake('expected true or false');
+    const { type, format } = typeOf(column);
+    const description = optionalText(column.at('description'));
+    // An empty cell is null, which a column that is not required must allow.
+    properties.set(name, { type: isRequired ? type : [type, 'null'], format, description });
+    if (isRequired) required.push(name);
+  }
+  return fromPlain({
+    title: optionalText(document.at('name')),
+    description: optionalText(document.at('description')),
+    type: 'object',
+    properties,
+    required,
+    additionalProperties: false,
+  });
+}
+
+function typeOf(column: Document): { type: string; format?: string } {
+  const name = optionalText(column.at('type'))?.trim().toLowerCase();
+  if (name === undefined) throw column.mistake('"type" is missing');
+  const type = TYPES.get(ALIASES.get(name) ?? name);
+  if (!type) throw column.at('type').mistake(`expected one of ${[...TYPES.keys()].join(', ')}`);
+  return type;
+}
+
+function checkKeys(document: Document, known: readonly string[]): void {
+  const object = asObject(document.value);
+  if (!object) throw document.mistake(`expected an object, found ${describeKind(document.value)}`);
+  const unknown = [...object.keys()].find((key) => !known.includes(key));
+  if (unknown !== undefined) throw document.at(unknown).mistake(unknownKey(unknown, known));
+}
+
+function optionalText(document: Document): string | undefined {
+  const value = open(document.value);
+  if (value === null || typeof value === 'string') return value ?? undefined;
+  throw document.mistake(`expected a string, found ${describeKind(value)}`);
+}

@@ -1,0 +1,90 @@
+import { promisify } from 'node:util';
+import zlib from 'node:zlib';
+import { SqoinError, codeOf } from '../util/errors.js';
+import { headerItems, type HeaderMap } from './message.js';
+
+interface Codec {
+  decode(body: Buffer, options: { maxOutputLength: number }): Promise<Buffer>;
+  encode(body: Buffer): Promise<Buffer>;
+}
+
+// The asynchronous calls run on the thread pool, so a large body does not hold up other requests.
+const gzip = promisify(zlib.gzip);
+const deflate = promisify(zlib.deflate);
+const inflate = promisify(zlib.inflate);
+const inflateRaw = promisify(zlib.inflateRaw);
+const brotli = promisify(zlib.brotliCompress);
+const FAST = 3;
+
+const GZIP: Codec = { decode: promisify(zlib.gunzip), encode: (body) => gzip(body, { level: FAST }) };
+const CODECS = new Map<string, Codec>([
+  ['gzip', GZIP],
+  ['x-gzip', GZIP],
+  [
+    'deflate',
+    {
+      // Some servers leave out the zlib wrapper that the name calls for.
+      decode: (body, options) => (hasZlibWrapper(body) ? inflate : inflateRaw)(body, options),
+      encode: (body) => deflate(body, { level: FAST }),
+    },
+  ],
+  [
+    'br',
+    {
+      decode: promisify(zlib.brotliDecompress),
+      encode: (body) => brotli(body, { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: FAST } }),
+    },
+  ],
+]);
+const MAX_STACKED_CODINGS = 2;
+
+function hasZlibWrapper(body: Buffer): boolean {
+  return body.length > 1 && (body.readUInt8(0) & 0x0f) === 8 && body.readUInt16BE(0) % 31 === 0;
+}
+
+function codecsOf(headers: HeaderMap): Codec[] {
+  const names = headerItems(headers, 'content-encoding').filter((name) => name !== 'identity');
+  const codecs = names.flatMap((name) => CODECS.get(name) ?? []);
+  if (codecs.length < names.length || codecs.length > MAX_STACKED_CODINGS) {
+    throw new SqoinError('UNSUPPORTED_ENCODING', 'the content-encoding is not gzip, deflate or br');
+  }
+  return codecs;
+}
+
+export function bodyTooLarge(maxBytes: number, when = ''): SqoinError {
+  return new SqoinError('BODY_TOO_LARGE', `the body is larger than limits.maxBodyBytes (${maxBytes})${when}`);
+}
+
+/** Undoes `content-encoding`, and stops as soon as the result passes `maxBytes`. */
+export async function decodeBody(body: Buffer, headers: HeaderMap, maxBytes: number): Promise<Buffer> {
+  if (body.length === 0) return body;
+  for (const codec of codecsOf(headers).reverse()) {
+    try {
+      body = await codec.decode(body, { maxOutputLength: maxBytes });
+    } catch (cause) {
+      if (codeOf(cause) === 'ERR_BUFFER_TOO_LARGE')
+        throw new SqoinError(
+          'BODY_TOO_LARGE',
+          `once decompressed, the body is larger than limits.maxDecompressedBytes (${maxBytes})`,
+        );
+      throw new SqoinError('INVALID_ENCODING', 'the body is not what its content-encoding says', { cause });
+    }
+  }
+  return body;
+}
+
+/** Applies the `content-encoding` that the headers name. */
+export async function encodeBody(body: Buffer, headers: HeaderMap): Promise<Buffer> {
+  for (const codec of codecsOf(headers)) body = await codec.encode(body);
+  return body;
+}
+
+/** Narrows `accept-encoding` to what `decodeBody` can undo. */
+export function offerReadableEncodings(headers: HeaderMap): void {
+  const offered = headerItems(headers, 'accept-encoding');
+  const readable = offered.filter((item) => {
+    const name = item.replace(/\s*;.*/, '');
+    return name === 'identity' || CODECS.has(name);
+  });
+  if (readable.length < offered.length) headers.set('accept-encoding', [readable.join(', ') || 'identity']);
+}

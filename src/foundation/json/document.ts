@@ -1,0 +1,64 @@
+import { extname } from 'node:path';
+import { SqoinError } from '../util/errors.js';
+import { asList, asObject, parseJson } from './parse.js';
+import { JsonError } from './scan.js';
+import { formatPath, type Json, type JsonPath } from './value.js';
+import { readText } from './read-text.js';
+import { locateInYaml, parseYaml } from './yaml.js';
+
+/** A value from a JSON or YAML file that remembers where it stands, so that a mistake can name its line. */
+export class Document {
+  private constructor(
+    readonly file: string,
+    readonly value: Json,
+    private readonly text: string,
+    private readonly path: JsonPath,
+  ) {}
+
+  static read(file: string): Document {
+    return Document.parse(readText(file), file);
+  }
+
+  static parse(text: string, file: string): Document {
+    const isJson = extname(file).toLowerCase() === '.json';
+    return new Document(file, isJson ? parseJsonFile(text, file) : parseYaml(text, file), text, []);
+  }
+
+  /** The part at `path`; its value is null when there is none. */
+  at(...path: JsonPath): Document {
+    let value: Json | undefined = this.value;
+    for (const step of path) {
+      value = typeof step === 'number' ? asList(value)?.[step] : asObject(value)?.get(step);
+    }
+    return new Document(this.file, value ?? null, this.text, [...this.path, ...path]);
+  }
+
+  /** `file:line:column: key: problem` */
+  describe(problem: string): string {
+    const { line, col } = locateInYaml(this.text, this.path);
+    const key = this.path.length > 0 ? `${formatPath(this.path)}: ` : '';
+    return `${this.file}:${line}:${col}: ${key}${problem}`;
+  }
+
+  mistake(problem: string): SqoinError {
+    return new SqoinError('INVALID_CONFIG', this.describe(problem));
+  }
+
+  /** Runs a check that knows nothing of files, and gives its error this place. */
+  blame<T>(check: () => T): T {
+    try {
+      return check();
+    } catch (error) {
+      throw error instanceof SqoinError ? this.mistake(error.message) : error;
+    }
+  }
+}
+
+function parseJsonFile(text: string, file: string): Json {
+  try {
+    return parseJson(text, { eager: true });
+  } catch (error) {
+    if (!(error instanceof JsonError)) throw error;
+    throw new SqoinError('INVALID_CONFIG', `${file}:${error.line}:${error.column}: ${error.reason}`);
+  }
+}

@@ -1,0 +1,73 @@
+import { LineCounter, isMap, isNode, isScalar, isSeq, parseDocument, visit, type Node } from 'yaml';
+import { SqoinError, messageOf } from '../util/errors.js';
+import { DEFAULT_MAX_DEPTH } from './parse.js';
+import { JsonNumber, type Json, type JsonPath } from './value.js';
+
+const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+
+/** Parses one YAML document. Numbers keep their spelling, and anchors and `<<` merges are resolved. */
+export function parseYaml(text: string, file: string): Json {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(text, { lineCounter, merge: true, prettyErrors: false, intAsBigInt: true });
+  const mistake = (offset: number, problem: string): SqoinError => {
+    const { line, col } = lineCounter.linePos(offset);
+    return new SqoinError('INVALID_CONFIG', `${file}:${line}:${col}: ${problem}`);
+  };
+  const [error] = [...document.errors, ...document.warnings];
+  if (error) {
+    const problem = error.code === 'MULTIPLE_DOCS' ? 'a second YAML document starts here' : error.message;
+    const hint = /flow-(map|seq)-start/.test(problem) ? '; quote a value that has { or [ in it' : '';
+    throw mistake(error.pos[0], problem + hint);
+  }
+
+  visit(document, {
+    Scalar(role, node) {
+      const { value, source = '' } = node;
+      if (typeof value === 'symbol' || typeof value === 'string') return;
+      if (role === 'key') node.value = source;
+      else if (typeof value === 'number' && !Number.isFinite(value)) {
+        throw mistake(node.range?.[0] ?? 0, `${source} is not a JSON number`);
+      } else if (typeof value === 'number' || typeof value === 'bigint') {
+        node.value = new JsonNumber(JSON_NUMBER.test(source) ? source : String(value));
+      }
+    },
+  });
+  try {
+    const value: unknown = document.toJS({ mapAsMap: true });
+    return checked(value, DEFAULT_MAX_DEPTH);
+  } catch (cause) {
+    throw new SqoinError('INVALID_CONFIG', `${file}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** YAML can say more than JSON: keys that are lists, binary tags, anchors that contain themselves. */
+function checked(value: unknown, depthLeft: number): Json {
+  if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
+  if (value instanceof JsonNumber) return value;
+  if (depthLeft === 0) throw new Error(`nested deeper than ${DEFAULT_MAX_DEPTH} levels`);
+  if (Array.isArray(value)) return value.map((item) => checked(item, depthLeft - 1));
+  if (!(value instanceof Map)) throw new Error('a tagged value has no JSON form');
+  const members = [...(value as Map<unknown, unknown>)].map(([key, child]): [string, Json] => {
+    if (typeof key !== 'string') throw new Error('a key is not text; quote values that start with { or [');
+    return [key, checked(child, depthLeft - 1)];
+  });
+  return new Map(members);
+}
+
+/** Where `path`, or as much of it as exists, starts. JSON is YAML, so this serves both. */
+export function locateInYaml(text: string, path: JsonPath): { line: number; col: number } {
+  const lineCounter = new LineCounter();
+  let node: unknown = parseDocument(text, { lineCounter }).contents;
+  let found: Node | undefined = isNode(node) ? node : undefined;
+  for (const step of path) {
+    if (isMap(node)) {
+      const pair = node.items.find(({ key }) => isScalar(key) && String(key.value) === step);
+      if (isNode(pair?.key)) found = pair.key;
+      node = pair?.value;
+    } else if (isSeq(node) && typeof step === 'number') {
+      node = node.items[step];
+      if (isNode(node)) found = node;
+    } else break;
+  }
+  return lineCounter.linePos(found?.range?.[0] ?? 0);
+}

@@ -1,0 +1,190 @@
+import { randomUUID } from 'node:crypto';
+import { mkdirSync } from 'node:fs';
+import { setImmediate as yieldToRequests } from 'node:timers/promises';
+import { open, type Database, type RootDatabase } from 'lmdb';
+import { SqoinError, messageOf } from '../../util/errors.js';
+import {
+  STORE_FORMAT,
+  type Collection,
+  type Lease,
+  type Queue,
+  type Retention,
+  type Store,
+  type Table,
+  type Traits,
+} from '../store.js';
+import { EmbeddedCollection } from './collection.js';
+import { breakSeal, seal } from './damage.js';
+import { EmbeddedQueue } from './queue.js';
+import { EmbeddedTable } from './table.js';
+import { Writer } from './writer.js';
+
+interface Stored {
+  value: string;
+  expiresAt?: number;
+}
+
+const OPTIONS = {
+  noSubdir: false,
+  maxDbs: 64,
+  // The promise of a batch for each turn is out of reach, and would end the process when its commit fails.
+  eventTurnBatching: false,
+  // Address space only. It grows by itself, but each map that it outgrows stays, and counts as memory again.
+  mapSize: 2 ** 30,
+};
+const SWEEP_MS = 60_000;
+const SWEPT_AT_ONCE = 100;
+const NOTICE_POLL_MS = 50;
+
+/** The store in a folder, on LMDB. Several processes on one machine may share it. */
+export class EmbeddedStore implements Store {
+  readonly queue: Queue;
+  private readonly documents: Database<Stored, string>;
+  private readonly rows: Database<string, string>;
+  private readonly writer: Writer;
+  private readonly timers = new Set<NodeJS.Timeout>();
+
+  private constructor(
+    private readonly root: RootDatabase,
+    private readonly folder: string,
+  ) {
+    this.writer = new Writer(root);
+    this.documents = root.openDB('documents', { encoding: 'json' });
+    this.rows = root.openDB('tables', { encoding: 'string' });
+    this.queue = new EmbeddedQueue(root, this.writer);
+    // A failed sweep is made up for by the next one.
+    this.timers.add(setInterval(() => void this.sweep().catch(() => undefined), SWEEP_MS).unref());
+  }
+
+  static async open(folder: string): Promise<EmbeddedStore> {
+    let store: EmbeddedStore;
+    try {
+      mkdirSync(folder, { recursive: true, mode: 0o700 });
+      store = new EmbeddedStore(open({ path: folder, ...OPTIONS }), folder);
+      breakSeal(folder);
+    } catch (cause) {
+      throw new SqoinError('STORE_UNAVAILABLE', `cannot open the store in ${folder}: ${messageOf(cause)}`, {
+        cause,
+      });
+    }
+    const format = await store.putIfAbsent('format', String(STORE_FORMAT));
+    if (format === String(STORE_FORMAT)) return store;
+    await store.close();
+    throw new SqoinError(
+      'STORE_UNAVAILABLE',
+      `the store in ${folder} has format ${format}, and this release reads format ${STORE_FORMAT}; upgrade Sqoin`,
+    );
+  }
+
+  get(key: string): Promise<string | undefined> {
+    // Another process may have written since this one last read.
+    this.root.resetReadTxn();
+    return Promise.resolve(this.live(key)?.value);
+  }
+
+  async put(key: string, value: string, ttlMs?: number): Promise<void> {
+    const expiresAt = ttlMs === undefined ? undefined : Date.now() + ttlMs;
+    await this.writer.transaction(() => this.documents.putSync(key, { value, expiresAt }));
+  }
+
+  async putIfAbsent(key: string, value: string): Promise<string> {
+    // What is there can be had even from a disk that is full.
+    return (
+      (await this.get(key)) ??
+      this.writer.transaction(() => {
+        const existing = this.live(key);
+        if (!existing) this.documents.putSync(key, { value });
+        return existing?.value ?? value;
+      })
+    );
+  }
+
+  add(key: string, amount: number, ttlMs: number): Promise<number> {
+    return this.writer.transaction(() => {
+      const { value, expiresAt } = this.live(key) ?? { value: '0', expiresAt: Date.now() + ttlMs };
+      const sum = Number(value) + amount;
+      this.documents.putSync(key, { value: String(sum), expiresAt });
+      return sum;
+    });
+  }
+
+  async lease(name: string, ttlMs: number): Promise<Lease | undefined> {
+    const key = `lease:${name}`;
+    const holder = randomUUID();
+    const holdIf = (expected: string | undefined) =>
+      this.writer.transaction(() => {
+        if (this.live(key)?.value !== expected) return false;
+        this.documents.putSync(key, { value: holder, expiresAt: Date.now() + ttlMs });
+        return true;
+      });
+    if (!(await holdIf(undefined))) return undefined;
+    return {
+      renew: () => holdIf(holder),
+      release: () =>
+        this.writer.transaction(() => {
+          if (this.live(key)?.value === holder) this.documents.removeSync(key);
+        }),
+    };
+  }
+
+  collection(name: string, retention: Retention): Collection {
+    return new EmbeddedCollection(this.root, this.writer, name, retention);
+  }
+
+  table(name: string): Table {
+    return new EmbeddedTable(this.root, this.rows, this.writer, name);
+  }
+
+  notify(topic: string): Promise<void> {
+    return this.put(`notice:${topic}`, randomUUID());
+  }
+
+  watch(topic: string, listener: () => void): () => void {
+    const latest = () => this.live(`notice:${topic}`)?.value;
+    let seen = latest();
+    const timer = setInterval(() => {
+      const notice = latest();
+      if (notice === seen) return;
+      seen = notice;
+      listener();
+    }, NOTICE_POLL_MS).unref();
+    this.timers.add(timer);
+    return () => {
+      clearInterval(timer);
+      this.timers.delete(timer);
+    };
+  }
+
+  async check(): Promise<void> {
+    await this.get('format');
+  }
+
+  traits(): Promise<Traits> {
+    return Promise.resolve({ isShared: false, searchesInServer: false, isDurable: true, mayEvict: false });
+  }
+
+  async close(): Promise<void> {
+    for (const timer of this.timers) clearInterval(timer);
+    this.timers.clear();
+    if (await this.writer.close()) seal(this.folder);
+  }
+
+  private live(key: string): Stored | undefined {
+    const stored = this.documents.get(key);
+    return stored && (stored.expiresAt ?? Infinity) > Date.now() ? stored : undefined;
+  }
+
+  private async sweep(): Promise<void> {
+    for (let start: string | undefined; this.timers.size > 0;) {
+      const keys = [...this.documents.getKeys({ start, exclusiveStart: true, limit: SWEPT_AT_ONCE })];
+      const expired = keys.filter((key) => !this.live(key));
+      if (expired.length > 0)
+        await this.writer.transaction(() => {
+          for (const key of expired) if (!this.live(key)) this.documents.removeSync(key);
+        });
+      start = keys.at(-1);
+      if (start === undefined) return;
+      await yieldToRequests();
+    }
+  }
+}

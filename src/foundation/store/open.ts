@@ -1,0 +1,35 @@
+import { SqoinError } from '../util/errors.js';
+import type { Log } from '../telemetry/log.js';
+import { discard, findDamage } from './embedded/damage.js';
+import type { Store } from './store.js';
+
+export const isRedisUrl = (location: string): boolean => /^rediss?(\+sentinel)?:\/\//i.test(location);
+
+/** What becomes of a damaged folder. `ignore` is for a process whose parent has just looked. */
+export type OnDamage = 'refuse' | 'discard' | 'ignore';
+
+/** Opens a folder, or an application's part of a Redis. Only the code of the store in use is loaded. */
+export async function openStore(
+  location: string,
+  log: Log,
+  application?: string,
+  onDamage: OnDamage = 'refuse',
+): Promise<Store> {
+  if (isRedisUrl(location))
+    return (await import('./redis/store.js')).RedisStore.connect(location, log, application);
+  const [{ EmbeddedStore }, damage] = await Promise.all([
+    import('./embedded/store.js'),
+    onDamage === 'ignore' ? undefined : findDamage(location),
+  ]);
+  if (damage !== undefined && onDamage === 'refuse') {
+    throw new SqoinError(
+      'STORE_DAMAGED',
+      `the store in ${location} is damaged: ${damage}. Restore the folder from a backup, or move it away to start empty, which gives up any writes that are queued in it`,
+    );
+  }
+  if (damage !== undefined) {
+    log.error({ damage }, 'The store was damaged. It was not meant to last, so it starts empty');
+    discard(location);
+  }
+  return EmbeddedStore.open(location);
+}

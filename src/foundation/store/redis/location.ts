@@ -1,0 +1,53 @@
+import { unescape } from 'node:querystring';
+import { SqoinError } from '../../util/errors.js';
+import { parseAddress, type TcpAddress } from '../../http/address.js';
+
+export interface Sentinels {
+  addresses: TcpAddress[];
+  masterName: string;
+  password: string | undefined;
+}
+
+/** Where Redis is, or who knows that. */
+export interface Location {
+  place: TcpAddress | Sentinels;
+  isTls: boolean;
+  username: string | undefined;
+  password: string | undefined;
+  database: number;
+}
+
+const FORMS =
+  'redis://[user:password@]host[:port][/database] or redis+sentinel://[user:password@]host[:port],…/master[/database]';
+const PARTS =
+  /^redis(?<tls>s?)(?<sentinel>\+sentinel)?:\/\/(?:(?<username>[^:/]*)(?::(?<password>[^/]*))?@)?(?<hosts>[^/?#@]*)(?<path>[^?#]*)(?<query>\?[^#]*)?$/i;
+
+export function parseLocation(url: string): Location {
+  const { tls, sentinel, username, password, hosts = '', path = '', query } = PARTS.exec(url)?.groups ?? {};
+  const [, masterName = '', database] =
+    (sentinel ? /^\/([^/]+)(?:\/(\d*))?$/ : /^()(?:\/(\d*))?$/).exec(path) ?? [];
+  const addresses = hosts.split(',').map((host) => addressOf(host, sentinel ? 26_379 : 6379));
+  const [first, ...more] = addresses;
+  const fitsPath = sentinel ? masterName !== '' : /^\/?\d*$/.test(path) && more.length === 0;
+  if (tls === undefined || !fitsPath || !first || !addresses.every((address) => address !== undefined)) {
+    // The URL is left out, since it may hold a password.
+    throw new SqoinError('INVALID_CONFIG', `store: expected ${FORMS}`);
+  }
+  const sentinelPassword = /[?&]sentinelPassword=([^&]*)/.exec(query ?? '')?.[1];
+  return {
+    place: sentinel
+      ? { addresses, masterName: unescape(masterName), password: decoded(sentinelPassword) }
+      : first,
+    isTls: tls !== '',
+    username: decoded(username),
+    password: decoded(password),
+    database: Number(database ?? 0),
+  };
+}
+
+const decoded = (text: string | undefined): string | undefined => (text ? unescape(text) : undefined);
+
+function addressOf(host: string, defaultPort: number): TcpAddress | undefined {
+  const address = parseAddress(/:\d+$/.test(host) ? host : `${host || 'localhost'}:${defaultPort}`);
+  return address && 'host' in address ? address : undefined;
+}

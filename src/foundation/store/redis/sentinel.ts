@@ -1,0 +1,72 @@
+import { isDeepStrictEqual } from 'node:util';
+import { createClient } from 'redis';
+import { withDeadline } from '../../util/deadline.js';
+import { messageOf } from '../../util/errors.js';
+import type { TcpAddress } from '../../http/address.js';
+import type { Sentinels } from './location.js';
+
+const REPLY_MS = 1000;
+
+/** A client's socket that is not opened again: the next Redis may be somewhere else. */
+export function socketTo(address: TcpAddress, isTls: boolean) {
+  const socket = { ...address, reconnectStrategy: false as const };
+  return isTls ? { ...socket, tls: true as const } : socket;
+}
+
+/** What one Sentinel knows of the master. */
+async function ask(address: TcpAddress, { masterName, password }: Sentinels, isTls: boolean) {
+  const client = createClient({ RESP: 2, password, socket: socketTo(address, isTls) });
+  client.on('error', () => undefined);
+  try {
+    const late = () => new Error(`no reply within ${REPLY_MS} ms`);
+    const flat = await withDeadline(REPLY_MS, late, async () => {
+      await client.connect();
+      return client.sendCommand<string[]>(['SENTINEL', 'MASTER', masterName]);
+    });
+    const field = (name: string) => flat[flat.indexOf(name) + 1] ?? '';
+    const master = { host: field('ip'), port: Number(field('port')) };
+    return { master, isFailingOver: field('flags').includes('failover_in_progress') };
+  } finally {
+    if (client.isOpen) client.destroy();
+  }
+}
+
+/** Asks one Sentinel after another, starting at `offset`, so that one with old news does not always speak first. */
+export async function findMaster(sentinels: Sentinels, isTls: boolean, offset: number): Promise<TcpAddress> {
+  const { addresses, masterName } = sentinels;
+  const start = offset % addresses.length;
+  let reason = '';
+  for (const address of [...addresses.slice(start), ...addresses.slice(0, start)]) {
+    try {
+      return (await ask(address, sentinels, isTls)).master;
+    } catch (error) {
+      reason = messageOf(error);
+    }
+  }
+  throw new Error(`no Sentinel names the master ${masterName}: ${reason}`);
+}
+
+/** One that has not answered is passed over for a while, or every write would wait for it. */
+const SILENT_MS = 10_000;
+const silentUntil = new WeakMap<TcpAddress, number>();
+
+/**
+ * In a planned failover the old master goes on taking writes that will be lost, and only one Sentinel knows.
+ * Without a majority, this side may be cut off from those who have chosen another master.
+ */
+export async function isStillMaster(
+  address: TcpAddress,
+  sentinels: Sentinels,
+  isTls: boolean,
+): Promise<boolean> {
+  const isMajority = ({ length }: readonly unknown[]) => length > sentinels.addresses.length / 2;
+  const heard = sentinels.addresses.filter((one) => (silentUntil.get(one) ?? 0) < Date.now());
+  const asked = (isMajority(heard) ? heard : sentinels.addresses).map((one) =>
+    ask(one, sentinels, isTls).catch(() => void silentUntil.set(one, Date.now() + SILENT_MS)),
+  );
+  const replies = (await Promise.all(asked)).filter((reply) => reply !== undefined);
+  return (
+    isMajority(replies) &&
+    replies.every(({ master, isFailingOver }) => !isFailingOver && isDeepStrictEqual(master, address))
+  );
+}
