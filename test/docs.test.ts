@@ -1,6 +1,7 @@
-// The manual's examples run, and it names all that there is.
-import { readFileSync, readdirSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+// Checks the manual against the code: its examples load, it names every setting, and its links resolve.
+import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { Config } from '../src/foundation/config/config.js';
 import { settingsSchema } from '../src/foundation/config/settings.js';
@@ -12,13 +13,15 @@ import { loadMapping } from '../src/engines/mapping/load.js';
 import { STEPS } from '../src/engines/mapping/steps/index.js';
 import { createInjectorMetrics, createMetrics } from '../src/foundation/telemetry/metrics.js';
 
-const read = (file) => readFileSync(new URL(`../${file}`, import.meta.url), 'utf8');
-const pages = [
-  'README.md',
-  ...readdirSync(new URL('../docs', import.meta.url))
-    .filter((file) => file.endsWith('.md'))
-    .map((file) => `docs/${file}`),
-];
+const ROOT = fileURLToPath(new URL('..', import.meta.url));
+const exists = (file) => existsSync(join(ROOT, file));
+const read = (file) => readFileSync(join(ROOT, file), 'utf8');
+const filesUnder = (folder) =>
+  readdirSync(join(ROOT, folder), { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .map((entry) => relative(ROOT, join(entry.parentPath, entry.name)));
+const docsPages = filesUnder('docs').filter((file) => file.endsWith('.md'));
+const pages = ['README.md', 'CONTRIBUTING.md', 'proto/README.md', ...docsPages].filter(exists);
 const manual = pages.map(read).join('\n');
 const blocks = (text, language) =>
   [...text.matchAll(new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``, 'g'))].map(([, code]) => code);
@@ -32,7 +35,7 @@ test.each(blocks(manual, 'yaml').filter((code) => /^routes:/m.test(code)))(
 );
 
 test('the example mapping gives the output shown', () => {
-  const page = read('docs/mappings.md');
+  const page = read('docs/reference/mappings.md');
   const [input, output] = blocks(page, 'json').map((code) => parseJson(code));
   const mapping = loadMapping(Document.parse(blocks(page, 'yaml')[0], 'example.yaml'));
   expect(compactJson(mapping.apply(input).body)).toBe(compactJson(output));
@@ -51,19 +54,39 @@ test('every setting, step and metric is in the manual', () => {
   expect([settings.length > 50, missing]).toEqual([true, []]);
 });
 
+/** The anchors that GitHub gives to the headings of a page. */
+const anchorsOf = (text) =>
+  [...text.replace(/```[^]*?```/g, '').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+const resolves = (file, anchor) =>
+  exists(file) && (anchor === undefined || anchorsOf(read(file)).includes(anchor));
+
 test('every link leads to a file, and to a heading in it', () => {
-  const anchorsOf = (text) =>
-    [...text.matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\w -]/g, '')
-        .replaceAll(' ', '-'),
-    );
   const broken = pages.flatMap((page) =>
-    [...read(page).matchAll(/\]\((?!http)([^)#]*)(?:#([^)]*))?\)/g)].flatMap(([link, file, anchor]) => {
-      const text = read(file ? join(dirname(page), file) : page);
-      return anchor === undefined || anchorsOf(text).includes(anchor) ? [] : [`${page}: ${link}`];
-    }),
+    [...read(page).matchAll(/\]\((?!http)([^)#]*)(?:#([^)]*))?\)/g)]
+      .filter(([, file, anchor]) => !resolves(file ? join(dirname(page), file) : page, anchor))
+      .map(([link]) => `${page}: ${link}`),
   );
   expect(broken).toEqual([]);
+});
+
+test('every page that the source, the chart or the deployment files name exists', () => {
+  const broken = ['src', 'charts', 'deploy']
+    .flatMap(filesUnder)
+    .flatMap((source) =>
+      [...read(source).matchAll(/(?<![\w/])(docs\/[\w/-]+\.md)(?:#([\w-]+))?/g)]
+        .filter(([, file, anchor]) => !resolves(file, anchor))
+        .map(([path]) => `${source}: ${path}`),
+    );
+  expect(broken).toEqual([]);
+});
+
+test('the index lists every page', () => {
+  const index = read('docs/README.md');
+  const unlisted = docsPages.filter((page) => !index.includes(`](${relative('docs', page)})`));
+  expect(unlisted).toEqual(['docs/README.md']);
 });
