@@ -1,0 +1,148 @@
+import { describe, expect, test } from 'vitest';
+import { call } from '../../harness/client.js';
+import {
+  helm,
+  objectsIn,
+  podOf,
+  readProject,
+  readyLineOf,
+  render,
+  startContainer,
+  validate,
+} from '../../harness/cluster.js';
+import { startRedis } from '../../harness/redis.js';
+import { tools } from '../../harness/process.js';
+
+const everything = {
+  namespaces: ['shop'],
+  image: { repository: 'example.test/sqoin', tag: '1', pullSecrets: ['pull'] },
+  config: { routes: [{ name: 'users', response: { mapping: 'users.json' } }] },
+  files: { 'users.json': { fields: [] }, 'as-text.yaml': 'fields: []' },
+  llm: { existingSecret: 'model' },
+  injector: {
+    certificate: { certManager: true },
+    nodeSelector: { pool: 'a' },
+    tolerations: [{ operator: 'Exists' }],
+  },
+  processor: { enabled: true, autoscaling: { enabled: true } },
+  registry: { enabled: true, settings: { access: { auditDays: 365 } } },
+  redis: { persistence: { storageClass: 'fast' } },
+  istio: { enabled: true, gateways: [{ namespace: 'istio-ingress', selector: { istio: 'ingress' } }] },
+  envoyGateway: { gateways: [{ name: 'edge', namespace: 'edge' }] },
+  monitoring: {
+    podMonitor: true,
+    serviceMonitor: true,
+    prometheusRule: true,
+    labels: { release: 'stack' },
+    runbookUrl: 'https://wiki.test/sqoin',
+  },
+};
+const VARIANTS = {
+  defaults: {},
+  everything,
+  'a processor alone, with a Redis and secrets of your own': {
+    injector: { enabled: false },
+    processor: { enabled: true },
+    secret: { create: false, existingSecret: 'keys' },
+    redis: { enabled: false, existingSecret: 'store' },
+    networkPolicy: { enabled: false },
+  },
+  'OpenShift on IPv6, with an issuer of your own': {
+    runAsUser: 0,
+    host: '::',
+    redis: { runAsUser: 0, persistence: { enabled: false } },
+    injector: { certificate: { certManager: true, issuerRef: { kind: 'ClusterIssuer', name: 'ca' } } },
+  },
+};
+
+describe.skipIf(!tools.helm || !tools.kubernetesValidate)('the chart', () => {
+  test('passes helm lint in each variant, and all that it renders is valid', async () => {
+    const rendered = [];
+    for (const values of Object.values(VARIANTS)) {
+      expect(await helm('lint', values)).toMatchObject({ code: 0 });
+      rendered.push(...(await render(values)).objects);
+    }
+    expect(new Set(rendered.map(({ kind }) => kind)).size).toBeGreaterThanOrEqual(19);
+    await validate([...rendered, ...objectsIn(readProject('deploy/kubernetes/sample.yaml'))]);
+  });
+
+  test('the validators do refuse a mistake', async () => {
+    await expect(
+      validate([{ apiVersion: 'v1', kind: 'Service', metadata: { name: 'a' }, spec: { prots: [] } }]),
+    ).rejects.toThrow('prots');
+    await expect(
+      validate([
+        {
+          apiVersion: 'networking.istio.io/v1alpha3',
+          kind: 'EnvoyFilter',
+          spec: { configPatches: [{ applyTo: 'X' }] },
+        },
+      ]),
+    ).rejects.toThrow('applyTo');
+  });
+
+  test.skipIf(!tools.redis)("runs the registry on Redis, with a token that is no sidecar's", async () => {
+    const [{ find }, redis] = [await render({ ...everything, llm: {} }), await startRedis()];
+    const local = (text) => text.replace(/^redis:.*/, redis.url).replace('0.0.0.0:9480', '0');
+    const { http } = await readyLineOf(
+      startContainer(podOf(find('Deployment', 'sqoin-registry')), 'registry', find, local),
+    );
+    const statusWith = async (secret) => {
+      const token = Buffer.from(find('Secret', secret, 'platform').data.SQOIN_ADMIN_TOKEN, 'base64');
+      return (await call(`http://${http}`, '/services', { headers: { authorization: `Bearer ${token}` } }))
+        .status;
+    };
+    expect([await statusWith('sqoin-registry'), await statusWith('sqoin')]).toEqual([200, 401]);
+    for (const user of [find('ConfigMap', 'sqoin-injector'), find('Deployment', 'sqoin-processor')])
+      expect(JSON.stringify(user)).toContain('http://sqoin-registry.platform.svc.cluster.local:9480');
+  });
+
+  test('gives each namespace its own keys, and puts no secret anywhere but in a Secret', async () => {
+    const { objects, find } = await render(everything);
+    const [home, shop] = ['platform', 'shop'].map((namespace) => find('Secret', 'sqoin', namespace).data);
+    expect(Object.keys(shop).filter((key) => shop[key] === home[key])).toEqual(['SQOIN_STORE']);
+    const rest = JSON.stringify(objects.filter(({ kind }) => kind !== 'Secret'));
+    for (const value of Object.values(home))
+      expect(rest).not.toContain(Buffer.from(value, 'base64').toString());
+    expect(find('PrometheusRule').spec.groups[0].rules[0].annotations.runbook_url).toBe(
+      'https://wiki.test/sqoin#sqoindown',
+    );
+  });
+
+  test('selects only pods that it makes, by ports that they have', async () => {
+    const { objects } = await render(everything);
+    const pods = objects.flatMap(({ spec }) => spec?.template ?? []);
+    for (const { kind, spec } of objects.filter((one) =>
+      ['Service', 'NetworkPolicy', 'PodDisruptionBudget'].includes(one.kind),
+    )) {
+      const selector = spec.podSelector?.matchLabels ?? spec.selector.matchLabels ?? spec.selector;
+      const chosen = pods.filter(({ metadata }) =>
+        Object.entries(selector).every(([key, value]) => metadata.labels[key] === value),
+      );
+      const ports =
+        spec.ports?.map(({ targetPort }) => targetPort) ??
+        spec.ingress?.flatMap((rule) => rule.ports.map(({ port }) => port)) ??
+        [];
+      expect([kind, chosen.length]).toEqual([kind, 1]);
+      expect(chosen[0].spec.containers[0].ports.map(({ name }) => name)).toEqual(
+        expect.arrayContaining(ports),
+      );
+    }
+  });
+
+  test.each([
+    [{ procesor: {} }, 'procesor'],
+    [{ runAsUser: 1337 }, 'runAsUser'],
+    [{ envoyGateway: everything.envoyGateway }, 'processor.enabled=true'],
+    [{ redis: { existingSecret: 'mine' } }, 'redis.enabled=false'],
+    [{ registry: { enabled: true }, redis: { enabled: false } }, 'the registry needs a Redis'],
+    [{ secret: { create: false } }, 'REDIS_PASSWORD'],
+    [{ config: { store: 'redis://:pass@host' } }, 'redis.existingSecret'],
+    [
+      { processor: { enabled: true }, config: { routes: [{ name: 'orders', offline: 'queue' }] } },
+      'replayUrl',
+    ],
+  ])('refuses %j', async (values, cause) => {
+    expect(await helm('template', values)).toMatchObject({ code: 1, stderr: expect.stringContaining(cause) });
+  });
+});

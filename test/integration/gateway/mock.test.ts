@@ -1,0 +1,91 @@
+// Dummy mode through a real Envoy. What the answers hold is tested in test/unit/data-plane/mock.
+import { describe, expect, test } from 'vitest';
+import { tempFolder } from '../../harness/cleanup.js';
+import { tools } from '../../harness/process.js';
+import { startRedis } from '../../harness/redis.js';
+import { bearer } from '../../harness/school.js';
+import { sqoin, startProxy } from '../../harness/sqoin.js';
+import { startUpstream } from '../../harness/upstream.js';
+
+const user = {
+  type: 'object',
+  required: ['id', 'fullName'],
+  properties: { id: { type: 'integer' }, fullName: { type: 'string' } },
+};
+const gives = (status) => ({
+  responses: { [status]: { description: '', content: { 'application/json': { schema: user } } } },
+});
+const spec = {
+  openapi: '3.0.3',
+  info: { title: '', version: '1' },
+  paths: {
+    '/users': { post: gives(201) },
+    '/users/{id}': { get: gives(200), delete: { responses: { 204: { description: '' } } } },
+  },
+};
+const ada = { firstName: 'Ada', lastName: 'King' };
+
+describe.skipIf(!tools.envoy)('dummy mode', () => {
+  test.for(['embedded', 'Redis'])(
+    'answers for everything with no upstream, with its state in the %s store',
+    async (kind, { skip }) => {
+      skip(kind === 'Redis' && !tools.redis);
+      const config = kind === 'Redis' ? { store: (await startRedis()).url } : {};
+      const proxy = await startProxy(undefined, {
+        config,
+        args: ['--dummy', '--spec', `${tempFolder({ 'spec.json': spec })}/spec.json`],
+      });
+      const made = await proxy.call('/users', { json: ada, headers: bearer('ada'), chunked: true });
+      expect([made.status, made.mode, made.json.fullName]).toEqual([201, 'dummy', 'Ada King']);
+      const call = (name, method) => proxy.call(`/users/${made.json.id}`, { method, headers: bearer(name) });
+      expect((await call('ada')).json).toEqual(made.json);
+      expect((await call('bob')).json.fullName).not.toBe('Ada King');
+      expect(await call('ada', 'HEAD')).toMatchObject({ status: 200, text: '' });
+      expect([(await call('ada', 'DELETE')).status, (await call('ada')).status]).toEqual([204, 404]);
+      expect([
+        (await proxy.call('/users', { json: '{"a":' })).status,
+        (await proxy.call('/else')).status,
+      ]).toEqual([400, 404]);
+      expect((await proxy.api('/status')).json.status).toBe('dummy');
+      expect(
+        (await proxy.api('/translate', { json: { context: { path: '/users' }, payload: ada } })).json,
+      ).toMatchObject({
+        context: { dummyMode: true, offlineMode: false },
+        payload: { fullName: 'Ada King' },
+      });
+    },
+  );
+
+  test('answers for one route, and flags bodies if asked', async () => {
+    const upstream = await startUpstream(() => ({ json: { real: true } }));
+    const request = {
+      consumerSchema: { type: 'object', required: ['firstName'] },
+      mapping: { fields: [], others: 'keep' },
+    };
+    const routes = [
+      {
+        name: 'users',
+        match: { path: '/users' },
+        mode: 'dummy',
+        request,
+        response: { consumerSchema: user },
+      },
+    ];
+    const proxy = await startProxy(upstream, { config: { routes, flagBody: true } });
+    expect((await proxy.call('/users', { json: ada })).json).toMatchObject({
+      fullName: 'Ada King',
+      dummyMode: true,
+    });
+    expect((await proxy.call('/users', { json: {} })).status).toBe(422);
+    expect([(await proxy.call('/other')).json, upstream.requests.length]).toEqual([{ real: true }, 1]);
+    await upstream.stop();
+    expect((await proxy.call('/other')).json).toEqual({ real: true, offlineMode: true });
+  });
+});
+
+test('a proxy needs an upstream or --dummy', async () => {
+  expect(await sqoin(['proxy', '--port', '0'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('--dummy'),
+  });
+});

@@ -1,0 +1,74 @@
+// Recorded traffic of real APIs, played through Envoy against a local upstream. The real hosts are never contacted.
+import { readFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { tools } from '../../harness/process.js';
+import { sharedData } from '../../harness/shared-data.js';
+import { startProxy } from '../../harness/sqoin.js';
+import { startUpstream } from '../../harness/upstream.js';
+
+const headersOf = ({ headers }) =>
+  Object.fromEntries(headers.map(({ name, value }) => [name.toLowerCase(), value]));
+const targetOf = ({ url }) => url.replace(/^https?:\/\/[^/]+/, '');
+
+describe.skipIf(!tools.envoy).each(['github', 'stripe'])('%s.har', (name) => {
+  const file = sharedData(`traffic/${name}.har`);
+
+  test.skipIf(!file)(
+    'every body arrives byte for byte, and every GET is answered during an outage',
+    async () => {
+      const { entries } = JSON.parse(readFileSync(file, 'utf8')).log;
+      const upstream = await startUpstream();
+      const proxy = await startProxy(upstream);
+      const send = (request) =>
+        proxy.call(targetOf(request), {
+          method: request.method,
+          headers: headersOf(request),
+          body: request.postData?.text,
+        });
+
+      const lastGets = new Map();
+      for (const [index, { request, response }] of entries.entries()) {
+        const { status } = response;
+        const body = response.content.text ?? '';
+        const chunked = index % 5 === 0 && body !== '';
+        upstream.answer = () => ({ status, headers: headersOf(response), body, bare: true, chunked });
+        const live = await send(request);
+        expect([upstream.last.url, upstream.last.text]).toEqual([
+          targetOf(request),
+          request.postData?.text ?? '',
+        ]);
+        expect([live.status, live.mode, live.body.equals(Buffer.from(body))]).toEqual([status, 'live', true]);
+        if (request.method === 'GET') lastGets.set(targetOf(request), { status, body, index });
+      }
+
+      await upstream.stop();
+      const tally = { whole: 0, redacted: 0, afterWrite: 0 };
+      for (const { request } of entries.filter((entry) => entry.request.method === 'GET')) {
+        const answer = await send(request);
+        const last = lastGets.get(targetOf(request));
+        expect(answer.mode, request.url).toMatch(/^(cached|predicted)$/);
+        if (answer.mode === 'cached') {
+          expect([answer.status, answer.text], request.url).toEqual([last.status, last.body]);
+          tally.whole++;
+        } else if (answer.headers['x-sqoin-redacted']) {
+          expect([answer.status, answer.text], request.url).toEqual([
+            last.status,
+            expect.stringContaining('[REDACTED]'),
+          ]);
+          tally.redacted++;
+        } else {
+          const path = (of) => targetOf(of).split('?')[0];
+          const touches = (write) =>
+            path(request).startsWith(path(write.request)) ||
+            path(write.request).startsWith(path(request)) ||
+            write.response.content.text?.includes(path(request).split('/').at(-1));
+          const writes = entries.slice(last.index).filter((entry) => entry.request.method !== 'GET');
+          expect(writes.some(touches), request.url).toBe(true);
+          tally.afterWrite++;
+        }
+      }
+      console.info(`${name}.har: ${entries.length} exchanges; GETs answered:`, tally);
+      expect(tally.whole).toBeGreaterThan(tally.redacted + tally.afterWrite);
+    },
+  );
+});

@@ -1,0 +1,294 @@
+// What every store promises. `other` is a second replica on the same data.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { onceAcrossReplicas } from '../../../src/foundation/store/once.js';
+import { openStore } from '../../../src/foundation/store/open.js';
+import { createLog } from '../../../src/foundation/telemetry/log.js';
+import { atEnd, tempFolder } from '../../harness/cleanup.js';
+import { tools } from '../../harness/process.js';
+import { startRedis } from '../../harness/redis.js';
+
+const log = createLog('silent');
+const ROOMY = { maxAgeMs: 60_000, maxBytes: 1 << 30 };
+const ids = (entries) => entries.map((entry) => entry?.id);
+const pointing = (partition, ...numbers) => ({ partition, vector: Float32Array.from(numbers) });
+
+async function open(location) {
+  const store = await openStore(location, log);
+  atEnd(() => store.close());
+  return store;
+}
+
+describe.each([
+  ['embedded', true, () => tempFolder()],
+  ['Redis', tools.redis, async () => (await startRedis()).url],
+  ['Redis without search', tools.redis, async () => (await startRedis({ search: false })).url],
+  ['Redis, outside database 0', tools.redis, async () => `${(await startRedis()).url}/3`],
+])('%s', (_, isAvailable, locate) => {
+  const it = test.skipIf(!isAvailable);
+  let store, other;
+  beforeAll(async () => {
+    if (!isAvailable) return;
+    const location = await locate();
+    [store, other] = [await open(location), await open(location)];
+  });
+
+  it('changes a row only from the value that was expected', async () => {
+    const [table, same] = [store.table('rows'), other.table('rows')];
+    const winners = await Promise.all([table.swap('a', undefined, ''), same.swap('a', undefined, '')]);
+    expect(winners.filter(Boolean)).toHaveLength(1);
+    expect([await table.swap('a', 'stale', 'x'), await same.swap('a', '', 'é')]).toEqual([false, true]);
+    await table.swap('\0'.repeat(3000), undefined, 'odd');
+    await store.table('rows2').swap('a', undefined, 'apart');
+    expect((await table.list()).sort()).toEqual(['odd', 'é']);
+    expect([await table.swap('a', 'é', undefined), await same.get('a')]).toEqual([true, undefined]);
+  });
+
+  const CAPACITY = { maxItems: 100, maxBytes: 1000 };
+  const push = (id, lane, value = id, capacity = CAPACITY) => store.queue.push({ id, lane, value }, capacity);
+  const emptyQueue = async () => {
+    for (const lane of (await store.queue.lanes()).keys())
+      for (const id of await store.queue.ids(lane, 100)) await store.queue.remove(id);
+  };
+
+  it('queues in order, each id once, and within its capacity', async () => {
+    await emptyQueue();
+    const results = [
+      await push('z', 'a'),
+      await push('y', 'b', 'é'),
+      await push('x', 'a'),
+      await push('z', 'a', 'again'),
+    ];
+    expect(results).toEqual(['added', 'added', 'added', 'exists']);
+    expect(await push('w', 'a', 'w', { ...CAPACITY, maxItems: 3 })).toBe('full');
+    expect(await push('w', 'a', 'w', { ...CAPACITY, maxBytes: 4 })).toBe('full');
+    expect(await other.queue.ids('a', 9)).toEqual(['z', 'x']);
+    expect(await other.queue.get(['y', 'w'])).toEqual([{ id: 'y', lane: 'b', value: 'é' }, undefined]);
+
+    await other.queue.update({ id: 'z', lane: 'a', value: 'Z' });
+    expect(await store.queue.ids('a', 9)).toEqual(['z', 'x']);
+    await other.queue.update({ id: 'z', lane: 'b', value: 'Z' });
+    expect([
+      await store.queue.ids('b', 9),
+      await store.queue.remove('x'),
+      await store.queue.remove('x'),
+    ]).toEqual([['y', 'z'], true, false]);
+    expect(await store.queue.update({ id: 'x', lane: 'a', value: '' })).toBe(false);
+    expect(await store.queue.lanes()).toEqual(new Map([['b', 2]]));
+    expect(await push('w', 'a', 'w', { ...CAPACITY, maxBytes: 4 })).toBe('added');
+  });
+
+  it('gives the oldest item of a lane to one holder at a time', async () => {
+    await emptyQueue();
+    for (const id of ['1', '2', '3']) await push(id, 'a');
+    const first = await store.queue.claim('a', 60_000);
+    expect([first.item.id, await other.queue.claim('a', 60_000), await first.renew()]).toEqual([
+      '1',
+      undefined,
+      true,
+    ]);
+    await first.release();
+    const again = await other.queue.claim('a', 60_000);
+    expect([again.item.id, await first.renew()]).toEqual(['1', false]);
+    await first.release();
+    expect(await store.queue.claim('a', 60_000)).toBeUndefined();
+
+    await other.queue.remove('1');
+    const abandoned = await other.queue.claim('a', 100);
+    await expect.poll(async () => (await store.queue.claim('a', 100))?.item.id).toBe('2');
+    expect([await abandoned.renew(), await store.queue.claim('empty', 100)]).toEqual([false, undefined]);
+    await store.queue.update({ id: '2', lane: 'b', value: '' });
+    expect((await other.queue.claim('a', 100)).item.id).toBe('3');
+  });
+
+  it('keeps documents, until they expire', async () => {
+    await store.put('lasting', 'é "1"');
+    await store.put('brief', '2', 1000);
+    expect(await Promise.all(['lasting', 'brief', 'absent'].map((key) => other.get(key)))).toEqual([
+      'é "1"',
+      '2',
+      undefined,
+    ]);
+    await expect.poll(() => other.get('brief')).toBeUndefined();
+    expect(await other.get('lasting')).toBe('é "1"');
+  });
+
+  it('lets one of several writers win, and tells all of them which', async () => {
+    const winners = await Promise.all([store.putIfAbsent('once', 'a'), other.putIfAbsent('once', 'b')]);
+    expect(winners[0]).toBe(winners[1]);
+  });
+
+  it('counts without losing an addition, and starts anew after the life of the counter', async () => {
+    await Promise.all(Array.from({ length: 40 }, (_, n) => (n % 2 ? store : other).add('sum', 3, 60_000)));
+    expect(await store.add('sum', -20, 60_000)).toBe(100);
+    await store.add('brief-sum', 5, 50);
+    await expect.poll(() => store.add('brief-sum', 0, 50)).toBe(0);
+  });
+
+  it('gives a lease to one holder, until it is released or runs out', async () => {
+    const leases = await Promise.all([store.lease('job', 60_000), other.lease('job', 60_000)]);
+    const [held, ...more] = leases.filter(Boolean);
+    expect([more, await held.renew()]).toEqual([[], true]);
+    await held.release();
+
+    const lapsing = await store.lease('job', 50);
+    await expect.poll(() => other.lease('job', 60_000)).toBeDefined();
+    expect(await lapsing.renew()).toBe(false);
+    await lapsing.release();
+    expect(await store.lease('job', 60_000)).toBeUndefined();
+  });
+
+  it('carries notices to those who watch the topic', async () => {
+    const heard = new Set();
+    const stop = other.watch('news', () => heard.add('news'));
+    other.watch('sport', () => heard.add('sport'));
+    await expect.poll(() => store.notify('news').then(() => [...heard])).toEqual(['news']);
+    stop();
+    heard.clear();
+    await store.notify('news');
+    await expect.poll(() => store.notify('sport').then(() => [...heard])).toEqual(['sport']);
+  });
+
+  it('has one replica do a job, and another take over when that fails', async () => {
+    let runs = 0;
+    const job = async () => {
+      await sleep(100);
+      if (++runs === 1) throw new Error('the first try fails');
+      await store.put('result', `run ${runs}`);
+      return `run ${runs}`;
+    };
+    const all = [store, other, store, other].map((replica) =>
+      onceAcrossReplicas(replica, 'once', () => replica.get('result'), job),
+    );
+    const results = (await Promise.allSettled(all)).map(({ value }) => value).sort();
+    expect([results, runs]).toEqual([['run 2', 'run 2', 'run 2', undefined], 2]);
+  });
+
+  it('replaces an entry with a newer one only', async () => {
+    const entries = store.collection('replace', ROOMY);
+    const at = Date.now();
+    await entries.put([
+      { id: 'a', at: at - 5, value: 'old' },
+      { id: 'a', at, value: 'new' },
+    ]);
+    await entries.put([{ id: 'a', at: at - 1, value: 'late' }]);
+    expect(await other.collection('replace', ROOMY).get(['a', 'b'])).toEqual([
+      { id: 'a', at, value: 'new' },
+      undefined,
+    ]);
+    expect(await entries.page({ limit: 10 })).toHaveLength(1);
+  });
+
+  it('pages newest first, through entries of the same millisecond, within a range', async () => {
+    const entries = store.collection('pages', ROOMY);
+    const start = Date.now() - 1000;
+    await entries.put(
+      Array.from({ length: 9 }, (_, n) => ({ id: `e${n}`, at: start + Math.floor(n / 3), value: '' })),
+    );
+    const pages = [];
+    for (
+      let page = await entries.page({ limit: 4 });
+      page.length > 0;
+      page = await entries.page({ limit: 4, after: page.at(-1) })
+    ) {
+      pages.push(ids(page).join());
+    }
+    expect(pages).toEqual(['e8,e7,e6,e5', 'e4,e3,e2,e1', 'e0']);
+    expect(ids(await entries.page({ from: start + 1, to: start + 1, limit: 9 }))).toEqual(['e5', 'e4', 'e3']);
+    expect(await entries.page({ to: -5000, limit: 9 })).toEqual([]);
+  });
+
+  it('drops the oldest when it passes its size, however many that takes', async () => {
+    const entries = store.collection('size', { ...ROOMY, maxBytes: 300_000 });
+    const start = Date.now() - 5000;
+    await entries.put(Array.from({ length: 1200 }, (_, n) => ({ id: `e${n}`, at: start + n, value: '' })));
+    expect(await entries.page({ limit: 2000 })).toHaveLength(1200);
+    for (let round = 0; round < 3; round++)
+      await entries.put([{ id: 'big', at: Date.now(), value: 'x'.repeat(299_300) }]);
+    expect(ids(await entries.page({ limit: 2000 }))).toEqual(['big', 'e1199', 'e1198']);
+  });
+
+  it('never returns what has passed its age, and trims it', async () => {
+    const entries = store.collection('age', { ...ROOMY, maxAgeMs: 20_000 });
+    const embedding = pointing('aa', 1, 0);
+    await entries.put([
+      { id: 'old', at: Date.now() - 19_700, value: '', embedding },
+      { id: 'new', at: Date.now(), value: '', embedding },
+    ]);
+    await expect.poll(async () => ids(await entries.get(['old', 'new']))).toEqual([undefined, 'new']);
+    expect([ids(await entries.page({ limit: 9 })), ids(await entries.nearest(embedding, 9))]).toEqual([
+      ['new'],
+      ['new'],
+    ]);
+    await entries.trim();
+    expect(ids(await store.collection('age', ROOMY).page({ limit: 9 }))).toEqual(['new']);
+  });
+
+  it('finds the nearest vectors, and never leaves the partition', async () => {
+    const entries = store.collection('vectors', ROOMY);
+    const entry = (id, embedding) => ({ id, at: Date.now(), value: `value of ${id}`, embedding });
+    await entries.put([
+      entry('opposite', pointing('a1', -1, 0, 0)),
+      entry('near', pointing('a1', 3, 4, 0)),
+      entry('same', pointing('a1', 2, 0, 0)),
+      entry('moved', pointing('a1', 1, 0, 0)),
+      entry('unindexed'),
+      ...Array.from({ length: 50 }, (_, n) => entry(`stranger${n}`, pointing('a12', 1, 0, 0))),
+    ]);
+    await entries.put([entry('moved', pointing('b2', 1, 0, 0)), entry('shorter', pointing('a1', 1, 0))]);
+
+    const found = await other.collection('vectors', ROOMY).nearest(pointing('a1', 1, 0, 0), 5);
+    expect(found).toMatchObject([
+      { id: 'same', value: 'value of same', distance: expect.closeTo(0) },
+      { id: 'near', distance: expect.closeTo(0.4) },
+      { id: 'opposite', distance: expect.closeTo(2) },
+    ]);
+    expect(ids(await entries.nearest(pointing('a1', 1, 0, 0), 1))).toEqual(['same']);
+    expect(await entries.nearest(pointing('ff', 1, 0, 0), 5)).toEqual([]);
+  });
+});
+
+describe('embedded', () => {
+  test('survives a restart, and refuses a format from the future', async () => {
+    const folder = tempFolder();
+    const before = await openStore(folder, log);
+    await before
+      .collection('kept', ROOMY)
+      .put([{ id: 'a', at: Date.now(), value: '1', embedding: pointing('aa', 1) }]);
+    await before.close();
+    const after = await openStore(folder, log);
+    expect(ids(await after.collection('kept', ROOMY).nearest(pointing('aa', 1), 1))).toEqual(['a']);
+    await after.put('format', '2');
+    await after.close();
+    await expect(openStore(folder, log)).rejects.toThrow(/has format 2.*upgrade Sqoin/);
+  });
+
+  test('names a folder that cannot be used', async () => {
+    await expect(openStore(`${tempFolder({ file: '' })}/file`, log)).rejects.toThrow(
+      /cannot open the store in .*file/,
+    );
+  });
+});
+
+describe.skipIf(!tools.redis)('Redis', () => {
+  test('searches in the server, and makes its index again after a flush', async () => {
+    const redis = await startRedis();
+    const entries = (await open(redis.url)).collection('vectors', ROOMY);
+    for (const id of ['before', 'after']) {
+      await redis.client.flushall();
+      await entries.put([{ id, at: Date.now(), value: '', embedding: pointing('aa', 1, 0) }]);
+      await expect.poll(async () => ids(await entries.nearest(pointing('aa', 1, 0), 5))).toEqual([id]);
+    }
+    expect(await redis.client.info('commandstats')).toMatch(/cmdstat_FT\.SEARCH/i);
+  });
+
+  test('a frozen server fails a call, and is used again when it thaws', async () => {
+    const redis = await startRedis();
+    const store = await open(redis.url);
+    redis.child.kill('SIGSTOP');
+    const outcome = await store.get('key').catch((error) => error);
+    redis.child.kill('SIGCONT');
+    expect(outcome).toMatchObject({ code: 'STORE_UNAVAILABLE' });
+    await expect.poll(() => store.putIfAbsent('key', 'back')).toBe('back');
+  });
+});

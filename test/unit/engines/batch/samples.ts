@@ -1,0 +1,39 @@
+import { join } from 'node:path';
+import * as XLSX from '@e965/xlsx';
+import { readRows } from '../../../../src/engines/batch/readers/read.js';
+import { parseJson } from '../../../../src/foundation/json/parse.js';
+import { compactJson } from '../../../../src/foundation/json/write.js';
+import { compileMapping } from '../../../../src/engines/mapping/compile.js';
+import { tempFolder } from '../../../harness/cleanup.js';
+
+export const fileWith = (name, content) => join(tempFolder({ [name]: content }), name);
+
+export const json = (value) => parseJson(JSON.stringify(value));
+
+export const mappingOf = (definition) => compileMapping(json(definition));
+
+/** Rules that copy these sources. */
+export const copying = (...sources) => ({
+  fields: sources.map((source, index) => ({ target: `f${index}`, source })),
+});
+
+/** Each row as exact JSON text, with its number and what the reader said. */
+export async function read(name, content, options = {}) {
+  const result = { rows: [], numbers: [], notices: [] };
+  const onNotice = (message) => result.notices.push(message);
+  for await (const { value, place } of readRows(fileWith(name, content), { ...options, onNotice })) {
+    result.rows.push(compactJson(value));
+    result.numbers.push(place.number);
+  }
+  return result;
+}
+
+/** `sheets` has rows of values or of cell objects, by name. */
+export function workbook(sheets, bookType = 'xlsx', settings = {}) {
+  const book = XLSX.utils.book_new();
+  for (const [name, rows] of Object.entries(sheets)) {
+    XLSX.utils.book_append_sheet(book, XLSX.utils.aoa_to_sheet(rows), name);
+  }
+  book.Workbook = settings;
+  return XLSX.write(book, { type: 'buffer', bookType, compression: true });
+}
