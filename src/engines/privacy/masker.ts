@@ -9,8 +9,8 @@ import { Secrets } from './secrets.js';
 
 const PLACEHOLDER = /<[a-z]+_\d+>/g;
 
-/** Personal data that shows by its form. Every repeat is bounded, so that no text is slow to search. */
-const PERSONAL_FORMS: Readonly<Record<string, string>> = {
+/** Patterns for personal data under any field name. Every repetition is bounded, so that no input is slow to search. */
+const PERSONAL_PATTERNS: Readonly<Record<string, string>> = {
   email: '(?<![\\p{L}\\d._%+-])[\\p{L}\\d._%+-]{1,64}@[\\p{L}\\d-]{1,63}(?:\\.[\\p{L}\\d-]{1,63}){1,8}',
   iban: '\\b[A-Z]{2}\\d\\d(?: ?[A-Z\\d]{4}){3,7}(?: ?[A-Z\\d]{1,3})?\\b',
   card: '(?<![\\w-])[2-6]\\d{3}(?:[ -]?\\d){10,15}(?![\\w-])',
@@ -18,30 +18,30 @@ const PERSONAL_FORMS: Readonly<Record<string, string>> = {
   phone: '(?<![\\w:])\\+\\d(?:[ ().-]{0,2}\\d){7,14}\\b|(?<![\\w-])\\(?\\d{3}\\)?[ .-]\\d{3}[ .-]\\d{4}\\b',
   ip: '\\b(?:\\d{1,3}\\.){3}\\d{1,3}\\b|\\b(?:[\\da-fA-F]{1,4}:){7}[\\da-fA-F]{1,4}\\b',
 };
-const FORMS = Object.entries(PERSONAL_FORMS).map(([kind, form]) => `(?<${kind}>${form})`);
+const NAMED_PATTERNS = Object.entries(PERSONAL_PATTERNS).map(([kind, pattern]) => `(?<${kind}>${pattern})`);
 const MIN_SEARCHED_LENGTH = 3;
 
 /**
- * Puts placeholders such as `<email_1>` in place of secrets and personal data before a model sees them,
- * and the values back into what the model wrote. Equal values get equal placeholders, so the model can still
- * tell what goes where.
+ * Replaces secrets and personal data with placeholders such as `<email_1>` before a model sees them, and restores
+ * the values in the model's reply. Equal values get equal placeholders, so the model can still tell what goes
+ * where.
  */
 export class Masker {
   private readonly placeholders = new Map<string, string>();
   private readonly originals = new Map<string, Json>();
   private readonly secrets: Secrets;
-  private readonly forms = new RegExp([PLACEHOLDER.source, ...FORMS].join('|'), 'gu');
-  private readonly formsAndKnownValues: RegExp;
-  /** Text that already looked like a placeholder must not be taken for one. */
+  private readonly patterns = new RegExp([PLACEHOLDER.source, ...NAMED_PATTERNS].join('|'), 'gu');
+  private readonly patternsAndKnownValues: RegExp;
+  /** Input text that already looks like a placeholder. It is never issued as one, and `unmask` leaves it alone. */
   private readonly reserved = new Set<string>();
   private readonly personalNumbers = new Set<string | undefined>();
 
-  /** It reads all `documents` first: a name found in one field is then masked in every text. */
+  /** Scans all `documents` first, so that a person's name found in one field is also masked in free text. */
   constructor(
-    private readonly names: FieldClassifier,
+    private readonly classifier: FieldClassifier,
     documents: readonly Json[],
   ) {
-    this.secrets = new Secrets(names, (secret) => this.placeholderFor('secret', secret));
+    this.secrets = new Secrets(classifier, (secret) => this.placeholderFor('secret', secret));
     const personal = new Set<string>();
     for (const document of documents) {
       for (const lookalike of compactJson(document).match(PLACEHOLDER) ?? []) this.reserved.add(lookalike);
@@ -53,12 +53,12 @@ export class Masker {
         return leaf;
       });
     }
-    // "Alice Smith" is left to be masked as its two known parts, so that the model sees how it was made.
+    // If "Alice" and "Smith" are known, "Alice Smith" gets two placeholders, so the model sees how it was built.
     const isCompound = (text: string) =>
       text.includes(' ') && text.split(/,? /).every((part) => personal.has(part));
     const known = [...personal].filter((text) => !isCompound(text)).sort((a, b) => b.length - a.length);
-    const knownForm = `(?<personal>(?<![\\p{L}\\d])(?:${known.map(escapeRegex).join('|') || '(?!)'})(?![\\p{L}\\d]))`;
-    this.formsAndKnownValues = new RegExp(`${this.forms.source}|${knownForm}`, 'gu');
+    const knownPattern = `(?<personal>(?<![\\p{L}\\d])(?:${known.map(escapeRegex).join('|') || '(?!)'})(?![\\p{L}\\d]))`;
+    this.patternsAndKnownValues = new RegExp(`${this.patterns.source}|${knownPattern}`, 'gu');
   }
 
   mask(value: Json): Json {
@@ -72,15 +72,15 @@ export class Masker {
       return masked === opened ? leaf : masked;
     };
     return renameKeys(this.visit(this.secrets.removeFromJson(value), undefined, maskLeaf), (key) =>
-      this.replaceForms(key, this.forms),
+      this.replacePatterns(key, this.patterns),
     );
   }
 
   maskText(text: string): string {
-    return this.replaceForms(this.secrets.removeFromText(text), this.formsAndKnownValues);
+    return this.replacePatterns(this.secrets.removeFromText(text), this.patternsAndKnownValues);
   }
 
-  /** Throws if the model made a placeholder up. */
+  /** Restores the original values. Throws if the model invented a placeholder. */
   unmask(value: Json): Json {
     // A value may have been masked twice: as a secret, and then within a personal field.
     const restoreText = (text: string): string =>
@@ -101,8 +101,8 @@ export class Masker {
     return renameKeys(restored, restoreText);
   }
 
-  private replaceForms(text: string, forms: RegExp): string {
-    return text.replace(forms, (found: string, ...rest: unknown[]) => {
+  private replacePatterns(text: string, patterns: RegExp): string {
+    return text.replace(patterns, (found: string, ...rest: unknown[]) => {
       const groups = rest.at(-1) as Record<string, string | undefined>;
       const kind = Object.keys(groups).find((name) => groups[name] !== undefined);
       return kind === undefined ? found : this.placeholderFor(kind, found);
@@ -125,9 +125,8 @@ export class Masker {
   private visit(value: Json, kind: string | undefined, onLeaf: (leaf: Json, kind?: string) => Json): Json {
     const opened = open(value);
     if (typeof opened === 'string' || opened instanceof JsonNumber) return onLeaf(value, kind);
-    return mapChildren(value, (child, key) =>
-      this.visit(child, typeof key === 'string' && this.names.isPersonal(key) ? 'personal' : kind, onLeaf),
-    );
+    const isPersonal = (key: unknown) => typeof key === 'string' && this.classifier.isPersonal(key);
+    return mapChildren(value, (child, key) => this.visit(child, isPersonal(key) ? 'personal' : kind, onLeaf));
   }
 }
 

@@ -8,8 +8,8 @@ import type { FieldClassifier, Secrecy } from './field-classifier.js';
 
 export const REDACTED = '[REDACTED]';
 
-/** Secrets that show by their form, under any name. Each starts at a word's edge, which keeps the search linear. */
-const SECRET_FORMS = new RegExp(
+/** Patterns for secrets under any field name. Each starts at a word boundary, which keeps the search linear. */
+const SECRET_PATTERNS = new RegExp(
   [
     '(?<![\\w-])(?:eyJ[\\w-]{8,}\\.[\\w-]{8,}\\.[\\w-]*',
     '[sr]k_(?:live|test)_\\w{10,}',
@@ -24,48 +24,48 @@ const SECRET_FORMS = new RegExp(
   ].join('|'),
   'g',
 );
-export const hasSecretForm = (text: string): boolean => text.search(SECRET_FORMS) !== -1;
+export const hasSecretForm = (text: string): boolean => text.search(SECRET_PATTERNS) !== -1;
 
-const isKindOf = (key: string, value: Json): boolean =>
+const isTypeTag = (key: string, value: Json): boolean =>
   key === 'type' && /^[a-z_]{1,30}$/.test(asText(value) ?? '');
 
-/** A member of JSON that stands inside a string. */
+/** Matches a member of JSON that is embedded in a string, such as `"token": "abc"`. */
 const MEMBER_IN_TEXT = /"([\w.-]{1,100})"(\s{0,8}:\s{0,8})("(?:[^"\\]|\\.){1,4096}"|\d+)/g;
 const PARAMETER_IN_TEXT = /([?&#;])([\w.%[\]-]{1,100})=([^&#;\s"'<>]+)/g;
 
-/** A shorter value is too likely to turn up by chance inside other text. */
-const MIN_SEARCHED_LENGTH = 8;
-const MIN_MATCHED_LENGTH = 3;
-/** Each costs a pass over every string, and a hostile body may hold thousands. */
-const MAX_SEARCHED = 32;
+/** A shorter secret is not searched for inside other text, because it would too often match by chance. */
+const MIN_SUBSTRING_LENGTH = 8;
+const MIN_WHOLE_VALUE_LENGTH = 3;
+/** Each secret that is searched for costs a pass over every string, and a hostile body may hold thousands. */
+const MAX_SUBSTRINGS = 32;
 
 /**
- * The secrets of one exchange. First `learn` from every part, then `remove` from each:
- * that way a token is also found where it was echoed, or where a mapping gave it a harmless name.
+ * Finds and redacts the secrets of one exchange. Call `learn…` on every part first, then `removeFrom…` on each, so
+ * that a token is also removed where it was echoed, or where a mapping gave it a harmless name.
  */
 export class Secrets {
-  private readonly searched: string[] = [];
-  private readonly matched = new Set<string>();
+  private readonly substrings: string[] = [];
+  private readonly wholeValues = new Set<string>();
 
-  /** `replace` gives what stands in for a secret. */
+  /** `replace` returns the text that takes a secret's place. */
   constructor(
-    private readonly names: FieldClassifier,
+    private readonly classifier: FieldClassifier,
     private readonly replace: (secret: Json) => string = () => REDACTED,
   ) {}
 
   /** Each secret value learned from a body or query, in a stable order. */
   get values(): string[] {
-    return [...this.matched].sort();
+    return [...this.wholeValues].sort();
   }
 
   learnCredential(value: string): void {
-    if (value.length < MIN_SEARCHED_LENGTH || this.searched.includes(value)) return;
-    if (this.searched.length < MAX_SEARCHED) this.searched.push(value);
+    if (value.length < MIN_SUBSTRING_LENGTH || this.substrings.includes(value)) return;
+    if (this.substrings.length < MAX_SUBSTRINGS) this.substrings.push(value);
   }
 
   learnHeaders(headers: HeaderMap): void {
     for (const [name, values] of headers) {
-      if (this.names.roleOfHeader(name) !== 'secret') continue;
+      if (this.classifier.roleOfHeader(name) !== 'secret') continue;
       for (const value of values) {
         if (name.endsWith('cookie'))
           this.learnCookies(name === 'cookie' ? value.split(';') : value.split(';', 1));
@@ -76,7 +76,7 @@ export class Secrets {
 
   learnQuery(query: string): void {
     for (const { name, value } of parseQuery(query))
-      if (this.names.isSecretParameter(name, value)) this.learn(value);
+      if (this.classifier.isSecretParameter(name, value)) this.learn(value);
   }
 
   learnJson(value: Json): void {
@@ -100,7 +100,7 @@ export class Secrets {
 
   removeFromQuery(query: string): string {
     const cleaned = parseQuery(query).map(({ name, value, raw }) => {
-      const kept = this.names.isSecretParameter(name, value)
+      const kept = this.classifier.isSecretParameter(name, value)
         ? this.replace(value)
         : this.removeFromValue(value);
       return kept === value
@@ -110,46 +110,48 @@ export class Secrets {
     return cleaned.join('&');
   }
 
-  /** For a text that stands alone, where even a short secret is known by being all of it. */
+  /** Redacts a complete value, such as a path segment. Even a short secret is removed if it is the whole value. */
   removeFromValue(value: string): string {
     return this.isKnown(value) ? this.replace(value) : this.removeFromText(value);
   }
 
   removeFromText(text: string): string {
-    if (text.length < MIN_SEARCHED_LENGTH) return text;
-    for (const secret of this.searched) {
+    if (text.length < MIN_SUBSTRING_LENGTH) return text;
+    for (const secret of this.substrings) {
       if (text.includes(secret)) text = text.replaceAll(secret, () => this.replace(secret));
     }
     if (text.includes('=')) {
       text = text.replace(PARAMETER_IN_TEXT, (whole, mark: string, name: string, value: string) =>
-        this.names.isSecretParameter(unescape(name), value) ? `${mark}${name}=${this.replace(value)}` : whole,
+        this.classifier.isSecretParameter(unescape(name), value)
+          ? `${mark}${name}=${this.replace(value)}`
+          : whole,
       );
     }
     if (text.includes('"')) {
       text = text.replace(MEMBER_IN_TEXT, (whole, name: string, colon: string, value: string) => {
-        const secrecy = this.names.secrecyOfField(name);
+        const secrecy = this.classifier.secrecyOfField(name);
         const isSecret = secrecy === 'all' || (secrecy !== 'none' && value.startsWith('"'));
         return isSecret ? `"${name}"${colon}"${this.replace(value.replace(/^"|"$/g, ''))}"` : whole;
       });
     }
-    return text.replace(SECRET_FORMS, (secret) => this.replace(secret));
+    return text.replace(SECRET_PATTERNS, (secret) => this.replace(secret));
   }
 
   private isKnown(value: string): boolean {
-    return value.length >= MIN_MATCHED_LENGTH && this.matched.has(value);
+    return value.length >= MIN_WHOLE_VALUE_LENGTH && this.wholeValues.has(value);
   }
 
   private learn(value: string): void {
-    this.matched.add(value);
+    this.wholeValues.add(value);
     this.learnCredential(value);
   }
 
-  /** Most cookies hold preferences, whose values may rightly stand in a body. */
+  /** Learns only long or secret-named cookies. Most others hold preferences, whose values may appear in a body. */
   private learnCookies(cookies: string[]): void {
     for (const cookie of cookies) {
       const mark = cookie.indexOf('=');
       const value = cookie.slice(mark + 1).trim();
-      const isSecret = value.length >= 16 || this.names.isSecretParameter(cookie.slice(0, mark), value);
+      const isSecret = value.length >= 16 || this.classifier.isSecretParameter(cookie.slice(0, mark), value);
       if (isSecret) this.learnCredential(value);
     }
   }
@@ -166,16 +168,16 @@ export class Secrets {
     const inherited = secrecy === 'direct' && !Array.isArray(opened) ? 'none' : secrecy;
     const visited = mapChildren(value, (child, key) => {
       if (typeof key === 'number') return this.visit(child, inherited, onLeaf, onKey);
-      // In `{ "name": "password", "value": … }` the name is data.
+      // In `{ "name": "password", "value": … }`, the sibling `name` or `key` decides whether `value` is secret.
       const members = key === 'value' ? asObject(value) : undefined;
-      const own = this.names.secrecyOfField(asText(members?.get('name') ?? members?.get('key')) ?? key);
-      // What kind of secret an object is, is no secret, and the word may stand elsewhere too.
-      if (own === 'none' && isKindOf(key, child)) return this.visit(child, 'none', onLeaf, onKey);
+      const own = this.classifier.secrecyOfField(asText(members?.get('name') ?? members?.get('key')) ?? key);
+      // A tag such as `"type": "bearer"` inside a secret object is not secret, and its word may appear elsewhere.
+      if (own === 'none' && isTypeTag(key, child)) return this.visit(child, 'none', onLeaf, onKey);
       return this.visit(child, own === 'all' || inherited === 'none' ? own : inherited, onLeaf, onKey);
     });
     const members = onKey && asObject(visited);
     if (!members) return visited;
-    // The members that a repeated key hides were not looked at, so their bytes may not stay.
+    // A value that a duplicate key hides was never inspected, so rebuild the object without its original bytes.
     if (visited instanceof RawJson && visited.hasRepeatedKey)
       return this.visit(members, secrecy, onLeaf, onKey);
     for (const key of members.keys()) {

@@ -2,7 +2,7 @@ import type { Store } from './store.js';
 
 const HOUR_MS = 60 * 60 * 1000;
 
-/** A sum for the current clock hour that all replicas share. While the store is away, each counts alone. */
+/** A counter per clock hour that all replicas share. While the store is unavailable, each replica counts alone. */
 export class HourlyCounter {
   private local = { hour: 0, sum: 0 };
 
@@ -11,7 +11,7 @@ export class HourlyCounter {
     private readonly name: string,
   ) {}
 
-  /** Returns the sum, and the way to correct the amount later within the hour that it was counted in. */
+  /** Returns the new sum, and a function that adjusts the same hour's count later, even after that hour ends. */
   async add(amount: number): Promise<{ sum: number; correct: (by: number) => Promise<unknown> }> {
     const hour = Math.floor(Date.now() / HOUR_MS);
     if (this.local.hour !== hour) this.local = { hour, sum: 0 };

@@ -1,13 +1,13 @@
 import type { Lease, Store } from './store.js';
 
-/** Short, so that a replica that dies is soon replaced. The holder keeps renewing it. */
+/** The lease is short, so that a replica that dies is soon replaced. Its holder keeps renewing it. */
 const LEASE_MS = 6000;
 const RECHECK_MS = 500;
 const TOPIC = 'produced';
 
 /**
- * Has one replica `produce` a result, which it must save where `load` finds it, while the others wait.
- * Without the store each replica produces its own: doing the work twice beats not serving.
+ * Runs `produce` on one replica while the others wait. `produce` must save its result where `load` finds it. If the
+ * store is unavailable, each replica produces its own result, because duplicate work is better than an error.
  */
 export async function onceAcrossReplicas<T>(
   store: Store,
@@ -19,9 +19,9 @@ export async function onceAcrossReplicas<T>(
   let done: T | undefined;
   try {
     while ((done = await load()) === undefined && !lease) {
-      // Once the lease is won the loop loads again, as its last holder may have just finished.
+      // After winning the lease the loop loads once more, because the previous holder may have just finished.
       lease = await store.lease(name, LEASE_MS);
-      if (!lease) await noticeOrTimeout(store);
+      if (!lease) await notificationOrTimeout(store);
     }
   } catch {
     done = undefined;
@@ -34,7 +34,7 @@ export async function onceAcrossReplicas<T>(
     return done ?? (await produce());
   } finally {
     clearInterval(renewal);
-    // Should either fail, the lease runs out and the waiters look again by themselves.
+    // If either call fails, the lease expires and the waiting replicas poll for the result.
     void held
       .release()
       .then(() => store.notify(TOPIC))
@@ -42,7 +42,7 @@ export async function onceAcrossReplicas<T>(
   }
 }
 
-function noticeOrTimeout(store: Store): Promise<void> {
+function notificationOrTimeout(store: Store): Promise<void> {
   return new Promise((resolve) => {
     const wake = () => {
       stopWatching();

@@ -5,10 +5,10 @@ import type { Store } from './store.js';
 
 export const isRedisUrl = (location: string): boolean => /^rediss?(\+sentinel)?:\/\//i.test(location);
 
-/** What becomes of a damaged folder. `ignore` is for a process whose parent has just looked. */
+/** What to do with a damaged folder. `ignore` skips the check, for a worker whose parent has just run it. */
 export type OnDamage = 'refuse' | 'discard' | 'ignore';
 
-/** Opens a folder, or an application's part of a Redis. Only the code of the store in use is loaded. */
+/** Opens the embedded store in a folder, or one application's keys in Redis. Only that backend's code is loaded. */
 export async function openStore(
   location: string,
   log: Log,

@@ -1,13 +1,13 @@
 import { SqoinError } from '../util/errors.js';
 import type { Store, Table } from './store.js';
-import { versioned, type Format } from './versioned.js';
+import { versioned } from './versioned.js';
 
 const MAX_ATTEMPTS = 50;
 
-/** A table of plain data, which replicas may change at the same time. */
+/** A table of JSON records that replicas can change concurrently, using compare-and-swap. */
 export class Records<T> {
   private readonly table: Table;
-  private readonly format: Format<T> = versioned<T>(1);
+  private readonly format = versioned<T>(1);
 
   constructor(store: Store, name: string) {
     this.table = store.table(name);
@@ -18,18 +18,16 @@ export class Records<T> {
   }
 
   async list(): Promise<T[]> {
-    return (await this.table.list()).flatMap((row) => {
-      const record = this.format.decode(row);
-      return record === undefined ? [] : [record];
-    });
+    const records = (await this.table.list()).map((row) => this.format.decode(row));
+    return records.filter((record) => record !== undefined);
   }
 
-  /** False if the id is taken. */
+  /** Returns false if a record with this id exists. */
   create(id: string, record: T): Promise<boolean> {
     return this.table.swap(id, undefined, this.format.encode(record));
   }
 
-  /** `change` runs again if another came between. It removes the record by giving undefined. */
+  /** Calls `change` again if another writer got there first. `change` returns undefined to remove the record. */
   async update<Next extends T | undefined>(
     id: string,
     change: (record: T | undefined) => Next | Promise<Next>,
@@ -46,7 +44,7 @@ export class Records<T> {
       const nextRow = next === undefined ? undefined : this.format.encode(next);
       if (nextRow === row || (await this.table.swap(id, row, nextRow))) return next;
     }
-    throw new SqoinError('BUSY', 'others keep changing this; try again');
+    throw new SqoinError('BUSY', 'other writers keep changing this record; try again');
   }
 
   async remove(id: string): Promise<void> {

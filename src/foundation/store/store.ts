@@ -1,51 +1,51 @@
-/** The layout of keys and tables. A release that changes it must migrate what this one wrote. */
+/** The version of the layout of keys and tables. A release that changes the layout must migrate existing data. */
 export const STORE_FORMAT = 1;
 
-/** What replicas share, and what outlives a restart. test/store/contract.test.ts says what each call promises. */
+/** The state that replicas share and that survives a restart. test/store/contract.test.ts is its specification. */
 export interface Store {
   get(key: string): Promise<string | undefined>;
-  /** With no `ttlMs`, the document stays. */
+  /** Without `ttlMs`, the value never expires. */
   put(key: string, value: string, ttlMs?: number): Promise<void>;
   /** Returns the value that the key has afterwards, whoever wrote it. */
   putIfAbsent(key: string, value: string): Promise<string>;
-  /** Adds to a counter and returns the sum. The first addition sets its life. */
+  /** Adds to a counter and returns the sum. Only the first addition sets the expiry. */
   add(key: string, amount: number, ttlMs: number): Promise<number>;
-  /** Undefined while another holds it. */
+  /** Takes a lock that expires unless it is renewed. Returns undefined while someone else holds it. */
   lease(name: string, ttlMs: number): Promise<Lease | undefined>;
   collection(name: string, retention: Retention): Collection;
   table(name: string): Table;
   readonly queue: Queue;
   notify(topic: string): Promise<void>;
-  /** Notices are a hint and may be lost, so a listener also checks for itself now and then. Returns the way to stop. */
+  /** Subscribes to `notify` and returns a function that unsubscribes. Messages may be lost, so also poll. */
   watch(topic: string, listener: () => void): () => void;
   /** Rejects when the store cannot be used. */
   check(): Promise<void>;
-  traits(): Promise<Traits>;
+  traits(): Promise<StoreCapabilities>;
   close(): Promise<void>;
 }
 
-/** How a store is set up, for `sqoin doctor`. */
-export interface Traits {
-  /** Between machines. */
+/** Describes how a store is set up, for `sqoin doctor`. */
+export interface StoreCapabilities {
+  /** Whether replicas on different machines can share the store. */
   isShared: boolean;
   searchesInServer: boolean;
   isDurable: boolean;
-  /** It may drop keys that have no expiry. */
+  /** Whether the store may evict keys that have no expiry when it runs out of memory. */
   mayEvict: boolean;
 }
 
 export interface Lease {
-  /** False when it ran out and is no longer this holder's. */
+  /** Returns false if this holder has lost the lease. */
   renew(): Promise<boolean>;
   release(): Promise<void>;
 }
 
-/** Rows that stay until they are removed. A change is as durable as a queued write. */
+/** A set of rows that never expire. A change to a row is as durable as a queued write. */
 export interface Table {
   get(id: string): Promise<string | undefined>;
-  /** In no order. */
+  /** Returns all rows, in no particular order. */
   list(): Promise<string[]>;
-  /** Changes a row only if it still is `expected`. Undefined stands for no row. */
+  /** Compare-and-swap: changes a row only if it still equals `expected`. Undefined means that there is no row. */
   swap(id: string, expected: string | undefined, next: string | undefined): Promise<boolean>;
 }
 
@@ -55,23 +55,23 @@ export interface QueueItem {
   value: string;
 }
 
-/** Items in lanes, each of which keeps its order. Nothing in it ever expires. */
+/** A durable queue that is split into partitions, each of which is first in, first out. Items never expire. */
 export interface Queue {
-  /** Resolves once the item is stored. The capacity is for all lanes together. */
+  /** Resolves once the item is durable. The capacity applies to all partitions together. */
   push(
     item: QueueItem,
     capacity: { maxItems: number; maxBytes: number },
   ): Promise<'added' | 'exists' | 'full'>;
   get(ids: readonly string[]): Promise<(QueueItem | undefined)[]>;
-  /** Oldest first. */
-  ids(lane: string, limit: number): Promise<string[]>;
-  /** The length of each lane that is not empty. */
+  /** Returns the ids in a partition, oldest first. */
+  ids(partition: string, limit: number): Promise<string[]>;
+  /** Returns the length of each partition that is not empty. */
   lanes(): Promise<Map<string, number>>;
-  /** With another lane, the item moves to that one's end. False if it is gone. */
+  /** Replaces an item. If its partition differs, it moves to the end of that one. Returns false if it is gone. */
   update(item: QueueItem): Promise<boolean>;
   remove(id: string): Promise<boolean>;
-  /** The oldest item of a lane, unless another holds it. Removing or moving the item ends the claim. */
-  claim(lane: string, ttlMs: number): Promise<(Lease & { item: QueueItem }) | undefined>;
+  /** Leases a partition's oldest item, unless it is already leased. Removing or moving the item ends the lease. */
+  claim(partition: string, ttlMs: number): Promise<(Lease & { item: QueueItem }) | undefined>;
 }
 
 export interface Retention {
@@ -80,7 +80,7 @@ export interface Retention {
 }
 
 export interface Entry {
-  /** Letters, digits and dashes. */
+  /** An id consists of letters, digits and dashes. */
   id: string;
   /** Milliseconds since the epoch. */
   at: number;
@@ -88,7 +88,7 @@ export interface Entry {
 }
 
 export interface Embedding {
-  /** Hex digits. A search never leaves its partition. */
+  /** A hex string that scopes searches: `nearest` compares only vectors with the same partition. */
   partition: string;
   vector: Float32Array;
 }
@@ -101,28 +101,28 @@ export interface Neighbour extends Entry {
 }
 
 export interface PageRequest {
-  /** Both ends are included. */
+  /** The time range includes both `from` and `to`. */
   from?: number;
   to?: number;
-  /** The last entry of the page before. */
+  /** The last entry of the previous page. */
   after?: Pick<Entry, 'id' | 'at'>;
   limit: number;
 }
 
-/** Entries in order of time. The oldest leave when they pass the age, or the whole passes the size. */
+/** Holds entries in time order. The oldest are evicted when they exceed `maxAgeMs` or the total exceeds `maxBytes`. */
 export interface Collection {
   /** An entry replaces one with the same id, unless that one is newer. */
   put(entries: readonly NewEntry[]): Promise<void>;
   get(ids: readonly string[]): Promise<(Entry | undefined)[]>;
-  /** Newest first. */
+  /** Returns entries newest first. */
   page(request: PageRequest): Promise<Entry[]>;
-  /** Nearest first. */
+  /** Returns the entries whose embeddings are closest to `to`, nearest first. */
   nearest(to: Embedding, count: number): Promise<Neighbour[]>;
-  /** Removes what has aged out. Reads never return it in any case. */
+  /** Frees the space of expired entries. Reads skip them whether or not this has run. */
   trim(): Promise<void>;
 }
 
-/** What an entry counts towards `maxBytes`, with an allowance for its keys and index entries. */
+/** Returns the size that an entry counts towards `maxBytes`, with an allowance for its keys and index entries. */
 export function sizeOf({ value, embedding }: NewEntry): number {
   return Buffer.byteLength(value) + (embedding?.vector.byteLength ?? 0) + 200;
 }

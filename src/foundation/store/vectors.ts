@@ -5,13 +5,13 @@ export function vectorBytes(vector: Float32Array): Buffer {
   return Buffer.from(vector.buffer, vector.byteOffset, vector.byteLength);
 }
 
-/** Vectors of one length, laid out to be searched. */
+/** Holds vectors of one length in a flat array, for a brute-force nearest-neighbour search. */
 export class VectorTable {
   private readonly ids: string[] = [];
   private readonly squaredNorms: number[] = [];
   private readonly numbers: Float32Array;
 
-  /** A vector of another length is left out: some other embedder wrote it. */
+  /** Skips vectors of another length, which a different embedding model wrote. */
   constructor(
     private readonly width: number,
     rows: readonly (readonly [id: string, vector: Uint8Array])[],
@@ -31,11 +31,11 @@ export class VectorTable {
     return this.numbers.byteLength;
   }
 
-  /** By cosine distance. */
+  /** Returns the `count` rows with the smallest cosine distance to `query`. */
   nearest(query: Float32Array, count: number): Hit[] {
     const { numbers, width } = this;
     const queryNorm = squaredNorm(query);
-    // Those of the built-in embedder are nearly all zeros.
+    // The built-in embedder's vectors are sparse, so only the query's non-zero dimensions are multiplied.
     const used = [...query.keys()].filter((index) => query[index] !== 0);
     const hits = this.ids.map((id, row) => {
       let dot = 0;
@@ -61,7 +61,7 @@ export function closest(hits: Hit[], count: number): Hit[] {
   return hits.sort((a, b) => a.distance - b.distance).slice(0, count);
 }
 
-/** Fetches the entries of hits, less those that have aged out since they were indexed. */
+/** Fetches the entry of each hit, and skips those that have expired since they were indexed. */
 export async function resolveHits<Found extends object>(
   hits: readonly Hit[],
   get: (ids: string[]) => Promise<(Found | undefined)[]>,

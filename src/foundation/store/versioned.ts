@@ -1,11 +1,11 @@
-/** Writes and reads one kind of stored value under a format version. */
-export interface Format<T> {
+/** Encodes and decodes one kind of stored value as JSON, tagged with a format version. */
+export interface VersionedFormat<T> {
   encode(value: T): string;
-  /** Undefined for a value that a later release wrote, as happens during a rolling upgrade. */
+  /** Returns undefined for another version, such as one that a later release wrote during a rolling upgrade. */
   decode(text: string | undefined): T | undefined;
 }
 
-export function versioned<T>(version: number): Format<T> {
+export function versioned<T>(version: number): VersionedFormat<T> {
   return {
     encode: (data) => JSON.stringify({ version, data }),
     decode(text) {

@@ -15,21 +15,21 @@ import type { Writer } from './writer.js';
 
 type Header = [at: number, size: number, partition: string | null];
 
-/** Bounds one transaction, whose work is done on the main thread. */
+/** Limits the evictions in one transaction, because a transaction blocks the main thread. */
 const MAX_EVICTIONS = 500;
-const SEARCHED_BYTES = 4 << 20;
+const VECTOR_CACHE_BYTES = 4 << 20;
 
 export class EmbeddedCollection implements Collection {
   private readonly headers: Database<Header, string>;
-  /** Keyed by time, so that writes append and the oldest are at the front. */
+  /** Values are keyed by time, so that writes append and the oldest entries come first. */
   private readonly values: Database<string, [at: number, id: string]>;
   private readonly vectors: Database<Buffer, [partition: string, at: number, id: string]>;
   private readonly totals: Database<number, string>;
-  /** In `totals`. It counts the writes of all processes. */
+  /** The key in `totals` of a counter that rises when any process changes the vectors. It invalidates the cache. */
   private readonly revisionKey: string;
-  /** Nothing new is recorded in an outage, so one answer's vectors serve the next. */
-  private readonly searched = new LRUCache<string, VectorTable>({
-    maxSize: SEARCHED_BYTES,
+  /** Caches each partition's vectors. Nothing is recorded during an outage, so the cache stays valid throughout. */
+  private readonly vectorCache = new LRUCache<string, VectorTable>({
+    maxSize: VECTOR_CACHE_BYTES,
     sizeCalculation: ({ byteLength }) => byteLength + 1024,
   });
 
@@ -78,8 +78,8 @@ export class EmbeddedCollection implements Collection {
   nearest({ partition, vector }: Embedding, count: number): Promise<Neighbour[]> {
     this.root.resetReadTxn();
     const key = `${partition} ${vector.length} ${this.totals.get(this.revisionKey) ?? 0}`;
-    const table = this.searched.get(key) ?? this.tableOf(partition, vector.length);
-    this.searched.set(key, table);
+    const table = this.vectorCache.get(key) ?? this.tableOf(partition, vector.length);
+    this.vectorCache.set(key, table);
     return resolveHits(table.nearest(vector, count), (ids) => this.get(ids));
   }
 
@@ -97,7 +97,7 @@ export class EmbeddedCollection implements Collection {
     return Math.max(0, Date.now() - this.retention.maxAgeMs);
   }
 
-  /** Returns whether more is left to evict. */
+  /** Writes the entries and evicts old ones. Returns true if more remain to be evicted. */
   private write(entries: readonly NewEntry[]): boolean {
     let total = this.totals.get(this.name) ?? 0;
     for (const entry of entries) {

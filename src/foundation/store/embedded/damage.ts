@@ -1,4 +1,4 @@
-// LMDB trusts its file: a damaged one crashes the process, and one that is gone is silently made anew.
+// LMDB does not check its file: a damaged one crashes the process, and a missing one is silently created empty.
 import { execFile } from 'node:child_process';
 import { existsSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
@@ -6,9 +6,9 @@ import { join } from 'node:path';
 import { inPackage } from '../../util/in-package.js';
 
 const DATA_FILE = 'data.mdb';
-/** Holds the state of the data file when it was last closed, or nothing while it is in use. */
-const SEAL_FILE = 'seal';
-/** Any other end, such as a kill for want of memory, says nothing about the file. */
+/** This file holds the data file's size and mtime after a clean shutdown, and is empty while the store is open. */
+const SHUTDOWN_MARKER = 'seal';
+/** Only these signals point to a damaged file. Others, such as an out-of-memory kill, say nothing about it. */
 const CRASHES = ['SIGSEGV', 'SIGBUS', 'SIGABRT', 'SIGFPE'];
 const INSPECT = inPackage('dist/foundation/store/embedded/inspect.js');
 
@@ -18,12 +18,12 @@ function stateOf(folder: string): string | undefined {
   return stats?.size ? `${stats.size} ${stats.mtimeMs}` : undefined;
 }
 
-/** Says what is wrong with the store. One that was closed properly, and not touched since, is taken on trust. */
+/** Describes the store's damage, if any. A store that is unchanged since a clean shutdown is not inspected. */
 export async function findDamage(folder: string): Promise<string | undefined> {
-  const [state, sealFile] = [stateOf(folder), join(folder, SEAL_FILE)];
-  const seal = existsSync(sealFile) ? await readFile(sealFile, 'utf8').catch(() => '') : undefined;
-  if (state === undefined) return seal === undefined ? undefined : `${DATA_FILE} is empty or missing`;
-  if (state === seal) return undefined;
+  const [state, markerFile] = [stateOf(folder), join(folder, SHUTDOWN_MARKER)];
+  const marker = existsSync(markerFile) ? await readFile(markerFile, 'utf8').catch(() => '') : undefined;
+  if (state === undefined) return marker === undefined ? undefined : `${DATA_FILE} is empty or missing`;
+  if (state === marker) return undefined;
   return new Promise((resolve) => {
     execFile(process.execPath, [INSPECT, folder], (error, output) => {
       const crash = CRASHES.find((signal) => signal === error?.signal);
@@ -32,22 +32,22 @@ export async function findDamage(folder: string): Promise<string | undefined> {
   });
 }
 
-export function breakSeal(folder: string): void {
-  writeSeal(folder, '');
+export function markInUse(folder: string): void {
+  writeMarker(folder, '');
 }
 
-export function seal(folder: string): void {
-  writeSeal(folder, stateOf(folder) ?? '');
+export function markCleanShutdown(folder: string): void {
+  writeMarker(folder, stateOf(folder) ?? '');
 }
 
-function writeSeal(folder: string, state: string): void {
+function writeMarker(folder: string, state: string): void {
   try {
-    writeFileSync(join(folder, SEAL_FILE), state);
+    writeFileSync(join(folder, SHUTDOWN_MARKER), state);
   } catch {
-    // As on a full disk. The store is then inspected at the next start.
+    // This fails on a full disk, for example. The store is then inspected at the next start.
   }
 }
 
 export function discard(folder: string): void {
-  for (const file of [SEAL_FILE, DATA_FILE, 'lock.mdb']) rmSync(join(folder, file), { force: true });
+  for (const file of [SHUTDOWN_MARKER, DATA_FILE, 'lock.mdb']) rmSync(join(folder, file), { force: true });
 }

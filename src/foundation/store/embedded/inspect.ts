@@ -1,4 +1,5 @@
-// A program that reads every table of the store in its argument. Damage may well crash it, which is why it runs apart.
+// Reads every table of the store in argv[2] and prints any damage. It is a child process, because damage can crash
+// it.
 import { open } from 'lmdb';
 import { messageOf } from '../../util/errors.js';
 
@@ -6,7 +7,7 @@ try {
   const root = open({ path: process.argv[2], noSubdir: false, maxDbs: 64 });
   const names = [...root.getKeys()].map(String);
   const tables = new Map(names.map((name) => [name, root.openDB<Buffer>(name, { encoding: 'binary' })]));
-  // One snapshot, since another process may be writing.
+  // All reads use one snapshot, because another process may be writing.
   const transaction = root.useReadTransaction();
   const countOf = (name: string) => tables.get(name)?.getCount({ transaction }) ?? 0;
   // Reading each value touches every page that is in use.
@@ -18,8 +19,8 @@ try {
   if (['queue.values', 'queue.places', 'queue.order'].some((name) => countOf(name) !== items))
     throw new Error(`it does not hold the ${items} queued requests that it should`);
 } catch (error) {
-  // LMDB's own errors are below 0. One of the system, such as a lack of permission, says nothing about the file.
+  // LMDB's own error codes are negative. A system error, such as a missing permission, does not mean damage.
   if (Number((error as { code?: unknown }).code) > 0) process.exit();
-  // A parser's message would quote what is stored.
+  // The JSON parser's message is not printed, because it would quote stored data.
   process.stdout.write(error instanceof SyntaxError ? 'a stored value is garbled' : messageOf(error));
 }

@@ -3,7 +3,8 @@ import type { Database, RootDatabase } from 'lmdb';
 import type { Queue, QueueItem } from '../store.js';
 import type { Writer } from './writer.js';
 
-interface Place {
+interface Placement {
+  /** The item's partition. The field keeps the name that store format 1 gave it. */
   lane: string;
   position: number;
   claim?: { holder: string; until: number };
@@ -17,8 +18,8 @@ interface Totals {
 
 export class EmbeddedQueue implements Queue {
   private readonly values: Database<string, string>;
-  private readonly places: Database<Place, string>;
-  private readonly order: Database<string, [lane: string, position: number]>;
+  private readonly places: Database<Placement, string>;
+  private readonly order: Database<string, [partition: string, position: number]>;
   private readonly lengths: Database<number, string>;
   private readonly totals: Database<Totals, string>;
 
@@ -50,9 +51,9 @@ export class EmbeddedQueue implements Queue {
     return Promise.resolve(ids.map((id) => this.itemOf(id)));
   }
 
-  ids(lane: string, limit: number): Promise<string[]> {
+  ids(partition: string, limit: number): Promise<string[]> {
     this.root.resetReadTxn();
-    return Promise.resolve(this.oldest(lane, limit));
+    return Promise.resolve(this.oldest(partition, limit));
   }
 
   lanes(): Promise<Map<string, number>> {
@@ -62,31 +63,35 @@ export class EmbeddedQueue implements Queue {
 
   update(item: QueueItem): Promise<boolean> {
     return this.writer.transaction(() => {
-      const place = this.takeOut(item.id);
+      const place = this.detach(item.id);
       if (place) this.insert(item, place.lane === item.lane ? place : undefined);
       return place !== undefined;
     });
   }
 
   remove(id: string): Promise<boolean> {
-    return this.writer.transaction(() => this.takeOut(id) !== undefined);
+    return this.writer.transaction(() => this.detach(id) !== undefined);
   }
 
-  claim: Queue['claim'] = async (lane, ttlMs) => {
+  claim: Queue['claim'] = async (partition, ttlMs) => {
     const holder = randomUUID();
-    const holdIf = (id: string, isFree: (claim: Place['claim']) => boolean, until = Date.now() + ttlMs) => {
+    const holdIf = (
+      id: string,
+      isFree: (claim: Placement['claim']) => boolean,
+      until = Date.now() + ttlMs,
+    ) => {
       const place = this.places.get(id);
       if (!place || !isFree(place.claim)) return false;
       this.places.putSync(id, { ...place, claim: { holder, until } });
       return true;
     };
     const item = await this.writer.transaction(() => {
-      const [id] = this.oldest(lane, 1);
+      const [id] = this.oldest(partition, 1);
       return id !== undefined && holdIf(id, (claim) => (claim?.until ?? 0) <= Date.now())
         ? this.itemOf(id)
         : undefined;
     });
-    const isMine = (claim: Place['claim']) => claim?.holder === holder;
+    const isMine = (claim: Placement['claim']) => claim?.holder === holder;
     return (
       item && {
         item,
@@ -96,10 +101,10 @@ export class EmbeddedQueue implements Queue {
     );
   };
 
-  private oldest(lane: string, limit: number): string[] {
-    return [...this.order.getRange({ start: [lane, 0], end: [lane, Number.MAX_SAFE_INTEGER], limit })].map(
-      ({ value }) => value,
-    );
+  private oldest(partition: string, limit: number): string[] {
+    return [
+      ...this.order.getRange({ start: [partition, 0], end: [partition, Number.MAX_SAFE_INTEGER], limit }),
+    ].map(({ value }) => value);
   }
 
   private itemOf(id: string): QueueItem | undefined {
@@ -111,15 +116,15 @@ export class EmbeddedQueue implements Queue {
     return this.totals.get('all') ?? { items: 0, bytes: 0, nextPosition: 0 };
   }
 
-  private insert({ id, lane, value }: QueueItem, at: Place | undefined): void {
-    const place = at ?? { lane, position: this.total().nextPosition };
+  private insert({ id, lane: partition, value }: QueueItem, at: Placement | undefined): void {
+    const place = at ?? { lane: partition, position: this.total().nextPosition };
     this.values.putSync(id, value);
     this.places.putSync(id, place);
-    this.order.putSync([lane, place.position], id);
-    this.account(lane, value, 1);
+    this.order.putSync([partition, place.position], id);
+    this.account(partition, value, 1);
   }
 
-  private takeOut(id: string): Place | undefined {
+  private detach(id: string): Placement | undefined {
     const place = this.places.get(id);
     if (!place) return undefined;
     this.account(place.lane, this.values.get(id) ?? '', -1);
@@ -129,15 +134,15 @@ export class EmbeddedQueue implements Queue {
     return place;
   }
 
-  private account(lane: string, value: string, sign: 1 | -1): void {
+  private account(partition: string, value: string, sign: 1 | -1): void {
     const { items, bytes, nextPosition } = this.total();
     this.totals.putSync('all', {
       items: items + sign,
       bytes: bytes + sign * Buffer.byteLength(value),
       nextPosition: nextPosition + 1,
     });
-    const length = (this.lengths.get(lane) ?? 0) + sign;
-    if (length > 0) this.lengths.putSync(lane, length);
-    else this.lengths.removeSync(lane);
+    const length = (this.lengths.get(partition) ?? 0) + sign;
+    if (length > 0) this.lengths.putSync(partition, length);
+    else this.lengths.removeSync(partition);
   }
 }

@@ -11,10 +11,10 @@ import {
   type Retention,
   type Store,
   type Table,
-  type Traits,
+  type StoreCapabilities,
 } from '../store.js';
 import { EmbeddedCollection } from './collection.js';
-import { breakSeal, seal } from './damage.js';
+import { markCleanShutdown, markInUse } from './damage.js';
 import { EmbeddedQueue } from './queue.js';
 import { EmbeddedTable } from './table.js';
 import { Writer } from './writer.js';
@@ -27,16 +27,16 @@ interface Stored {
 const OPTIONS = {
   noSubdir: false,
   maxDbs: 64,
-  // The promise of a batch for each turn is out of reach, and would end the process when its commit fails.
+  // With batching, a failed commit rejects a promise that we cannot catch, which would end the process.
   eventTurnBatching: false,
-  // Address space only. It grows by itself, but each map that it outgrows stays, and counts as memory again.
+  // This reserves address space only. LMDB grows the map itself, but outgrown maps stay and count as memory.
   mapSize: 2 ** 30,
 };
 const SWEEP_MS = 60_000;
 const SWEPT_AT_ONCE = 100;
 const NOTICE_POLL_MS = 50;
 
-/** The store in a folder, on LMDB. Several processes on one machine may share it. */
+/** Implements the store with LMDB in a local folder, which several processes on one machine can share. */
 export class EmbeddedStore implements Store {
   readonly queue: Queue;
   private readonly documents: Database<Stored, string>;
@@ -52,7 +52,7 @@ export class EmbeddedStore implements Store {
     this.documents = root.openDB('documents', { encoding: 'json' });
     this.rows = root.openDB('tables', { encoding: 'string' });
     this.queue = new EmbeddedQueue(root, this.writer);
-    // A failed sweep is made up for by the next one.
+    // If a sweep of expired keys fails, the next one removes them.
     this.timers.add(setInterval(() => void this.sweep().catch(() => undefined), SWEEP_MS).unref());
   }
 
@@ -61,7 +61,7 @@ export class EmbeddedStore implements Store {
     try {
       mkdirSync(folder, { recursive: true, mode: 0o700 });
       store = new EmbeddedStore(open({ path: folder, ...OPTIONS }), folder);
-      breakSeal(folder);
+      markInUse(folder);
     } catch (cause) {
       throw new SqoinError('STORE_UNAVAILABLE', `cannot open the store in ${folder}: ${messageOf(cause)}`, {
         cause,
@@ -79,7 +79,7 @@ export class EmbeddedStore implements Store {
   get(key: string): Promise<string | undefined> {
     // Another process may have written since this one last read.
     this.root.resetReadTxn();
-    return Promise.resolve(this.live(key)?.value);
+    return Promise.resolve(this.unexpired(key)?.value);
   }
 
   async put(key: string, value: string, ttlMs?: number): Promise<void> {
@@ -88,11 +88,11 @@ export class EmbeddedStore implements Store {
   }
 
   async putIfAbsent(key: string, value: string): Promise<string> {
-    // What is there can be had even from a disk that is full.
+    // Reading first lets an existing value be returned even when the disk is full.
     return (
       (await this.get(key)) ??
       this.writer.transaction(() => {
-        const existing = this.live(key);
+        const existing = this.unexpired(key);
         if (!existing) this.documents.putSync(key, { value });
         return existing?.value ?? value;
       })
@@ -101,7 +101,7 @@ export class EmbeddedStore implements Store {
 
   add(key: string, amount: number, ttlMs: number): Promise<number> {
     return this.writer.transaction(() => {
-      const { value, expiresAt } = this.live(key) ?? { value: '0', expiresAt: Date.now() + ttlMs };
+      const { value, expiresAt } = this.unexpired(key) ?? { value: '0', expiresAt: Date.now() + ttlMs };
       const sum = Number(value) + amount;
       this.documents.putSync(key, { value: String(sum), expiresAt });
       return sum;
@@ -113,7 +113,7 @@ export class EmbeddedStore implements Store {
     const holder = randomUUID();
     const holdIf = (expected: string | undefined) =>
       this.writer.transaction(() => {
-        if (this.live(key)?.value !== expected) return false;
+        if (this.unexpired(key)?.value !== expected) return false;
         this.documents.putSync(key, { value: holder, expiresAt: Date.now() + ttlMs });
         return true;
       });
@@ -122,7 +122,7 @@ export class EmbeddedStore implements Store {
       renew: () => holdIf(holder),
       release: () =>
         this.writer.transaction(() => {
-          if (this.live(key)?.value === holder) this.documents.removeSync(key);
+          if (this.unexpired(key)?.value === holder) this.documents.removeSync(key);
         }),
     };
   }
@@ -140,7 +140,7 @@ export class EmbeddedStore implements Store {
   }
 
   watch(topic: string, listener: () => void): () => void {
-    const latest = () => this.live(`notice:${topic}`)?.value;
+    const latest = () => this.unexpired(`notice:${topic}`)?.value;
     let seen = latest();
     const timer = setInterval(() => {
       const notice = latest();
@@ -159,17 +159,17 @@ export class EmbeddedStore implements Store {
     await this.get('format');
   }
 
-  traits(): Promise<Traits> {
+  traits(): Promise<StoreCapabilities> {
     return Promise.resolve({ isShared: false, searchesInServer: false, isDurable: true, mayEvict: false });
   }
 
   async close(): Promise<void> {
     for (const timer of this.timers) clearInterval(timer);
     this.timers.clear();
-    if (await this.writer.close()) seal(this.folder);
+    if (await this.writer.close()) markCleanShutdown(this.folder);
   }
 
-  private live(key: string): Stored | undefined {
+  private unexpired(key: string): Stored | undefined {
     const stored = this.documents.get(key);
     return stored && (stored.expiresAt ?? Infinity) > Date.now() ? stored : undefined;
   }
@@ -177,10 +177,10 @@ export class EmbeddedStore implements Store {
   private async sweep(): Promise<void> {
     for (let start: string | undefined; this.timers.size > 0;) {
       const keys = [...this.documents.getKeys({ start, exclusiveStart: true, limit: SWEPT_AT_ONCE })];
-      const expired = keys.filter((key) => !this.live(key));
+      const expired = keys.filter((key) => !this.unexpired(key));
       if (expired.length > 0)
         await this.writer.transaction(() => {
-          for (const key of expired) if (!this.live(key)) this.documents.removeSync(key);
+          for (const key of expired) if (!this.unexpired(key)) this.documents.removeSync(key);
         });
       start = keys.at(-1);
       if (start === undefined) return;

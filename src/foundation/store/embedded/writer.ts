@@ -2,14 +2,14 @@ import type { RootDatabase } from 'lmdb';
 import { withDeadline } from '../../util/deadline.js';
 import { SqoinError, messageOf } from '../../util/errors.js';
 
-/** LMDB prints each failed commit, so a disk that is full is tried only this often. */
+/** LMDB prints every failed commit, so after a failure, such as a full disk, writes are refused for this long. */
 const RETRY_MS = 1000;
 const FLUSH_MS = 5000;
 
 const unwritable = (reason: string) =>
   new SqoinError('STORE_UNAVAILABLE', `the store cannot be written: ${reason}`);
 
-/** Every write to the embedded store. A failed commit is an error of the calls in it, and of nothing else. */
+/** Runs every write to the embedded store, so that a failed commit rejects its callers and does not end the process. */
 export class Writer {
   private failure: { reason: string; until: number } | undefined;
 
@@ -22,7 +22,7 @@ export class Writer {
       this.failure = undefined;
       return result;
     } catch (error) {
-      // The cause comes as a second rejection, which would end the process if nobody took it.
+      // LMDB reports the cause through a second promise, whose rejection would end the process if unhandled.
       const { commitError } = error as { commitError?: Promise<never> };
       if (!commitError) throw error;
       const late = () => new Error('the commit failed');
@@ -32,13 +32,13 @@ export class Writer {
     }
   }
 
-  /** A commit is visible before it is on disk. LMDB never reports a flush if a later commit has failed. */
+  /** Waits until commits are on disk. It has a deadline, because LMDB never reports a flush after a failed commit. */
   async flush(): Promise<void> {
     const late = () => unwritable(`the disk did not take it within ${FLUSH_MS} ms`);
     await withDeadline(FLUSH_MS, late, () => Promise.resolve(this.root.flushed));
   }
 
-  /** False if the last commit failed, after which LMDB's own close would wait for ever. */
+  /** Skips closing and returns false if the last commit failed, because LMDB's close would then never return. */
   async close(): Promise<boolean> {
     if (!this.failure) await this.root.close();
     return !this.failure;

@@ -10,16 +10,16 @@ import {
 } from '../store.js';
 import { SCANNED_VECTORS, VectorTable, resolveHits, vectorBytes } from '../vectors.js';
 import type { Connection } from './connection.js';
-import { vectorField, type Search } from './search.js';
+import { vectorField, type VectorSearch } from './search.js';
 
-/** Times are padded, so that `time:id` sorts as text. */
+/** Times are zero-padded, so that `time:id` strings sort in time order. */
 const TIME_DIGITS = 16;
 const stamp = (at: number): string => String(Math.floor(at)).padStart(TIME_DIGITS, '0');
 
 /**
- * Writes entries, then evicts, in one atomic step. Returns 1 while more is left to evict.
- * `order` holds `time:id`. `sizes` holds each entry's time, size and partition, which must outlive its
- * expiring hash, and the total under the empty name.
+ * Writes entries and then evicts old ones, atomically. Returns 1 if more remain to be evicted. The sorted set
+ * `order` holds `time:id`. The hash `sizes` holds each entry's time, size and partition, which are still needed
+ * after the entry's own key expires, and the total size under the empty field name.
  */
 const WRITE = `
 local order, sizes = KEYS[1], KEYS[2]
@@ -36,8 +36,8 @@ local function remove(id)
   redis.call('ZREM', prefix .. 'partition:' .. partition, id)
 end
 
--- A search takes time for each vector of its partition, so the oldest leave the index. Their entries stay.
-local function thin(members, field)
+-- Search time grows with a partition's vectors, so the oldest are removed from the index. Their entries stay.
+local function trimIndex(members, field)
   local excess = math.min(redis.call('ZCARD', members) - ${SCANNED_VECTORS}, 10)
   for _ = 1, excess do
     redis.call('HDEL', prefix .. 'entry:' .. redis.call('ZPOPMIN', members)[1], 'partition', field)
@@ -45,7 +45,7 @@ local function thin(members, field)
 end
 
 for i = 5, #ARGV, 8 do
-  local id, at, size, life, value, partition, field, vector = unpack(ARGV, i, i + 7)
+  local id, at, size, ttlMs, value, partition, field, vector = unpack(ARGV, i, i + 7)
   if string.sub(redis.call('HGET', sizes, id) or '', 1, #at) <= at then
     remove(id)
     local key = prefix .. 'entry:' .. id
@@ -55,9 +55,9 @@ for i = 5, #ARGV, 8 do
       redis.call('HSET', key, 'at', at, 'value', value, 'partition', partition, field, vector)
       redis.call('ZADD', prefix .. 'partition:' .. partition, at, id)
       redis.call('PEXPIRE', prefix .. 'partition:' .. partition, maxAge)
-      thin(prefix .. 'partition:' .. partition, field)
+      trimIndex(prefix .. 'partition:' .. partition, field)
     end
-    redis.call('PEXPIRE', key, life)
+    redis.call('PEXPIRE', key, ttlMs)
     redis.call('HSET', sizes, id, at .. ':' .. size .. ':' .. partition)
     redis.call('ZADD', order, 0, at .. ':' .. id)
     total = total + size
@@ -83,7 +83,7 @@ export class RedisCollection implements Collection {
 
   constructor(
     private readonly connection: Connection,
-    private readonly search: Search,
+    private readonly search: VectorSearch,
     name: string,
     private readonly retention: Retention,
   ) {
@@ -93,7 +93,7 @@ export class RedisCollection implements Collection {
 
   async put(entries: readonly NewEntry[]): Promise<void> {
     const vector = entries.find((entry) => entry.embedding)?.embedding?.vector;
-    // An index made later would be filled in the background, and miss entries meanwhile.
+    // The index must exist before the write. Redis fills a later one in the background, and searches miss entries.
     if (vector && (await this.search.isAvailable())) await this.search.ensureIndex(this.entryPrefix, vector);
 
     const oldestKept = this.oldestKept();
@@ -102,11 +102,11 @@ export class RedisCollection implements Collection {
     const settings = [this.prefix, stamp(oldestKept), String(maxBytes), String(Math.ceil(maxAgeMs))];
     let rows = entries.flatMap((entry) => {
       const { id, at, value, embedding } = entry;
-      const life = String(Math.max(1, Math.ceil(at - oldestKept)));
+      const ttlMs = String(Math.max(1, Math.ceil(at - oldestKept)));
       const indexed = embedding
         ? [embedding.partition, vectorField(embedding.vector), vectorBytes(embedding.vector)]
         : ['', '', ''];
-      return [id, stamp(at), String(sizeOf(entry)), life, value, ...indexed];
+      return [id, stamp(at), String(sizeOf(entry)), ttlMs, value, ...indexed];
     });
     while ((await this.connection.evaluate<number>(WRITE, keys, [...settings, ...rows])) === 1) rows = [];
   }
@@ -127,15 +127,11 @@ export class RedisCollection implements Collection {
   async page({ from = 0, to = Number.MAX_SAFE_INTEGER - 1, after, limit }: PageRequest): Promise<Entry[]> {
     const entries: Entry[] = [];
     let below = after && after.at <= to ? `${stamp(after.at)}:${after.id}` : stamp(Math.max(0, to + 1));
-    // Redis may have evicted entries that are still listed, and a short page would read as the last.
+    // Redis may have evicted entries that are still listed. Keep reading, because a short page means the last page.
     while (entries.length < limit) {
+      const oldest = stamp(Math.max(from, this.oldestKept()));
       const members = await this.connection.send<string[]>([
-        ...[
-          'ZREVRANGEBYLEX',
-          `${this.prefix}order`,
-          `(${below}`,
-          `[${stamp(Math.max(from, this.oldestKept()))}`,
-        ],
+        ...['ZREVRANGEBYLEX', `${this.prefix}order`, `(${below}`, `[${oldest}`],
         ...['LIMIT', '0', String(limit - entries.length)],
       ]);
       const last = members.at(-1);
@@ -148,7 +144,7 @@ export class RedisCollection implements Collection {
   }
 
   async nearest(to: Embedding, count: number): Promise<Neighbour[]> {
-    // The index still returns keys that have just expired, so ask for some to spare.
+    // The index still returns keys that have just expired, so ask for more hits than are needed.
     const wanted = count * 2 + 4;
     const hits = (await this.search.isAvailable())
       ? await this.search.nearest(this.entryPrefix, to, wanted)

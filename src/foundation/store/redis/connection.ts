@@ -6,7 +6,7 @@ import { SqoinError, messageOf } from '../../util/errors.js';
 import type { TcpAddress } from '../../http/address.js';
 import { warnRarely, type Log } from '../../telemetry/log.js';
 import { STORE_FORMAT } from '../store.js';
-import type { Location, Sentinels } from './location.js';
+import type { RedisLocation, Sentinels } from './location.js';
 import { findMaster, isStillMaster, socketTo } from './sentinel.js';
 
 export const keyPrefix = (application: string | undefined): string =>
@@ -21,14 +21,14 @@ export const reconnectDelayMs = (attempt: number): number => Math.min(50 * 2 ** 
 type Argument = string | Buffer;
 type Client = ReturnType<typeof clientFor>;
 
-function clientFor(address: TcpAddress, { isTls, username, password, database }: Location) {
+function clientFor(address: TcpAddress, { isTls, username, password, database }: RedisLocation) {
   const socket = socketTo(address, isTls);
   return createClient({ username, password, database, socket, RESP: 2, disableOfflineQueue: true });
 }
 
 const noReply = () => new Error(`no reply within ${COMMAND_TIMEOUT_MS} ms`);
 
-/** The connection for commands. While Redis is away they fail at once, and it reconnects by itself. */
+/** Sends commands to Redis. While Redis is unreachable they fail at once, and it reconnects in the background. */
 export class Connection {
   private client: Client | undefined;
   private address: TcpAddress | undefined;
@@ -37,20 +37,20 @@ export class Connection {
   private problem = 'not connected yet';
   private isClosed = false;
   private readonly events = new EventEmitter();
-  /** Called after each connect: a Redis that comes back may be another one. */
+  /** Runs after each connect, because the server may have been replaced and have different modules or indexes. */
   onConnect: () => void = () => undefined;
 
   constructor(
-    private readonly location: Location,
-    /** Of every key. */
+    private readonly location: RedisLocation,
+    /** The prefix of every key. */
     readonly prefix: string,
     private readonly log: Log,
   ) {
     void this.connect();
   }
 
-  /** Gives the first connect a moment, so that a healthy Redis is in use from the first request. */
-  async settle(): Promise<void> {
+  /** Waits briefly for the first connection attempt, so that a healthy Redis is in use from the first request. */
+  async waitForFirstAttempt(): Promise<void> {
     await once(this.events, 'attempt', { signal: AbortSignal.timeout(FIRST_CONNECT_MS) }).catch(
       () => undefined,
     );
@@ -66,7 +66,7 @@ export class Connection {
       );
     } catch (cause) {
       const isRefusal = cause instanceof ErrorReply;
-      // A frozen Redis keeps its socket open, and so does a master that has become a replica.
+      // A frozen Redis keeps its socket open, and so does a master that became a replica, so reconnect explicitly.
       if (!isRefusal || cause.message.includes('READONLY')) this.abandon(client, cause);
       throw new SqoinError(isRefusal ? 'STORE_REFUSED' : 'STORE_UNAVAILABLE', `Redis: ${messageOf(cause)}`, {
         cause,
@@ -78,18 +78,21 @@ export class Connection {
     return this.send(['EVAL', script, String(keys.length), ...keys, ...args]);
   }
 
-  /** Under Sentinel, resolves only when the write would outlive a failover, if there is a replica for one. */
+  /**
+   * Runs `write`. Under Sentinel, it also waits until a replica (if there is one) has it, so it survives a
+   * failover.
+   */
   async durably<T>(write: () => Promise<T>): Promise<T> {
     const { client, location } = this;
     const result = await write();
-    if ('host' in location.place) return result;
-    await this.replicated(location.place);
+    if ('host' in location.server) return result;
+    await this.replicated(location.server);
     if (this.client !== client) throw new SqoinError('STORE_UNAVAILABLE', 'Redis: the master has changed');
     return result;
   }
 
   private replicated(sentinels: Sentinels): Promise<void> {
-    // WAIT holds up the connection, so all who come during one check share the next.
+    // WAIT blocks the connection, so all writes that arrive during one check share the next check.
     return (this.nextCheck ??= this.lastCheck.then(() => {
       this.nextCheck = undefined;
       const check = this.checkReplicated(sentinels);
@@ -98,7 +101,7 @@ export class Connection {
     }));
   }
 
-  /** For news that the master has moved, which the old one may not have had yet. */
+  /** Drops the connection when the master has moved, because the old master may still be accepting writes. */
   reconnect(): void {
     if (this.client) this.abandon(this.client, new Error('the master has changed'));
   }
@@ -127,7 +130,7 @@ export class Connection {
   private async connect(): Promise<void> {
     for (let attempt = 0; !this.isClosed; attempt++) {
       this.client = await this.dial(attempt).catch((error: unknown) => {
-        this.note(error);
+        this.reportProblem(error);
         return undefined;
       });
       if (this.client) this.onConnect();
@@ -139,14 +142,14 @@ export class Connection {
   }
 
   private async dial(attempt: number): Promise<Client> {
-    const { place, isTls } = this.location;
-    this.address = 'host' in place ? place : await findMaster(place, isTls, attempt);
+    const { server, isTls } = this.location;
+    this.address = 'host' in server ? server : await findMaster(server, isTls, attempt);
     const client = clientFor(this.address, this.location);
     client.on('error', (error: unknown) => this.abandon(client, error));
     try {
       await withDeadline(COMMAND_TIMEOUT_MS, noReply, async () => {
         await client.connect();
-        if ('host' in place) await client.ping();
+        if ('host' in server) await client.ping();
         else if ((await client.role())?.role !== 'master') throw new Error('Sentinel names a replica');
       });
       return client;
@@ -159,13 +162,13 @@ export class Connection {
   private abandon(client: Client, error: unknown): void {
     if (client !== this.client || this.isClosed) return;
     this.client = undefined;
-    this.note(error);
+    this.reportProblem(error);
     if (client.isOpen) client.destroy();
     void this.connect();
   }
 
-  private note(error: unknown): void {
+  private reportProblem(error: unknown): void {
     this.problem = messageOf(error);
-    warnRarely(this.log, 'redis', { error: this.problem }, 'Redis is out of reach; live traffic goes on');
+    warnRarely(this.log, 'redis', { error: this.problem }, 'Redis is unreachable; live traffic continues');
   }
 }

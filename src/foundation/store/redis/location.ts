@@ -8,9 +8,9 @@ export interface Sentinels {
   password: string | undefined;
 }
 
-/** Where Redis is, or who knows that. */
-export interface Location {
-  place: TcpAddress | Sentinels;
+/** A parsed store URL. `server` is the address of Redis, or the Sentinels that know the master's address. */
+export interface RedisLocation {
+  server: TcpAddress | Sentinels;
   isTls: boolean;
   username: string | undefined;
   password: string | undefined;
@@ -22,7 +22,7 @@ const FORMS =
 const PARTS =
   /^redis(?<tls>s?)(?<sentinel>\+sentinel)?:\/\/(?:(?<username>[^:/]*)(?::(?<password>[^/]*))?@)?(?<hosts>[^/?#@]*)(?<path>[^?#]*)(?<query>\?[^#]*)?$/i;
 
-export function parseLocation(url: string): Location {
+export function parseLocation(url: string): RedisLocation {
   const { tls, sentinel, username, password, hosts = '', path = '', query } = PARTS.exec(url)?.groups ?? {};
   const [, masterName = '', database] =
     (sentinel ? /^\/([^/]+)(?:\/(\d*))?$/ : /^()(?:\/(\d*))?$/).exec(path) ?? [];
@@ -35,7 +35,7 @@ export function parseLocation(url: string): Location {
   }
   const sentinelPassword = /[?&]sentinelPassword=([^&]*)/.exec(query ?? '')?.[1];
   return {
-    place: sentinel
+    server: sentinel
       ? { addresses, masterName: unescape(masterName), password: decoded(sentinelPassword) }
       : first,
     isTls: tls !== '',

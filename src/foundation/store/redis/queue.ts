@@ -1,4 +1,5 @@
-// Each lane is a stream of ids with one consumer group. Only its oldest entry is ever pending, which keeps the order.
+// Each partition is a stream of ids, under the key `lane:NAME`, with one consumer group. Only the stream's oldest
+// entry is ever pending, which keeps the partition in order.
 import { randomUUID } from 'node:crypto';
 import type { Queue, QueueItem } from '../store.js';
 import type { Connection } from './connection.js';
@@ -10,18 +11,18 @@ local function store(id, value)
   redis.call('INCRBY', bytes, #value - redis.call('HSTRLEN', values, id))
   redis.call('HSET', values, id, value)
 end
-local function append(id, lane)
-  local entry = redis.call('XADD', streams .. lane, '*', 'id', id)
-  if redis.call('HINCRBY', lengths, lane, 1) == 1 then redis.call('XGROUP', 'CREATE', streams .. lane, 'replay', '0') end
-  redis.call('HSET', places, id, entry .. ' ' .. lane)
+local function append(id, partition)
+  local entry = redis.call('XADD', streams .. partition, '*', 'id', id)
+  if redis.call('HINCRBY', lengths, partition, 1) == 1 then redis.call('XGROUP', 'CREATE', streams .. partition, 'replay', '0') end
+  redis.call('HSET', places, id, entry .. ' ' .. partition)
 end
-local function unlink(entry, lane)
-  local stream = streams .. lane
+local function unlink(entry, partition)
+  local stream = streams .. partition
   local pending = redis.call('XPENDING', stream, 'replay', entry, entry, 1)[1]
   if pending then redis.call('XGROUP', 'DELCONSUMER', stream, 'replay', pending[2]) end
   redis.call('XDEL', stream, entry)
-  if redis.call('HINCRBY', lengths, lane, -1) == 0 then
-    redis.call('HDEL', lengths, lane)
+  if redis.call('HINCRBY', lengths, partition, -1) == 0 then
+    redis.call('HDEL', lengths, partition)
     redis.call('DEL', stream)
   end
 end
@@ -32,57 +33,57 @@ end
 `;
 
 const PUSH = `${HELPERS}
-local id, lane, value = unpack(ARGV)
+local id, partition, value = unpack(ARGV)
 if redis.call('HEXISTS', places, id) == 1 then return 'exists' end
 local size = tonumber(redis.call('GET', bytes) or 0) + #value
 if redis.call('HLEN', places) >= tonumber(ARGV[4]) or size > tonumber(ARGV[5]) then return 'full' end
 store(id, value)
-append(id, lane)
+append(id, partition)
 return 'added'`;
 
 const GET = `${HELPERS}
 local found = {}
 for index, id in ipairs(ARGV) do
-  local _, lane = placeOf(id)
-  found[index] = lane and { lane, redis.call('HGET', values, id) } or {}
+  local _, partition = placeOf(id)
+  found[index] = partition and { partition, redis.call('HGET', values, id) } or {}
 end
 return found`;
 
 const UPDATE = `${HELPERS}
 local id, to, value = unpack(ARGV)
-local entry, lane = placeOf(id)
+local entry, partition = placeOf(id)
 if not entry then return 0 end
 store(id, value)
-if lane ~= to then
-  unlink(entry, lane)
+if partition ~= to then
+  unlink(entry, partition)
   append(id, to)
 end
 return 1`;
 
 const REMOVE = `${HELPERS}
 local id = ARGV[1]
-local entry, lane = placeOf(id)
+local entry, partition = placeOf(id)
 if not entry then return 0 end
-unlink(entry, lane)
+unlink(entry, partition)
 redis.call('HDEL', places, id)
 redis.call('DECRBY', bytes, redis.call('HSTRLEN', values, id))
 redis.call('HDEL', values, id)
 return 1`;
 
-/** The consumer that has an entry between two claims. */
-const NOBODY = 'nobody';
+/** The consumer that owns a pending entry while no replica has claimed it. */
+const UNCLAIMED = 'nobody';
 
 const CLAIM = `${HELPERS}
 local stream, holder = streams .. ARGV[1], ARGV[2]
 if redis.call('EXISTS', stream) == 0 then return {} end
 local pending = redis.call('XPENDING', stream, 'replay', '-', '+', 1)[1]
 if not pending then redis.call('XREADGROUP', 'GROUP', 'replay', holder, 'COUNT', 1, 'STREAMS', stream, '>')
-elseif pending[2] == '${NOBODY}' or pending[3] >= tonumber(ARGV[3]) then handOver(stream, pending, holder)
+elseif pending[2] == '${UNCLAIMED}' or pending[3] >= tonumber(ARGV[3]) then handOver(stream, pending, holder)
 else return {} end
 local id = redis.call('XRANGE', stream, '-', '+', 'COUNT', 1)[1][2][2]
 return { id, redis.call('HGET', values, id) }`;
 
-const PASS_ON = `${HELPERS}
+const TRANSFER = `${HELPERS}
 local stream = streams .. ARGV[1]
 local pending = redis.call('EXISTS', stream) == 1 and redis.call('XPENDING', stream, 'replay', '-', '+', 1)[1]
 if not pending or pending[2] ~= ARGV[2] then return 0 end
@@ -98,8 +99,8 @@ export class RedisQueue implements Queue {
     this.keys = ['values', 'places', 'lengths', 'bytes', 'lane:'].map((name) => this.prefix + name);
   }
 
-  push: Queue['push'] = ({ id, lane, value }, { maxItems, maxBytes }) => {
-    const args = [id, lane, value, String(maxItems), String(maxBytes)];
+  push: Queue['push'] = ({ id, lane: partition, value }, { maxItems, maxBytes }) => {
+    const args = [id, partition, value, String(maxItems), String(maxBytes)];
     return this.connection.durably(() =>
       this.connection.evaluate<'added' | 'exists' | 'full'>(PUSH, this.keys, args),
     );
@@ -108,47 +109,47 @@ export class RedisQueue implements Queue {
   async get(ids: readonly string[]): Promise<(QueueItem | undefined)[]> {
     const found = ids.length === 0 ? [] : await this.connection.evaluate<string[][]>(GET, this.keys, ids);
     return ids.map((id, index) => {
-      const [lane, value] = found[index] ?? [];
-      return lane === undefined || value === undefined ? undefined : { id, lane, value };
+      const [partition, value] = found[index] ?? [];
+      return partition === undefined || value === undefined ? undefined : { id, lane: partition, value };
     });
   }
 
-  async ids(lane: string, limit: number): Promise<string[]> {
-    const command = ['XRANGE', `${this.prefix}lane:${lane}`, '-', '+', 'COUNT', String(limit)];
+  async ids(partition: string, limit: number): Promise<string[]> {
+    const command = ['XRANGE', `${this.prefix}lane:${partition}`, '-', '+', 'COUNT', String(limit)];
     return (await this.connection.send<[string, [string, string]][]>(command)).map(([, [, id]]) => id);
   }
 
   async lanes(): Promise<Map<string, number>> {
     const flat = await this.connection.send<string[]>(['HGETALL', `${this.prefix}lengths`]);
     return new Map(
-      flat.flatMap((lane, index) => (index % 2 === 0 ? [[lane, Number(flat[index + 1])] as const] : [])),
+      flat.flatMap((partition, index) =>
+        index % 2 === 0 ? [[partition, Number(flat[index + 1])] as const] : [],
+      ),
     );
   }
 
-  async update({ id, lane, value }: QueueItem): Promise<boolean> {
-    return (await this.connection.evaluate(UPDATE, this.keys, [id, lane, value])) === 1;
+  async update({ id, lane: partition, value }: QueueItem): Promise<boolean> {
+    return (await this.connection.evaluate(UPDATE, this.keys, [id, partition, value])) === 1;
   }
 
   async remove(id: string): Promise<boolean> {
     return (await this.connection.evaluate(REMOVE, this.keys, [id])) === 1;
   }
 
-  claim: Queue['claim'] = async (lane, ttlMs) => {
+  claim: Queue['claim'] = async (partition, ttlMs) => {
     const holder = randomUUID();
     const [id, value] = await this.connection.evaluate<string[]>(CLAIM, this.keys, [
-      lane,
+      partition,
       holder,
       String(ttlMs),
     ]);
     if (id === undefined || value === undefined) return undefined;
-    const passOn = async (to: string) =>
-      (await this.connection.evaluate(PASS_ON, this.keys, [lane, holder, to])) === 1;
+    const transfer = async (to: string) =>
+      (await this.connection.evaluate(TRANSFER, this.keys, [partition, holder, to])) === 1;
     return {
-      item: { id, lane, value },
-      renew: () => passOn(holder),
-      release: async () => {
-        await passOn(NOBODY);
-      },
+      item: { id, lane: partition, value },
+      renew: () => transfer(holder),
+      release: async () => void (await transfer(UNCLAIMED)),
     };
   };
 }

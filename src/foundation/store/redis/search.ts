@@ -1,15 +1,15 @@
-// Keeps to what Redis 8, Redis Stack, Valkey and the hosted services all take: one index over hashes,
-// FLOAT32 and COSINE, a TAG beside the vector, the vector in PARAMS, DIALECT 2, a LIMIT and no SORTBY.
+// Uses only the features that Redis 8, Redis Stack, Valkey and the hosted services all support: one index over
+// hashes, FLOAT32 and COSINE, a TAG beside the vector, the vector in PARAMS, DIALECT 2, a LIMIT and no SORTBY.
 import { codeOf, messageOf } from '../../util/errors.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Embedding } from '../store.js';
 import { closest, vectorBytes, type Hit } from '../vectors.js';
 import type { Connection } from './connection.js';
 
-/** The length is in the name, so that vectors of two embedders never meet in one index. */
+/** The field name includes the vector's length, so that embedders of different sizes never share an index. */
 export const vectorField = (vector: Float32Array): string => `vector${vector.length}`;
 
-export class Search {
+export class VectorSearch {
   private available: Promise<boolean> | undefined;
   private readonly indexes = new Map<string, Promise<void>>();
 

@@ -7,13 +7,13 @@ import type { Sentinels } from './location.js';
 
 const REPLY_MS = 1000;
 
-/** A client's socket that is not opened again: the next Redis may be somewhere else. */
+/** Returns socket options that turn off the client's own reconnects, because the master's address may change. */
 export function socketTo(address: TcpAddress, isTls: boolean) {
   const socket = { ...address, reconnectStrategy: false as const };
   return isTls ? { ...socket, tls: true as const } : socket;
 }
 
-/** What one Sentinel knows of the master. */
+/** Asks one Sentinel for the master's address, and whether a failover is in progress. */
 async function ask(address: TcpAddress, { masterName, password }: Sentinels, isTls: boolean) {
   const client = createClient({ RESP: 2, password, socket: socketTo(address, isTls) });
   client.on('error', () => undefined);
@@ -31,7 +31,7 @@ async function ask(address: TcpAddress, { masterName, password }: Sentinels, isT
   }
 }
 
-/** Asks one Sentinel after another, starting at `offset`, so that one with old news does not always speak first. */
+/** Asks the Sentinels in turn. Starting at `offset` keeps one with stale information from always answering first. */
 export async function findMaster(sentinels: Sentinels, isTls: boolean, offset: number): Promise<TcpAddress> {
   const { addresses, masterName } = sentinels;
   const start = offset % addresses.length;
@@ -46,13 +46,13 @@ export async function findMaster(sentinels: Sentinels, isTls: boolean, offset: n
   throw new Error(`no Sentinel names the master ${masterName}: ${reason}`);
 }
 
-/** One that has not answered is passed over for a while, or every write would wait for it. */
+/** A Sentinel that did not answer is skipped for this long, or every write would wait for its timeout. */
 const SILENT_MS = 10_000;
 const silentUntil = new WeakMap<TcpAddress, number>();
 
 /**
- * In a planned failover the old master goes on taking writes that will be lost, and only one Sentinel knows.
- * Without a majority, this side may be cut off from those who have chosen another master.
+ * Checks that most Sentinels answer and that all of those name `address`. In a planned failover the old master
+ * accepts writes that will be lost, and only one Sentinel knows. Without a majority, the network may be split.
  */
 export async function isStillMaster(
   address: TcpAddress,

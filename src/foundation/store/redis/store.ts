@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { Log } from '../../telemetry/log.js';
-import type { Collection, Lease, Queue, Retention, Store, Table, Traits } from '../store.js';
+import type { Collection, Lease, Queue, Retention, Store, StoreCapabilities, Table } from '../store.js';
 import { RedisCollection } from './collection.js';
 import { Connection, keyPrefix } from './connection.js';
 import { parseLocation } from './location.js';
-import { Notices } from './notices.js';
+import { Subscriber } from './subscriber.js';
 import { RedisQueue } from './queue.js';
-import { Search } from './search.js';
+import { VectorSearch } from './search.js';
 import { RedisTable } from './table.js';
 
 const PUT_IF_ABSENT = `redis.call('SET', KEYS[1], ARGV[1], 'NX') return redis.call('GET', KEYS[1])`;
@@ -21,8 +21,8 @@ export class RedisStore implements Store {
 
   private constructor(
     private readonly connection: Connection,
-    private readonly search: Search,
-    private readonly notices: Notices,
+    private readonly search: VectorSearch,
+    private readonly subscriber: Subscriber,
   ) {
     this.queue = new RedisQueue(connection);
   }
@@ -31,16 +31,16 @@ export class RedisStore implements Store {
   static async connect(url: string, log: Log, application: string | undefined): Promise<RedisStore> {
     const location = parseLocation(url);
     const connection = new Connection(location, keyPrefix(application), log);
-    const search = new Search(connection, location.database, log);
+    const search = new VectorSearch(connection, location.database, log);
     const probe = () => search.isAvailable().catch(() => false);
     connection.onConnect = () => {
       search.reset();
       void probe();
     };
-    const notices = new Notices(location, `${connection.prefix}notices`, () => connection.reconnect());
-    await connection.settle();
+    const subscriber = new Subscriber(location, `${connection.prefix}notices`, () => connection.reconnect());
+    await connection.waitForFirstAttempt();
     await probe();
-    return new RedisStore(connection, search, notices);
+    return new RedisStore(connection, search, subscriber);
   }
 
   async get(key: string): Promise<string | undefined> {
@@ -48,12 +48,8 @@ export class RedisStore implements Store {
   }
 
   async put(key: string, value: string, ttlMs?: number): Promise<void> {
-    await this.connection.send([
-      'SET',
-      this.documentKey(key),
-      value,
-      ...(ttlMs === undefined ? [] : ['PX', wholeMs(ttlMs)]),
-    ]);
+    const expiry = ttlMs === undefined ? [] : ['PX', wholeMs(ttlMs)];
+    await this.connection.send(['SET', this.documentKey(key), value, ...expiry]);
   }
 
   putIfAbsent(key: string, value: string): Promise<string> {
@@ -86,18 +82,18 @@ export class RedisStore implements Store {
   }
 
   async notify(topic: string): Promise<void> {
-    await this.connection.send(['PUBLISH', this.notices.channel, topic]);
+    await this.connection.send(['PUBLISH', this.subscriber.channel, topic]);
   }
 
   watch(topic: string, listener: () => void): () => void {
-    return this.notices.watch(topic, listener);
+    return this.subscriber.watch(topic, listener);
   }
 
   async check(): Promise<void> {
     await this.connection.send(['PING']);
   }
 
-  async traits(): Promise<Traits> {
+  async traits(): Promise<StoreCapabilities> {
     const info = await this.connection.send<string>(['INFO']);
     return {
       isShared: true,
@@ -108,7 +104,7 @@ export class RedisStore implements Store {
   }
 
   close(): Promise<void> {
-    this.notices.close();
+    this.subscriber.close();
     this.connection.close();
     return Promise.resolve();
   }

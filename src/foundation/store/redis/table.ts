@@ -1,7 +1,7 @@
 import type { Table } from '../store.js';
 import type { Connection } from './connection.js';
 
-/** A row comes with a mark before it, so that an empty one differs from none. */
+/** Rows are passed with a leading `=`, so that an empty row (`=`) differs from no row (the empty string). */
 const SWAP = `
 local row = redis.call('HGET', KEYS[1], ARGV[1])
 if (row and '=' .. row or '') ~= ARGV[2] then return 0 end

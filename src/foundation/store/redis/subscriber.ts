@@ -1,16 +1,16 @@
 import { EventEmitter } from 'node:events';
 import { Redis, type RedisOptions } from 'ioredis';
 import { reconnectDelayMs } from './connection.js';
-import type { Location } from './location.js';
+import type { RedisLocation } from './location.js';
 
-function optionsOf({ place, isTls, username, password }: Location): RedisOptions {
+function optionsOf({ server, isTls, username, password }: RedisLocation): RedisOptions {
   const common = { username, password, ...(isTls && { tls: {} }) };
-  if ('host' in place) return { ...common, ...place };
+  if ('host' in server) return { ...common, ...server };
   return {
     ...common,
-    sentinels: place.addresses,
-    name: place.masterName,
-    sentinelPassword: place.password,
+    sentinels: server.addresses,
+    name: server.masterName,
+    sentinelPassword: server.password,
     sentinelRetryStrategy: reconnectDelayMs,
     sentinelCommandTimeout: 1000,
     failoverDetector: true,
@@ -20,16 +20,16 @@ function optionsOf({ place, isTls, username, password }: Location): RedisOptions
   };
 }
 
-/** The long-lived subscription. Topics travel as messages on one channel, which is joined again after each reconnect. */
-export class Notices {
+/** Receives `notify` messages over pub/sub. All topics share one channel, which is rejoined after each reconnect. */
+export class Subscriber {
   private readonly subscriber: Redis;
   private readonly topics = new EventEmitter().setMaxListeners(0);
 
-  /** `onMove` hears when Sentinel has led to another master. */
+  /** `onMasterChange` is called when Sentinel has directed this connection to a different master. */
   constructor(
-    location: Location,
+    location: RedisLocation,
     readonly channel: string,
-    onMove: () => void,
+    onMasterChange: () => void,
   ) {
     this.subscriber = new Redis({
       ...optionsOf(location),
@@ -41,9 +41,9 @@ export class Notices {
       const { remoteAddress = '', remotePort = 0 } = this.subscriber.stream;
       const before = known;
       known = `${remoteAddress} ${remotePort}`;
-      if ('masterName' in location.place && before !== undefined && before !== known) onMove();
+      if ('masterName' in location.server && before !== undefined && before !== known) onMasterChange();
     });
-    // The command connection reports an outage; once is enough.
+    // The command connection already logs an outage.
     this.subscriber.on('error', () => undefined);
     this.subscriber.on('ready', () => void this.subscriber.subscribe(channel).catch(() => undefined));
     this.subscriber.on('message', (_channel: string, topic: string) => this.topics.emit(`topic:${topic}`));
