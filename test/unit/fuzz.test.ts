@@ -170,7 +170,7 @@ routes:
 };
 
 test.each(Object.keys(TARGETS))(
-  '%s',
+  'damaged %s input gives a result or a SqoinError',
   async (name) => {
     const [seed, parse] = TARGETS[name];
     await parse(Buffer.from(seed));

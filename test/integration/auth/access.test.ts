@@ -67,7 +67,7 @@ describe('a token', () => {
     await expect.poll(() => statusOf(brief)).toBe(401);
   });
 
-  test('cannot be raised, renewed or forged', async () => {
+  test('cannot be given a higher role, renewed or forged', async () => {
     const consumer = await registry.member('acme', 'consumer');
     const token = await tokenOf(consumer);
     expect((await consumer.send('POST', '/auth/token', { role: 'admin' })).status).toBe(403);
@@ -86,7 +86,7 @@ describe('a token', () => {
   });
 });
 
-test('calls and guesses are limited, and guesses lock out nobody who is at work', async () => {
+test('calls and failed sign-ins are rate-limited, and the failures lock out no valid key', async () => {
   const limited = await startRegistry({ config: { access: { requestsPerMinute: 2, failuresPerMinute: 2 } } });
   const [busy, other] = [await limited.member('acme', 'admin'), await limited.member('acme', 'admin')];
   const statuses = async (...callers) => {

@@ -1,4 +1,4 @@
-// Every route and tool, with no token, the wrong role, another organisation and a revoked key.
+// These tests call every route and tool with no token, the wrong role, another organisation and a revoked key.
 import { beforeAll, expect, test } from 'vitest';
 import { connect } from '../../harness/mcp.js';
 import { USERS_V1, USERS_V2, startRegistry, withCallers, withEndpoint } from '../../harness/registry.js';
@@ -111,7 +111,7 @@ const SHARED = [
   ['GET /orgs', null, 'any', {}, 'own'],
   ['GET /audit', null, 'admin', { category: 'auth' }, 'own'],
 ];
-/** Only who gets in is tried here. */
+/** For these routes, the tests check only who is admitted. */
 const GATED = {
   registry: ['POST /mcp', 'GET /mcp', 'GET /events/audit'],
   sidecar: [
@@ -194,44 +194,47 @@ const SECRETS = /acme\.users|"web"|"org_id":"acme".*"role"|"id":"acme"|ses-|map-
 test.each([
   ...[...REGISTRY, ...SHARED].map((row) => ['registry', ...row]),
   ...SHARED.map(([route, , ...rest]) => ['sidecar', route, null, ...rest]),
-])('%s: %s, %s', async (part, route, tool, role, template, foreign) => {
-  const server = servers[part];
-  const { things, outsiders, wrongRole, stranger, rightful } = server;
-  const input = JSON.parse(
-    JSON.stringify(template).replace(/"\{(\w+)\}"/g, (_, name) => JSON.stringify(things[name])),
-  );
-  if (tool) {
-    if (wrongRole[role])
-      await expect((await connect(server, wrongRole[role])).use(tool, input)).rejects.toMatchObject({
-        code: -32001,
-      });
-    const outcome = await (
-      await connect(server, stranger)
-    )
-      .use(tool, input)
-      .then(JSON.stringify, ({ code }) => code);
-    expect(outcome).toEqual(CODES[foreign] ?? expect.not.stringMatching(SECRETS));
-    const call = { jsonrpc: '2.0', id: 1, method: 'tools/call', params: { name: tool, arguments: input } };
-    for (const outsider of outsiders) expect((await outsider.send('POST', '/mcp', call)).status).toBe(401);
-  }
-  if (!route) return;
-  for (const outsider of outsiders) expect((await send(outsider, route, input)).status).toBe(401);
-  if (wrongRole[role]) expect((await send(wrongRole[role], route, input)).status).toBe(403);
-  const { status, text } = await send(stranger, route, input);
-  expect(status).toBe(foreign === 'own' ? 200 : foreign);
-  if (foreign === 'own') expect(text).not.toMatch(SECRETS);
-  if (!/check-in|openapi/.test(route)) expect((await send(server.pod, route, input)).status).toBe(403);
-  // Or the refusals above could be for a mistake in the row.
-  const success = await send(rightful[role], route, input);
-  expect(success.status, success.text).toBeLessThan(300);
-});
+])(
+  'the %s admits only rightful callers to route %s and tool %s',
+  async (part, route, tool, role, template, foreign) => {
+    const server = servers[part];
+    const { things, outsiders, wrongRole, stranger, rightful } = server;
+    const input = JSON.parse(
+      JSON.stringify(template).replace(/"\{(\w+)\}"/g, (_, name) => JSON.stringify(things[name])),
+    );
+    if (tool) {
+      if (wrongRole[role])
+        await expect((await connect(server, wrongRole[role])).use(tool, input)).rejects.toMatchObject({
+          code: -32001,
+        });
+      const outcome = await (
+        await connect(server, stranger)
+      )
+        .use(tool, input)
+        .then(JSON.stringify, ({ code }) => code);
+      expect(outcome).toEqual(CODES[foreign] ?? expect.not.stringMatching(SECRETS));
+      const call = { jsonrpc: '2.0', id: 1, method: 'tools/call', params: { name: tool, arguments: input } };
+      for (const outsider of outsiders) expect((await outsider.send('POST', '/mcp', call)).status).toBe(401);
+    }
+    if (!route) return;
+    for (const outsider of outsiders) expect((await send(outsider, route, input)).status).toBe(401);
+    if (wrongRole[role]) expect((await send(wrongRole[role], route, input)).status).toBe(403);
+    const { status, text } = await send(stranger, route, input);
+    expect(status).toBe(foreign === 'own' ? 200 : foreign);
+    if (foreign === 'own') expect(text).not.toMatch(SECRETS);
+    if (!/check-in|openapi/.test(route)) expect((await send(server.pod, route, input)).status).toBe(403);
+    // The rightful caller must succeed, or the refusals above could come from a mistake in the row.
+    const success = await send(rightful[role], route, input);
+    expect(success.status, success.text).toBeLessThan(300);
+  },
+);
 
 test.each(Object.entries(GATED).flatMap(([part, routes]) => routes.map((route) => [part, route])))(
-  '%s: %s',
+  'the %s admits only rightful callers to %s',
   async (part, route) => {
     const { api, outsiders, rightful, stranger } = servers[part];
     const [method, path] = route.replace('{id}', 'x').split(' ');
-    // By this name it is not a call from loopback.
+    // With this Host header, the call does not count as one from loopback.
     const statusFor = async ({ headers }) =>
       (await api(path, { method, headers: { ...headers, host: 'sqoin.example' } })).status;
     for (const outsider of outsiders) expect(await statusFor(outsider)).toBe(401);
@@ -243,7 +246,7 @@ test.each(Object.entries(GATED).flatMap(([part, routes]) => routes.map((route) =
   },
 );
 
-test('/mcp/ws', async () => {
+test('/mcp/ws refuses a caller with no valid key', async () => {
   for (const outsider of servers.registry.outsiders)
     await expect(connect(servers.registry, outsider, 'WebSocket')).rejects.toThrow('401');
 });

@@ -61,17 +61,20 @@ describe.skipIf(!tools.envoy)('sqoin proxy', () => {
     ]);
   });
 
-  test.skipIf(!tools.oldEnvoy)('sees outages behind Envoy 1.36 too, and says at what price', async () => {
-    const upstream = await startUpstream(() => ({ json: { a: 1 } }));
-    const config = { routes: [{ name: 'r', response: { mapping: RENAME } }] };
-    const proxy = await startProxy(upstream, { config, env: { ENVOY_BIN: tools.oldEnvoy } });
-    await proxy.call('/');
-    await upstream.stop();
-    expect(await proxy.call('/')).toMatchObject({ mode: 'cached', text: '{"b":1}' });
-    expect(proxy.output.stderr).toContain('CVE-2025-30157');
-  });
+  test.skipIf(!tools.oldEnvoy)(
+    'sees outages behind Envoy 1.36 too, and warns of the CVE that this reopens',
+    async () => {
+      const upstream = await startUpstream(() => ({ json: { a: 1 } }));
+      const config = { routes: [{ name: 'r', response: { mapping: RENAME } }] };
+      const proxy = await startProxy(upstream, { config, env: { ENVOY_BIN: tools.oldEnvoy } });
+      await proxy.call('/');
+      await upstream.stop();
+      expect(await proxy.call('/')).toMatchObject({ mode: 'cached', text: '{"b":1}' });
+      expect(proxy.output.stderr).toContain('CVE-2025-30157');
+    },
+  );
 
-  test.each(['SIGTERM', 'SIGKILL'])('takes its Envoy with it on %s', async (signal) => {
+  test.each(['SIGTERM', 'SIGKILL'])('stops its Envoy on %s', async (signal) => {
     const proxy = await startProxy(await startUpstream());
     expect((await proxy.stop(signal)).code).toBe(signal === 'SIGTERM' ? 0 : null);
     await expect.poll(() => isListening({ host: '127.0.0.1', port: proxy.port })).toBe(false);
@@ -134,4 +137,36 @@ test('sqoin try-llm tells a right model from a wrong one, and both from a broken
   expect(await run()).toMatchObject({ code: 2, stdout: expect.stringContaining('direct: valid but wrong') });
   model.script({ status: 404, json: {} });
   expect(await run()).toMatchObject({ code: 1, stderr: expect.stringContaining('answered 404') });
+});
+
+test('sqoin diff exits with 1 on a break, and with 2 on a spec that cannot be read', async () => {
+  const api = (paths) => `{openapi: 3.1.0, paths: {${paths}}}`;
+  const outside = `{content: {application/json: {schema: {$ref: 'http://127.0.0.1:1/a.json'}}}}`;
+  const cwd = tempFolder({
+    'old.yaml': api('/a: {get: {}}'),
+    'new.yaml': api('/a: {get: {}}, /b: {get: {}}'),
+    'outside.yaml': api(`/a: {post: {requestBody: ${outside}, responses: {200: ${outside}}}}`),
+    'short.yaml': '{endpoints: [{path: /a, method: fetch}]}',
+  });
+  const run = (...args) => sqoin(['diff', ...args], { cwd });
+  expect(await run('old.yaml', 'new.yaml')).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/^GET \/b\n {2}additive .*minor version.\n$/s),
+  });
+  const { code, stdout } = await run('new.yaml', 'old.yaml', '--format', 'json');
+  const changes = [
+    { severity: 'breaking', operation: 'GET /b', path: '', message: 'the operation was removed' },
+  ];
+  expect([code, JSON.parse(stdout)]).toEqual([
+    1,
+    { hasDiff: true, breakingCount: 1, warningCount: 0, additiveCount: 0, bump: 'major', changes },
+  ]);
+  for (const [file, problem] of [
+    ['outside.yaml', 'is not followed'],
+    ['short.yaml', 'endpoints[0].method'],
+  ])
+    expect(await run(file, file)).toMatchObject({
+      code: 2,
+      stderr: expect.stringMatching(new RegExp(`^sqoin: ${file}: .*${problem.replace('[', '\\[')}`)),
+    });
 });

@@ -17,7 +17,7 @@ const linesOf = ({ stdout }, level) =>
     .map((line) => line.slice(6).replace(/ +/, ' '));
 
 test.skipIf(!tools.oldEnvoy || !tools.redis)(
-  'names each thing that is wrong, and what to change',
+  'sqoin doctor names each thing that is wrong, and what to change',
   async () => {
     const [redis, model, closed] = [
       await startRedis({ search: false }),
@@ -67,7 +67,7 @@ test.skipIf(!tools.oldEnvoy || !tools.redis)(
   },
 );
 
-test('takes the model from the environment, unless the file names one', async () => {
+test('sqoin doctor takes the model from the environment, unless the file names one', async () => {
   const [platforms, own] = [await startModel(says({})), await startModel(says({}))];
   const env = {
     SQOIN_LLM_BASE_URL: platforms.settings.baseUrl,

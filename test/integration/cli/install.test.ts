@@ -44,7 +44,7 @@ describe.skipIf(!tools.envoy || !existsSync(join(ROOT, '.git')))(
   'sqoin demo, installed',
   { timeout: 400_000 },
   () => {
-    test('globally from npm pack, where it installs its own Envoy', async () => {
+    test('globally from npm pack, installs its own Envoy and runs', async () => {
       const [folder, cache] = [tempFolder(), tempFolder()];
       await run('npm', ['pack', '--ignore-scripts', '--pack-destination', folder], { cwd: ROOT });
       await run('npm', [
@@ -62,8 +62,8 @@ describe.skipIf(!tools.envoy || !existsSync(join(ROOT, '.git')))(
       expect(stdout).toContain('x-sqoin-mode: cached');
     });
 
-    // It builds everything anew, so .ci/run has it beside the check of the image.
-    test.runIf(process.env.GIT_INSTALL)('globally from a git URL', async () => {
+    // This test builds everything from scratch, so only .ci/run runs it.
+    test.runIf(process.env.GIT_INSTALL)('globally from a git URL, builds and runs', async () => {
       const folder = tempFolder();
       await run('npm', [
         'install',

@@ -45,7 +45,7 @@ test.each([
   expect((await run(`transform --mapping ${out} in.jsonl`)).stdout).toBe('{"key":"9","email":"x@y.test"}\n');
 });
 
-test('from the rows of a table and a list of columns, and on a miss in a registry', async () => {
+test('learns from the rows of a table and a list of columns, also when a registry has no match', async () => {
   const { run, cwd } = project({
     'people.csv': '\ufeffFirst Name;AGE\nAda;36\nAlan;\n',
     'people.yaml': COLUMNS,

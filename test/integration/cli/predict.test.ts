@@ -1,4 +1,4 @@
-// What the predictor makes of small histories, through the gateway itself.
+// These tests give the predictor small histories of traffic, through `sqoin predict`.
 import { expect, test } from 'vitest';
 import { sqoin } from '../../harness/sqoin.js';
 
@@ -55,19 +55,19 @@ const CASES = {
       url: expect.stringMatching(/^\/c\/cus_(?!Qx81|Ty27)/),
     },
   ],
-  "nothing of another student's": [
+  'no value of another student': [
     [['GET /students/1', null, 200, { id: 1, name: 'Ada', grade: 3, state: 'expelled', tags: ['x'] }]],
     ['GET /students/20'],
     200,
     { id: 20, name: null, grade: null, state: null, tags: [] },
   ],
-  'nor by a lookup with POST': [
+  'no value of another record for a lookup by POST': [
     [['POST /lookup', { id: 1001 }, 200, { id: 1001, grade: 3, state: 'expelled' }]],
     ['POST /lookup', { id: 2002 }],
     200,
     { id: 2002, grade: null, state: null },
   ],
-  "nor another order's total": [
+  'no total from another order': [
     [
       [
         'POST /orders',
@@ -80,13 +80,13 @@ const CASES = {
     201,
     { id: expect.any(Number), item: 'jam', count: 5, total: null, state: 'open' },
   ],
-  "nor another customer's invoices": [
+  'no invoice of another customer': [
     [[`GET /invoices?customer=${A}`, null, 200, [{ id: 1, customer: A, total: 5 }]]],
     [`GET /invoices?customer=${B}`],
     200,
     [],
   ],
-  "nor another shop's account with the same number": [
+  "no balance from another shop's account with the same number": [
     [
       ['GET /accounts/1?shop=north', null, 200, { id: 1, balance: 201 }],
       ['GET /accounts/3?shop=south', null, 200, { id: 3, balance: 7 }],
@@ -95,7 +95,7 @@ const CASES = {
     200,
     { id: 1, balance: null },
   ],
-  "a nested record's own id, though its precedents had their parents'": [
+  "a nested record's own id, though the nearest recordings had their parents' ids": [
     [
       ['GET /projects/1/issues/1', null, 200, { id: 1, title: 'a' }],
       ['GET /projects/2/issues/2', null, 200, { id: 2, title: 'b' }],
@@ -114,7 +114,7 @@ const CASES = {
     200,
     { person_id: 2, name: 'Ada', age: 3 },
   ],
-  'and a fresh one of those': [
+  'a fresh id under a name that only the paths reveal': [
     [
       ['GET /issues/1', null, 200, { number: 1, title: 'a' }],
       ['POST /issues', { title: 'b' }, 201, { number: 2, title: 'b' }],
@@ -123,7 +123,7 @@ const CASES = {
     201,
     { number: expect.toSatisfy((id) => id > 1e8), title: 'c' },
   ],
-  'nor an order for a user with its id': [
+  'no user from an order that has the same id': [
     [['POST /orders', { item: 'tea' }, 201, { id: A, item: 'tea' }]],
     [`GET /users/${A}`],
     200,
@@ -244,13 +244,13 @@ function entryOf(host, [line, sent, status, received], index) {
   });
 }
 
-test.concurrent.for(Object.entries(CASES))('%s', async ([, [history, question, status, body]]) => {
+test.concurrent.for(Object.entries(CASES))('predicts %s', async ([, [history, question, status, body]]) => {
   const input = [...history, question].map((exchange, index) => entryOf('api', exchange, index)).join('\n');
   const { stdout, stderr } = await sqoin(['predict', '--stream'], { input });
   expect(JSON.parse(stdout || stderr)).toEqual({ status, body, confidence: expect.any(Number) });
 });
 
-test('a bad line is named', async () => {
+test('a bad line is reported with its number', async () => {
   const result = await sqoin(['predict', '--stream'], {
     input: '\n{"request": {"method": "GET", "url": "/x"}}',
   });

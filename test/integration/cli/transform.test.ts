@@ -34,7 +34,7 @@ test.each([
   [['--registry', '.'], 1, '', /cannot be used with/],
   [['--out', 'a.csv'], 1, '', /the output is JSON Lines/],
   [['--out', 'no/a.jsonl'], 1, '', /its folder does not exist/],
-])('with %j', async (args, code, stdout, stderr) => {
+])('the flags %j give the expected output, errors and exit code', async (args, code, stdout, stderr) => {
   expect(await transform([...args, 'in.jsonl'])).toEqual({
     code,
     stdout,

@@ -121,7 +121,7 @@ describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {
     await tab.shows('No exchange matches');
   });
 
-  test('holds a replay against its prediction, and retries and drops a dead one', async () => {
+  test('compares a replay with its prediction, and retries and drops a dead one', async () => {
     await tab.visit('Replay');
     await tab.shows(/dead.*done/s);
     await tab.screenshot('replays');

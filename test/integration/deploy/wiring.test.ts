@@ -1,4 +1,4 @@
-// Each way into Envoy, taken from what is shipped, and run through a translation and an outage.
+// These tests take each shipped way of wiring Sqoin into Envoy, and run it through a translation and an outage.
 import { join } from 'node:path';
 import jsonPatch from 'fast-json-patch';
 import { beforeAll, describe, expect, test } from 'vitest';

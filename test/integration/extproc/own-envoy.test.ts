@@ -36,7 +36,7 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
   });
 
   test.each([
-    ['as printed', 16, () => undefined],
+    ['with the wiring as printed', 16, () => undefined],
     [
       'with no limit of requests on a connection',
       32,
@@ -44,7 +44,7 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
         delete Object.values(cluster.typed_extension_protocol_options)[0].common_http_protocol_options;
       },
     ],
-  ])('case 17: 10,000 requests with no error, %s', { timeout: 240_000 }, async (_, callers, edit) => {
+  ])('10,000 requests get no error, %s', { timeout: 240_000 }, async (_, callers, edit) => {
     await upstream.reset();
     const envoy = await startEnvoy(await startServe({ config }), upstream, { edit });
     const agent = new Agent({ keepAlive: true });
@@ -61,7 +61,7 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
     expect(outcomes).toEqual({ [String.raw`200 {"b":"{\"b\":1}"}`]: 10_000 });
   });
 
-  test('case 25: with the sidecar down, only what needs no translation goes through', async () => {
+  test('with the sidecar down, only what needs no translation goes through', async () => {
     await upstream.reset();
     const routes = [
       { name: 'exception', match: { path: '/v1/raw' } },
@@ -101,7 +101,7 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
     expect(await statuses(doNot)).toEqual(doNot.map(() => 200));
   });
 
-  test('case 25: a response is not passed untranslated when the sidecar dies while the upstream works', async () => {
+  test('a response is not passed untranslated when the sidecar dies during the upstream call', async () => {
     await upstream.reset();
     const sidecar = await startServe({ config });
     const envoy = await startEnvoy(sidecar, upstream);
@@ -114,7 +114,7 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
     ['1.36', 'oldEnvoy', { 'envoy.reloadable_features.skip_ext_proc_on_local_reply': false }],
   ])('Envoy %s', (_, tool, runtime) => {
     test.skipIf(!tools[tool])(
-      'each way that it reports a failure is an outage, and its own refusals are not',
+      'each upstream failure that it reports counts as an outage, and its own refusals do not',
       async () => {
         await upstream.reset();
         const sidecar = await startServe({ config });
@@ -215,7 +215,7 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
     },
   );
 
-  test('a Unix socket, also when a killed process left one behind', async () => {
+  test('ext_proc listens on a Unix socket, even if a killed process left one behind', async () => {
     await upstream.reset();
     const options = { config: { ...config, extproc: { listen: 'unix:extproc.sock' } }, folder: tempFolder() };
     await (await startServe(options)).stop('SIGKILL');
@@ -245,7 +245,7 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
     expect([await statusAs('client'), await statusAs('intruder')]).toEqual([200, 500]);
   });
 
-  test('SIGTERM turns health and readiness off, and lets a request under way finish', async () => {
+  test('SIGTERM turns health and readiness off, and lets a request in flight finish', async () => {
     await upstream.reset();
     const sidecar = await startServe({ config });
     const envoy = await startEnvoy(sidecar, upstream);

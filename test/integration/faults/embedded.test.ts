@@ -37,7 +37,7 @@ describe.skipIf(!tools.envoy)('the embedded store', () => {
     expect(await traffic.stop()).toMatchObject({ lost: 0, wrong: 0 });
   });
 
-  test('killed again and again in the middle of writes, it keeps every acknowledged one', async () => {
+  test('keeps every acknowledged write when it is killed repeatedly in the middle of writes', async () => {
     const [upstream, store] = [await startUpstream(shop), tempFolder()];
     const orders = orderBook(upstream);
     for (const count of [5, 13, 22]) {
@@ -88,7 +88,7 @@ describe.skipIf(!tools.envoy)('the embedded store', () => {
           Buffer.from(bytes.toString('latin1').replaceAll('"sealed":', '\0'.repeat(9)), 'latin1'),
         ),
       ],
-    ])('%s, the start is refused and the files are left alone', async (_, damage) => {
+    ])('refuses to start and changes no file, if the data file is %s', async (_, damage) => {
       const store = damaged(damage);
       const sizeOfData = () => statSync(join(store, 'data.mdb'), { throwIfNoEntry: false })?.size;
       const before = sizeOfData();
@@ -102,7 +102,7 @@ describe.skipIf(!tools.envoy)('the embedded store', () => {
       ]);
     });
 
-    test('one that was not meant to last starts empty, and says so', async () => {
+    test('an ephemeral store starts empty, and logs why', async () => {
       const store = damaged((file) => truncateSync(file, 3 * 4096));
       const sidecar = await startServe({ args: ['--ephemeral'], config: { store } });
       expect(sidecar.output.stderr).toContain('The store was damaged');

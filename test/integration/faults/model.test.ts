@@ -25,7 +25,7 @@ describe.skipIf(!tools.envoy)('a model that is slow, talks nonsense or is down',
       await traffic.more('live');
       expect((await proxy.call('/direct')).status).toBe(502);
       await upstream.stop();
-      // The predictor's own draft stands in for the model's.
+      // The predictor's own draft is served in place of the model's answer.
       const { mode, json } = await proxy.call(`/items/9${index}`, { headers: as(1) });
       expect([mode, json.owner]).toEqual(['predicted', '1']);
       await traffic.more('cached');

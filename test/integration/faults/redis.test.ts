@@ -15,7 +15,7 @@ async function startOn(store) {
   return { upstream, proxy: await startProxy(upstream, { env, config }) };
 }
 
-/** Live traffic is recorded again, and an outage is answered, also by a search of the index. */
+/** Checks that live traffic is recorded again, and that an outage is answered from recordings and from the vector index. */
 async function expectRecovery({ upstream, proxy }, traffic) {
   const recorded = () => proxy.metric('sqoin_recordings_total');
   await expect.poll(recorded).toBeGreaterThan(await recorded());
@@ -32,7 +32,7 @@ async function expectRecovery({ upstream, proxy }, traffic) {
 }
 
 describe.skipIf(!tools.envoy || !tools.redis)(
-  'live traffic goes on, and all comes back alone, when Redis is',
+  'live traffic goes on, and Sqoin recovers by itself, when Redis is',
   () => {
     let redis, running;
     beforeAll(async () => {
@@ -52,7 +52,7 @@ describe.skipIf(!tools.envoy || !tools.redis)(
         () => redis.client.config('SET', 'maxmemory', '1'),
         () => redis.client.config('SET', 'maxmemory', '0'),
       ],
-    ])('%s', async (_, fail, mend) => {
+    ])('%s', async (_, fail, repair) => {
       const { upstream, proxy } = running;
       const dropped = () => proxy.metric('sqoin_recordings_dropped_total', { reason: 'store_error' });
       const traffic = startTraffic(proxy.url);
@@ -69,7 +69,7 @@ describe.skipIf(!tools.envoy || !tools.redis)(
         expect((await orderBook(upstream).place(proxy.url)).status).toBe(503);
       } finally {
         await upstream.start();
-        await mend();
+        await repair();
       }
       await expectRecovery(running, startTraffic(proxy.url));
     });
@@ -80,7 +80,7 @@ describe.skipIf(!tools.envoy || !tools.redis)(
       await expectRecovery(running, traffic);
     });
 
-    test.each(['a crash', 'a plan'])(
+    test.each(['a crash', 'a command'])(
       'failed over by Sentinel after %s, and no acknowledged write is lost',
       async (cause) => {
         const [master, replica] = [await startRedis(), await startRedis()];
@@ -96,7 +96,7 @@ sentinel down-after-milliseconds main 2000\nsentinel failover-timeout main 3000\
           cwd: folder,
         });
         await sentinel.until(() => sentinel.output.stdout.includes('+slave'));
-        // Under two names, one Sentinel is most of three.
+        // The one Sentinel is listed under two names, which makes it a majority of three.
         const failing = await startOn(
           `redis+sentinel://127.0.0.1:${absentPort},127.0.0.1:${port},localhost:${port}/main?sentinelPassword=a%26b`,
         );

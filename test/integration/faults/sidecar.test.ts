@@ -10,7 +10,7 @@ import { ITEMS_ROUTE, shop, startTraffic } from '../../harness/traffic.js';
 import { startUpstream } from '../../harness/upstream.js';
 
 describe.skipIf(!tools.envoy)('under steady load', () => {
-  test('with a second replica, a stop loses nothing, and a kill only what was under way', async () => {
+  test('with a second replica, a stop loses nothing, and a kill only the requests in flight', async () => {
     const [upstream, store, ports] = [
       await startUpstream(shop),
       tempFolder(),
@@ -19,7 +19,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
     const startOn = (listen) => startServe({ config: { store, extproc: { listen }, routes: [ITEMS_ROUTE] } });
     const [first, second] = await Promise.all(ports.map(startOn));
     const envoy = await startEnvoy(first, upstream, {
-      // As if the name stood for both.
+      // The cluster gets both endpoints, as if the name resolved to both.
       flags: ['--address', `localhost:${ports[0]}`],
       edit({ clusters: [cluster] }) {
         cluster.load_assignment.endpoints[0].lb_endpoints = ports.flatMap(
@@ -50,7 +50,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
     expect((await traffic.stop()).wrong).toBe(0);
   });
 
-  test('an upstream that flaps costs no answer', async () => {
+  test('every request is answered while the upstream flaps', async () => {
     const upstream = await startUpstream(shop);
     const proxy = await startProxy(upstream, {
       config: { routes: [{ ...ITEMS_ROUTE, fallback: { onStatus: [503] } }] },
@@ -70,7 +70,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
     expect(await traffic.stop()).toMatchObject({ lost: 0, wrong: 0, predicted: 0 });
   });
 
-  test('workers share the load, count as one, and are replaced', async () => {
+  test('workers share the load, report as one, and are replaced when they die', async () => {
     const upstream = await startUpstream(shop);
     const proxy = await startProxy(upstream, { config: { workers: 2, routes: [ITEMS_ROUTE] } });
     const childrenOf = (pid) => readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').trim().split(' ');
@@ -115,7 +115,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
     });
     const traffic = startTraffic(proxy.url);
     await traffic.more('live');
-    // They pile up while it is stopped, and take many reads to work off.
+    // The requests pile up while Sqoin is stopped, and their size makes it take many reads to catch up.
     const headers = { 'x-padding': 'x'.repeat(8000) };
     const stallOnce = async () => {
       proxy.child.kill('SIGSTOP');
@@ -149,7 +149,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
     await expect.poll(small).not.toBe(503);
   });
 
-  test('with too much to do it sheds recordings, then refuses at once, and recovers', async () => {
+  test('when overloaded, Sqoin sheds recordings, then refuses at once, and recovers', async () => {
     let release;
     const upstream = await startUpstream(shop);
     const config = {
@@ -158,7 +158,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
       routes: [ITEMS_ROUTE, { name: 'mapped', match: { path: '/mapped' }, request: { mapping: RENAME } }],
     };
     const proxy = await startProxy(upstream, { config });
-    const hold = async (count, path, options = {}) => {
+    const stall = async (count, path, options = {}) => {
       const held = new Promise((resolve) => (release = resolve));
       upstream.requests = [];
       upstream.answer = (request) => held.then(() => shop(request));
@@ -168,7 +168,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
       return () => (release(), replies);
     };
 
-    let finish = await hold(20, '/items/1');
+    let finish = await stall(20, '/items/1');
     // These come back while the others still wait, so none has queued behind them.
     expect(await proxy.call('/items/2')).toMatchObject({
       status: 503,
@@ -183,7 +183,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
       .toBeGreaterThan(0);
 
     const large = { json: { a: 'x'.repeat(100_000) } };
-    finish = await hold(1, '/mapped', large);
+    finish = await stall(1, '/mapped', large);
     expect((await proxy.call('/mapped', large)).json.error).toContain('limits.maxHeldBytes');
     await finish();
     await expect.poll(async () => (await call(proxy.url, '/mapped', large)).status).toBe(201);

@@ -40,33 +40,33 @@ describe.skipIf(!tools.envoy)('bodies', () => {
   describe.each(FRAMINGS)('%s', (_, chunked) => {
     test.each([
       [
-        '1: numbers keep their spelling',
+        'numbers keep their spelling',
         '/rename',
         '{"a":9223372036854775801,"c":10.50,"d":1E3}',
         '{"b":9223372036854775801,"c":10.50,"d":1E3}',
       ],
-      ['2: keys keep their order', '/rename', '{"z":1,"7":2,"a":3}', '{"z":1,"7":2,"b":3}'],
-      ['3: empty values keep their kind', '/rename', '{"a":[],"c":{},"d":null}', '{"b":[],"c":{},"d":null}'],
-      ['3: an absent field makes none', '/rename', '{ "c" : {} }', '{ "c" : {} }'],
-      ['4: a list of one', '/each', '{"items":[{"a":1}]}', '{"rows":[{"b":1}]}'],
-      ['4: a list of none', '/each', '{"items":[]}', '{"rows":[]}'],
+      ['keys keep their order', '/rename', '{"z":1,"7":2,"a":3}', '{"z":1,"7":2,"b":3}'],
+      ['empty values keep their kind', '/rename', '{"a":[],"c":{},"d":null}', '{"b":[],"c":{},"d":null}'],
+      ['an absent field stays absent', '/rename', '{ "c" : {} }', '{ "c" : {} }'],
+      ['a list of one stays a list', '/each', '{"items":[{"a":1}]}', '{"rows":[{"b":1}]}'],
+      ['an empty list stays a list', '/each', '{"items":[]}', '{"rows":[]}'],
       [
-        '5: escapes',
+        'escapes keep their spelling',
         '/rename',
         String.raw`{"a":"é \"q\" \\ \ud83d\ude00"}`,
         String.raw`{"b":"é \"q\" \\ \ud83d\ude00"}`,
       ],
-      ['6: no mapping, no change', '/plain', '{ "x" : 1 }', '{ "x" : 1 }'],
-      ['6: no route, no change', '/other', '{ "x" : 1 }', '{ "x" : 1 }'],
+      ['a route with no mapping changes no byte', '/plain', '{ "x" : 1 }', '{ "x" : 1 }'],
+      ['a request with no route changes no byte', '/other', '{ "x" : 1 }', '{ "x" : 1 }'],
       [
-        '7: __proto__ is a key',
+        '__proto__ is an ordinary key',
         '/rename',
         '{"__proto__":{"admin":true},"a":1}',
         '{"__proto__":{"admin":true},"b":1}',
       ],
-      ['10: a BOM', '/rename', '\ufeff{"a":1}', '{"b":1}'],
-      ['15: 900 KB', '/rename', padded(900_000), padded(900_000).replace('"a"', '"b"')],
-    ])('case %s', async (_name, path, given, expected) => {
+      ['a byte order mark is dropped', '/rename', '\ufeff{"a":1}', '{"b":1}'],
+      ['a body of 900 KB is mapped', '/rename', padded(900_000), padded(900_000).replace('"a"', '"b"')],
+    ])('%s', async (_name, path, given, expected) => {
       upstream.answer = () => ({ body: given, chunked });
       const response = await proxy.call(path, { json: given, chunked });
       for (const { text, headers } of [upstream.last, response]) {
@@ -77,7 +77,7 @@ describe.skipIf(!tools.envoy)('bodies', () => {
     });
 
     test.each(['/plain/big', '/other/big'])(
-      'case 14: 20 MB to and from %s arrives whole and is not recorded',
+      '20 MB to and from %s arrives whole and is not recorded',
       async (path) => {
         const body = Buffer.from(`"${randomBytes(15 << 20).toString('base64')}"`);
         upstream.answer = () => ({ body, chunked });
@@ -91,7 +91,7 @@ describe.skipIf(!tools.envoy)('bodies', () => {
       },
     );
 
-    test.each([1_048_577, 3_000_000])('case 15: %i bytes are refused, in both directions', async (size) => {
+    test.each([1_048_577, 3_000_000])('%i bytes are refused, in both directions', async (size) => {
       const body = padded(size - padded(0).length);
       const request = await proxy.call('/rename', { json: body, chunked });
       expect([request.status, request.json.code, upstream.requests.length]).toEqual([
@@ -106,14 +106,14 @@ describe.skipIf(!tools.envoy)('bodies', () => {
       expect([response.status, response.json.code]).toEqual([502, 'BODY_TOO_LARGE']);
     });
 
-    test('case 15: a body of exactly the limit is mapped', async () => {
+    test('a body of exactly the limit is mapped', async () => {
       const body = padded((1 << 20) - padded(0).length);
       upstream.answer = () => ({ body, chunked });
       const response = await proxy.call('/rename', { json: body, chunked });
       expect([upstream.last.text.slice(0, 6), response.text.slice(0, 6)]).toEqual(['{"b":1', '{"b":1']);
     });
 
-    test('case 15: a body that its mapping makes larger than the limit arrives whole', async () => {
+    test('a body that its mapping makes larger than the limit arrives whole', async () => {
       const a = 'x'.repeat(900_000);
       const expected = hash(JSON.stringify({ x: a, y: a, z: a }));
       upstream.answer = () => ({ json: { a }, chunked });
@@ -122,7 +122,7 @@ describe.skipIf(!tools.envoy)('bodies', () => {
       expect(hash((await proxy.call('/grow-response')).body)).toBe(expected);
     });
 
-    test('a route that says pass sends on whole what it cannot map, and says so', async () => {
+    test('with onError: pass, a body that cannot be mapped goes on unchanged, and a header says why', async () => {
       for (const [body, code] of [
         ['{"a":', 'INVALID_JSON'],
         [padded(3_000_000), 'BODY_TOO_LARGE'],
@@ -142,8 +142,8 @@ describe.skipIf(!tools.envoy)('bodies', () => {
       ['deflate', zlib.deflateSync, zlib.inflateSync],
       ['deflate', zlib.deflateRawSync, zlib.inflateSync],
       ['br', zlib.brotliCompressSync, zlib.brotliDecompressSync],
-    ])('case 8: %s', (encoding, compress, decompress) => {
-      test.each([200, 422])('is decoded, renamed and truly labelled on a %i', async (status) => {
+    ])('a body compressed with %s', (encoding, compress, decompress) => {
+      test.each([200, 422])('is decoded, renamed and labelled correctly on a %i', async (status) => {
         const message = {
           body: compress('{"a":1}'),
           headers: { ...JSON_TYPE, 'content-encoding': encoding },
@@ -164,7 +164,7 @@ describe.skipIf(!tools.envoy)('bodies', () => {
       [404, 'text/plain', 'no such thing'],
       [404, 'application/json', '{"a":"this status has no mapping"}'],
       [302, 'application/json', '{"a":"nor has a redirect"}'],
-    ])('case 13: a %i in %s passes as it is', async (status, type, body) => {
+    ])('a %i in %s passes as it is', async (status, type, body) => {
       upstream.answer = () => ({ status, body, chunked, headers: { 'content-type': type } });
       const response = await proxy.call('/rename');
       expect([response.status, response.headers['content-type'], response.text]).toEqual([
@@ -180,7 +180,7 @@ describe.skipIf(!tools.envoy)('bodies', () => {
     ['zstd', 'identity'],
     ['*', 'identity'],
     ['gzip,deflate', 'gzip,deflate'],
-  ])('case 8: accept-encoding %s is offered as %s', async (accepted, offered) => {
+  ])('accept-encoding %s is offered as %s', async (accepted, offered) => {
     await proxy.call('/rename', { headers: { 'accept-encoding': accepted } });
     expect(upstream.last.headers['accept-encoding']).toBe(offered);
   });
@@ -191,13 +191,13 @@ describe.skipIf(!tools.envoy)('bodies', () => {
     ['304', {}, { status: 304 }],
     ['an empty chunked body', {}, { chunked: true }],
     ['an empty body', {}, {}],
-  ])('case 9: %s labelled as gzipped JSON passes with no body', async (_, request, reply) => {
+  ])('%s labelled as gzipped JSON passes with no body', async (_, request, reply) => {
     upstream.answer = () => ({ ...reply, headers: { 'content-encoding': 'gzip' } });
     const response = await proxy.call('/rename', request);
     expect([response.status, response.text, response.mode]).toEqual([reply.status ?? 200, '', 'live']);
   });
 
-  test('case 9: so does an empty chunked request', async () => {
+  test('an empty chunked request labelled as gzip passes with no body', async () => {
     const response = await proxy.call('/rename', {
       json: '',
       chunked: true,
@@ -207,7 +207,7 @@ describe.skipIf(!tools.envoy)('bodies', () => {
   });
 
   test.each(['Application/Problem+JSON; charset=UTF-8', 'application/vnd.api+json', 'text/plain'])(
-    'case 10: JSON labelled %s is JSON',
+    'JSON labelled %s is mapped',
     async (type) => {
       const message = { body: '{"a":1}', headers: { 'content-type': type } };
       upstream.answer = () => message;
@@ -218,24 +218,30 @@ describe.skipIf(!tools.envoy)('bodies', () => {
 
   const bomb = zlib.gzipSync(Buffer.alloc(200 << 20, ' '));
   test.each([
-    ['18: broken JSON', { body: '{"a":' }, 400, 'INVALID_JSON', 'position 5 (line 1, column 6)'],
+    ['broken JSON', { body: '{"a":' }, 400, 'INVALID_JSON', 'position 5 (line 1, column 6)'],
     [
-      '18: broken JSON in a part that no rule reads',
+      'broken JSON in a part that no rule reads',
       { body: '{"a":1,"c":[1,]}' },
       400,
       'INVALID_JSON',
       'position 14',
     ],
     [
-      '18: bytes that are not UTF-8',
+      'a body that is not UTF-8',
       { body: Buffer.from('{"a":"\xe9"}', 'latin1') },
       400,
       'INVALID_JSON',
       'not UTF-8',
     ],
-    ['too deep', { body: '['.repeat(500_000) }, 400, 'JSON_TOO_DEEP', 'limits.maxDepth'],
+    ['JSON that is nested too deep', { body: '['.repeat(500_000) }, 400, 'JSON_TOO_DEEP', 'limits.maxDepth'],
     ['a compression bomb', { body: bomb, encoding: 'gzip' }, 413, 'BODY_TOO_LARGE', 'once decompressed'],
-    ['a false encoding', { body: '{"a":1}', encoding: 'gzip' }, 400, 'INVALID_ENCODING', 'content-encoding'],
+    [
+      'a body that is falsely labelled as gzip',
+      { body: '{"a":1}', encoding: 'gzip' },
+      400,
+      'INVALID_ENCODING',
+      'content-encoding',
+    ],
     [
       'an unknown encoding',
       { body: '{"a":1}', encoding: 'zstd' },
@@ -252,7 +258,7 @@ describe.skipIf(!tools.envoy)('bodies', () => {
       'expected an object, found a list',
     ],
   ])(
-    'case %s is refused, while other requests go on',
+    '%s is refused, while other requests go on',
     async (_, { body, encoding, type }, status, code, cause) => {
       const headers = {
         'content-type': type ?? 'application/json',

@@ -48,14 +48,14 @@ describe.skipIf(!tools.envoy)('with a heap of 96 MB, and limits of its own', () 
     ['maxDepth', '/rename', () => ({ json: '['.repeat(400_000) }), 400],
     ['maxMappingSteps', '/cubic', () => ({ json: { a: Array(2000).fill(1) } }), 422],
     ['maxMappingSteps', '/cubic', () => ({ json: { a: Array(200_000).fill(1) } }), 422],
-  ])('past %s, a request is refused by that name', async (limit, path, options, status) => {
+  ])('a request past %s is refused with the name of that limit', async (limit, path, options, status) => {
     expect(await proxy.call(path, options())).toMatchObject({
       status,
       json: { error: expect.stringContaining(`limits.${limit}`) },
     });
   });
 
-  test('a body may unpack to more than it may have on the wire', async () => {
+  test('a decompressed body may be larger than maxBodyBytes', async () => {
     expect((await proxy.call('/rename', zipped(1_900_000))).status).toBe(200);
   });
 
@@ -73,7 +73,7 @@ describe.skipIf(!tools.envoy)('with a heap of 96 MB, and limits of its own', () 
     ]).toEqual(['/each', 'é', true]);
   });
 
-  test('callers and endpoints past theirs are served, and push nobody out', async () => {
+  test('callers and endpoints past their limits are served, and evict nobody', async () => {
     for (const path of ['/one', '/two', '/three'])
       for (const caller of [1, 2, 3])
         expect((await proxy.call(path, { headers: as(caller) })).mode).toBe('live');

@@ -1,4 +1,4 @@
-// Dummy mode through a real Envoy. What the answers hold is tested in test/unit/data-plane/mock.
+// These tests run dummy mode through a real Envoy. The content of the answers is tested in test/unit/data-plane/mock.
 import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../../harness/cleanup.js';
 import { tools } from '../../harness/process.js';

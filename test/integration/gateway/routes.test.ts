@@ -74,14 +74,14 @@ describe.skipIf(!tools.envoy)('routes', () => {
   });
 
   test.each(['/v1/a/../../admin', '/v1/a/%2e%2E/admin', '/v1/a/..%2fadmin', '/v1/../x', '/v1/a/..;/admin'])(
-    'case 19: %s cannot take the credential out of the route',
+    '%s cannot take the credential out of the route',
     async (path) => {
       const response = await proxy.call(path);
       expect([response.status, response.json.code, upstream.requests]).toEqual([400, 'INVALID_PATH', []]);
     },
   );
 
-  test('a POST becomes a GET, and case 19: each value stays one value', async () => {
+  test('a POST becomes a GET, and each value is escaped for its place', async () => {
     await proxy.call('/lookup', { json: { id: 'a/b?c#d', q: 'x&admin=1', note: 'café' } });
     const { method, url, text, headers } = upstream.last;
     expect([method, url, text]).toEqual(['GET', '/users/a%2Fb%3Fc%23d?q=x%26admin%3D1', '']);
@@ -97,7 +97,7 @@ describe.skipIf(!tools.envoy)('routes', () => {
     [{ id: '' }, 422],
     [{ id: { nested: 1 } }, 422],
     [{}, 400],
-  ])('case 19: bad value %# is refused', async (json, status) => {
+  ])('a value that cannot go into a path or a header is refused (%#)', async (json, status) => {
     const response = await proxy.call('/lookup', { json });
     expect([response.status, upstream.requests]).toEqual([status, []]);
     expect(response.json.error).toMatch(/\$(header|path)|\{id\}/);
@@ -116,7 +116,7 @@ describe.skipIf(!tools.envoy)('routes', () => {
     expect([response.status, response.text]).toEqual([203, '{"total":"12","hits":[1]}']);
   });
 
-  test('a mapping that is only about the envelope leaves any body alone', async () => {
+  test('a mapping that is only about headers and the query leaves any body alone', async () => {
     await proxy.call('/upload?name=a.png', { body: '\x89PNG', headers: { 'content-type': 'image/png' } });
     expect([upstream.last.url, upstream.last.headers['x-name'], upstream.last.text]).toEqual([
       '/upload',
@@ -125,7 +125,7 @@ describe.skipIf(!tools.envoy)('routes', () => {
     ]);
   });
 
-  test('output is held to the schema of the side that it goes to', async () => {
+  test('output is validated against the schema of the side that it goes to', async () => {
     const request = await proxy.call('/checked', { json: { a: 'one' } });
     expect([request.status, request.json.code, upstream.requests]).toEqual([422, 'SCHEMA_VIOLATION', []]);
     expect(request.json.error).toContain("server's schema: b must be integer");
@@ -154,7 +154,7 @@ describe.skipIf(!tools.envoy)('routes', () => {
   };
 
   test.each(['GET', 'HEAD'])(
-    'case 11: a rewritten response to %s has no validator of the old bytes',
+    'a rewritten response to %s has no validator of the old bytes',
     async (method) => {
       upstream.answer = () => ({ json: { a: 1 }, headers: VALIDATORS });
       const { headers } = await proxy.call('/rename', { method });
@@ -162,7 +162,7 @@ describe.skipIf(!tools.envoy)('routes', () => {
     },
   );
 
-  test('case 11: one that did not change keeps them, and no range of a mapped body is asked for', async () => {
+  test('an unchanged response keeps its validators, and a mapped route does not forward Range', async () => {
     upstream.answer = () => ({ json: { c: 1 }, headers: VALIDATORS });
     expect((await proxy.call('/rename', { headers: { range: 'bytes=0-3' } })).headers).toMatchObject(
       VALIDATORS,
@@ -170,7 +170,7 @@ describe.skipIf(!tools.envoy)('routes', () => {
     expect(upstream.last.headers.range).toBeUndefined();
   });
 
-  test('case 12: both set-cookie headers arrive', async () => {
+  test('both set-cookie headers arrive', async () => {
     const cookies = ['a=1; Expires=Wed, 21 Oct 2037 07:28:00 GMT', 'b=2'];
     upstream.answer = () => ({ json: { a: 1 }, headers: { 'set-cookie': cookies } });
     const response = await proxy.call('/rename');
@@ -179,7 +179,7 @@ describe.skipIf(!tools.envoy)('routes', () => {
   });
 
   test.each(['/rename', '/other'])(
-    'case 24: x-sqoin headers from a client or upstream are dropped on %s',
+    'x-sqoin headers from a client or upstream are dropped on %s',
     async (path) => {
       const forged = { 'x-sqoin-mode': 'cached', 'x-sqoin-confidence': '1', 'X-Sqoin-Redacted': 'body' };
       upstream.answer = () => ({ json: { a: 1 }, headers: forged });

@@ -1,4 +1,4 @@
-// Case 16: conversations are neither delayed nor changed. Each test would hang if a body were held back.
+// Streams are neither delayed nor changed. Each test would hang if a body were buffered.
 import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
@@ -22,7 +22,7 @@ const config = {
   ],
 };
 
-describe.skipIf(!tools.envoy)('case 16', () => {
+describe.skipIf(!tools.envoy)('streaming traffic', () => {
   let upstream, proxy;
   beforeAll(async () => {
     upstream = await startUpstream();
@@ -32,7 +32,7 @@ describe.skipIf(!tools.envoy)('case 16', () => {
     proxy = await startProxy(upstream, { config });
   });
 
-  test.each(['/mapped/socket', '/socket'])('a WebSocket on %s', async (path) => {
+  test.each(['/mapped/socket', '/socket'])('a WebSocket on %s carries messages unchanged', async (path) => {
     const socket = new WebSocket(`ws://127.0.0.1:${proxy.port}${path}`);
     await once(socket, 'open');
     for (const message of ['{"a":1}', '{"a":2}']) {
@@ -69,7 +69,7 @@ describe.skipIf(!tools.envoy)('case 16', () => {
     session.close();
   });
 
-  test('a bidirectional gRPC call', async () => {
+  test('a bidirectional gRPC call carries each message at once and unchanged', async () => {
     const same = (bytes) => bytes;
     const method = {
       path: '/mapped/Talk',

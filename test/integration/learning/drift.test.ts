@@ -151,7 +151,7 @@ describe.skipIf(!tools.envoy)('drift', { timeout: 60_000 }, () => {
     ['an added field', (id) => ({ ...old(id), extra: true }), {}],
     ['a field that was optional after all', (id) => ({ ...old(id), email: undefined }), {}],
     ['a route that says drift: false', reshaped, { drift: false }],
-  ])('nothing comes of %s', async (_, next, settings) => {
+  ])('no drift is reported for %s', async (_, next, settings) => {
     const { proxy, admin } = await startDrift({ routes: [{ ...users, ...settings }] }, next);
     await expect.poll(() => proxy.metric('sqoin_recordings_total'), SOON).toBe(6);
     expect(await proxy.metric('sqoin_drifted_responses_total')).toBe(0);

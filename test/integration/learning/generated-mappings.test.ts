@@ -60,14 +60,14 @@ describe.skipIf(!tools.envoy)('mappings that a model writes', () => {
     expect(model.prompts).toHaveLength(2);
   });
 
-  test('responses are translated the same way', async () => {
+  test('a mapping is written for responses too', async () => {
     model.script(
       says(`Here you go:\n\`\`\`json\n{"fields":[{"target":"fullName","source":"full_name"}]}\n\`\`\``),
     );
     expect((await proxy.call('/response')).text).toBe('{"fullName":"Alice Smith"}');
   });
 
-  test('case 21: the sample that the model sees holds no secret and no personal data', async () => {
+  test('the sample that the model sees holds no secret and no personal data', async () => {
     model.script(says(GOOD));
     const json = {
       firstName: 'Alice',

@@ -27,9 +27,9 @@ const schemas = {
 };
 const copying = (...names) => ({ fields: names.map((source) => ({ source, target: `x_${source}` })) });
 const routes = [
-  { name: 'taught', match: { path: '/taught' }, policy: 'review', request: { examples: 'pairs.json' } },
+  { name: 'learned', match: { path: '/learned' }, policy: 'review', request: { examples: 'pairs.json' } },
   { name: 'matched', match: { path: '/matched' }, request: schemas },
-  { name: 'held', match: { path: '/held' }, policy: 'review', request: schemas },
+  { name: 'reviewed', match: { path: '/reviewed' }, policy: 'review', request: schemas },
   {
     name: 'several',
     match: { path: '/several' },
@@ -52,8 +52,8 @@ describe.skipIf(!tools.envoy)('with no model', () => {
     });
 
   test('examples serve from the first request, and what they do not show is refused', async () => {
-    expect((await send('/taught', lise)).json).toEqual({ name: 'Lise Meitner', plan: 'free' });
-    const refused = await send('/taught', { ...lise, plan: 'T' });
+    expect((await send('/learned', lise)).json).toEqual({ name: 'Lise Meitner', plan: 'free' });
+    const refused = await send('/learned', { ...lise, plan: 'T' });
     expect([refused.status, refused.json.error]).toEqual([
       422,
       expect.stringContaining('plan: the value is not in the table'),
@@ -63,12 +63,12 @@ describe.skipIf(!tools.envoy)('with no model', () => {
   test('new examples are a new version, and the old one can be brought back', async () => {
     writeFiles(proxy.folder, { 'pairs.json': pairsFor('fullName') });
     await expect
-      .poll(async () => (await listed('route=taught')).map(({ state }) => state), { timeout: 15_000 })
+      .poll(async () => (await listed('route=learned')).map(({ state }) => state), { timeout: 15_000 })
       .toEqual(['active', 'replaced']);
-    expect((await send('/taught', lise)).json).toHaveProperty('fullName');
-    const [newer, older] = await listed('route=taught');
+    expect((await send('/learned', lise)).json).toHaveProperty('fullName');
+    const [newer, older] = await listed('route=learned');
     expect((await cli('rollback', newer.id)).stdout).toContain(`${newer.id} is rejected`);
-    const response = await send('/taught', lise);
+    const response = await send('/learned', lise);
     expect([response.json.name, response.headers['x-sqoin-mapping']]).toEqual([
       'Lise Meitner',
       `request=${older.version}`,
@@ -78,7 +78,7 @@ describe.skipIf(!tools.envoy)('with no model', () => {
   });
 
   test("an edit must pass the route's examples, and stay within the body", async () => {
-    const [{ id }] = await listed('route=taught');
+    const [{ id }] = await listed('route=learned');
     const edit = async (fields) =>
       (await proxy.api(`/mappings/${id}/edit`, { headers: ADMIN, json: { mapping: { fields } } })).json;
     expect(await edit([{ target: 'fullName', source: 'first' }])).toMatchObject({ code: 'EXAMPLE_FAILED' });
@@ -93,27 +93,27 @@ describe.skipIf(!tools.envoy)('with no model', () => {
     const wanted = { first_name: 'Ada', password: body.password };
     expect((await send('/matched', body)).json).toEqual(wanted);
 
-    expect(await send('/held', body)).toMatchObject({ status: 503, json: { code: 'MAPPING_IN_REVIEW' } });
-    expect(await proxy.metric('sqoin_mappings_proposed', { route: 'held' })).toBe(1);
+    expect(await send('/reviewed', body)).toMatchObject({ status: 503, json: { code: 'MAPPING_IN_REVIEW' } });
+    expect(await proxy.metric('sqoin_mappings_proposed', { route: 'reviewed' })).toBe(1);
     const [{ id }] = await listed('state=proposed');
     const { stdout } = await cli('show', id);
     expect(stdout).toMatch(/first_name ← firstName[^]*before +\{"firstName":"<personal_\d>"/);
     expect(stdout).not.toMatch(/hunter2|Ada/);
 
     await cli('reject', id);
-    expect((await send('/held', body)).json.error).toContain('was rejected in review');
+    expect((await send('/reviewed', body)).json.error).toContain('was rejected in review');
     await cli('accept', id);
-    expect((await send('/held', body)).json).toEqual(wanted);
+    expect((await send('/reviewed', body)).json).toEqual(wanted);
   });
 
   test('the export is a folder that `sqoin test` passes', async () => {
     const folder = join(proxy.folder, 'exported');
-    await cli('export', folder, '--route', 'taught', '--samples');
-    expect(readdirSync(folder)).toEqual(['taught.request.examples.json', 'taught.request.json']);
-    expect(readFileSync(join(folder, 'taught.request.examples.json'), 'utf8')).toContain(
+    await cli('export', folder, '--route', 'learned', '--samples');
+    expect(readdirSync(folder)).toEqual(['learned.request.examples.json', 'learned.request.json']);
+    expect(readFileSync(join(folder, 'learned.request.examples.json'), 'utf8')).toContain(
       '"password":"[REDACTED]"',
     );
-    expect(JSON.parse(readFileSync(join(folder, 'taught.request.json'))).fields[0].target).toBe('fullName');
+    expect(JSON.parse(readFileSync(join(folder, 'learned.request.json'))).fields[0].target).toBe('fullName');
     expect(await sqoin(['test', folder])).toMatchObject({
       code: 0,
       stdout: expect.stringContaining('2 of 2 examples pass'),

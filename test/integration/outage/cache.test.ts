@@ -150,7 +150,7 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis'])('outages with the %s s
     ["a gateway's user header", (who) => ['/me', { headers: { 'x-forwarded-user': who } }]],
     ['a key in the query', (who) => [`/me?api_key=${who}`]],
     ['a password in the body', (who) => ['/login', { json: { password: who } }]],
-  ])('case 20: callers with %s get only their own answers', async (_, as) => {
+  ])('callers with %s get only their own answers', async (_, as) => {
     const [live, down] = await liveThenDown(as('a'), as('b'));
     expect(live[0].text).not.toBe(live[1].text);
     expect(down.map(({ mode, text }) => [mode, text])).toEqual(live.map(({ text }) => ['cached', text]));
@@ -158,7 +158,7 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis'])('outages with the %s s
     expectRealError(await proxy.call('/me'));
   });
 
-  it('case 21: no secret reaches the store or the log, and an answer that lost one says so', async () => {
+  it('no secret reaches the store or the log, and an answer that lost one says so', async () => {
     upstream.answer = ({ url }) => ({
       json: { id: 1, access_token: 'SECRET-in-field', self: url, note: 'you sent SECRET-in-header' },
       headers: { 'set-cookie': 'sid=SECRET-in-cookie; HttpOnly', link: '</next?token=SECRET-in-link>' },
@@ -197,7 +197,7 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis'])('outages with the %s s
     }
   });
 
-  it('case 21: an answer that lost only a cookie keeps its body, and says what it lacks', async () => {
+  it('an answer that lost only a cookie keeps its body, and says what it lacks', async () => {
     upstream.answer = () => ({ json: { id: 1 }, headers: { 'set-cookie': 'sid=abc' } });
     const [, [answer]] = await liveThenDown(['/cookie-only']);
     expect([answer.mode, answer.text, answer.headers['x-sqoin-redacted']]).toEqual([
@@ -208,7 +208,7 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis'])('outages with the %s s
     expect(Number(answer.headers['x-sqoin-confidence'])).toBeLessThan(1);
   });
 
-  it('case 22: no-store is not recorded, unless the route says so', async () => {
+  it('no-store is not recorded, unless the route says so', async () => {
     upstream.answer = ({ url }) => ({
       json: {},
       headers: url === '/asked-not-to' ? {} : { 'cache-control': 'private, No-Store' },
@@ -226,7 +226,7 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis'])('outages with the %s s
     ).toEqual([]);
   });
 
-  it('case 22: an answer that varies is served only to its own variant', async () => {
+  it('an answer that varies is served only to its own variant', async () => {
     upstream.answer = ({ url }) => ({
       json: { serial: ++serial },
       headers: { vary: url === '/any' ? '*' : 'Accept-Language, Accept-Encoding' },
@@ -237,13 +237,13 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis'])('outages with the %s s
     [any, await proxy.call(...speaking('de')), await proxy.call('/greeting')].forEach(expectRealError);
   });
 
-  it('case 22: nor to another version of the API, though the upstream does not say that it varies', async () => {
+  it('an answer is not served for another API version, even without a Vary header', async () => {
     const [, [same]] = await liveThenDown(['/versioned', { headers: { 'acme-version': '2' } }]);
     expect(same.mode).toBe('cached');
     expectRealError(await proxy.call('/versioned', { headers: { 'acme-version': '3' } }));
   });
 
-  it('case 23: a deleted item is not served, nor what is under it, nor in its list, nor to another caller', async () => {
+  it('a deleted item is not served, nor what is under it, nor in its list, nor to another caller', async () => {
     const other = { headers: { authorization: 'Bearer other' } };
     upstream.answer = ({ url }) => ({
       json: url === '/items' ? { data: [{ id: 1 }, { id: 10 }] } : { id: url },
@@ -292,7 +292,7 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis'])('outages with the %s s
   });
 });
 
-describe.skipIf(!tools.envoy)('settings of the record', () => {
+describe.skipIf(!tools.envoy)('recording settings', () => {
   test('a configured header names the caller, whatever its token is today', async () => {
     const upstream = await startUpstream(({ headers }) => ({ json: { for: headers['x-team'] } }));
     const proxy = await startProxy(upstream, { config: { callers: { header: 'X-Team' } } });
@@ -321,7 +321,7 @@ describe.skipIf(!tools.envoy)('settings of the record', () => {
   });
 
   test.skipIf(!tools.redis)(
-    'traffic goes on while Redis is away, and a DELETE from then still counts',
+    'traffic goes on while Redis is away, and a DELETE from that time still invalidates',
     async () => {
       const port = await freePort();
       const upstream = await startUpstream(() => ({ json: {} }));

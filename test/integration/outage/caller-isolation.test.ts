@@ -1,4 +1,4 @@
-// What a route renames must not get past the guards that go by name.
+// Callers, secrets and personal data are recognised by field name, so a route's renames must not hide them.
 import { beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
 import { says, startModel } from '../../harness/model.js';
 import { tools } from '../../harness/process.js';
@@ -36,7 +36,7 @@ const routes = [
   },
 ];
 
-describe.skipIf(!tools.envoy)('through a real Envoy', () => {
+describe.skipIf(!tools.envoy)('a route that renames or validates', () => {
   let upstream, proxy, model;
   beforeAll(async () => {
     upstream = await startUpstream(({ url, headers }) => ({

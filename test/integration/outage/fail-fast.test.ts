@@ -1,4 +1,4 @@
-// An upstream that hangs, and Envoy's other filters.
+// These tests cover the circuit breaker, and how it works with Envoy's other filters.
 import { describe, expect, test } from 'vitest';
 import { httpFilter, startEnvoy } from '../../harness/envoy.js';
 import { freePort, tools } from '../../harness/process.js';
@@ -54,7 +54,7 @@ describe.skipIf(!tools.envoy)('while the upstream hangs', () => {
 
   test.each([
     ['after Sqoin, nothing is answered early', false, 1],
-    ['before Sqoin, it still turns callers away', true, 0],
+    ['before Sqoin, it still rejects callers', true, 0],
   ])('with authorization %s', async (_, lastFilter, reachUpstream) => {
     const upstream = await startUpstream(answer);
     const sidecar = await startServe({ config: { extproc: { lastFilter }, fallback: { probeSeconds: 60 } } });

@@ -1,4 +1,4 @@
-// Prediction from neighbours, through a real Envoy. The model is scripted.
+// These tests predict from the nearest recordings, through a real Envoy. The model is scripted.
 import { beforeAll, describe, expect, test } from 'vitest';
 import { says, startModel } from '../../harness/model.js';
 import { tools } from '../../harness/process.js';
@@ -105,7 +105,7 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis', 'redis without search']
       ]);
     });
 
-    it("the model may not hand on another record's value", async () => {
+    it("the model may not leak another record's value", async () => {
       model.script(({ examples }) => says({ status: 200, body: { ...examples[0].response.body, id: 20 } }));
       expect([(await proxy.call('/students/20')).status, model.prompts.length]).toEqual([503, 2]);
       expect(JSON.stringify(model.prompts[1])).toContain('another record');
@@ -125,20 +125,23 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis', 'redis without search']
       ['model_error', ['/shop/items/9'], 2, says({ status: 200, body: { path: 'x' } })],
       ['model_error', ['/shop/items/9'], 2, says({ status: 302, body: { path: 'x', inStock: true } })],
       ['deadline', ['/shop/items/9'], 1, () => undefined],
-    ])("%s: Envoy's own error stands", async (result, call, modelCalls, step) => {
-      model.script(step);
-      const before = await proxy.metric('sqoin_fallbacks_total', { result });
-      const response = await proxy.call(...call);
-      expect(response).toMatchObject({
-        status: 503,
-        mode: undefined,
-        text: expect.stringContaining('upstream connect error'),
-      });
-      expect([model.prompts.length, await proxy.metric('sqoin_fallbacks_total', { result })]).toEqual([
-        modelCalls,
-        before + 1,
-      ]);
-    });
+    ])(
+      "Envoy's own error is passed on when the result is %s (%#)",
+      async (result, call, modelCalls, step) => {
+        model.script(step);
+        const before = await proxy.metric('sqoin_fallbacks_total', { result });
+        const response = await proxy.call(...call);
+        expect(response).toMatchObject({
+          status: 503,
+          mode: undefined,
+          text: expect.stringContaining('upstream connect error'),
+        });
+        expect([model.prompts.length, await proxy.metric('sqoin_fallbacks_total', { result })]).toEqual([
+          modelCalls,
+          before + 1,
+        ]);
+      },
+    );
   },
 );
 

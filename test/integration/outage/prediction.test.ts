@@ -40,7 +40,7 @@ describe.skipIf(!tools.envoy)('during an outage', () => {
     },
   );
 
-  test('confidence is what was measured, and the threshold goes by it', async () => {
+  test('confidence is the measured accuracy, and minConfidence applies to it', async () => {
     const noise = () => String(Math.random());
     const steady = ({ text }) => ({ status: 201, json: { ...JSON.parse(text), state: 'new' } });
     let isErratic = false;
@@ -60,7 +60,7 @@ describe.skipIf(!tools.envoy)('during an outage', () => {
     const post = (path) => proxy.call(path, { json: { a: noise(), b: noise() } });
     for (let count = 1; count <= 24; count++) {
       for (const { name } of routes) await post(`/${name}`);
-      // Trials are limited by the second, and those over the limit are left out.
+      // Accuracy samples are rate-limited, and those over the limit are dropped.
       await new Promise((resolve) => setTimeout(resolve, 110));
     }
     const metric = (name, route) => proxy.metric(`sqoin_prediction_${name}`, { route });

@@ -9,7 +9,7 @@ const as = (name, more = {}) => ({ headers: { authorization: `Bearer ${name}-tok
 const whoami = ({ url, headers }) => ({ json: { a: url, who: headers.authorization?.split(/\W/)[1] } });
 
 describe.skipIf(!tools.envoy)('a route on standby', () => {
-  test('only its sample crosses, other routes all do, and an outage is answered for each caller', async () => {
+  test('only a sample of its requests reaches Sqoin, all those of other routes do, and an outage is answered for each caller', async () => {
     const upstream = await startUpstream(whoami);
     const routes = [
       { name: 'mapped', match: { path: '/items/mapped' }, response: { mapping: RENAME } },
@@ -34,7 +34,7 @@ describe.skipIf(!tools.envoy)('a route on standby', () => {
 
     await upstream.stop();
     expect(await modes('/items/1?q=%C3%A9', 30, as('ann'))).toBe(0);
-    // Once each, sampled or not.
+    // Each request is counted once, whether it was sampled or not.
     await expect.poll(() => proxy.metric('sqoin_fallbacks_total', { result: 'cached' })).toBe(30);
     expect(await proxy.call('/items/1?q=%C3%A9', as('ann'))).toMatchObject({
       status: 200,
@@ -97,7 +97,7 @@ describe.skipIf(!tools.envoy)('a route on standby', () => {
     expect((await envoy.call('/b', as('ann'))).mode).toBe('cached');
     expect((await envoy.call('/b', as('bob', { 'x-region': 'eu' }))).status).toBe(503);
 
-    // Neither a reload forgets it, nor does naming the header help before Envoy shows it.
+    // The route stays unanswered after a reload, and also after the header is named, until Envoy forwards that header.
     for (const [index, headers] of [['X-Tenant'], ['X-Tenant', 'x-account']].entries()) {
       routes[0].standby.headers = headers;
       writeFiles(sidecar.folder, { 'sqoin.yaml': { routes } });

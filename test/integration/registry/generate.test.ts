@@ -106,26 +106,26 @@ async function generateAndTest(spec, language, framework, env) {
   return Number(/(?:# pass|ℹ pass|Ran) (\d+)/.exec(stdout + stderr)[1]);
 }
 
-describe.skipIf(!tools.envoy)("a generated client compiles, and its tests pass against Sqoin's dummy", () => {
+describe.skipIf(!tools.envoy)("a generated client compiles, and its tests pass against Sqoin's mock", () => {
   const awkward = () => join(tempFolder({ 'api.json': AWKWARD }), 'api.json');
   const shared = (name) => () => sharedData(`specs/${name}`);
   test.for([
     ['awkward names', awkward, 4, { typescript: 'axios', python: 'requests' }],
     ['a list of endpoints', () => inProject('examples/orders/v2.yaml'), 4, { python: 'urllib' }],
-    ['Adyen', shared('adyen-transfers/new.json'), 10, { typescript: 'fetch', python: 'httpx' }],
-    ['Alertmanager', shared('swagger2-alertmanager.yaml'), 9, { python: 'urllib' }],
-  ])('%s', async ([, locate, atLeast, frameworks], { skip }) => {
+    ["Adyen's transfers", shared('adyen-transfers/new.json'), 10, { typescript: 'fetch', python: 'httpx' }],
+    ["Alertmanager's API", shared('swagger2-alertmanager.yaml'), 9, { python: 'urllib' }],
+  ])('for the spec with %s', async ([, locate, atLeast, frameworks], { skip }) => {
     const spec = (tools.pythonClients && locate()) || skip();
-    // A dummy each, since it remembers what was deleted.
+    // Each client gets a mock of its own, because the mock remembers what was deleted.
     for (const [language, framework] of Object.entries(frameworks)) {
-      const dummy = await startProxy(undefined, { args: ['--spec', spec] });
+      const mock = await startProxy(undefined, { args: ['--spec', spec] });
       expect(
-        await generateAndTest(spec, language, framework, { API_BASE_URL: dummy.url }),
+        await generateAndTest(spec, language, framework, { API_BASE_URL: mock.url }),
       ).toBeGreaterThanOrEqual(atLeast);
       await expect
-        .poll(() => dummy.metric('sqoin_requests_total', { mode: 'dummy' }))
+        .poll(() => mock.metric('sqoin_requests_total', { mode: 'dummy' }))
         .toBeGreaterThanOrEqual(atLeast - 1);
-      await dummy.stop();
+      await mock.stop();
     }
   });
 });
@@ -196,7 +196,7 @@ describe('through the registry', () => {
       code: `import { ApiClient } from "./client.js";\nexport const add = (client: ApiClient) => client.postUsers(${input});`,
     });
 
-  test("a model writes the use case from the schema and the provider's samples, and is held to the contract", async () => {
+  test("a model writes the use case from the schema and the provider's samples, and is validated against the contract", async () => {
     model.script(calling('{ body: { name: "x" } }'), calling('{ body: { fullName: "x" } }'));
     const { files, endpoints } = await generate({ use_case: 'create a user' });
     expect([endpoints, files[0].path, files[0].content.includes('fullName')]).toEqual([

@@ -77,7 +77,7 @@ test('a client that negotiates the latest protocol is served too', async () => {
   expect((await use('ping')).status).toBe('ok');
 });
 
-test('a WebSocket outlives nonsense, but not its key', async () => {
+test('a WebSocket survives a malformed message, and stops working when its key is revoked', async () => {
   const own = await registry.member('shop', 'consumer');
   const socket = new WebSocket(`${registry.url.replace('http', 'ws')}/mcp/ws`, { headers: own.headers });
   await once(socket, 'open');
@@ -90,7 +90,7 @@ test('a WebSocket outlives nonsense, but not its key', async () => {
   await expect(use('ping')).rejects.toMatchObject({ code: -32001 });
 });
 
-test('an offer of h2c is passed over', async () => {
+test('an h2c upgrade offer is ignored', async () => {
   const headers = { ...provider.headers, connection: 'upgrade', upgrade: 'h2c' };
   expect((await registry.api('/services', { headers, json: { name: 'offered' } })).json.id).toBe(
     'acme.offered',

@@ -173,7 +173,7 @@ describe('a spec that cannot be used', () => {
     [{ endpoints: [{ path: `/${'{'.repeat(500_000)}`, method: 'GET' }] }, /^422 .*a path is longer/],
     ['x'.repeat(1_000_001), /^413 .*limits.maxSpecBytes/],
     ['x'.repeat(1_100_000), /^413 .*limits.maxSpecBytes/],
-  ])('%#: is refused with the cause, and leaves nothing behind', async (schema, expected) => {
+  ])('is refused with the cause, and leaves nothing behind (%#)', async (schema, expected) => {
     expect(await refusal(schema)).toMatch(expected);
     expect((await provider.send('GET', '/services/refused')).status).toBe(404);
   });

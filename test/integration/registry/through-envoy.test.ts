@@ -59,7 +59,7 @@ describe.skipIf(!tools.envoy)('a breaking version', () => {
     await expect.poll(read).toBe(inOldShape);
     await proxy.call('/users?pageSize=2&x=1');
     expect(upstream.last.url).toBe('/users?page_size=2&x=1');
-    // Not taken for /users/{id}.
+    // This path is not mistaken for /users/{id}.
     expect((await proxy.call('/v1/users/search')).text).toBe(inNewShape);
 
     // An endpoint that it calls only now is added to what was approved.
@@ -168,7 +168,7 @@ describe.skipIf(!tools.envoy)('a breaking version', () => {
     [{ contract: 'acme.none@1.0.0' }, 'the registry says: there is no service "acme.none"'],
     [{ contract: 'acme.users@1.0.0', upstream: { path: '/x' } }, 'cannot have its own'],
     [{ response: { consumerSchema: 'registry:acme.users' } }, 'expected a version'],
-  ])('%j stops the start', async (route, message) => {
+  ])('the sidecar refuses to start with %j', async (route, message) => {
     await expect(sidecar({ url: 'http://127.0.0.1:9' }, route)).rejects.toThrow(message);
   });
 });

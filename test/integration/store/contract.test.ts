@@ -1,4 +1,4 @@
-// What every store promises. `other` is a second replica on the same data.
+// Every store must pass these tests. `other` is a second replica on the same data.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { onceAcrossReplicas } from '../../../src/foundation/store/once.js';
@@ -24,7 +24,7 @@ describe.each([
   ['Redis', tools.redis, async () => (await startRedis()).url],
   ['Redis without search', tools.redis, async () => (await startRedis({ search: false })).url],
   ['Redis, outside database 0', tools.redis, async () => `${(await startRedis()).url}/3`],
-])('%s', (_, isAvailable, locate) => {
+])('the store contract: %s', (_, isAvailable, locate) => {
   const it = test.skipIf(!isAvailable);
   let store, other;
   beforeAll(async () => {
@@ -78,7 +78,7 @@ describe.each([
     expect(await push('w', 'a', 'w', { ...CAPACITY, maxBytes: 4 })).toBe('added');
   });
 
-  it('gives the oldest item of a lane to one holder at a time', async () => {
+  it('gives the oldest item of a partition to one holder at a time', async () => {
     await emptyQueue();
     for (const id of ['1', '2', '3']) await push(id, 'a');
     const first = await store.queue.claim('a', 60_000);
@@ -118,7 +118,7 @@ describe.each([
     expect(winners[0]).toBe(winners[1]);
   });
 
-  it('counts without losing an addition, and starts anew after the life of the counter', async () => {
+  it('counts without losing an addition, and starts again when the counter expires', async () => {
     await Promise.all(Array.from({ length: 40 }, (_, n) => (n % 2 ? store : other).add('sum', 3, 60_000)));
     expect(await store.add('sum', -20, 60_000)).toBe(100);
     await store.add('brief-sum', 5, 50);
@@ -138,7 +138,7 @@ describe.each([
     expect(await store.lease('job', 60_000)).toBeUndefined();
   });
 
-  it('carries notices to those who watch the topic', async () => {
+  it('carries notifications to the subscribers of a topic', async () => {
     const heard = new Set();
     const stop = other.watch('news', () => heard.add('news'));
     other.watch('sport', () => heard.add('sport'));
@@ -249,7 +249,7 @@ describe.each([
 });
 
 describe('embedded', () => {
-  test('survives a restart, and refuses a format from the future', async () => {
+  test('survives a restart, and refuses a newer format', async () => {
     const folder = tempFolder();
     const before = await openStore(folder, log);
     await before

@@ -35,7 +35,7 @@ test.skipIf(!tools.envoy || !tools.redis)(
         replica.sidecar.stop('SIGKILL').then(async () => (replica.sidecar = await replica.launch())),
       );
 
-    // As a careful client does: each write has its key, and is sent again until it is acknowledged.
+    // As with a careful client, each write has an idempotency key and is sent again until it is acknowledged.
     let acknowledged = 0;
     const write = async (caller, number) => {
       const headers = {
@@ -63,7 +63,7 @@ test.skipIf(!tools.envoy || !tools.redis)(
     );
     await Promise.all(restarts);
 
-    // All die with a write on its way, so that at least that one must be repeated.
+    // At the 600th write all replicas die with that write in flight, so at least one write must be repeated.
     upstream.answer = async ({ body }) => {
       const count = upstream.requests.length;
       if (count === 200) kill(replicas[2]);

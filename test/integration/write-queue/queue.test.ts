@@ -268,7 +268,7 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
     expect((await proxy.api('/replays')).status).toBe(401);
   });
 
-  test('tells callers apart by a renamed header, and not by a cookie of analytics', async () => {
+  test('tells callers apart by a renamed header, and not by an analytics cookie', async () => {
     const route = { ...students, upstream: { headers: { rename: { 'x-shop': 'authorization' } } } };
     const { school, as, drained, replays } = await setUp(route);
     const call = as(undefined);
@@ -366,7 +366,7 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
   });
 
   test.skipIf(!tools.redis)(
-    'in Redis: seals credentials, survives a new key, and fails honestly without the store',
+    'in Redis: seals credentials, survives a new key, and acknowledges nothing without the store',
     async () => {
       const redis = await startRedis();
       const config = { store: redis.url, routes: [students] };
@@ -407,7 +407,7 @@ test.each([
     {},
     'needs SQOIN_QUEUE_KEY',
   ],
-])('a queue that could not work stops the start: %#', async (config, env, cause) => {
+])('Sqoin refuses to start with a queue that could not work (%#)', async (config, env, cause) => {
   const result = await sqoin(['serve', '--port', '0', '--http-port', '0'], {
     cwd: tempFolder({ 'sqoin.yaml': config }),
     env,

@@ -36,15 +36,15 @@ export function planOf({ spec, schema, specFile, ...rest } = {}) {
 }
 
 /** Gives `call('POST /pets', body)`. A body that is a string is JSON text. */
-export async function startDummy(settings, { store, model, deadlineMs = 5000 } = {}) {
+export async function startMock(settings, { store, model, deadlineMs = 5000 } = {}) {
   const plan = planOf(settings);
   const names = new FieldClassifier({ secretFields: [], notSecretFields: [], personalFields: [] });
-  const dummy = new MockServer({ store: store ?? (await newStore()), names, model, deadlineMs });
+  const mock = new MockServer({ store: store ?? (await newStore()), names, model, deadlineMs });
   return async (line, sent, { caller = 'aa', parameters = {} } = {}) => {
     const [method, target] = line.split(' ');
     const body =
       sent === undefined ? undefined : typeof sent === 'string' ? parseJson(sent) : fromPlain(sent);
-    const answer = await dummy.answer(plan, {
+    const answer = await mock.answer(plan, {
       route: 'test',
       caller,
       method,

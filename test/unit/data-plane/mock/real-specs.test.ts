@@ -7,7 +7,7 @@ import { compactJson } from '../../../../src/foundation/json/write.js';
 import { operationsOf } from '../../../../src/engines/schema/openapi.js';
 import { readSpec } from '../../../../src/engines/schema/spec.js';
 import { sharedData } from '../../../harness/shared-data.js';
-import { newStore, startDummy } from './harness.js';
+import { newStore, startMock } from './harness.js';
 
 const folder = sharedData('specs');
 const files = folder
@@ -17,20 +17,20 @@ const SEEDS = [0, 3];
 
 test.skipIf(!folder)('all six documents are there', () => expect(files).toHaveLength(6));
 
-test.for(files)('%s', async (name) => {
+test.for(files)('every operation of %s gets a valid answer', async (name) => {
   const specFile = join(folder, name);
   const document = Document.read(specFile).value;
   const operations = operationsOf(document).map(({ name }) => ({ name, ...readSpec(document, name) }));
   const store = await newStore();
   const failures = [];
   for (const seed of SEEDS) {
-    const call = await startDummy({ specFile, seed }, { store });
+    const call = await startMock({ specFile, seed }, { store });
     for (const [index, { name, request, response }] of operations.entries()) {
       // A body is made from the request's schema, so that reflection meets real fields too.
       const maker =
         request &&
         seed > 2 &&
-        (await startDummy({ schema: JSON.parse(compactJson(request.definition)), seed }, { store }));
+        (await startMock({ schema: JSON.parse(compactJson(request.definition)), seed }, { store }));
       const sent = maker ? await maker('GET /sample/1', undefined, { caller: 'ff' }) : undefined;
       const body = sent?.status === 200 && !name.startsWith('PATCH') ? sent.text : undefined;
       const answer = await call(name.replace(/\{[^}]+\}/g, '42'), body, { caller: `${seed}a${index}` });

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { listOf, object, schemaOf } from '../../../harness/schemas.js';
-import { newStore, startDummy } from './harness.js';
+import { newStore, startMock } from './harness.js';
 
 const text = (more) => ({ type: 'string', ...more });
 const ref = (name) => ({ $ref: `#/$defs/${name}` });
@@ -76,7 +76,7 @@ describe('a body fits its schema', () => {
   test.for(Object.entries(HARD))('%s', async ([, schema]) => {
     const [store, validator] = [await newStore(), schemaOf(schema)];
     for (let seed = 0; seed < 15; seed++) {
-      const { status, body, text } = await (await startDummy({ schema, seed }, { store }))('GET /things/1');
+      const { status, body, text } = await (await startMock({ schema, seed }, { store }))('GET /things/1');
       expect([status, validator.violation(body)], text).toEqual([200, undefined]);
     }
   });
@@ -86,8 +86,8 @@ test.for([
   object({ 'a!': { type: 'integer', minimum: 2, maximum: 1 } }),
   { ...ref('a'), $defs: { a: object({ 'left!': ref('a'), 'right!': ref('a') }) } },
   { ...ref('a'), $defs: { a: { oneOf: [object({ 'left!': ref('a') }), object({ 'right!': ref('a') })] } } },
-])('schema %#, which nothing fits, gives an error and never an invalid body', async (schema) => {
-  const call = await startDummy({ schema });
+])('a schema that nothing fits gives an error and never an invalid body (%#)', async (schema) => {
+  const call = await startMock({ schema });
   expect(await call('GET /things/1')).toMatchObject({ status: 500, json: { code: 'DUMMY_FAILED' } });
 });
 
@@ -100,7 +100,7 @@ test('examples and defaults are used where they are valid, and names decide the 
     createdAt: 'string',
     hidden: text({ writeOnly: true }),
   });
-  expect((await (await startDummy({ schema }))('GET /things/1')).json).toEqual({
+  expect((await (await startMock({ schema }))('GET /things/1')).json).toEqual({
     a: 'shown',
     b: 5,
     c: expect.any(Number),
@@ -112,7 +112,7 @@ test('examples and defaults are used where they are valid, and names decide the 
 test('a seed gives the same answers everywhere, and another seed others', async () => {
   const schema = object({ id: 'string', name: 'string', age: 'integer' });
   const answers = async (seed) => {
-    const call = await startDummy({ schema, seed });
+    const call = await startMock({ schema, seed });
     return [(await call('GET /users/1')).text, (await call('POST /users', {})).text];
   };
   const [first, again, other] = [await answers(1), await answers(1), await answers(2)];
@@ -130,7 +130,7 @@ test('the request is reflected, exactly, as far as it fits', async () => {
     age: 'integer',
     teamId: 'integer',
   });
-  const call = await startDummy({ schema });
+  const call = await startMock({ schema });
   const sent =
     '{"firstName":"Ada","lastName":"King","emailAddress":"a@b.example","zipCode":12345,"price":10.50,"age":"old"}';
   const { text, json } = await call('PUT /teams/3/users/9223372036854775801', sent, {
@@ -154,7 +154,7 @@ describe('a template', () => {
   ];
   test('is the answer, and the schema fills what it leaves out', async () => {
     const send = async (more) =>
-      (await startDummy({ template: { fields }, ...more }))(
+      (await startMock({ template: { fields }, ...more }))(
         'POST /a%20b/users?lang=en',
         { name: 'Ada' },
         { parameters: { team: 'a%20b' } },
@@ -170,7 +170,7 @@ describe('a template', () => {
   });
 
   test('refuses a request that it cannot read, and serves later reads', async () => {
-    const call = await startDummy({ template: { fields } });
+    const call = await startMock({ template: { fields } });
     expect((await call('POST /users', { name: 7 })).status).toBe(422);
     const { headers } = await call('POST /users', { name: 'Ada' });
     expect((await call(`GET ${headers.location}`)).json).toMatchObject({ greeting: 'Hello Ada' });
@@ -179,7 +179,7 @@ describe('a template', () => {
   });
 
   test('with a mistake names its place', async () => {
-    await expect(startDummy({ template: { fields: [{ target: 'a' }] } })).rejects.toThrow(
+    await expect(startMock({ template: { fields: [{ target: 'a' }] } })).rejects.toThrow(
       /sqoin.yaml:1:\d+: dummy.template.fields/,
     );
   });

@@ -5,7 +5,7 @@ import { Model } from '../../../../src/engines/llm/model.js';
 import { createMetrics } from '../../../../src/foundation/telemetry/metrics.js';
 import { says, startModel } from '../../../harness/model.js';
 import { listOf, object } from '../../../harness/schemas.js';
-import { newStore, startDummy } from './harness.js';
+import { newStore, startMock } from './harness.js';
 
 const gives = (status, schema) => ({
   responses: { 400: {}, [status]: schema ? { content: { 'application/json': { schema } } } : {} },
@@ -42,7 +42,7 @@ const spec = {
 const ada = { firstName: 'Ada', lastName: 'King' };
 
 test('an operation is found with or without the base path, literal segments first', async () => {
-  const call = await startDummy({ spec });
+  const call = await startMock({ spec });
   expect((await call('GET /v1/users/7?a=b')).json).toEqual((await call('GET /users/7/')).json);
   expect((await call('GET /v1/users/me')).json).toEqual({ me: true });
   expect((await call('GET /files/a.txt')).json.data).toMatchObject({ name: 'a', type: 'txt' });
@@ -53,7 +53,7 @@ test('an operation is found with or without the base path, literal segments firs
     json: { code: 'METHOD_NOT_ALLOWED' },
     headers: { allow: 'GET, POST' },
   });
-  await expect(startDummy({ spec: { paths: {} } })).rejects.toThrow(/spec.json.*not an OpenAPI/);
+  await expect(startMock({ spec: { paths: {} } })).rejects.toThrow(/spec.json.*not an OpenAPI/);
 });
 
 describe.each([
@@ -61,7 +61,7 @@ describe.each([
   ['nothing', {}, (json) => json],
 ])('with %s', (_, settings, itemsOf) => {
   test('reads follow writes', async () => {
-    const call = await startDummy(settings);
+    const call = await startMock(settings);
     const list = async () => itemsOf((await call('GET /users')).json);
     const before = await list();
     const { status, json, headers } = await call('POST /users', ada);
@@ -87,7 +87,7 @@ describe.each([
 
   test('identical POSTs at once, on two replicas, get different ids and lose nothing', async () => {
     const store = await newStore();
-    const replicas = [await startDummy(settings, { store }), await startDummy(settings, { store })];
+    const replicas = [await startMock(settings, { store }), await startMock(settings, { store })];
     const answers = await Promise.all(
       Array.from({ length: 100 }, (_, index) => replicas[index % 2]('POST /users', { ...ada, id: 5 })),
     );
@@ -103,7 +103,7 @@ describe.each([
     const collection = store.collection.bind(store);
     let shelves;
     store.collection = (...args) => (shelves = collection(...args));
-    const call = await startDummy(settings, { store });
+    const call = await startMock(settings, { store });
     const sent = {
       firstName: 'Zebedee',
       password: 'hunter2-hunter2',
@@ -120,7 +120,7 @@ describe.each([
 });
 
 test('the samples of a list can be read, changed and deleted', async () => {
-  const call = await startDummy({ spec });
+  const call = await startMock({ spec });
   const [first, second, third] = (await call('GET /users')).json.data;
   expect((await call(`GET /users/${first.id}`)).json).toEqual(first);
   await call(`DELETE /users/${first.id}`);
@@ -129,7 +129,7 @@ test('the samples of a list can be read, changed and deleted', async () => {
 });
 
 test('a full name follows a change to one of its parts', async () => {
-  const call = await startDummy({ spec });
+  const call = await startMock({ spec });
   const { json } = await call('POST /users', ada);
   expect((await call(`PATCH /users/${json.id}`, { lastName: 'Byron' })).json).toEqual({
     ...json,
@@ -138,7 +138,7 @@ test('a full name follows a change to one of its parts', async () => {
 });
 
 test('state is bounded and expires', async () => {
-  const call = await startDummy({});
+  const call = await startMock({});
   for (let count = 0; count < 8; count++) await call('POST /notes', { count, text: 'x '.repeat(50_000) });
   expect((await call('GET /notes')).json.map(({ count }) => count)).toEqual([3, 4, 5, 6, 7]);
   expect((await call('POST /notes', { text: 'x '.repeat(600_000) })).status).toBe(413);
@@ -149,7 +149,7 @@ test('state is bounded and expires', async () => {
 test('a write that the store cannot keep is not acknowledged', async () => {
   const store = await newStore();
   store.lease = () => Promise.reject(new Error('down'));
-  expect(await (await startDummy({}, { store }))('POST /users', ada)).toMatchObject({
+  expect(await (await startMock({}, { store }))('POST /users', ada)).toMatchObject({
     status: 503,
     json: { code: 'STORE_UNAVAILABLE' },
   });
@@ -167,7 +167,7 @@ describe('with a scripted model', () => {
       store,
       metrics: createMetrics(),
     });
-    return { scripted, call: await startDummy({ spec, useModel: true }, { store, model, deadlineMs }) };
+    return { scripted, call: await startMock({ spec, useModel: true }, { store, model, deadlineMs }) };
   }
 
   test('it writes the body from masked data, and reads show that body', async () => {
@@ -194,7 +194,7 @@ describe('with a scripted model', () => {
   ])('an answer that is %s gives way to the generated one', async ([, step, deadlineMs]) => {
     const { call } = await start(step, deadlineMs);
     expect((await call('POST /users', ada)).json).toEqual(
-      (await (await startDummy({ spec }))('POST /users', ada)).json,
+      (await (await startMock({ spec }))('POST /users', ada)).json,
     );
   });
 });

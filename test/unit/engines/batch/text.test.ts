@@ -16,7 +16,7 @@ async function* inPieces(text, size) {
 
 describe('a table as people save it', () => {
   test.each([
-    ['plain', CSV],
+    ['nothing unusual', CSV],
     ['a BOM', `\ufeff${CSV}`],
     ['UTF-16', iconv.encode(CSV, 'utf-16le', { addBOM: true })],
     ['UTF-16 with no BOM', iconv.encode(CSV, 'utf-16be')],
@@ -36,13 +36,16 @@ describe('a table as people save it', () => {
     ['empty rows', 'name,zip\n\nJosé,01234\n  \n"King, Ada",\n,\n,\n'],
     ['stray spaces', ' name , zip \nJosé , 01234\n "King, Ada" ,\n'],
     ['an empty last column', CSV.replaceAll('\n', ',\n')],
-  ])('%s', async (_, content, options = {}) => {
+  ])('is read with %s', async (_, content, options = {}) => {
     expect((await read('a.csv', content, options)).rows).toEqual(ROWS);
   });
 
-  test.each(['export', 'export.txt', 'export.xls', 'EXPORT.CSV'])('named %s', async (name) => {
-    expect((await read(name, CSV)).rows).toEqual(ROWS);
-  });
+  test.each(['export', 'export.txt', 'export.xls', 'EXPORT.CSV'])(
+    'is read when it is named %s',
+    async (name) => {
+      expect((await read(name, CSV)).rows).toEqual(ROWS);
+    },
+  );
 
   test('says what it decided', async () => {
     const { rows, notices } = await read('a.csv', 'Sales\n\na,a,,a_2\n1,2,3,4\nTotal,2,3,4\n');
@@ -91,7 +94,7 @@ describe('JSON', () => {
     ['a', '[1,2]\n', ['1', '2']],
     ['a', '[1]\n[2]\n', ['[1]', '[2]']],
     ['a', '[id],b\n1,2\n', ['{"[id]":"1","b":"2"}']],
-  ])('%s: %j', async (name, content, rows) => {
+  ])('%s with %j is split into rows', async (name, content, rows) => {
     expect((await read(name, content)).rows).toEqual(rows);
   });
 

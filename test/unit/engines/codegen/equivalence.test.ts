@@ -33,7 +33,7 @@ function outcome(translate, Refusal) {
   }
 }
 
-function holdEqual(mappings, inputs) {
+function expectAgreement(mappings, inputs) {
   const counts = { results: 0, refusals: 0 };
   const property = fc.property(
     mappings,
@@ -78,9 +78,9 @@ const dates = fc
   .record({ from: format, to: format })
   .map((date) => ruleWith({ source: '$', date, type: 'string' }));
 
-test('on any mapping', () => holdEqual(any.mapping, any.input));
-test('on any expression', () => holdEqual(expressions, any.input));
-test('on any date', () => holdEqual(dates, any.date));
+test('a bridge agrees with the engine on any mapping', () => expectAgreement(any.mapping, any.input));
+test('a bridge agrees with the engine on any expression', () => expectAgreement(expressions, any.input));
+test('a bridge agrees with the engine on any date', () => expectAgreement(dates, any.date));
 
 test('generated modules pass the type checker under strict', () => {
   const samples = [any.mapping, expressions, dates].flatMap((mappings) =>

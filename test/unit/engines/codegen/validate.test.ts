@@ -119,7 +119,7 @@ test.each([
     'GET /users',
   ],
   ['ts', 'fetch("https://users.example/teams", { headers })', /^error: the API has no \/teams/],
-])('%#: %s', (ending, code, expected) => {
+])('the validator finds the calls or the mistakes in a .%s file (%#)', (ending, code, expected) => {
   expect(verdict(ending, code)).toEqual(
     typeof expected === 'string' ? expected : expect.stringMatching(expected),
   );

@@ -389,10 +389,10 @@ const CASES = {
   ],
 };
 
-test.each(Object.entries(CASES))('it learns %s', (_, [convert, taught, unseen]) => {
-  const draft = teach(convert, taught);
+test.each(Object.entries(CASES))('it learns %s', (_, [convert, training, unseen]) => {
+  const draft = teach(convert, training);
   expect(draft.open, textOf(draft)).toEqual([]);
-  for (const input of [...taught, ...unseen]) {
+  for (const input of [...training, ...unseen]) {
     let output;
     expect(() => (output = run(draft, input)), textOf(draft)).not.toThrow();
     expect(output, textOf(draft)).toEqual(plain(convert(input)));
@@ -409,8 +409,8 @@ describe('it refuses what the examples do not show', () => {
     ['a split', { name: 'Cher' }, /lacks the mark/],
     ['renames and moves', { ...stranger, first: ['A', 'B'] }, /^first: it is a list/],
   ])('%s', (name, input, refusal) => {
-    const [convert, taught] = CASES[name];
-    expect(() => run(teach(convert, taught), input)).toThrow(refusal);
+    const [convert, training] = CASES[name];
+    expect(() => run(teach(convert, training), input)).toThrow(refusal);
   });
 
   test('a target that nothing explains, whose values stay out of the mapping', () => {

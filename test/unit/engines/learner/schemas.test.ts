@@ -16,7 +16,7 @@ const text = (more) => ({ type: 'string', ...more });
 const time = text({ format: 'date-time' });
 const strings = (...keys) => object(Object.fromEntries(keys.map((key) => [key, 'string'])));
 
-describe('matches', () => {
+describe('the schema learner matches', () => {
   // prettier-ignore
   test.each([
     ['names in another case', strings('userId', 'zip'), strings('user_id', 'ZIP'), { userId: 'a', zip: 'b' }, { user_id: 'a', ZIP: 'b' }],
@@ -43,7 +43,7 @@ describe('matches', () => {
   });
 });
 
-describe('doubt', () => {
+describe('an uncertain match', () => {
   // prettier-ignore
   test.each([
     ['a tie', object({ billing: strings('city'), shipping: strings('city') }), strings('city'), { billing: { city: 'c' } }],

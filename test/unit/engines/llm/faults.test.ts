@@ -31,7 +31,7 @@ async function client(settings = {}, store = undefined) {
   return { question, reasons, metrics, store };
 }
 
-describe('faults', () => {
+describe('model faults', () => {
   test.each([
     ['timeout', () => undefined],
     [
@@ -87,7 +87,7 @@ describe('faults', () => {
   });
 
   test.each(['600', new Date(Date.now() + 3_000_000).toUTCString()])(
-    'a long one (%s) stops all calls',
+    'a long Retry-After (%s) stops all calls',
     async (wait) => {
       server.script({ status: 429, json: {}, headers: { 'retry-after': wait } }, OK);
       const { reasons } = await client();
@@ -99,7 +99,7 @@ describe('faults', () => {
     },
   );
 
-  test('an endpoint that keeps failing gets a rest, and is then tried again', async () => {
+  test('an endpoint that keeps failing gets a cooldown, and is then tried again', async () => {
     server.script({ status: 500, json: {} });
     const { reasons } = await client({ retries: 10, cooldownSeconds: 1 });
     expect(await reasons()).toEqual([...Array(5).fill('server_error'), 'cooldown']);
@@ -108,7 +108,7 @@ describe('faults', () => {
   });
 });
 
-describe('limits', () => {
+describe('model limits', () => {
   test('the token budget counts what was spent, and replicas share it', async () => {
     server.script(OK);
     const settings = { maxOutputTokens: 100, tokensPerHour: 350 };
@@ -149,12 +149,15 @@ test.each([
     'api-key',
     ['max_completion_tokens', 'response_format'],
   ],
-])('the request for %j', async (settings, url, keyHeader, parameters) => {
-  server.script(OK);
-  await (await client(settings)).question();
-  expect([server.server.last.url, server.server.last.headers[keyHeader]]).toEqual([
-    url,
-    expect.stringContaining('the-key'),
-  ]);
-  expect(Object.keys(server.prompts[0])).toEqual(['model', 'messages', ...parameters]);
-});
+])(
+  'the request for %j has the path, key header and parameters of that provider',
+  async (settings, url, keyHeader, parameters) => {
+    server.script(OK);
+    await (await client(settings)).question();
+    expect([server.server.last.url, server.server.last.headers[keyHeader]]).toEqual([
+      url,
+      expect.stringContaining('the-key'),
+    ]);
+    expect(Object.keys(server.prompts[0])).toEqual(['model', 'messages', ...parameters]);
+  },
+);

@@ -15,7 +15,7 @@ function check(mapping, input, expected) {
   else expect(apply(mapping, input)).toBe(expected);
 }
 
-describe('fields', () => {
+describe('a list of rules', () => {
   test.each([
     [
       '[{target: user.id, source: user_id}, {target: name, expr: "first + \' \' + last"}], others: keep',
@@ -70,7 +70,9 @@ describe('fields', () => {
       '{"l":[{"n":1},{"n":"x"}]}',
       /^l\[1\]\.n: expected a number, found a string \(rule fields\[0\]\.each\.fields\[0\]\)$/,
     ],
-  ])('%s on %s', (mapping, input, expected) => check(`{fields: ${mapping}}`, input, expected));
+  ])('%s gives the expected result for %s', (mapping, input, expected) =>
+    check(`{fields: ${mapping}}`, input, expected),
+  );
 });
 
 describe('one rule', () => {
@@ -187,7 +189,7 @@ describe('one rule', () => {
       '"hunter2"',
       /^the expression cannot be worked out: bool conversion error \(rule fields\[0\]\)$/,
     ],
-  ])('%s on %s', (rule, value, expected) => {
+  ])('%s gives the expected result for %s', (rule, value, expected) => {
     const output =
       expected === undefined ? '{}' : expected instanceof RegExp ? expected : `{"t":${expected}}`;
     check(`{fields: [{target: t, ${rule}}]}`, `{"a":${value}}`, output);
@@ -305,5 +307,7 @@ describe('selectors, cuts and compound conditions', () => {
     [fence, '{"a":1}', /^not learned \(rule expect\[0\]\)/],
     [fence, '{"a":1,"b":1}', '{}'],
     [fence, '{}', '{}'],
-  ])('%s on %s', (mapping, input, expected) => check(`{${mapping}}`, input, expected));
+  ])('%s gives the expected result for %s', (mapping, input, expected) =>
+    check(`{${mapping}}`, input, expected),
+  );
 });

@@ -137,7 +137,7 @@ function outcome(run) {
   }
 }
 
-test('both give the same value, or both refuse, and the input is left as it was', () => {
+test('the engine and the reference interpreter give the same value, or both refuse, and the input is left as it was', () => {
   const seen = { mapped: 0, refused: 0 };
   fc.assert(
     fc.property(mapping, fc.oneof({ weight: 20, arbitrary: object }, value), (definition, input) => {

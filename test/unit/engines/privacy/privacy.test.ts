@@ -66,7 +66,7 @@ describe('secrets', () => {
       { text: `is eyJ${'a'.repeat(9)}.${'b'.repeat(9)}.c or ghp_${'a'.repeat(30)}` },
       { text: `is ${REDACTED} or ${REDACTED}` },
     ],
-  ])('%j', (value, expected) => expect(scrub(value)).toEqual(expected));
+  ])('secrets are removed from %j', (value, expected) => expect(scrub(value)).toEqual(expected));
 
   test('a secret is found behind escapes, and under a key that appears twice', () => {
     const remove = (text) => toPlain(new Secrets(names).removeFromJson(parseJson(text)));
@@ -86,7 +86,7 @@ describe('secrets', () => {
       'plain',
       'accept user-agent x-request-id idempotency-key www-authenticate access-control-allow-credentials x-oauth-scopes x-ratelimit-remaining-tokens traceparent',
     ],
-  ])('%s headers', (role, headers) => {
+  ])('headers that are %s are recognised', (role, headers) => {
     expect(headers.split(' ').filter((name) => names.roleOfHeader(name) !== role)).toEqual([]);
   });
 });

@@ -3,9 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { Document } from '../../../../src/foundation/json/document.js';
 import { readContract } from '../../../../src/engines/schema/contract.js';
 import { diffContracts } from '../../../../src/engines/schema/diff/diff.js';
-import { tempFolder } from '../../../harness/cleanup.js';
 import { sharedData } from '../../../harness/shared-data.js';
-import { sqoin } from '../../../harness/sqoin.js';
 
 const contract = (text) => readContract(Document.parse(text, 'api.yaml').value, 'api.yaml');
 const diff = (before, after) => diffContracts(contract(before), contract(after));
@@ -88,7 +86,7 @@ describe('a change of schema, in a request and in a response', () => {
       'breaking',
       ' can now be string',
     ],
-  ])('%s to %s', (before, after, sent, received, message) => {
+  ])('from %s to %s gets its severity in each direction', (before, after, sent, received, message) => {
     expect(lines(echoing(before), echoing(after)).sort()).toEqual(
       [`${sent} request${message}`, `${received} response.200${message}`].sort(),
     );
@@ -216,7 +214,9 @@ describe('a change of operation', () => {
       `requestBody: {required: true, ${content('{}')}}`,
       ['breaking request is now required', 'additive request can now be application/json'],
     ],
-  ])('{%s} to {%s}', (before, after, expected) => expect(lines(get(before), get(after))).toEqual(expected));
+  ])('from {%s} to {%s} is reported', (before, after, expected) =>
+    expect(lines(get(before), get(after))).toEqual(expected),
+  );
 
   test.each([
     ['/a/{id}', '/a/{key}', []],
@@ -229,7 +229,7 @@ describe('a change of operation', () => {
       ],
     ],
     ['/pets/{id}', '/owners/{id}', ['breaking the operation was removed', 'additive the operation is new']],
-  ])('%s to %s', (before, after, expected) =>
+  ])('from %s to %s is reported', (before, after, expected) =>
     expect(lines(get('', before), get('', after))).toEqual(expected),
   );
 
@@ -248,36 +248,6 @@ describe('a change of operation', () => {
     ];
     for (const other of others) expect([lines(first, other), lines(other, first)]).toEqual([[], []]);
   });
-});
-
-test('sqoin diff exits with 1 on a break, and with 2 on a spec that cannot be read', async () => {
-  const cwd = tempFolder({
-    'old.yaml': api('/a: {get: {}}'),
-    'new.yaml': api('/a: {get: {}}, /b: {get: {}}'),
-    'outside.yaml': echoing(`{$ref: 'http://127.0.0.1:1/a.json'}`),
-    'short.yaml': '{endpoints: [{path: /a, method: fetch}]}',
-  });
-  const run = (...args) => sqoin(['diff', ...args], { cwd });
-  expect(await run('old.yaml', 'new.yaml')).toMatchObject({
-    code: 0,
-    stdout: expect.stringMatching(/^GET \/b\n {2}additive .*minor version.\n$/s),
-  });
-  const { code, stdout } = await run('new.yaml', 'old.yaml', '--format', 'json');
-  const changes = [
-    { severity: 'breaking', operation: 'GET /b', path: '', message: 'the operation was removed' },
-  ];
-  expect([code, JSON.parse(stdout)]).toEqual([
-    1,
-    { hasDiff: true, breakingCount: 1, warningCount: 0, additiveCount: 0, bump: 'major', changes },
-  ]);
-  for (const [file, problem] of [
-    ['outside.yaml', 'is not followed'],
-    ['short.yaml', 'endpoints[0].method'],
-  ])
-    expect(await run(file, file)).toMatchObject({
-      code: 2,
-      stderr: expect.stringMatching(new RegExp(`^sqoin: ${file}: .*${problem.replace('[', '\\[')}`)),
-    });
 });
 
 const specs = sharedData('specs');

@@ -78,7 +78,7 @@ describe('a mistake names the file, line and key', () => {
       'routes[0].request: direct translation needs a model',
     ],
     [route('request: { direct: true }'), 'direct translation needs serverSchema'],
-  ])('%j', (config, message) => {
+  ])('in %j', (config, message) => {
     const files = {
       'broken.json': '{\n"fields": [,]}',
       'wrong.json': { fields: [{ target: 'a', expr: '1 +' }] },
@@ -86,7 +86,7 @@ describe('a mistake names the file, line and key', () => {
     expect(load(config, files)).toContain(message);
   });
 
-  test('several at once', () => {
+  test('for each of several mistakes', () => {
     expect(load('store: 1\nlog: { level: loud }').split('\n')).toHaveLength(2);
   });
 });
@@ -102,7 +102,7 @@ describe('files as people save them', () => {
     ['CRLF', (content) => content.replaceAll('\n', '\r\n')],
     ['UTF-16', (content) => Buffer.from(`\ufeff${content}`, 'utf16le')],
     ['UTF-16 with no BOM, big-endian', (content) => Buffer.from(content, 'utf16le').swap16()],
-  ])('%s', (_, encode) => expect(versionOf(encode)).toBe(versionOf((content) => content)));
+  ])('%s changes nothing', (_, encode) => expect(versionOf(encode)).toBe(versionOf((content) => content)));
 
   test('a code page is refused with its line', () => {
     expect(load(Buffer.from(`\n${text}`, 'latin1'))).toBe(
@@ -114,7 +114,7 @@ describe('files as people save them', () => {
     expect(load(config).map(({ name }) => name)).toEqual(['default']);
   });
 
-  test('anchors and merges', () => {
+  test('anchors and merges are resolved', () => {
     const [, second] = load('routes:\n  - &base { name: a, offline: "off" }\n  - { <<: *base, name: b }');
     expect(second.settings).toMatchObject({ name: 'b', offline: 'off' });
   });

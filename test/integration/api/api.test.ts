@@ -27,7 +27,7 @@ beforeAll(async () => {
 });
 beforeEach(() => upstream.reset());
 
-/** Calls the API, and holds the answer to what the OpenAPI document says of it. */
+/** Calls the API, and validates the answer against the OpenAPI document. */
 async function api(path, options = {}) {
   const response = await sidecar.api(path, options);
   const { responses } = document.paths[path.split('?')[0]][options.json === undefined ? 'get' : 'post'];
@@ -121,7 +121,7 @@ describe('POST /translate', () => {
     [{ context: { path: '/x', headers: { a: 'b\r\nc: d' } } }, 400, 'INVALID_REQUEST', 'control character'],
     [{ context: { path: '/x', method: 'CONNECT' } }, 400, 'INVALID_REQUEST', 'context.method'],
     [{ context: { route: 'users' }, payload: [] }, 422, 'MAPPING_REFUSED', 'expected an object'],
-  ])('bad call %# is refused with its cause', async (json, status, code, cause) => {
+  ])('a bad call is refused with its cause (%#)', async (json, status, code, cause) => {
     const response = await api('/translate', { json });
     expect([response.status, response.json, upstream.requests]).toEqual([
       status,
@@ -226,7 +226,7 @@ test('metrics are all named sqoin_, and hold no path', async () => {
   );
 });
 
-test('an active check tells the state with no traffic', async () => {
+test('an active health check reports the upstream state with no traffic', async () => {
   const checked = await startServe({
     config: { upstream: { url: upstream.url, healthCheck: { path: '/up', intervalSeconds: 0.05 } } },
   });

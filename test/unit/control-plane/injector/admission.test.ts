@@ -1,28 +1,12 @@
 import jsonPatch from 'fast-json-patch';
 import { describe, expect, test } from 'vitest';
-import { parse, stringify } from 'yaml';
-import { admit } from '../../../src/control-plane/injector/admission.js';
-import { injectManifests } from '../../../src/control-plane/injector/manifests.js';
-import { readInjectorSettings } from '../../../src/control-plane/injector/settings.js';
-import { tempFolder } from '../../harness/cleanup.js';
-import { objectsIn, readProject, validate } from '../../harness/cluster.js';
-import { tools } from '../../harness/process.js';
-import { sqoin } from '../../harness/sqoin.js';
+import { parse } from 'yaml';
+import { admit } from '../../../../src/control-plane/injector/admission.js';
+import { readInjectorSettings } from '../../../../src/control-plane/injector/settings.js';
+import { tempFolder } from '../../../harness/cleanup.js';
+import { app, podWith } from './pods.js';
 
 const settings = readInjectorSettings(undefined);
-const app = { name: 'app', image: 'app' };
-const podWith = (wishes = {}, spec = {}, metadata = { name: 'shop' }) => ({
-  metadata: {
-    ...metadata,
-    annotations: {
-      ...metadata.annotations,
-      ...Object.fromEntries(
-        Object.entries({ inject: 'true', ...wishes }).map(([key, value]) => [`sqoin.io/${key}`, value]),
-      ),
-    },
-  },
-  spec: { containers: [app], ...spec },
-});
 
 function admitted(object, given = settings) {
   const { response } = admit({ request: { uid: '1', object } }, given).reply;
@@ -74,8 +58,8 @@ describe('the webhook', () => {
       { 'memory-limit': '150M', 'cpu-limit': '2' },
       { requests: { memory: '150M', cpu: '100m' }, limits: { memory: '150M', cpu: '2' } },
     ],
-  ])('never leaves a request above its limit: %j', (wishes, resources) => {
-    expect(admitted(podWith(wishes)).sidecar.resources).toMatchObject(resources);
+  ])('never leaves a request above its limit: %j', (annotated, resources) => {
+    expect(admitted(podWith(annotated)).sidecar.resources).toMatchObject(resources);
   });
 
   test.each([
@@ -121,7 +105,7 @@ describe('the webhook', () => {
     [podWith({ 'native-sidecar': 'false' }, { restartPolicy: 'Never' }), 'lets it complete'],
     [podWith({}, { containers: [{ name: 'sqoin' }] }), 'named sqoin'],
     [podWith({}, { containers: [{ ...app, ports: [{ containerPort: 19051 }] }] }), 'port 19051'],
-  ])('allows a pod that it must skip, and says why: %#', (object, reason) => {
+  ])('allows a pod that it must skip, and says why (%#)', (object, reason) => {
     const { allowed, warnings, pod } = admitted(object);
     expect([allowed, pod.spec, warnings]).toEqual([true, object.spec, [expect.stringContaining(reason)]]);
     expect(pod.metadata.annotations['sqoin.io/status']).toContain(reason);
@@ -151,81 +135,5 @@ describe('the webhook', () => {
       warnings: [expect.stringContaining('not injected')],
     });
     expect(admit({ kind: 'Pod' }, settings)).toBeUndefined();
-  });
-});
-
-describe('sqoin inject', () => {
-  const inject = (text) => injectManifests(text, 'in.yaml', settings).text;
-  const labels = { app: 'a' };
-  const template = podWith({}, {}, { labels });
-  const job = { template: podWith({}, { restartPolicy: 'Never' }, {}) };
-  const of = (apiVersion, kind, rest) => ({ apiVersion, kind, metadata: { name: 'a' }, ...rest });
-  const workloads = [
-    of('v1', 'Pod', podWith({ upstream: 'https://api.test' })),
-    ...['Deployment', 'ReplicaSet', 'DaemonSet', 'StatefulSet'].map((kind) =>
-      of('apps/v1', kind, { spec: { selector: { matchLabels: labels }, template } }),
-    ),
-    of('v1', 'ReplicationController', { spec: { template } }),
-    of('v1', 'PodTemplate', { template }),
-    of('batch/v1', 'Job', { spec: job }),
-    of('batch/v1', 'CronJob', { spec: { schedule: '@daily', jobTemplate: { spec: job } } }),
-  ];
-
-  test.skipIf(!tools.kubernetesValidate)(
-    'injects every kind, alone or in a list, once, and never through an alias',
-    async () => {
-      const once = inject(workloads.map((one) => stringify(one)).join('---\n'));
-      const objects = objectsIn(once);
-      expect([once.match(/sqoin.io\/injected/g).length, inject(once)]).toEqual([workloads.length, once]);
-      expect(objects[1].spec.selector.matchLabels).toEqual(labels);
-      expect(JSON.parse(inject(JSON.stringify({ kind: 'List', items: workloads }))).items).toEqual(objects);
-      await validate(objects);
-    },
-  );
-
-  test('keeps comments, spellings and the documents that it does not change', () => {
-    const untouched = '---\nkind:   ConfigMap # as it was\ndata: {a: 1.10}\n';
-    const pod =
-      '# first\n---\n# second\nkind: Pod\nmetadata:\n  name: a # third\n  annotations: { sqoin.io/inject: "true", n: "on" }\nspec:\n  containers: [{ name: app }]\n  volumes: [{ name: v, secret: { defaultMode: 0644 } }]\n# fourth\n';
-    const output = inject(pod + untouched);
-    expect([output.match(/# \w+/g), output.endsWith(untouched)]).toEqual([
-      ['# first', '# second', '# third', '# fourth', '# as'],
-      true,
-    ]);
-    expect(objectsIn(output)[0]).toMatchObject({
-      metadata: { labels: { 'sqoin.io/injected': 'true' } },
-      spec: { volumes: { 0: { secret: { defaultMode: 420 } } } },
-    });
-  });
-
-  test('reads standard input, and says what it did', async () => {
-    const { stdout, stderr } = await sqoin(['inject', '--image', 'mine:1', '-'], {
-      input: readProject('deploy/kubernetes/sample.yaml'),
-    });
-    expect(objectsIn(stdout)[1].spec.template.spec.initContainers.map(({ image }) => image)).toEqual([
-      'mine:1',
-      'envoyproxy/envoy:v1.40.2',
-    ]);
-    expect(stderr).toMatch(/^Deployment consumer: injected\nDeployment users: not injected/);
-  });
-
-  test.each([
-    [
-      stringify({
-        ...workloads[1],
-        metadata: podWith().metadata,
-        spec: { template: { spec: template.spec } },
-      }),
-      'belongs in spec.template.metadata.annotations',
-    ],
-    [stringify({ kind: 'Pod', ...podWith({ inject: true }) }), 'sqoin.io/inject: expected'],
-    ['kind: Pod\n  a: [', 'standard input:1:'],
-    ['just words', 'no Kubernetes object'],
-  ])('writes nothing if it cannot do what was asked: %#', async (input, cause) => {
-    expect(await sqoin(['inject', '-'], { input })).toMatchObject({
-      code: 1,
-      stdout: '',
-      stderr: expect.stringContaining(cause),
-    });
   });
 });
