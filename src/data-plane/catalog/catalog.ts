@@ -4,18 +4,25 @@ import type { Mapping } from '../../engines/mapping/compile.js';
 import type { Store } from '../../foundation/store/store.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
-import { decodeContent, encodeContent, idOf, indexFormat, type Content, type Revision } from './revision.js';
+import {
+  decodeContent,
+  encodeContent,
+  revisionId,
+  indexFormat,
+  type RevisionContent,
+  type Revision,
+} from './revision.js';
 import { withDecision, withRevision, type Decision } from './transitions.js';
 
 export type NewRevision = Pick<Revision, 'route' | 'slot' | 'line' | 'subject' | 'origin' | 'basis'> & {
   state: 'proposed' | 'active';
 };
 
-interface View {
+interface RouteView {
   text: string | undefined;
   index: readonly Revision[];
-  /** By line. */
-  active: ReadonlyMap<string, Content & { id: string }>;
+  /** The active revision of each lineage. */
+  active: ReadonlyMap<string, RevisionContent & { id: string }>;
   hasRepairs: boolean;
 }
 
@@ -25,16 +32,16 @@ const LEASE_MS = 5000;
 const LEASE_RETRY_MS = 20;
 
 /**
- * Every learned mapping of every route, with its history and its state of review. The store holds them for all
- * replicas. Requests read a copy in memory, which follows the store by notice, and by polling in case one is lost.
+ * Holds every learned mapping of every route, with its history and review state, in the store. Requests read a copy
+ * in memory, which is refreshed on a notification and also by polling, in case a notification is lost.
  */
 export class Catalog {
   private routes: readonly string[] = [];
-  private readonly views = new Map<string, View>();
+  private readonly views = new Map<string, RouteView>();
   private readonly stopWatching: () => void;
   private readonly timer: NodeJS.Timeout;
-  /** Reads and changes take turns, so that an older index never lands on top of a newer. */
-  private turn = Promise.resolve();
+  /** Loads and changes run one at a time, so that an older index never overwrites a newer one in memory. */
+  private lastTask = Promise.resolve();
   private isRefreshWaiting = false;
 
   constructor(
@@ -51,8 +58,8 @@ export class Catalog {
     return this.refresh();
   }
 
-  active(route: string, line: string): Content | undefined {
-    return this.views.get(route)?.active.get(line);
+  active(route: string, lineage: string): RevisionContent | undefined {
+    return this.views.get(route)?.active.get(lineage);
   }
 
   hasRepairs(route: string): boolean {
@@ -63,18 +70,18 @@ export class Catalog {
     return [...(this.views.get(route)?.active.values() ?? [])].map(({ mapping }) => mapping);
   }
 
-  /** Oldest first. */
+  /** Returns the revisions of one route, or of all routes, with each route's oldest first. */
   revisions(route?: string): readonly Revision[] {
     return route === undefined
       ? this.routes.flatMap((name) => this.revisions(name))
       : (this.views.get(route)?.index ?? []);
   }
 
-  /** Brings the copy up to date, or leaves it as it is while the store is away. */
+  /** Refreshes the copy in memory. While the store is unavailable, the old copy keeps serving. */
   async refresh(): Promise<void> {
-    if (this.isRefreshWaiting) return this.turn;
+    if (this.isRefreshWaiting) return this.lastTask;
     this.isRefreshWaiting = true;
-    await this.inTurn(async () => {
+    await this.serialized(async () => {
       this.isRefreshWaiting = false;
       for (const route of this.routes) await this.load(route);
     }).catch((error: unknown) => {
@@ -82,7 +89,7 @@ export class Catalog {
     });
   }
 
-  async find(id: string): Promise<Revision & Content> {
+  async find(id: string): Promise<Revision & RevisionContent> {
     await this.refresh();
     const revision = this.revisions().find((one) => one.id === id);
     const content = revision && decodeContent(await this.store.get(contentKey(id)));
@@ -90,10 +97,10 @@ export class Catalog {
     return { ...revision, ...content };
   }
 
-  /** Returns its id. */
-  async add(revision: NewRevision, content: Content): Promise<string> {
+  /** Stores a revision and returns its id. */
+  async add(revision: NewRevision, content: RevisionContent): Promise<string> {
     const { route, line } = revision;
-    const id = idOf(route, line, content.mapping);
+    const id = revisionId(route, line, content.mapping);
     const now = Date.now();
     await this.store.put(contentKey(id), encodeContent(content));
     const added = { ...revision, id, version: content.mapping.version, createdAt: now, changedAt: now };
@@ -111,12 +118,12 @@ export class Catalog {
     this.stopWatching();
     clearInterval(this.timer);
     this.routes = [];
-    await Promise.race([this.turn, sleep(LEASE_MS, undefined, { ref: false })]);
+    await Promise.race([this.lastTask, sleep(LEASE_MS, undefined, { ref: false })]);
   }
 
   private async change(route: string, edit: (index: readonly Revision[]) => Revision[]): Promise<void> {
     const { store } = this;
-    await this.inTurn(async () => {
+    await this.serialized(async () => {
       const lease = await this.lease(route);
       try {
         const text = await store.get(indexKey(route));
@@ -151,25 +158,21 @@ export class Catalog {
     const index = indexFormat.decode(text);
     // A store that came back empty must not take working mappings out of service.
     if (!index || text === old?.text) return;
-    const active = new Map<string, Content & { id: string }>();
+    const active = new Map<string, RevisionContent & { id: string }>();
     for (const { id, line } of index.filter(({ state }) => state === 'active')) {
       const known = old?.active.get(line);
       const content =
         known?.id === id ? known : decodeContent((await this.store.get(contentKey(id))) || undefined);
       if (content) active.set(line, { ...content, id });
     }
-    this.views.set(route, {
-      text,
-      index,
-      active,
-      hasRepairs: [...active.values()].some(({ symptom }) => symptom),
-    });
+    const hasRepairs = [...active.values()].some(({ symptom }) => symptom);
+    this.views.set(route, { text, index, active, hasRepairs });
     this.metrics.proposedMappings.set({ route }, index.filter(({ state }) => state === 'proposed').length);
   }
 
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.turn.then(work);
-    this.turn = done.catch(() => undefined);
+  private serialized(work: () => Promise<void>): Promise<void> {
+    const done = this.lastTask.then(work);
+    this.lastTask = done.catch(() => undefined);
     return done;
   }
 }

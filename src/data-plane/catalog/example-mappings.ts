@@ -20,77 +20,84 @@ export interface ExampleMapping extends Draft {
   basis: string;
 }
 
-/** By a digest of the examples as they are spelled, which takes no parsing. */
-const lessons = new LRUCache<string, Draft & { basis: string }>({ max: 1000 });
+/** Caches learned mappings by a digest of the examples' JSON text, which can be computed without parsing them. */
+const cache = new LRUCache<string, Draft & { basis: string }>({ max: 1000 });
 const keyOf = (examples: readonly Example[]): string => digest(writeJson(fromPlain(examples)).toString());
 
 export function learnExampleMapping(examples: readonly Example[]): ExampleMapping {
   const key = keyOf(examples);
-  const lesson = lessons.get(key) ?? {
+  const learned = cache.get(key) ?? {
     ...learnFromExamples(examples),
     basis: digest(spellExamples(examples)),
   };
-  lessons.set(key, lesson);
-  return { ...lesson, examples };
+  cache.set(key, learned);
+  return { ...learned, examples };
 }
 
-/** Does the work of `teach` on another thread, so that a reload keeps no request waiting. */
+/** Fills the cache of `learnExampleMapping` on another thread, so that a reload keeps no request waiting. */
 export async function precomputeExampleMapping(examples: readonly Example[]): Promise<void> {
   const key = keyOf(examples);
-  if (lessons.has(key)) return;
-  const spelled = [];
-  for (const example of examples) spelled.push(await yieldToRequests(spellExamples([example]).slice(1, -1)));
-  const text = `[${spelled.join()}]`;
+  if (cache.has(key)) return;
+  const texts = [];
+  for (const example of examples) texts.push(await yieldToRequests(spellExamples([example]).slice(1, -1)));
+  const text = `[${texts.join()}]`;
   const { mapping, open } = await inLearningThread('examples', text);
-  lessons.set(key, { mapping: compileMapping(parseJson(mapping)), open, basis: digest(text) });
+  cache.set(key, { mapping: compileMapping(parseJson(mapping)), open, basis: digest(text) });
 }
 
 const SAMPLES_TO_CHOOSE_FROM = 20;
 
-const lineOf = (slot: string): string => `examples:${slot}`;
+const lineageOf = (slot: string): string => `examples:${slot}`;
 
-/** False while the catalog has not heard of these examples, or has since heard of others. */
+/** Whether the latest examples that the catalog has for this slot are these. */
 function isListed(catalog: Catalog, route: string, slot: string, { basis }: ExampleMapping): boolean {
-  const line = lineOf(slot);
-  return (
-    catalog.revisions(route).findLast((one) => one.line === line && one.origin === 'examples')?.basis ===
-    basis
-  );
+  const revisions = catalog.revisions(route).filter(({ line }) => line === lineageOf(slot));
+  return revisions.findLast(({ origin }) => origin === 'examples')?.basis === basis;
 }
 
-/** What the examples teach, unless a reviewer has edited it or rolled it back. */
+/** Returns the mapping learned from the examples, unless a reviewer has edited it or rolled it back. */
 export function mappingInForce(
   catalog: Catalog,
   route: string,
   slot: string,
-  taught: ExampleMapping,
+  learned: ExampleMapping,
 ): Mapping {
-  const reviewed = isListed(catalog, route, slot, taught) ? catalog.active(route, lineOf(slot)) : undefined;
-  return (reviewed ?? taught).mapping;
+  const reviewed = isListed(catalog, route, slot, learned)
+    ? catalog.active(route, lineageOf(slot))
+    : undefined;
+  return (reviewed ?? learned).mapping;
 }
 
 export async function listInCatalog(
   catalog: Catalog,
   route: string,
   slot: string,
-  taught: ExampleMapping,
-  names: FieldClassifier,
+  learned: ExampleMapping,
+  classifier: FieldClassifier,
 ): Promise<void> {
-  if (isListed(catalog, route, slot, taught)) return;
-  const { mapping, open, examples, basis } = taught;
-  const secrets = new Secrets(names);
+  if (isListed(catalog, route, slot, learned)) return;
+  const { mapping, open, examples, basis } = learned;
+  const secrets = new Secrets(classifier);
   for (const { from, to } of examples) {
     secrets.learnJson([from, to]);
     await yieldToRequests();
   }
-  // A mapping that spells out a credential stays out of the store, and so out of review.
+  // A mapping that contains a credential as a literal is not stored, and so it cannot be reviewed.
   if (mapping.literals.some((text) => secrets.removeFromValue(text) !== text)) return;
   const samples = examples.slice(0, SAMPLES_TO_CHOOSE_FROM).map(({ from, to }) => ({
     from: secrets.removeFromJson(from),
     to: secrets.removeFromJson(to),
   }));
   await catalog.add(
-    { route, slot, line: lineOf(slot), subject: `the ${slot}`, origin: 'examples', state: 'active', basis },
+    {
+      route,
+      slot,
+      line: lineageOf(slot),
+      subject: `the ${slot}`,
+      origin: 'examples',
+      state: 'active',
+      basis,
+    },
     { mapping, open, samples },
   );
 }

@@ -26,7 +26,7 @@ export interface MappingRequest {
   policy: 'auto' | 'review';
   task: TranslationTask;
   payload: Json;
-  /** Called on a miss, before anything slow begins. It may throw, to refuse a payload that is not worth a model. */
+  /** Runs on a miss, before anything slow begins. It may throw to refuse a payload that is not worth a model call. */
   onMiss: (waitMs: number) => void;
 }
 
@@ -44,21 +44,21 @@ interface Failure {
   failure: string;
   until: number;
 }
-type Outcome = { mapping: Mapping } | { withheld: string } | Failure;
+type Lookup = { mapping: Mapping } | { withheld: string } | Failure;
 
 const failureFormat = versioned<Failure>(1);
 
-const OUTCOMES_IN_MEMORY = 2000;
+const LOOKUPS_IN_MEMORY = 2000;
 const WAIT_WITHOUT_MODEL_MS = 10_000;
 
 /**
- * Mappings for translations that have only two schemas, each written once. A model writes one for each shape of
- * payload. With no model, the match of the schemas serves them all.
+ * Generates and caches mappings for translations that have two schemas and no examples. With a model, there is one
+ * mapping for each shape of payload. Without one, a single mapping is derived by matching the schemas.
  */
 export class MappingCache {
-  /** Failures, and mappings that the store could not take. The catalog has the rest. */
-  private readonly outcomes = new LRUCache<string, Outcome>({ max: OUTCOMES_IN_MEMORY });
-  private readonly pending = new Map<string, Promise<Outcome>>();
+  /** Holds failures, and mappings that could not be stored. All other mappings are in the catalog. */
+  private readonly lookups = new LRUCache<string, Lookup>({ max: LOOKUPS_IN_MEMORY });
+  private readonly pending = new Map<string, Promise<Lookup>>();
   private readonly newShapes = new Map<string, HourlyCounter>();
 
   constructor(private readonly options: MappingCacheOptions) {}
@@ -67,44 +67,31 @@ export class MappingCache {
     const { route, slot, task, payload } = request;
     const { metrics, model } = this.options;
     const shape = model ? shapeOf(payload).join('\n') : '';
-    const line = `schemas:${digest(route, slot, task.from?.version ?? '', task.to.version, task.instructions ?? '', shape)}`;
+    const lineage = `schemas:${digest(route, slot, task.from?.version ?? '', task.to.version, task.instructions ?? '', shape)}`;
 
-    let outcome = this.listed(route, line) ?? current(this.outcomes.get(line));
-    const result = !outcome
-      ? 'miss'
-      : 'mapping' in outcome
-        ? 'hit'
-        : 'withheld' in outcome
-          ? 'withheld'
-          : 'cooldown';
-    metrics.mappingCache.inc({ route, result });
-    if (!outcome) {
+    let lookup = this.fromCatalog(route, lineage) ?? unlessExpired(this.lookups.get(lineage));
+    metrics.mappingCache.inc({ route, result: resultLabel(lookup) });
+    if (!lookup) {
       const waitMs = model?.settings.waitMs ?? WAIT_WITHOUT_MODEL_MS;
       request.onMiss(waitMs);
       // The work goes on after this request gives up, so that a later one finds it done.
-      outcome = await withDeadline(
-        waitMs,
-        () =>
-          new SqoinError(
-            'MAPPING_NOT_READY',
-            `the mapping is still being written after llm.waitMs (${waitMs})`,
-          ),
-        () => this.resolveOnce(line, request),
-      );
+      const message = `the mapping is still being written after llm.waitMs (${waitMs})`;
+      const notReady = () => new SqoinError('MAPPING_NOT_READY', message);
+      lookup = await withDeadline(waitMs, notReady, () => this.resolveOnce(lineage, request));
     }
-    if ('mapping' in outcome) return outcome.mapping;
-    if ('withheld' in outcome) throw new SqoinError('MAPPING_IN_REVIEW', outcome.withheld);
+    if ('mapping' in lookup) return lookup.mapping;
+    if ('withheld' in lookup) throw new SqoinError('MAPPING_IN_REVIEW', lookup.withheld);
     throw new SqoinError(
       'MAPPING_UNAVAILABLE',
-      `${model ? 'the model wrote' : 'the schemas gave'} no usable mapping: ${outcome.failure}`,
+      `${model ? 'the model wrote' : 'the schemas gave'} no usable mapping: ${lookup.failure}`,
     );
   }
 
-  private listed(route: string, line: string): Outcome | undefined {
+  private fromCatalog(route: string, lineage: string): Lookup | undefined {
     const { catalog } = this.options;
-    const active = catalog.active(route, line);
+    const active = catalog.active(route, lineage);
     if (active) return active;
-    const latest = catalog.revisions(route).findLast((one) => one.line === line && one.state !== 'active');
+    const latest = catalog.revisions(route).findLast((one) => one.line === lineage && one.state !== 'active');
     return (
       latest && {
         withheld: `mapping ${latest.id} ${latest.state === 'proposed' ? 'waits for review' : 'was rejected in review'}`,
@@ -112,38 +99,38 @@ export class MappingCache {
     );
   }
 
-  private resolveOnce(line: string, request: MappingRequest): Promise<Outcome> {
-    let outcome = this.pending.get(line);
-    if (!outcome) {
-      outcome = onceAcrossReplicas(
+  private resolveOnce(lineage: string, request: MappingRequest): Promise<Lookup> {
+    let lookup = this.pending.get(lineage);
+    if (!lookup) {
+      lookup = onceAcrossReplicas(
         this.options.store,
-        line,
-        () => this.load(request.route, line),
-        () => this.generate(line, request),
+        lineage,
+        () => this.load(request.route, lineage),
+        () => this.generate(lineage, request),
       )
         .then((resolved) => {
-          if (!this.listed(request.route, line)) this.outcomes.set(line, resolved);
+          if (!this.fromCatalog(request.route, lineage)) this.lookups.set(lineage, resolved);
           return resolved;
         })
-        .finally(() => this.pending.delete(line));
-      this.pending.set(line, outcome);
+        .finally(() => this.pending.delete(lineage));
+      this.pending.set(lineage, lookup);
     }
-    return outcome;
+    return lookup;
   }
 
-  private async load(route: string, line: string): Promise<Outcome | undefined> {
+  private async load(route: string, lineage: string): Promise<Lookup | undefined> {
     const { store, catalog } = this.options;
-    const failure = current(failureFormat.decode(await store.get(`failed-${line}`)));
+    const failure = unlessExpired(failureFormat.decode(await store.get(`failed-${lineage}`)));
     await catalog.refresh();
-    return this.listed(route, line) ?? failure;
+    return this.fromCatalog(route, lineage) ?? failure;
   }
 
-  private async generate(line: string, request: MappingRequest): Promise<Outcome> {
+  private async generate(lineage: string, request: MappingRequest): Promise<Lookup> {
     const { route, slot, task, payload } = request;
-    const { model, names, catalog, metrics, log } = this.options;
+    const { model, names: classifier, catalog, metrics, log } = this.options;
     await this.admitShape(route);
     try {
-      const llm = model && { model, names, instructions: task.instructions };
+      const llm = model && { model, names: classifier, instructions: task.instructions };
       const learned = await learn(
         { from: task.from, to: task.to, samples: [payload] },
         { learner: llm ? 'llm' : 'examples', llm, known: catalog.activeMappings(route) },
@@ -153,18 +140,18 @@ export class MappingCache {
         { route, slot, version: learned.mapping.version, open: learned.open },
         'A mapping was written',
       );
-      return await this.save(line, request, learned);
+      return await this.save(lineage, request, learned);
     } catch (error) {
       if (!(error instanceof SqoinError)) throw error;
       metrics.mappingGenerations.inc({ route, result: 'failed' });
       log.warn({ route, slot, error: error.message }, 'No usable mapping was written');
-      // A model that was merely busy with other work says nothing about this shape.
+      // A busy model says nothing about this shape, so there is no cooldown.
       const wasBusy = error instanceof NoUsableAnswer && error.attempts[0]?.reason === 'busy';
       const cooldownMs = wasBusy ? 0 : (model?.settings.cooldownSeconds ?? 60) * 1000;
       const failed = { failure: error.message, until: Date.now() + cooldownMs };
       if (cooldownMs > 0) {
         await this.options.store
-          .put(`failed-${line}`, failureFormat.encode(failed), cooldownMs)
+          .put(`failed-${lineage}`, failureFormat.encode(failed), cooldownMs)
           .catch(() => undefined);
       }
       return failed;
@@ -172,24 +159,24 @@ export class MappingCache {
   }
 
   private async save(
-    line: string,
+    lineage: string,
     { route, slot, policy, payload }: MappingRequest,
     learned: Learned,
-  ): Promise<Outcome> {
-    const { catalog, names, log } = this.options;
+  ): Promise<Lookup> {
+    const { catalog, names: classifier, log } = this.options;
     const { mapping, open, origin } = learned;
     const subject = origin === 'model' ? `one shape of the ${slot}` : `the ${slot}`;
     const state = policy === 'auto' ? 'active' : 'proposed';
     try {
       await catalog.add(
-        { route, slot, line, subject, origin, state },
-        { mapping, open, samples: maskedSample(mapping, payload, names) },
+        { route, slot, line: lineage, subject, origin, state },
+        { mapping, open, samples: maskedSample(mapping, payload, classifier) },
       );
     } catch (error) {
       if (policy === 'review') throw error;
       warnRarely(log, 'mapping-store', { error: messageOf(error) }, 'A mapping is kept in this process only');
     }
-    return this.listed(route, line) ?? { mapping };
+    return this.fromCatalog(route, lineage) ?? { mapping };
   }
 
   private async admitShape(route: string): Promise<void> {
@@ -205,6 +192,11 @@ export class MappingCache {
 }
 
 /** A failure counts only until its cooldown ends. */
-function current(outcome: Outcome | undefined): Outcome | undefined {
-  return outcome && 'until' in outcome && outcome.until <= Date.now() ? undefined : outcome;
+function unlessExpired(lookup: Lookup | undefined): Lookup | undefined {
+  return lookup && 'until' in lookup && lookup.until <= Date.now() ? undefined : lookup;
+}
+
+function resultLabel(lookup: Lookup | undefined): string {
+  if (!lookup) return 'miss';
+  return 'mapping' in lookup ? 'hit' : 'withheld' in lookup ? 'withheld' : 'cooldown';
 }

@@ -9,7 +9,7 @@ import type { Symptom } from '../../engines/learner/repair/symptom.js';
 import { examplesIn, type Example } from '../../engines/learner/example.js';
 
 export const ORIGINS = ['examples', 'schemas', 'model', 'drift', 'edit'] as const;
-/** `replaced` was once active and can be rolled back to. `outdated` was only ever proposed. */
+/** A `replaced` revision was once active and can be rolled back to. An `outdated` one was only ever proposed. */
 export const STATES = ['proposed', 'active', 'rejected', 'replaced', 'outdated'] as const;
 export type State = (typeof STATES)[number];
 
@@ -17,47 +17,46 @@ export type State = (typeof STATES)[number];
 export interface Revision {
   id: string;
   route: string;
-  /** `request`, `response`, `errors.404` and the like. */
+  /** The message that the mapping translates, such as `request`, `response` or `errors.404`. */
   slot: string;
-  /** Revisions of one line do the same job, and at most one of them is active. */
+  /** The lineage: revisions that do the same job, of which at most one is active. `line` is its stored and API name. */
   line: string;
-  /** What the line is for, in words. */
+  /** Describes the lineage for people, such as `GET /orders/{id}`. */
   subject: string;
   version: string;
   origin: (typeof ORIGINS)[number];
   state: State;
   createdAt: number;
-  /** When it got its state. */
+  /** When `state` last changed. */
   changedAt: number;
-  /** A digest of what it was learned from, where that can change under the same line. */
+  /** A digest of the input that it was learned from, for lineages whose input can change. */
   basis?: string;
 }
 
-/** What is too large for the index. It never changes. */
-export interface Content {
+/** The immutable part of a revision. It is stored under its own key, because it is too large for the index. */
+export interface RevisionContent {
   mapping: Mapping;
   open: OpenField[];
   samples: Example[];
-  /** Why it was not applied by itself. */
+  /** Why the revision needs review and was not applied automatically. */
   doubt?: string;
-  /** For a repair: how to tell a body that needs it. */
+  /** For a drift repair, how to recognise a body that needs it. */
   symptom?: Symptom;
 }
 
-export const idOf = (route: string, line: string, { version }: Mapping): string =>
-  digest(route, line, version).slice(0, 12);
+export const revisionId = (route: string, lineage: string, { version }: Mapping): string =>
+  digest(route, lineage, version).slice(0, 12);
 
 export const indexFormat = versioned<Revision[]>(1);
 
-/** JSON stays text inside the record, so that its numbers stay exact. */
-const contentFormat = versioned<Omit<Content, 'mapping' | 'samples'> & { mapping: string; samples: string }>(
-  1,
-);
+/** The mapping and samples are stored as JSON text, so that their numbers stay exact. */
+type StoredContent = Omit<RevisionContent, 'mapping' | 'samples'> & { mapping: string; samples: string };
+const contentFormat = versioned<StoredContent>(1);
 
 const MAX_SAMPLES = 5;
 const MAX_SAMPLE_CHARACTERS = 64 << 10;
 
-export function encodeContent({ mapping, samples, ...rest }: Content): string {
+export function encodeContent({ mapping, samples, ...rest }: RevisionContent): string {
   const shown = samples
     .filter((one) => compactJson(fromPlain(one)).length <= MAX_SAMPLE_CHARACTERS)
     .slice(0, MAX_SAMPLES);
@@ -68,7 +67,7 @@ export function encodeContent({ mapping, samples, ...rest }: Content): string {
   });
 }
 
-export function decodeContent(text: string | undefined): Content | undefined {
+export function decodeContent(text: string | undefined): RevisionContent | undefined {
   const stored = contentFormat.decode(text);
   return (
     stored && {

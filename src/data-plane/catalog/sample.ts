@@ -6,12 +6,12 @@ import { Masker } from '../../engines/privacy/masker.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import type { Example } from '../../engines/learner/example.js';
 
-/** A body from live traffic and what the mapping makes of it, fit to be stored for a reviewer. */
-export function maskedSample(mapping: Mapping, body: Json, names: FieldClassifier): Example[] {
+/** Returns a live body and its translation, shortened and masked so that they can be stored for a reviewer. */
+export function maskedSample(mapping: Mapping, body: Json, classifier: FieldClassifier): Example[] {
   try {
     const from = abridge(body);
     const to = mapping.apply(from, { bestEffort: true }).body;
-    const masker = new Masker(names, [from, to]);
+    const masker = new Masker(classifier, [from, to]);
     return [{ from: masker.mask(from), to: masker.mask(to) }];
   } catch (error) {
     if (error instanceof SqoinError) return [];

@@ -1,4 +1,4 @@
-// What each decision does to a route's index. Plain functions, so that the catalog only has to store the result.
+// The review state machine, as pure functions from a route's index of revisions to its next index.
 import { SqoinError } from '../../foundation/util/errors.js';
 import type { Revision, State } from './revision.js';
 
@@ -7,7 +7,7 @@ export type Decision = (typeof DECISIONS)[number];
 
 const MAX_REVISIONS = 1000;
 
-/** Adds a revision as proposed or active. One that was rejected stays so, however often it is learned again. */
+/** Adds a revision. A rejected one stays rejected if it is learned again, except from an edit or examples. */
 export function withRevision(index: readonly Revision[], added: Revision): Revision[] {
   const known = index.find(({ id }) => id === added.id);
   const isSettled = known?.state === 'rejected' || (known?.state === 'active' && added.state === 'proposed');
@@ -20,7 +20,7 @@ export function withRevision(index: readonly Revision[], added: Revision): Revis
     createdAt: known?.createdAt ?? added.createdAt,
     state: known?.state === 'active' ? known.state : added.state,
   };
-  return trimmed([...makeWay(others, revision), revision]);
+  return trimmed([...supersede(others, revision), revision]);
 }
 
 export function withDecision(
@@ -33,7 +33,7 @@ export function withDecision(
   if (!revision) throw new SqoinError('NOT_FOUND', 'there is no such mapping');
   const put = (list: readonly Revision[], changed: Revision, state: State) => {
     const moved = { ...changed, state, changedAt: now };
-    return makeWay(list, moved).map((one) => (one.id === moved.id ? moved : one));
+    return supersede(list, moved).map((one) => (one.id === moved.id ? moved : one));
   };
   const conflict = (problem: string) => new SqoinError('WRONG_STATE', problem);
 
@@ -53,8 +53,8 @@ export function withDecision(
   return previous ? put(without, previous, 'active') : without;
 }
 
-/** A line has one active revision, and one proposal. */
-function makeWay(index: readonly Revision[], { id, line, state, changedAt }: Revision): Revision[] {
+/** Demotes the revisions that this one displaces, because a lineage has at most one active and one proposed. */
+function supersede(index: readonly Revision[], { id, line, state, changedAt }: Revision): Revision[] {
   return index.map((one) => {
     if (one.line !== line || one.id === id) return one;
     if (one.state === 'active' && state === 'active') return { ...one, state: 'replaced', changedAt };
@@ -63,7 +63,7 @@ function makeWay(index: readonly Revision[], { id, line, state, changedAt }: Rev
   });
 }
 
-/** History goes first, and then what a model can write again. */
+/** Caps the index. It drops superseded revisions first, then those that a model can write again. */
 function trimmed(index: Revision[]): Revision[] {
   const worth = ({ state, origin }: Revision) =>
     state === 'outdated' || state === 'replaced' ? 0 : origin === 'model' ? 1 : 2;

@@ -5,7 +5,7 @@ import { splitTarget } from '../../foundation/http/query.js';
 import { versionHeaders, type RequestContext } from '../recording/identity.js';
 import type { WatchedEndpoint } from '../recording/recording.js';
 
-/** Where the route's pattern leaves it open, a segment with a digit or an escape in it counts as an id. */
+/** Identifies the endpoint that a request is for. Under a `/**` route, a segment with a digit, `%` or `@` is an id. */
 export function endpointOf(
   pattern: PathTemplate,
   { origin, consumerRequest }: RequestContext,
@@ -19,7 +19,7 @@ export function endpointOf(
         .join('/')
     : pattern.text;
   const subject = `${method} ${path}`;
-  // A client that asks for a new version wants the new shape.
+  // A client that asks for another API version expects another shape, so each version is its own endpoint.
   const accepted = /vnd\.|version/.test(header(headers, 'accept') ?? '') ? header(headers, 'accept') : '';
   return {
     line: 'repair:' + digest(origin, subject, accepted ?? '', ...versionHeaders(headers)).slice(0, 24),

@@ -12,18 +12,18 @@ import { inLearningThread } from '../../engines/learner/in-thread.js';
 import type { Baseline } from '../../engines/learner/repair/baseline.js';
 import type { AnswerPair } from '../../engines/learner/repair/repair.js';
 
-export interface Evidence {
+export interface DriftEvidence {
   route: string;
   endpoint: WatchedEndpoint;
   pairs: AnswerPair[];
   baseline: Baseline;
-  /** Why this may be no drift at all. */
+  /** A reason why this may not be drift. If there is one, the repair waits for review. */
   doubt: string | undefined;
 }
 
-export interface ProposerOptions {
+export interface RepairProposerOptions {
   catalog: Catalog;
-  /** The route's policy, and the mapping that its responses go through. */
+  /** Returns the route's review policy, and the mapping that its responses go through after the repair. */
   describe: (route: string) => { policy: 'auto' | 'review'; next: Mapping | undefined };
   metrics: Metrics;
   log: Log;
@@ -31,15 +31,15 @@ export interface ProposerOptions {
 
 const MAX_WAITING = 100;
 
-/** Turns evidence of drift into a repair: active if it is certain and the route allows, else proposed. */
+/** Learns a repair from evidence of drift, and applies it, or proposes it if the policy or a doubt needs review. */
 export class Proposer {
-  /** The latest evidence for each endpoint. More may come while the learner is at work. */
-  private readonly waiting = new Map<string, Evidence>();
+  /** Holds the latest evidence for each endpoint, because more may arrive while the learner is running. */
+  private readonly waiting = new Map<string, DriftEvidence>();
   private isWorking = false;
 
-  constructor(private readonly options: ProposerOptions) {}
+  constructor(private readonly options: RepairProposerOptions) {}
 
-  consider(evidence: Evidence): void {
+  consider(evidence: DriftEvidence): void {
     if (this.waiting.size < MAX_WAITING) this.waiting.set(evidence.route + evidence.endpoint.line, evidence);
     if (!this.isWorking) void this.work();
   }
@@ -49,18 +49,14 @@ export class Proposer {
     for (const [key, evidence] of this.waiting) {
       this.waiting.delete(key);
       await this.propose(evidence).catch((error: unknown) => {
-        warnRarely(
-          this.options.log,
-          'repair',
-          { route: evidence.route, error: messageOf(error) },
-          'No repair could be learned',
-        );
+        const fields = { route: evidence.route, error: messageOf(error) };
+        warnRarely(this.options.log, 'repair', fields, 'No repair could be learned');
       });
     }
     this.isWorking = false;
   }
 
-  private async propose({ route, endpoint, pairs, baseline, ...evidence }: Evidence): Promise<void> {
+  private async propose({ route, endpoint, pairs, baseline, ...evidence }: DriftEvidence): Promise<void> {
     const { catalog, describe, metrics, log } = this.options;
     const { line, subject } = endpoint;
     const { policy, next } = describe(route);
@@ -73,14 +69,14 @@ export class Proposer {
 
     const { open, symptom } = repair;
     const basis = digest(...symptom.lost);
-    const inLine = catalog.revisions(route).filter((one) => one.line === line);
-    const history = inLine.filter((one) => one.basis === basis);
-    // A reviewer has had their say about this change.
+    const inLineage = catalog.revisions(route).filter((one) => one.line === line);
+    const history = inLineage.filter((one) => one.basis === basis);
+    // A reviewer has already rejected or edited a repair for this same change.
     if (
       history.some(({ state, origin }) => state === 'rejected' || (origin === 'edit' && state === 'proposed'))
     )
       return;
-    const wasOverruled = inLine.some(({ origin, state }) => origin === 'edit' || state === 'rejected');
+    const wasOverruled = inLineage.some(({ origin, state }) => origin === 'edit' || state === 'rejected');
     const doubt =
       repair.doubt ??
       evidence.doubt ??

@@ -21,7 +21,7 @@ import {
 import type { Proposer } from './proposer.js';
 import type { AnswerPair } from '../../engines/learner/repair/repair.js';
 
-export interface WatcherOptions {
+export interface DriftWatcherOptions {
   archive: RecordingStore;
   store: Store;
   catalog: Catalog;
@@ -32,22 +32,22 @@ export interface WatcherOptions {
 }
 
 /** What this replica knows of one endpoint. */
-interface Watch {
+interface EndpointState {
   baseline: Baseline;
   /** Digests of the shapes that the baseline covers. */
-  fitting: Set<string>;
-  /** Shapes that break it, and when each was first seen. */
+  knownShapes: Set<string>;
+  /** The shapes that break the baseline, and when each was first seen. */
   suspects: Map<string, { shape: string[]; since: number }>;
-  misfitsInARow: number;
-  /** Old and new shapes have come mixed, as during a rollout. Or as from an endpoint that simply has both. */
+  mismatchStreak: number;
+  /** Whether old and new shapes have alternated, as in a rollout or on an endpoint that simply has both. */
   isMixed: boolean;
 }
 
 const baselineFormat = versioned<Baseline>(1);
-/** By a digest of the request. */
+/** Pairs of an old and a new response, keyed by a digest of the request that both answered. */
 const pairsFormat = versioned<[string, AnswerPair][]>(1);
 
-const REFUSED_AS_UNFIT = new Set<string | undefined>([
+const SHAPE_ERROR_CODES = new Set<string | undefined>([
   'SCHEMA_VIOLATION',
   'MAPPING_REFUSED',
   'UNEXPECTED_INPUT',
@@ -57,19 +57,19 @@ const MAX_SHAPES = 100;
 const MAX_PAIRS = 12;
 const MAX_PAIRED_CHARACTERS = 256 << 10;
 const PAIRS_TTL_MS = 24 * 60 * 60 * 1000;
-/** Two shapes that are both served for longer than this are both right. */
+/** If a new shape is served beside the old one for longer than this, it joins the baseline and is not drift. */
 const MAX_ROLLOUT_MS = 10 * 60 * 1000;
-const MISFITS_TO_BE_SURE = { clean: 2, mixed: 20 };
+const MISMATCHES_TO_CONFIRM = { clean: 2, mixed: 20 };
 
 /** Notices, off the request path, that an upstream's responses have changed shape, and collects the evidence. */
 export class DriftWatcher {
-  private readonly watches: AdmissionMap<Watch>;
+  private readonly endpoints: AdmissionMap<EndpointState>;
 
-  constructor(private readonly options: WatcherOptions) {
-    this.watches = new AdmissionMap(options.maxEndpoints);
+  constructor(private readonly options: DriftWatcherOptions) {
+    this.endpoints = new AdmissionMap(options.maxEndpoints);
   }
 
-  /** Must come before the batch is written, which replaces the answers that it is compared with. */
+  /** Call this before the batch is stored, because storing replaces the old responses that it is compared with. */
   async inspect(batch: readonly PreparedRecording[]): Promise<void> {
     try {
       for (const [position, item] of batch.entries()) await this.inspectOne(item, batch.slice(0, position));
@@ -82,93 +82,89 @@ export class DriftWatcher {
     const { endpoint, shape, recording } = item;
     if (!endpoint || !shape) return;
     const key = `${recording.route}:${endpoint.line}`;
-    const watch = await this.watchOf(key);
-    if (!watch) {
+    const state = await this.stateOf(key);
+    if (!state) {
       this.options.metrics.unwatchedResponses.inc();
       return;
     }
     const shapeDigest = digest(...shape);
-    const isRefused = REFUSED_AS_UNFIT.has(recording.error);
-    if (!isRefused && (watch.fitting.has(shapeDigest) || !breaks(watch.baseline, shape))) {
-      // A repaired response is the new shape in service, and no sign that the old one still is.
-      if (recording.mappingVersion?.includes('repair=')) this.noteRepaired(watch);
-      else await this.noteFit(key, watch, shape, recording.caller);
+    const isRefused = SHAPE_ERROR_CODES.has(recording.error);
+    if (!isRefused && (state.knownShapes.has(shapeDigest) || !breaks(state.baseline, shape))) {
+      // A repaired response arrived in the new shape, so it is no evidence that the old shape is still served.
+      if (recording.mappingVersion?.includes('repair=')) this.noteRepaired(state);
+      else await this.noteMatch(key, state, shape, recording.caller);
       return;
     }
 
-    watch.misfitsInARow++;
-    if (!isRefused && !watch.suspects.has(shapeDigest) && watch.suspects.size < MAX_SHAPES) {
-      watch.suspects.set(shapeDigest, { shape, since: Date.now() });
+    state.mismatchStreak++;
+    if (!isRefused && !state.suspects.has(shapeDigest) && state.suspects.size < MAX_SHAPES) {
+      state.suspects.set(shapeDigest, { shape, since: Date.now() });
     }
     const { pairs, isNew } = await this.pair(key, item, earlier);
     if (pairs.length === 0) return;
     this.options.metrics.driftedResponses.inc({ route: recording.route });
-    const needed = MISFITS_TO_BE_SURE[watch.isMixed ? 'mixed' : 'clean'];
-    if (!isNew && watch.misfitsInARow !== needed) return;
+    const needed = MISMATCHES_TO_CONFIRM[state.isMixed ? 'mixed' : 'clean'];
+    if (!isNew && state.mismatchStreak !== needed) return;
     const doubt =
-      watch.misfitsInARow < needed
+      state.mismatchStreak < needed
         ? 'it is too early to tell that the old shape is gone'
-        : doubtOf(watch.baseline, pairs, isRefused);
-    this.options.proposer.consider({
-      route: recording.route,
-      endpoint,
-      pairs,
-      baseline: watch.baseline,
-      doubt,
-    });
+        : doubtOf(state.baseline, pairs, isRefused);
+    const { baseline } = state;
+    this.options.proposer.consider({ route: recording.route, endpoint, pairs, baseline, doubt });
   }
 
-  private async watchOf(key: string): Promise<Watch | undefined> {
-    let watch = this.watches.get(key);
-    if (!watch && this.watches.makeRoom()) {
+  private async stateOf(key: string): Promise<EndpointState | undefined> {
+    let state = this.endpoints.get(key);
+    if (!state && this.endpoints.makeRoom()) {
       const baseline =
         baselineFormat.decode(await this.options.store.get(`baseline:${key}`)) ?? EMPTY_BASELINE;
-      watch = { baseline, fitting: new Set(), suspects: new Map(), misfitsInARow: 0, isMixed: false };
-      this.watches.admit(key, watch);
+      state = { baseline, knownShapes: new Set(), suspects: new Map(), mismatchStreak: 0, isMixed: false };
+      this.endpoints.admit(key, state);
     }
-    return watch;
+    return state;
   }
 
-  private noteRepaired(watch: Watch): void {
-    watch.suspects.clear();
-    watch.misfitsInARow = 0;
-    watch.isMixed = false;
+  private noteRepaired(state: EndpointState): void {
+    state.suspects.clear();
+    state.mismatchStreak = 0;
+    state.isMixed = false;
   }
 
-  private async noteFit(key: string, watch: Watch, shape: string[], caller: string): Promise<void> {
-    const { store, archive } = this.options;
+  private async noteMatch(key: string, state: EndpointState, shape: string[], caller: string): Promise<void> {
+    const { store, archive: recordings } = this.options;
     const shapeDigest = digest(...shape);
-    const callers = [...new Set([...watch.baseline.callers, caller])].slice(0, 2);
-    watch.isMixed ||= watch.misfitsInARow > 0;
-    watch.misfitsInARow = 0;
-    const learned = watch.fitting.has(shapeDigest) && watch.baseline.count >= MIN_RESPONSES ? [] : [shape];
-    for (const [suspect, { shape: variant, since }] of watch.suspects) {
+    const callers = [...new Set([...state.baseline.callers, caller])].slice(0, 2);
+    state.isMixed ||= state.mismatchStreak > 0;
+    state.mismatchStreak = 0;
+    const learned =
+      state.knownShapes.has(shapeDigest) && state.baseline.count >= MIN_RESPONSES ? [] : [shape];
+    for (const [suspect, { shape: variant, since }] of state.suspects) {
       if (Date.now() - since < MAX_ROLLOUT_MS) continue;
       learned.push(variant);
-      watch.suspects.delete(suspect);
+      state.suspects.delete(suspect);
     }
-    if (learned.length === 0 && callers.length === watch.baseline.callers.length) return;
+    if (learned.length === 0 && callers.length === state.baseline.callers.length) return;
 
-    if (watch.fitting.size === MAX_SHAPES) watch.fitting.clear();
-    watch.fitting.add(shapeDigest);
-    const before = baselineFormat.encode(watch.baseline);
-    watch.baseline = learned.reduce(widened, { ...watch.baseline, callers });
-    const after = baselineFormat.encode(watch.baseline);
-    if (after !== before) await store.put(`baseline:${key}`, after, archive.maxAgeMs);
+    if (state.knownShapes.size === MAX_SHAPES) state.knownShapes.clear();
+    state.knownShapes.add(shapeDigest);
+    const before = baselineFormat.encode(state.baseline);
+    state.baseline = learned.reduce(widened, { ...state.baseline, callers });
+    const after = baselineFormat.encode(state.baseline);
+    if (after !== before) await store.put(`baseline:${key}`, after, recordings.maxAgeMs);
   }
 
-  /** Adds this response and the last answer to the same request to the endpoint's pairs, if they differ in shape. */
+  /** Pairs this response with the previous response to the same request, and stores the pair if their shapes differ. */
   private async pair(
     key: string,
     { identity, recording }: PreparedRecording,
     earlier: readonly PreparedRecording[],
   ) {
-    const { store, archive } = this.options;
+    const { store, archive: recordings } = this.options;
     const pairs = new Map(pairsFormat.decode(await store.get(`drift:${key}`)));
     const request = identity.requestKey();
     const previous =
       earlier.findLast((one) => one.isAnswer && one.identity.requestKey() === request)?.recording ??
-      (await archive.answers.find(identity));
+      (await recordings.answers.find(identity));
     const [now, before] = [recording.serverResponse?.body, previous?.serverResponse?.body];
     const isUsable =
       now !== undefined &&
@@ -184,7 +180,7 @@ export class DriftWatcher {
     return { pairs: [...pairs.values()].slice(-MAX_PAIRS), isNew };
   }
 
-  /** An answer that needed a repair in its day counts in the shape that the repair gave it. */
+  /** If the old response was itself repaired, returns it in the shape that the repair gave it. */
   private async asRepaired(body: string, recording: Recording | undefined): Promise<string> {
     const { catalog } = this.options;
     const version = /repair=(\w+)/.exec(recording?.mappingVersion ?? '')?.[1];
@@ -205,9 +201,9 @@ function doubtOf(
   isRefused: boolean,
 ): string | undefined {
   if (!isRefused && count < MIN_RESPONSES) return 'only one response showed the old shape';
-  const witnesses = new Set(pairs.map(({ caller }) => caller));
-  // Keys may be one caller's data, and a repair serves all callers.
-  return witnesses.size === 1 && callers.some((caller) => !witnesses.has(caller))
+  const affected = new Set(pairs.map(({ caller }) => caller));
+  // The changed keys may be one caller's data and not the API's shape, but a repair would apply to all callers.
+  return affected.size === 1 && callers.some((caller) => !affected.has(caller))
     ? 'only one of several callers has seen the change'
     : undefined;
 }

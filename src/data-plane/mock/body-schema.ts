@@ -2,14 +2,14 @@ import type { Json } from '../../foundation/json/value.js';
 import { compileSchema, type Schema } from '../../engines/schema/schema.js';
 import { Shape } from '../../engines/schema/fake-data/shape.js';
 
-/** The schema of a response: `shape` to make a body from, and `violation` to have the last word on it. */
+/** The schema of a response body. A body is generated from `shape` and then validated with `violation`. */
 export interface BodySchema {
   readonly definition: Json;
   readonly shape: Shape;
   violation(body: Json): string | undefined;
 }
 
-/** `definition` is as `extractSchema` gives it. Nothing is compiled before it is used. */
+/** Takes a `definition` from `extractSchema`, and compiles it on first use. */
 export function bodySchema(definition: Json, validator?: Schema): BodySchema {
   let shape: Shape | undefined;
   return {

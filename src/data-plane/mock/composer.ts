@@ -1,4 +1,3 @@
-// The bodies of one answer: the template, the request and the schema put together, and validated.
 import { SqoinError } from '../../foundation/util/errors.js';
 import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import { JsonNumber, type Json, type JsonObject } from '../../foundation/json/value.js';
@@ -10,10 +9,18 @@ import { merge } from './merge.js';
 import type { Resource } from './resource.js';
 import type { Shape } from '../../engines/schema/fake-data/shape.js';
 import { makeText } from '../../engines/schema/fake-data/texts.js';
-import { countsOf, listIn, listOf, recordIn, unwrap, wrap, type Wrapping } from './wrappers.js';
+import {
+  countsOf,
+  listInSchema,
+  listInBody,
+  recordInSchema,
+  unwrapBody,
+  wrapBody,
+  type Wrapping,
+} from './wrappers.js';
 
-export interface ComposerOptions {
-  chance: SeededRandom;
+export interface BodyComposerOptions {
+  random: SeededRandom;
   seed: number;
   resource: Resource;
   schema: BodySchema | undefined;
@@ -22,26 +29,27 @@ export interface ComposerOptions {
   parameters: JsonObject;
 }
 
-/** What stands in the store for a sample's id: a record, null when it is deleted, or nothing. */
-export interface Members {
+/** The records that the caller has written. `take` returns a record, null if it was deleted, or undefined. */
+export interface StoredRecords {
   take(id: string): Json | undefined;
-  /** Those that `take` was not asked for. */
+  /** Returns the records that `take` was not asked for. */
   rest(): Json[];
 }
 
 const SAMPLES = 3;
 const ATTEMPTS = 3;
 
-export class Composer {
+/** Builds a mock response body from the template, the request and the schema, and validates it. */
+export class BodyComposer {
   private readonly record: (Wrapping & { shape: Shape }) | undefined;
 
-  constructor(private readonly options: ComposerOptions) {
-    this.record = options.schema && recordIn(options.schema.shape, options.resource.noun);
+  constructor(private readonly options: BodyComposerOptions) {
+    this.record = options.schema && recordInSchema(options.schema.shape, options.resource.noun);
   }
 
-  /** The record in a body of this answer. */
+  /** Returns the record in a response body, without any wrapper such as `{"data": …}`. */
   recordOf(body: Json | undefined): Json | undefined {
-    return unwrap(this.record ?? {}, body);
+    return unwrapBody(this.record ?? {}, body);
   }
 
   idIn(record: Json | undefined): Json | undefined {
@@ -51,71 +59,71 @@ export class Composer {
     return asText(id) ? id : undefined;
   }
 
-  /** A body with nothing but the id of `body`. */
+  /** Returns a body that holds only the id of `body`. */
   idOnly(body: Json): Json | undefined {
     const members = asObject(this.recordOf(body));
     const key = this.idKey(members?.keys() ?? []);
     return key === undefined
       ? undefined
-      : wrap(this.record ?? {}, new Map([[key, members?.get(key) ?? null]]));
+      : wrapBody(this.record ?? {}, new Map([[key, members?.get(key) ?? null]]));
   }
 
   withId(record: Json | undefined, id: Json, shape = this.record?.shape): Json | undefined {
     const members = record === undefined ? new Map<string, Json>() : asObject(record);
     if (!members) return record;
     const key = this.idKey(shape?.possibleProperties.keys() ?? []) ?? this.idKey(members.keys()) ?? 'id';
-    // The record may have it as a number, where the path has only text.
+    // If the record already has this id, keep its type: it may be a number, while a path has only text.
     if (asText(members.get(key)) === asText(id)) return record;
     return new Map<string, Json>([[key, id], ...members]).set(key, id);
   }
 
-  /** The id that a request chose for itself, if the schema lets it. */
+  /** Returns the id that the request supplied, unless the schema makes it read-only or it cannot fit. */
   chosenId(sent: Json | undefined): Json | undefined {
     const [id, shape] = [this.idIn(sent), this.idShape()];
     if (id === undefined || !shape) return id;
     return shape.is('readOnly') ? undefined : coerce(shape, id);
   }
 
-  /** The `count`th id of the collection. Numbers count up, from a start that the seed decides. */
+  /** Generates the collection's id number `count`. Numeric ids count up from a start that depends on the seed. */
   newId(count: number, shape = this.idShape()): Json {
-    const { chance, seed, resource } = this.options;
+    const { random, seed, resource } = this.options;
     const key = `${seed}:${resource.own}`;
-    const counted = new JsonNumber(String(chance(key).number.int({ min: 1000, max: 9000 }) + count));
+    const counted = new JsonNumber(String(random(key).number.int({ min: 1000, max: 9000 }) + count));
     if (!shape) return counted;
-    // Made with no look at the examples, which would give every record the same id.
-    const faker = chance(`${key}#${count}`);
+    // The schema's examples are ignored here, because they would give every record the same id.
+    const faker = random(`${key}#${count}`);
     const lowest = Number(shape.texts('minimum')[0] ?? 1);
     const texts = [0, 1, 2, 3].map((attempt) => makeText(shape, 'id', faker, attempt));
     const candidates = [...texts, counted, new JsonNumber(String(lowest + SAMPLES + count))];
     return (
       candidates.find((id) => shape.fits(id)) ??
-      generate(chance, shape, { key: `${key}#${count}`, name: 'id' })
+      generate(random, shape, { key: `${key}#${count}`, name: 'id' })
     );
   }
 
-  /** A body about one thing. What is left to chance depends on `path` alone, so every operation shows it alike. */
+  /** Builds the body for one record. Random values are seeded by `path`, so every operation shows the same record. */
   one(path: string, { fixed, given }: Known): Json | undefined {
     const { schema, example, parameters } = this.options;
     if (!schema || !this.record) return fixed !== undefined ? fixed : merge(example, given);
     const isFreeForm = this.record.shape.possibleProperties.size === 0;
     const known = isFreeForm ? given : merge(parameters, asObject(given));
-    return this.validated(schema, path, { fixed, given: wrap(this.record, known), example });
+    return this.validated(schema, path, { fixed, given: wrapBody(this.record, known), example });
   }
 
-  /** A body that lists samples and what the caller wrote. Undefined when this answer is not a list. */
-  list(fixed: Json | undefined, members: Members): Json | undefined {
+  /** Builds a list of sample records and the caller's own. Returns undefined if this response is not a list. */
+  list(fixed: Json | undefined, members: StoredRecords): Json | undefined {
     const { schema, resource, parameters, example } = this.options;
-    const place = schema && listIn(schema.shape, resource.noun);
-    const wrapping = schema ? place : listOf(fixed ?? example ?? [], resource.noun);
+    const place = schema && listInSchema(schema.shape, resource.noun);
+    const wrapping = schema ? place : listInBody(fixed ?? example ?? [], resource.noun);
     if (!wrapping) {
-      // A template that describes one record has nothing to say about a collection that holds some.
+      // The template is not a list, so it is ignored if the caller has written records to this collection.
       const records = schema ? [] : members.rest();
       return records.length > 0 ? records : undefined;
     }
 
     const shape = place?.shape.item(0);
-    const written = asList(unwrap(wrapping, schema ? fixed : (fixed ?? example)));
-    const examples = asList(unwrap(wrapping, example));
+    const written = asList(unwrapBody(wrapping, schema ? fixed : (fixed ?? example)));
+    const examples = asList(unwrapBody(wrapping, example));
     const samples = (written ?? this.samples(shape)).flatMap((sample, index): Known[] => {
       const id = asText(this.idIn(sample));
       const changed = id === undefined ? undefined : members.take(id);
@@ -129,7 +137,7 @@ export class Composer {
       .slice(Math.max(0, all.length - max))
       .map((known, index) => this.item(shape, known, index));
 
-    const body = merge(schema ? fixed : (fixed ?? example), wrap(wrapping, items));
+    const body = merge(schema ? fixed : (fixed ?? example), wrapBody(wrapping, items));
     if (!schema)
       return merge(
         body,
@@ -149,15 +157,15 @@ export class Composer {
   }
 
   private item(shape: Shape | undefined, known: Known, index: number): Json {
-    const { chance, seed, resource, parameters } = this.options;
+    const { random, seed, resource, parameters } = this.options;
     const record = known.fixed ?? known.given ?? null;
     if (!shape) return record;
     const id = this.idIn(record);
     const own = id === undefined ? known.given : this.withId(known.given, id, shape);
-    // A parameter such as `status=open` or `/users/{userId}/orders` holds for the samples too.
+    // A parameter such as `status=open` or `/users/{userId}/orders` also sets that field in the samples.
     const filters = [...parameters].filter(([name]) => shape.possibleProperties.has(name));
     const given = filters.length > 0 ? merge(new Map(filters), own) : own;
-    return generate(chance, shape, {
+    return generate(random, shape, {
       ...known,
       given,
       key: `${seed}:${resource.own}/${asText(id) ?? `#${index}`}`,
@@ -173,18 +181,18 @@ export class Composer {
     const { memberSchema, noun } = this.options.resource;
     const records = of
       ? [of]
-      : [this.record?.shape, memberSchema && recordIn(memberSchema.shape, noun).shape];
+      : [this.record?.shape, memberSchema && recordInSchema(memberSchema.shape, noun).shape];
     return records
       .map((record) => record?.possibleProperties.get(this.idKey(record.possibleProperties.keys()) ?? ''))
       .find((shape) => shape !== undefined);
   }
 
   private validated(schema: BodySchema, path: string, known: Known): Json {
-    const { chance, seed, resource } = this.options;
+    const { random, seed, resource } = this.options;
     let problem: string | undefined;
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       const key = `${seed}:${path}${'#'.repeat(attempt)}`;
-      const body = generate(chance, schema.shape, { ...known, key, name: resource.noun });
+      const body = generate(random, schema.shape, { ...known, key, name: resource.noun });
       problem = schema.violation(body);
       if (problem === undefined) return body;
     }

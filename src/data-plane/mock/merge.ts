@@ -3,7 +3,7 @@ import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 import { keysOfPointer } from '../../engines/schema/pointer.js';
 
-/** Objects are merged member by member. Anything else in `over` takes the place of what is under it. */
+/** Merges objects recursively. Any other value in `over` replaces the one in `under`. */
 export function merge(under: Json | undefined, over: Json | undefined): Json | undefined {
   const [lower, upper] = [asObject(under), asObject(over)];
   if (!lower || !upper) return over === undefined ? under : over;
@@ -15,7 +15,7 @@ export function merge(under: Json | undefined, over: Json | undefined): Json | u
 const MAX_PATCH_DEPTH = 50;
 const MAX_PATCH_STEPS = 1000;
 
-/** Applies the body of a PATCH: a JSON Patch, or else members to merge. */
+/** Applies the body of a PATCH, which is either a JSON Patch or an object to merge. */
 export function patch(value: Json | undefined, body: Json | undefined): Json | undefined {
   const steps = asList(body)?.map(asObject);
   if (!steps?.every((step) => step?.has('op') && step.has('path'))) return merge(value, body);
@@ -37,7 +37,7 @@ export function patch(value: Json | undefined, body: Json | undefined): Json | u
   }, value);
 }
 
-/** A removed member becomes null, as in a merge: one that is merely absent would be made up again. */
+/** A removed member becomes null, as in a merge, because an absent one would be generated again. */
 function edit(value: Json | undefined, [key, ...rest]: string[], op: string, operand: Json): Json {
   if (key === undefined) return operand;
   const items = asList(value) ?? (value === undefined && /^(-|0)$/.test(key) ? [] : undefined);

@@ -11,19 +11,17 @@ import type { FieldClassifier } from '../../engines/privacy/field-classifier.js'
 import { Secrets } from '../../engines/privacy/secrets.js';
 import type { Store } from '../../foundation/store/store.js';
 import { withoutLastSlash } from '../../foundation/http/spec-path.js';
-import { type Match } from './api.js';
-import { writeByModel } from './by-model.js';
-import { errorAnswer, type DummyAnswer, type DummyCall } from './call.js';
+import type { OperationMatch } from './api-spec.js';
+import { writeByModel } from './model-body.js';
+import { errorAnswer, type MockAnswer, type MockCall } from './call.js';
 import { loadChance } from '../../engines/schema/fake-data/seeded-random.js';
-import { Composer } from './composer.js';
+import { BodyComposer } from './composer.js';
 import { merge } from './merge.js';
 import type { MockPlan } from './plan.js';
 import { resourceByGuess, resourceInSpec } from './resource.js';
-import { State } from './state.js';
+import { MockState } from './state.js';
 import { render } from './template.js';
-import { Visit, type Form } from './visit.js';
-
-export type { DummyAnswer, DummyCall };
+import { CrudHandler, type ResponsePlan } from './crud-handler.js';
 
 export interface MockServerOptions {
   store: Store;
@@ -41,16 +39,16 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
 };
 const WITHOUT_BODY = [204, 205, 304];
 
-/** Answers in place of an API that does not exist yet. */
+/** Implements the `dummy` mode: it answers in place of an API that does not exist yet. */
 export class MockServer {
-  private readonly state: State;
+  private readonly state: MockState;
 
   constructor(private readonly options: MockServerOptions) {
-    this.state = new State(options.store);
+    this.state = new MockState(options.store);
   }
 
-  /** A failure with a known cause is an answer too, as `{"error", "code"}`. */
-  async answer(plan: MockPlan, call: DummyCall): Promise<DummyAnswer> {
+  /** Returns a `SqoinError` as a response with the body `{"error", "code"}`, and does not throw it. */
+  async answer(plan: MockPlan, call: MockCall): Promise<MockAnswer> {
     const found = plan.api?.find(call.method, splitTarget(call.target).path);
     if (found && 'allowed' in found) {
       if (found.allowed.length === 0) return errorAnswer(404, 'UNKNOWN_PATH', 'the spec has no such path');
@@ -58,7 +56,7 @@ export class MockServer {
       return { ...errorAnswer(405, 'METHOD_NOT_ALLOWED', `this path takes ${allow}`), headers: { allow } };
     }
     try {
-      return await this.visit(plan, call, found);
+      return await this.handle(plan, call, found);
     } catch (error) {
       if (!(error instanceof SqoinError)) throw error;
       const status = error instanceof MappingRefusal ? 422 : (STATUS_BY_CODE[error.code] ?? 500);
@@ -66,8 +64,12 @@ export class MockServer {
     }
   }
 
-  private async visit(plan: MockPlan, call: DummyCall, match: Match | undefined): Promise<DummyAnswer> {
-    const { names, model, deadlineMs } = this.options;
+  private async handle(
+    plan: MockPlan,
+    call: MockCall,
+    match: OperationMatch | undefined,
+  ): Promise<MockAnswer> {
+    const { names: classifier, model, deadlineMs } = this.options;
     const target = splitTarget(call.target);
     const encoded = [...call.parameters, ...(match?.parameters ?? [])].filter(([name]) => name !== REST);
     const path = new Map(encoded.map(([name, value]) => [name, unescape(value)]));
@@ -77,17 +79,17 @@ export class MockServer {
         ? resourceInSpec(plan.api, match)
         : resourceByGuess(call.method, withoutLastSlash(target.path), call.parameters);
 
-    const secrets = new Secrets(names);
+    const secrets = new Secrets(classifier);
     secrets.learnQuery(target.query);
     secrets.learnJson([path, call.body ?? null]);
 
-    const chance = await loadChance();
+    const random = await loadChance();
     const responses = match?.endpoint.responses;
     const parameters = new Map<string, Json>([...query, ...path]);
     const schemaFor = (status: number) =>
       (isSuccess(status) ? plan.schema : undefined) ?? responses?.for(status).schema;
 
-    const formFor = (input: Json | undefined): Form => {
+    const planResponse = (input: Json | undefined): ResponsePlan => {
       const rendered = plan.template ? render(plan.template, input, { path, query }) : {};
       const fixed = rendered.body;
       const status =
@@ -100,11 +102,11 @@ export class MockServer {
       const canInvent = match !== undefined || schema !== undefined || fixed !== undefined;
       const hasBody =
         !WITHOUT_BODY.includes(status) && (hasJsonBody || schema !== undefined || fixed !== undefined);
-      const composer = new Composer({ chance, seed: plan.seed, resource, schema, example, parameters });
+      const composer = new BodyComposer({ random, seed: plan.seed, resource, schema, example, parameters });
       return { status, headers: rendered.headers, hasBody, canInvent, fixed, composer };
     };
 
-    const improve = async ({ status, fixed, composer }: Form, draft: Json) => {
+    const improve = async ({ status, fixed, composer }: ResponsePlan, draft: Json) => {
       if (!plan.useModel || !model) return undefined;
       const shownPath =
         match?.endpoint.path ??
@@ -113,17 +115,12 @@ export class MockServer {
           .map((segment) => secrets.removeFromValue(segment))
           .join('/');
       const request = fromPlain({ method: call.method, path: shownPath, parameters, body: call.body });
-      const commission = {
-        request,
-        secrets,
-        schema: schemaFor(status),
-        draft,
-        fixed: merge(composer.idOnly(draft), fixed),
-      };
-      return writeByModel({ model, names, deadlineMs }, commission);
+      const unchangeable = merge(composer.idOnly(draft), fixed);
+      const bodyRequest = { request, secrets, schema: schemaFor(status), draft, fixed: unchangeable };
+      return writeByModel({ model, classifier, deadlineMs }, bodyRequest);
     };
 
-    return new Visit({ call, resource, state: this.state, secrets, formFor, improve }).answer();
+    return new CrudHandler({ call, resource, state: this.state, secrets, planResponse, improve }).answer();
   }
 }
 

@@ -7,21 +7,21 @@ import { loadMapping } from '../../engines/mapping/load.js';
 import { extractSchema } from '../../engines/schema/extract.js';
 import type { Schema } from '../../engines/schema/schema.js';
 import { asOpenApi } from '../../engines/schema/short-api.js';
-import { Api } from './api.js';
+import { ApiSpec } from './api-spec.js';
 import { bodySchema, type BodySchema } from './body-schema.js';
 
 /** One `dummy` section, checked and ready to answer from. */
 export interface MockPlan {
-  readonly api: Api | undefined;
+  readonly api: ApiSpec | undefined;
   readonly template: Mapping | undefined;
-  /** The route's own, which takes the place of the spec's for a success. */
+  /** The route's response schema, which replaces the spec's for a successful response. */
   readonly schema: BodySchema | undefined;
   readonly status: number | undefined;
   readonly seed: number;
   readonly useModel: boolean;
 }
 
-/** `path` is the place of the section in the config. `specFile` takes the place of `settings.spec`. */
+/** `path` locates the `dummy` section in the config. `specFile`, if given, replaces `settings.spec`. */
 export function compileMockPlan(
   config: Config,
   path: JsonPath,
@@ -34,7 +34,7 @@ export function compileMockPlan(
   const spec = specFile === undefined ? content('spec') : Document.read(specFile);
   const template = content('template');
   return {
-    api: spec?.blame(() => new Api(asOpenApi(spec.value))),
+    api: spec?.blame(() => new ApiSpec(asOpenApi(spec.value))),
     template: template && loadMapping(template),
     schema: responseSchema && config.document.at(...path).blame(() => fromRoute(responseSchema)),
     status: settings.status,
@@ -43,7 +43,7 @@ export function compileMockPlan(
   };
 }
 
-/** Values are made from the schema in one dialect, and checked against it was written. */
+/** Values are generated from a normalised copy of the schema, and validated against the original. */
 function fromRoute(schema: Schema): BodySchema {
   const { definition } = schema;
   return bodySchema(extractSchema(definition, definition, 'response', { keepExamples: true }), schema);

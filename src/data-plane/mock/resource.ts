@@ -1,28 +1,28 @@
-// What a path names: a member of a collection, a collection, or a thing that stands alone.
+// Works out what a path names: a member of a collection, a collection, or a singleton such as `/settings`.
 import { unescape } from 'node:querystring';
 import { REST } from '../../foundation/http/path-template.js';
-import { LAST_PARAMETER, type Api, type Match } from './api.js';
+import { LAST_PARAMETER, type ApiSpec, type OperationMatch } from './api-spec.js';
 import type { BodySchema } from './body-schema.js';
 import { singular } from '../../engines/schema/fake-data/field-names.js';
 
 export interface Resource {
-  /** The collection that the path would be a member of, and its id there. */
+  /** The path as a member of a collection: for `/pets/7`, `parent` is `/pet` and `last` is `7`. */
   parent: string;
   last: string;
-  /** The collection that the path would be itself. */
+  /** The path as a collection in its own right: `/pet` for `/pets`. */
   own: string;
   isMember: boolean;
   /** What one member is called: `pet` for `/pets` and `/pets/7`. */
   noun: string;
-  /** What paths call a member's id. */
+  /** The name of the path parameter that holds a member's id, such as `petId`. */
   idParameter?: string;
-  /** What reading one member of this collection gives. */
+  /** The response schema for reading one member of this collection. */
   memberSchema?: BodySchema;
 }
 
 const VERSION = /^(api|v\d+([.a-z]+\d*)?)$/i;
 
-export function resourceInSpec(api: Api, { endpoint, path }: Match): Resource {
+export function resourceInSpec(api: ApiSpec, { endpoint, path }: OperationMatch): Resource {
   const own = LAST_PARAMETER.exec(endpoint.path)?.[1];
   if (own !== undefined) return { ...resourceAt(path, true), idParameter: own };
   const member = api.memberOf(endpoint);
@@ -31,7 +31,7 @@ export function resourceInSpec(api: Api, { endpoint, path }: Match): Resource {
   return { ...resourceAt(path, false), idParameter: member?.names.at(-1), memberSchema };
 }
 
-/** With no spec, a last segment is an id if the route calls it a parameter, or if it is used or spelled like one. */
+/** Without a spec, the last segment is an id if it is a route parameter, looks like an id, or is being changed. */
 export function resourceByGuess(
   method: string,
   path: string,
@@ -50,7 +50,7 @@ export function resourceByGuess(
 
 export function resourceAt(path: string, isMember: boolean): Resource {
   const segments = path.split('/').map((segment) => unescape(segment));
-  // In the singular, since some APIs create at `/pets` and read at `/pet/7`.
+  // Collections are named in the singular, because some APIs create at `/pets` and read at `/pet/7`.
   const collection = (some: string[]) =>
     singular(some.map((segment) => segment.replaceAll('/', '%2F')).join('/'));
   return {

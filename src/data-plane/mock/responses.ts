@@ -10,9 +10,9 @@ export interface DeclaredResponse {
   example?: Json;
 }
 
-/** What one operation says that it answers. Each response is read on first use. */
+/** The responses that one OpenAPI operation declares. Each is parsed on first use. */
 export class Responses {
-  /** The first success. An operation that only redirects has its redirect. */
+  /** The lowest declared 2xx status, or the lowest 3xx if the operation only redirects. */
   readonly status: number;
   private readonly declared: JsonObject;
   private readonly known = new Map<string, DeclaredResponse>();
@@ -28,7 +28,7 @@ export class Responses {
 
   for(status: number): DeclaredResponse {
     const range = `${Math.floor(status / 100)}XX`;
-    // Beside a declared success, `default` describes the errors.
+    // A declared success is tried before `default`, which usually describes the errors.
     const usual = status < 300 ? [String(this.status), '2XX', '2xx'] : [];
     const key =
       [String(status), range, range.toLowerCase(), ...usual, 'default'].find((one) =>
@@ -58,7 +58,7 @@ export class Responses {
     return { hasJsonBody: true, schema: bodySchema(definition), example };
   }
 
-  /** An example in another file is no reason to refuse the operation. */
+  /** Follows only a local `$ref`. An example in another file is ignored, so that the operation still works. */
   private referredExample(named: Json | undefined): Json | undefined {
     const isLocal = asText(asObject(named)?.get('$ref'))?.startsWith('#/');
     return isLocal ? dereference(this.document, named)?.get('value') : undefined;

@@ -1,89 +1,91 @@
-// What callers have written, one stored document for each caller and collection.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { digest } from '../../foundation/json/digest.js';
 import type { Collection, Lease, Store } from '../../foundation/store/store.js';
 import { versioned } from '../../foundation/store/versioned.js';
 
-/** One thing at one path. The texts are JSON, with no secrets. */
-export interface Kept {
+/** One stored record. `sent` and `shown` are JSON text with secrets redacted. */
+export interface MockRecord {
   /** A digest of its id, which may be a secret. */
   key: string;
-  /** What the requests gave. */
+  /** The fields that the caller sent. */
   sent?: string;
-  /** What the last answer showed. */
+  /** The record as the last response showed it, including generated fields. */
   shown?: string;
   isDeleted?: boolean;
-  /** False for what merely stands below a path, such as `/settings`. */
+  /** False for a singleton such as `/settings`, which does not appear in its parent's list. */
   isListed: boolean;
 }
 
-export interface Shelf {
+export interface MockCollection {
   /** How many ids have been given out. */
   sequence: number;
-  /** Oldest first. */
-  kept: Kept[];
+  /** The records, oldest first. `kept` is the field's stored name. */
+  kept: MockRecord[];
 }
 
 const RETENTION = { maxAgeMs: 24 * 60 * 60 * 1000, maxBytes: 64 << 20 };
-export const MAX_KEPT = 1000;
-const MAX_SHELF_BYTES = 1 << 20;
+export const MAX_RECORDS = 1000;
+const MAX_COLLECTION_BYTES = 1 << 20;
 const LEASE_MS = 5000;
 const RETRY_MS = 10;
-const FORMAT = versioned<Shelf>(1);
+const FORMAT = versioned<MockCollection>(1);
 
-export class State {
-  private readonly shelves: Collection;
-  /** The last change to each shelf. Changes within this replica wait in line, and not for the lease. */
-  private readonly lines = new Map<string, Promise<unknown>>();
+/** Stores what callers have written to the mock, as one document for each caller and collection. */
+export class MockState {
+  private readonly collections: Collection;
+  /** The last pending change to each collection. Changes in one replica queue here and do not compete for the lease. */
+  private readonly pendingChanges = new Map<string, Promise<unknown>>();
 
   constructor(private readonly store: Store) {
-    this.shelves = store.collection('dummy', RETENTION);
+    this.collections = store.collection('dummy', RETENTION);
   }
 
-  async read(caller: string, collection: string): Promise<Shelf> {
-    return (await this.load(digest(caller, collection))).shelf;
+  async read(caller: string, path: string): Promise<MockCollection> {
+    return (await this.load(digest(caller, path))).collection;
   }
 
-  /** Lets `edit` change a shelf while no other replica can. Nothing is saved if it throws. */
-  change<T>(caller: string, collection: string, edit: (shelf: Shelf) => T): Promise<T> {
-    const id = digest(caller, collection);
-    const changed = (this.lines.get(id) ?? Promise.resolve()).then(() => this.changeNow(id, edit));
+  /** Lets `edit` change a collection under a lease that excludes other replicas. Nothing is saved if it throws. */
+  change<T>(caller: string, path: string, edit: (collection: MockCollection) => T): Promise<T> {
+    const id = digest(caller, path);
+    const changed = (this.pendingChanges.get(id) ?? Promise.resolve()).then(() => this.changeNow(id, edit));
     const settled = changed
       .catch(() => undefined)
       .then(() => {
-        if (this.lines.get(id) === settled) this.lines.delete(id);
+        if (this.pendingChanges.get(id) === settled) this.pendingChanges.delete(id);
       });
-    this.lines.set(id, settled);
+    this.pendingChanges.set(id, settled);
     return changed;
   }
 
-  private async changeNow<T>(id: string, edit: (shelf: Shelf) => T): Promise<T> {
+  private async changeNow<T>(id: string, edit: (collection: MockCollection) => T): Promise<T> {
     const lease = await this.waitForLease(id);
     try {
-      const { shelf, at } = await this.load(id);
-      const result = edit(shelf);
-      evict(shelf);
-      if (!(await stored(lease.renew()))) throw busy();
+      const { collection, at } = await this.load(id);
+      const result = edit(collection);
+      evict(collection);
+      if (!(await orUnavailable(lease.renew()))) throw busy();
       // The store keeps the newer of two entries, and the clocks of replicas differ.
-      await stored(this.shelves.put([{ id, at: Math.max(Date.now(), at + 1), value: FORMAT.encode(shelf) }]));
+      await orUnavailable(
+        this.collections.put([{ id, at: Math.max(Date.now(), at + 1), value: FORMAT.encode(collection) }]),
+      );
       return result;
     } finally {
-      // Should this fail, the lease runs out.
+      // If the release fails, the lease expires.
       await lease.release().catch(() => undefined);
     }
   }
 
-  private async load(id: string): Promise<{ shelf: Shelf; at: number }> {
-    const [entry] = await stored(this.shelves.get([id]));
-    return { shelf: FORMAT.decode(entry?.value) ?? { sequence: 0, kept: [] }, at: entry?.at ?? 0 };
+  private async load(id: string): Promise<{ collection: MockCollection; at: number }> {
+    const [entry] = await orUnavailable(this.collections.get([id]));
+    return { collection: FORMAT.decode(entry?.value) ?? { sequence: 0, kept: [] }, at: entry?.at ?? 0 };
   }
 
   private async waitForLease(id: string): Promise<Lease> {
-    // Long enough to outlast a holder that died.
+    // The wait is long enough for the lease of a dead replica to expire.
     const end = Date.now() + 2 * LEASE_MS;
     while (Date.now() < end) {
-      const lease = await stored(this.store.lease(`dummy:${id}`, LEASE_MS));
+      const lease = await orUnavailable(this.store.lease(`dummy:${id}`, LEASE_MS));
       if (lease) return lease;
       await sleep(Math.random() * RETRY_MS);
     }
@@ -91,30 +93,30 @@ export class State {
   }
 }
 
-/** Puts `one` in the place of what has its key, or else last. */
-export function keep(shelf: Shelf, one: Kept): void {
-  if (bytesOf(one) > MAX_SHELF_BYTES)
+/** Replaces the record that has the same key, or else appends the record. */
+export function upsert(collection: MockCollection, record: MockRecord): void {
+  if (bytesOf(record) > MAX_COLLECTION_BYTES)
     throw new SqoinError(
       'BODY_TOO_LARGE',
-      `dummy mode keeps at most ${MAX_SHELF_BYTES} bytes in a collection`,
+      `dummy mode keeps at most ${MAX_COLLECTION_BYTES} bytes in a collection`,
     );
-  const index = shelf.kept.findIndex(({ key }) => key === one.key);
-  shelf.kept[index === -1 ? shelf.kept.length : index] = one;
+  const index = collection.kept.findIndex(({ key }) => key === record.key);
+  collection.kept[index === -1 ? collection.kept.length : index] = record;
 }
 
-const bytesOf = ({ sent = '', shown = '' }: Kept): number =>
+const bytesOf = ({ sent = '', shown = '' }: MockRecord): number =>
   Buffer.byteLength(sent) + Buffer.byteLength(shown);
 
-function evict({ kept }: Shelf): void {
-  let bytes = kept.reduce((sum, one) => sum + bytesOf(one), 0);
-  while (kept.length > MAX_KEPT || bytes > MAX_SHELF_BYTES)
-    bytes -= kept.splice(0, 1).reduce((sum, one) => sum + bytesOf(one), 0);
+function evict({ kept }: MockCollection): void {
+  let bytes = kept.reduce((sum, record) => sum + bytesOf(record), 0);
+  while (kept.length > MAX_RECORDS || bytes > MAX_COLLECTION_BYTES)
+    bytes -= kept.splice(0, 1).reduce((sum, record) => sum + bytesOf(record), 0);
 }
 
 const busy = () =>
   new SqoinError('STORE_UNAVAILABLE', 'another replica is changing this collection; try again');
 
-function stored<T>(call: Promise<T>): Promise<T> {
+function orUnavailable<T>(call: Promise<T>): Promise<T> {
   return call.catch((cause: unknown) => {
     throw new SqoinError('STORE_UNAVAILABLE', 'the store, which holds the dummy state, cannot be used', {
       cause,

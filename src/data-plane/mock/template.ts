@@ -5,14 +5,14 @@ import type { Mapping } from '../../engines/mapping/compile.js';
 import { MappingRefusal } from '../../engines/mapping/errors.js';
 import type { EnvelopePart } from '../../engines/mapping/scope.js';
 
-/** What a template says of an answer. */
+/** The parts of a response that a template sets. */
 export interface Rendered {
   body?: Json;
   status?: number;
   headers?: Record<string, string>;
 }
 
-/** With no input, as for most reads, the fields that need one are left out. */
+/** Applies a template. Without an input, as for most reads, the fields that need one are left out. */
 export function render(
   template: Mapping,
   input: Json | undefined,

@@ -7,7 +7,7 @@ import type { Shape } from '../../engines/schema/fake-data/shape.js';
 const WRAPPER = /^(data|result|item|record|value|content|entry|element|payload)$/;
 const COUNT = /^(total|count|total(count|items|results|elements|records))$/;
 
-/** Where the thing itself lies in a body. With no key, it is the body. */
+/** The key under which a body wraps its content. Without a key, the body is the content. */
 export interface Wrapping {
   key?: string;
 }
@@ -17,14 +17,14 @@ const isWrapper = (key: string, noun: string) =>
 const mayBe = (shape: Shape, type: string) =>
   [shape, ...shape.variants].some(({ types }) => types.includes(type));
 
-export const wrap = ({ key }: Wrapping, value: Json | undefined): Json | undefined =>
+export const wrapBody = ({ key }: Wrapping, value: Json | undefined): Json | undefined =>
   key === undefined || value === undefined ? value : new Map([[key, value]]);
 
-export const unwrap = ({ key }: Wrapping, body: Json | undefined): Json | undefined =>
+export const unwrapBody = ({ key }: Wrapping, body: Json | undefined): Json | undefined =>
   key === undefined ? body : asObject(body)?.get(key);
 
-/** Where a schema has one record. */
-export function recordIn(shape: Shape, noun: string): Wrapping & { shape: Shape } {
+/** Finds the record in a schema, which may be under a wrapper key. */
+export function recordInSchema(shape: Shape, noun: string): Wrapping & { shape: Shape } {
   const { properties } = shape;
   const found = [...properties].find(
     ([key, child]) => isWrapper(key, noun) && idKeyAmong(child.possibleProperties.keys(), noun) !== undefined,
@@ -34,14 +34,14 @@ export function recordIn(shape: Shape, noun: string): Wrapping & { shape: Shape 
     : { shape };
 }
 
-/** A request's record, out of a wrapper that holds nothing else. */
+/** Returns the record in a request body, and unwraps it if the wrapper holds nothing else. */
 export function recordOf(body: Json | undefined, noun: string): Json | undefined {
   const [only, ...others] = asObject(body) ?? [];
   return only && others.length === 0 && isWrapper(only[0], noun) && asObject(only[1]) ? only[1] : body;
 }
 
-/** Where a schema has a list of records, if it is about one. */
-export function listIn(shape: Shape, noun: string): (Wrapping & { shape: Shape }) | undefined {
+/** Finds the list of records in a schema. Returns undefined if the schema does not describe a list. */
+export function listInSchema(shape: Shape, noun: string): (Wrapping & { shape: Shape }) | undefined {
   const asRecords = (one: Shape) =>
     [one, ...one.variants].find((list) => list.types.includes('array') && mayBe(list.item(0), 'object'));
   const whole = asRecords(shape);
@@ -56,8 +56,8 @@ export function listIn(shape: Shape, noun: string): (Wrapping & { shape: Shape }
   );
 }
 
-/** The same for a body that has no schema. */
-export function listOf(body: Json | undefined, noun: string): Wrapping | undefined {
+/** Finds the list of records in a body that has no schema. */
+export function listInBody(body: Json | undefined, noun: string): Wrapping | undefined {
   if (asList(body)) return {};
   const key = [...(asObject(body) ?? [])].find(
     ([name, value]) => isWrapper(name, noun) && asList(value),
@@ -65,7 +65,7 @@ export function listOf(body: Json | undefined, noun: string): Wrapping | undefin
   return key === undefined ? undefined : { key };
 }
 
-/** The members beside a list that say how long it is. */
+/** Returns `length` under each of the keys that give a list's size, such as `total` or `count`. */
 export function countsOf(keys: Iterable<string>, length: number): JsonObject {
   return new Map(
     [...keys].filter((key) => COUNT.test(squeeze(key))).map((key) => [key, new JsonNumber(String(length))]),

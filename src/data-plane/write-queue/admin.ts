@@ -1,15 +1,15 @@
-// The queue as people see it: what waits, what failed, and how what was sent compares with its prediction.
+// The operations behind the `/replays` API: find, list, retry and drop queued and finished requests.
 import { SqoinError } from '../../foundation/util/errors.js';
 import type { StoredRequest, StoredResponse } from '../recording/recording.js';
 import type { QueueItem } from '../../foundation/store/store.js';
-import type { Outcome } from './outcomes.js';
+import type { ReplayOutcome } from './outcome-store.js';
 import {
-  DEAD_LANE,
-  itemOf,
-  openContents,
+  DEAD_LETTERS,
+  toQueueItem,
+  decryptContents,
   summaryOf,
-  ticketIn,
-  type Summary,
+  fromQueueItem,
+  type WriteSummary,
   type QueuedWrite,
 } from './queued-write.js';
 import { QUEUE_TOPIC, type WriteQueue } from './write-queue.js';
@@ -17,7 +17,7 @@ import { QUEUE_TOPIC, type WriteQueue } from './write-queue.js';
 export const STATES = ['waiting', 'dead', 'done', 'dropped'] as const;
 export type State = (typeof STATES)[number];
 
-export interface Replay extends Summary, Pick<Outcome, 'forecast' | 'ids'> {
+export interface Replay extends WriteSummary, Pick<ReplayOutcome, 'forecast' | 'ids'> {
   state: State;
   endedAt?: number;
   request?: StoredRequest | undefined;
@@ -39,7 +39,7 @@ export async function findReplay(writes: WriteQueue, id: string): Promise<Replay
   return (item && describe(writes, item)) ?? writes.outcomes.get(id);
 }
 
-/** Dead letters first, then what waits, each lane in its order, then what has ended, newest first. */
+/** Lists dead letters, then waiting requests in each partition's order, then finished ones, newest first. */
 export async function listReplays(
   writes: WriteQueue,
   { state, route, limit }: ReplayFilter,
@@ -50,13 +50,13 @@ export async function listReplays(
     if (replay && replay.state === (state ?? replay.state) && replay.route === (route ?? replay.route))
       found.push(replay);
   };
-  const others = [...(await queue.lanes()).keys()].filter((lane) => lane !== DEAD_LANE).sort();
-  const lanes = [
-    ...((state ?? 'dead') === 'dead' ? [DEAD_LANE] : []),
+  const others = [...(await queue.lanes()).keys()].filter((partition) => partition !== DEAD_LETTERS).sort();
+  const partitions = [
+    ...((state ?? 'dead') === 'dead' ? [DEAD_LETTERS] : []),
     ...((state ?? 'waiting') === 'waiting' ? others : []),
   ];
-  for (const lane of lanes) {
-    const ids = found.length < limit ? await queue.ids(lane, MAX_SCANNED) : [];
+  for (const partition of partitions) {
+    const ids = found.length < limit ? await queue.ids(partition, MAX_SCANNED) : [];
     while (ids.length > 0 && found.length < limit) {
       for (const item of await queue.get(ids.splice(0, FETCH_BATCH))) take(item && describe(writes, item));
     }
@@ -68,42 +68,42 @@ export async function listReplays(
   return found.slice(0, limit);
 }
 
-/** A dead letter goes to the end of its caller's lane. One that waits is tried without further delay. */
+/** Moves a dead letter to the end of its caller's partition, or ends the backoff of a waiting request. */
 export async function retryReplay(writes: WriteQueue, id: string): Promise<void> {
   const { store } = writes.options;
-  await store.queue.update(itemOf({ ...(await queuedTicket(writes, id)), failures: 0, notBefore: 0 }));
+  await store.queue.update(toQueueItem({ ...(await requireQueued(writes, id)), failures: 0, notBefore: 0 }));
   await store.notify(QUEUE_TOPIC);
 }
 
 export async function dropReplay(writes: WriteQueue, id: string): Promise<void> {
-  const ticket = await queuedTicket(writes, id);
-  const { store, sealer } = writes.options;
-  const contents = openContents(sealer, ticket);
+  const write = await requireQueued(writes, id);
+  const { store, sealer: keyring } = writes.options;
+  const contents = decryptContents(keyring, write);
   const request = contents?.isRecorded ? contents.shown : undefined;
   if (!(await store.queue.remove(id))) throw new SqoinError('WRONG_STATE', `${id} has just left the queue`);
   await writes.outcomes.put({
-    ...summaryOf(ticket),
+    ...summaryOf(write),
     state: 'dropped',
     endedAt: Date.now(),
     request,
-    response: ticket.refusal,
+    response: write.refusal,
     ids: {},
   });
 }
 
-async function queuedTicket(writes: WriteQueue, id: string): Promise<QueuedWrite> {
+async function requireQueued(writes: WriteQueue, id: string): Promise<QueuedWrite> {
   const { state } = (await findReplay(writes, id)) ?? {};
-  const ticket = state && ticketIn((await writes.options.store.queue.get([id]))[0]);
-  if (ticket) return ticket;
+  const write = state && fromQueueItem((await writes.options.store.queue.get([id]))[0]);
+  if (write) return write;
   throw state ? new SqoinError('WRONG_STATE', `${id} is ${state}, and no longer in the queue`) : notFound();
 }
 
 export const notFound = (): SqoinError => new SqoinError('NOT_FOUND', 'no queued request has this id');
 
 function describe({ options }: WriteQueue, item: QueueItem): Replay | undefined {
-  const ticket = ticketIn(item);
-  if (!ticket) return undefined;
-  const { shown: request, forecast } = openContents(options.sealer, ticket) ?? {};
-  const state = item.lane === DEAD_LANE ? 'dead' : 'waiting';
-  return { ...summaryOf(ticket), state, request, response: ticket.refusal, forecast, ids: {} };
+  const write = fromQueueItem(item);
+  if (!write) return undefined;
+  const { shown: request, forecast } = decryptContents(options.sealer, write) ?? {};
+  const state = item.lane === DEAD_LETTERS ? 'dead' : 'waiting';
+  return { ...summaryOf(write), state, request, response: write.refusal, forecast, ids: {} };
 }

@@ -4,18 +4,20 @@ import type { StoredResponse } from '../recording/recording.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
 import { Hangs } from './hangs.js';
+import type { ReplayOutcome } from './outcome-store.js';
 import { realIds } from './provisional.js';
 import { reconcile } from './reconcile.js';
 import {
-  DEAD_LANE,
-  itemOf,
-  openContents,
+  DEAD_LETTERS,
+  toQueueItem,
+  decryptContents,
   summaryOf,
+  type PredictedOutcome,
   type QueuedRequest,
   type QueuedWrite,
 } from './queued-write.js';
-import { verdictOn, type Delivery, type Verdict } from './verdict.js';
-import { READS, type WriteQueue } from './write-queue.js';
+import { nextStepAfter, type Delivery, type NextStep } from './verdict.js';
+import { READS_SUFFIX, type WriteQueue } from './write-queue.js';
 
 export type Deliver = (request: HttpRequest, isDirect: boolean) => Promise<Delivery>;
 
@@ -27,71 +29,66 @@ export interface DeliveryWorkerOptions {
 }
 
 const FIRST_BACKOFF_MS = 250;
-/** So that recovery is noticed soon, however long the outage was. */
+/** The backoff during an outage is capped, so that recovery is noticed soon however long the outage was. */
 const MAX_OUTAGE_BACKOFF_MS = 5000;
 const MAX_RETRY_AFTER_MS = 300_000;
 
-type Setback = Exclude<Verdict, { action: 'complete' }>;
+type FailureStep = Exclude<NextStep, { action: 'complete' }>;
 
-/** Makes one attempt at one queued request, and files the result. */
+/** Makes one attempt to send one queued request, and stores the result. */
 export class DeliveryWorker {
   private readonly hangs = new Hangs();
 
   constructor(private readonly options: DeliveryWorkerOptions) {}
 
-  /** `isHeld` is asked just before sending. Returns when the lane may go on: at once, unless the request must wait. */
-  async attempt(ticket: QueuedWrite, isHeld: () => Promise<boolean>): Promise<number> {
+  /** Returns when to try again, or 0 if the partition can continue now. It sends only if `renewClaim` succeeds. */
+  async attempt(write: QueuedWrite, renewClaim: () => Promise<boolean>): Promise<number> {
     const { writes, deliver } = this.options;
-    const { sealer, archive, store } = writes.options;
-    // A replica may have died between noting the outcome and removing the request.
-    if (ticket.kind === 'write' && (await writes.outcomes.get(ticket.id))?.state === 'done') {
-      await store.queue.remove(ticket.id);
+    const { sealer: keyring, archive: recordings, store } = writes.options;
+    // A replica may have died between storing the outcome and removing the request from the queue.
+    if (write.kind === 'write' && (await writes.outcomes.get(write.id))?.state === 'done') {
+      await store.queue.remove(write.id);
       return 0;
     }
-    const contents = openContents(sealer, ticket);
+    const contents = decryptContents(keyring, write);
     if (!contents) {
       const advice =
-        'A queued write was sealed with another key, and holds up its caller; restore that key, or drop the write';
-      warnRarely(this.options.log, 'queue key', { id: ticket.id }, advice);
-      return this.setBack(ticket, {
-        action: 'wait',
-        code: 'WRONG_KEY',
-        error: 'SQOIN_QUEUE_KEY does not open it',
-      });
+        'A queued write was encrypted with another key and blocks the writes behind it; restore that key, or drop the write';
+      warnRarely(this.options.log, 'queue key', { id: write.id }, advice);
+      const error = 'SQOIN_QUEUE_KEY does not open it';
+      return this.recordFailure(write, { action: 'wait', code: 'WRONG_KEY', error });
     }
 
     let request: HttpRequest;
     try {
-      request = await writes.provisional.resolve(ticket.lane.replace(READS, ''), contents.request);
+      request = await writes.provisional.resolve(write.lane.replace(READS_SUFFIX, ''), contents.request);
     } catch (error) {
       if (!(error instanceof SqoinError) || error.code !== 'UNRESOLVED_ID') throw error;
-      return this.setBack(ticket, { action: 'bury', code: error.code, error: error.message });
+      return this.recordFailure(write, { action: 'dead-letter', code: error.code, error: error.message });
     }
-    if (await this.stillHangs(ticket, contents)) {
-      return this.setBack(ticket, {
-        action: 'wait',
-        code: 'UPSTREAM_UNAVAILABLE',
-        error: 'the upstream does not answer',
-      });
+    if (await this.stillHangs(write, contents)) {
+      const error = 'the upstream does not answer';
+      return this.recordFailure(write, { action: 'wait', code: 'UPSTREAM_UNAVAILABLE', error });
     }
-    if (!(await isHeld())) return 0;
+    if (!(await renewClaim())) return 0;
 
     const delivery = await deliver(request, contents.isDirect);
-    if (ticket.kind === 'write') this.hangs.noteWrite(contents.origin, delivery);
-    const verdict = verdictOn(delivery, contents.isIdempotent);
-    const response = await archive.sanitizeResponse(request, delivery.response);
-    const isCompared = ticket.kind === 'read' && delivery.fate === 'answered' && verdict.action === 'bury';
-    if (verdict.action === 'complete' || isCompared) return this.complete(ticket, contents, response);
+    if (write.kind === 'write') this.hangs.noteWrite(contents.origin, delivery);
+    const next = nextStepAfter(delivery, contents.isIdempotent);
+    const response = await recordings.sanitizeResponse(request, delivery.response);
+    // A read is replayed only for comparison, so an error from the upstream also completes it.
+    const isCompared = write.kind === 'read' && delivery.fate === 'answered' && next.action === 'dead-letter';
+    if (next.action === 'complete' || isCompared) return this.complete(write, contents, response);
     const retryAfterMs = Number(header(delivery.response.headers, 'retry-after')) * 1000 || 0;
     const isRefusal = delivery.fate === 'answered' || delivery.fate === 'stopped';
-    return this.setBack(
-      { ...ticket, refusal: isRefusal ? kept(response, contents) : undefined },
-      verdict,
+    return this.recordFailure(
+      { ...write, refusal: isRefusal ? retainedPart(response, contents) : undefined },
+      next,
       retryAfterMs,
     );
   }
 
-  /** A write that must not run twice is not sent to an upstream that was hanging, until a HEAD gets through. */
+  /** A write that is not idempotent is kept from an upstream that was hanging until a HEAD probe gets through. */
   private async stillHangs(
     { at }: QueuedWrite,
     { request, origin, isDirect, isIdempotent, wasHanging }: QueuedRequest,
@@ -108,72 +105,62 @@ export class DeliveryWorker {
   }
 
   private async complete(
-    ticket: QueuedWrite,
+    write: QueuedWrite,
     contents: QueuedRequest,
     response: StoredResponse,
   ): Promise<number> {
     const { writes, metrics } = this.options;
-    const { id, lane, route, kind } = ticket;
+    const { id, lane, route, kind } = write;
     const { forecast, shown, isRecorded } = contents;
     const ids = realIds(forecast?.provisional ?? [], response);
-    await writes.provisional.note(lane, id, forecast?.provisional ?? [], ids);
+    await writes.provisional.save(lane, id, forecast?.provisional ?? [], ids);
     await writes.outcomes.put({
-      ...summaryOf({ ...ticket, attempts: ticket.attempts + 1, problem: undefined }),
+      ...summaryOf({ ...write, attempts: write.attempts + 1, problem: undefined }),
       state: 'done',
       endedAt: Date.now(),
       request: isRecorded ? shown : undefined,
-      response: kept(response, contents),
-      forecast:
-        isRecorded && forecast
-          ? {
-              response: forecast.response,
-              confidence: forecast.confidence,
-              provisional: forecast.provisional,
-            }
-          : undefined,
+      response: retainedPart(response, contents),
+      forecast: isRecorded && forecast ? predictionOf(forecast) : undefined,
       ids,
     });
     await writes.options.store.queue.remove(id);
     metrics.replays.inc({ route, result: 'done' });
-    metrics.reconciliations.inc({
-      route,
-      kind,
-      result: forecast ? reconcile(forecast, response).result : 'unpredicted',
-    });
+    const result = forecast ? reconcile(forecast, response).result : 'unpredicted';
+    metrics.reconciliations.inc({ route, kind, result });
     return 0;
   }
 
-  private async setBack(
+  private async recordFailure(
     before: QueuedWrite,
-    { action, code, error }: Setback,
+    { action, code, error }: FailureStep,
     retryAfterMs = 0,
   ): Promise<number> {
     const { writes, metrics, log } = this.options;
     const { store, settings } = writes.options;
     const failures = before.failures + Number(action === 'retry');
-    const ticket = { ...before, attempts: before.attempts + 1, failures, problem: { code, error } };
-    const { id, route, kind } = ticket;
-    if (action === 'bury' || failures >= settings.maxAttempts) {
-      await (kind === 'read' ? store.queue.remove(id) : store.queue.update(itemOf(ticket, DEAD_LANE)));
+    const write = { ...before, attempts: before.attempts + 1, failures, problem: { code, error } };
+    const { id, route, kind } = write;
+    if (action === 'dead-letter' || failures >= settings.maxAttempts) {
+      await (kind === 'read' ? store.queue.remove(id) : store.queue.update(toQueueItem(write, DEAD_LETTERS)));
       metrics.replays.inc({ route, result: kind === 'read' ? 'abandoned' : 'dead' });
       if (kind === 'write') log.error({ id, route, code, error }, 'A queued write is now a dead letter');
       return 0;
     }
-    const ceiling = Math.min(
-      settings.maxBackoffSeconds * 1000,
-      action === 'wait' ? MAX_OUTAGE_BACKOFF_MS : Infinity,
-    );
-    const backoff = Math.min(
-      ceiling,
-      FIRST_BACKOFF_MS * 2 ** (action === 'wait' ? before.attempts : failures),
-    );
+    const isOutage = action === 'wait';
+    const ceiling = Math.min(settings.maxBackoffSeconds * 1000, isOutage ? MAX_OUTAGE_BACKOFF_MS : Infinity);
+    const backoff = Math.min(ceiling, FIRST_BACKOFF_MS * 2 ** (isOutage ? before.attempts : failures));
     const notBefore =
       Date.now() + Math.max(backoff * (0.5 + Math.random() / 2), Math.min(retryAfterMs, MAX_RETRY_AFTER_MS));
-    await store.queue.update(itemOf({ ...ticket, notBefore }));
+    await store.queue.update(toQueueItem({ ...write, notBefore }));
     metrics.replays.inc({ route, result: action });
     return notBefore;
   }
 }
 
-const kept = (response: StoredResponse, { isRecorded }: QueuedRequest): StoredResponse =>
+/** On a route that records nothing, only the status of a response is stored. */
+const retainedPart = (response: StoredResponse, { isRecorded }: QueuedRequest): StoredResponse =>
   isRecorded ? response : { status: response.status, headers: {} };
+
+function predictionOf({ response, confidence, provisional }: PredictedOutcome): ReplayOutcome['forecast'] {
+  return { response, confidence, provisional };
+}

@@ -2,7 +2,7 @@ import { isSuccess } from '../../foundation/http/message.js';
 import type { Delivery } from './verdict.js';
 
 interface Signs {
-  /** When the API last proved to work. */
+  /** When the upstream last answered a write. */
   provenAt: number;
   hungAt: number;
   hungWrites: number;
@@ -12,11 +12,11 @@ interface Signs {
 const FIRST_PAUSE_MS = 10_000;
 const MAX_PAUSE_MS = 15 * 60_000;
 
-/** Whether an API that was hanging can be trusted with a write again. Each one sent too early is a dead letter. */
+/** Decides when an upstream that was hanging can be sent writes again. A write sent too early becomes a dead letter. */
 export class Hangs {
   private readonly byOrigin = new Map<string, Signs>();
 
-  /** `since` is when the write was queued, if the API hung then. */
+  /** `since` is when the write was queued if the upstream was hanging at that time, and otherwise 0. */
   isSuspect(origin: string, since: number): boolean {
     const signs = this.signsOf(origin);
     if (signs.provenAt > Math.max(since, signs.hungAt)) return false;
@@ -24,7 +24,10 @@ export class Hangs {
     return signs.hungAt > 0;
   }
 
-  /** A router may turn a HEAD away at once while its handlers hang. So an error counts only as a change, or after a pause. */
+  /**
+   * Returns whether a HEAD probe shows recovery. A router may reject a HEAD at once while its handlers still hang,
+   * so an error status counts only if the previous probe got no answer, or after a pause.
+   */
   clears(origin: string, { fate, status }: Delivery): boolean {
     const signs = this.signsOf(origin);
     const isAnswered = fate === 'answered' || fate === 'stopped';

@@ -5,10 +5,10 @@ import { MAX_PENDING, type PendingWrite } from '../prediction/predictor.js';
 import type { StoredRequest } from '../recording/recording.js';
 import type { Queue } from '../../foundation/store/store.js';
 import type { Sealer } from './sealer.js';
-import { openContents, ticketIn } from './queued-write.js';
+import { decryptContents, fromQueueItem } from './queued-write.js';
 
-/** Enough of a queued write to tell whether it bears on a request. */
-interface Trace {
+/** The parts of a queued write that tell whether it affects a request. */
+interface WriteScope {
   owner: string;
   method: string;
   segments: string[];
@@ -19,44 +19,44 @@ const FETCH_BATCH = 100;
 
 /** Finds the queued writes that a caller's request must take into account. */
 export class PendingWrites {
-  /** A long lane is opened once, and not for each request. */
-  private readonly traces = new Map<string, Trace | undefined>();
+  /** Caches scopes by write id, so that a long partition is decrypted once and not for each request. */
+  private readonly scopes = new Map<string, WriteScope | undefined>();
 
   constructor(
     private readonly queue: Queue,
-    private readonly sealer: Sealer,
+    private readonly keyring: Sealer,
     private readonly maxWrites: number,
   ) {}
 
-  async bearingOn(request: StoredRequest, lane: string, owners: readonly string[]): Promise<PendingWrite[]> {
-    const ids = await this.queue.ids(lane, this.maxWrites);
-    if (this.traces.size > 2 * this.maxWrites) this.traces.clear();
-    const unseen = ids.filter((id) => !this.traces.has(id));
+  async affecting(
+    request: StoredRequest,
+    partition: string,
+    owners: readonly string[],
+  ): Promise<PendingWrite[]> {
+    const ids = await this.queue.ids(partition, this.maxWrites);
+    if (this.scopes.size > 2 * this.maxWrites) this.scopes.clear();
+    const unseen = ids.filter((id) => !this.scopes.has(id));
     while (unseen.length > 0) {
       const batch = unseen.splice(0, FETCH_BATCH);
       for (const [index, opened] of (await this.open(batch)).entries()) {
         const { method = '', target = '' } = opened?.request ?? {};
-        const trace = opened && {
-          owner: opened.owner,
-          method,
-          segments: pathOf(target),
-          freshIds: opened.freshIds,
-        };
-        this.traces.set(batch[index] ?? '', trace);
+        const segments = pathOf(target);
+        const scope = opened && { owner: opened.owner, method, segments, freshIds: opened.freshIds };
+        this.scopes.set(batch[index] ?? '', scope);
       }
     }
     const path = pathOf(request.target);
-    const bearing = ids.filter((id) => {
-      const trace = this.traces.get(id);
-      return trace && owners.includes(trace.owner) && bears(trace, request, path);
+    const relevant = ids.filter((id) => {
+      const scope = this.scopes.get(id);
+      return scope && owners.includes(scope.owner) && affects(scope, request, path);
     });
-    return (await this.open(bearing.slice(-MAX_PENDING))).filter((write) => write !== undefined);
+    return (await this.open(relevant.slice(-MAX_PENDING))).filter((write) => write !== undefined);
   }
 
   private async open(ids: readonly string[]) {
     return (await this.queue.get(ids)).map((item) => {
-      const ticket = ticketIn(item);
-      const contents = ticket && openContents(this.sealer, ticket);
+      const write = fromQueueItem(item);
+      const contents = write && decryptContents(this.keyring, write);
       return contents?.forecast?.effect && { ...contents.forecast.effect, owner: contents.owner };
     });
   }
@@ -67,15 +67,15 @@ const pathOf = (target: string): string[] => segmentsOf(splitTarget(target).path
 const startsWith = (path: readonly string[], start: readonly string[]): boolean =>
   start.every((segment, at) => segment === path[at]);
 
-function bears(
-  { method, segments, freshIds }: Trace,
+function affects(
+  { method, segments, freshIds }: WriteScope,
   request: StoredRequest,
   path: readonly string[],
 ): boolean {
   if (freshIds.some((id) => request.target.includes(id) || request.body?.includes(id))) return true;
-  // A list shows its members, their changes and their actions.
+  // A read is affected by writes at or below its path: `GET /orders` by `PATCH /orders/7`.
   if (isRead(request.method) && startsWith(segments, path)) return true;
-  // A POST to a collection may have made the record that is asked for by name.
+  // A write also affects requests below its path: `POST /orders` may have created `/orders/7`.
   return (
     startsWith(path, segments) &&
     (method !== 'POST' || path.length > segments.length || freshIds.length === 0)

@@ -1,4 +1,5 @@
-// The ids that predictions made up: where they are, what they turned out to be, and their replacement in later requests.
+// A provisional id is one that Sqoin invented in its predicted response to a queued write. Once the write is
+// delivered, the real id is stored, and it replaces the provisional one in the caller's later requests.
 import { unescape } from 'node:querystring';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { decodeBody } from '../../foundation/http/encoding.js';
@@ -23,24 +24,24 @@ import type { StoredResponse } from '../recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import type { Collection, Store } from '../../foundation/store/store.js';
 import { versioned } from '../../foundation/store/versioned.js';
-import type { Provisional } from './queued-write.js';
+import type { ProvisionalId } from './queued-write.js';
 
-/** No made-up id is shorter. */
+/** Matches words that are long enough to be a provisional id. */
 const TOKEN = /[\w-]{9,}/g;
 const MIN_LENGTH = 9;
 const MAX_LENGTH = 200;
 const LOOKUP_BATCH = 500;
 const RETENTION = { maxAgeMs: 90 * 24 * 60 * 60 * 1000, maxBytes: 64 << 20 };
 
-/** `write` is the queued request that made it up. */
+/** `write` is the id of the queued write whose prediction invented the provisional id. */
 const format = versioned<{ write: string; real?: string | undefined }>(1);
 
-/** The values of a response that are a fresh id, or were mapped from one. Links only mention it. */
+/** Finds the values in a response that are an invented id or contain one. URLs and sentences do not count. */
 export function provisionalIn(
   body: Json | undefined,
   freshIds: readonly string[],
   path: JsonPath = [],
-): Provisional[] {
+): ProvisionalId[] {
   const text = asText(body);
   if (text === undefined) {
     const children = [...(asObject(body) ?? asList(body)?.entries() ?? [])];
@@ -51,9 +52,9 @@ export function provisionalIn(
     : [];
 }
 
-/** What the real response has in their places. One with no body may still name its record in `location`. */
+/** Reads the real ids from the same JSON paths of the real response, or from `location` if it has no JSON body. */
 export function realIds(
-  provisional: readonly Provisional[],
+  provisional: readonly ProvisionalId[],
   { body, headers }: StoredResponse,
 ): Record<string, string> {
   const json = tryParseJson(body);
@@ -76,23 +77,23 @@ export class ProvisionalIds {
     this.collection = store.collection('provisional', RETENTION);
   }
 
-  async note(
-    lane: string,
+  async save(
+    partition: string,
     write: string,
-    provisional: readonly Provisional[],
+    provisional: readonly ProvisionalId[],
     real: Record<string, string> = {},
   ): Promise<void> {
     if (provisional.length === 0) return;
-    const entryOf = ({ text }: Provisional) => ({
-      id: digest(lane, text),
+    const entryOf = ({ text }: ProvisionalId) => ({
+      id: digest(partition, text),
       at: Date.now(),
       value: format.encode({ write, real: real[text] }),
     });
     await this.collection.put(provisional.map(entryOf));
   }
 
-  /** The request with real ids. Throws if it has one whose write did not complete. */
-  async resolve(lane: string, request: HttpRequest): Promise<HttpRequest> {
+  /** Returns the request with real ids. Throws if it uses a provisional id whose real id is not known. */
+  async resolve(partition: string, request: HttpRequest): Promise<HttpRequest> {
     const { body, headers } = request;
     const decoded =
       body && (await decodeBody(body, headers, this.maxDecompressedBytes).catch(() => undefined));
@@ -103,7 +104,7 @@ export class ProvisionalIds {
     const texts = [...candidates];
     while (texts.length > 0) {
       const batch = texts.splice(0, LOOKUP_BATCH);
-      const entries = await this.collection.get(batch.map((text) => digest(lane, text)));
+      const entries = await this.collection.get(batch.map((text) => digest(partition, text)));
       for (const [index, text] of batch.entries()) {
         const known = format.decode(entries[index]?.value);
         if (known?.real !== undefined) real.set(text, known.real);
@@ -118,7 +119,7 @@ export class ProvisionalIds {
   }
 }
 
-/** Offers `lookUp` each value of the path, the query and a JSON or form body, and each word within one. */
+/** Replaces what `lookUp` knows among the values of the path, query and JSON or form body, and the words in them. */
 function replaceIn(
   request: HttpRequest,
   decoded: Buffer | undefined,

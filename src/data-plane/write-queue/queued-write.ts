@@ -1,4 +1,5 @@
-// What is stored of a queued request: a ticket that anyone with the store can read, around sealed contents.
+// The stored form of a queued request: readable metadata (`QueuedWrite`) around encrypted contents
+// (`QueuedRequest`). The field names in this file are part of the store format.
 import type { HttpRequest } from '../../foundation/http/message.js';
 import type { JsonPath } from '../../foundation/json/value.js';
 import type { StoredRequest, StoredResponse } from '../recording/recording.js';
@@ -6,68 +7,68 @@ import type { QueueItem } from '../../foundation/store/store.js';
 import { versioned } from '../../foundation/store/versioned.js';
 import type { Sealer } from './sealer.js';
 
-export const DEAD_LANE = 'dead';
+export const DEAD_LETTERS = 'dead';
 
-export interface Summary {
+export interface WriteSummary {
   id: string;
-  /** Its caller's, even while it lies in the dead lane. */
+  /** The caller's partition, even while the request is among the dead letters. */
   lane: string;
-  /** A read is queued only to be compared with its prediction. */
+  /** A read is queued only so that its real response can be compared with its prediction. */
   kind: 'write' | 'read';
   route: string;
   method: string;
   path: string;
   at: number;
   attempts: number;
-  /** Its body may have held its caller's credential. */
+  /** Whether the body may contain the caller's credential. */
   hasSecretBody: boolean;
   /** Why the last attempt did not complete it. */
   problem?: { code: string; error: string } | undefined;
 }
 
-export interface QueuedWrite extends Summary {
+export interface QueuedWrite extends WriteSummary {
   /** The attempts that count towards `queue.maxAttempts`. */
   failures: number;
   notBefore: number;
-  /** The upstream's last refusal, with its secrets gone. */
+  /** The response that refused the last attempt, with secrets redacted. */
   refusal?: StoredResponse | undefined;
   sealed: string;
 }
 
-/** An id that a prediction made up, and where its response has it. */
-export interface Provisional {
+/** An id that a prediction invented, and its path in the predicted response. */
+export interface ProvisionalId {
   text: string;
   path: JsonPath;
 }
 
-/** What Sqoin expects the upstream to say. */
+/** The response that Sqoin predicts the upstream will give. */
 export interface PredictedOutcome {
   /** The response as the consumer gets it. */
   response: StoredResponse;
   confidence: number;
-  /** It passed the route's threshold. */
+  /** Whether the confidence reached the route's threshold. */
   isTrusted: boolean;
   unknown: readonly string[];
-  provisional: Provisional[];
-  /** Both messages on the server's side, if later reads are to show the write. */
+  provisional: ProvisionalId[];
+  /** The request and response in the upstream's format. It is set if later reads should reflect the write. */
   effect?: { request: StoredRequest; response: StoredResponse; freshIds: readonly string[] } | undefined;
 }
 
 export interface QueuedRequest {
-  /** As the consumer sent it, credentials and all. */
+  /** The request as the consumer sent it, including credentials. */
   request: HttpRequest;
-  /** The same with its secrets gone. */
+  /** The request with secrets redacted. */
   shown: StoredRequest;
   origin: string;
-  /** Whose reads may see it. */
+  /** Only reads that may see this owner's data reflect the write. */
   owner: string;
-  /** It came by `POST /translate`, and leaves the same way. */
+  /** Whether the request came through `POST /translate` and not Envoy. It is replayed the same way. */
   isDirect: boolean;
   isIdempotent: boolean;
-  /** False if the route records nothing. Then no body outlasts the replay. */
+  /** False if the route records nothing, in which case no body is kept after the replay. */
   isRecorded: boolean;
   hasSecretBody: boolean;
-  /** The upstream was timing out when it was queued. */
+  /** Whether the upstream was timing out when the request was queued. */
   wasHanging: boolean;
   forecast: PredictedOutcome | undefined;
 }
@@ -78,36 +79,27 @@ type PackedContents = Omit<QueuedRequest, 'request'> & {
 
 const format = versioned<QueuedWrite>(1);
 
-export const itemOf = (ticket: QueuedWrite, lane = ticket.lane): QueueItem => ({
-  id: ticket.id,
-  lane,
-  value: format.encode(ticket),
+export const toQueueItem = (write: QueuedWrite, partition = write.lane): QueueItem => ({
+  id: write.id,
+  lane: partition,
+  value: format.encode(write),
 });
 
-export const ticketIn = (item: QueueItem | undefined): QueuedWrite | undefined => format.decode(item?.value);
+export const fromQueueItem = (item: QueueItem | undefined): QueuedWrite | undefined =>
+  format.decode(item?.value);
 
-export function summaryOf({
-  id,
-  lane,
-  kind,
-  route,
-  method,
-  path,
-  at,
-  attempts,
-  hasSecretBody,
-  problem,
-}: Summary): Summary {
+export function summaryOf(write: WriteSummary): WriteSummary {
+  const { id, lane, kind, route, method, path, at, attempts, hasSecretBody, problem } = write;
   return { id, lane, kind, route, method, path, at, attempts, hasSecretBody, problem };
 }
 
-export function sealContents(sealer: Sealer, id: string, { request, ...rest }: QueuedRequest): string {
+export function encryptContents(keyring: Sealer, id: string, { request, ...rest }: QueuedRequest): string {
   const packed = { ...request, headers: [...request.headers], body: request.body?.toString('base64') };
-  return sealer.seal(id, JSON.stringify({ ...rest, request: packed } satisfies PackedContents));
+  return keyring.encrypt(id, JSON.stringify({ ...rest, request: packed } satisfies PackedContents));
 }
 
-export function openContents(sealer: Sealer, { id, sealed }: QueuedWrite): QueuedRequest | undefined {
-  const text = sealer.open(id, sealed);
+export function decryptContents(keyring: Sealer, { id, sealed }: QueuedWrite): QueuedRequest | undefined {
+  const text = keyring.decrypt(id, sealed);
   if (text === undefined) return undefined;
   const { request, ...rest } = JSON.parse(text) as PackedContents;
   const body = request.body === undefined ? undefined : Buffer.from(request.body, 'base64');

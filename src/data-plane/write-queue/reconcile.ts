@@ -9,7 +9,7 @@ import type { PredictedOutcome } from './queued-write.js';
 
 export interface FieldDifference {
   path: string;
-  /** A made-up `id` and the `time` of a write were bound to differ. */
+  /** Only `value` is a mismatch. A provisional `id` and the `time` of a write are expected to differ. */
   kind: 'id' | 'time' | 'value';
   predicted: Json | undefined;
   real: Json | undefined;
@@ -23,7 +23,7 @@ export interface Reconciliation {
 
 const MAX_DIFFERENCES = 200;
 
-/** A prediction against the real response, field by field. */
+/** Compares a prediction with the real response, field by field. */
 export function reconcile(
   { response, provisional }: Pick<PredictedOutcome, 'response' | 'provisional'>,
   actual: StoredResponse,

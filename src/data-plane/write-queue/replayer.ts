@@ -2,22 +2,22 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../foundation/util/errors.js';
 import { warnRarely } from '../../foundation/telemetry/log.js';
 import { DeliveryWorker, type DeliveryWorkerOptions } from './delivery-worker.js';
-import { DEAD_LANE, ticketIn } from './queued-write.js';
-import { QUEUE_TOPIC, READS } from './write-queue.js';
+import { DEAD_LETTERS, fromQueueItem } from './queued-write.js';
+import { QUEUE_TOPIC, READS_SUFFIX } from './write-queue.js';
 
 const POLL_MS = 500;
-/** The lane of a replica that dies is free again after this. */
+/** If a replica dies, another can claim its partition after this long. */
 const CLAIM_MS = 5000;
-const MAX_LANES_AT_ONCE = 8;
-/** Then other lanes get their turn. */
+const MAX_CONCURRENT_PARTITIONS = 8;
+/** After this many requests, a partition yields its slot to the others. */
 const WRITES_PER_TURN = 50;
 
-/** Works off the queue: lanes side by side, each in order, and all replicas together under one rate. */
+/** Drains the queue. Partitions run concurrently, each in order, under one rate limit that all replicas share. */
 export class Replayer {
-  private readonly courier: DeliveryWorker;
+  private readonly worker: DeliveryWorker;
   private readonly running = new Map<string, Promise<void>>();
-  /** By lane: when to try it next, and when its oldest request came. */
-  private known = new Map<string, { dueAt: number; headAt?: number }>();
+  /** For each partition, when to try it next and when its oldest request was queued. */
+  private schedule = new Map<string, { dueAt: number; headAt?: number }>();
   private due: string[] = [];
   private nextSendAt = 0;
   private isPolling = false;
@@ -25,7 +25,7 @@ export class Replayer {
   private readonly stopPolling: () => void;
 
   constructor(private readonly options: DeliveryWorkerOptions) {
-    this.courier = new DeliveryWorker(options);
+    this.worker = new DeliveryWorker(options);
     const poll = () => void this.poll();
     const timer = setInterval(poll, POLL_MS).unref();
     const unwatch = options.writes.options.store.watch(QUEUE_TOPIC, poll);
@@ -36,7 +36,7 @@ export class Replayer {
     poll();
   }
 
-  /** Resolves when the attempts under way have been filed. */
+  /** Resolves when the attempts in progress have finished and their results are stored. */
   async stop(): Promise<void> {
     this.isStopped = true;
     this.stopPolling();
@@ -47,14 +47,19 @@ export class Replayer {
     if (this.isPolling) return;
     this.isPolling = true;
     try {
-      const { all, own } = await this.options.writes.survey();
-      this.known = new Map(own.map((lane) => [lane, this.known.get(lane) ?? { dueAt: 0 }]));
-      // A read is compared once its caller's writes are in.
-      const isReady = (lane: string) => !lane.endsWith(READS) || !all.has(lane.replace(READS, ''));
-      const ready = [...this.known].filter(([lane, { dueAt }]) => dueAt <= Date.now() && isReady(lane));
-      this.due = ready.sort(([, a], [, b]) => b.dueAt - a.dueAt).map(([lane]) => lane);
-      this.publish(all);
-      this.startLanes();
+      const { all, own } = await this.options.writes.refreshPartitions();
+      this.schedule = new Map(
+        own.map((partition) => [partition, this.schedule.get(partition) ?? { dueAt: 0 }]),
+      );
+      // A queued read waits until all of its caller's writes have been delivered.
+      const isReady = (partition: string) =>
+        !partition.endsWith(READS_SUFFIX) || !all.has(partition.replace(READS_SUFFIX, ''));
+      const ready = [...this.schedule].filter(
+        ([partition, { dueAt }]) => dueAt <= Date.now() && isReady(partition),
+      );
+      this.due = ready.sort(([, a], [, b]) => b.dueAt - a.dueAt).map(([partition]) => partition);
+      this.updateMetrics(all);
+      this.startDue();
     } catch (error) {
       this.warn(error);
     } finally {
@@ -62,53 +67,50 @@ export class Replayer {
     }
   }
 
-  private publish(all: ReadonlyMap<string, number>): void {
+  private updateMetrics(all: ReadonlyMap<string, number>): void {
     const { queueDepth, queueAge } = this.options.metrics;
-    const lanes = [...this.known].filter(([lane]) => !lane.endsWith(READS));
-    queueDepth.set(
-      { state: 'waiting' },
-      lanes.reduce((sum, [lane]) => sum + (all.get(lane) ?? 0), 0),
-    );
-    queueDepth.set({ state: 'dead' }, all.get(DEAD_LANE) ?? 0);
+    const partitions = [...this.schedule].filter(([partition]) => !partition.endsWith(READS_SUFFIX));
+    const waiting = partitions.reduce((sum, [partition]) => sum + (all.get(partition) ?? 0), 0);
+    queueDepth.set({ state: 'waiting' }, waiting);
+    queueDepth.set({ state: 'dead' }, all.get(DEAD_LETTERS) ?? 0);
     const now = Date.now();
-    queueAge.set(
-      (now - lanes.reduce((oldest, [, { headAt = now }]) => Math.min(oldest, headAt), now)) / 1000,
-    );
+    const oldestAt = partitions.reduce((oldest, [, { headAt = now }]) => Math.min(oldest, headAt), now);
+    queueAge.set((now - oldestAt) / 1000);
   }
 
-  private startLanes(): void {
-    while (!this.isStopped && this.running.size < MAX_LANES_AT_ONCE) {
-      const lane = this.due.pop();
-      if (lane === undefined) return;
-      if (this.running.has(lane)) continue;
-      const turn = this.takeTurn(lane)
+  private startDue(): void {
+    while (!this.isStopped && this.running.size < MAX_CONCURRENT_PARTITIONS) {
+      const partition = this.due.pop();
+      if (partition === undefined) return;
+      if (this.running.has(partition)) continue;
+      const turn = this.takeTurn(partition)
         .catch((error: unknown) => this.warn(error))
         .finally(() => {
-          this.running.delete(lane);
-          this.startLanes();
+          this.running.delete(partition);
+          this.startDue();
         });
-      this.running.set(lane, turn);
+      this.running.set(partition, turn);
     }
   }
 
-  private async takeTurn(lane: string): Promise<void> {
+  private async takeTurn(partition: string): Promise<void> {
     const { queue } = this.options.writes.options.store;
     for (let sent = 0; sent < WRITES_PER_TURN && !this.isStopped; sent++) {
-      const claim = await queue.claim(lane, CLAIM_MS);
+      const claim = await queue.claim(partition, CLAIM_MS);
       if (!claim) return;
       const renewal = setInterval(() => void claim.renew().catch(() => undefined), CLAIM_MS / 5);
       try {
-        // One that a later release wrote is left to that release.
-        const ticket = ticketIn(claim.item);
-        let dueAt = ticket?.notBefore ?? Date.now() + CLAIM_MS;
-        if (ticket && dueAt <= Date.now()) {
+        // A request that a later release wrote cannot be decoded, and is left for that release to send.
+        const write = fromQueueItem(claim.item);
+        let dueAt = write?.notBefore ?? Date.now() + CLAIM_MS;
+        if (write && dueAt <= Date.now()) {
           await this.awaitRate();
-          dueAt = await this.courier.attempt(ticket, () => claim.renew());
+          dueAt = await this.worker.attempt(write, () => claim.renew());
         }
-        // Looked at again before long, in case someone retries or drops what holds it up.
-        this.known.set(lane, {
+        // Check again within CLAIM_MS, in case an operator retries or drops the request that blocks the partition.
+        this.schedule.set(partition, {
           dueAt: Math.min(dueAt || Date.now(), Date.now() + CLAIM_MS),
-          headAt: ticket?.at,
+          headAt: write?.at,
         });
         if (dueAt > 0) return;
       } finally {
@@ -116,7 +118,7 @@ export class Replayer {
         await claim.release();
       }
     }
-    this.due.unshift(lane);
+    this.due.unshift(partition);
   }
 
   /** Each replica spaces out its own attempts, and a counter in the store bounds their sum. */
@@ -133,11 +135,6 @@ export class Replayer {
   }
 
   private warn(error: unknown): void {
-    warnRarely(
-      this.options.log,
-      'replay',
-      { error: messageOf(error) },
-      'The queue cannot be worked off for now',
-    );
+    warnRarely(this.options.log, 'replay', { error: messageOf(error) }, 'Queued requests cannot be replayed');
   }
 }

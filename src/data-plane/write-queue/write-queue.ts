@@ -9,16 +9,16 @@ import type { RecordingStore } from '../recording/recording-store.js';
 import type { RequestIdentity, RequestContext } from '../recording/identity.js';
 import type { StoredRequest } from '../recording/recording.js';
 import type { Store } from '../../foundation/store/store.js';
-import { Outcomes } from './outcomes.js';
+import { OutcomeStore } from './outcome-store.js';
 import { PendingWrites } from './pending.js';
 import { ProvisionalIds } from './provisional.js';
 import type { Sealer } from './sealer.js';
 import {
-  DEAD_LANE,
-  itemOf,
-  openContents,
-  sealContents,
-  ticketIn,
+  DEAD_LETTERS,
+  toQueueItem,
+  decryptContents,
+  encryptContents,
+  fromQueueItem,
   type QueuedRequest,
 } from './queued-write.js';
 
@@ -27,45 +27,46 @@ export interface WriteQueueOptions {
   archive: RecordingStore;
   sealer: Sealer;
   settings: QueueSettings;
-  /** Only sidecars with the same name replay each other's writes. */
+  /** Sidecars replay each other's writes only if they have the same name. */
   name: string;
-  /** Whether any route queues. If none does, only what is left in the queue matters. */
+  /** Whether any route queues writes. If none does, only requests that are already queued matter. */
   isInUse: boolean;
   maxDecompressedBytes: number;
 }
 
 export const QUEUE_TOPIC = 'queue';
-export const READS = '-reads';
+/** A caller's queued reads have their own partition, named with this suffix. */
+export const READS_SUFFIX = '-reads';
 
-/** A live write waits no longer for the store to say whether its caller has writes queued. */
+/** The longest that a live write waits for the store to say whether its caller has queued writes. */
 const CHECK_MS = 1000;
-/** Reads are queued only while the queue is nearly empty, so that they never cost a write its place. */
+/** Reads are queued only while less than this share of the capacity is used, so that they leave room for writes. */
 const SHARE_FOR_READS = 0.1;
-const PASS_LIFE_MS = 60_000;
+const REPLAY_TOKEN_TTL_MS = 60_000;
 const REPEATED_MS = 24 * 60 * 60 * 1000;
 
 const repeatedKey = (id: string): string => `repeated:${id}`;
 
-/** The way into the queue. Each caller has a lane, in which its writes keep their order. */
+/** Adds requests to the durable queue. Each caller has a partition, in which its writes keep their order. */
 export class WriteQueue {
-  readonly outcomes: Outcomes;
+  readonly outcomes: OutcomeStore;
   readonly provisional: ProvisionalIds;
-  /** The lanes that were not empty at the last look. */
+  /** The write partitions that were not empty at the last refresh. */
   private busy = new Set<string>();
-  /** Writes whose callers were told of a failure, though the store may have taken them after all. */
-  private readonly disowned = new Set<string>();
+  /** Writes whose push failed but may have been stored. Their callers got an error, so they must be withdrawn. */
+  private readonly unacknowledged = new Set<string>();
   private readonly pending: PendingWrites;
   private readonly prefix: string;
 
   constructor(readonly options: WriteQueueOptions) {
-    const { store, archive, sealer, settings, name, maxDecompressedBytes } = options;
-    this.outcomes = new Outcomes(store, archive.maxAgeMs);
+    const { store, settings, name, maxDecompressedBytes } = options;
+    this.outcomes = new OutcomeStore(store, options.archive.maxAgeMs);
     this.provisional = new ProvisionalIds(store, maxDecompressedBytes);
-    this.pending = new PendingWrites(store.queue, sealer, settings.maxWrites);
+    this.pending = new PendingWrites(store.queue, options.sealer, settings.maxWrites);
     this.prefix = `${digest(name).slice(0, 12)}-`;
   }
 
-  /** From memory, so that reads wait on no store while nothing is queued. */
+  /** Answers from memory, so that reads do not wait for the store while nothing is queued. */
   get hasBacklog(): boolean {
     return this.busy.size > 0;
   }
@@ -74,56 +75,58 @@ export class WriteQueue {
     return this.options.isInUse || this.hasBacklog;
   }
 
-  async partitionOf(inquiry: RequestContext): Promise<string> {
-    return this.prefix + (await this.options.archive.senderOf(inquiry));
+  async partitionOf(context: RequestContext): Promise<string> {
+    return this.prefix + (await this.options.archive.senderOf(context));
   }
 
-  /** Whether this caller has writes waiting. Without the store, what was last seen of it counts. */
-  async isBehind(inquiry: RequestContext): Promise<boolean> {
-    let lane: string | undefined;
+  /** Whether this caller has writes waiting. If the store is slow or down, the last known state is used. */
+  async isBehind(context: RequestContext): Promise<boolean> {
+    let partition: string | undefined;
     try {
       return await withDeadline(CHECK_MS, Error, async () => {
-        lane = await this.partitionOf(inquiry);
-        return (await this.options.store.queue.ids(lane, 1)).length > 0;
+        partition = await this.partitionOf(context);
+        return (await this.options.store.queue.ids(partition, 1)).length > 0;
       });
     } catch {
-      return lane === undefined ? this.hasBacklog : this.busy.has(lane);
+      return partition === undefined ? this.hasBacklog : this.busy.has(partition);
     }
   }
 
   async pendingFor(
-    inquiry: RequestContext,
+    context: RequestContext,
     { readable }: RequestIdentity,
     request: StoredRequest,
   ): Promise<PendingWrite[]> {
-    return this.pending.bearingOn(
-      request,
-      await this.partitionOf(inquiry),
-      readable.map(({ owner }) => owner),
-    );
+    const owners = readable.map(({ owner }) => owner);
+    return this.pending.affecting(request, await this.partitionOf(context), owners);
   }
 
-  /** A caller that repeats a write under its own key gets the same id, and so the same place. */
-  idOf(lane: string, { owner }: RequestIdentity, { method, target, headers, body }: HttpRequest): string {
+  /** A write that is repeated with the same `Idempotency-Key` gets the same id, so it is queued only once. */
+  idOf(
+    partition: string,
+    { owner }: RequestIdentity,
+    { method, target, headers, body }: HttpRequest,
+  ): string {
     const key = isRead(method) ? '' : (header(headers, 'idempotency-key') ?? randomUUID());
-    return this.options.sealer.sign('id', lane, owner, key, method, target, body?.toString('latin1') ?? '');
+    const bytes = body?.toString('latin1') ?? '';
+    return this.options.sealer.sign('id', partition, owner, key, method, target, bytes);
   }
 
-  /** Resolves, once the request is stored, to what is stored under its id. Undefined if the queue is full. */
+  /** Stores the request and returns the contents that apply to its id, or undefined if the queue is full. */
   async add(
     id: string,
-    callerLane: string,
+    callerPartition: string,
     route: string,
     contents: QueuedRequest,
   ): Promise<QueuedRequest | undefined> {
-    const { store, sealer, settings } = this.options;
+    const { store, sealer: keyring, settings } = this.options;
     const { method, target } = contents.shown;
     const kind = isRead(method) ? 'read' : 'write';
-    const lane = kind === 'read' ? callerLane + READS : callerLane;
+    const partition = kind === 'read' ? callerPartition + READS_SUFFIX : callerPartition;
     const share = kind === 'read' ? SHARE_FOR_READS : 1;
     const summary = {
       id,
-      lane,
+      lane: partition,
       kind,
       route,
       method,
@@ -133,18 +136,18 @@ export class WriteQueue {
       hasSecretBody: contents.hasSecretBody,
     } as const;
     const itemWith = (sealed: QueuedRequest) =>
-      itemOf({ ...summary, failures: 0, notBefore: 0, sealed: sealContents(sealer, id, sealed) });
+      toQueueItem({ ...summary, failures: 0, notBefore: 0, sealed: encryptContents(keyring, id, sealed) });
 
-    this.disowned.delete(id);
+    this.unacknowledged.delete(id);
     const [earlier] = await store.queue.get([id]);
-    const ticket = ticketIn(earlier);
-    // The ids that were promised the first time still stand.
-    const repeated = ticket && { ...contents, forecast: openContents(sealer, ticket)?.forecast };
+    const write = fromQueueItem(earlier);
+    // A repeat keeps the first prediction, because the caller may already be using its provisional ids.
+    const repeated = write && { ...contents, forecast: decryptContents(keyring, write)?.forecast };
     const item = itemWith(repeated ?? contents);
     // A caller that repeats a dead letter asks for another attempt.
-    if (earlier?.lane === DEAD_LANE) await store.queue.update(item);
+    if (earlier?.lane === DEAD_LETTERS) await store.queue.update(item);
     if (!repeated && !(await this.outcomes.get(id)))
-      await this.provisional.note(lane, id, contents.forecast?.provisional ?? []);
+      await this.provisional.save(partition, id, contents.forecast?.provisional ?? []);
     const capacity = {
       maxItems: Math.ceil(settings.maxWrites * share),
       maxBytes: Math.ceil(settings.maxBytes * share),
@@ -152,39 +155,39 @@ export class WriteQueue {
     let result = repeated
       ? 'exists'
       : await store.queue.push(item, capacity).catch((error: unknown) => {
-          if (this.disowned.size < settings.maxWrites) this.disowned.add(id);
+          if (this.unacknowledged.size < settings.maxWrites) this.unacknowledged.add(id);
           throw error;
         });
     if (result === 'exists') {
-      // The first attempt may not be safe yet, and another replica may be about to take it back.
+      // The first push may not be durable yet, or another replica may be withdrawing it, so mark it and push again.
       await store.put(repeatedKey(id), '', REPEATED_MS);
       result = await store.queue.push(item, capacity);
     }
     if (result === 'full') return undefined;
-    if (kind === 'write' && !this.busy.has(lane)) {
-      this.busy.add(lane);
+    if (kind === 'write' && !this.busy.has(partition)) {
+      this.busy.add(partition);
       store.notify(QUEUE_TOPIC).catch(() => undefined);
     }
     return repeated ?? contents;
   }
 
-  /** The length of each lane, of whichever name. */
-  async survey(): Promise<{ all: Map<string, number>; own: string[] }> {
+  /** Returns the length of every partition, and which of the partitions belong to this queue's `name`. */
+  async refreshPartitions(): Promise<{ all: Map<string, number>; own: string[] }> {
     const { queue } = this.options.store;
-    for (const id of this.disowned) {
-      await this.takeBack(id);
-      this.disowned.delete(id);
+    for (const id of this.unacknowledged) {
+      await this.withdraw(id);
+      this.unacknowledged.delete(id);
     }
     const before = new Set(this.busy);
     const all = await queue.lanes();
-    const own = [...all.keys()].filter((lane) => lane.startsWith(this.prefix));
-    const addedMeanwhile = [...this.busy].filter((lane) => !before.has(lane));
-    this.busy = new Set([...own.filter((lane) => !lane.endsWith(READS)), ...addedMeanwhile]);
+    const own = [...all.keys()].filter((partition) => partition.startsWith(this.prefix));
+    const addedMeanwhile = [...this.busy].filter((partition) => !before.has(partition));
+    this.busy = new Set([...own.filter((partition) => !partition.endsWith(READS_SUFFIX)), ...addedMeanwhile]);
     return { all, own };
   }
 
-  /** Unless its caller has repeated it meanwhile, and been told that it is queued. */
-  private async takeBack(id: string): Promise<void> {
+  /** Removes an unacknowledged write, unless its caller has since repeated it and been told that it is queued. */
+  private async withdraw(id: string): Promise<void> {
     const { store } = this.options;
     const isRepeated = async () => (await store.get(repeatedKey(id))) !== undefined;
     const [item] = await store.queue.get([id]);
@@ -193,9 +196,9 @@ export class WriteQueue {
     if (await isRepeated().catch(() => true)) await store.queue.push(item, unlimited);
   }
 
-  /** Marks a request as a replay, which is not held back or queued again. Only a holder of the key can make one. */
+  /** Returns a short-lived signed token that marks a request as a replay, so that it is not queued again. */
   replayTokenFor(method: string): string {
-    const until = String(Date.now() + PASS_LIFE_MS);
+    const until = String(Date.now() + REPLAY_TOKEN_TTL_MS);
     return `${until}.${this.options.sealer.sign('pass', until, method)}`;
   }
 

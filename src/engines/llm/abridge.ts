@@ -7,10 +7,10 @@ const MAX_TEXT_LENGTH = 300;
 const MAX_LIST_ITEMS = 5;
 const ITEMS_SEARCHED = 200;
 
-/** As much of a payload as a model needs to see its shape: a few elements of each list, and no long text. */
+/** Shortens a payload to what a model needs to see its shape: a few elements of each list, and no long text. */
 export function abridge(value: Json): Json {
   const opened = open(value);
-  // A text is left out whole. Cut short, it could end in half of an address that no pattern would catch.
+  // A long text is replaced, not truncated, because the masker would not recognise half of an email address.
   if (typeof opened === 'string') return opened.length > MAX_TEXT_LENGTH ? '(a long text)' : value;
   if (!Array.isArray(opened)) return mapChildren(value, abridge);
 

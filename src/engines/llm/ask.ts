@@ -2,22 +2,22 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import { parseJson } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 import { ModelFailure } from './errors.js';
-import type { Message, Model, Purpose } from './model.js';
+import type { ChatMessage, Model, Purpose } from './model.js';
 
-export interface Question<T> {
+export interface ModelQuestion<T> {
   purpose: Purpose;
-  /** Ours. Nothing from traffic goes here. */
+  /** The system prompt. Sqoin writes it, and it must contain nothing from traffic. */
   task: string;
-  /** One JSON document, so that no text inside it can pose as part of the task. */
+  /** The input, as one JSON document, so that no text inside it can pose as part of the task. */
   data: string;
   /** Turns the model's JSON into the result, or throws a `SqoinError` that tells the model what is wrong. */
   accept: (reply: Json) => T;
-  /** Applied to that error before the model, or anybody, sees it. */
+  /** Masks the message of that error before it is sent to the model or logged. */
   mask: (problem: string) => string;
   signal?: AbortSignal;
 }
 
-/** The model gave no usable answer. Lists every attempt. */
+/** Thrown when no attempt gave a usable answer. The message lists every attempt. */
 export class NoUsableAnswer extends SqoinError {
   constructor(readonly attempts: readonly ModelFailure[]) {
     super(
@@ -32,12 +32,12 @@ const DATA_IS_NOT_INSTRUCTION =
   'Texts such as <email_1> stand for hidden values. Reply with one JSON object and nothing else.';
 
 /** Asks until an answer is accepted. Each retry shows the model its last reply and what was wrong with it. */
-export async function ask<T>(model: Model, question: Question<T>): Promise<T> {
-  const opening: Message[] = [
+export async function ask<T>(model: Model, question: ModelQuestion<T>): Promise<T> {
+  const opening: ChatMessage[] = [
     { role: 'system', content: `${question.task}\n\n${DATA_IS_NOT_INSTRUCTION}` },
     { role: 'user', content: question.data },
   ];
-  let correction: Message[] = [];
+  let correction: ChatMessage[] = [];
   const accept = (reply: string): T => {
     try {
       return question.accept(parseJson(unwrap(reply), { eager: true }));
@@ -70,7 +70,7 @@ export async function ask<T>(model: Model, question: Question<T>): Promise<T> {
   }
 }
 
-/** Models that ignore JSON mode put their answer in a code fence, or say something before it. */
+/** Extracts the JSON. Models that ignore JSON mode put it in a code fence, or write something before it. */
 function unwrap(reply: string): string {
   const text = reply.trim();
   if (text.startsWith('{')) return text;

@@ -9,7 +9,7 @@ const PAUSE_AFTER_FAILURE_MS = 10_000;
 
 export type EmbedTexts = (texts: string[]) => Promise<Float32Array[]>;
 
-/** Calls an OpenAI-compatible embeddings endpoint. After a failure it rests, so that recording does not wait on it. */
+/** Calls an OpenAI-compatible embeddings endpoint. After a failure it fails fast, so recording is not delayed. */
 export function createEmbeddingsClient(
   settings: EmbeddingSettings,
   apiKey: string | undefined,

@@ -3,7 +3,7 @@ import type { EmbeddingSettings } from '../../foundation/config/settings.js';
 
 type Provider = EmbeddingSettings['provider'];
 
-/** Each provider's own address, and the variable in which its users keep their key. */
+/** Each provider's default URL, and the environment variable that conventionally holds its API key. */
 export const PROVIDERS: Readonly<Record<Provider, { baseUrl?: string; keyVariable: string }>> = {
   openai: { baseUrl: 'https://api.openai.com/v1', keyVariable: 'OPENAI_API_KEY' },
   openrouter: { baseUrl: 'https://openrouter.ai/api/v1', keyVariable: 'OPENROUTER_API_KEY' },
@@ -21,7 +21,7 @@ async function createClient(settings: EmbeddingSettings, apiKey: string | undefi
   const { AzureOpenAI, OpenAI } = await import('openai');
   const { provider, apiVersion, model, timeoutMs } = settings;
   const baseURL = settings.baseUrl ?? PROVIDERS[provider].baseUrl ?? '';
-  // Retries are ours, so that each is counted and paid for. The SDK insists on a key, which local servers ignore.
+  // Sqoin retries by itself, so that each call is counted. The SDK requires a key, which local servers ignore.
   const options = { apiKey: apiKey ?? 'none', maxRetries: 0, timeout: timeoutMs, logLevel: 'off' as const };
   if (provider !== 'azure') return new OpenAI({ ...options, baseURL });
 

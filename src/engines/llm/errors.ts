@@ -40,7 +40,7 @@ export class ModelFailure extends SqoinError {
   }
 }
 
-/** Sorts an error of the SDK. The provider's own words are left out: they may quote the key or the prompt. */
+/** Classifies an SDK error. The provider's message is left out, because it may quote the key or the prompt. */
 export function toModelFailure(error: unknown): ModelFailure {
   if (error instanceof ModelFailure) return error;
   if (error instanceof SyntaxError)

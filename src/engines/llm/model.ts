@@ -10,7 +10,7 @@ import { ModelFailure, toModelFailure } from './errors.js';
 
 export type Purpose = 'mapping' | 'direct' | 'prediction' | 'integration';
 
-export interface Message {
+export interface ChatMessage {
   role: 'system' | 'user' | 'assistant';
   content: string;
 }
@@ -52,12 +52,12 @@ export class Model {
   /** Makes one call, and gives the reply to `accept`. Throws `ModelFailure`, and counts it. */
   async complete<T>(
     purpose: Purpose,
-    messages: readonly Message[],
+    messages: readonly ChatMessage[],
     accept: (reply: string) => T,
     signal?: AbortSignal,
   ): Promise<T> {
     try {
-      await this.waitForTurn(signal);
+      await this.waitForBackoff(signal);
       return accept(await this.callWithinLimits(purpose, messages, signal));
     } catch (error) {
       if (error instanceof ModelFailure) this.metrics.llmFailures.inc({ purpose, reason: error.reason });
@@ -74,7 +74,7 @@ export class Model {
     );
   }
 
-  private async waitForTurn(signal: AbortSignal | undefined): Promise<void> {
+  private async waitForBackoff(signal: AbortSignal | undefined): Promise<void> {
     if (Date.now() < this.cooldownUntil) {
       throw new ModelFailure('cooldown', 'the endpoint kept failing, and rests for llm.cooldownSeconds');
     }
@@ -88,7 +88,7 @@ export class Model {
     if (waitMs > 0) await sleep(waitMs, undefined, { signal });
   }
 
-  private async callWithinLimits(purpose: Purpose, messages: readonly Message[], signal?: AbortSignal) {
+  private async callWithinLimits(purpose: Purpose, messages: readonly ChatMessage[], signal?: AbortSignal) {
     const { maxConcurrent, maxOutputTokens, tokensPerHour } = this.settings;
     const promptBytes = messages.reduce((sum, { content }) => sum + Buffer.byteLength(content), 0);
     this.checkSize(promptBytes);
@@ -97,7 +97,7 @@ export class Model {
     }
 
     this.inFlight++;
-    // The most that a call can cost is set aside first, so that concurrent calls cannot overspend together.
+    // Reserve the most that this call can cost, so that concurrent calls cannot exceed the budget together.
     const promptEstimate = Math.ceil(promptBytes / BYTES_PER_TOKEN);
     const reserved = promptEstimate + maxOutputTokens;
     const { sum, correct } = await this.tokens.add(reserved);
@@ -125,11 +125,11 @@ export class Model {
 
   private async call(
     purpose: Purpose,
-    messages: readonly Message[],
+    messages: readonly ChatMessage[],
     signal?: AbortSignal,
   ): Promise<Completion> {
     const { model, provider, baseUrl, maxOutputTokens, timeoutMs } = this.settings;
-    // OpenAI's own models refuse the old name of the limit, and many other servers know no other.
+    // OpenAI's own models reject `max_tokens`, while many other servers do not know `max_completion_tokens`.
     const usesNewName =
       provider === 'azure' || (provider === 'openai' && /api\.openai\.com|^$/.test(baseUrl ?? ''));
     const request = {
@@ -168,7 +168,7 @@ export class Model {
   }
 }
 
-/** As a server that is only roughly compatible may send it. */
+/** A chat completion. Every field is optional, because some servers are only roughly compatible with OpenAI. */
 interface Completion {
   choices?: (Choice | null)[] | null;
   usage?: { prompt_tokens?: unknown; completion_tokens?: unknown } | null;

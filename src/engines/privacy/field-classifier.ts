@@ -6,10 +6,7 @@ export interface PrivacySettings {
   personalFields: readonly string[];
 }
 
-/**
- * What is secret in a field's value: every string and number, every string, a string outside any object, or
- * nothing.
- */
+/** Which values under a field are secret: strings and numbers, strings, strings not nested in an object, or none. */
 export type Secrecy = 'all' | 'strings' | 'direct' | 'none';
 
 // Each pattern is matched against a name in lower case with one space between its words, such as `x api key`.

@@ -23,8 +23,7 @@ const MIN_SEARCHED_LENGTH = 3;
 
 /**
  * Replaces secrets and personal data with placeholders such as `<email_1>` before a model sees them, and restores
- * the values in the model's reply. Equal values get equal placeholders, so the model can still tell what goes
- * where.
+ * them in its reply. Equal values get equal placeholders, so the model can still tell what goes where.
  */
 export class Masker {
   private readonly placeholders = new Map<string, string>();

@@ -10,25 +10,25 @@ import { settingsSchema, type Settings } from './settings.js';
 
 export const IN_REGISTRY = 'registry:';
 
-/** Settings from outside the file, as plain data: those that it may change, and those that it may not. */
+/** Settings from outside the file. The file overrides those in `below`, and those in `above` override the file. */
 export interface Overlay {
   below?: unknown[];
   above?: unknown[];
 }
 
-/** A checked sqoin.yaml, and the way to the files that it names. */
+/** A validated sqoin.yaml, which also loads the files that it refers to. */
 export class Config {
   readonly settings: Settings;
   /** The text of each `registry:…` that it names, once that has been fetched. */
   readonly fetched = new Map<string, string>();
 
-  /** `onRead` hears of each file before it is read, so that even a missing one can be watched. */
+  /** `onRead` is called before each file is read, so that even a missing file can be watched. */
   constructor(
     readonly document: Document,
     private readonly onRead: (file: string) => void = () => undefined,
     { below = [], above = [] }: Overlay = {},
   ) {
-    const written = toPlain(spellSetValues(document.value));
+    const written = toPlain(setValuesAsText(document.value));
     this.settings = checkSettings(settingsSchema, document, [...below, written, ...above].reduce(overlaid));
   }
 
@@ -47,7 +47,7 @@ export class Config {
     return 'socketPath' in address ? { socketPath: this.resolvePath(address.socketPath) } : address;
   }
 
-  /** The mapping or schema at `path`, whether it stands there or in the file named there. */
+  /** Returns the mapping or schema at `path`, which may be inline, in a file or in the registry. */
   content(...path: JsonPath): Document {
     const place = this.document.at(...path);
     const name = open(place.value);
@@ -69,17 +69,17 @@ export class Config {
   }
 }
 
-/** A header or parameter is text, so `x-version: 2.10` must not pass through a double. */
-function spellSetValues(value: Json): Json {
+/** Keeps the values under `set` as the text that was written, so that `x-version: 2.10` does not become `2.1`. */
+function setValuesAsText(value: Json): Json {
   return mapChildren(value, (child, key) =>
-    key === 'set' ? mapChildren(child, (member) => asText(member) ?? member) : spellSetValues(child),
+    key === 'set' ? mapChildren(child, (member) => asText(member) ?? member) : setValuesAsText(child),
   );
 }
 
 const isSection = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-/** Sections are merged key by key. One that names a model stands whole, so that no endpoint gets another's settings. */
+/** Merges sections key by key. A section with `model` replaces the one below, so providers' settings never mix. */
 function overlaid(below: unknown, above: unknown): unknown {
   if (!isSection(below) || !isSection(above) || 'model' in above) return above ?? below ?? above;
   const keys = new Set([...Object.keys(below), ...Object.keys(above)]);

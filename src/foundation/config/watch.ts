@@ -3,8 +3,8 @@ import { statSync } from 'node:fs';
 const POLL_MS = 250;
 
 /**
- * Tells when any of a set of files has changed and then held still.
- * It polls, because Kubernetes updates a ConfigMap by swapping a symlink above the file, which no file event shows.
+ * Reports when any tracked file has changed and then stayed the same for one poll. It polls because Kubernetes
+ * updates a ConfigMap by swapping a symlink above the file, which raises no event on the file.
  */
 export class FileWatcher {
   /** Each file's state when it was read. */

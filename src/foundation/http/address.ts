@@ -26,7 +26,7 @@ export function isLoopback(host: string): boolean {
   return host === 'localhost' || host === '::1' || (isIP(host) === 4 && host.startsWith('127.'));
 }
 
-/** Where this machine reaches a listener, which may be bound to every address. */
+/** Returns the address at which this machine reaches a listener: loopback, if it is bound to every interface. */
 export function reachable(address: Address): Address {
   if ('socketPath' in address) return address;
   return { ...address, host: { '0.0.0.0': '127.0.0.1', '::': '::1' }[address.host] ?? address.host };

@@ -7,19 +7,19 @@ import { compactJson } from '../json/write.js';
 export interface Remote {
   url: string;
   credential: string;
-  /** Where the user gave the URL. */
+  /** The name of the setting or flag that gave the URL, for error messages. */
   setting: string;
   timeoutMs: number;
 }
 
-/** Calls the HTTP API of another Sqoin. An error of that one keeps its code. */
+/** Calls the HTTP API of another Sqoin. An error reply is thrown as a `SqoinError` with the same code. */
 export async function callApi(
   { url, credential, setting, timeoutMs }: Remote,
   method: 'GET' | 'POST',
   path: string,
   body?: Json,
 ): Promise<Json> {
-  // Or fetch's error would quote it.
+  // This is checked here because fetch's own error would quote the credential.
   if (/[^\x20-\x7e]/.test(credential))
     throw new SqoinError('UNAUTHORIZED', 'the credential has a character that no header can hold');
   try {

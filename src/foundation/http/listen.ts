@@ -9,7 +9,7 @@ import { formatAddress, type Address } from './address.js';
 export interface Certificates {
   cert: Buffer;
   key: Buffer;
-  /** With this, a client must show a certificate that it signed. */
+  /** If this is set, each client must present a certificate that this CA signed. */
   clientCa?: Buffer;
 }
 
@@ -17,7 +17,7 @@ export function tlsOptions({ cert, key, clientCa }: Certificates): TlsOptions {
   return { cert, key, ca: clientCa, requestCert: clientCa !== undefined, rejectUnauthorized: true };
 }
 
-/** Throws unless they belong together. TLS itself takes a key of another kind without a word, and then fails each handshake. */
+/** Throws unless the key matches the certificate. Node accepts a key of another type, then fails every handshake. */
 export function checkPair({ cert, key }: Certificates): X509Certificate {
   const certificate = new X509Certificate(cert);
   if (!certificate.checkPrivateKey(createPrivateKey(key)))
@@ -25,7 +25,7 @@ export function checkPair({ cert, key }: Certificates): X509Certificate {
   return certificate;
 }
 
-/** Binds a server and returns where, which differs from `address` for port 0. */
+/** Binds a server and returns the bound address, which differs from `address` for port 0. */
 export async function listen(server: Server, address: Address): Promise<Address> {
   try {
     if ('socketPath' in address) await removeIfStale(address.socketPath);

@@ -23,7 +23,7 @@ export class PathTemplate {
         names.push(REST);
         return '(/[^?]*)?';
       }
-      // One parameter to a segment, so that matching never backtracks far.
+      // A segment may have only one parameter, so that matching never backtracks far.
       const [, before = '', name, after = ''] = /^([^{}*]*)(?:\{([\w-]+)\}([^{}*]*))?$/.exec(segment) ?? [];
       if (name === undefined && before !== segment) {
         throw problem(`"${segment}" is neither plain text, one {parameter}, nor a final **`);

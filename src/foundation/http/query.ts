@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
 
-/** One parameter of a query or form. `raw` is its own spelling, which survives edits to the others. */
+/** One parameter of a query or form. `raw` is its original text, which is kept when other parameters are edited. */
 export interface Parameter {
   name: string;
   value: string;
@@ -42,7 +42,7 @@ export function percentEncode(text: string): string {
   return encodeURIComponent(Buffer.from(text).toString());
 }
 
-/** A parameter is a string, or a list of strings when it is repeated. */
+/** Returns each parameter as a string, or as a list of strings if it is repeated. */
 export function queryAsJson(query: string): Map<string, string | string[]> {
   const members = new Map<string, string | string[]>();
   for (const { name, value } of parseQuery(query)) {

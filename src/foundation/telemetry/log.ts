@@ -2,7 +2,7 @@ import { destination, pino, stdTimeFunctions, type Logger } from 'pino';
 
 export type Log = Logger;
 
-/** JSON lines on standard error. Lines carry route names and error messages, never headers, queries or bodies. */
+/** Logs JSON lines to standard error. A line may carry route names and errors, but never headers, queries or bodies. */
 export function createLog(level: string): Log {
   const options = {
     level,
@@ -16,7 +16,7 @@ export function createLog(level: string): Log {
 const QUIET_MS = 10_000;
 const lastWarned = new WeakMap<Log, Map<string, number>>();
 
-/** For faults that can strike every request: one line per `topic` every ten seconds. Metrics hold the count. */
+/** Logs at most one warning per `topic` every ten seconds, for faults that can affect every request. */
 export function warnRarely(log: Log, topic: string, fields: object, message: string): void {
   const times = lastWarned.get(log) ?? new Map<string, number>();
   lastWarned.set(log, times);

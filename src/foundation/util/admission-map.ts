@@ -1,33 +1,33 @@
-/** A place is free again when its holder has not been seen for this long. */
+/** An entry can be evicted once it has not been used for this long. */
 const IDLE_MS = 60 * 60 * 1000;
 
-/** A limited number of places. Unlike in a cache, a flood of newcomers cannot push out those who are in use. */
+/** A bounded map that refuses new keys when it is full. Unlike in an LRU cache, new keys cannot evict active ones. */
 export class AdmissionMap<Value> {
-  /** Longest idle first. */
-  private readonly places = new Map<string, { value: Value; seenAt: number }>();
+  /** The entries, least recently used first. */
+  private readonly entries = new Map<string, { value: Value; seenAt: number }>();
 
   constructor(private readonly size: number) {}
 
   get(key: string): Value | undefined {
-    const place = this.places.get(key);
-    if (!place) return undefined;
-    place.seenAt = Date.now();
-    this.places.delete(key);
-    this.places.set(key, place);
-    return place.value;
+    const entry = this.entries.get(key);
+    if (!entry) return undefined;
+    entry.seenAt = Date.now();
+    this.entries.delete(key);
+    this.entries.set(key, entry);
+    return entry.value;
   }
 
   makeRoom(): boolean {
-    if (this.places.size < this.size) return true;
-    const [idlest] = this.places;
-    return idlest !== undefined && Date.now() - idlest[1].seenAt > IDLE_MS && this.places.delete(idlest[0]);
+    if (this.entries.size < this.size) return true;
+    const [idlest] = this.entries;
+    return idlest !== undefined && Date.now() - idlest[1].seenAt > IDLE_MS && this.entries.delete(idlest[0]);
   }
 
-  /** False if it has no place, and none is free. */
+  /** Adds the key unless it is present. Returns false if it is absent and there is no room. */
   admit(key: string, value: Value): boolean {
     if (this.get(key) !== undefined) return true;
     if (!this.makeRoom()) return false;
-    this.places.set(key, { value, seenAt: Date.now() });
+    this.entries.set(key, { value, seenAt: Date.now() });
     return true;
   }
 }

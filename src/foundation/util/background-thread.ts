@@ -7,8 +7,8 @@ import { inPackage } from './in-package.js';
 const IDLE_MS = 30_000;
 
 /**
- * A thread for work that would keep requests waiting. It starts with the first task, and ends when it has been idle.
- * `module`, in dist/, has the work as its default export, whose argument and result are copied between the threads.
+ * Runs work that would block requests on a worker thread, which starts with the first task and ends when idle.
+ * `module` is a path in dist/ whose default export comes from `backgroundWork`. Tasks and results are copied.
  */
 export class BackgroundThread<Task, Result> {
   private pool: Promise<Tinypool> | undefined;
@@ -37,7 +37,7 @@ export class BackgroundThread<Task, Result> {
   }
 }
 
-/** Runs the jobs of a module by name, on one thread. Each is given up after `maxMs`. */
+/** Returns a function that runs a module's jobs by name on one thread. Each job is aborted after `maxMs`. */
 export function jobsInThread<Jobs extends Record<string, (input: never) => unknown>>(
   module: string,
   maxMs: number,
@@ -49,9 +49,9 @@ export function jobsInThread<Jobs extends Record<string, (input: never) => unkno
 
 type Reply<Result> = { result: Result } | { code: string; message: string };
 
-/** Makes a module's default export. An error loses its code on the way between threads, so it travels as data. */
+/** Wraps `work` as a thread module's default export. Errors are returned as data, because copying drops `code`. */
 export function backgroundWork<Task, Result>(work: (task: Task) => Result | Promise<Result>) {
-  // On Linux this concerns the calling thread alone, which then gets the time that requests leave.
+  // On Linux a priority applies to the calling thread alone, so requests on the main thread get the CPU first.
   if (!isMainThread && process.platform === 'linux')
     setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
   return async (task: Task): Promise<Reply<Result>> => {

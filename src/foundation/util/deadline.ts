@@ -1,6 +1,6 @@
 /**
- * Waits for `work`, but no longer than `timeoutMs`. The signal tells the work that nobody waits any more.
- * `onTimeout` makes the error, so that it can name the setting.
+ * Waits for `work`, and rejects after `timeoutMs`, at which point the signal is aborted. `onTimeout` creates the
+ * error, so that it can name the setting that was exceeded.
  */
 export async function withDeadline<T>(
   timeoutMs: number,

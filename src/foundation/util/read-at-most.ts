@@ -1,4 +1,4 @@
-/** Everything, or undefined as soon as that proves to be more than `maxBytes`. */
+/** Reads a whole stream. Returns undefined as soon as it exceeds `maxBytes`. */
 export async function readAtMost(
   source: AsyncIterable<Buffer>,
   maxBytes: number,

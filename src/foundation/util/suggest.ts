@@ -1,6 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein';
 
-/** The message for a key that is not among `known`, with the likely one if it looks like a typo. */
+/** Returns the error message for an unknown key, which suggests a known key if it looks like a typo. */
 export function unknownKey(key: string, known: readonly string[]): string {
   const nearest = closest(key, known);
   const isTypo = distance(key.toLowerCase(), nearest.toLowerCase()) <= 2;

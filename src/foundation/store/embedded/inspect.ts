@@ -1,5 +1,4 @@
-// Reads every table of the store in argv[2] and prints any damage. It is a child process, because damage can crash
-// it.
+// Reads every table of the store in argv[2] and prints any damage. Damage can crash it, so it is its own process.
 import { open } from 'lmdb';
 import { messageOf } from '../../util/errors.js';
 

@@ -78,10 +78,7 @@ export class Connection {
     return this.send(['EVAL', script, String(keys.length), ...keys, ...args]);
   }
 
-  /**
-   * Runs `write`. Under Sentinel, it also waits until a replica (if there is one) has it, so it survives a
-   * failover.
-   */
+  /** Runs `write`. Under Sentinel, it also waits until a replica, if any, has the write, to survive a failover. */
   async durably<T>(write: () => Promise<T>): Promise<T> {
     const { client, location } = this;
     const result = await write();

@@ -17,27 +17,27 @@ It must fit "schema", if there is one. "draft" is a valid body with made-up valu
 repeats from the request, and make the rest plausible and consistent. Copy placeholders as they are.
 Reply with {"result": BODY}.`;
 
-export interface Commission {
+export interface ModelBodyRequest {
   request: Json;
   secrets: Secrets;
   schema: BodySchema | undefined;
   draft: Json;
-  /** What the model may not change: the template's fields and the id. */
+  /** The fields that the model may not change: those of the template, and the id. */
   fixed: Json | undefined;
 }
 
-/** A valid body by the model, or undefined if it gave none in time. The model's metrics count its failures. */
+/** Asks the model for a realistic body. Returns undefined if it gives no valid one in time. */
 export async function writeByModel(
-  { model, names, deadlineMs }: { model: Model; names: FieldClassifier; deadlineMs: number },
-  { request, secrets, schema, draft, fixed }: Commission,
+  { model, classifier, deadlineMs }: { model: Model; classifier: FieldClassifier; deadlineMs: number },
+  { request, secrets, schema, draft, fixed }: ModelBodyRequest,
 ): Promise<Json | undefined> {
   try {
     model.checkSize(compactJson([request, draft]).length);
-    // The masker alone would not know the secrets of the query.
+    // The masker sees only these documents, so it would miss secrets that were learned from the query.
     const [shownRequest = null, shownDraft = null] = [request, draft].map((part) =>
       secrets.removeFromJson(part),
     );
-    const masker = new Masker(names, [shownRequest, shownDraft]);
+    const masker = new Masker(classifier, [shownRequest, shownDraft]);
     const data = {
       request: masker.mask(shownRequest),
       schema: schema?.definition,
@@ -52,18 +52,11 @@ export async function writeByModel(
       return body;
     };
     const mask = (problem: string) => masker.maskText(secrets.removeFromText(problem));
+    const question = { purpose: 'prediction' as const, task: TASK, accept, mask };
     return await withDeadline(
       deadlineMs,
       () => new SqoinError('MODEL_FAILED', `the model did not answer within ${deadlineMs} ms`),
-      (signal) =>
-        ask(model, {
-          purpose: 'prediction',
-          task: TASK,
-          data: compactJson(fromPlain(data)),
-          accept,
-          mask,
-          signal,
-        }),
+      (signal) => ask(model, { ...question, data: compactJson(fromPlain(data)), signal }),
     );
   } catch (error) {
     if (error instanceof SqoinError) return undefined;
@@ -71,7 +64,7 @@ export async function writeByModel(
   }
 }
 
-/** Puts the draft's values back where the model saw only that there was a secret. */
+/** Restores the draft's values where the model copied `[REDACTED]`. */
 function restore(written: Json, draft: Json | undefined): Json {
   if (asText(written) === REDACTED) return draft ?? written;
   return mapChildren(written, (child, key) =>

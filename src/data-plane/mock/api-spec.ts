@@ -1,4 +1,3 @@
-// Finds the operation of an OpenAPI document that a request is for.
 import { SqoinError } from '../../foundation/util/errors.js';
 import {
   PARAMETER,
@@ -13,33 +12,34 @@ import { isOpenApi, operationsOf } from '../../engines/schema/openapi.js';
 import { singular } from '../../engines/schema/fake-data/field-names.js';
 import { Responses } from './responses.js';
 
-export interface Endpoint extends SpecPath {
+export interface SpecOperation extends SpecPath {
   readonly method: string;
-  /** As in the spec, such as `/pets/{id}`. */
+  /** The path as the spec writes it, such as `/pets/{id}`. */
   readonly path: string;
   readonly responses: Responses;
 }
 
-export interface Match {
-  endpoint: Endpoint;
-  /** The request's, without the base path. */
+export interface OperationMatch {
+  endpoint: SpecOperation;
+  /** The request's path without the base path. */
   path: string;
-  /** Still percent-encoded. */
+  /** The path parameters, still percent-encoded. */
   parameters: Map<string, string>;
 }
 
 export const LAST_PARAMETER = /\/\{([^{}]+)\}$/;
 
-export class Api {
-  private readonly endpoints: Endpoint[];
-  /** Longest first, down to the empty one. */
+/** Matches requests to the operations of an OpenAPI document. */
+export class ApiSpec {
+  private readonly operations: SpecOperation[];
+  /** The base paths of the spec's servers, longest first. The last is the empty path. */
   private readonly basePaths: string[];
 
   constructor(document: Json) {
     if (!isOpenApi(document)) throw new SqoinError('INVALID_SPEC', 'not an OpenAPI 2, 3.0 or 3.1 document');
     const operations = operationsOf(document);
     if (operations.length === 0) throw new SqoinError('INVALID_SPEC', 'the document has no operations');
-    this.endpoints = operations
+    this.operations = operations
       .map(({ name, members }) => {
         const gap = name.indexOf(' ');
         const path = withoutLastSlash(name.slice(gap + 1));
@@ -58,12 +58,12 @@ export class Api {
     this.basePaths = [...new Set([...owners.flatMap(basePathsOf), ''])].sort((a, b) => b.length - a.length);
   }
 
-  /** The operation, or else the methods that the path has: none when it is unknown. */
-  find(method: string, fullPath: string): Match | { allowed: string[] } {
+  /** Returns the matching operation, or else the methods that the path allows, which is none for an unknown path. */
+  find(method: string, fullPath: string): OperationMatch | { allowed: string[] } {
     for (const base of this.basePaths) {
       if (!`${fullPath}/`.startsWith(`${base}/`)) continue;
       const path = withoutLastSlash(fullPath.slice(base.length));
-      const matching = this.endpoints.filter(({ regex }) => regex.test(path));
+      const matching = this.operations.filter(({ regex }) => regex.test(path));
       const best = matching.filter(({ rank }) => rank === matching[0]?.rank);
       if (best.length === 0) continue;
       const withMethod = (wanted: string) => best.find((one) => one.method === wanted);
@@ -79,11 +79,11 @@ export class Api {
     return { allowed: [] };
   }
 
-  /** An operation on one member of a collection, the read if there is one: `GET /pets/{id}` for `/pets`. */
-  memberOf(collection: Endpoint): Endpoint | undefined {
+  /** Finds an operation on one member of a collection, preferably the read: `GET /pets/{id}` for `/pets`. */
+  memberOf(collection: SpecOperation): SpecOperation | undefined {
     const outline = (path: string) => singular(path.replace(PARAMETER, '{}'));
     const wanted = outline(collection.path);
-    const members = this.endpoints.filter(
+    const members = this.operations.filter(
       ({ path }) => LAST_PARAMETER.test(path) && outline(path.replace(LAST_PARAMETER, '')) === wanted,
     );
     return members.find(({ method }) => method === 'GET') ?? members[0];

@@ -1,0 +1,233 @@
+import { isRead, isSuccess } from '../../foundation/http/message.js';
+import { percentEncode, splitTarget } from '../../foundation/http/query.js';
+import { digest } from '../../foundation/json/digest.js';
+import { asList, asObject, asText, parseJson } from '../../foundation/json/parse.js';
+import { JsonNumber, type Json } from '../../foundation/json/value.js';
+import { compactJson } from '../../foundation/json/write.js';
+import type { Secrets } from '../../engines/privacy/secrets.js';
+import { withoutLastSlash } from '../../foundation/http/spec-path.js';
+import { errorAnswer, type MockAnswer, type MockCall } from './call.js';
+import type { BodyComposer } from './composer.js';
+import { reflect } from '../../engines/schema/fake-data/field-names.js';
+import { merge, patch } from './merge.js';
+import type { Resource } from './resource.js';
+import { MAX_RECORDS, upsert, type MockRecord, type MockCollection, type MockState } from './state.js';
+import { recordOf } from './wrappers.js';
+
+/** Describes the response to build, after the template has been applied. */
+export interface ResponsePlan {
+  status: number;
+  headers?: Record<string, string>;
+  hasBody: boolean;
+  /** Whether a schema, template or example exists from which to generate a record that nobody wrote. */
+  canInvent: boolean;
+  /** The template's body. */
+  fixed: Json | undefined;
+  composer: BodyComposer;
+}
+
+export interface CrudHandlerOptions {
+  call: MockCall;
+  resource: Resource;
+  state: MockState;
+  secrets: Secrets;
+  /** `input` is what the template reads. */
+  planResponse: (input: Json | undefined) => ResponsePlan;
+  /** Asks the model for a better body than `draft`, if the route uses one. */
+  improve: (plan: ResponsePlan, draft: Json) => Promise<Json | undefined>;
+}
+
+const notFound = () => errorAnswer(404, 'NOT_FOUND', 'there is no such record');
+const parsed = (text: string | undefined) =>
+  text === undefined ? undefined : parseJson(text, { maxDepth: 1000 });
+const contentOf = ({ sent, shown }: MockRecord) => merge(parsed(sent), parsed(shown));
+
+/** Handles one mock request as a create, read, update or delete of the caller's records. */
+export class CrudHandler {
+  private readonly call: MockCall;
+  private readonly resource: Resource;
+  private readonly state: MockState;
+  /** The normalised path of the requested resource, which seeds its generated values. */
+  private readonly path: string;
+
+  constructor(private readonly options: CrudHandlerOptions) {
+    ({ call: this.call, resource: this.resource, state: this.state } = options);
+    this.path = `${this.resource.parent}/${this.resource.last}`;
+  }
+
+  answer(): Promise<MockAnswer> {
+    const { method, body } = this.call;
+    if (isRead(method)) return this.read();
+    if (method === 'DELETE') return this.remove();
+    if (method === 'PUT' || method === 'PATCH' || (method === 'POST' && this.resource.isMember))
+      return this.update();
+    const isRecord = body === undefined || asObject(body) !== undefined;
+    return method === 'POST' && isRecord ? this.create() : this.invent(this.options.planResponse(body), body);
+  }
+
+  private async read(): Promise<MockAnswer> {
+    const { caller, body } = this.call;
+    const stored = this.find(await this.state.read(caller, this.resource.parent), this.resource.last);
+    if (stored?.isDeleted) return notFound();
+    const plan = this.options.planResponse(body ?? parsed(stored?.sent));
+    if (!isSuccess(plan.status)) return this.invent(plan, undefined);
+    if (stored) {
+      // What the caller wrote wins over the template, which describes a record that nobody wrote.
+      const given = merge(plan.composer.recordOf(plan.fixed), contentOf(stored));
+      return reply(plan, () => plan.composer.one(this.path, { given: this.identified(plan, given) }));
+    }
+    if (this.resource.isMember)
+      return plan.canInvent ? this.invent(plan, this.identified(plan, undefined)) : notFound();
+
+    const listed = (await this.state.read(caller, this.resource.own)).kept.filter(({ isListed }) => isListed);
+    const left = new Map(listed.map((one) => [one.key, one]));
+    const list = plan.composer.list(plan.fixed, {
+      take: (id) => {
+        const one = left.get(this.keyOf(id));
+        left.delete(this.keyOf(id));
+        return one && (one.isDeleted ? null : contentOf(one));
+      },
+      rest: () =>
+        [...left.values()].filter(({ isDeleted }) => !isDeleted).map((one) => contentOf(one) ?? null),
+    });
+    if (list === undefined) return this.invent(plan, undefined);
+    const answer = reply(plan, () => list);
+    return listed.length > 0 ? answer : this.improved(plan, answer);
+  }
+
+  private async create(): Promise<MockAnswer> {
+    const { caller, body, target } = this.call;
+    const plan = this.options.planResponse(body);
+    if (!isSuccess(plan.status)) return this.invent(plan, body);
+    const { composer, fixed } = plan;
+    const record = recordOf(body, this.resource.noun);
+
+    const { id, answer } = await this.state.change(caller, this.resource.own, (collection) => {
+      const isTaken = (one: Json) => this.find(collection, asText(one) ?? '')?.isDeleted === false;
+      let chosen = composer.idIn(composer.recordOf(fixed));
+      if (chosen === undefined) {
+        chosen = composer.chosenId(record) ?? composer.newId(collection.sequence++);
+        for (let tries = 0; isTaken(chosen) && tries < MAX_RECORDS; tries++)
+          chosen = composer.newId(collection.sequence++);
+      }
+      const id = asText(chosen) ?? '';
+      const sent = composer.withId(record, chosen);
+      const answer = reply(plan, () => composer.one(`${this.resource.own}/${id}`, { fixed, given: sent }));
+      upsert(collection, this.toRecord(id, sent, composer.recordOf(answer.body), true));
+      return { id, answer };
+    });
+    const better = await this.improved(plan, answer);
+    if (better !== answer) {
+      await this.state.change(caller, this.resource.own, (collection) => {
+        const stored = this.find(collection, id);
+        // If the record changed while the model was writing, the change wins over the model's body.
+        if (stored && stored.shown === this.toText(composer.recordOf(answer.body)))
+          upsert(collection, { ...stored, shown: this.toText(composer.recordOf(better.body)) });
+      });
+    }
+    if (plan.status !== 201) return better;
+    const location = `${withoutLastSlash(splitTarget(target).path)}/${percentEncode(id)}`;
+    return { ...better, headers: { location, ...better.headers } };
+  }
+
+  private update(): Promise<MockAnswer> {
+    const { caller, method, body } = this.call;
+    const { parent, last, noun, isMember } = this.resource;
+    return this.state.change(caller, parent, (collection) => {
+      const before = this.find(collection, last);
+      const old = method === 'PUT' ? undefined : before;
+      if (old?.isDeleted) return notFound();
+      const record = recordOf(body, noun);
+      const changed = method === 'PUT' ? record : patch(parsed(old?.sent), record);
+      // In a JSON Patch a field's name is in `path`, so a secret can be recognised only after the patch is applied.
+      this.options.secrets.learnJson(changed ?? null);
+      const plan = this.options.planResponse(old || (method !== 'PUT' && asList(body)) ? changed : body);
+      if (!isSuccess(plan.status))
+        return reply(plan, () => plan.composer.one(this.path, { fixed: plan.fixed }));
+
+      const oldId = plan.composer.idIn(parsed(before?.sent));
+      const sent = this.identified(plan, changed, asText(oldId) === last ? oldId : undefined);
+      // Generated fields keep their values, except those derived from the request, such as fullName from lastName.
+      const members = asObject(sent) ?? new Map<string, Json>();
+      const retained = new Map(
+        [...(asObject(parsed(old?.shown)) ?? [])].filter(([name]) => reflect(name, members) === undefined),
+      );
+      const given = merge(retained, sent);
+      const answer = reply(plan, () => plan.composer.one(this.path, { fixed: plan.fixed, given }));
+      const shown = asObject(sent) && merge(retained, asObject(plan.composer.recordOf(answer.body)));
+      upsert(collection, this.toRecord(last, sent, shown, isMember || before?.isListed === true));
+      return answer;
+    });
+  }
+
+  private async remove(): Promise<MockAnswer> {
+    const { caller, body } = this.call;
+    const { parent, own, last, isMember } = this.resource;
+    const answer = await this.state.change(caller, parent, (collection) => {
+      const stored = this.find(collection, last);
+      if (stored?.isDeleted) return notFound();
+      const plan = this.options.planResponse(body ?? parsed(stored?.sent));
+      const given = this.identified(plan, stored && contentOf(stored));
+      const answer = reply(plan, () => plan.composer.one(this.path, { fixed: plan.fixed, given }));
+      if (!isSuccess(plan.status)) return answer;
+      // Deleting a singleton, such as a group of settings, resets it and leaves it readable.
+      if (isMember || stored?.isListed)
+        upsert(collection, { key: this.keyOf(last), isDeleted: true, isListed: true });
+      else collection.kept = collection.kept.filter((one) => one !== stored);
+      return answer;
+    });
+    if (isSuccess(answer.status) && !isMember)
+      await this.state.change(caller, own, (collection) => (collection.kept = []));
+    return answer;
+  }
+
+  /** Generates a response that neither reads nor changes the stored records. */
+  private invent(plan: ResponsePlan, given: Json | undefined): Promise<MockAnswer> {
+    const draft = reply(plan, () => plan.composer.one(this.path, { fixed: plan.fixed, given }));
+    return this.improved(plan, draft);
+  }
+
+  private async improved(plan: ResponsePlan, answer: MockAnswer): Promise<MockAnswer> {
+    const body = answer.body === undefined ? undefined : await this.options.improve(plan, answer.body);
+    return body === undefined ? answer : { ...answer, body };
+  }
+
+  /** A member's id is the one in its path, whatever the body says. */
+  private identified({ composer }: ResponsePlan, record: Json | undefined, knownId?: Json): Json | undefined {
+    const { isMember, last } = this.resource;
+    if (!isMember && knownId === undefined) return record;
+    return composer.withId(record, knownId ?? (/^(0|[1-9]\d*)$/.test(last) ? new JsonNumber(last) : last));
+  }
+
+  private keyOf(id: string): string {
+    return digest(this.call.caller, id);
+  }
+
+  private find(collection: MockCollection, id: string): MockRecord | undefined {
+    const wanted = this.keyOf(id);
+    return collection.kept.find(({ key }) => key === wanted);
+  }
+
+  private toRecord(
+    id: string,
+    sent: Json | undefined,
+    shown: Json | undefined,
+    isListed: boolean,
+  ): MockRecord {
+    return {
+      key: this.keyOf(id),
+      sent: this.toText(sent),
+      shown: this.toText(asObject(shown)),
+      isListed,
+      isDeleted: false,
+    };
+  }
+
+  private toText(record: Json | undefined): string | undefined {
+    return record === undefined ? undefined : compactJson(this.options.secrets.removeFromJson(record));
+  }
+}
+
+function reply({ status, headers, hasBody }: ResponsePlan, makeBody: () => Json | undefined): MockAnswer {
+  return { status, body: hasBody ? makeBody() : undefined, ...(headers && { headers }) };
+}
