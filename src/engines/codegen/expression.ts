@@ -4,7 +4,7 @@ import { NAMED_ORIGINS } from '../mapping/path.js';
 import type { Syntax } from '../mapping/syntax.js';
 import { ORIGINS } from './paths.js';
 import { toJavaScriptPattern } from './regex.js';
-import { hasHelper } from './runtime/index.js';
+import { hasHelper } from './helpers.js';
 import { list, quote, unsupported } from './text.js';
 
 /** As in the engine, these are fields, except where they are compared with `type(…)`. */

@@ -1,3 +1,4 @@
+import { readRuntime, runtimeParts } from '../runtime-source.js';
 import { Names, commentText, list, quote } from '../text.js';
 import { headerCredentials, inTestOrder, urlPattern, variableOf } from './expectations.js';
 import type { Framework } from './languages.js';
@@ -11,7 +12,6 @@ import {
   type ClientPlan,
   type Operation,
 } from './plan.js';
-import { CALL, CREDENTIALS_FOR, TRANSPORTS } from './python-runtime.js';
 import { PythonTypes, TYPING, pythonLiteral } from './python-types.js';
 
 const text = (lines: readonly string[]): string => `${lines.join('\n')}\n`;
@@ -25,6 +25,7 @@ export function pythonFiles(plan: ClientPlan, framework: Framework<'python'>): R
     new PythonTypes(plan.schemas.request, names, 'Input'),
     new PythonTypes(plan.schemas.response, names, ''),
   ];
+  const transport = runtimeParts('python/transport.py', `python/transport_${framework}.py`);
   return {
     'api_client/client.py': client(plan, inputs, outputs),
     'api_client/models.py': text([
@@ -33,8 +34,8 @@ export function pythonFiles(plan: ClientPlan, framework: Framework<'python'>): R
       ),
     ]),
     'api_client/auth.py': auth(plan),
-    'api_client/call.py': CALL,
-    'api_client/transport.py': TRANSPORTS[framework],
+    'api_client/call.py': readRuntime('python/call.py'),
+    'api_client/transport.py': text([...transport.imports, '', transport.bodies.join('\n\n\n')]),
     'api_client/__init__.py': text([
       'from .auth import Auth',
       'from .call import ApiError',
@@ -48,8 +49,9 @@ export function pythonFiles(plan: ClientPlan, framework: Framework<'python'>): R
 }
 
 function auth({ credentials }: ClientPlan): string {
+  const { imports, bodies } = runtimeParts('python/auth.py');
   return text([
-    'from base64 import b64encode',
+    ...imports,
     'from dataclasses import dataclass',
     '',
     '',
@@ -75,7 +77,7 @@ function auth({ credentials }: ClientPlan): string {
     '}',
     '',
     '',
-    CREDENTIALS_FOR.trimEnd(),
+    ...bodies,
   ]);
 }
 

@@ -1,4 +1,5 @@
 import { compactJson } from '../../../foundation/json/write.js';
+import { readRuntime, runtimeParts } from '../runtime-source.js';
 import { Names, commentText, indent, list, quote } from '../text.js';
 import { typeDeclarations } from '../types.js';
 import type { Framework } from './languages.js';
@@ -13,7 +14,6 @@ import {
   type Field,
   type Operation,
 } from './plan.js';
-import { CALL, CREDENTIALS_FOR, TRANSPORTS } from './typescript-runtime.js';
 
 const text = (lines: readonly string[]): string => `${lines.join('\n')}\n`;
 const json = (value: object): string => `${JSON.stringify(value, null, 2)}\n`;
@@ -22,12 +22,13 @@ export function typescriptFiles(
   plan: ClientPlan,
   framework: Framework<'typescript'>,
 ): Record<string, string> {
+  const transport = runtimeParts('typescript/transport.ts', `typescript/transport-${framework}.ts`);
   return {
     'client.ts': client(plan),
     'types.ts': types(plan),
     'auth.ts': auth(plan),
-    'call.ts': CALL,
-    'transport.ts': TRANSPORTS[framework],
+    'call.ts': readRuntime('typescript/call.ts'),
+    'transport.ts': text([[...transport.imports, ...transport.bodies].join('\n\n')]),
     'client.test.ts': tests(plan),
     'package.json': json({
       private: true,
@@ -70,8 +71,6 @@ function auth({ credentials }: ClientPlan): string {
     ),
     '}',
     '',
-    'type Scheme = { place: keyof Placed; name: string; kind: "bearer" | "basic" | "key" };',
-    '',
     'const SCHEMES: Record<keyof Auth, Scheme> = {',
     ...indent(
       credentials.map(
@@ -81,7 +80,7 @@ function auth({ credentials }: ClientPlan): string {
     ),
     '};',
     '',
-    CREDENTIALS_FOR.trimEnd(),
+    ...runtimeParts('typescript/auth.ts').bodies,
   ]);
 }
 

@@ -1,6 +1,8 @@
-/** `mapping/steps/` for a bridge, but for dates. */
-export const STEP_HELPERS = String.raw`
-function parseText(value: Value): Value {
+// The steps of a rule, other than `date`. These mirror mapping/steps/.
+import { BridgeError, Numeral, expected, needList, needObject, read, textOf, within, type Scope, type Value } from './values.js';
+import { parseJson, stringify } from './json.js';
+
+export function parseText(value: Value): Value {
   if (typeof value !== 'string') throw expected('a string', value);
   try {
     return parseJson(value);
@@ -9,7 +11,7 @@ function parseText(value: Value): Value {
   }
 }
 
-function toList(value: Value, keyName: string, valueName?: string): Value {
+export function toList(value: Value, keyName: string, valueName?: string): Value {
   return [...needObject(value)].map(([key, child]) => {
     const item = new Map<string, Value>([[keyName, key]]);
     if (valueName !== undefined) return item.set(valueName, child);
@@ -19,33 +21,33 @@ function toList(value: Value, keyName: string, valueName?: string): Value {
   });
 }
 
-function wrap(value: Value): Value {
+export function wrap(value: Value): Value {
   return Array.isArray(value) ? value : [value];
 }
 
-function flatten(value: Value): Value {
+export function flatten(value: Value): Value {
   return needList(value).flatMap((item): Value[] => (Array.isArray(item) ? item : [item]));
 }
 
-function atElement<T>(value: Value, index: number, { root }: Scope, work: (scope: Scope) => T): T {
+export function atElement<T>(value: Value, index: number, { root }: Scope, work: (scope: Scope) => T): T {
   return within([index], () => work({ value, root, index: new Numeral(String(index)) }));
 }
 
-function filter(value: Value, scope: Scope, keeps: (scope: Scope) => boolean): Value {
+export function filter(value: Value, scope: Scope, keeps: (scope: Scope) => boolean): Value {
   return needList(value).filter((item, index) => atElement(item, index, scope, keeps));
 }
 
-function each(value: Value, scope: Scope, mapping: (scope: Scope) => Value): Value {
+export function each(value: Value, scope: Scope, mapping: (scope: Scope) => Value): Value {
   return needList(value).map((item, index) => (item === null ? null : atElement(item, index, scope, mapping)));
 }
 
-function pick(value: Value, index: number): Value | undefined {
+export function pick(value: Value, index: number): Value | undefined {
   return read(needList(value), [index]);
 }
 
-type Reader = (scope: Scope) => Value | undefined;
+export type Reader = (scope: Scope) => Value | undefined;
 
-function toObject(value: Value, scope: Scope, keyOf: Reader, memberOf: Reader): Value {
+export function toObject(value: Value, scope: Scope, keyOf: Reader, memberOf: Reader): Value {
   const object = new Map<string, Value>();
   const seen = new Set<string>();
   needList(value).forEach((item, index) =>
@@ -61,11 +63,11 @@ function toObject(value: Value, scope: Scope, keyOf: Reader, memberOf: Reader): 
   return object;
 }
 
-function capitalise(word: string): string {
+export function capitalise(word: string): string {
   return word.charAt(0).toUpperCase() + word.slice(1);
 }
 
-function toKeyCase(key: string, keyCase: string): string {
+export function toKeyCase(key: string, keyCase: string): string {
   if (!/^\p{L}[\p{L}\d _-]*$/u.test(key)) return key;
   const words = key
     .replace(/([\p{Ll}\d])(\p{Lu})/gu, '$1 $2')
@@ -79,7 +81,7 @@ function toKeyCase(key: string, keyCase: string): string {
   return words.join(keyCase === 'snake_case' ? '_' : keyCase === 'kebab-case' ? '-' : '');
 }
 
-function changeKeyCase(value: Value, keyCase: string): Value {
+export function changeKeyCase(value: Value, keyCase: string): Value {
   if (Array.isArray(value)) return value.map((item) => changeKeyCase(item, keyCase));
   if (!(value instanceof Map)) return value;
   const renamed = new Map<string, Value>();
@@ -93,7 +95,7 @@ function changeKeyCase(value: Value, keyCase: string): Value {
   return renamed;
 }
 
-function lookUp(value: Value, table: (key: string) => Value | undefined, unlisted = 'refuse'): Value | undefined {
+export function lookUp(value: Value, table: (key: string) => Value | undefined, unlisted = 'refuse'): Value | undefined {
   const listed = table(textOf(value) ?? stringify(value));
   if (listed !== undefined) return listed;
   if (value === null || unlisted === 'keep') return value;
@@ -101,10 +103,10 @@ function lookUp(value: Value, table: (key: string) => Value | undefined, unliste
   throw new BridgeError('the value is not in the table');
 }
 
-/** Exactly digits times ten to the power of exponent. */
-type Decimal = { digits: bigint; exponent: number };
+/** The exact number digits * 10^exponent. */
+export type Decimal = { digits: bigint; exponent: number };
 
-function decimalOf(value: Value): Decimal {
+export function decimalOf(value: Value): Decimal {
   const text = textOf(value) ?? '';
   const [, whole, fraction = '', power = '0'] = /^(-?\d+)(?:\.(\d+))?(?:[eE]([+-]?\d+))?$/.exec(text) ?? [];
   if (whole === undefined) throw expected('a number', value);
@@ -116,38 +118,37 @@ function decimalOf(value: Value): Decimal {
   return { digits, exponent };
 }
 
-function spellDecimal({ digits, exponent }: Decimal): Numeral {
+export function spellDecimal({ digits, exponent }: Decimal): Numeral {
   if (exponent >= 0) return new Numeral(String(digits * 10n ** BigInt(exponent)));
   const text = String(digits).replace('-', '').padStart(1 - exponent, '0');
   const fraction = text.slice(exponent).replace(/0+$/, '');
   return new Numeral((digits < 0n ? '-' : '') + text.slice(0, exponent) + (fraction && '.' + fraction));
 }
 
-function scale(value: Value, factor: string): Value {
+export function scale(value: Value, factor: string): Value {
   const [a, b] = [decimalOf(value), decimalOf(factor)];
   return spellDecimal({ digits: a.digits * b.digits, exponent: a.exponent + b.exponent });
 }
 
-function asString(value: Value): Value {
+export function asString(value: Value): Value {
   const text = textOf(value);
   if (text === undefined) throw expected('a string, number or boolean', value);
   return text;
 }
 
-function asNumber(value: Value): Value {
+export function asNumber(value: Value): Value {
   const text = textOf(value) ?? '';
   return /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/.test(text) ? new Numeral(text) : spellDecimal(decimalOf(value));
 }
 
-function asInteger(value: Value): Value {
+export function asInteger(value: Value): Value {
   const number = spellDecimal(decimalOf(value));
   if (number.text.includes('.')) throw new BridgeError('expected a whole number, found a fraction');
   return number;
 }
 
-function asBoolean(value: Value): Value {
+export function asBoolean(value: Value): Value {
   const text = textOf(value)?.toLowerCase() ?? '';
   if (!['true', 'false', '1', '0'].includes(text)) throw expected('true, false, 1 or 0', value);
   return text === 'true' || text === '1';
 }
-`;

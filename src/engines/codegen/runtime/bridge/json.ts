@@ -1,15 +1,16 @@
-/** The ways into and out of a bridge: plain values, and JSON text. */
-export const JSON_HELPERS = String.raw`
-function translate(value: Value, mapping: (scope: Scope) => Value): Value {
+// Conversions between a bridge's `Value` and what its caller has: plain values or JSON text.
+import { BridgeError, Numeral, type Scope, type Value } from './values.js';
+
+export function translate(value: Value, mapping: (scope: Scope) => Value): Value {
   return mapping({ value, root: value, index: undefined });
 }
 
-function tooDeep(): BridgeError {
+export function tooDeep(): BridgeError {
   return new BridgeError('the JSON is nested deeper than 100 levels', 'JSON_TOO_DEEP');
 }
 
-/** Sees a value as JSON.stringify does, and a bigint as a number. */
-function fromPlain(given: unknown, depth = 0): Value {
+/** Reads a value as JSON.stringify would, except that a bigint is accepted as a number. */
+export function fromPlain(given: unknown, depth = 0): Value {
   const { toJSON } = Object(given) as { toJSON?: unknown };
   const plain: unknown = typeof toJSON === 'function' ? toJSON.call(given) : given;
   if (typeof plain === 'string' || typeof plain === 'boolean') return plain;
@@ -21,21 +22,21 @@ function fromPlain(given: unknown, depth = 0): Value {
   return new Map(members.map(([key, child]) => [key, fromPlain(child, depth + 1)]));
 }
 
-function toPlain(value: Value): unknown {
+export function toPlain(value: Value): unknown {
   if (value instanceof Numeral) return toNumber(value);
   if (Array.isArray(value)) return value.map(toPlain);
   return value instanceof Map ? Object.fromEntries([...value].map(([key, child]) => [key, toPlain(child)])) : value;
 }
 
-/** A 64-bit id that a double would round is another id. */
-function toNumber({ text }: Numeral): number {
+/** Refuses an integer that a double would round, because a rounded 64-bit id names something else. */
+export function toNumber({ text }: Numeral): number {
   const number = Number(text);
   if (Number.isFinite(number) && (String(number) === text || !/^-?\d{16,}$/.test(text))) return number;
   throw new BridgeError('the result has a number that JavaScript would round; translate JSON text', 'INEXACT_NUMBER');
 }
 
 /** JSON.parse checks the text, but would round its numbers and reorder its keys. */
-function parseJson(given: string): Value {
+export function parseJson(given: string): Value {
   const text = given.replace(/^\uFEFF/, '').replace(/\p{Surrogate}/gu, '\uFFFD');
   try {
     JSON.parse(text);
@@ -58,10 +59,9 @@ function parseJson(given: string): Value {
   return next(0);
 }
 
-function stringify(value: Value): string {
+export function stringify(value: Value): string {
   if (value instanceof Numeral) return value.text;
   if (Array.isArray(value)) return '[' + value.map(stringify).join() + ']';
   if (!(value instanceof Map)) return JSON.stringify(value);
   return '{' + [...value].map(([key, child]) => JSON.stringify(key) + ':' + stringify(child)).join() + '}';
 }
-`;

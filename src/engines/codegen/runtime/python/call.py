@@ -1,69 +1,4 @@
-// The parts of a Python client that are the same for every API.
-import type { Framework } from './languages.js';
-
-const transport = (imports: string, rest: string): string => `from collections.abc import Callable
-from dataclasses import dataclass
-${imports}
-
-TIMEOUT_SECONDS = 30
-
-
-@dataclass
-class HttpRequest:
-    method: str
-    url: str
-    headers: dict[str, str]
-    body: bytes | None
-
-
-@dataclass
-class HttpResponse:
-    status: int
-    content_type: str
-    text: str
-
-
-Transport = Callable[[HttpRequest], HttpResponse]
-
-
-${rest}`;
-
-const SIGNATURE = `def default_transport(request: HttpRequest) -> HttpResponse:
-    """It follows no redirect, which could take the credentials elsewhere."""`;
-
-const byLibrary = (name: string, options: string): string =>
-  transport(
-    `\nimport ${name}`,
-    `${SIGNATURE}
-    response = ${name}.request(
-        request.method, request.url, headers=request.headers, ${options}, timeout=TIMEOUT_SECONDS
-    )
-    return HttpResponse(response.status_code, response.headers.get("content-type", ""), response.text)
-`,
-  );
-
-export const TRANSPORTS: Record<Framework<'python'>, string> = {
-  urllib: transport(
-    'from urllib.request import HTTPErrorProcessor, Request, build_opener',
-    `class _AnyStatus(HTTPErrorProcessor):
-    def http_response(self, request, response):
-        return response
-
-    https_response = http_response
-
-
-${SIGNATURE}
-    outgoing = Request(request.url, request.body, request.headers, method=request.method)
-    with build_opener(_AnyStatus).open(outgoing, timeout=TIMEOUT_SECONDS) as response:
-        text = response.read().decode(errors="replace")
-        return HttpResponse(response.status, response.headers.get("content-type", ""), text)
-`,
-  ),
-  requests: byLibrary('requests', 'data=request.body, allow_redirects=False'),
-  httpx: byLibrary('httpx', 'content=request.body'),
-};
-
-export const CALL = `import json
+import json
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote, urlencode
@@ -142,7 +77,7 @@ class Connection:
         crumbs = _pairs("", {**(cookies or {}), **credentials["cookie"]})
         encoded = _encode(body, content_type)
         if content_type.startswith("multipart/") and body:
-            # Such a body starts with its boundary.
+            # The first line of a multipart body is its boundary, which the content type must repeat.
             content_type += f'; boundary="{body.splitlines()[0][2:]}"'
         given = {
             "accept": "application/json, */*;q=0.5",
@@ -158,15 +93,3 @@ class Connection:
         if not 200 <= response.status <= 299:
             raise ApiError(f"{method} {path}", response.status, result)
         return result
-`;
-
-export const CREDENTIALS_FOR = `def credentials_for(auth: Auth, ways: list[list[str]]) -> dict[str, dict[str, str]]:
-    """Those of the first way that auth has all of. With none, the server will say what it needs."""
-    placed: dict[str, dict[str, str]] = {"header": {}, "query": {}, "cookie": {}}
-    for key in next((way for way in ways if way and all(getattr(auth, one) for one in way)), []):
-        place, name, kind = SCHEMES[key]
-        value = getattr(auth, key)
-        spelled = {"bearer": f"Bearer {value}", "basic": f"Basic {b64encode(value.encode()).decode()}"}
-        placed[place][name] = spelled.get(kind, value)
-    return placed
-`;

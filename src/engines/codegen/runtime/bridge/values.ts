@@ -1,13 +1,13 @@
-/** Values, paths, refusals and the making of an output: `mapping/{path,output,errors}.ts` for a bridge. */
-export const VALUES = String.raw`
+// Values, paths, errors and output building. These mirror path.ts, output.ts and errors.ts in mapping/.
+
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
-/** The input cannot be translated. */
+/** Thrown when the input cannot be translated. */
 export class BridgeError extends Error {
   override readonly name: string = 'BridgeError';
   readonly reason: string;
   readonly code: string;
-  /** Where in the input. */
+  /** The position of the problem in the input. */
   readonly path: readonly (string | number)[];
   constructor(reason: string, code = 'MAPPING_REFUSED', path: readonly (string | number)[] = []) {
     const steps = path.map((step) =>
@@ -20,32 +20,32 @@ export class BridgeError extends Error {
   }
 }
 
-/** A number as text, so that no step on the way rounds it. */
-class Numeral {
+/** A number kept as text, so that nothing rounds it. */
+export class Numeral {
   readonly text: string;
   constructor(text: string) {
     this.text = text;
   }
 }
 
-/** JSON while it is mapped. A Map keeps the order of keys, and __proto__ is nothing special to it. */
-type Value = null | boolean | string | Numeral | Value[] | Map<string, Value>;
+/** JSON while it is being mapped. Objects are Maps, which keep key order and treat __proto__ as any other key. */
+export type Value = null | boolean | string | Numeral | Value[] | Map<string, Value>;
 
-type Scope = { value: Value; root: Value; index: Numeral | undefined };
+export type Scope = { value: Value; root: Value; index: Numeral | undefined };
 
-type Place = readonly (string | number)[];
+export type Place = readonly (string | number)[];
 
-type Step = string | number | symbol;
+export type Step = string | number | symbol;
 
-/** The first element whose member of this key is spelled so. */
-type Selector = { key: string; text: string };
+/** A path step that selects the first list element whose member `key` has the value `text`. */
+export type Selector = { key: string; text: string };
 
-const EVERY = Symbol('[*]');
+export const EVERY = Symbol('[*]');
 
-const APPEND = Symbol('[]');
+export const APPEND = Symbol('[]');
 
-/** Gives a refusal its place in the input. */
-function within<T>(place: Place, work: (moveTo: (place: Place) => void) => T): T {
+/** Runs `work`, and prefixes the path of any BridgeError that it throws with `place`. */
+export function within<T>(place: Place, work: (moveTo: (place: Place) => void) => T): T {
   try {
     return work((other) => (place = other));
   } catch (error) {
@@ -53,38 +53,38 @@ function within<T>(place: Place, work: (moveTo: (place: Place) => void) => T): T
   }
 }
 
-function kindOf(value: Value | undefined): string {
+export function kindOf(value: Value | undefined): string {
   if (value === undefined) return 'absent';
   if (value === null) return 'null';
   return value instanceof Numeral ? 'number' : Array.isArray(value) ? 'array' : typeof value;
 }
 
-function describeKind(value: Value | undefined): string {
+export function describeKind(value: Value | undefined): string {
   const kind = kindOf(value);
   if (value === undefined || value === null) return kind;
   return kind === 'array' ? 'a list' : kind === 'object' ? 'an object' : 'a ' + kind;
 }
 
-function expected(what: string, value: Value): BridgeError {
+export function expected(what: string, value: Value): BridgeError {
   return new BridgeError('expected ' + what + ', found ' + describeKind(value));
 }
 
-function needObject(value: Value): Map<string, Value> {
+export function needObject(value: Value): Map<string, Value> {
   if (value instanceof Map) return value;
   throw expected('an object', value);
 }
 
-function needList(value: Value): Value[] {
+export function needList(value: Value): Value[] {
   if (Array.isArray(value)) return value;
   throw expected('a list', value);
 }
 
-function textOf(value: Value | undefined): string | undefined {
+export function textOf(value: Value | undefined): string | undefined {
   if (value instanceof Numeral) return value.text;
   return typeof value === 'string' || typeof value === 'boolean' ? String(value) : undefined;
 }
 
-function read(value: Value | undefined, steps: readonly (Step | Selector)[]): Value | undefined {
+export function read(value: Value | undefined, steps: readonly (Step | Selector)[]): Value | undefined {
   const [step, ...rest] = steps;
   if (step === undefined) return value;
   if (typeof step === 'string') return value instanceof Map ? read(value.get(step), rest) : undefined;
@@ -95,31 +95,31 @@ function read(value: Value | undefined, steps: readonly (Step | Selector)[]): Va
   return rest.some((later) => typeof later === 'symbol') ? found.flatMap(needList) : found;
 }
 
-type Source = { value: Value | undefined; place: Place; keys?: string[] };
+export type Source = { value: Value | undefined; place: Place; keys?: string[] };
 
-function firstPresent(sources: Source[], skipsNull: boolean): Source | undefined {
+export function firstPresent(sources: Source[], skipsNull: boolean): Source | undefined {
   const present = sources.filter(({ value }) => value !== undefined);
   return present.find(({ value }) => !skipsNull || value !== null) ?? present.pop();
 }
 
-type Write = [target: Step[], value: Value];
+export type Write = [target: Step[], value: Value];
 
-/** A field that left the input, and the top-level key that it went to. */
-type Move = { from: string[]; to?: string };
+/** A field that a rule took from the input, and the top-level output key that it went to. */
+export type Move = { from: string[]; to?: string };
 
-/** An object that is being written. Any other is copied first. */
-class Draft extends Map<string, Value> {}
+/** An output object, which may be changed in place. Any other Map is shared and must be copied first. */
+export class Draft extends Map<string, Value> {}
 
-/** Stands where a taken field was, so that a field written there keeps its position. */
-const HOLE: Value = new Map();
+/** Marks where a field was taken, so that a field written under that key keeps the position. */
+export const HOLE: Value = new Map();
 
-function assemble(writes: Write[], kept?: Value): Value {
+export function assemble(writes: Write[], kept?: Value): Value {
   let output = kept;
   for (const [target, value] of writes) output = write(output, target, value);
   return output === undefined ? new Map() : seal(output);
 }
 
-function write(container: Value | undefined, [step, ...rest]: Step[], value: Value): Value {
+export function write(container: Value | undefined, [step, ...rest]: Step[], value: Value): Value {
   if (step === undefined) return value;
   const existing = container === HOLE ? null : (container ?? null);
   const mismatch = (needed: string) =>
@@ -134,27 +134,27 @@ function write(container: Value | undefined, [step, ...rest]: Step[], value: Val
   if (step === EVERY) return items.concat(value ?? []);
   const index = typeof step === 'symbol' ? items.length : step < 0 ? items.length + step : step;
   if (index < 0 || index > items.length) {
-    throw new BridgeError('the target [' + String(step) + '] is outside a list of ' + items.length);
+    throw new BridgeError(`the target [${String(step)}] is outside a list of ${items.length}`);
   }
   items[index] = write(items[index], rest, value);
   return items;
 }
 
-/** An object whose fields were all taken. */
-function isEmptied(value: Value): boolean {
+/** Whether the value is a hole, or an object whose fields were all taken. */
+export function isEmptied(value: Value): boolean {
   return value === HOLE || (value instanceof Draft && value.size > 0 && [...value.values()].every(isEmptied));
 }
 
 /** Removes the holes that nothing filled, and the objects that they leave empty. */
-function seal(value: Value): Value {
+export function seal(value: Value): Value {
   if (!(value instanceof Draft)) return value;
   const sealed = new Map<string, Value>();
   for (const [key, child] of value) if (!isEmptied(child)) sealed.set(key, seal(child));
   return sealed;
 }
 
-/** What no source took. */
-function remainder(input: Value, moves: Move[]): Value | undefined {
+/** The part of the input that no rule took. */
+export function remainder(input: Value, moves: Move[]): Value | undefined {
   if (moves.some(({ from }) => from.length === 0)) return undefined;
   if (!(input instanceof Map)) return input;
   const rest = new Draft();
@@ -166,7 +166,7 @@ function remainder(input: Value, moves: Move[]): Value | undefined {
   return rest;
 }
 
-function punch(object: Draft, [key = '', ...below]: string[]): void {
+export function punch(object: Draft, [key = '', ...below]: string[]): void {
   const child = object.get(key);
   if (child === undefined || child === HOLE) return;
   if (below.length === 0) object.set(key, HOLE);
@@ -177,20 +177,20 @@ function punch(object: Draft, [key = '', ...below]: string[]): void {
   }
 }
 
-function refuseLeftovers(rest: Value | undefined): void {
+export function refuseLeftovers(rest: Value | undefined): void {
   const sealed = seal(rest ?? null);
   const [key] = sealed instanceof Map ? sealed.keys() : [];
   if (key !== undefined) throw new BridgeError('no rule takes this field', 'MAPPING_REFUSED', [key]);
 }
 
-function unexpected(problem: string, reason?: string, place?: Place): BridgeError {
+export function unexpected(problem: string, reason?: string, place?: Place): BridgeError {
   return new BridgeError(reason === undefined ? problem : problem + ': ' + reason, 'UNEXPECTED_INPUT', place);
 }
 
-/** The values are spelled as JSON. */
-type Expectation = { types?: string[]; values?: string[]; keys?: string[] };
+/** One entry of `expect`. Each of `values` is JSON text. */
+export type Expectation = { types?: string[]; values?: string[]; keys?: string[] };
 
-function expectValue(value: Value | undefined, { types, values, keys }: Expectation, reason?: string): void {
+export function expectValue(value: Value | undefined, { types, values, keys }: Expectation, reason?: string): void {
   if (types && !types.includes(kindOf(value))) throw unexpected('it is ' + describeKind(value), reason);
   if (value === undefined) return;
   const spelled = typeof value === 'string' || value === null ? JSON.stringify(value) : textOf(value);
@@ -199,7 +199,6 @@ function expectValue(value: Value | undefined, { types, values, keys }: Expectat
   if (stranger !== undefined) throw unexpected('this field is not expected', reason, [stranger]);
 }
 
-function expectEach(values: Value | undefined, expectation: Expectation, reason?: string): void {
+export function expectEach(values: Value | undefined, expectation: Expectation, reason?: string): void {
   if (Array.isArray(values)) for (const value of values) expectValue(value, expectation, reason);
 }
-`;

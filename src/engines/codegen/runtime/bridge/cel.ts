@@ -1,27 +1,30 @@
-/** CEL as the engine works it out. A helper named `$name` is the function or macro of that name. */
-export const CEL_HELPERS = String.raw`
-/** An expression read a field that the input does not have. */
-class AbsentField extends BridgeError {}
+// CEL as the mapping engine evaluates it. A helper named `$name` implements the CEL function or macro `name`.
+import { createHash } from 'node:crypto';
+import { BridgeError, Numeral, type Value } from './values.js';
+import { capitalise, decimalOf } from './steps.js';
 
-function celError(reason: string): BridgeError {
+/** An expression read a field that the input does not have. */
+export class AbsentField extends BridgeError {}
+
+export function celError(reason: string): BridgeError {
   return new BridgeError('the expression cannot be worked out: ' + reason);
 }
 
 /** In an expression a whole number is a bigint, and any other a double. */
-function operand(value: unknown): unknown {
+export function operand(value: unknown): unknown {
   if (!(value instanceof Numeral)) return value;
   return value.text.length <= 40 && /^-?\d+$/.test(value.text) ? BigInt(value.text) : Number(value.text);
 }
 
-function fromCel(value: unknown): Value {
+export function fromCel(value: unknown): Value {
   if (value === null || typeof value === 'string' || typeof value === 'boolean' || value instanceof Numeral) return value;
-  if (typeof value === 'bigint' || Number.isFinite(value)) return new Numeral(String(value));
+  if (typeof value === 'bigint' || (typeof value === 'number' && Number.isFinite(value))) return new Numeral(String(value));
   if (Array.isArray(value)) return value.map(fromCel);
   if (value instanceof Map) return new Map([...value].map(([key, child]) => [String(key), fromCel(child)]));
   throw new BridgeError('the expression gave a value that JSON cannot hold');
 }
 
-function unlessAbsent(expression: () => unknown): Value | undefined {
+export function unlessAbsent(expression: () => unknown): Value | undefined {
   try {
     return fromCel(expression());
   } catch (error) {
@@ -30,19 +33,19 @@ function unlessAbsent(expression: () => unknown): Value | undefined {
   }
 }
 
-/** A condition on a field that is absent does not hold. */
-function holds(condition: () => unknown): boolean {
+/** A condition that reads an absent field is false. */
+export function holds(condition: () => unknown): boolean {
   const result = unlessAbsent(condition);
   if (result === undefined || typeof result === 'boolean') return result === true;
   throw new BridgeError('the condition gave neither true nor false');
 }
 
-function present(value: unknown, name: unknown): unknown {
+export function present(value: unknown, name: unknown): unknown {
   if (value === undefined) throw new AbsentField('the expression reads ' + String(name) + ', which is absent');
   return operand(value);
 }
 
-class Optional {
+export class Optional {
   static readonly none = new Optional(undefined);
   readonly value: unknown;
   constructor(value: unknown) {
@@ -50,137 +53,137 @@ class Optional {
   }
 }
 
-function member(container: unknown, key: unknown): unknown {
+export function member(container: unknown, key: unknown): unknown {
   if (container instanceof Optional) return optionalField(container, key);
   if (container instanceof Map) return container.get(key);
   return Array.isArray(container) && isNumeric(key) ? container[Number(key)] : undefined;
 }
 
-function field(container: unknown, key: string): unknown {
+export function field(container: unknown, key: string): unknown {
   return present(member(container, key), key);
 }
 
-/** A key that is worked out may come from the input, so the message does not quote it. */
-function element(container: unknown, key: unknown): unknown {
+/** A computed key may come from the input, so the error message does not quote it. */
+export function element(container: unknown, key: unknown): unknown {
   return present(member(container, key), 'an element');
 }
 
-function optionalField(container: unknown, key: unknown): Optional {
+export function optionalField(container: unknown, key: unknown): Optional {
   const found = member(container instanceof Optional ? container.value : container, key);
   return found === undefined ? Optional.none : new Optional(operand(found));
 }
 
-function needOptional(value: unknown): Optional {
+export function needOptional(value: unknown): Optional {
   if (value instanceof Optional) return value;
   throw celError('optional expected');
 }
 
-function $hasValue(optional: unknown): boolean {
+export function $hasValue(optional: unknown): boolean {
   return needOptional(optional).value !== undefined;
 }
 
-function $value(optional: unknown): unknown {
+export function $value(optional: unknown): unknown {
   if (!$hasValue(optional)) throw celError('optional value missing');
   return needOptional(optional).value;
 }
 
-function $orValue(optional: unknown, fallback: () => unknown): unknown {
+export function $orValue(optional: unknown, fallback: () => unknown): unknown {
   return $hasValue(optional) ? needOptional(optional).value : fallback();
 }
 
-function $or(optional: unknown, fallback: () => unknown): Optional {
+export function $or(optional: unknown, fallback: () => unknown): Optional {
   return needOptional($hasValue(optional) ? optional : fallback());
 }
 
-/** Arguments are worked out from the last, which decides whose failure counts. */
-function lastFirst<T extends unknown[]>(...parts: { [K in keyof T]: () => T[K] }): T {
+/** Evaluates arguments from last to first, as the engine does. The order decides which error is thrown. */
+export function lastFirst<T extends unknown[]>(...parts: { [K in keyof T]: () => T[K] }): T {
   return parts.reverse().map((part) => part()).reverse() as T;
 }
 
-function isNumeric(value: unknown): value is number | bigint {
+export function isNumeric(value: unknown): value is number | bigint {
   return typeof value === 'number' || typeof value === 'bigint';
 }
 
-function isTrue(value: unknown): boolean {
+export function isTrue(value: unknown): boolean {
   if (typeof value === 'boolean') return value;
   throw celError('expected true or false');
 }
 
-function needText(value: unknown): string {
+export function needText(value: unknown): string {
   if (typeof value === 'string') return value;
   throw celError('expected a string');
 }
 
-function needInt(value: unknown): bigint {
+export function needInt(value: unknown): bigint {
   if (typeof value === 'bigint') return value;
   throw celError('expected a whole number');
 }
 
-function needNumeric(value: unknown): number | bigint {
+export function needNumeric(value: unknown): number | bigint {
   if (isNumeric(value)) return value;
   throw celError('expected a number');
 }
 
-/** One side that decides the result excuses the failure of the other. */
-function decide(decisive: boolean, left: () => unknown, right: () => unknown): boolean {
-  let failure: unknown;
+/** CEL's && and || ignore an error on one side if the other decides the result: `error || true` is true. */
+export function decide(decisive: boolean, left: () => unknown, right: () => unknown): boolean {
+  let failure: Error | undefined;
   try {
     if (isTrue(left()) === decisive) return decisive;
   } catch (error) {
-    failure = error;
+    failure = error as Error;
   }
   if (isTrue(right()) === decisive) return decisive;
   if (failure) throw failure;
   return !decisive;
 }
 
-function either(left: () => unknown, right: () => unknown): boolean {
+export function either(left: () => unknown, right: () => unknown): boolean {
   return decide(true, left, right);
 }
 
-function both(left: () => unknown, right: () => unknown): boolean {
+export function both(left: () => unknown, right: () => unknown): boolean {
   return decide(false, left, right);
 }
 
-function int64(value: bigint): bigint {
+export function int64(value: bigint): bigint {
   if (BigInt.asIntN(64, value) !== value) throw celError('numeric overflow');
   return value;
 }
 
-function toDouble(value: unknown): number {
+export function toDouble(value: unknown): number {
   return Number(needNumeric(value));
 }
 
-function add(a: unknown, b: unknown): unknown {
+export function add(a: unknown, b: unknown): unknown {
   if (typeof a === 'string' && typeof b === 'string') return a + b;
-  if (Array.isArray(a) && Array.isArray(b)) return [...a, ...b].map(operand);
+  if (Array.isArray(a) && Array.isArray(b)) return [a, b].flat().map(operand);
   return typeof a === 'bigint' && typeof b === 'bigint' ? int64(a + b) : toDouble(a) + toDouble(b);
 }
 
-function subtract(a: unknown, b: unknown): unknown {
+export function subtract(a: unknown, b: unknown): unknown {
   return typeof a === 'bigint' && typeof b === 'bigint' ? int64(a - b) : toDouble(a) - toDouble(b);
 }
 
-function multiply(a: unknown, b: unknown): unknown {
+export function multiply(a: unknown, b: unknown): unknown {
   return typeof a === 'bigint' && typeof b === 'bigint' ? int64(a * b) : toDouble(a) * toDouble(b);
 }
 
-function divide(a: unknown, b: unknown): unknown {
+export function divide(a: unknown, b: unknown): unknown {
   if (typeof a !== 'bigint' || typeof b !== 'bigint') return toDouble(a) / toDouble(b);
   if (b === 0n) throw celError('division by zero');
   return a / b;
 }
 
-function modulo(a: unknown, b: unknown): unknown {
+export function modulo(a: unknown, b: unknown): unknown {
   if (b === 0n) throw celError('modulo by zero');
   return needInt(a) % needInt(b);
 }
 
-function negate(value: unknown): unknown {
+export function negate(value: unknown): unknown {
   return -needNumeric(value);
 }
 
-function equals(left: unknown, right: unknown): boolean {
+export function equals(left: unknown, right: unknown): boolean {
   const [a, b] = [operand(left), operand(right)];
   if (isNumeric(a) && isNumeric(b)) return a == b;
   if (a === b) return true;
@@ -188,61 +191,61 @@ function equals(left: unknown, right: unknown): boolean {
   return a instanceof Map && b instanceof Map && a.size === b.size && [...a].every(([key, item]) => equals(item, b.get(key)));
 }
 
-/** Negative, zero or positive; NaN when the two have no order. */
-function compare(a: unknown, b: unknown): number {
+/** Returns a negative number, zero or a positive number, or NaN when the two values have no order. */
+export function compare(a: unknown, b: unknown): number {
   const areAlike = typeof a === typeof b && (typeof a === 'string' || typeof a === 'boolean');
   if (!areAlike && !(isNumeric(a) && isNumeric(b))) throw celError('these cannot be compared');
   const [x, y] = [a as number, b as number];
   return x < y ? -1 : x > y ? 1 : x == y ? 0 : NaN;
 }
 
-function isIn(value: unknown, container: unknown): boolean {
+export function isIn(value: unknown, container: unknown): boolean {
   return container instanceof Map ? container.has(value) : rangeOf(container).some((item) => equals(value, item));
 }
 
-function rangeOf(container: unknown): unknown[] {
+export function rangeOf(container: unknown): unknown[] {
   if (container instanceof Map) return [...container.keys()];
   if (Array.isArray(container)) return container.map(operand);
   throw celError('expected a list or a map');
 }
 
-type Lambda = (item: unknown) => unknown;
+export type Lambda = (item: unknown) => unknown;
 
-function $filter(container: unknown, keeps: Lambda): unknown[] {
+export function $filter(container: unknown, keeps: Lambda): unknown[] {
   return rangeOf(container).filter((item) => isTrue(keeps(item)));
 }
 
-function $map(container: unknown, first: Lambda, second?: Lambda): unknown[] {
+export function $map(container: unknown, first: Lambda, second?: Lambda): unknown[] {
   return rangeOf(container).flatMap((item) => (!second ? [first(item)] : isTrue(first(item)) ? [second(item)] : []));
 }
 
-function $exists_one(container: unknown, test: Lambda): boolean {
+export function $exists_one(container: unknown, test: Lambda): boolean {
   return $filter(container, test).length === 1;
 }
 
-/** One element that decides the result excuses the failure of others. */
-function $exists(container: unknown, test: Lambda): boolean {
-  let failure: unknown;
+/** As with ||, an element that passes the test makes errors on other elements irrelevant. */
+export function $exists(container: unknown, test: Lambda): boolean {
+  let failure: Error | undefined;
   for (const item of rangeOf(container)) {
     try {
       if (isTrue(test(item))) return true;
     } catch (error) {
-      failure ??= error;
+      failure ??= error as Error;
     }
   }
   if (failure) throw failure;
   return false;
 }
 
-function $all(container: unknown, test: Lambda): boolean {
+export function $all(container: unknown, test: Lambda): boolean {
   return !$exists(container, (item) => !isTrue(test(item)));
 }
 
-function $size(value: unknown): bigint {
-  return BigInt(typeof value === 'string' ? [...value].length : rangeOf(value).length);
+export function $size(value: unknown): bigint {
+  return BigInt(typeof value === 'string' ? Array.from(value).length : rangeOf(value).length);
 }
 
-function typeName(value: unknown): string {
+export function typeName(value: unknown): string {
   if (value === null) return 'null';
   if (isNumeric(value)) return typeof value === 'bigint' ? 'int' : 'double';
   if (typeof value === 'string' || typeof value === 'boolean') return typeof value === 'string' ? 'string' : 'bool';
@@ -250,80 +253,80 @@ function typeName(value: unknown): string {
   throw celError('this value has no type');
 }
 
-function $string(value: unknown): string {
+export function $string(value: unknown): string {
   if (value === Infinity || value === -Infinity) return value === Infinity ? '+Inf' : '-Inf';
   return isNumeric(value) || typeof value === 'boolean' ? String(value) : needText(value);
 }
 
-function $bool(value: unknown): boolean {
+export function $bool(value: unknown): boolean {
   if (typeof value !== 'string') return isTrue(value);
   if (/^(1|t|true|TRUE|True|0|f|false|FALSE|False)$/.test(value)) return /^[1tT]/.test(value);
   throw celError('bool conversion error');
 }
 
-function $int(value: unknown): bigint {
+export function $int(value: unknown): bigint {
   try {
     if (typeof value === 'number') return BigInt(Math.trunc(value));
     if (typeof value !== 'string') return needInt(value);
     if (value === value.trim() && value.length <= 20 && !value.includes('0x')) return int64(BigInt(value));
   } catch {
-    // Every failure is the same refusal.
+    // All failures are reported as the error below.
   }
   throw celError('int conversion error');
 }
 
-function $double(value: unknown): number {
+export function $double(value: unknown): number {
   if (typeof value !== 'string') return toDouble(value);
   if (/^[+-]?inf(inity)?$/i.test(value)) return value.startsWith('-') ? -Infinity : Infinity;
   if (value !== '' && value === value.trim() && (/^nan$/i.test(value) || !Number.isNaN(Number(value)))) return Number(value);
   throw celError('double conversion error');
 }
 
-/** Half away from zero, in exact decimals. */
-function $round(value: unknown, places?: unknown): unknown {
+/** Rounds half away from zero, in exact decimal arithmetic. */
+export function $round(value: unknown, places?: unknown): unknown {
   const { digits, exponent } = decimalOf(String(needNumeric(value)));
   const kept = places === undefined ? 0 : Number(needInt(places));
   if (Math.abs(kept) > 1e6) throw celError('too many digits');
   const cut = Math.max(0, -kept - exponent);
   const unit = 10n ** BigInt(cut);
   const size = ((digits < 0n ? -digits : digits) + unit / 2n) / unit;
-  if (places !== undefined) return Number((digits < 0n ? '-' : '') + size + 'e' + (exponent + cut));
+  if (places !== undefined) return Number(`${digits < 0n ? '-' : ''}${size}e${exponent + cut}`);
   return (digits < 0n ? -size : size) * 10n ** BigInt(exponent + cut);
 }
 
-function $sum(list: unknown): unknown {
+export function $sum(list: unknown): unknown {
   if (!Array.isArray(list)) throw celError('expected a list');
   const items = list.map((item) => needNumeric(operand(item)));
   const decimals = items.map((item) => decimalOf(String(item)));
   const least = decimals.reduce((low, { exponent }) => Math.min(low, exponent), 0);
   const total = decimals.reduce((sum, { digits, exponent }) => sum + digits * 10n ** BigInt(exponent - least), 0n);
-  return items.every((item) => typeof item === 'bigint') ? total : Number(total + 'e' + least);
+  return items.every((item) => typeof item === 'bigint') ? total : Number(`${total}e${least}`);
 }
 
-function $join(list: unknown, separator: unknown = ''): string {
+export function $join(list: unknown, separator: unknown = ''): string {
   if (!Array.isArray(list)) throw celError('expected a list');
   return list.map(needText).join(needText(separator));
 }
 
-function $split(text: unknown, separator: unknown, limit: unknown = -1n): string[] {
+export function $split(text: unknown, separator: unknown, limit: unknown = -1n): string[] {
   const parts = needText(text).split(needText(separator));
   const count = Number(needInt(limit));
   if (count < 0 || parts.length <= count) return parts;
   return count === 0 ? [] : [...parts.slice(0, count - 1), parts.slice(count - 1).join(needText(separator))];
 }
 
-function $replace(text: unknown, from: unknown, to: unknown): string {
+export function $replace(text: unknown, from: unknown, to: unknown): string {
   return needText(text).split(needText(from)).join(needText(to));
 }
 
-function $substring(text: unknown, start: unknown, end?: unknown): string {
+export function $substring(text: unknown, start: unknown, end?: unknown): string {
   const whole = needText(text);
   const [from, to] = [Number(needInt(start)), end === undefined ? whole.length : Number(needInt(end))];
   if (from < 0 || to < from || to > whole.length) throw celError('index out of range');
   return whole.slice(from, to);
 }
 
-function searchText(method: 'indexOf' | 'lastIndexOf', text: unknown, part: unknown, start: unknown): bigint {
+export function searchText(method: 'indexOf' | 'lastIndexOf', text: unknown, part: unknown, start: unknown): bigint {
   const [whole, wanted] = [needText(text), needText(part)];
   if (start === undefined) return BigInt(whole[method](wanted));
   const from = needInt(start);
@@ -332,67 +335,67 @@ function searchText(method: 'indexOf' | 'lastIndexOf', text: unknown, part: unkn
   return BigInt(whole[method](wanted, Number(from)));
 }
 
-function $indexOf(text: unknown, part: unknown, start?: unknown): bigint {
+export function $indexOf(text: unknown, part: unknown, start?: unknown): bigint {
   return searchText('indexOf', text, part, start);
 }
 
-function $lastIndexOf(text: unknown, part: unknown, start?: unknown): bigint {
+export function $lastIndexOf(text: unknown, part: unknown, start?: unknown): bigint {
   return searchText('lastIndexOf', text, part, start);
 }
 
-function $startsWith(text: unknown, part: unknown): boolean {
+export function $startsWith(text: unknown, part: unknown): boolean {
   return needText(text).startsWith(needText(part));
 }
 
-function $endsWith(text: unknown, part: unknown): boolean {
+export function $endsWith(text: unknown, part: unknown): boolean {
   return needText(text).endsWith(needText(part));
 }
 
-function $contains(text: unknown, part: unknown): boolean {
+export function $contains(text: unknown, part: unknown): boolean {
   return needText(text).includes(needText(part));
 }
 
-function markIn(text: unknown, mark: unknown, method: 'indexOf' | 'lastIndexOf'): number {
+export function markIn(text: unknown, mark: unknown, method: 'indexOf' | 'lastIndexOf'): number {
   const at = needText(text)[method](needText(mark));
   if (at === -1) throw celError('the text lacks the mark');
   return at;
 }
 
-function $before(text: unknown, mark: unknown): string {
+export function $before(text: unknown, mark: unknown): string {
   return needText(text).slice(0, markIn(text, mark, 'indexOf'));
 }
 
-function $after(text: unknown, mark: unknown): string {
+export function $after(text: unknown, mark: unknown): string {
   return needText(text).slice(markIn(text, mark, 'indexOf') + needText(mark).length);
 }
 
-function $beforeLast(text: unknown, mark: unknown): string {
+export function $beforeLast(text: unknown, mark: unknown): string {
   return needText(text).slice(0, markIn(text, mark, 'lastIndexOf'));
 }
 
-function $afterLast(text: unknown, mark: unknown): string {
+export function $afterLast(text: unknown, mark: unknown): string {
   return needText(text).slice(markIn(text, mark, 'lastIndexOf') + needText(mark).length);
 }
 
-function $trim(text: unknown): string {
+export function $trim(text: unknown): string {
   return needText(text).trim();
 }
 
-function $lowerAscii(text: unknown): string {
+export function $lowerAscii(text: unknown): string {
   return needText(text).toLowerCase();
 }
 
-function $upperAscii(text: unknown): string {
+export function $upperAscii(text: unknown): string {
   return needText(text).toUpperCase();
 }
 
-function needWidth(count: unknown): number {
+export function needWidth(count: unknown): number {
   const width = Number(needInt(count));
   if (width < 0 || width > 100) throw celError('expected a width from 0 to 100');
   return width;
 }
 
-function $fixed(value: unknown, places: unknown): string {
+export function $fixed(value: unknown, places: unknown): string {
   const { digits, exponent } = decimalOf(String(needNumeric(value)));
   const kept = needWidth(places);
   const unit = 10n ** BigInt(Math.max(0, -kept - exponent));
@@ -401,16 +404,15 @@ function $fixed(value: unknown, places: unknown): string {
   return (digits < 0n ? '-' : '') + (kept === 0 ? text : text.slice(0, -kept) + '.' + text.slice(-kept));
 }
 
-function $padStart(text: unknown, count: unknown, fill: unknown): string {
+export function $padStart(text: unknown, count: unknown, fill: unknown): string {
   return needText(text).padStart(needWidth(count), needText(fill));
 }
 
-function $titleCase(text: unknown): string {
+export function $titleCase(text: unknown): string {
   const words = needText(text).split(/[\s_-]+/).filter(Boolean);
   return words.map((word) => capitalise(word.toLowerCase())).join(' ');
 }
 
-function hash(algorithm: string, text: unknown): string {
+export function hash(algorithm: string, text: unknown): string {
   return createHash(algorithm).update(needText(text)).digest('hex');
 }
-`;
