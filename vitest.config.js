@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 const UNIT = 'test/unit/**/*.test.ts';
@@ -8,8 +9,12 @@ export default defineConfig({
     // The limits are generous because no test measures speed, and many start real processes.
     testTimeout: 90_000,
     hookTimeout: 90_000,
-    expect: { poll: { timeout: 20_000, interval: 25 } },
-    maxWorkers: 2,
+    expect: { poll: { timeout: 20_000, interval: 50 } },
+    // Integration tests spend about half their time waiting for timeouts, so two workers share each core.
+    // The limit of 8 is the number of port ranges in test/harness/process.ts.
+    maxWorkers: Math.min(8, 2 * availableParallelism()),
+    // A worker keeps its loaded modules from one file to the next. Tests therefore must not use vi.mock.
+    isolate: false,
     projects: [
       { extends: true, test: { name: 'unit', include: [UNIT] } },
       {

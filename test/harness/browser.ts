@@ -6,14 +6,14 @@ import { tools } from './process.js';
 
 let launched;
 
-/** A tab with a storage of its own. `complaints` has script errors, breaches of the content security policy, and calls to other hosts. */
+/** Opens a tab with its own storage. `complaints` collects script errors, CSP violations and calls to other hosts. */
 export async function openTab(url, options = {}) {
   if (!launched) {
     launched = await chromium.launch({
       executablePath: tools.chromium,
       args: ['--disable-gpu', '--disable-quic'],
     });
-    atEnd(() => launched.close());
+    atEnd(() => launched.close().then(() => (launched = undefined)));
   }
   const page = await launched.newPage({
     viewport: { width: 1360, height: 860 },
@@ -53,7 +53,7 @@ export async function openTab(url, options = {}) {
       const [file] = await Promise.all([page.waitForEvent('download'), button(label).click()]);
       return file.path();
     },
-    /** Into the folder in SCREENSHOTS, if that is set. */
+    /** Saves a screenshot into the folder that SCREENSHOTS names, if it is set. */
     async screenshot(name) {
       if (process.env.SCREENSHOTS)
         await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true });

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 
 const tasks = [];
 
-/** Runs when the test file is done, last in first out. */
+/** Registers a task to run after the test file. Tasks run in reverse order. */
 export function atEnd(task) {
   tasks.push(task);
 }
@@ -13,7 +13,7 @@ export async function cleanUp() {
   for (const task of tasks.splice(0).reverse()) await task();
 }
 
-/** A folder with these files. A value that is neither text nor bytes is written as JSON, which is also YAML. */
+/** Creates a temporary folder with these files. A value that is neither text nor bytes is written as JSON, which is also YAML. */
 export function tempFolder(files = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'sqoin-test-'));
   atEnd(() => rmSync(folder, { recursive: true, force: true }));

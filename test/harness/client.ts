@@ -3,7 +3,7 @@ import https from 'node:https';
 import { buffer } from 'node:stream/consumers';
 
 /**
- * An HTTP/1.1 call that changes nothing: no decompression, no redirects, and the path as given.
+ * Makes an HTTP/1.1 call that changes nothing: no decompression, no redirects, and the path as given.
  * `json` is a value or JSON text. With `chunked`, the body goes in two pieces and with no length.
  */
 export function call(base, path, options = {}) {

@@ -1,7 +1,5 @@
-// What can be had of a cluster without one: Helm, the schemas, and a kubelet's part in starting a container.
-import { readFileSync } from 'node:fs';
+// These helpers test the chart without a cluster: they render it, validate its objects, and run its containers as processes.
 import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { Certificate, Issuer } from '@kubernetes-models/cert-manager/cert-manager.io/v1';
 import { EnvoyFilter } from '@kubernetes-models/istio/networking.istio.io/v1alpha3';
 import {
@@ -12,10 +10,9 @@ import {
 import { parseAllDocuments } from 'yaml';
 import { tempFolder } from './cleanup.js';
 import { start, tools } from './process.js';
+import { inProject } from './project.js';
 import { SQOIN } from './sqoin.js';
 
-export const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
-export const readProject = (path) => readFileSync(inProject(path), 'utf8');
 export const objectsIn = (text) =>
   parseAllDocuments(text, { version: '1.1' })
     .map((document) => document.toJS())
@@ -24,18 +21,11 @@ export const objectsIn = (text) =>
 export function helm(command, values) {
   const file = join(tempFolder({ 'values.json': values }), 'values.json');
   const release = command === 'template' ? ['sqoin'] : ['--strict'];
-  return start(tools.helm, [
-    command,
-    ...release,
-    inProject('charts/sqoin'),
-    '--namespace',
-    'platform',
-    '--values',
-    file,
-  ]).ended;
+  const flags = ['--namespace', 'platform', '--values', file];
+  return start(tools.helm, [command, ...release, inProject('charts/sqoin'), ...flags]).ended;
 }
 
-/** The chart's objects, and `find(kind, name?, namespace?)`. */
+/** Renders the chart, and returns its objects and `find(kind, name?, namespace?)`. */
 export async function render(values) {
   const { code, stdout, stderr } = await helm('template', values);
   if (code !== 0) throw new Error(stderr);
@@ -143,9 +133,3 @@ export const podOf = ({ metadata: { namespace }, spec: { template } }) => ({
   ...template,
   metadata: { ...template.metadata, name: 'pod', namespace },
 });
-
-export async function readyLineOf(running) {
-  return JSON.parse(
-    await running.until(() => running.output.stderr.split('\n').find((line) => line.endsWith('"Ready"}'))),
-  );
-}

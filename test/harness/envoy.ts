@@ -6,6 +6,8 @@ import { call } from './client.js';
 import { freePort, start, tools } from './process.js';
 import { sqoin } from './sqoin.js';
 
+export const ENVOY_FLAGS = ['--disable-hot-restart', '--concurrency', '1'];
+
 const type = (name) => `type.googleapis.com/envoy.extensions.${name}`;
 const socket = (port) => ({ socket_address: { address: '127.0.0.1', port_value: port } });
 
@@ -24,16 +26,10 @@ export const httpFilter = (name, configType, config = {}) => ({
   typed_config: { '@type': type(configType), ...config },
 });
 
-/** A user's own Envoy, with what `sqoin envoy-config` prints. `edit` may change any part before it starts. */
+/** Starts an Envoy as a user would, with what `sqoin envoy-config` prints. `edit` may change any part before it starts. */
 export async function startEnvoy(sidecar, upstream, { flags = [], ...options } = {}) {
-  const printed = await sqoin([
-    'envoy-config',
-    '--config',
-    sidecar.configFile,
-    '--address',
-    sidecar.addresses.extproc,
-    ...flags,
-  ]);
+  const target = ['--config', sidecar.configFile, '--address', sidecar.addresses.extproc];
+  const printed = await sqoin(['envoy-config', ...target, ...flags]);
   if (printed.code !== 0) throw new Error(printed.stderr);
   const { http_filters: filters, clusters } = parse(printed.stdout);
   return launchEnvoy(
@@ -73,15 +69,7 @@ export async function launchEnvoy(
     static_resources: { listeners: [listener], clusters: parts.clusters },
   };
   const file = join(tempFolder({ 'envoy.json': bootstrap }), 'envoy.json');
-  const running = start(binary, [
-    '-c',
-    file,
-    '--disable-hot-restart',
-    '--concurrency',
-    '1',
-    '--log-level',
-    'warn',
-  ]);
+  const running = start(binary, ['-c', file, ...ENVOY_FLAGS, '--log-level', 'warn']);
   await running.until(() => isListening({ host: '127.0.0.1', port }));
   const url = `http://127.0.0.1:${port}`;
   return {

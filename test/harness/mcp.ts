@@ -5,7 +5,7 @@ import { WebSocket } from 'ws';
 import { atEnd } from './cleanup.js';
 import { SQOIN } from './sqoin.js';
 
-/** The official client has none for WebSocket. */
+/** The official client has no WebSocket transport. */
 function socketTransport(url, headers) {
   const socket = new WebSocket(`${url.replace('http', 'ws')}/mcp/ws`, 'mcp', { headers });
   const opened = once(socket, 'open');

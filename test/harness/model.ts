@@ -18,7 +18,7 @@ export const says = (content, choice = {}) => ({
 });
 
 /**
- * An OpenAI-compatible server that follows a script, for faults and plumbing. It says nothing of any model's quality.
+ * Starts an OpenAI-compatible server that follows a script. It tests Sqoin's handling of replies, not a model's quality.
  * Each step is a reply, or a function of the prompt's data. The last step repeats.
  */
 export async function startModel(...steps) {

@@ -5,13 +5,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { inject } from 'vitest';
 import { atEnd } from './cleanup.js';
 
-export const tools = inject('tools');
+/** The paths of the installed programs. The unit tier has none. */
+export const tools = inject('tools') ?? {};
 
 /** A developer's own keys and settings must not reach the processes under test. */
 const baseEnv = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^SQOIN_|_API_KEY$/.test(name)),
 );
 
+/** Starts a process, which is stopped after the test file. With `input: null`, its standard input stays open. */
 export function start(command, args, { input, env = {}, cwd = undefined } = {}) {
   const child = spawn(command, args, {
     env: { ...baseEnv, ...env },
@@ -21,7 +23,7 @@ export function start(command, args, { input, env = {}, cwd = undefined } = {}) 
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'])
     child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
-  if (input !== undefined) child.stdin.end(input);
+  if (input !== undefined && input !== null) child.stdin.end(input);
   let hasEnded = false;
   const ended = once(child, 'close').then(([code]) => {
     hasEnded = true;
@@ -46,7 +48,7 @@ export function start(command, args, { input, env = {}, cwd = undefined } = {}) 
 
 let nextPort = 10_000 + (Number(process.env.VITEST_POOL_ID) % 8) * 2500 + Math.floor(Math.random() * 2000);
 
-/** A port below the range that the system hands out, so that it stays free while its server is stopped. */
+/** Returns a port below the ephemeral range, so that it stays free while its server is stopped. */
 export async function freePort() {
   for (;;) {
     const port = nextPort++;

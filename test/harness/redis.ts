@@ -13,7 +13,7 @@ export async function startRedis({ search = true, port = undefined } = {}) {
   const client = new Redis(port, '127.0.0.1', { lazyConnect: true }).on('error', () => undefined);
   atEnd(() => client.disconnect());
 
-  /** Every key and value, as text. */
+  /** Returns every key and value as text. */
   async function dump() {
     const read = {
       string: (key) => client.get(key),

@@ -24,7 +24,7 @@ export function withCallers(running, adminToken) {
     return { key, headers, send, get: succeed('GET'), post: succeed('POST'), delete: succeed('DELETE') };
   };
   const operator = as(adminToken);
-  /** A caller with a new key, in an organisation that is created if need be. */
+  /** Returns a caller with a new key, in an organisation that is created if need be. */
   async function member(org, role) {
     await operator.send('POST', '/orgs', { id: org });
     const { key, id } = await operator.post('/auth/keys', { name: role, role, org_id: org });
@@ -36,7 +36,7 @@ export function withCallers(running, adminToken) {
 const text = { type: 'string' };
 const user = (properties) => ({ type: 'object', properties, required: Object.keys(properties) });
 
-/** In the short form. The second version moves a path, and renames a parameter and fields. */
+/** These APIs are in the short form. The second version moves a path, and renames a parameter and fields. */
 export const USERS_V1 = {
   base_url: 'https://users.example/v1',
   auth: 'bearer',

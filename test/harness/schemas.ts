@@ -1,7 +1,13 @@
 import { fromPlain } from '../../src/foundation/json/convert.js';
 import { compileSchema } from '../../src/engines/schema/schema.js';
 
-export const schemaOf = (plain) => compileSchema(fromPlain(plain));
+const compiled = new Map();
+
+/** Compiling a schema is slow, so each object is compiled once. */
+export function schemaOf(plain) {
+  if (!compiled.has(plain)) compiled.set(plain, compileSchema(fromPlain(plain)));
+  return compiled.get(plain);
+}
 
 /** An object schema. A key that ends in `!` is required, and a string stands for a type. */
 export function object(fields, more = {}) {

@@ -4,11 +4,11 @@ export const bearer = (name) => ({ authorization: `Bearer token-of-${name}-01234
 
 const missing = { status: 404, json: { message: 'no such record' } };
 
-/** A small REST API with state: any collection takes POST and GET, and its records GET, PATCH, PUT and DELETE. */
+/** Starts a small stateful REST API: any collection takes POST and GET, and its records GET, PATCH, PUT and DELETE. */
 export async function startSchool() {
   let records = new Map();
   let lastId = 0;
-  const school = await startUpstream(({ method, url, text, headers }) => {
+  const api = await startUpstream(({ method, url, text, headers }) => {
     const path = url.split('?')[0];
     const key = `${headers.authorization} ${path}`;
     const sent = text ? JSON.parse(text) : {};
@@ -28,11 +28,11 @@ export async function startSchool() {
     records.set(key, { ...records.get(key), ...sent });
     return { json: records.get(key) };
   });
-  const { reset } = school;
-  school.reset = () => {
+  const { reset } = api;
+  api.reset = () => {
     [records, lastId] = [new Map(), 0];
     return reset();
   };
-  school.writes = () => school.requests.filter(({ method }) => method !== 'GET' && method !== 'HEAD');
-  return school;
+  api.writes = () => api.requests.filter(({ method }) => method !== 'GET' && method !== 'HEAD');
+  return api;
 }

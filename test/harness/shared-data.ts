@@ -1,10 +1,11 @@
 import { existsSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { resolve } from 'node:path';
+import { inProject } from './project.js';
 
-/** A file of public test data in the folder beside the checkout, or undefined, with a word why, when it is absent. */
+/** Returns the path of an optional file of test data. If it is absent, this warns and returns undefined. */
 export function sharedData(name) {
-  const file = fileURLToPath(new URL(`../../../shared/data/${name}`, import.meta.url));
+  const file = resolve(process.env.TEST_DATA ?? inProject('../shared/data'), name);
   if (existsSync(file)) return file;
-  console.warn(`Skipping the tests that need ../shared/data/${name}: it is absent`);
+  console.warn(`Skipping the tests that need ${name}. Set TEST_DATA to a folder that has it.`);
   return undefined;
 }

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { tempFolder, writeFiles } from './cleanup.js';
 import { call } from './client.js';
 import { freePort, start, tools } from './process.js';
+import { inProject } from './project.js';
 
-export const SQOIN = fileURLToPath(new URL('../../bin/sqoin', import.meta.url));
+export const SQOIN = inProject('bin/sqoin');
 export const ADMIN = { authorization: 'Bearer test-admin-token' };
 
 export const RENAME = { fields: [{ target: 'b', source: 'a' }], others: 'keep' };
@@ -12,16 +12,18 @@ export const RENAME = { fields: [{ target: 'b', source: 'a' }], others: 'keep' }
 /** Runs a command to its end. */
 export const sqoin = (args, options = {}) => start(process.execPath, [SQOIN, ...args], options).ended;
 
+/** Waits for the "Ready" log line, which has the addresses that Sqoin listens on. */
+export async function readyLineOf({ until, output }) {
+  return JSON.parse(await until(() => output.stderr.split('\n').find((line) => line.endsWith('"Ready"}'))));
+}
+
 export async function startCommand(args, { config = {}, files = {}, env = {}, folder = tempFolder() }) {
   writeFiles(folder, { 'sqoin.yaml': config, ...files });
   const configFile = join(folder, 'sqoin.yaml');
   const running = start(process.execPath, [SQOIN, ...args, '--config', configFile], {
     env: { SQOIN_ADMIN_TOKEN: 'test-admin-token', ENVOY_BIN: tools.envoy, ...env },
   });
-  const ready = await running.until(() =>
-    running.output.stderr.split('\n').find((line) => line.endsWith('"Ready"}')),
-  );
-  const addresses = JSON.parse(ready);
+  const addresses = await readyLineOf(running);
   const api = (path, options) => call(`http://${addresses.http}`, path, options);
   return {
     ...running,
@@ -30,7 +32,7 @@ export async function startCommand(args, { config = {}, files = {}, env = {}, fo
     addresses,
     api,
     logs: async (query = '') => (await api(`/logs?limit=500&${query}`, { headers: ADMIN })).json.logs,
-    /** The sum of a metric's series that have these labels. */
+    /** Returns the sum of a metric's series that have these labels. */
     async metric(name, labels = {}) {
       const wanted = Object.entries(labels).map(([label, value]) => `${label}="${value}"`);
       return (await api('/metrics')).text
@@ -41,7 +43,7 @@ export async function startCommand(args, { config = {}, files = {}, env = {}, fo
   };
 }
 
-/** `sqoin proxy`: the sidecar behind a real Envoy. */
+/** Starts `sqoin proxy`, which is the sidecar behind a real Envoy. */
 export async function startProxy(upstream, options = {}) {
   const port = await freePort();
   const running = await startCommand(
@@ -52,7 +54,7 @@ export async function startProxy(upstream, options = {}) {
   return { ...running, port, url, call: (path, callOptions) => call(url, path, callOptions) };
 }
 
-/** `sqoin serve`, on free ports unless the configuration has an address for ext_proc. */
+/** Starts `sqoin serve`, on free ports unless the configuration has an address for ext_proc. */
 export async function startServe(options = {}) {
   const port = options.config?.extproc?.listen ? [] : ['--port', String(await freePort())];
   return startCommand(['serve', ...(options.args ?? []), ...port, '--http-port', '0'], options);

@@ -23,7 +23,7 @@ export const shop = ({ method, url, headers, body }) =>
   method === 'POST' ? { status: 201, body } : { json: { a: url, owner: headers.authorization?.at(-1) } };
 
 /**
- * Steady reads of ITEMS_ROUTE from several callers. `tally` counts right answers by their mode, errors as `lost`,
+ * Sends steady reads of ITEMS_ROUTE from several callers. `tally` counts right answers by their mode, errors as `lost`,
  * and successes with any other body as `wrong`.
  */
 export function startTraffic(url) {
@@ -32,7 +32,7 @@ export function startTraffic(url) {
   let isRunning = true;
   let paused;
   async function keepCalling(caller) {
-    for (let sent = 0; isRunning && sent < MAX_REQUESTS_EACH; sent++, await sleep(10)) {
+    for (let sent = 0; isRunning && sent < MAX_REQUESTS_EACH; sent++, await sleep(20)) {
       await paused;
       const path = `/items/${sent % ITEMS}`;
       const reply = await call(url, path, { agent, headers: as(caller) }).catch(() => undefined);
@@ -74,7 +74,7 @@ export function orderBook(upstream) {
       if (reply?.status < 300) acknowledged.push(order);
       return reply;
     },
-    /** Each arrives, in order, and again only under the same key. */
+    /** Checks that each acknowledged order arrives, in order, and is repeated only under the same idempotency key. */
     async expectAllDelivered() {
       const posts = () => upstream.requests.filter(({ method }) => method === 'POST');
       const byKey = () =>

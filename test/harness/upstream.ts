@@ -10,7 +10,7 @@ export const JSON_TYPE = { 'content-type': 'application/json' };
 export const echo = ({ body }) => ({ body });
 
 /**
- * A server that notes each request and answers as `upstream.answer` says:
+ * Starts a server that records each request and answers as `upstream.answer` says:
  * `{ status, headers, body | json, chunked }`, or nothing if it has used the response itself.
  */
 export async function startUpstream(answer = echo, tls = undefined) {
@@ -38,7 +38,7 @@ export async function startUpstream(answer = echo, tls = undefined) {
     if (!reply.chunked) response.end(bytes);
     else response.write(bytes.subarray(0, 3), () => setTimeout(() => response.end(bytes.subarray(3)), 20));
   });
-  // Or a request could meet the close of an idle connection.
+  // Idle connections stay open, so that no request can race with the closing of one.
   server.keepAliveTimeout = 0;
   const upstream = {
     server,
@@ -57,7 +57,7 @@ export async function startUpstream(answer = echo, tls = undefined) {
       server.closeAllConnections();
       await closed;
     },
-    /** Running, with no history, and answering as at first. */
+    /** Forgets the requests, restores the first `answer`, and starts the server if it is stopped. */
     async reset() {
       upstream.answer = answer;
       upstream.requests = [];

@@ -2,8 +2,9 @@ import { describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { injectManifests } from '../../../src/control-plane/injector/manifests.js';
 import { readInjectorSettings } from '../../../src/control-plane/injector/settings.js';
-import { objectsIn, readProject, validate } from '../../harness/cluster.js';
+import { objectsIn, validate } from '../../harness/cluster.js';
 import { tools } from '../../harness/process.js';
+import { readProject } from '../../harness/project.js';
 import { sqoin } from '../../harness/sqoin.js';
 import { podWith } from '../../unit/control-plane/injector/pods.js';
 

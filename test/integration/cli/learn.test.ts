@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { tempFolder, writeFiles } from '../../harness/cleanup.js';
 import { says, startModel } from '../../harness/model.js';
-import { start } from '../../harness/process.js';
-import { SQOIN, sqoin } from '../../harness/sqoin.js';
+import { readProject } from '../../harness/project.js';
+import { sqoin } from '../../harness/sqoin.js';
 
 const pairs = [
   { from: { id: 17, mail: 'ada@example.test', size: 3 }, to: { key: '17', email: 'ada@example.test' } },
@@ -89,9 +89,8 @@ test.each([
 describe('--interactive', () => {
   async function answer(input, editor) {
     const made = project({ 'editor.sh': editor ?? '' });
-    const args = [SQOIN, ...'learn --examples pairs.json --interactive --out m.json'.split(' ')];
-    const running = start(process.execPath, args, { cwd: made.cwd, env: { VISUAL: 'sh editor.sh' }, input });
-    return { ...made, ...(await running.ended) };
+    const args = 'learn --examples pairs.json --interactive --out m.json'.split(' ');
+    return { ...made, ...(await sqoin(args, { cwd: made.cwd, env: { VISUAL: 'sh editor.sh' }, input })) };
   }
 
   test('shows rules and samples, and writes only what is accepted', async () => {
@@ -198,7 +197,7 @@ describe('with a model', () => {
 });
 
 test("the manual's examples give the manual's mapping", async () => {
-  const manual = readFileSync(new URL('../../../docs/learning.md', import.meta.url), 'utf8');
+  const manual = readProject('docs/guides/learning.md');
   const [examples, mapping] = ['json', 'yaml'].map(
     (kind) => manual.split(`\`\`\`${kind}\n`)[1].split('```')[0],
   );

@@ -1,5 +1,5 @@
 // These tests give the predictor small histories of traffic, through `sqoin predict`.
-import { expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
 import { sqoin } from '../../harness/sqoin.js';
 
 const START = Date.parse('2031-05-06T07:00:00Z');
@@ -244,10 +244,22 @@ function entryOf(host, [line, sent, status, received], index) {
   });
 }
 
-test.concurrent.for(Object.entries(CASES))('predicts %s', async ([, [history, question, status, body]]) => {
-  const input = [...history, question].map((exchange, index) => entryOf('api', exchange, index)).join('\n');
-  const { stdout, stderr } = await sqoin(['predict', '--stream'], { input });
-  expect(JSON.parse(stdout || stderr)).toEqual({ status, body, confidence: expect.any(Number) });
+// One process answers all cases. Each case has a host of its own, and hosts share no recordings.
+let answers;
+beforeAll(async () => {
+  let index = 0;
+  const lines = Object.values(CASES).flatMap(([history, question], host) =>
+    [...history, question].map((exchange) => entryOf(`api${host}`, exchange, index++)),
+  );
+  const { stdout, stderr } = await sqoin(['predict', '--stream'], { input: lines.join('\n') });
+  expect(stderr).toBe('');
+  answers = stdout.split('\n');
+});
+
+test.for(Object.keys(CASES))('predicts %s', (name) => {
+  const [, , status, body] = CASES[name];
+  const answer = JSON.parse(answers[Object.keys(CASES).indexOf(name)]);
+  expect(answer).toEqual({ status, body, confidence: expect.any(Number) });
 });
 
 test('a bad line is reported with its number', async () => {

@@ -1,10 +1,10 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { expect, test } from 'vitest';
-import { atEnd, tempFolder } from '../../harness/cleanup.js';
+import { tempFolder } from '../../harness/cleanup.js';
+import { start } from '../../harness/process.js';
+import { readProject } from '../../harness/project.js';
 import { SQOIN, sqoin } from '../../harness/sqoin.js';
 import { workbook } from '../../unit/engines/batch/samples.js';
 
@@ -17,13 +17,8 @@ const LAST = '{"n":9223372036854775801}\n';
 const transform = (args, cwd = tempFolder(FILES), env = {}) =>
   sqoin(['transform', '--mapping', 'm.json', ...args], { cwd, env });
 
-function startPiped(args, cwd = tempFolder(FILES)) {
-  const child = spawn(process.execPath, [SQOIN, 'transform', '--mapping', 'm.json', ...args], { cwd });
-  atEnd(() => child.kill());
-  const output = { stdout: '', stderr: '' };
-  for (const name of ['stdout', 'stderr']) child[name].on('data', (text) => (output[name] += text));
-  return { child, output, ended: once(child, 'close').then(([code]) => ({ code, ...output })) };
-}
+const startPiped = (args, cwd = tempFolder(FILES)) =>
+  start(process.execPath, [SQOIN, 'transform', '--mapping', 'm.json', ...args], { cwd, input: null });
 
 test.each([
   [[], 1, '{"n":1.50}\n', /^sqoin: in.jsonl:2: a: expected a number.*\n$/],
@@ -96,7 +91,7 @@ test('ends quietly when its reader leaves', async () => {
 });
 
 test("the manual's example gives the output shown", async () => {
-  const page = readFileSync(new URL('../../../docs/files.md', import.meta.url), 'utf8');
+  const page = readProject('docs/guides/files.md');
   const [table, mapping, command, output, schema] = [...page.matchAll(/```\w+\n([^]*?)```/g)].map(
     ([, code]) => code,
   );

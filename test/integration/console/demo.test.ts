@@ -5,8 +5,8 @@ import { strFromU8, unzipSync } from 'fflate';
 import { afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { openTab } from '../../harness/browser.js';
 import { call } from '../../harness/client.js';
-import { readProject } from '../../harness/cluster.js';
 import { start, tools } from '../../harness/process.js';
+import { readProject } from '../../harness/project.js';
 import { SQOIN } from '../../harness/sqoin.js';
 
 describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {

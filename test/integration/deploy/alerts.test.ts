@@ -1,14 +1,14 @@
-// Each alert under promtool: it fires for the series of `bad`, and for no others.
+// promtool checks that each alert fires for the series of the application `bad`, and not for those of `good`.
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { createInjectorMetrics, createMetrics } from '../../../src/foundation/telemetry/metrics.js';
 import { tempFolder } from '../../harness/cleanup.js';
-import { inProject, readProject } from '../../harness/cluster.js';
 import { start, tools } from '../../harness/process.js';
+import { readProject } from '../../harness/project.js';
 
-const RULES = 'charts/sqoin/files/alerts.yaml';
-const { rules } = parse(readProject(RULES)).groups[0];
+const [group] = parse(readProject('charts/sqoin/files/alerts.yaml')).groups;
+const { rules } = group;
 const steady = (value) => `${value}x180`;
 const rising = (perMinute) => `0+${perMinute}x180`;
 const route = { route: 'r' };
@@ -158,14 +158,13 @@ function promtoolTests({ alert, labels: { severity }, annotations }) {
 }
 
 test.skipIf(!tools.prometheus)('each alert fires when it should, and only then', async () => {
-  const folder = tempFolder({
-    'tests.json': { rule_files: [inProject(RULES)], tests: rules.flatMap(promtoolTests) },
+  // Each rule gets a file of its own, because promtool evaluates every loaded rule at each step of each test.
+  const files = rules.map((rule) => {
+    const test = { rule_files: ['rule.json'], tests: promtoolTests(rule) };
+    return join(tempFolder({ test, 'rule.json': { groups: [{ ...group, rules: [rule] }] } }), 'test');
   });
-  const { code, stdout, stderr } = await start(join(dirname(tools.prometheus), 'promtool'), [
-    'test',
-    'rules',
-    join(folder, 'tests.json'),
-  ]).ended;
+  const promtool = join(dirname(tools.prometheus), 'promtool');
+  const { code, stdout, stderr } = await start(promtool, ['test', 'rules', ...files]).ended;
   expect(code, stdout + stderr).toBe(0);
 });
 

@@ -1,17 +1,10 @@
 import { describe, expect, test } from 'vitest';
 import { call } from '../../harness/client.js';
-import {
-  helm,
-  objectsIn,
-  podOf,
-  readProject,
-  readyLineOf,
-  render,
-  startContainer,
-  validate,
-} from '../../harness/cluster.js';
+import { helm, objectsIn, podOf, render, startContainer, validate } from '../../harness/cluster.js';
 import { startRedis } from '../../harness/redis.js';
 import { tools } from '../../harness/process.js';
+import { readProject } from '../../harness/project.js';
+import { readyLineOf } from '../../harness/sqoin.js';
 
 const everything = {
   namespaces: ['shop'],

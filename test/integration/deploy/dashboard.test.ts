@@ -4,9 +4,9 @@ import { parse } from 'yaml';
 import { buildDashboard } from '../../../scripts/dashboard.js';
 import { tempFolder } from '../../harness/cleanup.js';
 import { call } from '../../harness/client.js';
-import { readProject } from '../../harness/cluster.js';
 import { says, startModel } from '../../harness/model.js';
 import { freePort, start, tools } from '../../harness/process.js';
+import { readProject } from '../../harness/project.js';
 import { startProxy } from '../../harness/sqoin.js';
 import { startUpstream } from '../../harness/upstream.js';
 

@@ -16,20 +16,12 @@ import { readInjectorSettings } from '../../../src/control-plane/injector/settin
 import { newAuthority } from '../../harness/certificates.js';
 import { atEnd, tempFolder, writeFiles } from '../../harness/cleanup.js';
 import { call } from '../../harness/client.js';
-import {
-  inProject,
-  objectsIn,
-  podOf,
-  readProject,
-  readyLineOf,
-  render,
-  startContainer,
-  validate,
-} from '../../harness/cluster.js';
-import { launchEnvoy, startEnvoy, upstreamCluster } from '../../harness/envoy.js';
+import { objectsIn, podOf, render, startContainer, validate } from '../../harness/cluster.js';
+import { ENVOY_FLAGS, launchEnvoy, startEnvoy, upstreamCluster } from '../../harness/envoy.js';
 import { freePort, start, tools } from '../../harness/process.js';
+import { inProject, readProject } from '../../harness/project.js';
 import { startRedis } from '../../harness/redis.js';
-import { SQOIN, sqoin, startServe } from '../../harness/sqoin.js';
+import { SQOIN, readyLineOf, sqoin, startServe } from '../../harness/sqoin.js';
 import { startUpstream } from '../../harness/upstream.js';
 
 const ALICE = { json: { firstName: 'Alice', lastName: 'Smith' } };
@@ -359,19 +351,8 @@ async function translateWithEgctl(objects) {
     tempFolder({ 'all.yaml': resources.map((one) => stringify(one)).join('---\n') }),
     'all.yaml',
   );
-  const { stdout } = await start(tools.egctl, [
-    'x',
-    'translate',
-    '--from',
-    'gateway-api',
-    '--to',
-    'xds',
-    '--add-missing-resources',
-    '--output',
-    'json',
-    '-f',
-    file,
-  ]).ended;
+  const command = 'x translate --from gateway-api --to xds --add-missing-resources --output json -f';
+  const { stdout } = await start(tools.egctl, [...command.split(' '), file]).ended;
   const nodesIn = (value) =>
     typeof value === 'object' && value ? [value, ...Object.values(value).flatMap(nodesIn)] : [];
   const nodes = nodesIn(JSON.parse(stdout));
@@ -415,13 +396,7 @@ test.skipIf(!tools.envoy || !tools.redis)("Compose: Envoy's and Sqoin's settings
     ...at('sqoin', 50051, extproc),
     ...at('upstream', 8000, upstream.port),
   });
-  const envoy = start(tools.envoy, [
-    '--disable-hot-restart',
-    '--concurrency',
-    '1',
-    '--config-yaml',
-    JSON.stringify(local),
-  ]);
+  const envoy = start(tools.envoy, [...ENVOY_FLAGS, '--config-yaml', JSON.stringify(local)]);
   await envoy.until(
     () => envoy.output.stderr.includes('starting workers') && isListening({ host: '127.0.0.1', port }),
   );

@@ -3,7 +3,7 @@ import { Agent } from 'node:http';
 import { join } from 'node:path';
 import { credentials, makeClientConstructor } from '@grpc/grpc-js';
 import { service as healthService } from 'grpc-health-check';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { newAuthority } from '../../harness/certificates.js';
 import { tempFolder } from '../../harness/cleanup.js';
 import { httpFilter, startEnvoy, upstreamCluster } from '../../harness/envoy.js';
@@ -30,10 +30,12 @@ const processorsIn = (value) =>
       : Object.values(value).flatMap(processorsIn);
 
 describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
-  let upstream;
+  let upstream, shared;
   beforeAll(async () => {
     upstream = await startUpstream(answer);
+    shared = await startServe({ config });
   });
+  beforeEach(() => upstream.reset());
 
   test.each([
     ['with the wiring as printed', 16, () => undefined],
@@ -45,7 +47,6 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
       },
     ],
   ])('10,000 requests get no error, %s', { timeout: 240_000 }, async (_, callers, edit) => {
-    await upstream.reset();
     const envoy = await startEnvoy(await startServe({ config }), upstream, { edit });
     const agent = new Agent({ keepAlive: true });
     const outcomes = {};
@@ -62,7 +63,6 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
   });
 
   test('with the sidecar down, only what needs no translation goes through', async () => {
-    await upstream.reset();
     const routes = [
       { name: 'exception', match: { path: '/v1/raw' } },
       { name: 'prefix', match: { method: 'POST', path: '/v1/**' }, request: { mapping: RENAME } },
@@ -102,7 +102,6 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
   });
 
   test('a response is not passed untranslated when the sidecar dies during the upstream call', async () => {
-    await upstream.reset();
     const sidecar = await startServe({ config });
     const envoy = await startEnvoy(sidecar, upstream);
     upstream.answer = async (request) => (await sidecar.stop('SIGKILL')) && answer(request);
@@ -116,7 +115,6 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
     test.skipIf(!tools[tool])(
       'each upstream failure that it reports counts as an outage, and its own refusals do not',
       async () => {
-        await upstream.reset();
         const sidecar = await startServe({ config });
         const deadPort = await freePort();
         const when = (failure, action) => ({
@@ -181,8 +179,7 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
   });
 
   test('two hosts behind one Envoy do not share answers', async () => {
-    await upstream.reset();
-    const envoy = await startEnvoy(await startServe(), upstream);
+    const envoy = await startEnvoy(shared, upstream);
     await envoy.call('/x', { headers: { host: 'one.test' } });
     await upstream.stop();
     expect((await envoy.call('/x', { headers: { host: 'one.test' } })).mode).toBe('cached');
@@ -190,9 +187,8 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
   });
 
   test("a body past a small buffer of Envoy's is refused, and never half mapped", async () => {
-    await upstream.reset();
     const edit = (parts) => (parts.listener = { per_connection_buffer_limit_bytes: 32_768 });
-    const envoy = await startEnvoy(await startServe({ config }), upstream, { edit });
+    const envoy = await startEnvoy(shared, upstream, { edit });
     const response = await envoy.call('/mapped', { json: { a: 'x'.repeat(900_000) }, chunked: true });
     expect([response.status, response.json.error, upstream.requests]).toEqual([
       413,
@@ -204,19 +200,16 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
   test.each(['allow_mode_override', 'response_attributes'])(
     'a filter without %s is noticed',
     async (setting) => {
-      await upstream.reset();
-      const sidecar = await startServe({ config });
       const edit = ({ filters }) => processorsIn(filters).forEach((processor) => delete processor[setting]);
-      const envoy = await startEnvoy(sidecar, upstream, { edit });
+      const envoy = await startEnvoy(shared, upstream, { edit });
       const response = await envoy.call('/mapped', { json: { a: 1 } });
       expect(response.status).toBe(setting === 'allow_mode_override' ? 500 : 200);
-      expect(await sidecar.metric('sqoin_envoy_misconfigurations_total', { setting })).toBe(1);
-      await expect.poll(() => sidecar.output.stderr).toContain(setting);
+      expect(await shared.metric('sqoin_envoy_misconfigurations_total', { setting })).toBe(1);
+      await expect.poll(() => shared.output.stderr).toContain(setting);
     },
   );
 
   test('ext_proc listens on a Unix socket, even if a killed process left one behind', async () => {
-    await upstream.reset();
     const options = { config: { ...config, extproc: { listen: 'unix:extproc.sock' } }, folder: tempFolder() };
     await (await startServe(options)).stop('SIGKILL');
     const envoy = await startEnvoy(await startServe(options), upstream);
@@ -224,7 +217,6 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
   });
 
   test('mutual TLS takes an Envoy with the right certificate, and no other', async () => {
-    await upstream.reset();
     const [authority, stranger] = [await newAuthority(), await newAuthority('Stranger')];
     const [server, client, intruder] = [
       await authority.issue(),
@@ -246,7 +238,6 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
   });
 
   test('SIGTERM turns health and readiness off, and lets a request in flight finish', async () => {
-    await upstream.reset();
     const sidecar = await startServe({ config });
     const envoy = await startEnvoy(sidecar, upstream);
     const Health = makeClientConstructor(healthService, 'Health');

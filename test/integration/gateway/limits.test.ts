@@ -122,6 +122,6 @@ test('serve loads only what it uses', async () => {
   ]);
   expect(loaded).toContainEqual(expect.stringContaining('dist/data-plane/extproc/server.js'));
   const unused =
-    /dist\/(formats\/rows\/(?!options)|codegen\/|registry\/|injector\/|store\/redis\/)|node_modules\/(@e965|@faker-js|hyparquet|csv-parse|openai|ajv)/;
+    /dist\/[\w-]+\/(batch\/readers\/(?!options)|codegen\/|registry\/|injector\/|store\/redis\/)|node_modules\/(@e965|@faker-js|hyparquet|csv-parse|openai|ajv)/;
   expect(loaded.filter((file) => unused.test(file))).toEqual([]);
 });

@@ -50,7 +50,7 @@ async function startDrift(config, next = reshaped) {
   };
 }
 
-describe.skipIf(!tools.envoy)('drift', { timeout: 60_000 }, () => {
+describe.skipIf(!tools.envoy)('drift', () => {
   test('is repaired from recordings alone, for a caller and an id never seen, and the old shape still passes', async () => {
     const { upstream, proxy, inState } = await startDrift({ routes: [users] });
     const repair = await inState('active');
@@ -80,7 +80,7 @@ describe.skipIf(!tools.envoy)('drift', { timeout: 60_000 }, () => {
     // The e-mail address goes too, but this consumer never read it.
     const next = (id) => ({ data: { id, displayName: NAMES[id % 4] } });
     const { proxy, inState } = await startDrift({ routes: [{ ...users, response }] }, next);
-    expect((await proxy.logs('mode=refused')).length).toBeGreaterThan(0);
+    await expect.poll(() => proxy.logs('mode=refused')).not.toEqual([]);
     await inState('active');
     await expect
       .poll(async () => (await proxy.call('/users/7')).json, SOON)

@@ -11,8 +11,8 @@ describe.skipIf(!tools.envoy)('during an outage', () => {
     'reads follow the writes of their caller alone, in the %s store',
     async (kind, { skip }) => {
       skip(kind === 'Redis' && !tools.redis);
-      const school = await startSchool();
-      const proxy = await startProxy(school, {
+      const upstream = await startSchool();
+      const proxy = await startProxy(upstream, {
         config: kind === 'Redis' ? { store: (await startRedis()).url } : {},
       });
       const as = (name) => (method, path, json) =>
@@ -23,7 +23,7 @@ describe.skipIf(!tools.envoy)('during an outage', () => {
       await ada('POST', '/students', { name: 'Three' });
       await ada('PATCH', '/students/1', { name: 'Uno' });
       await ada('DELETE', '/students/2');
-      await school.stop();
+      await upstream.stop();
 
       const paths = ['/students/1', '/students/2', '/students/3', '/students'];
       const predicted = await Promise.all(paths.map((path) => ada('GET', path)));
@@ -32,7 +32,7 @@ describe.skipIf(!tools.envoy)('during an outage', () => {
         for (const path of paths)
           expect(await as(stranger)('GET', path)).toMatchObject({ status: 503, mode: undefined });
       }
-      await school.start();
+      await upstream.start();
       const real = await Promise.all(paths.map((path) => ada('GET', path)));
       expect(predicted.map(({ status, json, mode }) => [status, json, mode])).toEqual(
         real.map(({ status, json }) => [status, json, 'predicted']),

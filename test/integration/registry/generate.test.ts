@@ -2,9 +2,9 @@ import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { tempFolder } from '../../harness/cleanup.js';
-import { inProject } from '../../harness/cluster.js';
 import { says, startModel } from '../../harness/model.js';
 import { start, tools } from '../../harness/process.js';
+import { inProject } from '../../harness/project.js';
 import { USERS_V1, startRegistry, withEndpoint } from '../../harness/registry.js';
 import { sharedData } from '../../harness/shared-data.js';
 import { sqoin, startProxy } from '../../harness/sqoin.js';
@@ -83,17 +83,8 @@ const AWKWARD = {
 
 async function generateAndTest(spec, language, framework, env) {
   const out = tempFolder();
-  const generated = await sqoin([
-    'generate',
-    '--spec',
-    spec,
-    '--language',
-    language,
-    '--framework',
-    framework,
-    '--out',
-    out,
-  ]);
+  const flags = ['--spec', spec, '--language', language, '--framework', framework, '--out', out];
+  const generated = await sqoin(['generate', ...flags]);
   expect(generated.code, generated.stderr).toBe(0);
   symlinkSync(inProject('node_modules'), join(out, 'node_modules'));
   const [command, ...args] =
@@ -235,22 +226,8 @@ describe('through the registry', () => {
 
   test('sqoin generate waits for the job, and replaces no changed file unasked', async () => {
     const out = join(tempFolder(), 'client');
-    const run = (...flags) =>
-      sqoin(
-        [
-          'generate',
-          '--service',
-          'users',
-          '--language',
-          'python',
-          '--out',
-          out,
-          '--url',
-          registry.url,
-          ...flags,
-        ],
-        { env: { SQOIN_REGISTRY_KEY: registry.operator.key } },
-      );
+    const flags = ['--service', 'users', '--language', 'python', '--out', out, '--url', registry.url];
+    const run = () => sqoin(['generate', ...flags], { env: { SQOIN_REGISTRY_KEY: registry.operator.key } });
     expect([(await run()).code, existsSync(join(out, 'api_client/client.py'))]).toEqual([0, true]);
     writeFileSync(join(out, 'README.md'), 'mine');
     expect([(await run()).stderr, readFileSync(join(out, 'README.md'), 'utf8')]).toEqual([

@@ -13,8 +13,8 @@ const students = { name: 'students', match: { path: '/students/**' }, offline: '
 const predicting = { ...students, queue: { answer: 'predicted' } };
 
 async function setUp(route = students, config = {}, options = {}) {
-  const school = await startSchool();
-  const proxy = await startProxy(school, { config: { routes: [route], ...config }, ...options });
+  const upstream = await startSchool();
+  const proxy = await startProxy(upstream, { config: { routes: [route], ...config }, ...options });
   const as = (name) => (method, path, json, headers) =>
     proxy.call(path, { method, json, headers: { ...(name && bearer(name)), ...headers } });
   const replays = async (query = '') =>
@@ -24,15 +24,16 @@ async function setUp(route = students, config = {}, options = {}) {
     sqoin(['replay', ...args, '--url', `http://${proxy.addresses.http}`], {
       env: { SQOIN_ADMIN_TOKEN: 'test-admin-token' },
     });
-  return { school, proxy, ada: as('ada'), as, replays, drained, cli };
+  return { upstream, proxy, ada: as('ada'), as, replays, drained, cli };
 }
 
-const lines = (school) => school.writes().map(({ method, url, text }) => `${method} ${url} ${text}`.trim());
+const lines = (upstream) =>
+  upstream.writes().map(({ method, url, text }) => `${method} ${url} ${text}`.trim());
 
 describe.skipIf(!tools.envoy)('a route that queues', () => {
   test('acknowledges with a status URL, keeps the write through a restart, and sends it once', async () => {
-    const { school, proxy, ada, as } = await setUp();
-    await school.stop();
+    const { upstream, proxy, ada, as } = await setUp();
+    await upstream.stop();
     const body = '{"name": "Ada",  "fee": 10.50}';
     const ack = await ada('POST', '/students?term=1', body, { 'idempotency-key': 'mine' });
     expect([ack.status, ack.mode, ack.headers.location]).toEqual([202, 'queued', ack.json.statusUrl]);
@@ -47,36 +48,36 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
     expect(statSync(join(store, 'queue.key')).mode & 0o777).toBe(0o600);
     expect(readFileSync(join(store, 'data.mdb'), 'latin1')).not.toContain('token-of-ada');
     await proxy.stop();
-    await school.start();
-    const again = await startProxy(school, { config: { routes: [students] }, folder: proxy.folder });
+    await upstream.start();
+    const again = await startProxy(upstream, { config: { routes: [students] }, folder: proxy.folder });
     const status = async () => (await again.call(ack.json.statusUrl, { headers: bearer('ada') })).json;
     await expect.poll(status).toMatchObject({ state: 'done', response: { status: 201, body: { id: 1 } } });
-    expect(lines(school)).toEqual([`POST /students?term=1 ${body}`]);
-    expect(school.last.headers).toMatchObject({ ...bearer('ada'), 'idempotency-key': 'mine' });
-    expect(Object.keys(school.last.headers).filter((name) => name.startsWith('x-sqoin'))).toEqual([]);
+    expect(lines(upstream)).toEqual([`POST /students?term=1 ${body}`]);
+    expect(upstream.last.headers).toMatchObject({ ...bearer('ada'), 'idempotency-key': 'mine' });
+    expect(Object.keys(upstream.last.headers).filter((name) => name.startsWith('x-sqoin'))).toEqual([]);
   });
 
   test.each([600, 3000, 100_000])(
     'replays a body that is nested %i deep, and the writes behind it',
     async (depth) => {
-      const { school, ada, drained } = await setUp();
-      await school.stop();
+      const { upstream, ada, drained } = await setUp();
+      await upstream.stop();
       const deep = '['.repeat(depth) + ']'.repeat(depth);
       expect((await ada('PUT', '/students', deep)).mode).toBe('queued');
       await ada('POST', '/students', { name: 'Ada' });
-      await school.start();
+      await upstream.start();
       await drained();
-      expect(lines(school)).toEqual([`PUT /students ${deep}`, 'POST /students {"name":"Ada"}']);
+      expect(lines(upstream)).toEqual([`PUT /students ${deep}`, 'POST /students {"name":"Ada"}']);
     },
   );
 
   test('shows queued writes to their caller alone, and swaps provisional ids for real ones', async () => {
-    const { school, proxy, ada, as, drained, cli } = await setUp(predicting);
+    const { upstream, proxy, ada, as, drained, cli } = await setUp(predicting);
     await ada('POST', '/students', { name: 'First', mentor: 0 });
     await ada('POST', '/students', { name: 'Second', mentor: 0 });
     await ada('PATCH', '/students/1', { name: 'One' });
     for (const name of ['ada', 'bob', undefined]) await as(name)('GET', '/students');
-    await school.stop();
+    await upstream.stop();
 
     const made = await ada('POST', '/students', { name: 'Lise', mentor: 1 });
     const { id } = made.json;
@@ -106,10 +107,10 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
       expect((await as(stranger)('GET', `/students/${id}`)).status).toBe(503);
     }
 
-    school.requests = [];
-    await school.start();
+    upstream.requests = [];
+    await upstream.start();
     await drained();
-    expect(lines(school)).toEqual([
+    expect(lines(upstream)).toEqual([
       'POST /students {"name":"Lise","mentor":1}',
       'PATCH /students/3 {"name":"Lise M"}',
       'POST /students?after=3 {"name":"friend of 3","mentor":3}',
@@ -127,22 +128,22 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
 
   test('replays through the mappings, and compares in the shape of the consumer', async () => {
     const rename = (target, source) => ({ mapping: { fields: [{ target, source }], others: 'keep' } });
-    const { school, proxy, ada, drained, replays } = await setUp({
+    const { upstream, proxy, ada, drained, replays } = await setUp({
       ...predicting,
       request: rename('n', 'name'),
       response: rename('ref', 'id'),
     });
     for (const name of ['First', 'Second']) await ada('POST', '/students', { name });
-    await school.stop();
+    await upstream.stop();
     const { ref } = (await ada('POST', '/students', { name: 'Lise' })).json;
     await ada('POST', '/students', { name: 'Otto', mentor: ref });
-    school.answer = ({ text }) => ({
+    upstream.answer = ({ text }) => ({
       status: 201,
       json: { id: 77, ...JSON.parse(text), state: 'waitlisted' },
     });
-    await school.start();
+    await upstream.start();
     await drained();
-    expect(JSON.parse(school.last.text)).toEqual({ n: 'Otto', mentor: 77 });
+    expect(JSON.parse(upstream.last.text)).toEqual({ n: 'Otto', mentor: 77 });
     const { json } = await proxy.api(`/replays/${(await replays()).at(-1).id}`, { headers: ADMIN });
     expect([json.result, json.differences]).toEqual([
       'differed',
@@ -154,17 +155,17 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
   });
 
   test('lets no live write overtake, and keeps reads right while the queue drains', async () => {
-    const { school, ada, as, drained } = await setUp();
+    const { upstream, ada, as, drained } = await setUp();
     await ada('POST', '/students', { name: 'First' });
-    await school.stop();
+    await upstream.stop();
     await ada('PATCH', '/students/1', { name: 'Queued' });
-    const serve = school.answer;
+    const serve = upstream.answer;
     const gate = {};
     const opened = new Promise((resolve) => (gate.resolve = resolve));
-    school.answer = async (request) => (request.method === 'PATCH' && (await opened), serve(request));
-    school.requests = [];
-    await school.start();
-    await expect.poll(() => school.writes().length).toBe(1);
+    upstream.answer = async (request) => (request.method === 'PATCH' && (await opened), serve(request));
+    upstream.requests = [];
+    await upstream.start();
+    await expect.poll(() => upstream.writes().length).toBe(1);
 
     const forged = { 'x-sqoin-replay': `${Date.now() + 9000}.${'0'.repeat(32)}` };
     expect((await ada('PATCH', '/students/1', { name: 'Later' }, forged)).mode).toBe('queued');
@@ -188,29 +189,31 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
   ])('after %s, queues only if the route is idempotent, and under the first key', async (_, fail, status) => {
     const safe = { ...students, name: 'safe', match: { path: '/safe' }, idempotent: true };
     const config = { routes: [students, safe], upstream: { timeoutMs: 500 }, fallback: { onStatus: [503] } };
-    const { school, ada, drained } = await setUp(students, config);
-    const serve = school.answer;
-    school.answer = (...args) => (school.writes().length <= 2 ? fail(...args) : serve(...args));
+    const { upstream, ada, drained } = await setUp(students, config);
+    const serve = upstream.answer;
+    upstream.answer = (...args) => (upstream.writes().length <= 2 ? fail(...args) : serve(...args));
     expect([(await ada('POST', '/students', {})).status, (await ada('POST', '/safe', {})).status]).toEqual([
       status,
       202,
     ]);
     await drained();
-    const [unsafe, first, repeat, ...more] = school.writes().map(({ headers }) => headers['idempotency-key']);
+    const [unsafe, first, repeat, ...more] = upstream
+      .writes()
+      .map(({ headers }) => headers['idempotency-key']);
     expect([repeat, more, unsafe === first, first.length]).toEqual([first, [], false, 36]);
   });
 
   test('backs off, makes dead letters, and lets a person retry or drop them', async () => {
-    const { school, proxy, ada, drained, replays, cli } = await setUp(predicting, {
+    const { upstream, proxy, ada, drained, replays, cli } = await setUp(predicting, {
       queue: { maxAttempts: 2 },
     });
     for (const name of ['First', 'Second']) await ada('POST', '/students', { name });
-    await school.stop();
+    await upstream.stop();
     const { id } = (await ada('POST', '/students', { name: 'refused' })).json;
     await ada('PATCH', `/students/${id}`, { name: 'depends' });
     for (const name of ['broken', 'reset', 'late', 'expired', 'fine'])
       await ada('POST', '/students', { name });
-    const serve = school.answer;
+    const serve = upstream.answer;
     const faults = {
       refused: () => ({ status: 422, json: { why: 'no' } }),
       broken: () => ({ status: 503 }),
@@ -218,12 +221,12 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
       expired: () => ({ status: 302, headers: { location: '/login' } }),
       reset: (response) => void response.destroy(),
     };
-    school.answer = (request, response) =>
+    upstream.answer = (request, response) =>
       (faults[request.text && JSON.parse(request.text).name] ?? (() => serve(request)))(response);
-    school.requests = [];
-    await school.start();
+    upstream.requests = [];
+    await upstream.start();
     await drained();
-    expect(school.writes().map(({ text }) => JSON.parse(text).name)).toEqual([
+    expect(upstream.writes().map(({ text }) => JSON.parse(text).name)).toEqual([
       'refused',
       'broken',
       'broken',
@@ -246,18 +249,18 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
       new RegExp(`${dead[0].id} +dead +students +POST +/students .* 422 +REFUSED`),
     );
 
-    const firstKey = school.writes()[0].headers['idempotency-key'];
-    [school.answer, school.requests] = [serve, []];
+    const firstKey = upstream.writes()[0].headers['idempotency-key'];
+    [upstream.answer, upstream.requests] = [serve, []];
     expect((await cli('drop', ...dead.slice(2).map((one) => one.id))).stdout).toMatch(
       /is dropped[^]*is dropped/,
     );
     await cli('retry', dead[0].id, dead[1].id);
     await drained();
-    expect(lines(school)).toEqual([
+    expect(lines(upstream)).toEqual([
       'POST /students {"name":"refused"}',
       'PATCH /students/4 {"name":"depends"}',
     ]);
-    expect([school.requests[0].headers['idempotency-key'], await replays('state=dead')]).toEqual([
+    expect([upstream.requests[0].headers['idempotency-key'], await replays('state=dead')]).toEqual([
       firstKey,
       [],
     ]);
@@ -270,9 +273,9 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
 
   test('tells callers apart by a renamed header, and not by an analytics cookie', async () => {
     const route = { ...students, upstream: { headers: { rename: { 'x-shop': 'authorization' } } } };
-    const { school, as, drained, replays } = await setUp(route);
+    const { upstream, as, drained, replays } = await setUp(route);
     const call = as(undefined);
-    await school.stop();
+    await upstream.stop();
     const post = (shop, cookie) =>
       call('POST', '/students', {}, { 'x-shop': shop, 'idempotency-key': 'day-1', cookie });
     const [first, second, repeat] = [
@@ -293,12 +296,12 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
     await call('POST', '/students', {});
     expect((await call('POST', '/login', {})).text).toContain('upstream connect error');
 
-    school.answer = () => ({ status: 409 });
-    await school.start();
+    upstream.answer = () => ({ status: 409 });
+    await upstream.start();
     await drained();
-    await school.stop();
+    await upstream.stop();
     expect((await post('north', '_ga=3')).status).toBe(202);
-    expect([school.writes().length, (await replays('state=waiting')).map(({ id }) => id)]).toEqual([
+    expect([upstream.writes().length, (await replays('state=waiting')).map(({ id }) => id)]).toEqual([
       3,
       [first.json.queueId],
     ]);
@@ -306,20 +309,20 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
 
   test('does not send a write again whose response could not be translated', async () => {
     const response = { consumerSchema: { type: 'object', required: ['absent'] } };
-    const { school, ada, drained, replays } = await setUp({ ...students, response });
-    await school.stop();
+    const { upstream, ada, drained, replays } = await setUp({ ...students, response });
+    await upstream.stop();
     await ada('POST', '/students', {});
-    await school.start();
+    await upstream.start();
     await drained();
-    expect([school.writes().length, (await replays())[0].state]).toEqual([1, 'done']);
+    expect([upstream.writes().length, (await replays())[0].state]).toEqual([1, 'done']);
   });
 
   test('acknowledges nothing that it could not store', async () => {
-    const { school, proxy, ada, as } = await setUp(students, {
+    const { upstream, proxy, ada, as } = await setUp(students, {
       queue: { maxWrites: 1 },
       limits: { maxBodyBytes: 100 },
     });
-    await school.stop();
+    await upstream.stop();
     const large = await ada('POST', '/students', { name: 'x'.repeat(200) });
     expect([large.status, large.mode, (await ada('POST', '/students', {})).status]).toEqual([
       503,
@@ -337,32 +340,32 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
   });
 
   test('compares the reads of an outage too, if asked', async () => {
-    const { school, proxy, ada, drained, replays } = await setUp({
+    const { upstream, proxy, ada, drained, replays } = await setUp({
       ...students,
       offline: 'predict',
       queue: { reconcileReads: true },
     });
     await ada('GET', '/students');
-    await school.stop();
+    await upstream.stop();
     for (let count = 0; count < 2; count++) await ada('GET', '/students');
     await expect.poll(replays).toMatchObject([{ kind: 'read' }]);
-    school.answer = () => ({ json: { data: [], total: 9 } });
-    await school.start();
+    upstream.answer = () => ({ json: { data: [], total: 9 } });
+    await upstream.start();
     await drained();
     expect(await replays()).toMatchObject([{ kind: 'read', state: 'done', result: 'differed' }]);
     expect(await proxy.metric('sqoin_reconciliations_total', { kind: 'read', result: 'differed' })).toBe(1);
   });
 
   test('replays what came by /translate the same way', async () => {
-    const { school, proxy, drained } = await setUp();
-    await school.stop();
+    const { upstream, proxy, drained } = await setUp();
+    await upstream.stop();
     const { status, json } = await proxy.api('/translate', {
       json: { context: { path: '/students' }, payload: { name: 'Ada' } },
     });
     expect([status, json.context.offlineMode, json.payload.state]).toEqual([202, true, 'waiting']);
-    await school.start();
+    await upstream.start();
     await drained();
-    expect(lines(school)).toEqual(['POST /students {"name":"Ada"}']);
+    expect(lines(upstream)).toEqual(['POST /students {"name":"Ada"}']);
   });
 
   test.skipIf(!tools.redis)(
@@ -370,25 +373,25 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
     async () => {
       const redis = await startRedis();
       const config = { store: redis.url, routes: [students] };
-      const { school, proxy, ada } = await setUp(students, config, { env: { SQOIN_QUEUE_KEY: KEY } });
-      await school.stop();
+      const { upstream, proxy, ada } = await setUp(students, config, { env: { SQOIN_QUEUE_KEY: KEY } });
+      await upstream.stop();
       await ada('POST', '/students', { password: 'hunter2-hunter2' });
       expect(await redis.dump()).not.toMatch(/token-of-ada|hunter2/);
       await proxy.stop();
 
-      await school.start();
-      const rotated = await startProxy(school, {
+      await upstream.start();
+      const rotated = await startProxy(upstream, {
         config,
         env: { SQOIN_QUEUE_KEY: `${'n'.repeat(32)},${KEY}` },
       });
       await expect.poll(() => redis.client.keys('*queue:[lvp]*')).toEqual([]);
-      expect(lines(school)).toEqual(['POST /students {"password":"hunter2-hunter2"}']);
+      expect(lines(upstream)).toEqual(['POST /students {"password":"hunter2-hunter2"}']);
       expect(await redis.dump()).not.toMatch(/token-of-ada|hunter2|sealed/);
 
       await expect.poll(() => rotated.metric('sqoin_queue_depth')).toBe(0);
       await redis.stop();
       expect((await rotated.call('/students', { json: {} })).mode).toBe('live');
-      await school.stop();
+      await upstream.stop();
       const failed = await rotated.call('/students', { json: {} });
       expect([failed.status, failed.mode]).toEqual([503, undefined]);
     },

@@ -1,4 +1,4 @@
-// The engine against an interpreter that follows docs/mappings.md on plain values, with no thought for speed.
+// This test compares the engine with a naive interpreter that follows docs/reference/mappings.md on plain values.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseJson } from '../../../../src/foundation/json/parse.js';

@@ -2,12 +2,12 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { Document } from '../../../../src/foundation/json/document.js';
-import { compactJson } from '../../../../src/foundation/json/write.js';
-import { operationsOf } from '../../../../src/engines/schema/openapi.js';
-import { readSpec } from '../../../../src/engines/schema/spec.js';
-import { sharedData } from '../../../harness/shared-data.js';
-import { newStore, startMock } from './harness.js';
+import { Document } from '../../../src/foundation/json/document.js';
+import { compactJson } from '../../../src/foundation/json/write.js';
+import { operationsOf } from '../../../src/engines/schema/openapi.js';
+import { readSpec } from '../../../src/engines/schema/spec.js';
+import { sharedData } from '../../harness/shared-data.js';
+import { newStore, startMock } from '../../unit/data-plane/mock/harness.js';
 
 const folder = sharedData('specs');
 const files = folder

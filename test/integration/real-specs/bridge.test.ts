@@ -1,16 +1,16 @@
-// Every operation of some public APIs: from an old version to a new one, or to itself.
+// These tests bridge every operation of some public APIs, from an old version to a new one or to itself.
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { generateBridge } from '../../../../src/engines/codegen/bridge.js';
-import { planBridge } from '../../../../src/engines/codegen/plan.js';
-import { Document } from '../../../../src/foundation/json/document.js';
-import { MappingRefusal } from '../../../../src/engines/mapping/errors.js';
-import { Outline } from '../../../../src/engines/learner/schemas/outline.js';
-import { JsonNumber } from '../../../../src/foundation/json/value.js';
-import { operationsOf } from '../../../../src/engines/schema/openapi.js';
-import { readSpec } from '../../../../src/engines/schema/spec.js';
-import { sharedData } from '../../../harness/shared-data.js';
-import { typeErrors } from './harness.js';
+import { generateBridge } from '../../../src/engines/codegen/bridge.js';
+import { planBridge } from '../../../src/engines/codegen/plan.js';
+import { Document } from '../../../src/foundation/json/document.js';
+import { MappingRefusal } from '../../../src/engines/mapping/errors.js';
+import { Outline } from '../../../src/engines/learner/schemas/outline.js';
+import { JsonNumber } from '../../../src/foundation/json/value.js';
+import { operationsOf } from '../../../src/engines/schema/openapi.js';
+import { readSpec } from '../../../src/engines/schema/spec.js';
+import { sharedData } from '../../harness/shared-data.js';
+import { typeErrors } from '../../unit/engines/codegen/harness.js';
 
 const folder = sharedData('specs');
 const TEXTS = { 'date-time': '2026-01-31T12:00:00Z', date: '2026-01-31', uri: 'urn:a:b' };
