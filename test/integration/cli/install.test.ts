@@ -16,7 +16,7 @@ async function run(command, args, options) {
 }
 
 const install = (prefix, source) =>
-  run('npm', ['install', '--global', '--prefer-offline', '--prefix', prefix, source]);
+  run('npm', ['install', '--global', '--prefer-offline', '--no-audit', '--prefix', prefix, source]);
 
 /** Copies the working tree into a repository of its own, so that uncommitted work is tested too. */
 function snapshot() {

@@ -17,7 +17,7 @@ test("the manual's program compiles under strict types against the package, and 
   });
   const tsc = [
     inProject('node_modules/typescript/bin/tsc'),
-    ...'--strict --module nodenext --types node main.mts'.split(' '),
+    ...'--strict --module nodenext --lib es2023 --types node main.mts'.split(' '),
   ];
   expect(await start(process.execPath, tsc, { cwd }).ended).toMatchObject({ code: 0, stdout: '' });
   const { stdout } = await start(process.execPath, ['main.mjs'], { cwd }).ended;
