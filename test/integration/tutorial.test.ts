@@ -30,7 +30,9 @@ test('the commands of the tutorial print what the page shows', async () => {
   const steps = [...page.matchAll(/```sh\n([^]*?)```(?:\s*```text\n([^]*?)```)?/g)].map(
     ([, commands, shown = '']) => ({ commands, shown }),
   );
-  const script = [CLEAN_UP, ...steps.map(({ commands }) => `${commands}echo '${END_OF_STEP}'`)].join('\n');
+  const body = steps.map(({ commands }) => `${commands}echo '${END_OF_STEP}'`).join('\n');
+  // The shell stays alive after the last step, because `until` treats an ended process as a failure.
+  const script = `${CLEAN_UP}\n${body}\nsleep 600 & wait`;
 
   const shell = start('bash', ['-c', script], {
     cwd: ROOT,
@@ -39,8 +41,8 @@ test('the commands of the tutorial print what the page shows', async () => {
   const outputs = () => shell.output.stdout.split(END_OF_STEP);
   expect(steps.length).toBeGreaterThan(5);
   for (const [index, { commands, shown }] of steps.entries()) {
-    await shell.until(() => outputs().length > index + 1 || index === steps.length - 1);
+    await shell.until(() => outputs().length > index + 1);
     expect(outputs()[index], commands).toMatch(patternOf(shown));
   }
-  expect((await shell.ended).stdout.split(END_OF_STEP)).toHaveLength(steps.length + 1);
+  await shell.stop();
 });
