@@ -1,4 +1,4 @@
-// What is compared. Each has a `url` to call, and the `pid` of the process whose cost is in question.
+// Starts the setups that are compared. Each has a `url` to call, and the `pid` of the process whose cost is measured.
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -29,7 +29,7 @@ export async function startUpstream(options) {
   return listening(start(join(programs, 'upstream'), [`${host}:${port}`, document(1000)], options), port);
 }
 
-/** The Envoy of `sqoin proxy`, with another filter in Sqoin's place or none. */
+/** Starts Envoy as `sqoin proxy` configures it, with another filter in Sqoin's place or with none. */
 async function startEnvoy(upstream, socketPath, filtersOf) {
   const port = await freePort();
   const bootstrap = proxyBootstrap({
@@ -44,7 +44,7 @@ async function startEnvoy(upstream, socketPath, filtersOf) {
   const { listeners, clusters } = bootstrap.static_resources;
   const manager = listeners[0].filter_chains[0].filters[0].typed_config;
   manager.http_filters = [...filtersOf(manager.http_filters[0]), manager.http_filters.at(-1)];
-  // Only Node needs its connections renewed.
+  // Only Sqoin's gRPC server needs a limit on the requests per connection.
   delete Object.values(clusters[0].typed_extension_protocol_options)[0].common_http_protocol_options;
   const file = join(newFolder(), 'envoy.json');
   writeFileSync(file, JSON.stringify(bootstrap));
@@ -76,15 +76,15 @@ export async function startGoProcessor(upstream) {
 
 const rename = (source, target) => ({ mapping: { fields: [{ target, source }], others: 'keep' } });
 
-/** The Go processor's job. */
-export const TRANSLATING = {
+/** A route that does the same work as the Go processor. */
+export const RENAME_ROUTE = {
   name: 'users',
   match: { path: '/users/**' },
   request: rename('firstName', 'f_name'),
   response: rename('f_name', 'givenName'),
 };
 
-/** As shipped: all that `config` does not name has its default. With no upstream it is `sqoin serve`. */
+/** Starts `sqoin proxy`, or `sqoin serve` if there is no upstream. Settings that `config` omits keep their defaults. */
 export async function startSqoin(upstream, config, options = {}) {
   const file = join(newFolder(), 'sqoin.yaml');
   writeFileSync(file, JSON.stringify(config));
@@ -96,7 +96,7 @@ export async function startSqoin(upstream, config, options = {}) {
   });
   const ready = await sqoin.until(() => /^.*"Ready"}$/m.exec(sqoin.output)?.[0]);
   const api = `http://${JSON.parse(ready).http}`;
-  /** The sum of the series whose lines start so. */
+  /** Sums the series whose lines start with `prefix`. */
   const metric = async (prefix) =>
     (await (await fetch(`${api}/metrics`)).text())
       .split('\n')
@@ -108,19 +108,8 @@ export async function startSqoin(upstream, config, options = {}) {
 export async function startRedis() {
   const { server, searchModule } = await TOOLS.redis();
   const port = await freePort();
-  const args = [
-    '--port',
-    port,
-    '--bind',
-    host,
-    '--save',
-    '',
-    '--dir',
-    newFolder(),
-    '--loadmodule',
-    searchModule,
-  ];
-  const redis = start(server, args);
+  const storage = ['--save', '', '--dir', newFolder()];
+  const redis = start(server, ['--port', port, '--bind', host, ...storage, '--loadmodule', searchModule]);
   await redis.until(() => redis.output.includes('Ready to accept'));
   return Object.assign(redis, { url: `redis://${host}:${port}` });
 }

@@ -22,7 +22,7 @@ export function document(bytes) {
   return JSON.stringify({ ...customer, orders: Array.from({ length }, (_, index) => order(index)) });
 }
 
-/** Works through the whole list. */
+/** A mapping that transforms every element of the list. */
 export const EACH_ORDER = {
   fields: [
     {
@@ -39,7 +39,7 @@ export const EACH_ORDER = {
   others: 'keep',
 };
 
-/** For the learner. Each `batch` has other values. */
+/** Example pairs for the learner. Each `batch` has different values. */
 export function examples(count, batch = 0) {
   const pairs = Array.from({ length: count }, (_, index) => {
     const [firstName, lastName] = [`Given${batch}x${index}`, `Family${index * 7}`];

@@ -3,25 +3,16 @@ import { machine } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { findWrk } from '../scripts/tools.js';
-import { cpuMicroseconds, newFolder, start, untilQuiet } from './processes.js';
+import { cpuMicroseconds, newFolder, start, untilIdle } from './processes.js';
 
 const wrk = await findWrk();
 const env = { LD_LIBRARY_PATH: join(wrk, `../../lib/${machine()}-linux-gnu`) };
 const SCRIPT = fileURLToPath(new URL('load.lua', import.meta.url));
 
-/** Runs wrk. Times are in milliseconds, and `cpu` is what the contender's process took for each request, in microseconds. */
+/** Runs wrk. Latencies are in milliseconds, and `cpu` is the contender's CPU time per request in microseconds. */
 export async function load({ url, pid }, options) {
-  const {
-    path,
-    body,
-    caller = 'benchmark-caller',
-    first = 0,
-    count = 1e12,
-    step = 1,
-    connections = 32,
-    seconds,
-    cores,
-  } = options;
+  const { path, body, caller = 'benchmark-caller', first = 0, count = 1e12, step = 1 } = options;
+  const { connections = 32, seconds, cores } = options;
   const bodyFile = body === undefined ? [] : [join(newFolder(), 'body.json')];
   for (const file of bodyFile) writeFileSync(file, body);
   const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '30s', '-s', SCRIPT];
@@ -45,23 +36,23 @@ export async function load({ url, pid }, options) {
 }
 
 /**
- * Gives the contenders turns, each round in another order, so that a slow spell of the machine hits all alike.
- * A turn starts with a second that does not count, in which buffers fill. Returns each contender's turns.
+ * Loads the contenders in turn, in a rotating order, so that a slow period on the machine affects all of them alike.
+ * Each turn starts with an unmeasured second in which buffers fill. Returns each contender's results by round.
  */
-export async function race(contenders, { rounds, isWarm, ...options }) {
+export async function runRounds(contenders, { rounds, isWarm, ...options }) {
   const entries = Object.entries(contenders);
   const turns = Object.fromEntries(entries.map(([name]) => [name, []]));
   for (let round = 0; round < rounds; round++) {
     for (const place of entries.keys()) {
       const [name, contender] = entries[(place + round) % entries.length];
       const own = { ...options, ...contender.load };
-      // The first also lets the JIT compiler settle.
+      // The first warm-up is longer, to let the JIT compiler settle.
       await load(contender, { ...own, seconds: round === 0 && !isWarm ? (contender.warmUpSeconds ?? 2) : 1 });
       const recorded = () => contender.metric?.('sqoin_recordings_total');
       const before = await recorded();
       const turn = await load(contender, own);
       turns[name].push({ ...turn, recorded: ((await recorded()) - before) / turn.seconds });
-      await untilQuiet(contender.pid);
+      await untilIdle(contender.pid);
     }
   }
   return turns;

@@ -10,7 +10,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 const status = (pid) => readFileSync(`/proc/${pid}/status`, 'utf8');
 
 export const CORES = /Cpus_allowed_list:\s*(\S+)/.exec(status('self'))[1];
-/** The last, since interrupts tend to go to the first. */
+/** The last allowed core, because interrupts tend to go to the first. */
 export const ONE_CORE = /\d+$/.exec(CORES)[0];
 
 const running = new Set();
@@ -76,8 +76,8 @@ export function cpuMicroseconds(pid) {
 export const megabytes = (pid, field) =>
   (Number(new RegExp(`${field}:\\s*(\\d+)`).exec(status(pid))[1]) * 1024) / 1e6;
 
-/** Work that is left over from one turn must not run in another contender's. */
-export async function untilQuiet(pid) {
+/** Waits until a process is idle, so that its leftover work does not run during another contender's turn. */
+export async function untilIdle(pid) {
   for (let before = -Infinity; cpuMicroseconds(pid) - before > MICROSECONDS_PER_TICK; await sleep(300))
     before = cpuMicroseconds(pid);
 }

@@ -8,13 +8,13 @@ export const number = (value) =>
     ? ''
     : value.toLocaleString('en', { maximumFractionDigits: value < 10 ? 2 : value < 100 ? 1 : 0 });
 
-/** The median, with the lowest and the highest. */
+/** Formats the median, with the lowest and highest values in brackets. */
 export const spread = (values) =>
   `${number(median(values))} (${number(Math.min(...values))}–${number(Math.max(...values))})`;
 
 export const column = (turns, name) => turns.map((turn) => turn[name]);
 
-/** Round by round, so that each compares two turns that were close in time. */
+/** Divides round by round, so that each ratio compares two runs that were close in time. */
 export const ratios = (turns, others, name) => turns.map((turn, round) => turn[name] / others[round][name]);
 
 export function table(title, head, rows) {
@@ -24,7 +24,7 @@ export function table(title, head, rows) {
 
 export const targets = [];
 
-export function aim(what, measured, { atLeast, atMost }) {
+export function checkTarget(what, measured, { atLeast, atMost }) {
   const values = [measured].flat();
   const isMet = median(values) >= (atLeast ?? -Infinity) && median(values) <= (atMost ?? Infinity);
   const goal = atLeast === undefined ? `at most ${atMost}` : `at least ${atLeast}`;

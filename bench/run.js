@@ -2,7 +2,7 @@
 import { cpus } from 'node:os';
 import { Argument, program } from 'commander';
 import { ENVOY_VERSION } from './contenders.js';
-import * as crossing from './parts/crossing.js';
+import * as throughput from './parts/throughput.js';
 import * as lifetime from './parts/lifetime.js';
 import * as outage from './parts/outage.js';
 import * as scaling from './parts/scaling.js';
@@ -10,7 +10,7 @@ import * as sharing from './parts/sharing.js';
 import { stopAll } from './processes.js';
 import { table, targets } from './report.js';
 
-const PARTS = { ...crossing, ...outage, ...lifetime, ...scaling, ...sharing };
+const PARTS = { ...throughput, ...outage, ...lifetime, ...scaling, ...sharing };
 
 program
   .name('npm run bench --')

@@ -1,4 +1,4 @@
-// Lints the Dockerfile, and follows its steps in a folder for each stage, for machines that have no Docker.
+// Checks the image without Docker: lints the Dockerfile, then runs its steps with a folder for each stage.
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -29,7 +29,7 @@ try {
         });
       }
     },
-    // Only root may give a folder away.
+    // The owner and group flags are dropped, because only root may change a folder's owner.
     RUN: (words) =>
       run(
         'sh',
@@ -57,7 +57,7 @@ try {
     steps[instruction](words);
   }
   rmSync(join(scratch, 'build'), { recursive: true });
-  // The tour needs the protos, the store's binary, the examples and most of the packages.
+  // The demo is a good smoke test: it needs the protos, the store's binary, the examples and most of the packages.
   run(entryPoint, ['demo'], { cwd: folder, env: { ...env, ENVOY_BIN: await TOOLS.envoy() } });
 } finally {
   rmSync(scratch, { recursive: true, force: true });

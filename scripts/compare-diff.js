@@ -1,4 +1,4 @@
-// `node scripts/compare-diff.js OLD NEW`: which operations `sqoin diff` and oasdiff each call broken.
+// `node scripts/compare-diff.js OLD NEW` compares the operations that `sqoin diff` and oasdiff report as broken.
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { root } from './npm.js';
@@ -16,7 +16,7 @@ function jsonOf(command, ...args) {
   return JSON.parse(stdout);
 }
 
-/** Each operation once, with the first reason for it. */
+/** Keeps the first reason for each operation. */
 const byOperation = (pairs) => new Map(pairs.toReversed());
 
 const theirs = byOperation(

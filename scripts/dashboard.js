@@ -13,9 +13,9 @@ const APPLICATION = 'application=~"$application"';
 const ROUTE = 'application, route';
 const ROUTE_LEGEND = '{{application}} {{route}}';
 
-/** A metric that has a route, and one that has none. */
+/** Selectors for a metric with a `route` label, and for one without. */
 const routed = (name, ...more) => `sqoin_${name}{${[APPLICATION, 'route=~"$route"', ...more].join(', ')}}`;
-const whole = (name, ...more) => `sqoin_${name}{${[APPLICATION, ...more].join(', ')}}`;
+const unrouted = (name, ...more) => `sqoin_${name}{${[APPLICATION, ...more].join(', ')}}`;
 const rate = (series, by = '') => `sum by (${by}) (rate(${series}[$__rate_interval]))`;
 const inRange = (series) => `sum(increase(${series}[$__range]))`;
 
@@ -28,8 +28,9 @@ const [score, trials, answeredTrials] = [
 const state = (name) => `max by (${ROUTE}) (${routed('upstream_state', `state="${name}"`)})`;
 const latency = (quantile) =>
   `histogram_quantile(${quantile}, ${rate(routed('added_latency_seconds_bucket'), 'le')})`;
-const depth = (filter) => `max by (application, state) (${whole('queue_depth', ...filter)})`;
-const tokens = (kind) => `${rate(whole('llm_tokens_total', `kind="${kind}"`), 'purpose')} * $${kind}_price`;
+const depth = (filter) => `max by (application, state) (${unrouted('queue_depth', ...filter)})`;
+const tokens = (kind) =>
+  `${rate(unrouted('llm_tokens_total', `kind="${kind}"`), 'purpose')} * $${kind}_price`;
 
 const query = (expr, legend = '') =>
   new DataqueryBuilder().datasource(datasource).expr(expr).legendFormat(legend);
@@ -175,7 +176,7 @@ const rows = {
   'Queued writes': [
     chart('Backlog', 'In the queue.', 'short', [depth([]), '{{application}} {{state}}']),
     chart('Oldest write', 'How long it has waited.', 's', [
-      `max by (application) (${whole('queue_oldest_seconds')})`,
+      `max by (application) (${unrouted('queue_oldest_seconds')})`,
       '{{application}}',
     ]),
     chart(
@@ -213,13 +214,13 @@ const rows = {
       '{{purpose}}',
     ]),
     chart('Memory', 'Of the largest replica.', 'bytes', [
-      `max by (application) (${whole('process_resident_memory_bytes')})`,
+      `max by (application) (${unrouted('process_resident_memory_bytes')})`,
       '{{application}}',
     ]),
   ],
 };
 
-const choice = (label, series) =>
+const labelVariable = (label, series) =>
   new grafana.QueryVariableBuilder(label)
     .datasource(datasource)
     .query(`label_values(${series}, ${label})`)
@@ -244,8 +245,8 @@ export function buildDashboard() {
     .time({ from: 'now-1h', to: 'now' })
     .tooltip(1)
     .withVariable(new grafana.DatasourceVariableBuilder('datasource').type('prometheus'))
-    .withVariable(choice('application', 'sqoin_upstream_state'))
-    .withVariable(choice('route', whole('upstream_state')))
+    .withVariable(labelVariable('application', 'sqoin_upstream_state'))
+    .withVariable(labelVariable('route', unrouted('upstream_state')))
     .withVariable(price('prompt', '1'))
     .withVariable(price('completion', '4'));
   let id = 0;

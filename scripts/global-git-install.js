@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { root } from './npm.js';
 
 /**
- * Mends `npm install --global GIT_URL`. To build the clone, npm runs itself there with --global still set, which
+ * Fixes `npm install --global GIT_URL`. To build the clone, npm runs itself there with --global still set, which
  * links the clone into the global folder. The package would be unpacked through that link and vanish with the clone.
  *
- * The other half of the cure is `bundleDependencies` in package.json: with any bundled package, npm waits for this
+ * The fix also needs `bundleDependencies` in package.json: with any bundled package, npm waits for this
  * build before it unpacks the dependencies, which would otherwise go through the link too.
  */
 export function unlinkClone() {

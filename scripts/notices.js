@@ -2,7 +2,7 @@ import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { root } from './npm.js';
 
-/** Puts the licences of the packages in a bundle beside it. */
+/** Writes the licences of all bundled packages to LICENSES.txt in `dir`. */
 export function writeNotices(output, dir) {
   const packages = output.flatMap(({ moduleIds = [] }) =>
     moduleIds.flatMap((id) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(id.slice(root.length))?.[0] ?? []),

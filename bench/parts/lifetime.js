@@ -1,30 +1,30 @@
-// How long the start takes, and whether memory stays flat.
+// Measures the start-up time, and whether memory stays flat under a long load.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { TRANSLATING, startSqoin, startUpstream } from '../contenders.js';
+import { RENAME_ROUTE, startSqoin, startUpstream } from '../contenders.js';
 import { load } from '../load.js';
 import { megabytes } from '../processes.js';
-import { aim, median, number, table } from '../report.js';
+import { checkTarget, median, number, table } from '../report.js';
 
 export async function ready({ rounds }) {
   const seconds = [];
   while (seconds.length < rounds) {
     const startedAt = performance.now();
-    const sqoin = await startSqoin(undefined, { routes: [TRANSLATING] });
+    const sqoin = await startSqoin(undefined, { routes: [RENAME_ROUTE] });
     seconds.push((performance.now() - startedAt) / 1000);
     await sqoin.stop();
   }
-  aim('Seconds until `serve` is ready', seconds, { atMost: 1 });
+  checkTarget('Seconds until `serve` is ready', seconds, { atMost: 1 });
 }
 
 const PARTS = 10;
 const MEMORY = ['VmRSS', 'RssAnon', 'RssFile'];
 
 export async function soak({ minutes }) {
-  const sqoin = await startSqoin(await startUpstream(), { routes: [TRANSLATING] });
+  const sqoin = await startSqoin(await startUpstream(), { routes: [RENAME_ROUTE] });
   const rows = [];
   for (let part = 1; part <= PARTS; part++) {
     const seconds = Math.round((minutes * 60) / PARTS);
-    // No request has the endpoint, the shape or the caller of another.
+    // Every request has a new endpoint, response shape and caller, so an unbounded cache would keep growing.
     const running = load(sqoin, {
       path: '/users/p#x/#?shape=k#x',
       caller: 'caller-#',
@@ -48,8 +48,8 @@ export async function soak({ minutes }) {
     head,
     rows.map((row) => row.map(number)),
   );
-  aim('Own memory at the end of the soak, against its second part', rows.at(-1)[4] / rows[1][4], {
+  checkTarget('Own memory at the end of the soak, against its second part', rows.at(-1)[4] / rows[1][4], {
     atMost: 1.1,
   });
-  aim('Peak MB, soak', megabytes(sqoin.pid, 'VmHWM'), { atMost: 160 });
+  checkTarget('Peak MB, soak', megabytes(sqoin.pid, 'VmHWM'), { atMost: 160 });
 }

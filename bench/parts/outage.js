@@ -1,12 +1,12 @@
-// What an outage answer costs, by how much has been recorded.
+// Measures how the cost of an outage answer grows with the number of recordings.
 import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { TRANSLATING, startRedis, startSqoin, startUpstream } from '../contenders.js';
-import { race } from '../load.js';
+import { RENAME_ROUTE, startRedis, startSqoin, startUpstream } from '../contenders.js';
+import { runRounds } from '../load.js';
 import { CORES, cpuMicroseconds, freePort, megabytes, newFolder, start, stopAll } from '../processes.js';
-import { aim, column, number, ratios, spread, table } from '../report.js';
+import { checkTarget, column, number, ratios, spread, table } from '../report.js';
 
 const SEED = fileURLToPath(new URL('../seed.js', import.meta.url));
 const [FEW, MANY] = [10_000, 100_000];
@@ -23,13 +23,13 @@ async function newStore(kind) {
 /** One caller has made all the recordings, which is the worst case for a search. */
 async function startWith(count, store) {
   const absent = { url: `http://127.0.0.1:${await freePort()}` };
-  // Or no answer would be made up for a record that has never been seen.
+  // With a higher threshold, a record that has never been seen would get no prediction.
   const fallback = { minConfidence: 0 };
   const config = {
     store: store.location,
     fallback,
     recording: { maxBytes: 4 * 2 ** 30 },
-    routes: [TRANSLATING],
+    routes: [RENAME_ROUTE],
   };
   const sqoin = await startSqoin(absent, config);
   const seeding = start(process.execPath, [SEED, sqoin.file, absent.url, count], { cores: CORES });
@@ -43,7 +43,7 @@ async function startWith(count, store) {
 export async function outage({ stores = ['embedded', 'Redis'], ...timing }) {
   for (const kind of stores) {
     const { location } = await newStore(kind);
-    const live = await startSqoin(await startUpstream(), { store: location, routes: [TRANSLATING] });
+    const live = await startSqoin(await startUpstream(), { store: location, routes: [RENAME_ROUTE] });
     const filled = [];
     for (const count of [FEW, MANY]) filled.push([count, await startWith(count, await newStore(kind))]);
     table(
@@ -59,12 +59,12 @@ export async function outage({ stores = ['embedded', 'Redis'], ...timing }) {
         [1, count + 1].map(async (id) => (await ask(id)).headers.get('x-sqoin-mode')),
       );
       assert.deepEqual(modes, ['cached', 'predicted']);
-      // A step that visits the whole store, and not only its first pages.
+      // A prime step spreads the requests over the whole store, and not only its first pages.
       contenders[`cached, ${number(count)}`] = { ...sqoin, load: { count, step: 7919 } };
       contenders[`predicted, ${number(count)}`] = { ...sqoin, load: { first: count + 1 } };
     }
     for (const connections of [1, 32]) {
-      const turns = await race(contenders, {
+      const turns = await runRounds(contenders, {
         ...timing,
         path: '/users/#',
         connections,
@@ -79,8 +79,10 @@ export async function outage({ stores = ['embedded', 'Redis'], ...timing }) {
       table(`Outage answers: ${title}`, ['', 'Requests/s', 'p50, ms', 'p99, ms', 'CPU, µs', 'Own MB'], rows);
       for (const mode of ['cached', 'predicted']) {
         const [few, many] = [FEW, MANY].map((count) => turns[`${mode}, ${number(count)}`]);
-        aim(`p99 ${mode} against live: ${title}`, ratios(many, turns.live, 'p99'), { atMost: 5 });
-        aim(`p99 ${mode} at ten times the recordings: ${title}`, ratios(many, few, 'p99'), { atMost: 2 });
+        checkTarget(`p99 ${mode} against live: ${title}`, ratios(many, turns.live, 'p99'), { atMost: 5 });
+        checkTarget(`p99 ${mode} at ten times the recordings: ${title}`, ratios(many, few, 'p99'), {
+          atMost: 2,
+        });
       }
     }
     await stopAll();

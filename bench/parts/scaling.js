@@ -1,15 +1,15 @@
-// Whether ten times the input takes no more than ten times the time and memory.
+// Checks that ten times the input takes no more than ten times the time and memory.
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SQOIN } from '../contenders.js';
 import { EACH_ORDER, document, examples } from '../documents.js';
 import { newFolder, start } from '../processes.js';
-import { aim, median, number, table } from '../report.js';
+import { checkTarget, median, number, table } from '../report.js';
 
 const REPORT_USE = `data:text/javascript,process.on("exit",()=>console.error(JSON.stringify(process.resourceUsage())))`;
-/** The time of a run of this size is that of the start, and is taken off the others. */
-const NEXT_TO_NOTHING = 0.01;
+/** A run at this scale measures only the start-up time, which is subtracted from the other runs. */
+const STARTUP_SCALE = 0.01;
 const RENAME = { fields: [{ target: 'f_name', source: 'firstName' }], others: 'keep' };
 
 function fileWith(name, content) {
@@ -23,7 +23,7 @@ const transform = (mapping, lines, bytes) => [
   fileWith('rows.jsonl', `${document(bytes)}\n`.repeat(lines)),
 ];
 
-/** Each gives a command for so many times the usual size. */
+/** Each case returns the command's arguments for an input of `times` the usual size. */
 const CASES = {
   'Body: 300 of 60 KB, one field renamed': (times) => transform(RENAME, 300, 60_000 * times),
   'Array: 50 of 1,000 elements, each mapped': (times) => transform(EACH_ORDER, 50, 113_000 * times),
@@ -34,7 +34,7 @@ const CASES = {
   ],
 };
 
-async function use(args) {
+async function measure(args) {
   const running = start(process.execPath, ['--import', REPORT_USE, SQOIN, ...args]);
   await running.ended;
   assert.equal(running.child.exitCode, 0, running.output);
@@ -45,17 +45,21 @@ async function use(args) {
 export async function scaling({ rounds }) {
   const rows = [];
   for (const [name, commandFor] of Object.entries(CASES)) {
-    const commands = [NEXT_TO_NOTHING, 1, 10].map(commandFor);
+    const commands = [STARTUP_SCALE, 1, 10].map(commandFor);
     const runs = [];
     while (runs.length < rounds) {
-      const [start, ...sized] = [await use(commands[0]), await use(commands[1]), await use(commands[2])];
+      const [start, ...sized] = [
+        await measure(commands[0]),
+        await measure(commands[1]),
+        await measure(commands[2]),
+      ];
       runs.push(sized.map(({ ms, megabytes }) => ({ ms: ms - start.ms, megabytes })));
     }
     const middle = (figure) => [0, 1].map((size) => number(median(runs.map((run) => run[size][figure]))));
     rows.push([name, ...middle('ms'), ...middle('megabytes')]);
     for (const [figure, word] of Object.entries({ ms: 'Time', megabytes: 'Memory' })) {
       const growth = runs.map(([usual, large]) => large[figure] / usual[figure]);
-      aim(`${word} at ten times the ${name.split(':')[0].toLowerCase()}`, growth, { atMost: 10 });
+      checkTarget(`${word} at ten times the ${name.split(':')[0].toLowerCase()}`, growth, { atMost: 10 });
     }
   }
   table('Ten times the size', ['The usual size', 'CPU, ms', 'at ten times', 'Peak MB', 'at ten times'], rows);

@@ -5,9 +5,9 @@ import type { Metrics } from '../../foundation/telemetry/metrics.js';
 import { accuracyOf } from './accuracy.js';
 import type { Calibration } from './calibration.js';
 import type { Predictor } from './predictor.js';
-import { missOf } from './threshold.js';
+import { missReason } from './threshold.js';
 
-/** How one live request would have fared in an outage. */
+/** How well one live request would have been answered if the upstream had been down. */
 export interface Trial {
   route: string;
   isAnswered: boolean;
@@ -19,53 +19,53 @@ export interface Trial {
 export interface AccuracySamplerOptions {
   predictor: Predictor;
   calibration: Calibration;
-  /** Trials share the event loop with requests. */
+  /** The largest share of wall-clock time that sampling may use, since it runs on the requests' event loop. */
   shareOfTime: number;
-  onTrial: (trial: Trial) => void;
+  onTrial: (sample: Trial) => void;
 }
 
-/** Time that trials have not used is saved up to this, so that a burst of requests is measured too. */
+/** Unused sampling time accumulates up to this limit, so that a burst of requests is measured too. */
 const MAX_CREDIT_MS = 300;
 
-/** Predicts a sample of live exchanges before they are stored, and compares that with what the upstream said. */
+/** Predicts a sample of live exchanges before they are stored, and scores that against the real response. */
 export class AccuracySampler {
   private credit = { ms: MAX_CREDIT_MS, at: Date.now() };
 
   constructor(private readonly options: AccuracySamplerOptions) {}
 
   async inspect(batch: readonly PreparedRecording[]): Promise<void> {
-    const { predictor, calibration, onTrial } = this.options;
+    const { predictor, calibration } = this.options;
     for (const { identity, recording, trial } of batch) {
       const { route, consumerRequest, serverRequest, serverResponse, at: now } = recording;
       if (!trial || !serverRequest || !serverResponse) continue;
-      if (isTooLarge(serverRequest, serverResponse) || !this.hasRoom()) continue;
+      if (isTooLarge(serverRequest, serverResponse) || !this.hasTimeBudget()) continue;
 
       const startedAt = performance.now();
-      const prediction = await predictor.predict({
-        identity,
-        route,
-        consumerRequest,
-        serverRequest,
-        now,
-        pending: [],
-      });
+      const input = { identity, route, consumerRequest, serverRequest, now, pending: [] };
+      const prediction = await predictor.predict(input);
       this.credit.ms -= performance.now() - startedAt;
       const { answer } = prediction;
       const real = answer.side === 'server' ? serverResponse : recording.consumerResponse;
       const { status, body } = answer.response;
-      const predicted = {
-        status,
-        body: consumerRequest.method === 'HEAD' ? undefined : tryParseJson(body?.toString()),
-      };
-      const accuracy = accuracyOf(predicted, { status: real.status, body: tryParseJson(real.body) });
+      const json = consumerRequest.method === 'HEAD' ? undefined : tryParseJson(body?.toString());
+      const accuracy = accuracyOf(
+        { status, body: json },
+        { status: real.status, body: tryParseJson(real.body) },
+      );
       const confidence = await calibration.confidenceOf(route, answer);
-      await calibration.note(route, answer, accuracy);
-      const isAnswered = missOf(prediction, confidence, trial.minConfidence) === undefined;
-      onTrial({ route, isAnswered, isStatusRight: status === real.status, accuracy, confidence });
+      await calibration.addMeasurement(route, answer, accuracy);
+      const isAnswered = missReason(prediction, confidence, trial.minConfidence) === undefined;
+      this.options.onTrial({
+        route,
+        isAnswered,
+        isStatusRight: status === real.status,
+        accuracy,
+        confidence,
+      });
     }
   }
 
-  private hasRoom(): boolean {
+  private hasTimeBudget(): boolean {
     const { ms, at } = this.credit;
     const earned = Math.max(0.001, Date.now() - at) * this.options.shareOfTime;
     this.credit = { ms: Math.min(MAX_CREDIT_MS, ms + earned), at: Date.now() };
@@ -73,10 +73,10 @@ export class AccuracySampler {
   }
 }
 
-/** The gauges follow about this many of a route's latest trials. */
+/** The gauges are moving averages over about this many of a route's latest samples. */
 const WINDOW = 200;
 
-export function publishTrials(metrics: Metrics): (trial: Trial) => void {
+export function publishTrials(metrics: Metrics): (sample: Trial) => void {
   const means = new Map<string, { count: number; mean: number }>();
   const follow = (key: string, value: number): number => {
     const { count, mean } = means.get(key) ?? { count: 0, mean: 0 };

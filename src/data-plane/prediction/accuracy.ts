@@ -2,23 +2,19 @@ import { differences } from '../../foundation/json/difference.js';
 import { asList, asObject } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 
-export interface Outcome {
+export interface StatusAndBody {
   status: number;
   body: Json | undefined;
 }
 
 function countLeaves(value: Json | undefined): number {
+  if (value === undefined) return 0;
   const children = [...(asObject(value)?.values() ?? asList(value) ?? [])];
-  return value === undefined
-    ? 0
-    : Math.max(
-        1,
-        children.reduce<number>((sum, child) => sum + countLeaves(child), 0),
-      );
+  return children.reduce<number>((sum, child) => sum + countLeaves(child), 0) || 1;
 }
 
-/** From 0 to 1: the harmonic mean of the shares of predicted and of real values that agree. 0 with a wrong status. */
-export function accuracyOf(predicted: Outcome, real: Outcome): number {
+/** The F1 score, from 0 to 1, of the predicted JSON leaves against the real ones. A wrong status scores 0. */
+export function accuracyOf(predicted: StatusAndBody, real: StatusAndBody): number {
   if (predicted.status !== real.status) return 0;
   const all = countLeaves(predicted.body) + countLeaves(real.body);
   let wrong = 0;

@@ -1,33 +1,33 @@
 import type { Store } from '../../foundation/store/store.js';
 import type { Answer } from './answer.js';
 
-/** Answers are grouped by route, by kind and by their own estimate, in fifths. */
+/** Answers are grouped by route, by kind, and by their raw confidence into this many bins. */
 const BINS = 5;
 const DAY_MS = 24 * 60 * 60 * 1000;
-/** The estimate counts as this many measurements, so that a few unlucky ones do not swing it. */
+/** The raw confidence counts as this many measurements, so that a few unlucky ones do not swing the result. */
 const WEIGHT_OF_ESTIMATE = 5;
 const MIN_MEASUREMENTS = 5;
 const REFRESH_MS = 10_000;
-/** One counter holds both the count and, below it, the sum of (1 + accuracy − estimate) in hundredths. */
+/** One atomic counter packs the count (times 1e9) and the sum of (1 + accuracy − confidence) in hundredths. */
 const ONE_MEASUREMENT = 1e9;
 const HUNDREDTHS = 100;
 
 type Estimate = Pick<Answer, 'mode' | 'kind' | 'confidence'>;
 
-/** How far each route's estimates were off while the upstream was there to ask: today and yesterday, on all replicas. */
+/** Corrects confidence by the errors that accuracy sampling measured today and yesterday, on all replicas. */
 export class Calibration {
   private readonly known = new Map<string, { total: number; at: number }>();
 
   constructor(private readonly store: Store) {}
 
-  async note(route: string, estimate: Estimate, accuracy: number): Promise<void> {
+  async addMeasurement(route: string, estimate: Estimate, accuracy: number): Promise<void> {
     const group = groupOf(route, estimate);
     const error = Math.round((1 + accuracy - estimate.confidence) * HUNDREDTHS);
     await this.store.add(keyOf(group, 0), ONE_MEASUREMENT + error, 2 * DAY_MS);
     this.known.delete(group);
   }
 
-  /** The estimate, shifted by the mean error of those like it. Shifting keeps the order within a group. */
+  /** The raw confidence, shifted by the mean error of its group. Shifting keeps the order within a group. */
   async confidenceOf(route: string, estimate: Estimate): Promise<number> {
     const group = groupOf(route, estimate);
     let known = this.known.get(group);

@@ -5,31 +5,31 @@ import type { Json, JsonObject } from '../../foundation/json/value.js';
 import type { StoredRequest } from '../recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 
-/** A request as the predictor reads it. */
-export interface Call {
+/** A request, split into the values that a response may copy or depend on. */
+export interface ParsedRequest {
   method: string;
   segments: string[];
   query: JsonObject;
-  /** JSON, or a form with `a[b][0]` unfolded. */
+  /** A JSON body, or a form body with keys such as `a[b][0]` expanded into nested values. */
   body: Json | undefined;
-  /** Every part of it, by a place such as `/2`, `?limit` or `.owner.name`. */
+  /** Every value, by its input path: `/2` is a path segment, `?limit` a parameter, `.owner.name` a body field. */
   inputs: Map<string, Json>;
 }
 
 const MAX_INPUTS = 400;
 const MAX_FORM_DEPTH = 8;
 
-export function callOf({ method, target, body: text }: StoredRequest): Call {
+export function callOf({ method, target, body: text }: StoredRequest): ParsedRequest {
   const { path, query: queryText } = splitTarget(target);
   const segments = segmentsOf(path);
-  const query = unfold(queryText);
-  const body = text === undefined ? undefined : (tryParseJson(text) ?? unfold(text));
+  const query = parseForm(queryText);
+  const body = text === undefined ? undefined : (tryParseJson(text) ?? parseForm(text));
   const inputs = new Map<string, Json>(segments.map((segment, position) => [`/${position}`, segment]));
-  const collect = (value: Json, place: string): void => {
+  const collect = (value: Json, inputPath: string): void => {
     if (inputs.size >= MAX_INPUTS) return;
-    inputs.set(place, value);
+    inputs.set(inputPath, value);
     for (const [key, child] of asObject(value) ?? asList(value)?.entries() ?? [])
-      collect(child, `${place}.${key}`);
+      collect(child, `${inputPath}.${key}`);
   };
   for (const [name, value] of query) collect(value, `?${name}`);
   if (body !== undefined) collect(body, '');
@@ -42,7 +42,7 @@ export const segmentsOf = (path: string): string[] =>
     .filter(Boolean)
     .map((segment) => unescape(segment));
 
-function unfold(form: string): JsonObject {
+function parseForm(form: string): JsonObject {
   const root: JsonObject = new Map();
   for (const { name, value } of parseQuery(form)) {
     const keys = name.replaceAll(']', '').split('[', MAX_FORM_DEPTH);
@@ -64,21 +64,18 @@ function withLists(value: Json): Json {
   return members.every(([key]) => /^\d+$/.test(key)) ? members.map(([, child]) => child) : new Map(members);
 }
 
-/** The same for values that differ only as a form and JSON do: in types, and in the order of keys. */
-export function looseText(value: Json | undefined): string {
+/** A text for comparing values that ignores scalar types and key order, so a form's `"1"` equals JSON's `1`. */
+export function canonicalText(value: Json | undefined): string {
   const [members, items] = [asObject(value), asList(value)];
-  if (items) return `[${items.map(looseText).join()}]`;
-  if (members)
-    return `{${[...members]
-      .map(([key, child]) => `${key}:${looseText(child)}`)
-      .sort()
-      .join()}}`;
+  if (items) return `[${items.map(canonicalText).join()}]`;
+  const pairs = members && [...members].map(([key, child]) => `${key}:${canonicalText(child)}`);
+  if (pairs) return `{${pairs.sort().join()}}`;
   return asText(value) ?? (value === undefined ? '\0' : '\0null');
 }
 
-/** `ServiceID`, `service_id` and `service-id` are one name. */
-export const plainName = (key: string): string => key.replace(/[^\p{L}\d]/gu, '').toLowerCase();
+/** Drops case and punctuation, so that `ServiceID`, `service_id` and `service-id` are equal. */
+export const normalizeName = (key: string): string => key.replace(/[^\p{L}\d]/gu, '').toLowerCase();
 
-/** The last name in a place, made plain: `tags` for `?filter.tags.0`. */
-export const nameAt = (place: string): string =>
-  plainName(place.replace(/(\.\d+)+$/, '').replace(/^.*[.?]/, ''));
+/** The last name in an input path, normalized: `tags` for `?filter.tags.0`. */
+export const lastNameIn = (inputPath: string): string =>
+  normalizeName(inputPath.replace(/(\.\d+)+$/, '').replace(/^.*[.?]/, ''));

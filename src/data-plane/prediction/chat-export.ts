@@ -8,20 +8,14 @@ import { responseDocument } from './few-shot.js';
 
 const TASK = 'Answer as this API does. Reply {"status": NUMBER, "body": JSON}.';
 
-/** One exchange on the server's side, masked as for any model, as a line of the chat format for fine-tuning. */
-export function chatExampleOf(recording: Recording, names: FieldClassifier): string | undefined {
+/** Formats one upstream exchange as a line of chat fine-tuning data, with personal data masked. */
+export function chatExampleOf(recording: Recording, classifier: FieldClassifier): string | undefined {
   const { serverRequest, serverResponse, consumerRequest, consumerResponse } = recording;
   if (!serverRequest || !serverResponse || serverResponse.status >= 500) return undefined;
   const shown = [requestDocument(serverRequest), responseDocument(serverResponse)];
-  const masker = new Masker(names, [
-    shown,
-    requestDocument(consumerRequest),
-    responseDocument(consumerResponse),
-  ]);
+  const maskingHints = [requestDocument(consumerRequest), responseDocument(consumerResponse)];
+  const masker = new Masker(classifier, [shown, ...maskingHints]);
   const [user, assistant] = (asList(masker.mask(shown)) ?? []).map((part) => compactJson(part));
-  const messages = Object.entries({ system: TASK, user, assistant }).map(([role, content]) => ({
-    role,
-    content,
-  }));
-  return JSON.stringify({ messages });
+  const turns = Object.entries({ system: TASK, user, assistant });
+  return JSON.stringify({ messages: turns.map(([role, content]) => ({ role, content })) });
 }

@@ -16,23 +16,23 @@ import type { StoredRequest, StoredResponse } from '../recording/recording.js';
 import { tryParseJson, parseStored } from '../../foundation/json/parse-stored.js';
 import { requestDocument } from '../recording/request-document.js';
 import type { Schema } from '../../engines/schema/schema.js';
-import { intactShare, type Answer, type Miss } from './answer.js';
-import { isBlank } from './draft/spot.js';
+import { intactShare, type Answer, type MissReason } from './answer.js';
+import { isTrivial } from './draft/field-context.js';
 
-export interface Example {
+export interface FewShotExample {
   request: StoredRequest;
   response: StoredResponse;
   distance: number;
 }
 
-export interface FewShotQuestion {
+export interface FewShotInput {
   request: StoredRequest;
-  /** Nearest first, and on the server's side. */
-  examples: readonly Example[];
-  /** What the predictor made of the same examples. */
+  /** The examples are in the upstream's format, nearest first. */
+  examples: readonly FewShotExample[];
+  /** The answer that the predictor drafted from the same examples. */
   draft?: Answer;
-  /** The consumer's side. It is not shown, but its names may tell of personal data that the server's names hide. */
-  unshown?: readonly Json[];
+  /** The same exchanges in the consumer's format. They are not sent, but their field names help to find personal data. */
+  maskingHints?: readonly Json[];
   schema: Schema | undefined;
   signal: AbortSignal;
 }
@@ -43,16 +43,17 @@ Keep the shape of the example responses, and take values from the request wherev
 Never pass off one record's data as another's. If the response depends on data that you cannot see,
 reply {"unknown": true}. Otherwise reply {"status": NUMBER, "body": JSON}.`;
 
-/** However near its examples, a prediction is not a recording. */
+/** A prediction never gets a recording's confidence, however near its examples are. */
 const MAX_CONFIDENCE = 0.9;
 
-/** Has the model answer as the server would, given the server's answers to similar requests. */
+/** Asks the LLM to answer as the upstream would, given the upstream's responses to similar requests. */
 export async function predictFromExamples(
   model: Model,
-  names: FieldClassifier,
-  { request, examples, draft, unshown = [], schema, signal }: FewShotQuestion,
-): Promise<Answer | Miss> {
+  classifier: FieldClassifier,
+  { request, examples, draft, maskingHints = [], schema, signal }: FewShotInput,
+): Promise<Answer | MissReason> {
   const responses = examples.map(({ response }) => responseDocument(response));
+  const drafted = draft?.response;
   const shown = fromPlain({
     examples: examples.map((example, index) => ({
       request: abridge(requestDocument(example.request)),
@@ -60,13 +61,10 @@ export async function predictFromExamples(
     })),
     request: requestDocument(request),
     draft:
-      draft &&
-      abridge(
-        fromPlain({ status: draft.response.status, body: tryParseJson(draft.response.body?.toString()) }),
-      ),
+      drafted && abridge(fromPlain({ status: drafted.status, body: tryParseJson(drafted.body?.toString()) })),
   });
   model.checkSize(compactJson(shown).length);
-  const masker = new Masker(names, [shown, ...unshown.map(abridge)]);
+  const masker = new Masker(classifier, [shown, ...maskingHints.map(abridge)]);
   const data = new Map(asObject(masker.mask(shown)));
   if (schema) data.set('responseSchema', schema.definition);
 
@@ -76,7 +74,7 @@ export async function predictFromExamples(
     data: compactJson(data),
     mask: (problem) => masker.maskText(problem),
     signal,
-    accept(reply): Answer | Miss {
+    accept(reply): Answer | MissReason {
       const members = asObject(masker.unmask(reply));
       if (asText(members?.get('unknown')) === 'true') return 'model_unsure';
       const status = Number(asText(members?.get('status')));
@@ -86,7 +84,7 @@ export async function predictFromExamples(
 
       const body = nearest.response.body === undefined ? undefined : members?.get('body');
       if (nearest.response.body !== undefined) checkBody(body, alike, isSuccess(status) ? schema : undefined);
-      checkOwnership(body, examples, draft?.unknown ?? []);
+      checkNotCopied(body, examples, draft?.unknown ?? []);
       const bytes = body === undefined ? Buffer.alloc(0) : writeJson(body);
       const headers = toHeaderMap({ 'content-type': nearest.response.headers['content-type'] });
       return {
@@ -106,8 +104,12 @@ export function responseDocument({ status, body }: StoredResponse): JsonObject {
   return fromPlain({ status, body: body === undefined ? body : parseStored(body) }) as JsonObject;
 }
 
-/** With no schema the examples are one: nothing that they never had, and all top-level fields that they always had. */
-function checkBody(body: Json | undefined, examples: readonly Example[], schema: Schema | undefined): void {
+/** Without a schema, the body may have no field that all examples lack, and needs every top-level field they share. */
+function checkBody(
+  body: Json | undefined,
+  examples: readonly FewShotExample[],
+  schema: Schema | undefined,
+): void {
   if (body === undefined) throw invalid('"body" is missing');
   if (schema) {
     const violation = schema.violation(body);
@@ -124,10 +126,10 @@ function checkBody(body: Json | undefined, examples: readonly Example[], schema:
   if (missing !== undefined) throw invalid(`the body lacks "${missing}", which every example has`);
 }
 
-/** Where nothing is known of this record, the value of an example is somebody else's. */
-function checkOwnership(
+/** Rejects a body that fills an unknown field with an example's value, which would be another record's data. */
+function checkNotCopied(
   body: Json | undefined,
-  examples: readonly Example[],
+  examples: readonly FewShotExample[],
   unknown: readonly string[],
 ): void {
   const bodies = examples.map(({ response }) => tryParseJson(response.body));
@@ -135,7 +137,7 @@ function checkOwnership(
     const valueIn = (top: Json | undefined) =>
       path.split('.').reduce((holder, key) => memberOf(holder, asList(holder) ? Number(key) : key), top);
     const value = valueIn(body);
-    if (!isBlank(value) && bodies.some((example) => isSameJson(valueIn(example), value))) {
+    if (!isTrivial(value) && bodies.some((example) => isSameJson(valueIn(example), value))) {
       throw invalid(`"${path}" is copied from an example, which is another record`);
     }
   }

@@ -1,15 +1,15 @@
-// What tells one record from another, judged by form and by common naming. Nothing here belongs to one API.
+// Recognizes and generates record ids, going by their format and by common field names, for any API.
 import { createHash } from 'node:crypto';
 import { asObject, asText } from '../../foundation/json/parse.js';
 import { JsonNumber, kindOf, type Json } from '../../foundation/json/value.js';
-import { plainName } from './call.js';
+import { normalizeName } from './call.js';
 
 const ID_KEYS = ['id', '_id', 'Id', 'ID', 'uuid', 'uid', 'sid', 'gid', 'pk'];
 const DIGITS = '0123456789';
 const NAMING_KEY = /(^|[_-]|[a-z](?=[A-Z]))(name|slug|key|number|login|username|handle|code|sha|id)$/i;
 
-/** Long and random enough that no two records of any kind share it. */
-export function isStrongId(text: string): boolean {
+/** Whether an id is long and random enough, as a UUID is, that no two records of any type share it. */
+export function isUniqueId(text: string): boolean {
   if (text.length < 12 || text.length > 100 || !/^[\w-]+$/.test(text) || /^\d+$/.test(text)) return false;
   const longest = Math.max(...text.split(/[_-]/).map((part) => (isRandom(part) ? part.length : 0)));
   return longest >= 12 || /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text);
@@ -20,12 +20,12 @@ const isRandom = (part: string): boolean =>
   (/\d/.test(part) || /\p{Lu}{2}/u.test(part));
 
 export const isIdLike = (segment: string): boolean =>
-  /^\d+$/.test(segment) || isStrongId(segment) || /\d{3}|@/.test(segment);
+  /^\d+$/.test(segment) || isUniqueId(segment) || /\d{3}|@/.test(segment);
 
 export const isIdKey = (key: string): boolean => ID_KEYS.includes(key) || /(_id|[a-z]I[dD])$/.test(key);
 
-/** `entries` and `entry` are one collection. */
-export const stemOf = (word: string): string =>
+/** The singular of a collection's name, so that `entries` and `entry` compare equal. */
+export const singularOf = (word: string): string =>
   word
     .toLowerCase()
     .replace(/ies$/, 'y')
@@ -34,19 +34,23 @@ export const stemOf = (word: string): string =>
 /** The key that holds a record's own id: `id`, one named for its collection such as `user_id`, or the `learned` one. */
 export function idKeyOf(record: Json | undefined, collection = '', learned?: string): string | undefined {
   const members = asObject(record);
-  const named = `${plainName(stemOf(collection))}id`;
+  const named = `${normalizeName(singularOf(collection))}id`;
   const keys = [
     ...ID_KEYS,
-    ...[...(members?.keys() ?? [])].filter((key) => plainName(key) === named || key === learned),
+    ...[...(members?.keys() ?? [])].filter((key) => normalizeName(key) === named || key === learned),
   ];
   return keys.find((key) => asText(members?.get(key)));
 }
 
-export function idOf(record: Json | undefined, collection?: string, learned?: string): string | undefined {
+export function recordIdOf(
+  record: Json | undefined,
+  collection?: string,
+  learned?: string,
+): string | undefined {
   return asText(asObject(record)?.get(idKeyOf(record, collection, learned) ?? ''));
 }
 
-/** The other members by which a path might name the record. */
+/** The fields besides its id by which a path might address the record, such as `slug` or `username`. */
 export function namesOf(record: Json): [key: string, text: string][] {
   return [...(asObject(record) ?? [])].flatMap(([key, value]): [string, string][] => {
     const text = kindOf(value) === 'boolean' ? undefined : asText(value);
@@ -54,43 +58,38 @@ export function namesOf(record: Json): [key: string, text: string][] {
   });
 }
 
-/** With fewer random characters, a made-up id might be a real one. */
+/** With fewer random characters, a generated id might collide with a real one. */
 const MIN_RANDOM = 9;
 
-/** A new id of the same form, long enough to meet no real one. */
-export function freshLike(models: readonly Json[], seed: string): Json {
-  const [model = '', ...others] = models.map((one) => asText(one) ?? '');
-  const bytes = createHash('shake256', { outputLength: model.length + 2 * MIN_RANDOM })
+/** Generates an id in the format of the given ones. The same seed gives the same id. */
+export function generateIdLike(templates: readonly Json[], seed: string): Json {
+  const [template = '', ...others] = templates.map((one) => asText(one) ?? '');
+  const bytes = createHash('shake256', { outputLength: template.length + 2 * MIN_RANDOM })
     .update(seed)
     .digest();
   const pick = (alphabet: string, at: number) => alphabet[(bytes[at] ?? 0) % alphabet.length] ?? '';
-  if (/^\d+$/.test(model)) {
+  if (/^\d+$/.test(template)) {
     // Nine digits still fit 32 bits. A longer number keeps its first digit, and with it its range.
-    const first = model.length > MIN_RANDOM ? model.charAt(0) : pick('789', 0);
-    const text =
-      first +
-      Array.from({ length: Math.max(MIN_RANDOM, model.length) - 1 }, (_, at) => pick(DIGITS, at + 1)).join(
-        '',
-      );
-    return models[0] !== undefined && kindOf(models[0]) === 'number' ? new JsonNumber(text) : text;
+    const first = template.length > MIN_RANDOM ? template.charAt(0) : pick('789', 0);
+    const length = Math.max(MIN_RANDOM, template.length) - 1;
+    const text = first + Array.from({ length }, (_, at) => pick(DIGITS, at + 1)).join('');
+    return templates[0] !== undefined && kindOf(templates[0]) === 'number' ? new JsonNumber(text) : text;
   }
-  const prefix = /^(\p{L}{1,12}[_-])+|^\p{L}+(?=\d+$)|^.*[/:]/u.exec(model)?.[0] ?? '';
-  const isAllHex = /^[\da-f-]{12,}$/i.test(model);
+  const prefix = /^(\p{L}{1,12}[_-])+|^\p{L}+(?=\d+$)|^.*[/:]/u.exec(template)?.[0] ?? '';
+  const isAllHex = /^[\da-f-]{12,}$/i.test(template);
   const kept = isAllHex || others.some((other) => !other.startsWith(prefix)) ? '' : prefix;
-  const pattern = model.slice(kept.length).padEnd(MIN_RANDOM, '0');
+  const pattern = template.slice(kept.length).padEnd(MIN_RANDOM, '0');
   const letters = /^[\da-f-]+$/i.test(pattern) ? 'abcdef' : 'abcdefghijklmnopqrstuvwxyz';
-  const isUuid = /^[\da-f]{8}-[\da-f]{4}-[1-8]/i.test(model);
+  const isUuid = /^[\da-f]{8}-[\da-f]{4}-[1-8]/i.test(template);
   const rest = pattern.replace(/[a-z\d]/gi, (character, at: number) => {
     if (isUuid && (at === 14 || at === 19)) return character;
-    return pick(
-      /\d/.test(character) ? DIGITS : /[A-Z]/.test(character) ? letters.toUpperCase() : letters,
-      at,
-    );
+    if (/\d/.test(character)) return pick(DIGITS, at);
+    return pick(/[A-Z]/.test(character) ? letters.toUpperCase() : letters, at);
   });
   return kept + rest;
 }
 
-/** What the last segment of a path is likely to name. A `word` is an action, a name or a single thing. */
-export function formOf(segment = ''): 'id' | 'collection' | 'word' {
+/** Guesses what a path segment names. A `word` is an action (`cancel`), a name or a singleton (`me`). */
+export function segmentKind(segment = ''): 'id' | 'collection' | 'word' {
   return isIdLike(segment) ? 'id' : /[^su]s$/.test(segment) ? 'collection' : 'word';
 }

@@ -11,14 +11,14 @@ import type { StoredRequest } from '../recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import { requestDocument } from '../recording/request-document.js';
 import type { Schema } from '../../engines/schema/schema.js';
-import type { Answer, Miss } from './answer.js';
+import type { Answer, MissReason } from './answer.js';
 import type { Calibration } from './calibration.js';
 import { predictFromExamples, responseDocument } from './few-shot.js';
 import type { PendingWrite, Prediction, Predictor, PredictionRequest } from './predictor.js';
-import { missOf } from './threshold.js';
+import { missReason } from './threshold.js';
 
 export type PendingWriteLookup = (
-  inquiry: RequestContext,
+  context: RequestContext,
   identity: RequestIdentity,
   request: StoredRequest,
 ) => Promise<PendingWrite[]>;
@@ -37,80 +37,72 @@ export interface OutageResponderOptions {
 
 export type SentRequestContext = RequestContext & { serverRequest: HttpRequest };
 
-/** What a route asks of an answer. */
+/** The conditions that a route sets for serving an answer. */
 export interface AnswerCriteria {
   minConfidence: number;
   maxDistance: number;
-  /** The server's successful response. */
+  /** The schema of the upstream's successful response. */
   schema: Schema | undefined;
 }
 
-/** The model gets this share of the time that is left, and the rest is for serving the draft in its place. */
+/** The LLM gets this share of the remaining time. The rest is kept for serving the draft if the LLM is late. */
 const MODEL_SHARE = 0.9;
 
-/** Answers for an upstream that is down: the predictor's draft, which a model may improve on. */
+/** Answers for an upstream that is down, with the predictor's draft or with an LLM's improvement of it. */
 export class OutageResponder {
   constructor(private readonly options: OutageResponderOptions) {}
 
-  async question(inquiry: SentRequestContext, route: string, now: number): Promise<PredictionRequest> {
-    const { archive, recorder, pendingWrites } = this.options;
-    await recorder.catchUp(route, inquiry.consumerRequest.target, this.options.deadlineMs / 2);
-    const identity = await archive.identify(inquiry);
-    const [consumerRequest, serverRequest] = await archive.sanitizeRequests(
-      inquiry.consumerRequest,
-      inquiry.serverRequest,
+  async question(context: SentRequestContext, route: string, now: number): Promise<PredictionRequest> {
+    const { recorder, pendingWrites } = this.options;
+    await recorder.catchUp(route, context.consumerRequest.target, this.options.deadlineMs / 2);
+    const identity = await this.options.archive.identify(context);
+    const [consumerRequest, serverRequest] = await this.options.archive.sanitizeRequests(
+      context.consumerRequest,
+      context.serverRequest,
     );
-    const pending = (await pendingWrites?.(inquiry, identity, serverRequest)) ?? [];
+    const pending = (await pendingWrites?.(context, identity, serverRequest)) ?? [];
     return { identity, route, consumerRequest, serverRequest, now, pending };
   }
 
-  /** The draft alone, with its confidence calibrated. */
+  /** Predicts without the LLM, calibrates the confidence, and says in `miss` if the answer must not be served. */
   async draft(
-    question: PredictionRequest,
+    input: PredictionRequest,
     { minConfidence, schema }: AnswerCriteria,
-  ): Promise<Prediction & { miss: Miss | undefined }> {
-    const prediction = await this.options.predictor.predict(question);
-    const confidence = await this.options.calibration.confidenceOf(question.route, prediction.answer);
+  ): Promise<Prediction & { miss: MissReason | undefined }> {
+    const prediction = await this.options.predictor.predict(input);
+    const confidence = await this.options.calibration.confidenceOf(input.route, prediction.answer);
     const miss =
-      missOf(prediction, confidence, minConfidence) ??
+      missReason(prediction, confidence, minConfidence) ??
       (fits(prediction.answer, schema) ? undefined : 'low_confidence');
     return { ...prediction, answer: { ...prediction.answer, confidence }, miss };
   }
 
-  /** `endsAt` is the moment at which the caller stops waiting. */
+  /** Predicts, and asks the LLM where it can help. `endsAt` is the time at which the caller stops waiting. */
   async answer(
-    question: PredictionRequest,
-    standards: AnswerCriteria,
+    input: PredictionRequest,
+    criteria: AnswerCriteria,
     endsAt: number,
-  ): Promise<Answer | Miss> {
-    const { model, names } = this.options;
-    const drafted = await this.draft(question, standards);
-    const { answer: draft, basis, miss } = drafted;
-    // The examples know nothing of a deletion or a queued write, and would talk the model out of it.
-    if (!model || basis === 'history' || basis === 'deleted' || question.pending.length > 0)
+  ): Promise<Answer | MissReason> {
+    const { model } = this.options;
+    const drafted = await this.draft(input, criteria);
+    const { answer: draft, miss } = drafted;
+    // The examples do not reflect a deletion or a queued write, so an LLM that follows them would undo it.
+    if (!model || drafted.basis === 'history' || drafted.basis === 'deleted' || input.pending.length > 0)
       return miss ?? draft;
 
-    const examples = await this.examplesIn(drafted, question.identity);
-    const near = examples.filter(({ distance }) => distance <= standards.maxDistance);
+    const examples = await this.examplesIn(drafted, input.identity);
+    const near = examples.filter(({ distance }) => distance <= criteria.maxDistance);
     if (near.length === 0) return miss ? (examples.length > 0 ? 'too_far' : miss) : draft;
-    const unshown = [
-      requestDocument(question.consumerRequest),
-      ...near.flatMap((example) => example.unshown),
-    ];
-    const asked = {
-      request: question.serverRequest,
-      examples: near,
-      draft,
-      unshown,
-      schema: standards.schema,
-    };
+    const maskingHints = [requestDocument(input.consumerRequest), ...near.flatMap((one) => one.maskingHints)];
+    const { schema, minConfidence } = criteria;
+    const asked = { request: input.serverRequest, examples: near, draft, maskingHints, schema };
     try {
       const improved = await withDeadline(
         (endsAt - Date.now()) * MODEL_SHARE,
         () => new SqoinError('DEADLINE', 'the model gave no answer within fallback.deadlineMs'),
-        (signal) => predictFromExamples(model, names, { ...asked, signal }),
+        (signal) => predictFromExamples(model, this.options.names, { ...asked, signal }),
       );
-      if (typeof improved !== 'string' && improved.confidence >= standards.minConfidence)
+      if (typeof improved !== 'string' && improved.confidence >= minConfidence)
         return { ...improved, sources: draft.sources };
       return miss ? (typeof improved === 'string' ? improved : 'low_confidence') : draft;
     } catch (error) {
@@ -120,18 +112,16 @@ export class OutageResponder {
   }
 
   private async examplesIn({ neighbours }: Prediction, identity: RequestIdentity) {
-    const { archive, exampleCount } = this.options;
-    // Some will prove to be deleted.
+    const { exampleCount } = this.options;
+    // Take twice as many as are needed, because those of deleted resources are dropped.
     const examples = neighbours
       .slice(0, exampleCount * 2)
       .map(async ({ consumerRequest, consumerResponse, serverRequest, serverResponse, at, distance }) => {
-        const deletion = await archive.answers.lastDeletion(
-          identity,
-          splitTarget(consumerRequest.target).path,
-        );
+        const { path } = splitTarget(consumerRequest.target);
+        const deletion = await this.options.archive.answers.lastDeletion(identity, path);
         if (!serverRequest || !serverResponse || (deletion && deletion.at > at)) return [];
-        const unshown = [requestDocument(consumerRequest), responseDocument(consumerResponse)];
-        return [{ request: serverRequest, response: serverResponse, unshown, distance }];
+        const maskingHints = [requestDocument(consumerRequest), responseDocument(consumerResponse)];
+        return [{ request: serverRequest, response: serverResponse, maskingHints, distance }];
       });
     return (await Promise.all(examples)).flat().slice(0, exampleCount);
   }

@@ -1,3 +1,13 @@
+// How a response is predicted, step by step:
+// 1. history.ts finds this request's own recording and the later writes to its path. Queued writes are applied to
+//    an in-memory copy of the caller's entities (entities/: the latest known state of each API record).
+//    If nothing can have changed the recording, it is replayed and the prediction is done.
+// 2. A vector search finds recordings of similar requests, which draft/nearest-recordings.ts ranks.
+// 3. draft/draft.ts picks a status (status.ts) and the kind of body (classify.ts). It builds a list (lists.ts), or
+//    follows the best recording's shape (render.ts) with values from the request, the entities or the recordings.
+// 4. `chooseAnswer` below picks the draft or the old recording, and lowers the confidence after unseen writes.
+// 5. outage-responder.ts then corrects the confidence (calibration.ts), applies the route's threshold (threshold.ts),
+//    and may ask an LLM to improve the draft (few-shot.ts).
 import { isRead, isSuccess, toHeaderMap } from '../../foundation/http/message.js';
 import { isSameJson } from '../../foundation/json/difference.js';
 import type { Json } from '../../foundation/json/value.js';
@@ -12,125 +22,119 @@ import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import { embeddedDocument } from '../recording/request-document.js';
 import { intactShare, type Answer } from './answer.js';
 import { callOf, segmentsOf } from './call.js';
-import { draft, type Draft } from './draft/draft.js';
-import { observedIn } from './entities/update.js';
+import { draft, type DraftResponse } from './draft/draft.js';
+import { toExchange } from './entities/update.js';
 import { EntityStore } from './entities/entity-store.js';
-import { observe } from './entities/observe.js';
-import { subjectsOf } from './entities/subject.js';
-import { gone, historyOf, replay, withoutDeletedItems, type History } from './recall.js';
+import { applyExchange } from './entities/apply-exchange.js';
+import { resolveEntities } from './entities/resolve.js';
+import { deletedAnswer, loadHistory, replayRecording, withoutDeletedItems, type History } from './history.js';
 
-/** A queued write and the response that is expected for it, both on the server's side. */
+/** A queued write and the response that is expected for it, both in the upstream's format. */
 export interface PendingWrite {
   request: StoredRequest;
   response: StoredResponse;
 }
 
-/** A request with its secrets gone. */
+/** The request to predict a response for, with its secrets already redacted. */
 export interface PredictionRequest {
   identity: RequestIdentity;
   route: string;
   consumerRequest: StoredRequest;
   serverRequest: StoredRequest;
   now: number;
-  /** Those that bear on it, oldest first. */
+  /** The queued writes that may affect the response, oldest first. */
   pending: readonly PendingWrite[];
-  /** Set for a write that is being queued. */
+  /** Set if the request is itself a write that is being queued. */
   queueId?: string;
 }
 
-export interface Prediction {
-  /** Its confidence is not yet calibrated. */
+interface ChosenAnswer {
+  /** The answer's confidence is not yet calibrated. */
   answer: Answer;
   /**
-   * `history`: this request's own recording or deletion, brought up to date. `evidence`: other requests.
-   * Anything else says why the answer is only a guess.
+   * Where the answer comes from. `history`: this request's own recording or deletion, brought up to date.
+   * `evidence`: other requests. The other values say why the answer is only a guess.
    */
   basis: 'history' | 'evidence' | 'no_recording' | 'deleted';
-  neighbours: readonly NearbyRecording[];
-  freshIds: readonly string[];
-  /** The confidence of an answer that is right in all but its fresh ids. */
-  ceiling: number;
 }
 
-/** More queued writes than these are left out of an answer. */
+export interface Prediction extends ChosenAnswer {
+  neighbours: readonly NearbyRecording[];
+  freshIds: readonly string[];
+  /** The highest confidence that this answer could have, given that a generated id is never the real one. */
+  maxConfidence: number;
+}
+
+/** At most this many queued writes are applied. An answer that reaches the limit has its confidence lowered. */
 export const MAX_PENDING = 100;
 const NEIGHBOURS = 64;
 const NAMED_SOURCES = 5;
-/** A write came after what is known, and nothing tells whether it touched this answer. */
+/** Scales the confidence of an answer when a later write, whose effect is unknown, may have changed it. */
 const AFTER_UNSEEN_WRITE = 0.5;
 
-/** Answers as the server would, with no model. Outages, the live sample and `sqoin predict` all come here. */
+/** Predicts the upstream's response with no LLM. Outages, accuracy sampling and `sqoin predict` all use it. */
 export class Predictor {
   constructor(
-    private readonly archive: RecordingStore,
-    private readonly names: FieldClassifier,
+    private readonly recordingStore: RecordingStore,
+    private readonly classifier: FieldClassifier,
   ) {}
 
-  async predict(question: PredictionRequest): Promise<Prediction> {
-    const { identity, consumerRequest, pending, now } = question;
-    const { answers } = this.archive;
-    const history = await historyOf(answers, identity, consumerRequest.method);
-    const ledger = new EntityStore(answers.collection, identity);
+  async predict(input: PredictionRequest): Promise<Prediction> {
+    const { identity, consumerRequest, pending, now } = input;
+    const { answers } = this.recordingStore;
+    const history = await loadHistory(answers, identity, consumerRequest.method);
+    const entities = new EntityStore(answers.collection, identity);
     for (const [index, { request, response }] of pending.entries()) {
-      await observe(ledger, observedIn(request, response, Math.max(now, Date.now()) + index));
+      await applyExchange(entities, toExchange(request, response, Math.max(now, Date.now()) + index));
     }
     const { recording, deletion } = history;
-    if (recording && (await this.stillHolds(recording, history, question, ledger)))
-      return recalled({ ...replay(recording), sources: [answerSourceOf(recording)] });
+    if (recording && (await this.isStillValid(recording, history, input, entities))) {
+      const answer = { ...replayRecording(recording), sources: [answerSourceOf(recording)] };
+      return { answer, basis: 'history', neighbours: [], freshIds: [], maxConfidence: 1 };
+    }
 
-    const neighbours = await this.neighboursOf(question);
+    const neighbours = await this.neighboursOf(input);
+    const { serverRequest } = input;
     const drafted = await draft({
-      call: callOf({
-        ...question.serverRequest,
-        method: question.serverRequest.method.replace('HEAD', 'GET'),
-      }),
+      request: callOf({ ...serverRequest, method: serverRequest.method.replace('HEAD', 'GET') }),
       now,
       neighbours,
-      ledger,
-      names: this.names,
+      entities,
+      classifier: this.classifier,
       deletion: deletion?.isCertain
         ? { at: deletion.at, levelsUp: segmentsOf(identity.path).length - deletion.depth }
         : undefined,
-      seed: question.queueId ?? `${identity.requestKey()} ${now}`,
-      isQueued: question.queueId !== undefined,
+      seed: input.queueId ?? `${identity.requestKey()} ${now}`,
+      isQueued: input.queueId !== undefined,
     });
-    const { answer, basis } = await this.weigh(drafted, history, question);
+    const chosen = await this.chooseAnswer(drafted, history, input);
+    const { answer } = chosen;
     const others = answer.side === 'server' ? neighbours.filter(({ id }) => id !== recording?.id) : [];
-    answer.sources = [...(recording ? [recording] : []), ...others.slice(0, NAMED_SOURCES)].map(
-      answerSourceOf,
-    );
-    const { freshIds, ceiling } = drafted;
-    return {
-      answer: pending.length < MAX_PENDING ? answer : discounted(answer),
-      basis,
-      neighbours,
-      freshIds,
-      ceiling,
-    };
+    const sources = [...(recording ? [recording] : []), ...others.slice(0, NAMED_SOURCES)];
+    answer.sources = sources.map(answerSourceOf);
+    if (pending.length >= MAX_PENDING) chosen.answer = discounted(answer);
+    return { ...chosen, neighbours, freshIds: drafted.freshIds, maxConfidence: drafted.maxConfidence };
   }
 
-  /** Whether no write since the recording can have touched it. */
-  private async stillHolds(
+  /** Whether the recording can be replayed as it is, because no later write can have changed the response. */
+  private async isStillValid(
     recording: CachedRecording,
     { deletion, change }: History,
-    question: PredictionRequest,
-    ledger: EntityStore,
+    input: PredictionRequest,
+    entities: EntityStore,
   ) {
-    if (deletion || question.queueId !== undefined) return false;
-    if (recording.circumstances?.makesAnother || question.pending.length > 0) return false;
-    if (isRead(question.consumerRequest.method) && change.at > recording.at) return false;
-    const call = callOf(question.serverRequest);
-    // A record may have been written by way of another path.
-    const [subject] = await subjectsOf(ledger.under(call), [call]);
-    return (subject?.own?.writtenAt ?? 0) <= recording.at;
+    if (deletion || input.queueId !== undefined) return false;
+    if (recording.circumstances?.makesAnother || input.pending.length > 0) return false;
+    if (isRead(input.consumerRequest.method) && change.at > recording.at) return false;
+    const request = callOf(input.serverRequest);
+    // The record may have been written through another path, which only the entity store knows.
+    const [resolved] = await resolveEntities(entities.scopedTo(request), [request]);
+    return (resolved?.atPath?.writtenAt ?? 0) <= recording.at;
   }
 
-  private async neighboursOf({
-    identity,
-    route,
-    consumerRequest,
-  }: PredictionRequest): Promise<NearbyRecording[]> {
-    const { answers, embedder } = this.archive;
+  private async neighboursOf(input: PredictionRequest): Promise<NearbyRecording[]> {
+    const { identity, route, consumerRequest } = input;
+    const { answers, embedder } = this.recordingStore;
     const [vector] = await embedder.embed([embeddedDocument(consumerRequest)]);
     if (!vector) return [];
     const found = identity.readable.map((one) =>
@@ -139,29 +143,29 @@ export class Predictor {
     return (await Promise.all(found)).flat().sort((a, b) => a.distance - b.distance);
   }
 
-  /** A draft knows only this caller's ledger. The history also tells of what others did. */
-  private async weigh(
-    drafted: Draft,
+  /** Picks the draft or the recording. A draft knows only this caller's writes; the history has everyone's. */
+  private async chooseAnswer(
+    drafted: DraftResponse,
     history: History,
-    question: PredictionRequest,
-  ): Promise<Pick<Prediction, 'answer' | 'basis'>> {
+    input: PredictionRequest,
+  ): Promise<ChosenAnswer> {
     const { recording, deletion, change } = history;
-    const isReading = isRead(question.consumerRequest.method);
+    const isReading = isRead(input.consumerRequest.method);
     if (deletion && !deletion.isCertain && drafted.asOf <= deletion.at) {
       return { answer: discounted(answerOf(drafted)), basis: 'deleted' };
     }
     if (drafted.isDeleted)
-      return { answer: drafted.hasPrecedent ? answerOf(drafted) : gone(), basis: 'history' };
+      return { answer: drafted.isStatusRecorded ? answerOf(drafted) : deletedAnswer(), basis: 'history' };
     if (!isReading)
       return { answer: answerOf(drafted), basis: drafted.isGrounded ? 'evidence' : 'no_recording' };
 
     const before = recording?.serverResponse;
-    const isNews = drafted.status !== before?.status || !isSameJson(drafted.body, tryParseJson(before.body));
-    if (recording && !(drafted.isGrounded && drafted.updatedAt > recording.at && isNews)) {
+    const differs = drafted.status !== before?.status || !isSameJson(drafted.body, tryParseJson(before.body));
+    if (recording && !(drafted.isGrounded && drafted.updatedAt > recording.at && differs)) {
       const { status, body } = recording.consumerResponse;
       const json = isSuccess(status) ? tryParseJson(body) : undefined;
-      const pruned = await this.prune(json, question, recording.at);
-      const answer = replay(recording, pruned === json ? undefined : pruned);
+      const pruned = await this.prune(json, input, recording.at);
+      const answer = replayRecording(recording, pruned === json ? undefined : pruned);
       const isTouched = change.at > recording.at;
       return {
         answer: isTouched ? discounted(answer) : answer,
@@ -169,37 +173,27 @@ export class Predictor {
       };
     }
     if (!drafted.isGrounded) return { answer: answerOf(drafted), basis: 'no_recording' };
-    const basis = recording ? 'history' : 'evidence';
-    if (change.at <= drafted.asOf) return { answer: answerOf(drafted), basis };
-    const body = await this.prune(drafted.body, question, drafted.asOf);
+    const source = recording ? 'history' : 'evidence';
+    if (change.at <= drafted.asOf) return { answer: answerOf(drafted), basis: source };
+    const body = await this.prune(drafted.body, input, drafted.asOf);
     const answer = answerOf({ ...drafted, body: body ?? drafted.body });
     if (body === undefined && drafted.body !== undefined) return { answer, basis: 'deleted' };
-    return { answer: change.isOwn ? answer : discounted(answer), basis };
+    return { answer: change.isOwn ? answer : discounted(answer), basis: source };
   }
 
-  private async prune(
-    body: Json | undefined,
-    { identity }: PredictionRequest,
-    since: number,
-  ): Promise<Json | undefined> {
-    return body === undefined ? body : withoutDeletedItems(body, this.archive.answers, identity, since);
+  private async prune(body: Json | undefined, { identity }: PredictionRequest, since: number) {
+    return body === undefined
+      ? body
+      : withoutDeletedItems(body, this.recordingStore.answers, identity, since);
   }
 }
-
-const recalled = (answer: Answer): Prediction => ({
-  answer,
-  basis: 'history',
-  neighbours: [],
-  freshIds: [],
-  ceiling: 1,
-});
 
 const discounted = (answer: Answer): Answer => ({
   ...answer,
   confidence: answer.confidence * AFTER_UNSEEN_WRITE,
 });
 
-function answerOf({ status, headers, body, confidence, unknown, asOf, kind }: Draft): Answer {
+function answerOf({ status, headers, body, confidence, unknown, asOf, kind }: DraftResponse): Answer {
   const bytes = body === undefined ? Buffer.alloc(0) : writeJson(body);
   const isRedacted = bytes.includes(REDACTED);
   return {

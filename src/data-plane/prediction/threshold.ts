@@ -1,13 +1,13 @@
-import type { Miss } from './answer.js';
+import type { MissReason } from './answer.js';
 import type { Prediction } from './predictor.js';
 
-/** Why a prediction with this calibrated confidence is not given. At zero, every guess is. */
-export function missOf(
-  { basis, ceiling }: Prediction,
+/** Why a prediction with this calibrated confidence must not be served. A threshold of 0 serves every guess. */
+export function missReason(
+  prediction: Prediction,
   confidence: number,
   minConfidence: number,
-): Miss | undefined {
-  if (minConfidence === 0 || basis === 'history') return undefined;
-  if (basis !== 'evidence') return basis;
-  return confidence < minConfidence * ceiling ? 'low_confidence' : undefined;
+): MissReason | undefined {
+  if (minConfidence === 0 || prediction.basis === 'history') return undefined;
+  if (prediction.basis !== 'evidence') return prediction.basis;
+  return confidence < minConfidence * prediction.maxConfidence ? 'low_confidence' : undefined;
 }

@@ -1,86 +1,90 @@
 import { asObject, memberOf } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
-import type { Call } from '../call.js';
-import { idOf, isStrongId, stemOf } from '../ids.js';
-import { listIn, recordIn, type Entity } from '../entities/entity.js';
-import type { Subject } from '../entities/subject.js';
-import type { Precedent } from './nearest-recordings.js';
+import type { ParsedRequest } from '../call.js';
+import { recordIdOf, isUniqueId, singularOf } from '../ids.js';
+import { findList, findRecord, type Entity } from '../entities/entity.js';
+import type { ResolvedEntities } from '../entities/resolve.js';
+import type { RankedRecording } from './nearest-recordings.js';
 import type { Renderer } from './render.js';
-import { type Spot } from './spot.js';
+import type { FieldContext } from './field-context.js';
 
-/** The known record that the response will show: the one at the path, or the one whose action the path is. */
-export function recordFor({ own, parent }: Subject, model: Precedent | undefined): Entity | undefined {
-  if (own) return own.isDeleted ? undefined : own;
-  const id = idOf(recordIn(model?.body)?.fields);
+/** The known record that the response will show: the one at the path, or its parent for an action such as `/cancel`. */
+export function recordFor(
+  { atPath, parent }: ResolvedEntities,
+  template: RankedRecording | undefined,
+): Entity | undefined {
+  if (atPath) return atPath.isDeleted ? undefined : atPath;
+  const id = recordIdOf(findRecord(template?.body)?.fields);
   const returnsParent =
     id !== undefined &&
-    id === idOf(model?.subject.parent?.fields) &&
-    (isStrongId(id) || !model?.call.segments.at(-1)?.endsWith('s'));
+    id === recordIdOf(template?.resolved.parent?.fields) &&
+    (isUniqueId(id) || !template?.request.segments.at(-1)?.endsWith('s'));
   return returnsParent ? parent : undefined;
 }
 
-/** What surrounds a list, such as its paging, for a list with nothing in it. */
-export function emptyFrame(renderer: Renderer, pattern: Precedent | undefined, call: Call): Json | undefined {
-  const wrapper = listIn(pattern?.body)?.wrapper;
+/** Renders the envelope of a list, such as its paging fields, with no items in it. */
+export function emptyEnvelope(
+  renderer: Renderer,
+  pattern: RankedRecording | undefined,
+  request: ParsedRequest,
+): Json | undefined {
+  const wrapper = findList(pattern?.body)?.wrapper;
   if (!pattern || wrapper === undefined) return [];
   const value = new Map(asObject(pattern.body)).set(wrapper, []);
   const view = { sent: undefined, known: undefined };
-  const frame = renderer.render({
-    ...view,
-    key: call.method,
-    path: '',
-    peers: [{ ...view, precedent: pattern, value }],
-  });
-  const isNamedForPath = wrapper === pattern.call.segments.at(-1);
-  const others = [...(asObject(frame) ?? [])].filter(([key]) => key !== wrapper);
-  return new Map([[isNamedForPath ? (call.segments.at(-1) ?? wrapper) : wrapper, []], ...others]);
+  const samples = [{ ...view, recording: pattern, value }];
+  const envelope = renderer.render({ ...view, key: request.method, path: '', samples });
+  const isNamedForPath = wrapper === pattern.request.segments.at(-1);
+  const others = [...(asObject(envelope) ?? [])].filter(([key]) => key !== wrapper);
+  return new Map([[isNamedForPath ? (request.segments.at(-1) ?? wrapper) : wrapper, []], ...others]);
 }
 
-/** Lines up the response's record with the request's and the ledger's, whichever of them are wrapped. */
+/** Renders the record, then its envelope. The request and the responses may each wrap the record or not. */
 export function renderBody(
   renderer: Renderer,
-  call: Call,
-  peers: readonly Precedent[],
+  request: ParsedRequest,
+  samples: readonly RankedRecording[],
   record: Entity | undefined,
   isSuccessful: boolean,
 ): Json | undefined {
-  const [model] = peers;
-  const wrapper = model ? recordIn(model.body)?.wrapper : record?.wrapper;
-  const sentIn = ({ body, segments }: Call, fields: Json | undefined) => {
+  const [template] = samples;
+  const wrapper = template ? findRecord(template.body)?.wrapper : record?.wrapper;
+  const sentIn = ({ body, segments }: ParsedRequest, fields: Json | undefined) => {
     const [[key, only] = [], other] = asObject(body) ?? [];
     const isWrapped =
       key !== undefined &&
       !other &&
       asObject(only) &&
-      (memberOf(fields, key) === undefined || stemOf(key) === stemOf(segments.at(-1) ?? ''));
+      (memberOf(fields, key) === undefined || singularOf(key) === singularOf(segments.at(-1) ?? ''));
     return isSuccessful ? (memberOf(body, wrapper ?? '') ?? (isWrapped ? only : body)) : undefined;
   };
   const inner = (body: Json | undefined) => (wrapper === undefined ? body : memberOf(body, wrapper));
-  const spot: Spot = {
+  const field: FieldContext = {
     key: '',
     path: '',
-    sent: sentIn(call, inner(model?.body) ?? record?.fields),
-    known: call.method === 'DELETE' && idOf(inner(model?.body)) === undefined ? undefined : record?.fields,
-    peers: peers.map((precedent) => {
-      const value = inner(precedent.body);
+    sent: sentIn(request, inner(template?.body) ?? record?.fields),
+    known:
+      request.method === 'DELETE' && recordIdOf(inner(template?.body)) === undefined
+        ? undefined
+        : record?.fields,
+    samples: samples.map((recording) => {
+      const value = inner(recording.body);
       return {
-        precedent,
+        recording,
         value,
-        sent: sentIn(precedent.call, value),
-        known: record && recordFor(precedent.subject, precedent)?.fields,
+        sent: sentIn(recording.request, value),
+        known: record && recordFor(recording.resolved, recording)?.fields,
       };
     }),
   };
-  const fields = renderer.render(spot);
+  const fields = renderer.render(field);
   if (wrapper === undefined || fields === undefined) return fields;
   const nothing = { sent: undefined, known: undefined };
-  const outer = peers.map((precedent) => ({
+  const outer = samples.map((recording) => ({
     ...nothing,
-    precedent,
-    value: new Map(asObject(precedent.body)).set(wrapper, null),
+    recording,
+    value: new Map(asObject(recording.body)).set(wrapper, null),
   }));
-  return new Map(asObject(renderer.render({ ...nothing, key: '', path: '.', peers: outer }))).set(
-    wrapper,
-    fields,
-  );
+  const envelope = renderer.render({ ...nothing, key: '', path: '.', samples: outer });
+  return new Map(asObject(envelope)).set(wrapper, fields);
 }

@@ -1,272 +1,214 @@
-// The predictor with no model: from the nearest recordings and the ledger to a status and a body.
+// Drafts a status and a body from the nearest recordings and the entity store, with no LLM.
 import { isRead, isSuccess } from '../../../foundation/http/message.js';
 import { leavesOf } from '../../../foundation/json/convert.js';
-import { asObject, asText, memberOf } from '../../../foundation/json/parse.js';
+import { asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import type { FieldClassifier } from '../../../engines/privacy/field-classifier.js';
 import type { NearbyRecording } from '../../recording/response-cache.js';
 import type { StoredHeaders } from '../../recording/recording.js';
-import { looseText, type Call } from '../call.js';
-import { formOf, idOf, isStrongId } from '../ids.js';
-import { listIn, recordIn, type Entity } from '../entities/entity.js';
-import { entityKey, membersKey } from '../entities/keys.js';
+import type { ParsedRequest } from '../call.js';
+import { isUniqueId } from '../ids.js';
+import { findList, findRecord, type Entity } from '../entities/entity.js';
+import { entityKey, collectionKey } from '../entities/keys.js';
 import type { EntityStore } from '../entities/entity-store.js';
-import type { Subject } from '../entities/subject.js';
-import { Analogy } from './analogy.js';
-import { emptyFrame, recordFor, renderBody } from './body.js';
-import { gather } from './gather.js';
-import { listingOf, withItems } from './lists.js';
-import { likeliestStatus, type Precedent } from './nearest-recordings.js';
+import { Substitutions } from './substitutions.js';
+import { emptyEnvelope, recordFor, renderBody } from './body.js';
+import { asksForList, isAction, returnsExistingData, entityStateOf } from './classify.js';
+import { predictList, withItems } from './lists.js';
+import { loadNearestRecordings, type RankedRecording } from './nearest-recordings.js';
 import { Renderer } from './render.js';
+import { isMissing, predictStatus } from './status.js';
 
-export interface DraftQuestion {
-  call: Call;
+export interface DraftInput {
+  request: ParsedRequest;
   now: number;
   neighbours: readonly NearbyRecording[];
-  ledger: EntityStore;
-  names: FieldClassifier;
+  entities: EntityStore;
+  classifier: FieldClassifier;
   /** Set if this caller deleted the path or one above it. */
   deletion: { at: number; levelsUp: number } | undefined;
-  /** Decides the fresh ids. */
+  /** Seeds the generated ids, so that a queued write always gets the same ones. */
   seed: string;
-  /** A write that is being queued is taken to succeed, unless its record is deleted. */
+  /** A write that is being queued is assumed to succeed, unless its record is deleted. */
   isQueued: boolean;
 }
 
 /**
- * What a body is made from. `record`: one in the ledger. `list`: a collection's members. `made`: a write's own
- * input, laid out as its precedents' was. `error`: a like error. `unseen`: nothing of the record that is asked for.
+ * What a body is built from. `record`: a stored entity. `list`: a collection's items. `made`: a write's own input.
+ * `error`: a similar error. `unseen`: a record that was never seen. These values are part of calibration's store keys.
  */
 type Kind = 'record' | 'list' | 'made' | 'error' | 'unseen';
 
-export interface Draft {
-  /** With `-foreign` if this endpoint has no precedent. */
+export interface DraftResponse {
+  /** The suffix `-foreign` means that this endpoint has no recording with the predicted status. */
   kind: Kind | `${Kind}-foreign`;
   status: number;
   headers: StoredHeaders;
   body: Json | undefined;
   /** The expected accuracy, before calibration. */
   confidence: number;
-  /** The most that it could be, since a fresh id is never the real one. */
-  ceiling: number;
-  /** False for a record that has never been seen. Only a threshold of zero lets such a draft out. */
+  /** The highest that the confidence could be, since a generated id is never the real one. */
+  maxConfidence: number;
+  /** False if the draft is a guess, as for a record that was never seen. Only a threshold of 0 serves such a draft. */
   isGrounded: boolean;
-  /** Whether a recording of the API's own shows this status. */
-  hasPrecedent: boolean;
-  /** When what it rests on was last seen. */
+  /** Whether any of the nearest recordings has this status. */
+  isStatusRecorded: boolean;
+  /** When the entity or list that the draft starts from was seen, or 0. */
   asOf: number;
-  /** When any part of it was. */
+  /** When the newest part of the draft was seen, or 0. */
   updatedAt: number;
   isDeleted: boolean;
   unknown: string[];
   freshIds: string[];
 }
 
-const MAX_PEERS = 8;
+const MAX_SAMPLES = 8;
 const MAX_LINKED = 30;
 const UNGROUNDED = 0.3;
-/** How much of a body is right if its endpoint has never been seen to answer. */
-const FOREIGN_SHARE: Record<Kind, number> = { record: 0.85, list: 1, made: 0.5, error: 0.8, unseen: 0.3 };
+/** The share of a body that is expected to be right when the endpoint has no recording to follow. */
+const OTHER_ENDPOINT_SHARE: Record<Kind, number> = {
+  record: 0.85,
+  list: 1,
+  made: 0.5,
+  error: 0.8,
+  unseen: 0.3,
+};
 
-export async function draft(question: DraftQuestion): Promise<Draft> {
-  const { call, neighbours, deletion, isQueued } = question;
-  const ledger = question.ledger.under(call);
-  const [subject, precedents] = await gather(call, neighbours, ledger);
-  const idKey = ledger.get('members', membersKey(call.segments))?.idKey;
-  const isGone = deletion && subject.aliveAt(call.segments.length - deletion.levelsUp) <= deletion.at;
-  let situation = isGone ? 'deleted' : situationOf(call, subject, precedents);
-  // A PUT that has made a record before can make this one again.
-  const isUpsert = (one: Precedent) => one.isKin && isSuccess(one.status) && one.situation !== 'known';
-  if (
-    situation === 'deleted' &&
-    call.method === 'PUT' &&
-    !deletion?.levelsUp &&
-    (isQueued || precedents.some(isUpsert))
-  )
-    situation = 'unknown';
-  const { status, chance } = likeliestStatus(
-    call,
-    situation,
-    precedents,
-    isQueued && situation !== 'deleted',
-  );
+export async function draft(input: DraftInput): Promise<DraftResponse> {
+  const { request, neighbours, deletion, isQueued } = input;
+  const entities = input.entities.scopedTo(request);
+  const [resolved, recordings] = await loadNearestRecordings(request, neighbours, entities);
+  const idKey = entities.get('members', collectionKey(request.segments))?.idKey;
+  const isGone = deletion && resolved.aliveAt(request.segments.length - deletion.levelsUp) <= deletion.at;
+  let situation = isGone ? 'deleted' : entityStateOf(request, resolved, recordings);
+  // If PUT has created records at this endpoint before, it can recreate a deleted one.
+  const isUpsert = (one: RankedRecording) =>
+    one.isSameEndpoint && isSuccess(one.status) && one.situation !== 'known';
+  const isPutAtDeleted = situation === 'deleted' && request.method === 'PUT' && !deletion?.levelsUp;
+  if (isPutAtDeleted && (isQueued || recordings.some(isUpsert))) situation = 'unknown';
+  const mustSucceed = isQueued && situation !== 'deleted';
+  const { status, probability } = predictStatus(request, situation, recordings, mustSucceed);
 
-  const alike = precedents.filter((one) => one.status === status);
-  const kin = alike.filter(({ isKin }) => isKin);
+  const alike = recordings.filter((one) => one.status === status);
+  const sameEndpoint = alike.filter(({ isSameEndpoint }) => isSameEndpoint);
   const record =
     isSuccess(status) && situation !== 'unknown'
-      ? (recordFor(subject, kin[0]) ?? (kin.length === 0 && isAction(call) ? subject.parent : undefined))
+      ? (recordFor(resolved, sameEndpoint[0]) ??
+        (sameEndpoint.length === 0 && isAction(request) ? resolved.parent : undefined))
       : undefined;
-  const isUnknown = situation === 'unknown' || (situation === 'orphan' && isRead(call.method));
-  const listing =
-    isRead(call.method) && isSuccess(status) && !record && asksForList(call, subject, kin[0], ledger)
-      ? await listingOf(ledger, call, alike)
+  const isUnknown = situation === 'unknown' || (situation === 'orphan' && isRead(request.method));
+  const list =
+    isRead(request.method) &&
+    isSuccess(status) &&
+    !record &&
+    asksForList(request, resolved, sameEndpoint[0], entities)
+      ? await predictList(entities, request, alike)
       : undefined;
-  const kind = !isSuccess(status)
-    ? 'error'
-    : record
-      ? 'record'
-      : listing
-        ? 'list'
-        : looksUp(call, isUnknown, kin[0], idKey)
-          ? 'unseen'
-          : 'made';
-  const hasOwnShape = record !== undefined && call.method !== 'DELETE';
-  const peers = (kin.length > 0 ? kin : hasOwnShape ? [] : cousinsIn(alike, call, isSuccess(status))).slice(
-    0,
-    MAX_PEERS,
-  );
-  await loadLinked(ledger, [record, ...subject.mentioned.values()]);
+  let kind: Kind;
+  if (!isSuccess(status)) kind = 'error';
+  else if (record) kind = 'record';
+  else if (list) kind = 'list';
+  else kind = returnsExistingData(request, isUnknown, sameEndpoint[0], idKey) ? 'unseen' : 'made';
+  const hasOwnShape = record !== undefined && request.method !== 'DELETE';
+  const usable =
+    sameEndpoint.length > 0 || hasOwnShape
+      ? sameEndpoint
+      : fromOtherEndpoints(alike, request, isSuccess(status));
+  const samples = usable.slice(0, MAX_SAMPLES);
+  await loadLinked(entities, [record, ...resolved.mentioned.values()]);
 
-  const [model] = peers;
-  const isForeign = kin.length === 0 && call.method !== 'DELETE';
-  const analogy = new Analogy(model ?? { call, subject }, { call, subject });
+  const [template] = samples;
+  const isOtherEndpoint = sameEndpoint.length === 0 && request.method !== 'DELETE';
+  const substitutions = new Substitutions(template ?? { request, resolved }, { request, resolved });
   const renderer = new Renderer({
-    ...question,
-    analogy,
+    ...input,
+    substitutions,
     idKey,
-    entityOf: (id) => ledger.get('entity', entityKey([], id)),
-    isForeign: isForeign && isSuccess(status),
-    isUnseen: kind === 'unseen' || (isRead(call.method) && kind !== 'error'),
+    entityOf: (id) => entities.get('entity', entityKey([], id)),
+    isOtherEndpoint: isOtherEndpoint && isSuccess(status),
+    isUnseen: kind === 'unseen' || (isRead(request.method) && kind !== 'error'),
   });
   let body: Json | undefined;
-  if (listing) {
-    const pattern = alike.find((one) => one.at === listing.asOf) ?? alike.find((one) => listIn(one.body));
-    const isSame = pattern?.at === listing.asOf;
-    const frame = isSame ? pattern.body : emptyFrame(renderer, pattern, call);
-    body = withItems(frame, listing.items, isSame ? (listIn(frame)?.items.length ?? 0) : undefined);
-    renderer.give(listing.items, 1);
-  } else if (!model || model.body !== undefined) {
-    body = renderBody(renderer, call, peers, record, isSuccess(status));
+  if (list) {
+    const pattern = alike.find((one) => one.at === list.asOf) ?? alike.find((one) => findList(one.body));
+    const isSame = pattern?.at === list.asOf;
+    const envelope = isSame ? pattern.body : emptyEnvelope(renderer, pattern, request);
+    body = withItems(envelope, list.items, isSame ? (findList(envelope)?.items.length ?? 0) : undefined);
+    renderer.tally.add(list.items, 1);
+  } else if (!template || template.body !== undefined) {
+    body = renderBody(renderer, request, samples, record, isSuccess(status));
   }
 
   const hasSource = {
     record: true,
-    list: listing?.isGrounded,
-    made: model,
-    error: model ?? situation === 'deleted',
-    unseen: kin.length > 0 && renderer.unknown.length === 0,
+    list: list?.isGrounded,
+    made: template,
+    error: template ?? situation === 'deleted',
+    unseen: sameEndpoint.length > 0 && renderer.tally.unknown.length === 0,
   };
   const isGrounded = !isUnknown && Boolean(hasSource[kind]);
   const share =
-    (listing?.chance ?? 1) *
-    (isForeign ? FOREIGN_SHARE[record && record !== subject.own ? 'made' : kind] : 1) *
-    (isGrounded || listing ? 1 : UNGROUNDED);
-  // What is sent for the first time may be refused, and a glimpse of a record may be a small part of it.
-  const familiarity =
-    record?.isGlimpse && isForeign
-      ? 0.6
-      : isRead(call.method)
-        ? 1
-        : 0.8 + 0.2 * Math.max(0, ...kin.map(({ likeness }) => likeness));
-  const wrapper = listing ? undefined : recordIn(model?.body)?.wrapper;
+    (list?.probability ?? 1) *
+    (isOtherEndpoint ? OTHER_ENDPOINT_SHARE[record && record !== resolved.atPath ? 'made' : kind] : 1) *
+    (isGrounded || list ? 1 : UNGROUNDED);
+  // Unfamiliar input may be rejected, and a record that was only seen embedded may be incomplete.
+  const inputFamiliarity = isRead(request.method)
+    ? 1
+    : 0.8 + 0.2 * Math.max(0, ...sameEndpoint.map((one) => one.similarity));
+  const familiarity = record?.isGlimpse && isOtherEndpoint ? 0.6 : inputFamiliarity;
+  const wrapper = list ? undefined : findRecord(template?.body)?.wrapper;
   return {
-    kind: kin.length === 0 ? `${kind}-foreign` : kind,
+    kind: sameEndpoint.length === 0 ? `${kind}-foreign` : kind,
     status,
-    headers: headersOf(body, model, analogy),
+    headers: headersOf(body, template, substitutions),
     body,
-    confidence: chance * share * familiarity * renderer.certainty,
-    ceiling: renderer.ceiling,
+    confidence: probability * share * familiarity * renderer.tally.expectedAccuracy,
+    maxConfidence: renderer.tally.maxConfidence,
     isGrounded,
-    hasPrecedent: alike.length > 0,
-    asOf: listing?.asOf ?? record?.at ?? 0,
-    updatedAt: listing?.updatedAt ?? record?.at ?? 0,
-    isDeleted: situation === 'deleted' && (status === 404 || status === 410),
-    // Paths count from the record. Those of the frame around it start with two dots.
-    unknown: renderer.unknown.map((path) =>
+    isStatusRecorded: alike.length > 0,
+    asOf: list?.asOf ?? record?.at ?? 0,
+    updatedAt: list?.updatedAt ?? record?.at ?? 0,
+    isDeleted: situation === 'deleted' && isMissing(status),
+    // The renderer's paths start at the record. Those of the envelope around it start with two dots.
+    unknown: renderer.tally.unknown.map((path) =>
       path.startsWith('..') || wrapper === undefined ? path.replace(/^\.+/, '') : wrapper + path,
     ),
-    freshIds: renderer.freshIds,
+    freshIds: renderer.tally.freshIds,
   };
 }
 
-const isAction = ({ method, segments }: Call): boolean =>
-  method === 'POST' && formOf(segments.at(-1)) === 'word';
-
-function asksForList(
-  { segments }: Call,
-  { situation }: Subject,
-  model: Precedent | undefined,
-  ledger: EntityStore,
-): boolean {
-  if (model) return listIn(model.body) !== undefined;
-  const last = segments.at(-1) ?? '';
-  return (
-    ledger.get('members', membersKey(segments)) !== undefined ||
-    (situation !== 'unknown' && formOf(last) === 'collection')
-  );
+/** Loads the entities that these ones refer to by id, because a response may show them expanded. */
+function loadLinked(entities: EntityStore, referrers: readonly (Entity | undefined)[]): Promise<void> {
+  const leaves = referrers.flatMap((entity) => leavesOf(entity?.fields ?? null));
+  const ids = leaves.map((leaf) => asText(leaf) ?? '').filter(isUniqueId);
+  return entities.load(ids.slice(0, MAX_LINKED).map((id) => entityKey([], id)));
 }
 
-/** Whether the response tells of something that exists already, as a search by POST does, and not of what was sent. */
-function looksUp(
-  { method, segments }: Call,
-  isUnknown: boolean,
-  model: Precedent | undefined,
-  idKey: string | undefined,
-): boolean {
-  if (isRead(method)) return true;
-  if (method === 'DELETE') return idOf(recordIn(model?.body)?.fields) !== undefined;
-  if (isUnknown || model?.status !== 200) return isUnknown;
-  const fields = recordIn(model.body)?.fields;
-  const sent = new Set([...model.call.inputs.values()].map(looseText));
-  const values = [...(asObject(fields)?.values() ?? [])];
-  const id = idOf(fields, segments.at(-1), idKey);
-  const isAcknowledgement =
-    id === undefined &&
-    values.length <= 2 &&
-    values.every((value) => /^[a-z_ ]*$/i.test(asText(value) ?? '{}'));
-  const echoes = leavesOf(fields ?? null).filter((leaf) => sent.has(looseText(leaf))).length;
-  const isNew = id !== undefined && !sent.has(id) && echoes + Number(model.call.body === undefined) > 0;
-  return model.body !== undefined && (fields === undefined || !(isAcknowledgement || isNew || echoes > 1));
-}
-
-/** The records that these refer to, which a response may show in full. */
-function loadLinked(ledger: EntityStore, entities: readonly (Entity | undefined)[]): Promise<void> {
-  const texts = entities
-    .flatMap((entity) => leavesOf(entity?.fields ?? null))
-    .map((leaf) => asText(leaf) ?? '');
-  return ledger.load(
-    texts
-      .filter(isStrongId)
-      .slice(0, MAX_LINKED)
-      .map((id) => entityKey([], id)),
-  );
-}
-
-function headersOf(body: Json | undefined, model: Precedent | undefined, analogy: Analogy): StoredHeaders {
-  const { location: theirs, 'content-type': type = 'application/json' } = model?.headers ?? {};
-  const location = model?.isKin && typeof theirs === 'string' ? analogy.within(theirs) : undefined;
+function headersOf(
+  body: Json | undefined,
+  template: RankedRecording | undefined,
+  substitutions: Substitutions,
+): StoredHeaders {
+  const { location: theirs, 'content-type': type = 'application/json' } = template?.headers ?? {};
+  const location =
+    template?.isSameEndpoint && typeof theirs === 'string' ? substitutions.inText(theirs) : undefined;
   return {
     ...(body !== undefined && { 'content-type': type }),
     ...(location !== undefined && /^[!-~]+$/.test(location) && { location }),
   };
 }
 
-/** The precedents tell whether the path ends in a name, and by which member records go. */
-function situationOf(
-  { segments }: Call,
-  { situation, own, namedBy }: Subject,
-  precedents: readonly Precedent[],
-): Subject['situation'] {
-  const kin = precedents.filter(({ isKin, variables }) => isKin && variables.includes(segments.length - 1));
-  if (situation === 'none' || situation === 'orphan') return kin.length > 0 ? 'unknown' : situation;
-  const shown = kin.find(
-    ({ status, body }) => isSuccess(status) && idOf(recordIn(body)?.fields) !== undefined,
-  );
-  if (situation !== 'known' || !shown || !/^\d+$/.test(segments.at(-1) ?? '')) return situation;
-  // Number 20 may be another record than id 20.
-  const holds = (fields: Json | undefined, text: string | undefined) =>
-    (namedBy ? asText(memberOf(fields, namedBy)) : idOf(fields)) === text;
-  return holds(recordIn(shown.body)?.fields, shown.call.segments.at(-1)) && own ? situation : 'unknown';
-}
-
-/** One exchange from each of the likest other endpoints. What they have in common is the API's manner. */
-function cousinsIn(alike: readonly Precedent[], call: Call, isSuccessful: boolean): Precedent[] {
-  if (!isSuccessful || call.method === 'DELETE') return alike.slice(0, 1);
-  const templateOf = ({ call: { segments }, variables }: Precedent) =>
+/** Picks one recording from each of the most similar other endpoints. What they share is the API's convention. */
+function fromOtherEndpoints(
+  alike: readonly RankedRecording[],
+  request: ParsedRequest,
+  isSuccessful: boolean,
+): RankedRecording[] {
+  if (!isSuccessful || request.method === 'DELETE') return alike.slice(0, 1);
+  const templateOf = ({ request: { segments }, variables }: RankedRecording) =>
     segments.map((one, at) => (variables.includes(at) ? '*' : one)).join('/');
-  const byTemplate = new Map<string, Precedent>();
+  const byTemplate = new Map<string, RankedRecording>();
   for (const one of alike)
-    if (!byTemplate.has(templateOf(one)) && !listIn(one.body)) byTemplate.set(templateOf(one), one);
+    if (!byTemplate.has(templateOf(one)) && !findList(one.body)) byTemplate.set(templateOf(one), one);
   return [...byTemplate.values()].slice(0, 3);
 }

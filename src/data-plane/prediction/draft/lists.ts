@@ -1,142 +1,132 @@
-// A list is never made from another collection's records. It is this collection as last seen, brought up to date.
+// Predicts a list by updating this collection's last recording. Another collection's items are never used.
 import { asObject, asText } from '../../../foundation/json/parse.js';
 import { JsonNumber, kindOf, type Json } from '../../../foundation/json/value.js';
-import { looseText, type Call } from '../call.js';
+import { canonicalText, type ParsedRequest } from '../call.js';
 import { momentIn } from '../clock.js';
-import { idOf, namesOf } from '../ids.js';
-import { listIn, type Entity } from '../entities/entity.js';
-import { entityKey, membersKey, namedEntityKey } from '../entities/keys.js';
+import { recordIdOf, namesOf } from '../ids.js';
+import { findList, type Entity } from '../entities/entity.js';
+import { entityKey, collectionKey, namedEntityKey } from '../entities/keys.js';
 import type { EntityStore } from '../entities/entity-store.js';
-import { linkOf } from '../entities/observe.js';
-import { likeKind } from './analogy.js';
+import { selfLinkKey } from '../entities/apply-exchange.js';
+import { coerceLike } from './substitutions.js';
 import { PAGE_SIZE, filtersOf, isLaterPage, parametersOf, passes } from '../filters.js';
-import type { Precedent } from './nearest-recordings.js';
+import type { RankedRecording } from './nearest-recordings.js';
 
-export interface Listing {
+export interface PredictedList {
   items: Json[];
-  /** The chance that these are the right ones. */
-  chance: number;
+  /** The probability that these are the right items. */
+  probability: number;
   /** False if the collection has never been seen under a query that covers this one. */
   isGrounded: boolean;
-  /** When the collection was last seen whole, or 0. */
+  /** When the list that the prediction starts from was recorded, or 0. */
   asOf: number;
   /** When any of its records was last seen, changed or deleted. */
   updatedAt: number;
 }
 
-/** Undefined if no member is known, though the like of this request has found some. */
-export async function listingOf(
-  whole: EntityStore,
-  call: Call,
-  precedents: readonly Precedent[],
-): Promise<Listing | undefined> {
-  const { segments } = call;
-  const here = precedents.filter((one) => one.call.segments.join('/') === segments.join('/'));
+/** Returns undefined if no item is known although similar requests returned some, since `[]` would be a guess. */
+export async function predictList(
+  unscoped: EntityStore,
+  request: ParsedRequest,
+  recordings: readonly RankedRecording[],
+): Promise<PredictedList | undefined> {
+  const { segments } = request;
+  const here = recordings.filter((one) => one.request.segments.join('/') === segments.join('/'));
   const base =
-    here.find(({ call: { query } }) => looseText(query) === looseText(call.query)) ??
-    here.find((one) => !isLaterPage(one.call) && filtersOf(one.call).length === 0);
-  const ledger = whole.under(base?.call ?? call);
-  await ledger.load([membersKey(segments)]);
-  const members = ledger.get('members', membersKey(segments));
+    here.find(({ request: { query } }) => canonicalText(query) === canonicalText(request.query)) ??
+    here.find((one) => !isLaterPage(one.request) && filtersOf(one.request).length === 0);
+  const entities = unscoped.scopedTo(base?.request ?? request);
+  await entities.load([collectionKey(segments)]);
+  const members = entities.get('members', collectionKey(segments));
   const keyOf = (item: Json) => {
-    const id = idOf(item, segments.at(-1), members?.idKey);
-    const linked = ledger.get('alias', linkOf(item))?.to;
+    const id = recordIdOf(item, segments.at(-1), members?.idKey);
+    const linked = entities.get('alias', selfLinkKey(item))?.to;
     if (linked !== undefined) return linked;
     return id === undefined ? namedEntityKey(segments, namesOf(item)[0]?.[1] ?? '') : entityKey(segments, id);
   };
-  const before = listIn(base?.body)?.items ?? [];
-  await ledger.load(before.flatMap((item) => linkOf(item) ?? []));
-  await ledger.load([...before.map(keyOf), ...(members?.keys ?? [])]);
+  const before = findList(base?.body)?.items ?? [];
+  await entities.load(before.flatMap((item) => selfLinkKey(item) ?? []));
+  await entities.load([...before.map(keyOf), ...(members?.keys ?? [])]);
 
   const asOf = base?.at ?? 0;
   const kept = before.flatMap((item) => {
-    const entity = ledger.get('entity', keyOf(item));
+    const entity = entities.get('entity', keyOf(item));
     if (!entity || entity.at <= asOf) return [item];
-    return entity.isDeleted ? [] : [inViewOf(item, entity)];
+    return entity.isDeleted ? [] : [projectOnto(item, entity)];
   });
   const listed = new Set(before.map(keyOf));
   const pattern =
-    before[0] ?? precedents.flatMap(({ body, isKin }) => (isKin ? (listIn(body)?.items ?? []) : []))[0];
+    before[0] ??
+    recordings.flatMap(({ body, isSameEndpoint }) =>
+      isSameEndpoint ? (findList(body)?.items ?? []) : [],
+    )[0];
   const added = (members?.keys ?? [])
     .filter(
       (key) =>
-        !listed.has(key) && (base ? (members?.createdAt[key] ?? 0) > asOf : true) && !isLaterPage(call),
+        !listed.has(key) && (base ? (members?.createdAt[key] ?? 0) > asOf : true) && !isLaterPage(request),
     )
-    .flatMap((key) => ledger.get('entity', key) ?? [])
+    .flatMap((key) => entities.get('entity', key) ?? [])
     .filter(({ isDeleted }) => !isDeleted)
-    .map((entity) => inViewOf(pattern, entity));
+    .map((entity) => projectOnto(pattern, entity));
 
-  const isNewestFirst = precedents.some(({ body, isKin }) => isKin && descends(listIn(body)?.items ?? []));
-  const isSameQuery = base !== undefined && looseText(base.call.query) === looseText(call.query);
-  const filters = filtersOf(call);
+  const isNewestFirst = recordings.some(
+    ({ body, isSameEndpoint }) => isSameEndpoint && isDescending(findList(body)?.items ?? []),
+  );
+  const isSameQuery =
+    base !== undefined && canonicalText(base.request.query) === canonicalText(request.query);
+  const filters = filtersOf(request);
   const meets = (item: Json) => filters.every((filter) => passes(item, filter) !== false);
-  const [old, fresh] = [
-    kept.filter((item) => meets(item) || (isSameQuery && before.includes(item))),
-    added.filter(meets),
-  ];
+  const old = kept.filter((item) => meets(item) || (isSameQuery && before.includes(item)));
+  const fresh = added.filter(meets);
   const items = isNewestFirst ? [...fresh.reverse(), ...old] : [...old, ...fresh];
-  // Where members are made by this caller's own POSTs, a collection that it has not posted to may well be empty.
-  const isFilledByPosts = precedents.some(
+  // If this caller's own POSTs fill such collections, one that it has not posted to is probably empty.
+  const isFilledByPosts = recordings.some(
     (one) =>
-      one.isKin &&
-      Object.keys(ledger.get('members', membersKey(one.call.segments))?.createdAt ?? {}).length > 0,
+      one.isSameEndpoint &&
+      Object.keys(entities.get('members', collectionKey(one.request.segments))?.createdAt ?? {}).length > 0,
   );
   if (!base && items.length === 0 && pattern !== undefined && (filters.length > 0 || !isFilledByPosts))
     return undefined;
   const isUnderstood =
-    !isLaterPage(call) &&
+    !isLaterPage(request) &&
     filters.every((filter) => before.some((item) => passes(item, filter) !== undefined));
   const isGrounded = isSameQuery || (base !== undefined && isUnderstood);
-  const size = parametersOf(call).find(({ name }) => PAGE_SIZE.test(name));
-  const chance = isSameQuery
-    ? fresh.length > 0
-      ? 0.8
-      : 0.95
-    : isGrounded
-      ? 0.55
-      : items.length > 0
-        ? 0.4
-        : 0.1;
+  const size = parametersOf(request).find(({ name }) => PAGE_SIZE.test(name));
+  let probability = items.length > 0 ? 0.4 : 0.1;
+  if (isSameQuery) probability = fresh.length > 0 ? 0.8 : 0.95;
+  else if (isGrounded) probability = 0.55;
   const updatedAt = Math.max(
     asOf,
-    ...[...listed, ...(members?.keys ?? [])].map((key) => ledger.get('entity', key)?.at ?? 0),
+    ...[...listed, ...(members?.keys ?? [])].map((key) => entities.get('entity', key)?.at ?? 0),
   );
-  return { updatedAt, items: items.slice(0, Number(size?.text) || undefined), chance, isGrounded, asOf };
+  return { updatedAt, items: items.slice(0, Number(size?.text) || undefined), probability, isGrounded, asOf };
 }
 
-/** The record with the members that the list shows. */
-function inViewOf(pattern: Json | undefined, { fields }: Entity): Json {
+/** Projects an entity onto the fields that `pattern`, an item of the list, has. */
+function projectOnto(pattern: Json | undefined, { fields }: Entity): Json {
   const [shown, known] = [asObject(pattern), asObject(fields)];
   if (!shown || !known) return fields;
-  const isSame = idOf(pattern) === idOf(fields);
+  const isSame = recordIdOf(pattern) === recordIdOf(fields);
   return new Map(
-    [...shown].map(([key, model]) => {
+    [...shown].map(([key, template]) => {
       const value = known.get(key);
-      return [
-        key,
-        value === undefined
-          ? isSame
-            ? model
-            : null
-          : kindOf(model) === 'null'
-            ? value
-            : likeKind(value, model),
-      ];
+      if (value === undefined) return [key, isSame ? template : null];
+      return [key, kindOf(template) === 'null' ? value : coerceLike(value, template)];
     }),
   );
 }
 
-function descends(items: readonly Json[]): boolean {
+function isDescending(items: readonly Json[]): boolean {
   const rank = (item: Json | undefined) => {
     const created = [...(asObject(item) ?? [])].find(([key]) => /^created/i.test(key));
-    return momentIn(created?.[1]) ?? Number(idOf(item));
+    return momentIn(created?.[1]) ?? Number(recordIdOf(item));
   };
   return rank(items[0]) > rank(items.at(-1));
 }
 
-/** The list in its wrapper, with the counts beside it moved by as much as its length. With no `before`, they are its length. */
+/** Puts the items in the envelope. Totals move by the change in length from `before`, or else are set to the length. */
 export function withItems(body: Json | undefined, items: Json[], before: number | undefined): Json {
-  const wrapper = listIn(body)?.wrapper;
+  const wrapper = findList(body)?.wrapper;
   const members = asObject(body);
   if (!members || wrapper === undefined) return items;
   const recount = (holder: ReadonlyMap<string, Json>): Json =>

@@ -1,362 +1,192 @@
-// Writes a body in the shape of a precedent, asking of each field where the precedents got it from.
+// Renders a body in the shape of the best recording, taking each field from where the recordings got theirs.
 import { isRead } from '../../../foundation/http/message.js';
-import { leavesOf } from '../../../foundation/json/convert.js';
 import { asList, asObject, asText, memberOf } from '../../../foundation/json/parse.js';
-import { kindOf, type Json } from '../../../foundation/json/value.js';
-import type { FieldClassifier } from '../../../engines/privacy/field-classifier.js';
-import { looseText, plainName, type Call } from '../call.js';
-import { momentIn, momentLike } from '../clock.js';
-import { freshLike, idKeyOf, idOf, isIdKey, isStrongId } from '../ids.js';
-import type { Entity } from '../entities/entity.js';
-import type { Analogy } from './analogy.js';
-import { likeKind } from './analogy.js';
-import { sourceOf, type Source } from './sources.js';
-import { descend, isBlank, sentMember, type Peer, type Spot } from './spot.js';
-import { vote } from './vote.js';
-
-export interface RenderOptions {
-  call: Call;
-  now: number;
-  analogy: Analogy;
-  names: FieldClassifier;
-  /** The id of the collection's records, where its name does not show that. */
-  idKey: string | undefined;
-  /** The ledger's record with this id, if it has been loaded. */
-  entityOf: (id: string) => Entity | undefined;
-  /** The precedents are of other endpoints. */
-  isForeign: boolean;
-  /** The record exists, but has never been seen. Nothing that only one other record has may stand for it. */
-  isUnseen: boolean;
-  seed: string;
-}
-
-/** The chance that a value from each origin is right. Measured confidence corrects these. */
-const CHANCE = {
-  sent: 0.97,
-  assumed: 0.75,
-  known: 0.96,
-  analogous: 0.85,
-  clock: 0.45,
-  unknown: 0.05,
-  fresh: 0,
-};
-const CLOCK_SLACK_MS = 5000;
+import type { Json } from '../../../foundation/json/value.js';
+import { canonicalText, normalizeName } from '../call.js';
+import { idKeyOf, isUniqueId } from '../ids.js';
+import { coerceLike, coerceDeep } from './substitutions.js';
+import { PROBABILITY, ConfidenceTally } from './confidence.js';
+import { ScalarRenderer } from './scalars.js';
+import { findInputSource, type InputSource } from './input-source.js';
+import { changesAsSideEffect, childField, isTrivial, sentMember } from './field-context.js';
+import type { FieldSample, RenderOptions, FieldContext, FieldInputs } from './field-context.js';
 
 export class Renderer {
-  /** The paths of fields that nothing is known of. They are null. */
-  readonly unknown: string[] = [];
-  /** Ids that were made up. */
-  readonly freshIds: string[] = [];
-  private expected = 0;
-  private count = 0;
-  private freshCount = 0;
-  private readonly fresh = new Map<string, Json>();
+  readonly tally = new ConfidenceTally();
+  private readonly scalars: ScalarRenderer;
 
-  constructor(private readonly options: RenderOptions) {}
-
-  /** The share of the values so far that is expected to be right. */
-  get certainty(): number {
-    return this.count === 0 ? 1 : this.expected / this.count;
+  constructor(private readonly options: RenderOptions) {
+    this.scalars = new ScalarRenderer(options, this.tally);
   }
 
-  /** The share of the values that are no fresh ids. */
-  get ceiling(): number {
-    return this.count === 0 ? 1 : 1 - this.freshCount / this.count;
-  }
-
-  /** Undefined leaves the field out. */
-  render(spot: Spot): Json | undefined {
-    const model = spot.peers.find(({ value }) => value !== undefined)?.value;
-    if (model === undefined) return this.withoutPrecedent(spot);
-    const isContainer = !isBlank(model) && asText(model) === undefined;
-    const source = this.sourceOf(spot);
-    const given = source && this.options.call.inputs.get(source.place);
-    if (source && given !== undefined && (!isContainer || looseText(given) !== looseText(model))) {
+  /** Renders one field. A result of undefined leaves the field out. */
+  render(field: FieldContext): Json | undefined {
+    const template = field.samples.find(({ value }) => value !== undefined)?.value;
+    if (template === undefined) return this.withoutRecording(field);
+    const isContainer = !isTrivial(template) && asText(template) === undefined;
+    const source = this.findInputSource(field);
+    const given = source && this.options.request.inputs.get(source.inputPath);
+    if (source && given !== undefined && (!isContainer || canonicalText(given) !== canonicalText(template))) {
       const text = asText(given);
-      const value = text !== undefined && source.recase ? source.recase(text) : this.typedLike(given, model);
-      return this.give(value, source.hits > 1 ? CHANCE.sent : CHANCE.analogous);
+      const value = text !== undefined && source.recase ? source.recase(text) : coerceDeep(given, template);
+      return this.tally.add(value, source.hits > 1 ? PROBABILITY.sent : PROBABILITY.substituted);
     }
-    if (source && given === undefined) return this.whenNotSent(spot, source.place);
-    if (asObject(model) && this.staysObject(spot)) return this.object(spot, model);
-    if (asObject(model) && this.changesByItself(spot))
-      return this.object({ ...spot, known: undefined }, model);
-    if (isContainer && asList(model)) return this.list(spot, asList(model) ?? []);
-    return this.scalar(spot, model);
+    if (source && given === undefined) return this.whenNotSent(field, source.inputPath);
+    if (asObject(template) && this.staysObject(field)) return this.object(field, template);
+    if (asObject(template) && changesAsSideEffect(field, this.options.request))
+      return this.object({ ...field, known: undefined }, template);
+    if (isContainer && asList(template)) return this.list(field, asList(template) ?? []);
+    return this.scalars.render(field, template);
   }
 
-  give(value: Json, chance: number): Json {
-    const leaves = Math.max(1, leavesOf(value).length);
-    this.expected += leaves * chance;
-    this.count += leaves;
-    if (chance === CHANCE.fresh) this.freshCount += leaves;
-    return value;
+  /** Finds the input that the field copies. A stored value wins over a path segment, and in a read over any input. */
+  private findInputSource(field: FieldContext): InputSource | undefined {
+    const { request } = this.options;
+    if (field.known !== undefined && isRead(request.method)) return undefined;
+    const source = findInputSource(field, request);
+    return field.known !== undefined && source?.inputPath.startsWith('/') ? undefined : source;
   }
 
-  /** What the ledger knows counts for more than a match with the path or the query, which may be chance. */
-  private sourceOf(spot: Spot): Source | undefined {
-    const { call } = this.options;
-    if (spot.known !== undefined && isRead(call.method)) return undefined;
-    const source = sourceOf(spot, call);
-    return spot.known !== undefined && source?.place.startsWith('/') ? undefined : source;
-  }
-
-  private withoutPrecedent({ sent, known }: Spot): Json | undefined {
+  private withoutRecording({ sent, known }: FieldInputs): Json | undefined {
     const [members, old] = [asObject(sent), asObject(known)];
     if (members && old) {
-      const inner = (key: string) => ({
-        key,
-        path: '',
-        peers: [],
-        sent: sentMember(sent, key),
-        known: old.get(key),
-      });
-      return new Map([...old.keys()].map((key) => [key, this.withoutPrecedent(inner(key)) ?? null]));
+      const inner = (key: string) =>
+        this.withoutRecording({ sent: sentMember(sent, key), known: old.get(key) });
+      return new Map([...old.keys()].map((key) => [key, inner(key) ?? null]));
     }
-    if (sent !== undefined) return this.give(likeKind(sent, known), CHANCE.assumed);
-    return known === undefined ? undefined : this.give(known, CHANCE.known);
+    if (sent !== undefined) return this.tally.add(coerceLike(sent, known), PROBABILITY.assumed);
+    return known === undefined ? undefined : this.tally.add(known, PROBABILITY.known);
   }
 
-  /** The precedents took the field from their requests, and this one does not have it. */
-  private whenNotSent(spot: Spot, place: string): Json | undefined {
-    if (spot.known !== undefined || spot.sent !== undefined) return this.withoutPrecedent(spot);
-    const peers = spot.peers.filter(({ precedent }) => !precedent.call.inputs.has(place));
-    if (peers[0]) return peers[0].value === undefined ? undefined : this.render({ ...spot, peers });
-    if (this.options.isForeign) return undefined;
-    const model = spot.peers[0]?.value;
-    if (isBlank(model)) return this.give(model ?? null, CHANCE.assumed / 2);
-    return this.give(asList(model) ? [] : asObject(model) ? new Map() : null, CHANCE.assumed / 2);
-  }
-
-  private staysObject({ sent, known }: Spot): boolean {
-    return (
-      known === undefined ||
-      asObject(known) !== undefined ||
-      sent !== undefined ||
-      isStrongId(asText(known) ?? '')
+  /** The recordings copied this field from an input that the current request lacks. */
+  private whenNotSent(field: FieldContext, inputPath: string): Json | undefined {
+    if (field.known !== undefined || field.sent !== undefined) return this.withoutRecording(field);
+    const samples = field.samples.filter(({ recording }) => !recording.request.inputs.has(inputPath));
+    if (samples[0]) return samples[0].value === undefined ? undefined : this.render({ ...field, samples });
+    if (this.options.isOtherEndpoint) return undefined;
+    const template = field.samples[0]?.value;
+    if (isTrivial(template)) return this.tally.add(template ?? null, PROBABILITY.assumed / 2);
+    return this.tally.add(
+      asList(template) ? [] : asObject(template) ? new Map() : null,
+      PROBABILITY.assumed / 2,
     );
   }
 
-  private object(given: Spot, model: Json): Json {
-    const spot = this.withOwnRecord(given, model);
-    const { sent, known, peers } = spot;
-    const { isForeign, call } = this.options;
-    const shown = peers.filter(({ value }) => asObject(value));
+  private staysObject({ sent, known }: FieldContext): boolean {
+    if (known === undefined || sent !== undefined) return true;
+    return asObject(known) !== undefined || isUniqueId(asText(known) ?? '');
+  }
+
+  private object(given: FieldContext, template: Json): Json {
+    const field = this.withOwnRecord(given, template);
+    const { sent, known, samples } = field;
+    const { isOtherEndpoint, request } = this.options;
+    const shown = samples.filter(({ value }) => asObject(value));
     const share = (key: string, among = shown) =>
       among.filter(({ value }) => memberOf(value, key) !== undefined).length / Math.max(1, among.length);
     const isKnown = asObject(known) !== undefined;
 
-    const keys = new Set(asObject(model)?.keys());
+    const keys = new Set(asObject(template)?.keys());
     for (const key of keys) {
       const isHad = sentMember(sent, key) !== undefined || memberOf(known, key) !== undefined;
       const isCommon =
-        share(key) >= (isForeign ? 0.7 : 1) &&
-        (shown.length > 1 || (!isForeign && spot.path.split('.').length <= 2));
+        share(key) >= (isOtherEndpoint ? 0.7 : 1) &&
+        (shown.length > 1 || (!isOtherEndpoint && field.path.split('.').length <= 2));
       const isAnothersPart =
-        isForeign && spot.path !== '.' && asText(memberOf(model, key)) === undefined && key !== 'attributes';
-      if (!isHad && (!isCommon || isAnothersPart) && (isForeign || isKnown)) keys.delete(key);
+        isOtherEndpoint &&
+        field.path !== '.' &&
+        asText(memberOf(template, key)) === undefined &&
+        key !== 'attributes';
+      if (!isHad && (!isCommon || isAnothersPart) && (isOtherEndpoint || isKnown)) keys.delete(key);
     }
-    // A key that the precedents' records had, and their responses left out, is not part of this view.
+    // If the recorded responses omit a field that their entities have, this endpoint does not return that field.
     const isHidden = (key: string) =>
-      !isForeign && shown.some((peer) => memberOf(peer.known, key) !== undefined) && share(key) === 0;
-    // A record inside another shows as much of itself as its precedent did.
+      !isOtherEndpoint &&
+      shown.some((sample) => memberOf(sample.known, key) !== undefined) &&
+      share(key) === 0;
+    // An embedded record shows only the fields that it had in the recording.
     for (const key of known === given.known ? (asObject(known)?.keys() ?? []) : [])
       if (!isHidden(key)) keys.add(key);
-    const taken = new Set([...keys].map(plainName));
+    const taken = new Set([...keys].map(normalizeName));
     for (const [key, value] of asObject(sent) ?? []) {
-      const alike = shown.filter((peer) => sentMember(peer.sent, key) !== undefined);
+      const alike = shown.filter((sample) => sentMember(sample.sent, key) !== undefined);
       const isEchoed = alike.length > 0 ? share(key, alike) > 0.5 : share(key) > 0 || this.echoes(shown);
-      if (isEchoed && !taken.has(plainName(key)) && !call.segments.includes(asText(value) ?? '/'))
+      if (isEchoed && !taken.has(normalizeName(key)) && !request.segments.includes(asText(value) ?? '/'))
         keys.add(key);
     }
 
-    // The id comes first, since other fields may have it inside them.
-    const idKey = idKeyOf(model) ?? '';
+    // The id is rendered first, because other fields, such as links, may contain it.
+    const idKey = idKeyOf(template) ?? '';
     const values = new Map(
       [...keys]
         .sort((a, b) => Number(b === idKey) - Number(a === idKey))
-        .map((key) => [key, this.render(descend(spot, key))]),
+        .map((key) => [key, this.render(childField(field, key))]),
     );
     return new Map([...keys].flatMap((key) => this.member(key, values.get(key), keys)));
   }
 
-  /** In `{ "type": "card", "card": … }` a member is named by an input, and holds what only that kind has. */
+  /** In `{ "type": "card", "card": {…} }` the type names a member. Another type renames that member and empties it. */
   private member(key: string, value: Json | undefined, siblings: ReadonlySet<string>): [string, Json][] {
     const renamed =
-      asObject(value) && siblings.has('type') ? asText(this.options.analogy.whole(key, 'type')) : undefined;
+      asObject(value) && siblings.has('type')
+        ? asText(this.options.substitutions.forValue(key, 'type'))
+        : undefined;
     if (renamed === undefined || renamed === key) return value === undefined ? [] : [[key, value]];
     return siblings.has(renamed) ? [] : [[renamed, new Map()]];
   }
 
-  /** An object inside the response may be a record of its own, which the ledger knows better. */
-  private withOwnRecord(spot: Spot, model: Json): Spot {
-    const { analogy, entityOf, call } = this.options;
-    const idKey = idKeyOf(model);
-    const own = memberOf(model, idKey ?? '');
-    if (idKey === undefined || own === undefined || asObject(spot.known)) return spot;
-    const source = sourceOf(descend(spot, idKey), call);
-    const id = [spot.sent, spot.known, source && call.inputs.get(source.place), analogy.whole(own, idKey)]
+  /** A nested object may be a record in its own right. If so, its fields come from its own entity. */
+  private withOwnRecord(field: FieldContext, template: Json): FieldContext {
+    const { substitutions, entityOf, request } = this.options;
+    const idKey = idKeyOf(template);
+    const own = memberOf(template, idKey ?? '');
+    if (idKey === undefined || own === undefined || asObject(field.known)) return field;
+    const source = findInputSource(childField(field, idKey), request);
+    const id = [
+      field.sent,
+      field.known,
+      source && request.inputs.get(source.inputPath),
+      substitutions.forValue(own, idKey),
+    ]
       .map(asText)
       .find(Boolean);
-    const known = id === undefined ? undefined : entityOf(id)?.fields;
-    if (known === undefined)
-      return id === undefined
-        ? spot
-        : { ...spot, sent: asObject(spot.sent) ?? new Map([[idKey, id]]), known: undefined };
-    return {
-      ...spot,
-      sent: asObject(spot.sent),
-      known,
-      peers: spot.peers.map((peer) => ({ ...peer, known: undefined })),
-    };
+    if (id === undefined) return field;
+    const known = entityOf(id)?.fields;
+    if (known === undefined) return { ...field, sent: asObject(field.sent) ?? new Map([[idKey, id]]), known };
+    const samples = field.samples.map((sample) => ({ ...sample, known: undefined }));
+    return { ...field, sent: asObject(field.sent), known, samples };
   }
 
-  /** Whether this object gives back most of what is sent to it. */
-  private echoes(peers: readonly Peer[]): boolean {
-    const results = peers.flatMap(({ sent, value }) =>
+  /** Whether the recorded responses echo the fields that their requests sent in this object. */
+  private echoes(samples: readonly FieldSample[]): boolean {
+    const results = samples.flatMap(({ sent, value }) =>
       [...(asObject(sent)?.keys() ?? [])].map((key) => sentMember(value, key) !== undefined),
     );
-    if (results.length === 0) return this.options.isForeign || peers.every(({ value }) => isBlank(value));
-    return results.filter(Boolean).length >= results.length * (this.options.isForeign ? 0.5 : 1);
+    if (results.length === 0)
+      return this.options.isOtherEndpoint || samples.every(({ value }) => isTrivial(value));
+    return results.filter(Boolean).length >= results.length * (this.options.isOtherEndpoint ? 0.5 : 1);
   }
 
-  private list(spot: Spot, model: readonly Json[]): Json {
-    const { sent, known, peers } = spot;
-    if (known !== undefined && sent === undefined && !this.changesByItself(spot))
-      return this.give(known, CHANCE.known);
-    const followsRequest = peers.some((peer) => asList(peer.sent)?.length === asList(peer.value)?.length);
-    const length = (followsRequest ? asList(sent)?.length : undefined) ?? model.length;
-    if (
-      this.options.isUnseen &&
-      !peers.slice(1).some(({ value }) => asList(value)?.length === model.length)
-    ) {
-      this.unknown.push(spot.path);
-      return this.give([], CHANCE.unknown);
+  private list(field: FieldContext, template: readonly Json[]): Json {
+    const { sent, known, samples } = field;
+    if (known !== undefined && sent === undefined && !changesAsSideEffect(field, this.options.request))
+      return this.tally.add(known, PROBABILITY.known);
+    const followsRequest = samples.some(
+      (sample) => asList(sample.sent)?.length === asList(sample.value)?.length,
+    );
+    const length = (followsRequest ? asList(sent)?.length : undefined) ?? template.length;
+    const isUsualLength = samples.slice(1).some(({ value }) => asList(value)?.length === template.length);
+    if (this.options.isUnseen && !isUsualLength) {
+      this.tally.unknown.push(field.path);
+      return this.tally.add([], PROBABILITY.unknown);
     }
     return Array.from({ length }, (_, index) => {
-      const item = descend(spot, index);
-      // Past the precedent's last element, its first is the pattern.
-      return this.render(index < model.length ? item : { ...item, peers: descend(spot, 0).peers }) ?? null;
+      const item = childField(field, index);
+      // Items beyond the recorded list's length use its first item as their template.
+      return (
+        this.render(index < template.length ? item : { ...item, samples: childField(field, 0).samples }) ??
+        null
+      );
     });
-  }
-
-  /** Whether the precedents' writes changed this field of their records without being told to. */
-  private changesByItself({ peers, path }: Spot): boolean {
-    if (isRead(this.options.call.method)) return false;
-    const unasked = peers.filter(
-      ({ sent, precedent }) => sent === undefined && precedent.situation !== 'unknown' && precedent.isKin,
-    );
-    const changed = unasked.filter(({ precedent }) =>
-      precedent.changed.some((one) => one === path || one.startsWith(`${path}.`)),
-    );
-    return changed.length > unasked.length / 2;
-  }
-
-  private scalar(spot: Spot, model: Json): Json {
-    const { sent, known, key } = spot;
-    const { analogy, call } = this.options;
-    const peers = spot.peers.filter(({ value }) => value !== undefined);
-    const isIgnored = peers.some(
-      (peer) => peer.sent !== undefined && looseText(peer.sent) !== looseText(peer.value),
-    );
-    if (sent !== undefined && !isIgnored)
-      return this.give(
-        this.typedLike(sent, peers.find(({ value }) => !isBlank(value))?.value ?? known ?? model),
-        CHANCE.assumed,
-      );
-
-    const isTouched =
-      !isRead(call.method) &&
-      /^(\.attributes)?\.[^.]*(updated|modified)[^.]*$/i.test(spot.path) &&
-      momentIn(known) !== undefined;
-    if (known !== undefined && !isTouched && !this.changesByItself(spot)) {
-      // The record has an object where this view has only its id.
-      const id = kindOf(model) === 'string' ? idOf(known) : undefined;
-      return this.give(
-        id ?? (isBlank(model) && kindOf(model) === 'null' ? known : likeKind(known, model)),
-        CHANCE.known,
-      );
-    }
-    const moment = this.options.isUnseen ? undefined : this.byClock(peers);
-    if (moment !== undefined) return this.give(momentLike(model, moment), CHANCE.clock);
-    if (isTouched && known !== undefined) return this.give(momentLike(known, this.options.now), CHANCE.clock);
-
-    const agreeing = peers.filter(({ value }) => looseText(value) === looseText(model));
-    const isConstant = agreeing.length === peers.length && peers.length > 2;
-    const analogous = isBlank(model)
-      ? undefined
-      : (analogy.whole(model, key) ??
-        analogy.within(kindOf(model) === 'string' ? (asText(model) ?? '') : ''));
-    // The precedent's record is known as its write left it, so its counterpart is this one's old value.
-    const isOld = known !== undefined && looseText(analogous) === looseText(known);
-    if (
-      analogous !== undefined &&
-      !isOld &&
-      !(isConstant && peers.some(({ precedent }) => !this.mentions(precedent.call, model)))
-    ) {
-      return this.give(analogous, this.fresh.has(asText(model) ?? '') ? CHANCE.fresh : CHANCE.analogous);
-    }
-    if (this.isOwnId(spot, model, agreeing.length, peers.length)) return this.makeId(model, peers, spot.path);
-    return this.byVote(spot, peers);
-  }
-
-  private mentions(call: Call, value: Json): boolean {
-    const text = asText(value) ?? '';
-    return [...call.inputs.values()].some(
-      (input) => (asText(input)?.length ?? 0) > 2 && text.includes(asText(input) ?? ''),
-    );
-  }
-
-  /** The time of the request, plus whatever the precedents agree on adding. */
-  private byClock(peers: readonly Peer[]): number | undefined {
-    const offsets = peers.map(({ value, precedent }) => (momentIn(value) ?? NaN) - precedent.clock);
-    const [first = NaN] = offsets;
-    const alike = offsets
-      .filter((offset) => Math.abs(offset - first) <= CLOCK_SLACK_MS)
-      .sort((a, b) => a - b);
-    if (Math.abs(first) <= CLOCK_SLACK_MS)
-      return this.options.now + Math.max(0, alike[alike.length >> 1] ?? 0);
-    const areDistinct = new Set(peers.map(({ value }) => asText(value))).size > 1;
-    return alike.length > 1 && areDistinct
-      ? this.options.now + Math.round(first / 60_000) * 60_000
-      : undefined;
-  }
-
-  private isOwnId({ key, path }: Spot, model: Json, agreeing: number, all: number): boolean {
-    if (this.options.isUnseen || isRead(this.options.call.method) || agreeing > 1 || isBlank(model))
-      return false;
-    if (path === `.${this.options.idKey ?? ''}`) return true;
-    if (
-      isIdKey(key) &&
-      path === `.${key}` &&
-      (all > 1 || key.length <= 4 || !isStrongId(asText(model) ?? ''))
-    )
-      return true;
-    return all > 1 && isStrongId(asText(model) ?? '') && !this.options.analogy.isForeign(model);
-  }
-
-  private makeId(model: Json, peers: readonly Peer[], path: string): Json {
-    const id = freshLike(
-      peers.flatMap(({ value }) => (isBlank(value) ? [] : [value ?? null])),
-      this.options.seed + path,
-    );
-    this.fresh.set(asText(model) ?? '', id);
-    this.options.analogy.addId(model, id);
-    this.freshIds.push(asText(id) ?? '');
-    return this.give(id, CHANCE.fresh);
-  }
-
-  private byVote({ key, path }: Spot, peers: readonly Peer[]): Json {
-    const elected = vote(key, peers, this.options);
-    if (elected) return this.give(elected.value, elected.chance);
-    this.unknown.push(path);
-    return this.give(null, CHANCE.unknown);
-  }
-
-  /** What was sent, with the types that the precedent's response gave to the same members. */
-  private typedLike(value: Json, model: Json | undefined): Json {
-    const [members, items] = [asObject(value), asList(value)];
-    if (members)
-      return new Map([...members].map(([key, child]) => [key, this.typedLike(child, memberOf(model, key))]));
-    return items ? items.map((item) => this.typedLike(item, memberOf(model, 0))) : likeKind(value, model);
   }
 }

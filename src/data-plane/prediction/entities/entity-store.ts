@@ -3,32 +3,32 @@ import type { RequestIdentity } from '../../recording/identity.js';
 import { parseStored } from '../../../foundation/json/parse-stored.js';
 import type { Collection, NewEntry } from '../../../foundation/store/store.js';
 import { versioned } from '../../../foundation/store/versioned.js';
-import type { Call } from '../call.js';
-import { scopeOf } from '../filters.js';
+import type { ParsedRequest } from '../call.js';
+import { idScopeOf } from '../filters.js';
 import type { Entity } from './entity.js';
-import { isUniversal } from './keys.js';
+import { isUnscoped } from './keys.js';
 
-/** Another way to an entity: a path at which it was served, or a member such as its name. */
+/** Points to an entity's key from a path at which it was served, or from the value of a `field` such as its name. */
 export interface Alias {
   to: string;
   field?: string;
-  /** The path does not end in anything of the record's own, as with `/me`, so a query might pick another. */
+  /** The path does not end in the record's id or name, as with `/me`, so a query might select another record. */
   isBare?: boolean;
 }
 
-/** What is known to be in a collection, oldest first. */
-export interface Members {
+/** The keys of the entities that are known to be in a collection, oldest first. */
+export interface CollectionIndex {
   keys: string[];
-  /** The member that paths name them by, where its name does not show that. */
+  /** The field that holds the records' ids, if it was learned from paths because its name is unconventional. */
   idKey?: string | undefined;
-  /** For those that were seen being created: when. */
+  /** The creation time of each entity whose creation was observed. */
   createdAt: Record<string, number>;
 }
 
 interface Kinds {
   entity: Entity;
   alias: Alias;
-  members: Members;
+  members: CollectionIndex;
   revival: { revivedAt: number };
 }
 type Stored = (Omit<Entity, 'fields'> & { fields: string }) | Kinds['alias' | 'members' | 'revival'];
@@ -36,8 +36,8 @@ type Stored = (Omit<Entity, 'fields'> & { fields: string }) | Kinds['alias' | 'm
 const format = versioned<Stored>(1);
 
 /**
- * One caller's entities, read from the store as they are asked for and changed in memory. Saving is optional,
- * which is how queued writes show in answers without ever being recorded as truth.
+ * One caller's entities, loaded from the store on demand and changed in memory. Saving is optional, which is how
+ * queued writes show in predictions without being stored as if the upstream had confirmed them.
  */
 export class EntityStore {
   constructor(
@@ -48,20 +48,18 @@ export class EntityStore {
     private readonly scope = '',
   ) {}
 
-  /** One round trip fetches all that are not at hand. */
+  /** Fetches the keys that are not loaded yet, in one round trip. `get` sees only what has been loaded or set. */
   async load(keys: Iterable<string>): Promise<void> {
     const missing = [...new Set(keys)].map((key) => this.scoped(key)).filter((key) => !this.loaded.has(key));
     if (missing.length === 0) return;
     const found = await Promise.all(
-      this.identity.readable.map((one) => this.collection.get(missing.map((key) => idOf(one, key)))),
+      this.identity.readable.map((one) => this.collection.get(missing.map((key) => entryIdOf(one, key)))),
     );
     for (const [index, key] of missing.entries()) {
       const [latest] = found.flatMap((entries) => entries[index] ?? []).sort((a, b) => b.at - a.at);
       const stored = format.decode(latest?.value);
-      this.loaded.set(
-        key,
-        stored && 'fields' in stored ? { ...stored, fields: parseStored(stored.fields) } : stored,
-      );
+      const value = stored && 'fields' in stored ? { ...stored, fields: parseStored(stored.fields) } : stored;
+      this.loaded.set(key, value);
     }
   }
 
@@ -78,14 +76,14 @@ export class EntityStore {
     return key === '' ? undefined : { vary, key };
   }
 
-  /** The same ledger, unsaved changes included, as another request of its caller sees it. */
-  seenBy(identity: RequestIdentity): EntityStore {
+  /** A view of the same entities, unsaved changes included, for another request of the same caller. */
+  forIdentity(identity: RequestIdentity): EntityStore {
     return new EntityStore(this.collection, identity, this.loaded, this.changed);
   }
 
-  /** The part of the ledger in which this call's ids and names count. */
-  under(call: Call): EntityStore {
-    return new EntityStore(this.collection, this.identity, this.loaded, this.changed, scopeOf(call));
+  /** A view in which short ids and names are scoped by the request's query, such as `?shop=a`. */
+  scopedTo(request: ParsedRequest): EntityStore {
+    return new EntityStore(this.collection, this.identity, this.loaded, this.changed, idScopeOf(request));
   }
 
   set(key: string, value: Kinds[keyof Kinds], at: number): void {
@@ -98,13 +96,13 @@ export class EntityStore {
     return [...this.changed].flatMap(([key, at]) => {
       const value = this.loaded.get(key);
       const stored = value && 'fields' in value ? { ...value, fields: compactJson(value.fields) } : value;
-      return stored ? [{ id: idOf(this.identity, key), at, value: format.encode(stored) }] : [];
+      return stored ? [{ id: entryIdOf(this.identity, key), at, value: format.encode(stored) }] : [];
     });
   }
 
   private scoped(key: string): string {
-    return isUniversal(key) ? key : this.scope + key;
+    return isUnscoped(key) ? key : this.scope + key;
   }
 }
 
-const idOf = (identity: RequestIdentity, key: string): string => `entity-${identity.privateKey(key)}`;
+const entryIdOf = (identity: RequestIdentity, key: string): string => `entity-${identity.privateKey(key)}`;

@@ -2,7 +2,7 @@ import { asList, asObject, asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { idKeyOf } from '../ids.js';
 
-/** One record of the API, as all sightings of it add up. */
+/** The latest known state of one API record, merged from all responses that showed it. Its field names are stored. */
 export interface Entity {
   key: string;
   /** When it was last seen or changed. */
@@ -10,26 +10,26 @@ export interface Entity {
   /** When a write last changed it. */
   writtenAt?: number | undefined;
   fields: Json;
-  /** The member of a response that held it, such as `data`. */
+  /** The envelope field that held the record, such as `data`. */
   wrapper?: string | undefined;
-  /** The kind of collection that it belongs to, such as `user`. */
+  /** The type of the collection that the record belongs to, such as `user`. */
   home?: string | undefined;
-  /** Only ever seen inside something else, which may have shown just a part. */
+  /** The record has only been seen embedded in another, so its fields may be incomplete. */
   isGlimpse?: boolean;
   isDeleted?: boolean;
-  /** Set if its response had a `vary`. It is then known only to requests that agree in those headers. */
+  /** Set if the response had a `Vary` header. Only requests with the same values of those headers see the entity. */
   variant?: { vary: string[]; key: string } | undefined;
 }
 
-/** Where in a response its record stands: at the top, or in its only object. Undefined for a list. */
-export function recordIn(
+/** Finds the record in a response: the body itself, or the object in an envelope such as `data`. A list has none. */
+export function findRecord(
   body: Json | undefined,
   collection?: string,
 ): { fields: Json; wrapper?: string } | undefined {
   const members = asObject(body);
   if (body === undefined || !members) return undefined;
   if (idKeyOf(body, collection)) return { fields: body };
-  if (listIn(body)) return undefined;
+  if (findList(body)) return undefined;
   const inner = [...members].filter(([, value]) => idKeyOf(value, collection));
   const [wrapper, fields] =
     inner.find(([key]) => key === 'data') ??
@@ -37,8 +37,8 @@ export function recordIn(
   return wrapper === undefined || fields === undefined ? { fields: body } : { fields, wrapper };
 }
 
-/** The records of a response that is a list, or is little more than one. */
-export function listIn(body: Json | undefined): { items: Json[]; wrapper?: string } | undefined {
+/** Finds the items of a response that is an array, or an envelope around an array of objects. */
+export function findList(body: Json | undefined): { items: Json[]; wrapper?: string } | undefined {
   const top = asList(body);
   if (top) return { items: top };
   const members = [...(asObject(body) ?? [])];
@@ -51,14 +51,14 @@ export function listIn(body: Json | undefined): { items: Json[]; wrapper?: strin
   return wrapper === undefined || texts > 5 ? undefined : { items: asList(items) ?? [], wrapper };
 }
 
-/** A later sighting on top of what was known. An expanded record outlasts a later mention of just its id. */
-export function merged(known: Json | undefined, seen: Json, depth = 0): Json {
+/** Lays newly seen fields over the known ones. Fields that the new response omits keep their known values. */
+export function mergeFields(known: Json | undefined, seen: Json, depth = 0): Json {
   const [old, fresh] = [asObject(known), asObject(seen)];
   if (!old || !fresh || depth > 1) return seen;
-  // Only a record's own members, or a group of them, are partial. A map such as `labels` is replaced whole.
+  // Only groups of the record's own fields are merged further. A map such as `labels` is replaced whole.
   const isGroup = (key: string) => key === 'attributes' || key === 'relationships' || key === 'properties';
   const members = [...fresh].map(
-    ([key, value]) => [key, isGroup(key) ? merged(old.get(key), value, depth + 1) : value] as const,
+    ([key, value]) => [key, isGroup(key) ? mergeFields(old.get(key), value, depth + 1) : value] as const,
   );
   return new Map([...old, ...members]);
 }

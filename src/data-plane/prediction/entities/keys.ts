@@ -1,36 +1,38 @@
-// The keys of a ledger. A weak id such as 7 means something only under its collection's whole path.
-import { formOf, isStrongId, stemOf } from '../ids.js';
+// The keys of the entity store. A short id such as 7 is not unique, so its key includes its collection's path.
+import { segmentKind, isUniqueId, singularOf } from '../ids.js';
 
 function pathOf(collection: readonly string[]): string {
   return JSON.stringify(
-    collection.map((segment, position) => (position === collection.length - 1 ? stemOf(segment) : segment)),
+    collection.map((segment, position) =>
+      position === collection.length - 1 ? singularOf(segment) : segment,
+    ),
   );
 }
 
 export const entityKey = (collection: readonly string[], id: string): string =>
-  isStrongId(id) ? `entity ${id}` : `entity ${pathOf(collection)} ${id}`;
+  isUniqueId(id) ? `entity ${id}` : `entity ${pathOf(collection)} ${id}`;
 
-/** For a record with a weak id inside another, under a key such as `student`. It is found at `/students/ID`. */
-export const glimpseKey = (kind: string, id: string): string => entityKey([kind], id);
+/** The key of a record embedded under a field such as `student`. A request for `/students/ID` finds it. */
+export const embeddedKey = (kind: string, id: string): string => entityKey([kind], id);
 
 export const pathKey = (segments: readonly string[]): string => `path ${JSON.stringify(segments)}`;
 
 export const nameKey = (collection: readonly string[], name: string): string =>
   `name ${pathOf(collection)} ${name}`;
 
-/** For a record that has a name and no id. */
+/** The key of a record that has a name and no id. */
 export const namedEntityKey = (collection: readonly string[], name: string): string =>
   `entity named ${nameKey(collection, name)}`;
 
-export const membersKey = (collection: readonly string[]): string => `members ${pathOf(collection)}`;
+export const collectionKey = (collection: readonly string[]): string => `members ${pathOf(collection)}`;
 
-/** Says that a path answered again after it, or one above it, was deleted. */
+/** The key of a marker that a path answered successfully again after it, or a parent, was deleted. */
 export const revivalKey = (segments: readonly string[]): string => `revived ${JSON.stringify(segments)}`;
 
-export function kindIn(collection: readonly string[]): string | undefined {
+export function recordTypeOf(collection: readonly string[]): string | undefined {
   const last = collection.at(-1) ?? '';
-  return formOf(last) === 'collection' ? stemOf(last) : undefined;
+  return segmentKind(last) === 'collection' ? singularOf(last) : undefined;
 }
 
-/** The key of a strong id, which means the same everywhere. */
-export const isUniversal = (key: string): boolean => /^entity [\w-]+$/.test(key);
+/** Whether this is the key of a globally unique id, which needs no scope. */
+export const isUnscoped = (key: string): boolean => /^entity [\w-]+$/.test(key);

@@ -1,11 +1,11 @@
-// What a request costs: bare Envoy, the Go processor and Sqoin, on one core.
+// Measures the cost of a request through bare Envoy, the Go processor and Sqoin, on one core.
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { TRANSLATING, startBareEnvoy, startGoProcessor, startSqoin, startUpstream } from '../contenders.js';
+import { RENAME_ROUTE, startBareEnvoy, startGoProcessor, startSqoin, startUpstream } from '../contenders.js';
 import { document } from '../documents.js';
-import { load, race } from '../load.js';
+import { load, runRounds } from '../load.js';
 import { cpuMicroseconds, megabytes, stopAll } from '../processes.js';
-import { aim, column, median, number, ratios, spread, table } from '../report.js';
+import { checkTarget, column, median, number, ratios, spread, table } from '../report.js';
 
 const GOALS = { 1: 0.75, 6: 0.9, 600: 1 };
 
@@ -38,7 +38,7 @@ export async function translation({ sizes = Object.keys(GOALS), ...timing }) {
     const contenders = {
       Envoy: await startBareEnvoy(upstream),
       Go: await startGoProcessor(upstream),
-      Sqoin: await startSqoin(upstream, { routes: [TRANSLATING] }),
+      Sqoin: await startSqoin(upstream, { routes: [RENAME_ROUTE] }),
     };
     const body = document(size * 1000);
     const { firstName: givenName, ...rest } = JSON.parse(body);
@@ -46,12 +46,12 @@ export async function translation({ sizes = Object.keys(GOALS), ...timing }) {
       const reply = await fetch(`${url}/users`, { method: 'POST', body });
       assert.deepEqual(await reply.json(), { givenName, ...rest });
     }
-    const turns = await race(contenders, { ...timing, path: '/users', body });
+    const turns = await runRounds(contenders, { ...timing, path: '/users', body });
     report(`One field renamed each way, ${size} KB`, contenders, turns);
-    aim(`Throughput against Go, ${size} KB`, ratios(turns.Sqoin, turns.Go, 'perSecond'), {
+    checkTarget(`Throughput against Go, ${size} KB`, ratios(turns.Sqoin, turns.Go, 'perSecond'), {
       atLeast: GOALS[size],
     });
-    aim(`Peak MB, ${size} KB`, megabytes(contenders.Sqoin.pid, 'VmHWM'), { atMost: 160 });
+    checkTarget(`Peak MB, ${size} KB`, megabytes(contenders.Sqoin.pid, 'VmHWM'), { atMost: 160 });
     await stopAll();
   }
 }
@@ -61,7 +61,7 @@ const PACED_SECONDS = 15;
 
 /** Below saturation Sqoin has time to record, which is then most of its work. */
 export async function paced() {
-  const sqoin = await startSqoin(await startUpstream(), { routes: [TRANSLATING] });
+  const sqoin = await startSqoin(await startUpstream(), { routes: [RENAME_ROUTE] });
   const body = document(1000);
   const send = async (rate) => {
     const [replies, startedAt] = [[], performance.now()];
@@ -102,12 +102,12 @@ export async function standby(timing) {
     }),
   };
   contenders['Standby with no sample'].warmUpSeconds = 1;
-  // Its code sees one request in fifty, and takes that much longer to be compiled.
+  // On standby Sqoin sees one request in fifty, so the JIT compiler takes that much longer to warm up.
   contenders['Sqoin on standby'].warmUpSeconds = 90;
-  const turns = await race(contenders, { ...timing, path: '/users/#', count: 10_000 });
+  const turns = await runRounds(contenders, { ...timing, path: '/users/#', count: 10_000 });
   report('Reads of 1 KB that need no change', contenders, turns);
-  aim('Standby against bare Envoy', ratios(turns['Sqoin on standby'], turns.Envoy, 'perSecond'), {
+  checkTarget('Standby against bare Envoy', ratios(turns['Sqoin on standby'], turns.Envoy, 'perSecond'), {
     atLeast: 0.7,
   });
-  aim('Standby against Go', ratios(turns['Sqoin on standby'], turns.Go, 'perSecond'), { atLeast: 2 });
+  checkTarget('Standby against Go', ratios(turns['Sqoin on standby'], turns.Go, 'perSecond'), { atLeast: 2 });
 }

@@ -19,19 +19,19 @@ import { segmentsOf } from './call.js';
 const CONFIDENCE_OF_DELETION = 0.9;
 const MAX_CHECKED_ITEMS = 1000;
 
-/** True of the moment of recording, and misleading later. */
-const MOMENTARY_HEADER =
+/** These headers describe the moment of recording, and would mislead in a replay. */
+const VOLATILE_HEADER =
   /^(date|age|expires|retry-after|server-timing)$|^x-(envoy|sqoin)-|rate-?limit|request-id/;
 
-/** What the store knows of one request: its last answer, and the writes to its path. */
+/** What the response cache knows about one request: its last recording, and the writes to its path. */
 export interface History {
   recording: CachedRecording | undefined;
-  /** A deletion of the path or one above it, since the recording. It is `certain` if it is this caller's last word. */
+  /** A DELETE of the path or a parent since the recording. It is certain if this caller sent it and no write followed. */
   deletion: { at: number; depth: number; isCertain: boolean } | undefined;
   change: { at: number; isOwn: boolean };
 }
 
-export async function historyOf(
+export async function loadHistory(
   answers: ResponseCache,
   identity: RequestIdentity,
   method: string,
@@ -45,24 +45,21 @@ export async function historyOf(
   if (!deleted || (recording && deleted.at < recording.at)) return { recording, deletion: undefined, change };
   // Another caller's DELETE of /cart says nothing about this caller's cart, but it might have been a shared one.
   const isOwn = deleted.caller === identity.caller && deleted.isWhole;
-  // A later write may have brought it back.
+  // A later write may have recreated the resource.
   const rewrite = await answers.lastChange(identity, deleted.path);
   const isCertain = isOwn && Math.max(change.at, rewrite.at) <= deleted.at;
-  return {
-    recording,
-    deletion: { at: deleted.at, depth: segmentsOf(deleted.path).length, isCertain },
-    change,
-  };
+  const depth = segmentsOf(deleted.path).length;
+  return { recording, deletion: { at: deleted.at, depth, isCertain }, change };
 }
 
-/** For an API that has never been seen to say 404. */
-export function gone(): Answer {
+/** The answer for a deleted resource when no recording shows what this API's own 404 looks like. */
+export function deletedAnswer(): Answer {
   const body = Buffer.from('{"error":"this was deleted before the upstream went down","code":"DELETED"}');
   const response = { status: 404, headers: toHeaderMap({ 'content-type': 'application/json' }), body };
   return { mode: 'predicted', side: 'consumer', response, confidence: CONFIDENCE_OF_DELETION, redacted: [] };
 }
 
-export function replay(
+export function replayRecording(
   { consumerResponse, redacted, at, mappingVersion }: Recording,
   editedBody?: Json,
 ): Answer {
@@ -71,19 +68,17 @@ export function replay(
   const headers: HeaderMap = new Map();
   for (const [name, values] of toHeaderMap(consumerResponse.headers)) {
     const isOutdated =
-      MOMENTARY_HEADER.test(name) || FRAMING_HEADERS.has(name) || BYTE_VALIDATORS.includes(name);
+      VOLATILE_HEADER.test(name) || FRAMING_HEADERS.has(name) || BYTE_VALIDATORS.includes(name);
     if (!isOutdated && !redacted.includes(name)) headers.set(name, values);
   }
   const body = editedBody === undefined ? Buffer.from(text ?? '') : writeJson(editedBody);
+  const recordedBody = () => (text === undefined ? text : parseStored(text));
   const lostHeaders = redacted.filter((part) => part !== 'body').length;
   return {
     mode: isWhole ? 'cached' : 'predicted',
     side: 'consumer',
     response: { status, headers, body },
-    confidence:
-      redacted.length === 0
-        ? 1
-        : Math.min(0.99, intactShare(text === undefined ? text : parseStored(text), lostHeaders)),
+    confidence: redacted.length === 0 ? 1 : Math.min(0.99, intactShare(recordedBody(), lostHeaders)),
     recordedAt: at,
     mappingVersion,
     redacted,
@@ -91,8 +86,8 @@ export function replay(
 }
 
 /**
- * Takes out of a list, or of the lists in its wrapper, each item whose `id` was deleted under the list's path.
- * Undefined when there are too many items to check.
+ * Removes from a list, or from the lists in an envelope, each item whose `id` was deleted under the list's path.
+ * Returns undefined when there are too many items to check.
  */
 export async function withoutDeletedItems(
   body: Json,
@@ -100,20 +95,18 @@ export async function withoutDeletedItems(
   identity: RequestIdentity,
   since: number,
 ): Promise<Json | undefined> {
-  const idOf = (item: Json) => asText(asObject(item)?.get('id'));
+  const recordIdOf = (item: Json) => asText(asObject(item)?.get('id'));
   const lists = asList(body) ? [body] : [...(asObject(body)?.values() ?? [])];
-  const ids = lists.flatMap((list) => asList(list) ?? []).flatMap((item) => idOf(item) ?? []);
+  const ids = lists.flatMap((list) => asList(list) ?? []).flatMap((item) => recordIdOf(item) ?? []);
   if (ids.length > MAX_CHECKED_ITEMS) return undefined;
 
   const base = identity.path.replace(/\/$/, '');
-  const deletions = await answers.deletionsOf(
-    identity,
-    ids.map((id) => `${base}/${percentEncode(id)}`),
-  );
+  const paths = ids.map((id) => `${base}/${percentEncode(id)}`);
+  const deletions = await answers.deletionsOf(identity, paths);
   const deleted = new Set<string | undefined>(ids.filter((_, index) => (deletions[index]?.at ?? 0) >= since));
   const prune = (list: Json): Json => {
     const items = asList(list) ?? [];
-    const kept = items.filter((item) => !deleted.has(idOf(item)));
+    const kept = items.filter((item) => !deleted.has(recordIdOf(item)));
     return kept.length === items.length ? list : kept;
   };
   return asList(body) ? prune(body) : mapChildren(body, prune);

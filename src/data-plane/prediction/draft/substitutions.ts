@@ -1,41 +1,44 @@
-import { asList, asObject, asText } from '../../../foundation/json/parse.js';
+import { asList, asObject, asText, memberOf } from '../../../foundation/json/parse.js';
 import { JsonNumber, kindOf, type Json } from '../../../foundation/json/value.js';
 import { escapeRegex } from '../../../foundation/http/path-template.js';
-import { plainName, type Call } from '../call.js';
-import type { Subject } from '../entities/subject.js';
+import { normalizeName, type ParsedRequest } from '../call.js';
+import type { ResolvedEntities } from '../entities/resolve.js';
 
 interface Side {
-  call: Call;
-  subject: Subject;
+  request: ParsedRequest;
+  resolved: ResolvedEntities;
 }
 
-/** Shorter texts turn up by chance, and are swapped only under their own name. */
+/** Shorter values match by chance, so they are substituted only in a field of the same name. */
 const MIN_FREE_LENGTH = 4;
 const MAX_SWAPS = 300;
 
-/** What in a precedent corresponds to what in the question: their inputs, and the records that those name. */
-export class Analogy {
+/**
+ * Maps the values of a recorded request, and of the entities it names, to their counterparts in the current request.
+ * From a recording of `/users/ann`, a request for `/users/bob` turns the link `/users/ann/repos` into `/users/bob/repos`.
+ */
+export class Substitutions {
   private readonly byText = new Map<string, Json>();
   private readonly byName = new Map<string, Json>();
-  /** The precedent's own values that the question has no counterpart for. */
-  private readonly foreign = new Set<string>();
-  /** Path segments, which are swapped even when short if they stand between slashes. */
+  /** The recording's values that have no counterpart in the current request. */
+  private readonly unmatched = new Set<string>();
+  /** Path segments are substituted even when short, if they follow a slash, a space, a quote or `#`. */
   private readonly segments = new Map<string, string>();
   private pattern: RegExp | undefined;
 
-  constructor(precedent: Side, question: Side) {
-    for (const [place, value] of precedent.call.inputs) {
-      const counterpart = question.call.inputs.get(place);
-      if (place.startsWith('/'))
+  constructor(recording: Side, current: Side) {
+    for (const [inputPath, value] of recording.request.inputs) {
+      const counterpart = current.request.inputs.get(inputPath);
+      if (inputPath.startsWith('/'))
         this.segments.set(asText(value) ?? '', asText(counterpart) ?? asText(value) ?? '');
-      this.pair(value, counterpart, place.slice(place.lastIndexOf('.') + 1), false);
+      this.pair(value, counterpart, inputPath.slice(inputPath.lastIndexOf('.') + 1), false);
     }
-    for (const [place, { fields }] of precedent.subject.mentioned) {
-      this.pair(fields, question.subject.mentioned.get(place)?.fields, '', true);
+    for (const [inputPath, { fields }] of recording.resolved.mentioned) {
+      this.pair(fields, current.resolved.mentioned.get(inputPath)?.fields, '', true);
     }
   }
 
-  /** A new record's id, which stands in its links however short the precedent's was. */
+  /** Registers a generated id, so that it replaces the recorded one in links, however short that was. */
   addId(from: Json, to: Json): void {
     this.segments.set(asText(from) ?? '', asText(to) ?? '');
     this.add(from, to);
@@ -43,21 +46,21 @@ export class Analogy {
 
   private add(from: Json, to: Json): void {
     this.byText.set(asText(from) ?? '', to);
-    this.foreign.delete(asText(from) ?? '');
+    this.unmatched.delete(asText(from) ?? '');
     this.pattern = undefined;
   }
 
   /** The counterpart of a whole value. */
-  whole(value: Json, key: string): Json | undefined {
+  forValue(value: Json, key: string): Json | undefined {
     const text = asText(value) ?? '';
     const swapped =
-      this.byName.get(`${plainName(key)} ${text}`) ??
+      this.byName.get(`${normalizeName(key)} ${text}`) ??
       (text.length >= MIN_FREE_LENGTH ? this.byText.get(text) : undefined);
-    return swapped === undefined ? undefined : likeKind(swapped, value);
+    return swapped === undefined ? undefined : coerceLike(swapped, value);
   }
 
-  /** The text with each part that has a counterpart replaced. Undefined if it has none. */
-  within(text: string): string | undefined {
+  /** Substitutes inside a text, such as a URL or a message. Returns undefined if nothing changes. */
+  inText(text: string): string | undefined {
     this.pattern ??= this.swappable();
     const swapped = text.replace(
       this.pattern,
@@ -66,8 +69,8 @@ export class Analogy {
     return swapped === text ? undefined : swapped;
   }
 
-  isForeign(value: Json): boolean {
-    return this.foreign.has(asText(value) ?? '');
+  lacksCounterpart(value: Json): boolean {
+    return this.unmatched.has(asText(value) ?? '');
   }
 
   private swappable(): RegExp {
@@ -92,22 +95,30 @@ export class Analogy {
     }
     if (!text || kindOf(from) === 'boolean' || this.byText.size > MAX_SWAPS) return;
     if (to === undefined) {
-      if (text.length >= MIN_FREE_LENGTH && !this.byText.has(text)) this.foreign.add(text);
+      if (text.length >= MIN_FREE_LENGTH && !this.byText.has(text)) this.unmatched.add(text);
     } else if (asText(to) !== undefined || isDeep) {
-      const name = `${plainName(key)} ${text}`;
+      const name = `${normalizeName(key)} ${text}`;
       if (!this.byName.has(name)) this.byName.set(name, to);
       if (!this.byText.has(text) && asText(to) !== undefined && asText(to) !== text) this.add(from, to);
     }
   }
 }
 
-/** A form or a path has only text, where the response may have a number or a boolean. */
-export function likeKind(value: Json, model: Json | undefined): Json {
+/** Converts a scalar to the template's JSON type. Forms and paths have only text where a response may have a number. */
+export function coerceLike(value: Json, template: Json | undefined): Json {
   const text = asText(value);
-  const kind = model === undefined ? undefined : kindOf(model);
+  const kind = template === undefined ? undefined : kindOf(template);
   if (text === undefined || kind === kindOf(value)) return value;
   if (kind === 'string') return text;
   if (kind === 'number' && /^-?(0|[1-9]\d*)(\.\d+)?$/.test(text)) return new JsonNumber(text);
   if ((kind === 'boolean' || kind === 'null') && /^(true|false)$/.test(text)) return text === 'true';
   return kind === 'boolean' && /^[01]$/.test(text) ? text === '1' : value;
+}
+
+/** Converts a sent value, member by member, to the JSON types that the recorded response has. */
+export function coerceDeep(value: Json, template: Json | undefined): Json {
+  const [members, items] = [asObject(value), asList(value)];
+  if (members)
+    return new Map([...members].map(([key, child]) => [key, coerceDeep(child, memberOf(template, key))]));
+  return items ? items.map((item) => coerceDeep(item, memberOf(template, 0))) : coerceLike(value, template);
 }
