@@ -4,5 +4,5 @@ description: Keeps a consumer working when the API behind it changes shape or go
 type: application
 version: 0.1.0
 appVersion: 0.1.0
-# Native sidecars, and matchConditions on webhooks.
+# Kubernetes 1.29 is needed for native sidecars. The webhook also uses matchConditions.
 kubeVersion: '>=1.29.0-0'

@@ -1,46 +1,49 @@
-# docs/kubernetes.md explains the choices here.
+# The default values of the Sqoin chart. docs/getting-started/kubernetes.md explains how to choose between them.
 
 image:
-  # No image is published: build the Dockerfile, and push it to your registry.
+  # No public image exists. Build the Dockerfile, push the image to your registry, and name it here.
   repository: sqoin
-  # Empty means the chart's appVersion.
+  # An empty tag means the chart's appVersion.
   tag: ''
   pullPolicy: IfNotPresent
-  # Names of Secrets, which must exist wherever a pod is injected.
+  # The names of image pull Secrets. They must exist in every namespace that has injected pods.
   pullSecrets: []
 
-# The namespaces of injected pods, besides this one. Each must exist, and gets the Secret and the ConfigMap.
+# Namespaces with injected pods, besides the release's own. Each must exist, and gets Sqoin's Secret and ConfigMap.
 namespaces: []
 
-# sqoin.yaml, with its routes: for the processor, and for each injected pod that names no ConfigMap.
+# The contents of sqoin.yaml, with its routes. The processor uses it, and so does each pod without sqoin.io/config.
 config: {}
-# The mappings, examples and schemas that `config` names, by file name. Give text where numbers must keep their spelling.
+# The mappings, examples and schemas that `config` refers to, keyed by file name.
+# Give a file as a string if its numbers must keep their spelling, such as 0.00.
 files: {}
-# Settings for every Sqoin, which its own sqoin.yaml may change. No routes, and no secrets.
+# Default sqoin.yaml settings for every Sqoin process, which its own file may override. Put no routes or secrets here.
 defaults: {}
 
 secret:
-  # Generates the keys, the admin token and Redis's password. Turn it off where Helm cannot look at the cluster, as under Argo CD.
+  # Generates the caller and queue keys, the admin token and the Redis password. Turn it off where Helm cannot
+  # read existing Secrets from the cluster, as under Argo CD, because every sync would generate new ones.
   create: true
-  # Your own Secret of SQOIN_* variables, which take the place of the generated ones. Its REDIS_PASSWORD counts only
-  # with `create: false`.
+  # Your own Secret of SQOIN_* environment variables, which override the generated ones.
+  # Its REDIS_PASSWORD is used only with `create: false`.
   existingSecret: ''
 
 llm:
-  # A Secret with SQOIN_LLM_MODEL, SQOIN_LLM_API_KEY, and SQOIN_LLM_PROVIDER or SQOIN_LLM_BASE_URL.
+  # To use an LLM, name a Secret with SQOIN_LLM_MODEL, SQOIN_LLM_API_KEY, and SQOIN_LLM_PROVIDER or SQOIN_LLM_BASE_URL.
   existingSecret: ''
 
+# The admission webhook that adds the sidecar to pods annotated with sqoin.io/inject: "true".
 injector:
   enabled: true
   replicas: 2
-  # Which namespaces the webhook looks at.
+  # The webhook sees only the pods of namespaces that match this selector.
   namespaceSelector:
     matchExpressions:
       - { key: kubernetes.io/metadata.name, operator: NotIn, values: [kube-system] }
   certificate:
-    # With this off, Helm generates one that lasts ten years.
+    # Whether cert-manager issues the webhook's certificate. Otherwise Helm generates one that lasts ten years.
     certManager: false
-    # Empty makes a self-signed Issuer.
+    # The cert-manager issuer to use. If it is empty, the chart creates a self-signed Issuer.
     issuerRef: {}
   resources:
     requests: { cpu: 20m, memory: 96Mi }
@@ -48,13 +51,14 @@ injector:
   nodeSelector: {}
   tolerations: []
 
-# What injected pods get.
+# The containers that are added to injected pods.
 sidecar:
+  # Runs them as native sidecars, which start before the application and let a Job complete.
   nativeSidecar: true
   resources:
     requests: { cpu: 100m, memory: 192Mi }
     limits: { memory: 512Mi }
-  # For pods with sqoin.io/upstream.
+  # The Envoy that is added to pods annotated with sqoin.io/upstream, for use without a service mesh.
   envoy:
     repository: envoyproxy/envoy
     version: 1.40.2
@@ -62,12 +66,12 @@ sidecar:
       requests: { cpu: 50m, memory: 64Mi }
       limits: { memory: 256Mi }
 
-# For every container but Redis. 0 leaves the user to the cluster, as OpenShift asks.
+# The user id of every container except Redis. 0 lets the cluster choose the user, as OpenShift requires.
 runAsUser: 65532
-# Where pods listen: `::` in an IPv6 cluster.
+# The address that pods listen on. Use `::` in an IPv6 cluster.
 host: 0.0.0.0
 
-# One Sqoin for gateways to share.
+# A standalone Sqoin Deployment that gateways share. Enable it to use istio.gateways or envoyGateway.gateways.
 processor:
   enabled: false
   replicas: 2
@@ -78,13 +82,13 @@ processor:
   nodeSelector: {}
   tolerations: []
 
-# The contract registry, with MCP and the console. Every Sqoin of this release gets its URL.
+# The contract registry, which also serves MCP and the console. Every Sqoin in this release is given its URL.
 registry:
   enabled: false
   replicas: 2
-  # Beside `defaults`, such as {access: {auditDays: 365}}.
+  # Settings for the registry alone, merged over `defaults`, such as {access: {auditDays: 365}}.
   settings: {}
-  # A Secret with its SQOIN_ADMIN_TOKEN, or a SQOIN_STORE that injected pods cannot reach.
+  # A Secret for the registry alone, with its SQOIN_ADMIN_TOKEN, or a SQOIN_STORE that injected pods cannot reach.
   existingSecret: ''
   resources:
     requests: { cpu: 100m, memory: 256Mi }
@@ -93,15 +97,16 @@ registry:
   tolerations: []
 
 redis:
-  # One Redis 8, which has vector search built in.
+  # Installs a single Redis 8 server, which has vector search built in, as the shared store.
   enabled: true
-  # With `enabled: false`: a Secret whose SQOIN_STORE is the URL of your own. With neither, each pod has its own store.
+  # To use your own Redis, set `enabled: false` and name a Secret whose SQOIN_STORE is its URL.
+  # With no Redis at all, each pod has its own embedded store.
   existingSecret: ''
   image: redis:8.2.3
   runAsUser: 999
-  # Keep it well under the memory limit. Past it Redis refuses writes, and evicts nothing.
+  # Keep this well below the memory limit. When it is reached, Redis refuses writes instead of evicting data.
   maxMemory: 1gb
-  # `everysec` is faster, and may lose the last second of queued writes.
+  # `everysec` is faster, but a crash may then lose the last second of queued writes.
   appendFsync: always
   persistence: { enabled: true, size: 8Gi, storageClass: '' }
   resources:
@@ -111,44 +116,47 @@ redis:
   tolerations: []
 
 istio:
+  # Creates EnvoyFilters that make the Istio proxy of each injected pod call its Sqoin sidecar.
   enabled: false
   rootNamespace: istio-system
-  # Whether requests go on, untranslated and unqueued, while Sqoin is down.
+  # Whether requests continue, untranslated and unqueued, while Sqoin is down. Otherwise they fail.
   failOpen: false
-  # For Istio before 1.29. It switches off Envoy's fix for CVE-2025-30157 in injected pods.
+  # Istio before 1.29 needs this for Sqoin to see outages. It turns off Envoy's fix for CVE-2025-30157 in injected pods.
   revealLocalReplies: false
-  # Gateways to wire to the processor, each as {namespace, selector}.
+  # The Istio gateways that call the shared processor, each as {namespace, selector}.
   gateways: []
 
 envoyGateway:
-  # Gateways to wire to the processor, each as {name, namespace}.
+  # The Envoy Gateway Gateways that call the shared processor, each as {name, namespace}.
   gateways: []
+  # Whether requests continue, untranslated and unqueued, while the processor is down. Otherwise they fail.
   failOpen: false
-  # Sqoin cannot ask this Envoy for more time, so it must cover fallback.deadlineMs.
+  # The ext_proc message timeout. Sqoin cannot extend it under Envoy Gateway, so it must cover fallback.deadlineMs.
   messageTimeout: 10s
-  # At least limits.maxBodyBytes. Empty makes no ClientTrafficPolicy, for a Gateway that has one.
+  # The connection buffer limit, which must be at least limits.maxBodyBytes.
+  # Leave it empty if the Gateway already has a ClientTrafficPolicy, and the chart creates none.
   bufferLimit: 1Mi
 
 networkPolicy:
   enabled: true
-  # Who may call the processor, besides the Istio gateways above.
+  # The NetworkPolicy peers that may call the processor, in addition to istio.gateways.
   processorClients:
     - namespaceSelector:
         matchLabels: { kubernetes.io/metadata.name: envoy-gateway-system }
 
 monitoring:
-  # These three need the Prometheus operator.
+  # These three resources need the Prometheus operator.
   podMonitor: false
   serviceMonitor: false
   prometheusRule: false
-  # Those that your Prometheus selects, such as {release: kube-prometheus-stack}.
+  # The labels by which your Prometheus selects those resources, such as {release: kube-prometheus-stack}.
   labels: {}
   interval: 30s
-  # Where your copy of docs/runbook.md is.
+  # The URL of your copy of docs/runbook.md, which the alerts link to.
   runbookUrl: docs/runbook.md
   dashboard:
     enabled: true
-    # What Grafana's sidecar looks for.
+    # The labels by which Grafana's sidecar finds the dashboard's ConfigMap.
     labels: { grafana_dashboard: '1' }
 
 clusterDomain: cluster.local

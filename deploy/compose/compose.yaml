@@ -1,4 +1,4 @@
-# docker compose up --build, then call http://localhost:8080 and watch http://localhost:3000.
+# Run `docker compose up --build`, then call the API at http://localhost:8080 and open Grafana at http://localhost:3000.
 name: sqoin
 services:
   envoy:

@@ -1,4 +1,4 @@
-# A consumer, and an upstream that it was not written for. It needs no chart and no mesh:
+# A sample consumer, and an upstream whose bodies differ from what it expects. To run them with no chart or mesh:
 #   sqoin inject sample.yaml | sed "s|sqoin:0.1.0|$REGISTRY/&|" | kubectl apply -f -
 # With the chart installed, leave out `sqoin inject`.
 apiVersion: v1
@@ -30,7 +30,7 @@ spec:
       annotations:
         sqoin.io/inject: 'true'
         sqoin.io/config: consumer-sqoin
-        # Under Istio, leave this out, and call http://users below.
+        # Under Istio, remove this annotation and make the consumer below call http://users.
         sqoin.io/upstream: http://users
     spec:
       containers:
@@ -47,7 +47,7 @@ spec:
                 console.log(response.status, response.headers.get('x-sqoin-mode'), await response.text());
               }, 2000);
 ---
-# Scale this to zero, and watch the consumer's log.
+# To see an outage, scale this Deployment to zero and watch the consumer's log.
 apiVersion: apps/v1
 kind: Deployment
 metadata: { name: users }

@@ -5,10 +5,10 @@ import type { Json, JsonPath } from '../foundation/json/value.js';
 import { variable } from '../app/environment.js';
 
 const TIMEOUT_MS = 30_000;
-/** A model may be at work. */
+/** Registry calls get longer, because some of them wait for an LLM. */
 const REGISTRY_TIMEOUT_MS = 300_000;
 
-/** Empty if the reply has none there. */
+/** Returns the text at a path in an API reply, or an empty string if there is none. */
 export const textAt = (reply: Json, ...path: JsonPath): string => asText(memberAt(reply, ...path)) ?? '';
 
 /** Calls the HTTP API of a running sidecar as its administrator. */
@@ -24,6 +24,7 @@ export async function callAdmin(
   return callApi({ url, credential, setting: '--url', timeoutMs: TIMEOUT_MS }, method, path, body);
 }
 
+/** Describes the registry for `callApi`, with the key from the environment. */
 export function registryAt(url: string): Remote {
   const credential = variable('SQOIN_REGISTRY_KEY') ?? variable('SQOIN_ADMIN_TOKEN');
   if (credential === undefined)

@@ -18,7 +18,7 @@ export interface BridgeFlags {
   out?: string;
 }
 
-export async function bridge(flags: BridgeFlags): Promise<void> {
+export async function runBridge(flags: BridgeFlags): Promise<void> {
   const [request, response] = [flags.requestMapping, flags.responseMapping].map((file) =>
     file === undefined ? undefined : loadMapping(Document.read(file)),
   );

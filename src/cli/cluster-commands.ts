@@ -1,7 +1,6 @@
 // The commands for running Sqoin in a cluster. As in main.ts, each is loaded only when it runs.
 import { Option, type Command } from 'commander';
-import { address } from './address-option.js';
-import { configOption } from './config-option.js';
+import { address, configOption } from './options.js';
 import type { DoctorFlags } from './doctor.js';
 import type { InjectFlags } from './inject.js';
 import type { InjectorFlags } from './injector.js';
@@ -12,8 +11,8 @@ export function addClusterCommands(program: Command): void {
   program
     .command('injector')
     .description('run the admission webhook that adds the sidecar to annotated pods')
-    .requiredOption('--cert <file>', 'its certificate, which is reloaded when it changes')
-    .requiredOption('--key <file>')
+    .requiredOption('--cert <file>', 'the TLS certificate, which is reloaded when the file changes')
+    .requiredOption('--key <file>', 'the private key of the TLS certificate')
     .option('--settings <file>', SETTINGS)
     .addOption(
       new Option('--port <address>', 'where the webhook listens')
@@ -21,25 +20,28 @@ export function addClusterCommands(program: Command): void {
         .default(address('8443'), '8443'),
     )
     .addOption(
-      new Option('--http-port <address>', 'where /health and /metrics are')
+      new Option('--http-port <address>', 'where /health and /metrics are served')
         .argParser(address)
         .default(address('0'), 'a free port'),
     )
-    .action(async (flags: InjectorFlags) => (await import('./injector.js')).injector(flags));
+    .action(async (flags: InjectorFlags) => (await import('./injector.js')).runInjector(flags));
 
   program
     .command('inject')
     .description('add the sidecar to the annotated pods of a manifest, and print the result')
-    .argument('<file>', 'YAML or JSON; - is standard input')
+    .argument('<file>', 'a Kubernetes manifest in YAML or JSON, or - for standard input')
     .option('--settings <file>', SETTINGS)
-    .option('--image <image>', 'in place of the one in the settings')
-    .action(async (file: string, flags: InjectFlags) => (await import('./inject.js')).inject(file, flags));
+    .option('--image <image>', 'the sidecar image; overrides the one in --settings')
+    .action(async (file: string, flags: InjectFlags) => (await import('./inject.js')).runInject(file, flags));
 
   program
     .command('doctor')
-    .description('check a running set-up, and say what to change; exits 1 if something is broken')
+    .description('check a running installation and suggest fixes; exits 1 if something is broken')
     .addOption(configOption())
-    .option('--url <url>', "the sidecar's HTTP port (default: http.listen)")
-    .option('--envoy-admin <url>', "Envoy's admin port, such as http://127.0.0.1:15000 under Istio")
-    .action(async (flags: DoctorFlags) => (await import('./doctor.js')).doctor(flags));
+    .option('--url <url>', "the URL of the sidecar's HTTP API (default: from http.listen)")
+    .option(
+      '--envoy-admin <url>',
+      "the URL of Envoy's admin port, such as http://127.0.0.1:15000 under Istio",
+    )
+    .action(async (flags: DoctorFlags) => (await import('./doctor.js')).runDoctor(flags));
 }

@@ -12,7 +12,7 @@ import { untilStopSignal } from '../app/signals.js';
 
 const EXAMPLE = inPackage('examples/users');
 
-export async function demo({ keep = false }: { keep?: boolean }): Promise<void> {
+export async function runDemo({ keep = false }: { keep?: boolean }): Promise<void> {
   const envoy = await findEnvoy({ ask: true });
   const folder = mkdtempSync(join(tmpdir(), 'sqoin-demo-'));
   const [configFile, store] = [join(folder, 'sqoin.yaml'), join(folder, 'store')];
@@ -52,7 +52,7 @@ export async function demo({ keep = false }: { keep?: boolean }): Promise<void> 
 async function showConsole(showcase: Showcase, configFile: string, token: string): Promise<void> {
   console.log('\nAdding a shop, an outage with queued writes, and a breaking version …');
   await showcase.fill(configFile);
-  showcase.trickle();
+  showcase.startTraffic();
   console.log(`\nThe console:  ${showcase.apiUrl}/console/#/?token=${token}`);
   console.log(`Envoy:        curl ${showcase.proxyUrl}/v1/orders/ord-1`);
   console.log('Two mappings wait for your review. Ctrl-C stops it all, and deletes its data.');

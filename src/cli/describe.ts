@@ -1,4 +1,4 @@
-// Mappings and samples as text for a terminal.
+// Formats mappings and samples as text for a terminal.
 import { asList, asObject, asText } from '../foundation/json/parse.js';
 import type { Json } from '../foundation/json/value.js';
 import { compactJson } from '../foundation/json/write.js';
@@ -6,7 +6,7 @@ import type { OpenField } from '../engines/learner/draft.js';
 import type { Preview } from '../engines/learner/review.js';
 
 const MAX_SHOWN_CHARACTERS = 600;
-const SHOWN_APART = new Set([
+const NON_STEP_KEYS = new Set([
   'target',
   'source',
   'expr',
@@ -17,13 +17,14 @@ const SHOWN_APART = new Set([
   'confidence',
 ]);
 
-/** Keys and values come from traffic, and must not be able to drive the terminal. */
+/** Escapes control characters. Keys and values come from traffic, and could carry terminal escape sequences. */
 export const printable = (text: string): string =>
   text.replace(
     /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 
+/** Returns compact JSON, truncated if it is long. */
 export function brief(value: Json | undefined): string {
   const text = value === undefined ? 'nothing' : compactJson(value);
   return text.length > MAX_SHOWN_CHARACTERS ? `${text.slice(0, MAX_SHOWN_CHARACTERS)}…` : text;
@@ -65,7 +66,7 @@ function describeRule(rule: Json, indent: string): string[] {
     ? brief(members.get('constant'))
     : text(members.has('expr') ? 'expr' : 'source');
   const steps = [...members.keys()]
-    .filter((key) => !SHOWN_APART.has(key))
+    .filter((key) => !NON_STEP_KEYS.has(key))
     .map((key) => `, ${key}: ${text(key)}`);
   const note = members.has('evidence')
     ? `   (${members.has('confidence') ? `${text('confidence')}: ` : ''}${text('evidence')})`

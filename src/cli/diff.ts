@@ -10,13 +10,13 @@ export interface DiffFlags {
 
 const EXIT_CODES = { breaking: 1, unreadable: 2 };
 
-export function diff(oldFile: string, newFile: string, { format }: DiffFlags): void {
+export function runDiff(oldFile: string, newFile: string, { format }: DiffFlags): void {
   try {
     const result = diffContracts(contractIn(oldFile), contractIn(newFile));
     console.log(format === 'json' ? JSON.stringify(result, null, 2) : describe(result));
     if (result.breakingCount > 0) process.exitCode = EXIT_CODES.breaking;
   } catch (error) {
-    // A pipeline must be able to tell a break from a file that is not there.
+    // A CI job must be able to tell a breaking change (exit 1) from a missing or invalid file (exit 2).
     console.error(error instanceof SqoinError ? `sqoin: ${printable(error.message)}` : error);
     process.exitCode = EXIT_CODES.unreadable;
   }

@@ -1,6 +1,6 @@
 import type { Config } from '../foundation/config/config.js';
 import { examineEnvoy } from '../control-plane/doctor/envoy.js';
-import { fail, ok, type Finding } from '../control-plane/doctor/finding.js';
+import { fail, ok, type Diagnosis } from '../control-plane/doctor/diagnosis.js';
 import { examineSidecar } from '../control-plane/doctor/sidecar.js';
 import { examineStore } from '../control-plane/doctor/store.js';
 import { messageOf } from '../foundation/util/errors.js';
@@ -20,14 +20,14 @@ export interface DoctorFlags {
   envoyAdmin?: string;
 }
 
-const skip = (message: string): Finding[] => [{ level: 'skip', message }];
+const skip = (message: string): Diagnosis[] => [{ level: 'skip', message }];
 
-/** Run with the sidecar's own configuration and environment, as `kubectl exec` does. */
-export async function doctor({ config: flag, url, envoyAdmin }: DoctorFlags): Promise<void> {
+/** The checks assume the sidecar's own configuration and environment, which `kubectl exec` provides. */
+export async function runDoctor({ config: flag, url, envoyAdmin }: DoctorFlags): Promise<void> {
   const file = configFile(flag);
   const config = loadConfig(file);
   const routeCount = compileRoutes(await fetchSchemas(config)).length - 1;
-  const parts: [name: string, examine: () => Finding[] | Promise<Finding[]>, advice: string][] = [
+  const parts: [name: string, examine: () => Diagnosis[] | Promise<Diagnosis[]>, advice: string][] = [
     [
       'config',
       () => [
@@ -67,13 +67,16 @@ export async function doctor({ config: flag, url, envoyAdmin }: DoctorFlags): Pr
   }
 }
 
-function sidecarOf({ settings: { http } }: Config, url: string | undefined): Finding[] | Promise<Finding[]> {
+function sidecarOf(
+  { settings: { http } }: Config,
+  url: string | undefined,
+): Diagnosis[] | Promise<Diagnosis[]> {
   if (url !== undefined) return examineSidecar(url);
   if ('socketPath' in http.listen) return skip('it listens on a Unix socket; name a port with --url');
   return examineSidecar(`${http.tls ? 'https' : 'http'}://${formatAddress(reachable(http.listen))}`);
 }
 
-async function storeOf(config: Config): Promise<Finding[]> {
+async function storeOf(config: Config): Promise<Diagnosis[]> {
   const { application, routes } = config.settings;
   const store = await openStore(storeLocation(config), createLog('silent'), application);
   try {
@@ -86,7 +89,7 @@ async function storeOf(config: Config): Promise<Finding[]> {
   }
 }
 
-function modelOf(config: Config): Promise<Finding[]> {
+function modelOf(config: Config): Promise<Diagnosis[]> {
   return withModel(config, async (llm) => {
     if (!llm) return skip('none is configured, and none is needed');
     await llm.model.complete(

@@ -20,7 +20,7 @@ export interface EnvoyConfigFlags {
   format: 'yaml' | 'json';
 }
 
-export async function envoyConfig(flags: EnvoyConfigFlags): Promise<void> {
+export async function runEnvoyConfig(flags: EnvoyConfigFlags): Promise<void> {
   const config = loadConfig(configFile(flags.config));
   const routes = compileRoutes(await fetchSchemas(config));
   const wiring = wiringOf(config, (index = -1) => {
@@ -40,7 +40,7 @@ export async function envoyConfig(flags: EnvoyConfigFlags): Promise<void> {
 # Print this again when a route starts or stops translating, queueing, being a dummy or being on standby: it says which requests may pass without Sqoin.
 # With routes on standby, also when standby.headers or callers.header changes.
 # The listener's per_connection_buffer_limit_bytes must be at least ${config.settings.limits.maxBodyBytes} (the default is 1048576).
-# Envoy before 1.37 hides outages from Sqoin by default: see docs/envoy.md.
+# Envoy before 1.37 hides outages from Sqoin by default: see docs/getting-started/envoy.md.
 ${stringify(printed, { aliasDuplicateObjects: false, lineWidth: 0 }).trimEnd()}`);
 }
 

@@ -10,8 +10,8 @@ export interface InjectFlags {
   image?: string;
 }
 
-/** Prints nothing if a pod that asks for the sidecar cannot have it, so that a pipe to kubectl applies nothing. */
-export async function inject(file: string, { settings: settingsFile, image }: InjectFlags): Promise<void> {
+/** Prints no manifest if any annotated pod cannot be injected, so that a pipe to kubectl applies nothing. */
+export async function runInject(file: string, { settings: settingsFile, image }: InjectFlags): Promise<void> {
   const settings = { ...readInjectorSettings(settingsFile), ...(image !== undefined && { image }) };
   const name = file === '-' ? 'standard input' : file;
   const { text, reports } = injectManifests(

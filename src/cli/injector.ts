@@ -12,7 +12,7 @@ export interface InjectorFlags {
   httpPort: Address;
 }
 
-export async function injector({ cert, key, settings, port, httpPort }: InjectorFlags): Promise<void> {
+export async function runInjector({ cert, key, settings, port, httpPort }: InjectorFlags): Promise<void> {
   const log = createLog('info');
   const options = { address: port, httpAddress: httpPort, certFile: cert, keyFile: key, log };
   const running = await startInjector({ ...options, settings: readInjectorSettings(settings) });

@@ -26,37 +26,30 @@ export interface LearnFlags extends ReaderFlags, LearnerFlags {
 
 const say = (message: string): void => console.error(`sqoin: ${message}`);
 
-export async function learn(flags: LearnFlags): Promise<void> {
+export async function runLearn(flags: LearnFlags): Promise<void> {
   const { registry, interactive, out } = flags;
-  const lesson = await readLesson(flags);
+  const input = await readTrainingInput(flags);
   const known = () => (registry === undefined ? [] : loadRegistry(registry).map(({ mapping }) => mapping));
-  const learned = await learnAsConfigured(lesson, flags, known, say);
-  const mapping = interactive ? await (await import('./review.js')).review(learned, lesson) : learned.mapping;
+  const learned = await learnAsConfigured(input, flags, known, say);
+  const mapping = interactive ? await (await import('./review.js')).review(learned, input) : learned.mapping;
   if (!mapping) throw new SqoinError('REJECTED', 'the mapping was rejected, and nothing was written');
 
   if (out === undefined) process.stdout.write(layOut(mapping));
   else await writeTextAtomically(out, layOut(mapping, out));
-  if (!interactive) report(learned, lesson);
+  if (!interactive) report(learned, input);
 }
 
-async function readLesson(flags: LearnFlags): Promise<Lesson> {
-  const {
-    examples,
-    from,
-    to,
-    fromSchema,
-    schema,
-    operation,
-    toOperation = operation,
-    direction,
-    rows,
-  } = flags;
+async function readTrainingInput(flags: LearnFlags): Promise<Lesson> {
+  const { examples, from, to, fromSchema, schema, operation, direction, rows } = flags;
   const reader = { ...flags, onNotice: say };
   const load = async (file: string | undefined, chosen: string | undefined) =>
     file === undefined
       ? undefined
       : (await import('../engines/schema/load.js')).loadSchema(file, { operation: chosen, direction });
-  const schemas = { from: await load(fromSchema, operation), to: await load(schema, toOperation) };
+  const schemas = {
+    from: await load(fromSchema, operation),
+    to: await load(schema, flags.toOperation ?? operation),
+  };
 
   if (examples !== undefined) return { ...schemas, examples: await readExamples(examples, reader) };
   if (from !== undefined && to !== undefined)

@@ -1,11 +1,10 @@
-// Each command's code is loaded only when it runs, so that `serve` carries none of the others.
+// Each command's code is imported only when it runs, so that `serve` does not pay for the others in memory.
 import { Command, Option } from 'commander';
 import { LOG_LEVELS, ROUTE_MODES } from '../foundation/config/choices.js';
 import { SqoinError } from '../foundation/util/errors.js';
 import { VERSION } from '../foundation/util/version.js';
-import { address } from './address-option.js';
 import { addClusterCommands } from './cluster-commands.js';
-import { configOption } from './config-option.js';
+import { address, choice, configOption } from './options.js';
 import type { EnvoyConfigFlags } from './envoy-config.js';
 import { addMappingCommands } from './mapping-commands.js';
 import { addOutageCommands } from './outage-commands.js';
@@ -23,45 +22,41 @@ program
   .command('serve')
   .description('run the sidecar: ext_proc for your Envoy, and an HTTP port for the API, health and metrics')
   .addOption(configOption())
-  .option('--port <address>', 'where ext_proc listens, in place of extproc.listen', address)
-  .option('--http-port <address>', 'where the API listens, in place of http.listen', address)
-  .addOption(new Option('--mode <mode>', 'in place of mode').choices(ROUTE_MODES))
-  .addOption(new Option('--log-level <level>', 'in place of log.level').choices(LOG_LEVELS))
-  .option('--upstream <url>', 'the one API that Envoy sends all requests to, whatever their host')
-  .option('--ephemeral', 'a store in a folder will not last, so refuse to queue writes in one')
-  .action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
+  .option('--port <address>', 'where ext_proc listens; overrides extproc.listen', address)
+  .option('--http-port <address>', 'where the HTTP API listens; overrides http.listen', address)
+  .addOption(choice('--mode <mode>', 'the default mode of routes; overrides mode', ROUTE_MODES))
+  .addOption(choice('--log-level <level>', 'how much to log; overrides log.level', LOG_LEVELS))
+  .option('--upstream <url>', 'the upstream, if Envoy sends every request to one API whatever its Host')
+  .option('--ephemeral', 'declare that the local disk is temporary, so writes may be queued only in Redis')
+  .action(async (flags: ServeFlags) => (await import('./serve.js')).runServe(flags));
 
 program
   .command('proxy')
-  .description('run the sidecar behind a real Envoy that it starts and stops')
+  .description('start an Envoy with the sidecar attached, as a proxy in front of one API')
   .option('--upstream <url>', 'the API to put Sqoin in front of')
-  .option('--dummy', 'make up answers, for an API that does not exist yet')
-  .addOption(new Option('--spec <file>', 'the OpenAPI document that they must fit').implies({ dummy: true }))
-  .requiredOption('--port <address>', 'where consumers call: a port on loopback, or host:port', address)
-  .option(
-    '--http-port <address>',
-    'where the API listens (default: http.listen if set, else a free port)',
-    address,
-  )
+  .option('--dummy', 'answer with mock data, for an API that does not exist yet')
+  .addOption(new Option('--spec <file>', 'the OpenAPI document to mock').implies({ dummy: true }))
+  .requiredOption('--port <address>', 'where the proxy listens: a port on loopback, or host:port', address)
+  .option('--http-port <address>', 'where the HTTP API listens (default: http.listen, or any port)', address)
   .addOption(configOption())
-  .action(async (flags: ProxyFlags) => (await import('./proxy.js')).proxy(flags));
+  .action(async (flags: ProxyFlags) => (await import('./proxy.js')).runProxy(flags));
 
 program
   .command('demo')
-  .description('take a tour with a sample upstream: translation, outage, recovery')
-  .option('--keep', 'leave it running with a registry and more data, and print a link to the console')
-  .action(async (flags: { keep?: boolean }) => (await import('./demo.js')).demo(flags));
+  .description('show a translation, an outage and a recovery with a sample upstream')
+  .option('--keep', 'keep running with a registry and more sample data, and print a link to the console')
+  .action(async (flags: { keep?: boolean }) => (await import('./demo.js')).runDemo(flags));
 
 program
   .command('envoy-config')
-  .description('check the configuration, and print the filter and cluster for your own Envoy')
+  .description('check the configuration, and print the filters and cluster to add to your own Envoy')
   .addOption(configOption())
   .option('--address <address>', 'where Envoy reaches Sqoin (default: extproc.listen)', address)
-  .option('--ca <file>', "for TLS: the authority of Sqoin's certificate, as a path on Envoy's machine")
-  .option('--cert <file>', "for mutual TLS: Envoy's certificate")
-  .option('--key <file>', "for mutual TLS: Envoy's key")
-  .addOption(new Option('--format <format>').choices(['yaml', 'json']).default('yaml'))
-  .action(async (flags: EnvoyConfigFlags) => (await import('./envoy-config.js')).envoyConfig(flags));
+  .option('--ca <file>', "for TLS: the CA of Sqoin's certificate, as a path on Envoy's machine")
+  .option('--cert <file>', "for mutual TLS: Envoy's client certificate")
+  .option('--key <file>', "for mutual TLS: the private key of Envoy's certificate")
+  .addOption(choice('--format <format>', 'the output format', ['yaml', 'json'], 'yaml'))
+  .action(async (flags: EnvoyConfigFlags) => (await import('./envoy-config.js')).runEnvoyConfig(flags));
 
 addMappingCommands(program);
 addOutageCommands(program);
@@ -70,14 +65,12 @@ addClusterCommands(program);
 
 program
   .command('try-llm')
-  .description(
-    'try a real model endpoint on three small jobs; exits 1 if it fails, 2 if the answers are wrong',
-  )
+  .description('test an LLM on three small tasks; exits 1 if a call fails, and 2 if an answer is wrong')
   .addOption(configOption().conflicts(['provider', 'baseUrl', 'model']))
-  .option('--provider <name>', 'openai, openrouter, azure or anthropic')
-  .option('--base-url <url>', 'any OpenAI-compatible endpoint')
-  .option('--model <name>')
-  .action(async (flags: TryLlmFlags) => (await import('./try-llm.js')).tryLlm(flags));
+  .option('--provider <name>', 'the provider: openai, openrouter, azure or anthropic')
+  .option('--base-url <url>', 'the URL of any OpenAI-compatible endpoint')
+  .option('--model <name>', 'the model to test')
+  .action(async (flags: TryLlmFlags) => (await import('./try-llm.js')).runTryLlm(flags));
 
 try {
   await program.parseAsync();
@@ -85,5 +78,5 @@ try {
   console.error(error instanceof SqoinError ? `sqoin: ${error.message}` : error);
   process.exitCode = 1;
 }
-// A model call that nobody waits for any more must not keep the process alive. Output is flushed first.
+// Exit once the output is flushed, because an abandoned LLM call would otherwise keep the process alive.
 process.stdout.write('', () => process.exit());

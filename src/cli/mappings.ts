@@ -1,4 +1,4 @@
-// `sqoin mappings`: the review API from a terminal.
+// `sqoin mappings` is a terminal client of the sidecar's mapping review API.
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { unwritable, writeTextAtomically } from '../engines/batch/atomic-file.js';
@@ -28,33 +28,37 @@ async function summaries({ url, route, state }: MappingsFlags): Promise<Json[]> 
   return asList(memberAt(await callAdmin(url, 'GET', `/mappings?${query.toString()}`), 'mappings')) ?? [];
 }
 
-export async function list(flags: MappingsFlags): Promise<void> {
+export async function printMappings(flags: MappingsFlags): Promise<void> {
   const columns = ['id', 'state', 'route', 'subject', 'origin', 'version', 'createdAt'];
   const rows = (await summaries(flags)).map((one) => columns.map((key) => textAt(one, key)));
-  printTable(
-    columns.map((key) => key.replace('At', '')),
-    rows,
-  );
+  const heading = columns.map((key) => key.replace('At', ''));
+  printTable(heading, rows);
 }
 
-export async function show(id: string, { url, out }: MappingsFlags & { out?: string }): Promise<void> {
+export async function printMapping(
+  id: string,
+  { url, out }: MappingsFlags & { out?: string },
+): Promise<void> {
   const detail = await callAdmin(url, 'GET', pathOf(id));
   print(detail);
   if (out !== undefined)
     await writeTextAtomically(out, layOut({ definition: memberAt(detail, 'mapping') ?? null }, out));
 }
 
-export async function decide(id: string, decision: Decision, { url }: MappingsFlags): Promise<void> {
+export async function decideMapping(id: string, decision: Decision, { url }: MappingsFlags): Promise<void> {
   console.log(headline(await callAdmin(url, 'POST', `${pathOf(id)}/${decision}`)));
 }
 
-export async function edit(id: string, file: string, { url }: MappingsFlags): Promise<void> {
+export async function editMapping(id: string, file: string, { url }: MappingsFlags): Promise<void> {
   const { definition } = loadMapping(Document.read(file));
   print(await callAdmin(url, 'POST', `${pathOf(id)}/edit`, fromPlain({ mapping: definition })));
 }
 
-/** Samples may come from traffic, so they go into a folder for Git only when asked for. */
-export async function exportAll(folder: string, flags: MappingsFlags & { samples?: boolean }): Promise<void> {
+/** Samples may contain data from traffic and the folder is meant for Git, so they are written only with --samples. */
+export async function exportMappings(
+  folder: string,
+  flags: MappingsFlags & { samples?: boolean },
+): Promise<void> {
   const all = await summaries(flags);
   const active = all.filter((summary) => textAt(summary, 'state') === 'active');
   const stemOf = (summary: Json) => join(folder, textAt(summary, 'name').replace(/[^\w.-]/g, '_'));

@@ -1,7 +1,7 @@
 // The commands around recordings, predictions and queued writes. As in main.ts, each is loaded only when it runs.
-import { Option, type Command } from 'commander';
+import type { Command } from 'commander';
 import type { BacktestFlags } from './backtest.js';
-import { configOption, urlOption } from './config-option.js';
+import { choice, configOption, urlOption } from './options.js';
 import type { PredictFlags } from './predict.js';
 import { wholeNumber } from './reader-options.js';
 import type { ExportFlags, ImportFlags } from './recordings.js';
@@ -14,19 +14,19 @@ export function addOutageCommands(program: Command): void {
 function addPredictor(program: Command): void {
   program
     .command('backtest')
-    .description('predict each exchange of a HAR file from those before it, and print accuracy and coverage')
+    .description('measure accuracy and coverage by predicting each exchange of a HAR file from earlier ones')
     .argument('<file>', 'a HAR file')
-    .option('--config <file>', 'use its routes and thresholds (default: all reads, and all writes)')
-    .addOption(new Option('--format <format>').choices(['text', 'json']).default('text'))
+    .option('--config <file>', 'use the routes and thresholds of this file (default: all reads and writes)')
+    .addOption(choice('--format <format>', 'the output format', ['text', 'json'], 'text'))
     .action(async (file: string, flags: BacktestFlags) =>
       (await import('./backtest.js')).backtest(file, flags),
     );
 
   program
     .command('predict')
-    .description('run the predictor on HAR entries, one to a line: those with no response are answered')
-    .requiredOption('--stream', 'read standard input, and answer each line at once')
-    .option('--config <file>', 'use its routes (default: all reads, and all writes)')
+    .description('read HAR entries, one per line, and predict the response of each entry that has none')
+    .requiredOption('--stream', 'read standard input, and answer each line as it arrives')
+    .option('--config <file>', 'use the routes of this file (default: all reads and writes)')
     .action(async (flags: PredictFlags) => (await import('./predict.js')).predict(flags));
 }
 
@@ -34,44 +34,44 @@ function addRecordings(program: Command): void {
   const load = () => import('./recordings.js');
   program
     .command('import')
-    .description('seed the store from a HAR file, as if its exchanges had gone through their routes')
+    .description('record the exchanges of a HAR file in the store, as if they had passed through Sqoin')
     .argument('<file>', 'a HAR file')
     .addOption(configOption())
-    .option('--upstream <url>', 'that of `sqoin proxy`, if the file has other URLs')
+    .option('--upstream <url>', 'the upstream given to `sqoin proxy`, if the file has other URLs')
     .action(async (file: string, flags: ImportFlags) => (await load()).importHar(file, flags));
 
   program
     .command('export')
     .description('write the recorded exchanges as HAR, or as masked chat JSON Lines for fine-tuning')
     .addOption(configOption())
-    .addOption(new Option('--format <format>').choices(['har', 'chat']).default('har'))
-    .option('--route <name>')
-    .option('--out <file>', 'default: standard output')
+    .addOption(choice('--format <format>', 'the output format', ['har', 'chat'], 'har'))
+    .option('--route <name>', 'export only the exchanges of this route')
+    .option('--out <file>', 'where to write the export (default: standard output)')
     .action(async (flags: ExportFlags) => (await load()).exportRecordings(flags));
 }
 
 function addReplay(program: Command): void {
   const replay = program
     .command('replay')
-    .description("see to a running sidecar's queued writes; needs SQOIN_ADMIN_TOKEN");
+    .description("inspect, retry or drop a running sidecar's queued writes; needs SQOIN_ADMIN_TOKEN");
   const command = (usage: string, description: string) =>
     replay.command(usage).description(description).addOption(urlOption());
   const load = () => import('./replay.js');
 
-  command('list', 'dead letters, then what waits, then what has ended')
-    .option('--route <name>')
-    .option('--state <state>', 'waiting, dead, done or dropped')
-    .option('--limit <count>', 'how many to show', wholeNumber, 100)
-    .action(async (flags: ReplayFlags) => (await load()).list(flags));
-  command('show <id>', 'its prediction against the real response, field by field').action(
-    async (id: string, flags: ReplayFlags) => (await load()).show(id, flags),
+  command('list', 'list queued writes: dead letters first, then waiting writes, then finished ones')
+    .option('--route <name>', 'list only the writes of this route')
+    .option('--state <state>', 'list only this state: waiting, dead, done or dropped')
+    .option('--limit <count>', 'how many writes to list', wholeNumber, 100)
+    .action(async (flags: ReplayFlags) => (await load()).printReplays(flags));
+  command('show <id>', "compare a write's predicted and real responses, field by field").action(
+    async (id: string, flags: ReplayFlags) => (await load()).printReplay(id, flags),
   );
   for (const [action, description] of [
-    ['retry', 'send dead letters again, in this order and under the same Idempotency-Key'],
-    ['drop', 'give them up, and delete their credentials'],
+    ['retry', 'send dead letters again, in the order given and with their original Idempotency-Key'],
+    ['drop', 'discard queued writes, and delete their stored credentials'],
   ] as const) {
     command(`${action} <id...>`, description).action(async (ids: string[], flags: ReplayFlags) =>
-      (await load()).act(action, ids, flags),
+      (await load()).retryOrDrop(action, ids, flags),
     );
   }
 }

@@ -1,9 +1,9 @@
 const REDRAW_MS = 200;
 const CLEAR_LINE = '\r\x1b[K';
 
-/** Messages on standard error, and below them a line that counts rows if `isShown`. */
+/** Writes messages to standard error. If `isShown`, it also keeps a row counter on the last line. */
 export class Progress {
-  /** How much of the input has been read, if that is known. */
+  /** The fraction of the input that has been read, if its size is known. */
   share: number | undefined;
   private rows = 0;
   private drawnAt = Date.now();

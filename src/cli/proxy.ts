@@ -15,7 +15,7 @@ export interface ProxyFlags {
   config?: string;
 }
 
-export async function proxy({ upstream, dummy, spec, port, httpPort, config }: ProxyFlags): Promise<void> {
+export async function runProxy({ upstream, dummy, spec, port, httpPort, config }: ProxyFlags): Promise<void> {
   if (upstream === undefined && !dummy)
     throw new SqoinError('INVALID_FLAG', 'give --upstream <url>, or --dummy to do without one');
   checkedUpstream(upstream);
@@ -35,8 +35,8 @@ export async function proxy({ upstream, dummy, spec, port, httpPort, config }: P
     { proxy: formatAddress(running.address), http: formatAddress(running.httpAddress), upstream },
     'Ready',
   );
-  const lastWords = await Promise.race([stopSignal, running.envoyExited]);
+  const envoyOutput = await Promise.race([stopSignal, running.envoyExited]);
   await running.stop();
-  if (typeof lastWords === 'string')
-    throw new SqoinError('ENVOY_FAILED', `Envoy ended by itself\n${lastWords}`);
+  if (typeof envoyOutput === 'string')
+    throw new SqoinError('ENVOY_FAILED', `Envoy ended by itself\n${envoyOutput}`);
 }

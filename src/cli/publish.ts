@@ -17,14 +17,14 @@ export interface PublishFlags {
   dryRun?: boolean;
 }
 
-export async function publish(
+export async function runPublish(
   file: string,
   { url, service, as: version, tag: tags, shareWith, dryRun }: PublishFlags,
 ): Promise<void> {
   const [, org_id, name] = /^(?:([^.]*)\.)?(.*)$/s.exec(service) ?? [];
   const registry = registryAt(url);
   const schema = readText(file);
-  // So that a mistake is named by its own file.
+  // Parse the spec locally first, so that an error names the file.
   outlineOf(schema, file);
   const shared_with = shareWith && [...new Set([...(await sharedWith(registry, service)), ...shareWith])];
   const body = { service: name, org_id, schema, version, tags, shared_with, dry_run: dryRun };

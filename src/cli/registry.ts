@@ -14,15 +14,15 @@ export interface RegistryFlags {
   port: Address;
 }
 
-export async function registry(flags: RegistryFlags): Promise<void> {
+export async function runRegistry(flags: RegistryFlags): Promise<void> {
   const config = loadConfig(configFile(flags.config));
   const log = createLog(config.settings.log.level);
   const metrics = createMetrics();
   collectDefaultMetrics({ register: metrics.registry, prefix: 'sqoin_' });
   let isReady = true;
-  const { address, stop } = await startInParts(async (stoppers) => {
+  const { address, stop } = await startInParts(async (hooks) => {
     const store = await openStore(storeLocation(config), log, config.settings.application);
-    stoppers.add(() => store.close());
+    hooks.add(() => store.close());
     const probes = {
       isReady: () => isReady,
       checkStore: () => store.check(),
@@ -38,7 +38,7 @@ export async function registry(flags: RegistryFlags): Promise<void> {
       sidecar: undefined,
       hasRegistry: true,
     };
-    return { address: await startHttp(options, stoppers), stop: stoppers.stop };
+    return { address: await startHttp(options, hooks), stop: hooks.stop };
   });
   const stopSignal = untilStopSignal({
     log,

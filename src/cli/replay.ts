@@ -1,4 +1,4 @@
-// `sqoin replay`: the queue's API from a terminal.
+// `sqoin replay` is a terminal client of the sidecar's write queue API.
 import { asList, memberAt } from '../foundation/json/parse.js';
 import type { Json } from '../foundation/json/value.js';
 import { callAdmin, textAt } from './admin-client.js';
@@ -14,7 +14,7 @@ export interface ReplayFlags {
 
 const pathOf = (id: string): string => `/replays/${encodeURIComponent(id)}`;
 
-export async function list({ url, route, state, limit }: ReplayFlags): Promise<void> {
+export async function printReplays({ url, route, state, limit }: ReplayFlags): Promise<void> {
   const query = new URLSearchParams({
     ...(route && { route }),
     ...(state && { state }),
@@ -32,7 +32,7 @@ export async function list({ url, route, state, limit }: ReplayFlags): Promise<v
   );
 }
 
-export async function show(id: string, { url }: ReplayFlags): Promise<void> {
+export async function printReplay(id: string, { url }: ReplayFlags): Promise<void> {
   const replay = await callAdmin(url, 'GET', pathOf(id));
   const message = (name: string, head: string) =>
     memberAt(replay, name) && `${head} ${brief(memberAt(replay, name, 'body'))}`;
@@ -62,7 +62,7 @@ export async function show(id: string, { url }: ReplayFlags): Promise<void> {
   );
 }
 
-export async function act(
+export async function retryOrDrop(
   action: 'retry' | 'drop',
   ids: readonly string[],
   { url }: ReplayFlags,

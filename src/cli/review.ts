@@ -17,14 +17,14 @@ import { variable } from '../app/environment.js';
 
 const MAX_SAMPLES = 3;
 
-/** Shows a draft until the user accepts it, perhaps edited. Undefined if they reject it. */
+/** Shows a draft mapping and lets the user edit it. Returns the accepted mapping, or undefined if it is rejected. */
 export async function review(
   draft: Draft,
   { examples = [], samples = [] }: Lesson,
 ): Promise<Mapping | undefined> {
   const folder = mkdtempSync(join(tmpdir(), 'sqoin-review-'));
   const file = join(folder, 'mapping.yaml');
-  // In line mode the terminal is left as it is, so an editor can take it over.
+  // `terminal: false` keeps readline out of raw mode, so that an editor can take over the terminal.
   const lines = createInterface({ input: process.stdin, terminal: false });
   const answers = lines[Symbol.asyncIterator]();
   let { mapping, open } = draft;
@@ -62,7 +62,7 @@ export async function review(
   }
 }
 
-/** A mistake is shown, and the file keeps the edit so that it can be mended. */
+/** Opens the file in the user's editor. An invalid edit is reported, and stays in the file to be corrected. */
 function edit(file: string): Mapping | undefined {
   const editor = variable('VISUAL') ?? variable('EDITOR') ?? 'vi';
   // As in Git, the variable may hold a command with arguments.

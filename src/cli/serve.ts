@@ -14,15 +14,8 @@ export interface ServeFlags {
   upstream?: string;
 }
 
-export async function serve({
-  config,
-  port,
-  httpPort,
-  mode,
-  logLevel,
-  ephemeral,
-  upstream,
-}: ServeFlags): Promise<void> {
+export async function runServe(flags: ServeFlags): Promise<void> {
+  const { config, port, httpPort, mode, logLevel, ephemeral, upstream } = flags;
   const sidecar = await startSidecar({
     configFile: configFile(config),
     upstreamUrl: checkedUpstream(upstream),

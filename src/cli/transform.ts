@@ -19,22 +19,22 @@ export interface TransformFlags extends ReaderFlags, LearnerFlags {
   out?: string;
 }
 
-export async function transform(file: string, { mapping, schema, out, ...flags }: TransformFlags) {
-  // Results that go to the terminal show the progress themselves.
+export async function runTransform(file: string, { mapping, schema, out, ...flags }: TransformFlags) {
+  // The row counter is hidden when results go to the terminal, where the two would overwrite each other.
   const progress = new Progress(process.stderr.isTTY && (out !== undefined || !process.stdout.isTTY));
   if (out !== undefined) {
-    // Death by a signal would leave the unfinished file behind. An exit removes it.
+    // Turn signals into a normal exit, because only the exit handler removes the unfinished temporary file.
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
       process.once(signal, () => process.exit(128 + constants.signals[signal]));
     }
   }
-  // Standard output cannot be closed, so after its reader has left, each later write fails again.
+  // Once the reader of a pipe has gone (as with `| head`), every later write fails with EPIPE. Ignore the repeats.
   process.stdout.on('error', () => undefined);
   try {
     const { rows, failed } = await transformFile(file, out ?? process.stdout, {
       ...flags,
       mapping: mapping === undefined ? undefined : loadMapping(Document.read(mapping)),
-      // The validator is slow to load.
+      // The schema validator is slow to load, so it is imported only when needed.
       schema:
         schema === undefined
           ? undefined

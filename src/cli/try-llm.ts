@@ -24,50 +24,51 @@ export interface TryLlmFlags {
 }
 
 const EXIT_WRONG_ANSWERS = 2;
-/** Failures that show a working endpoint with a weak model behind it. */
+/** These failures mean that the endpoint works but the model is too weak. */
 const MODEL_FAULTS = new Set(['invalid_output', 'truncated', 'refused']);
 
-/** Gives a real endpoint each of the three jobs that Sqoin has for a model, on made-up data. */
-export async function tryLlm({ config: file, ...llm }: TryLlmFlags): Promise<void> {
+/** Runs Sqoin's three LLM tasks (mapping, direct translation, prediction) on a real endpoint, with made-up data. */
+export async function runTryLlm({ config: file, ...llm }: TryLlmFlags): Promise<void> {
   const hasFlags = Object.keys(llm).length > 0;
   const config = hasFlags
     ? new Config(Document.parse(JSON.stringify({ llm }), 'flags'))
     : loadConfig(configFile(file));
-  await withModel(config, async (named, metrics) => {
-    if (!named)
+  await withModel(config, async (configured, metrics) => {
+    if (!configured)
       throw new SqoinError('INVALID_FLAG', 'name a model with --model, or in the llm section of --config');
     let wrong = 0;
-    for (const trial of trials(named.model, named.names)) wrong += Number(!(await attempt(trial)));
+    for (const check of llmChecks(configured.model, configured.names))
+      wrong += Number(!(await passes(check)));
     const tokens = (await metrics.llmTokens.get()).values.reduce((sum, { value }) => sum + value, 0);
     console.log(`The endpoint works. The model got ${3 - wrong} of 3 right, for ${tokens} tokens.`);
     if (wrong > 0) process.exitCode = EXIT_WRONG_ANSWERS;
   });
 }
 
-interface Trial {
+interface LlmCheck {
   name: string;
   expected: object;
   run(): Promise<Json>;
 }
 
-async function attempt(trial: Trial): Promise<boolean> {
+async function passes(check: LlmCheck): Promise<boolean> {
   const canonical = (value: Json) => compactJson(value, { sortKeys: true });
-  const expected = canonical(fromPlain(trial.expected));
+  const expected = canonical(fromPlain(check.expected));
   try {
-    const actual = canonical(await trial.run());
+    const actual = canonical(await check.run());
     console.log(
-      `${trial.name}: ${actual === expected ? 'right' : `valid but wrong: ${actual}, not ${expected}`}`,
+      `${check.name}: ${actual === expected ? 'right' : `valid but wrong: ${actual}, not ${expected}`}`,
     );
     return actual === expected;
   } catch (error) {
     if (!(error instanceof NoUsableAnswer && error.attempts.some(({ reason }) => MODEL_FAULTS.has(reason))))
       throw error;
-    console.log(`${trial.name}: rejected: ${error.message}`);
+    console.log(`${check.name}: rejected: ${error.message}`);
     return false;
   }
 }
 
-function trials(model: Model, names: FieldClassifier): Trial[] {
+function llmChecks(model: Model, classifier: FieldClassifier): LlmCheck[] {
   const strings = (...keys: string[]) => {
     const properties = Object.fromEntries(keys.map((key) => [key, { type: 'string' }]));
     return compileSchema(
@@ -97,7 +98,7 @@ function trials(model: Model, names: FieldClassifier): Trial[] {
   });
   const predict = async (): Promise<Json> => {
     const examples = [greet('Alice', 'Smith'), greet('Carol', 'White')];
-    const answer = await predictFromExamples(model, names, {
+    const answer = await predictFromExamples(model, classifier, {
       request: greet('Bob', 'Jones').request,
       examples,
       schema: undefined,
@@ -107,13 +108,13 @@ function trials(model: Model, names: FieldClassifier): Trial[] {
   };
 
   return [
-    // Written from Alice and tried on Bob, as it would be in traffic.
+    // The mapping is generated from Alice and applied to Bob, because in traffic it must work on unseen bodies.
     {
       name: 'mapping',
       expected,
-      run: async () => (await generateMapping(model, names, task, [alice])).apply(bob).body,
+      run: async () => (await generateMapping(model, classifier, task, [alice])).apply(bob).body,
     },
-    { name: 'direct', expected, run: () => translateDirectly(model, names, task, bob, signal) },
+    { name: 'direct', expected, run: () => translateDirectly(model, classifier, task, bob, signal) },
     { name: 'prediction', expected: { full_name: 'Bob Jones' }, run: predict },
   ];
 }

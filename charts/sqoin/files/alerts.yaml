@@ -8,7 +8,7 @@ groups:
         annotations:
           summary: 'Sqoin at {{ $labels.instance }} does not answer'
           runbook_url: docs/runbook.md#sqoindown
-      # By its failures and not its state, since one route may cover many hosts.
+      # This alert counts failures instead of reading the route's state, because one route may cover many hosts.
       - alert: SqoinUpstreamFailing
         expr: |
           sum by (application, route) (rate(sqoin_upstream_failures_total[5m]))

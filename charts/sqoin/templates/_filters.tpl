@@ -1,6 +1,6 @@
-{{/* Envoy's filters as JSON, the same as those of `sqoin envoy-config`. */}}
+{{/* These templates build Envoy's HTTP filters as JSON. They must match what `sqoin envoy-config` prints. */}}
 
-{{/* Takes {failOpen, hasReplicas, wiring, attributes}. */}}
+{{/* The ext_proc filter. Takes {failOpen, hasReplicas, wiring, attributes}. */}}
 {{- define "sqoin.processorFilter" -}}
 name: sqoin
 typed_config:
@@ -33,7 +33,7 @@ typed_config:
   max_message_timeout: 3600s
 {{- end }}
 
-{{/* Takes a sample. */}}
+{{/* Marks a standby request by saving its method, host and path in filter state. Takes the sample rate per million. */}}
 {{- define "sqoin.noteFilter" -}}
 name: sqoin-standby
 typed_config:
@@ -45,7 +45,7 @@ typed_config:
         text_format_source: { inline_string: '{{ . }} %REQ(:METHOD)% %REQ(:AUTHORITY)% %REQ(:PATH)%' }
 {{- end }}
 
-{{/* Takes (list NAME MATCHER). */}}
+{{/* A composite filter, whose matcher chooses the filter to run. Takes (list NAME MATCHER). */}}
 {{- define "sqoin.chosenFilter" -}}
 name: {{ first . }}
 typed_config:
@@ -56,7 +56,7 @@ typed_config:
   xds_matcher: {{ last . | toJson }}
 {{- end }}
 
-{{/* Takes {name, filter} and perhaps a sample. */}}
+{{/* The matcher action that runs a filter. Takes {name, filter}, and optionally `sample`, a rate per million. */}}
 {{- define "sqoin.run" -}}
 action:
   name: {{ .name }}
@@ -68,7 +68,7 @@ action:
     {{- end }}
 {{- end }}
 
-{{/* Takes (list Request|Response HEADER REGEX). */}}
+{{/* A predicate on one header. Takes (list Request|Response HEADER REGEX). */}}
 {{- define "sqoin.headerMatches" -}}
 single_predicate:
   input:
@@ -79,7 +79,7 @@ single_predicate:
   value_match: { safe_regex: { google_re2: {}, regex: {{ last . | toJson }} } }
 {{- end }}
 
-{{/* Takes a sample. */}}
+{{/* A predicate for requests that sqoin.noteFilter has marked. Takes the same sample rate. */}}
 {{- define "sqoin.isNoted" -}}
 single_predicate:
   input:
@@ -90,7 +90,7 @@ single_predicate:
   value_match: { prefix: '{{ . }} ' }
 {{- end }}
 
-{{/* Takes a route of sqoin.yaml. */}}
+{{/* A predicate for the requests of one route. Takes the route as it is written in sqoin.yaml. */}}
 {{- define "sqoin.requestMatches" -}}
 {{- $match := .match | default dict }}
 {{- $path := $match.path | default "/**" | regexQuoteMeta }}
@@ -114,7 +114,7 @@ single_predicate:
 {{- eq (len $all) 1 | ternary (first $predicates) (dict "and_matcher" (dict "predicate" $predicates)) | toYaml }}
 {{- end }}
 
-{{/* Takes {values, routes, hasReplicas}, and gives a list. */}}
+{{/* The list of filters: one, or three if any route is on standby. Takes {values, routes, hasReplicas}. */}}
 {{- define "sqoin.filters" -}}
 {{- $failOpen := .values.istio.failOpen }}
 {{- $plain := include "sqoin.processorFilter" (dict "hasReplicas" .hasReplicas "failOpen" $failOpen) }}

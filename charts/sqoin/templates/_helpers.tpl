@@ -2,7 +2,7 @@
 {{ ternary .Release.Name (printf "%s-sqoin" .Release.Name) (contains "sqoin" .Release.Name) | trunc 40 | trimSuffix "-" }}
 {{- end }}
 
-{{/* This and the next two take (list $ COMPONENT). */}}
+{{/* sqoin.selector, sqoin.labels and sqoin.metadata each take (list $ COMPONENT). */}}
 {{- define "sqoin.selector" -}}
 app.kubernetes.io/name: sqoin
 app.kubernetes.io/instance: {{ (first .).Release.Name | quote }}
@@ -26,7 +26,7 @@ labels:
 {{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}
 {{- end }}
 
-{{/* Takes (list $ PORT). */}}
+{{/* The host:port that a container listens on. Takes (list $ PORT). */}}
 {{- define "sqoin.listen" -}}
 {{- $host := (first .).Values.host -}}
 {{ printf (ternary "[%s]:%d" "%s:%d" (contains ":" $host)) $host (last .) | quote }}
@@ -42,7 +42,7 @@ labels:
 {{ mergeOverwrite (ternary (dict "registry" (dict "url" $url)) dict .Values.registry.enabled) (deepCopy .Values.defaults) | toJson }}
 {{- end }}
 
-{{/* The Secrets that become a Sqoin's environment. A later one wins. */}}
+{{/* The names of the Secrets that become Sqoin's environment variables. A later one overrides an earlier one. */}}
 {{- define "sqoin.secrets" -}}
 {{- $own := ternary (include "sqoin.name" .) "" .Values.secret.create -}}
 {{ list $own .Values.secret.existingSecret .Values.redis.existingSecret .Values.llm.existingSecret | compact | uniq | toJson }}
@@ -57,7 +57,7 @@ envFrom:
 {{- end }}
 {{- end }}
 
-{{/* Takes a user's id, or 0 to leave it open. */}}
+{{/* Takes a user id, or 0 to let the cluster choose one. */}}
 {{- define "sqoin.securityContext" -}}
 securityContext:
   runAsNonRoot: true
@@ -98,7 +98,7 @@ topologySpreadConstraints:
         {{- include "sqoin.selector" . | nindent 8 }}
 {{- end }}
 
-{{/* Takes (list $ COMPONENT). */}}
+{{/* A component's PodDisruptionBudget. Takes (list $ COMPONENT). */}}
 {{- define "sqoin.disruptionBudget" -}}
 apiVersion: policy/v1
 kind: PodDisruptionBudget

@@ -20,7 +20,7 @@ spec:
     - backendRefs:
         - { name: {{ $name }}-processor, namespace: {{ $.Release.Namespace | quote }}, port: 50051 }
       backendSettings:
-        # Each request in flight holds a stream.
+        # Each request in flight holds a gRPC stream to Sqoin, so Envoy's default limits are too low.
         circuitBreaker:
           maxConnections: 100000
           maxPendingRequests: 100000

@@ -1,4 +1,4 @@
-{{- /* Takes {root, routes, context, host, port}. The cluster is that of `sqoin envoy-config`. */}}
+{{- /* The EnvoyFilter patches that add the filters and cluster of `sqoin envoy-config`. Takes {root, routes, context, host, port}. */}}
 {{- define "sqoin.istioPatches" -}}
 - applyTo: CLUSTER
   match: { context: {{ .context }} }
@@ -45,19 +45,19 @@
 {{- $name := include "sqoin.name" . }}
 {{- $routes := .Values.config.routes | default list }}
 {{- if .Values.istio.enabled }}
-{{- /* The second stays when the last route leaves standby, since pods keep their label. */}}
+{{- /* The standby EnvoyFilter exists even with no route on standby, because running pods keep the label that selects it. */}}
 {{- range list (list "sidecars" "true" list) (list "standby" "standby" $routes) }}
 ---
 apiVersion: networking.istio.io/v1alpha3
 kind: EnvoyFilter
 metadata:
   name: {{ $name }}-{{ first . }}
-  # From here it selects pods in every namespace.
+  # An EnvoyFilter in Istio's root namespace selects pods in every namespace.
   namespace: {{ $.Values.istio.rootNamespace | quote }}
   labels:
     {{- include "sqoin.labels" (list $ "wiring") | nindent 4 }}
 spec:
-  # Later than other patches, so that it ends up next to the router.
+  # Apply this after other patches, so that Sqoin's filter ends up next to the router.
   priority: 1000
   workloadSelector:
     labels: { sqoin.io/injected: {{ index . 1 | quote }} }

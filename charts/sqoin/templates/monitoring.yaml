@@ -20,7 +20,7 @@ spec:
   podMetricsEndpoints:
     - port: sqoin-http
       interval: {{ $values.interval }}
-      # Alerts find Sqoin's targets by it.
+      # The alert rules find Sqoin's targets by this job label.
       relabelings: [{ action: replace, targetLabel: job, replacement: sqoin }]
 {{- end }}
 {{- if $values.serviceMonitor }}

@@ -42,7 +42,7 @@ spec:
       {{- include "sqoin.selector" (list . "processor") | nindent 6 }}
   policyTypes: [Ingress]
   ingress:
-    # All but status and metrics needs the admin token.
+    # The HTTP port is open to all, because everything but status and metrics needs a credential.
     - ports: [{ port: http }]
     {{- /* An empty `from` would let everyone in. */}}
     {{- with $clients }}

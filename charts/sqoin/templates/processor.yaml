@@ -3,7 +3,7 @@
 {{- $name := include "sqoin.name" . }}
 {{- $values := .Values.processor }}
 {{- $own := dict "application" (printf "%s/%s-processor" .Release.Namespace $name) }}
-{{- /* Envoy Gateway runs authorization and rate limits after ext_proc. */}}
+{{- /* Under Envoy Gateway, Sqoin is not the last filter: authorization and rate limits run after ext_proc. */}}
 {{- $order := dict "extproc" (dict "lastFilter" (and (not (empty .Values.istio.gateways)) (empty .Values.envoyGateway.gateways))) }}
 apiVersion: apps/v1
 kind: Deployment

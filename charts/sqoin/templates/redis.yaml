@@ -25,7 +25,7 @@ spec:
       containers:
         - name: redis
           image: {{ $values.image | quote }}
-          # With no `command`, the image's entry point loads the search module.
+          # Do not set `command`: it is the image's entry point that loads the search module.
           args:
             - redis-server
             - --requirepass
@@ -46,7 +46,7 @@ spec:
                 secretKeyRef: { name: {{ ternary $name .Values.secret.existingSecret .Values.secret.create | quote }}, key: REDIS_PASSWORD }
           ports:
             - { name: redis, containerPort: 6379 }
-          # While it loads its data, it answers a ping with an error.
+          # Redis answers a ping with an error while it loads its data, and -e turns that into a failure.
           readinessProbe: { exec: { command: [redis-cli, -e, ping] }, periodSeconds: 5, timeoutSeconds: 3 }
           livenessProbe: { tcpSocket: { port: redis }, initialDelaySeconds: 30 }
           resources: {{ toJson $values.resources }}

@@ -12,7 +12,7 @@ metadata:
   annotations:
     helm.sh/resource-policy: keep
 data:
-  # Not the one that injected pods have, since it opens every organisation.
+  # The registry's admin token controls every organisation, so it differs from the one that injected pods hold.
   SQOIN_ADMIN_TOKEN: {{ get $kept "SQOIN_ADMIN_TOKEN" | default (randAlphaNum 48 | b64enc) | quote }}
 ---
 {{- end }}

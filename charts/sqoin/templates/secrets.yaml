@@ -13,7 +13,7 @@ metadata:
   labels:
     {{- include "sqoin.labels" (list $ "secret") | nindent 4 }}
   annotations:
-    # Redis's volume outlives the release, and what is queued there opens only with these keys.
+    # Redis's volume outlives the release, and the writes queued in it can be decrypted only with these keys.
     helm.sh/resource-policy: keep
 data:
   {{- range list "SQOIN_ADMIN_TOKEN" "SQOIN_CALLER_KEY" "SQOIN_QUEUE_KEY" }}

@@ -1,14 +1,14 @@
-import { answerUsers, type Answer } from './upstream.js';
+import { answerUsers, type SampleReply } from './upstream.js';
 
 const PRODUCTS = ['Desk lamp', 'Kettle', 'Notebook', 'Rucksack', 'Umbrella'];
 export const PRODUCT_COUNT = PRODUCTS.length;
 
-/** The rest of the sample upstream: products, whose shape changes, and both versions of examples/orders. */
+/** Adds a shop to the sample upstream: products that change shape on demand, and both versions of examples/orders. */
 export class Shop {
   hasChanged = false;
   private readonly orders: { name: string; cents: number }[] = [];
 
-  readonly answer = (method: string, target: string, body: string): Answer => {
+  readonly answer = (method: string, target: string, body: string): SampleReply => {
     const [path = ''] = target.split('?');
     const [, version, id] = /^\/v([12])\/orders(?:\/ord-(\d+))?$/.exec(path) ?? [];
     if (version !== undefined)
@@ -25,7 +25,7 @@ export class Shop {
     ];
   };
 
-  private place(version: string, body: string): Answer {
+  private place(version: string, body: string): SampleReply {
     try {
       const given = JSON.parse(body) as {
         customerName?: unknown;
@@ -38,12 +38,12 @@ export class Shop {
       if (typeof name === 'string' && typeof cents === 'number' && cents > 0)
         return this.order(version, this.orders.push({ name, cents }), 201);
     } catch {
-      // Answered below, like any other order that cannot be taken.
+      // A malformed body gets the same 422 as an incomplete order.
     }
     return [422, { message: 'an order needs a customer and a total above zero' }];
   }
 
-  private order(version: string, number: number, status: number): Answer {
+  private order(version: string, number: number, status: number): SampleReply {
     const order = this.orders[number - 1];
     if (!order) return [404, { message: 'not found' }];
     const { name, cents } = order;

@@ -1,4 +1,3 @@
-// Gives the console something to show, by real traffic through Envoy and real calls to the API.
 import { appendFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SqoinError } from '../../foundation/util/errors.js';
@@ -14,11 +13,11 @@ import type { Proxy } from '../../app/proxy.js';
 import { PRODUCT_COUNT, Shop } from './shop.js';
 import type { SampleUpstream } from './upstream.js';
 
-const PATIENCE_MS = 60_000;
+const TIMEOUT_MS = 60_000;
 const TRAFFIC_MS = 1500;
 const CUSTOMERS = ['Ada King', 'Lise Meitner', 'Emmy Noether'];
 
-/** It follows the routes of examples/users. */
+/** Text to append to the sqoin.yaml of examples/users, which ends with its list of routes. */
 const moreConfig = (
   url: string,
 ): string => `  - { name: products, match: { method: GET, path: '/products/{id}' }, policy: review, fallback: { sample: 1 } }
@@ -32,6 +31,7 @@ const moreConfig = (
 registry: { url: '${url}', consumer: checkout, pollSeconds: 1 }
 `;
 
+/** Fills the console with data for `sqoin demo --keep`, by sending real traffic through Envoy and calling the API. */
 export class Showcase {
   private readonly shop = new Shop();
   readonly apiUrl: string;
@@ -54,21 +54,25 @@ export class Showcase {
       'key',
     );
     appendFileSync(configFile, moreConfig(this.apiUrl));
-    await this.until('the new routes', '/status', (reply) => textAt(reply, 'routes', 2, 'name') === 'orders');
+    await this.waitFor(
+      'the new routes',
+      '/status',
+      (reply) => textAt(reply, 'routes', 2, 'name') === 'orders',
+    );
 
     for (const [index, name] of CUSTOMERS.entries()) await this.order(name, 1999 * (index + 1));
     await this.browse();
     await this.browse();
     await this.outage();
     this.shop.hasChanged = true;
-    await this.until(
+    await this.waitFor(
       'a repair',
       '/mappings',
       (reply) => Boolean(asList(memberAt(reply, 'mappings'))?.length),
       () => this.browse(),
     );
 
-    await this.until(
+    await this.waitFor(
       'a check-in',
       '/registry/services/orders/consumers',
       (reply) => asList(memberAt(reply, 'consumers', 0, 'observed'))?.length === 2,
@@ -77,8 +81,8 @@ export class Showcase {
     await this.publish('v2', 'Names in snake case, and the customer as an object.');
   }
 
-  /** One read now and then, so that an approval shows in the traffic. */
-  trickle(): void {
+  /** Keeps sending an occasional read, so that approving a mapping has a visible effect on traffic. */
+  startTraffic(): void {
     let turn = 0;
     setInterval(() => {
       const path =
@@ -93,10 +97,10 @@ export class Showcase {
     await this.upstream.stop();
     await this.call('/products/1');
     await this.order('Mary Anning', 4500);
-    // The upstream will turn this one down.
+    // The upstream rejects a total of zero, so this write shows a failed replay.
     await this.order('Rosalind Franklin', 0);
     await this.upstream.start();
-    await this.until(
+    await this.waitFor(
       'the replay',
       '/replays?state=waiting',
       (reply) => asList(memberAt(reply, 'replays'))?.length === 0,
@@ -145,22 +149,22 @@ export class Showcase {
   }
 
   private api(path: string, body?: object): Promise<Json> {
-    const remote = { url: this.apiUrl, credential: this.token, setting: 'the demo', timeoutMs: PATIENCE_MS };
+    const remote = { url: this.apiUrl, credential: this.token, setting: 'the demo', timeoutMs: TIMEOUT_MS };
     return callApi(remote, body ? 'POST' : 'GET', path, body && fromPlain(body));
   }
 
-  private async until(
+  private async waitFor(
     what: string,
     path: string,
     isDone: (reply: Json) => boolean,
     meanwhile?: () => Promise<void>,
   ): Promise<void> {
-    for (const end = Date.now() + PATIENCE_MS; Date.now() < end;) {
+    for (const end = Date.now() + TIMEOUT_MS; Date.now() < end;) {
       if (isDone(await this.api(path))) return;
       await meanwhile?.();
       await sleep(300);
     }
-    throw new SqoinError('DEMO_FAILED', `the demo waited in vain for ${what}`);
+    throw new SqoinError('DEMO_FAILED', `the demo timed out waiting for ${what}`);
   }
 }
 

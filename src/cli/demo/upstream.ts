@@ -3,7 +3,7 @@ import { text } from 'node:stream/consumers';
 import type { TcpAddress } from '../../foundation/http/address.js';
 import { listen } from '../../foundation/http/listen.js';
 
-/** The server that the demo's consumer was not written for. It can be stopped, and comes back on the same port. */
+/** The demo's upstream, whose bodies differ from what the consumer expects. It restarts on the same port. */
 export class SampleUpstream {
   /** The last request that arrived, and the answer to it. */
   lastExchange: { method: string; path: string; received: string; sent: string } | undefined;
@@ -42,9 +42,9 @@ export class SampleUpstream {
   }
 }
 
-export type Answer = [status: number, body: object];
+export type SampleReply = [status: number, body: object];
 
-export function answerUsers(method: string, path: string, body: string): Answer {
+export function answerUsers(method: string, path: string, body: string): SampleReply {
   if (method !== 'POST' || path !== '/server/users') return [404, { message: 'not found' }];
   try {
     const { f_name: first, l_name: last } = JSON.parse(body) as Record<string, unknown>;
@@ -52,7 +52,7 @@ export function answerUsers(method: string, path: string, body: string): Answer 
       return [201, { full_name: `${first} ${last}`, user_id: 'xyz123' }];
     }
   } catch {
-    // Answered below, like any other body that lacks the names.
+    // A malformed body gets the same 400 as one that lacks the names.
   }
   return [400, { message: 'f_name and l_name are required' }];
 }

@@ -1,39 +1,40 @@
-// One thing that a caller can do, whether it comes over REST or MCP.
 import { z } from 'zod';
-import type { Audit, EventName } from '../auth/audit.js';
+import type { AuditLog, EventName } from '../auth/audit.js';
 import { checkRole, type Caller, type Role } from '../auth/caller.js';
 import { fromPlain } from '../../foundation/json/convert.js';
 import { asObject } from '../../foundation/json/parse.js';
 import type { Json, JsonObject } from '../../foundation/json/value.js';
 import { ApiError, checkBody, type Served } from './endpoint.js';
 
+/** An operation defined once, and served as a REST endpoint (`route`), an MCP tool (`tool`), or both. */
 export interface Action<Input extends z.ZodObject = z.ZodObject, Result extends object = object> {
-  /** The names in its path are keys of the input. The others come in the query or the body. */
+  /** Each `{name}` in the path is a key of the input. The other keys come from the query or the body. */
   route?: `${Served['method']} /${string}`;
   tool?: string;
   summary: string;
-  /** Beside `admin`. */
+  /** The roles that may call it. An admin always may. */
   roles: readonly Role[];
   input: Input;
   takesSpec?: boolean;
   event?: EventName;
-  /** `exact` is the input as it came, with the spelling of its numbers. */
+  /** `exact` is the same input as exact JSON, in which numbers such as `1.50` keep their spelling. */
   run(input: z.output<Input>, caller: Caller, exact: JsonObject): Result | Promise<Result>;
   status?(result: Result): number;
-  /** For the audit log. */
+  /** Returns the `detail` of the audit event. */
   detail?(result: Result): string;
 }
 
-/** Lets the types of `run` follow from the rest. */
+/** An identity function that lets TypeScript infer the parameter types of `run` from `input`. */
 export const action = <Input extends z.ZodObject, Result extends object>(
   one: Action<Input, Result>,
 ): Action => one;
 
 export const created = (): number => 201;
 
+/** The first of these keys in the input or the result names the target of the audit event. */
 const TARGETS = ['mapping_id', 'key_id', 'schema_id', 'session_id', 'service_id', 'id'];
 
-export async function perform(one: Action, caller: Caller, given: Json, audit: Audit): Promise<object> {
+export async function runAction(one: Action, caller: Caller, given: Json, audit: AuditLog): Promise<object> {
   checkRole(caller, one.roles);
   const input = checkBody(one.input, given);
   const run = (): Promise<object> =>
@@ -43,7 +44,7 @@ export async function perform(one: Action, caller: Caller, given: Json, audit: A
     const [target, org] = [TARGETS.map((key) => facts[key]).find(Boolean), facts.org_id];
     return {
       target: typeof target === 'string' ? target : undefined,
-      // An organisation sees what the operator does for it.
+      // When the operator acts for an organisation, the event goes into that organisation's audit log.
       org_id: caller.isOperator && typeof org === 'string' ? org : caller.org,
       detail: result && one.detail?.(result),
     };
@@ -51,7 +52,7 @@ export async function perform(one: Action, caller: Caller, given: Json, audit: A
   return await (one.event ? audit.around(caller, one.event, describe, run) : run());
 }
 
-export function restEndpoints(actions: readonly Action[], audit: Audit): Served[] {
+export function restEndpoints(actions: readonly Action[], audit: AuditLog): Served[] {
   return actions.flatMap((one): Served[] => {
     if (!one.route) return [];
     const [method, path] = one.route.split(' ') as [Served['method'], string];
@@ -73,12 +74,8 @@ export function restEndpoints(actions: readonly Action[], audit: Audit): Served[
           const members = asObject(hasBody ? (body ?? new Map()) : fromPlain(query));
           if (!members || !caller)
             throw new ApiError(400, 'INVALID_REQUEST', 'the body must be a JSON object');
-          const result = await perform(
-            one,
-            caller,
-            new Map([...members, ...Object.entries(parameters)]),
-            audit,
-          );
+          const input = new Map([...members, ...Object.entries(parameters)]);
+          const result = await runAction(one, caller, input, audit);
           return { status: one.status?.(result), body: result };
         },
       },

@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
 import { z } from 'zod';
 import { followAudit } from '../auth/audit-feed.js';
-import { CATEGORIES, OUTCOMES, type Audit, type AuditEvent } from '../auth/audit.js';
-import { Seats } from '../auth/rate-limit.js';
+import { CATEGORIES, OUTCOMES, type AuditLog, type AuditEvent } from '../auth/audit.js';
+import { ConnectionLimiter } from '../auth/rate-limit.js';
 import { dayOrTime, timeRange } from './contract.js';
 import { check, type Endpoint } from './endpoint.js';
 
@@ -24,7 +24,7 @@ const listQuery = z.strictObject({
 const streamQuery = z.strictObject(filter);
 const COLUMNS = ['timestamp', 'event', 'outcome', 'actor', 'org_id', 'target', 'detail', 'id'] as const;
 
-const list: Endpoint<Audit> = {
+const list: Endpoint<AuditLog> = {
   method: 'GET',
   path: '/audit',
   summary: "The organisation's audit log, newest first",
@@ -33,12 +33,8 @@ const list: Endpoint<Audit> = {
   response: z.object({ events: z.array(z.looseObject({})), next_cursor: z.string().nullable() }),
   async handle({ query, recheck }, audit) {
     const { limit, cursor, format, ...rest } = check(listQuery, query);
-    const { events, next } = await audit.page(
-      await recheck(),
-      { ...rest, ...timeRange(rest) },
-      limit,
-      cursor,
-    );
+    const conditions = { ...rest, ...timeRange(rest) };
+    const { events, next } = await audit.page(await recheck(), conditions, limit, cursor);
     if (format === 'json') return { body: { events, next_cursor: next ?? null } };
     const rows = [COLUMNS, ...events.map((event) => COLUMNS.map((column) => event[column] ?? ''))];
     return {
@@ -52,14 +48,14 @@ const list: Endpoint<Audit> = {
   },
 };
 
-/** A spreadsheet would run a cell that starts like a formula. */
+/** Prefixes an apostrophe to a cell that starts like a formula, which a spreadsheet would otherwise execute. */
 function csvCell(text: string): string {
   return `"${text.replace(/^(?=\s*[=+@-]|[\t\r])/, "'").replaceAll('"', '""')}"`;
 }
 
-const streams = new Seats('streams', 50);
+const streams = new ConnectionLimiter('streams', 50);
 
-const stream: Endpoint<Audit> = {
+const stream: Endpoint<AuditLog> = {
   method: 'GET',
   path: '/events/audit',
   summary: 'The audit log as it grows, as server-sent events. Last-Event-ID resumes it',
@@ -72,7 +68,7 @@ const stream: Endpoint<Audit> = {
       recheck,
       signal,
     };
-    signal.addEventListener('abort', streams.take(caller?.org ?? ''));
+    signal.addEventListener('abort', streams.acquire(caller?.org ?? ''));
     return {
       body: Readable.from(frames(followAudit(audit, options))),
       contentType: 'text/event-stream',
@@ -82,7 +78,7 @@ const stream: Endpoint<Audit> = {
 };
 
 async function* frames(batches: AsyncIterable<AuditEvent[]>): AsyncIterable<string> {
-  // A comment now and then keeps proxies from closing a quiet stream.
+  // An empty batch is sent as an SSE comment, which keeps proxies from closing an idle stream.
   for await (const events of batches)
     yield events.map((event) => `id: ${event.id}\ndata: ${JSON.stringify(event)}\n\n`).join('') || ':\n\n';
 }

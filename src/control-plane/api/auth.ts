@@ -23,7 +23,7 @@ const role = z.enum(KEY_ROLES);
 
 const describeKey = (key: { name: string; role: string }): string => `${key.name} (${key.role})`;
 
-/** `parts` are what this process runs. */
+/** `parts` lists the components that this process runs: `sidecar`, `registry` or both. */
 export const authActions = ({ keys, tokens, orgs, settings }: Access, parts: readonly string[]): Action[] => [
   action({
     route: 'GET /auth/me',

@@ -1,4 +1,4 @@
-// The process behind POST /generate-bridge: a checked call on standard input, its reply on standard output.
+// The child process of POST /generate-bridge. It reads a validated request on stdin and writes the reply to stdout.
 import { buffer } from 'node:stream/consumers';
 import { generateBridge } from '../../engines/codegen/bridge.js';
 import { planBridge } from '../../engines/codegen/plan.js';
@@ -24,7 +24,7 @@ function reply(): Reply {
     const { plan, open } = planBridge(specOf('consumer'), specOf('server'));
     return { body: { bridgeCode: generateBridge(plan), open } };
   } catch (error) {
-    // Nothing but the specs goes into a bridge, so any failure with a known cause lies in them.
+    // The specs are the only input, so any failure with a known cause is the caller's error.
     if (!(error instanceof SqoinError)) throw error;
     const { code, message } = error;
     return { status: code === 'SPEC_TOO_LARGE' ? 413 : 400, body: { error: message, code } };

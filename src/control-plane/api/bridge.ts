@@ -31,7 +31,7 @@ export const bridge: Endpoint = {
   },
 };
 
-/** In a process of its own, so that no spec can stall live traffic or use up the sidecar's memory. */
+/** Generates in a child process, so that a huge spec cannot stall live traffic or exhaust the sidecar's memory. */
 function runJob(input: Buffer): Promise<Reply> {
   return new Promise((resolve, reject) => {
     const child = execFile(
@@ -46,7 +46,7 @@ function runJob(input: Buffer): Promise<Reply> {
         } else reject(new Error('the bridge generator failed', { cause: error }));
       },
     );
-    // A child that ends before it has read its input is reported above.
+    // Ignore EPIPE: if the child exits before reading its input, the callback above reports it.
     child.stdin?.on('error', () => undefined).end(input);
   });
 }

@@ -1,4 +1,4 @@
-// What the HTTP API takes and gives. Requests are checked against these, and the OpenAPI document is made from them.
+// The HTTP API's request and response schemas. They validate requests, and generate the OpenAPI document.
 import { z } from 'zod';
 import { UPSTREAM_STATES } from '../../data-plane/gateway/health.js';
 import { isHeaderName, toHeaderValue } from '../../foundation/http/message.js';
@@ -27,7 +27,7 @@ export const dayOrTime = z.union(
 
 const DAY_MS = 24 * 60 * 60 * 1000;
 
-/** A date at the end includes the whole of that day, in UTC. */
+/** Converts a range to epoch milliseconds. A `to` without a time includes the whole of that day, in UTC. */
 export const timeRange = ({ from, to }: { from?: string | undefined; to?: string | undefined }) => ({
   from: from === undefined ? undefined : Date.parse(from),
   to: to === undefined ? undefined : Date.parse(to) + (to.includes('T') ? 0 : DAY_MS - 1),

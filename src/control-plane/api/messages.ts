@@ -1,4 +1,4 @@
-// Stored messages as the API shows them. A body is JSON where it can be, and a form stays text.
+// Formats stored messages for API replies. A JSON body is embedded as JSON, and any other body stays text.
 import type { StoredRequest, StoredResponse } from '../../data-plane/recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 

@@ -3,7 +3,7 @@ import { VERSION } from '../../foundation/util/version.js';
 import { errorBody } from './contract.js';
 import type { Served } from './endpoint.js';
 
-/** The endpoint that describes `endpoints` and itself. */
+/** Returns the endpoint that serves the OpenAPI document for `endpoints` and for itself. */
 export function openApi(endpoints: readonly Served[]): Served {
   const self: Served = {
     method: 'GET',
@@ -28,16 +28,8 @@ function describe(endpoints: readonly Served[]): object {
   };
 }
 
-function operation({
-  path,
-  summary,
-  access,
-  query,
-  body,
-  response,
-  successStatus = 200,
-  failure = errorBody,
-}: Served): object {
+function operation(endpoint: Served): object {
+  const { path, summary, access, query, body, response, successStatus = 200, failure = errorBody } = endpoint;
   const schemaOf = (schema: z.ZodType) => ({
     ...z.toJSONSchema(schema, { io: 'input' }),
     $schema: undefined,

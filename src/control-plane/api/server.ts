@@ -11,8 +11,8 @@ import { parseJson } from '../../foundation/json/parse.js';
 import { writeJson } from '../../foundation/json/write.js';
 import type { Log } from '../../foundation/telemetry/log.js';
 import type { Call, Reply, Served } from './endpoint.js';
-import { explain, failure } from './failure.js';
-import { Gate } from './gate.js';
+import { toErrorReply, errorReply } from './error-reply.js';
+import { Authorizer } from './authorizer.js';
 import { openApi } from './openapi.js';
 
 export interface ApiOptions {
@@ -20,13 +20,13 @@ export interface ApiOptions {
   certificates: Certificates | undefined;
   access: Access;
   endpoints: readonly Served[];
-  /** For what is not HTTP. It must let go of its connections on `closing`. */
-  attach?: ((server: Server, gate: Gate, closing: AbortSignal) => void) | undefined;
+  /** Adds a protocol such as WebSocket to the server. It must close its connections when `closing` aborts. */
+  attach?: ((server: Server, authorizer: Authorizer, closing: AbortSignal) => void) | undefined;
   limits: () => Limits;
   log: Log;
 }
 
-/** For what a call wraps around its bodies. */
+/** Allowances for the JSON envelope that an API call puts around the payloads it carries. */
 const WRAPPER_BYTES = 64 << 10;
 const WRAPPER_DEPTH = 4;
 const REQUEST_TIMEOUT_MS = 30_000;
@@ -53,23 +53,23 @@ export async function startApi(options: ApiOptions): Promise<{ address: Address;
     requestTimeout: REQUEST_TIMEOUT_MS,
     return503OnClosing: false,
     routerOptions: { maxParamLength: MAX_ID_LENGTH },
-    // No route has a schema of Fastify's, and its own compilers would load Ajv for nothing.
+    // No route uses Fastify's schemas, and its default compilers would load Ajv needlessly.
     schemaController: { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } },
     frameworkErrors: (_error, _request, reply) =>
-      void send(reply, failure(400, 'INVALID_REQUEST', 'the URL is malformed')),
+      void send(reply, errorReply(400, 'INVALID_REQUEST', 'the URL is malformed')),
   }) as FastifyInstance;
 
-  // Only JSON is taken, which a web page cannot send to another origin without asking first.
+  // Accepting only JSON prevents CSRF: a browser cannot send it to another origin without a CORS preflight.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('application/json', { parseAs: 'buffer' }, (_request, bytes, done) =>
     done(null, bytes),
   );
   app.setNotFoundHandler((_request, reply) =>
-    send(reply, failure(404, 'NOT_FOUND', 'no such endpoint; see /openapi.json')),
+    send(reply, errorReply(404, 'NOT_FOUND', 'no such endpoint; see /openapi.json')),
   );
-  app.setErrorHandler((error, _request, reply) => send(reply, explain(error, log)));
+  app.setErrorHandler((error, _request, reply) => send(reply, toErrorReply(error, log)));
 
-  const gate = new Gate(access, address);
+  const authorizer = new Authorizer(access, address);
   const closing = new AbortController();
   setMaxListeners(0, closing.signal);
   const callers = new WeakMap<FastifyRequest, Caller | undefined>();
@@ -81,10 +81,11 @@ export async function startApi(options: ApiOptions): Promise<{ address: Address;
       ...(takesSpec && {
         bodyLimit: limits().maxSpecBytes + WRAPPER_BYTES,
         errorHandler: (error, _request, reply) =>
-          void send(reply, explain(error, log, 'limits.maxSpecBytes')),
+          void send(reply, toErrorReply(error, log, 'limits.maxSpecBytes')),
       }),
-      // Before the body is read.
-      onRequest: async (request) => void callers.set(request, await gate.admit(endpoint, request.raw)),
+      // Authorize before the body is read, so that an unknown caller cannot make the server buffer one.
+      onRequest: async (request) =>
+        void callers.set(request, await authorizer.authorize(endpoint, request.raw)),
       async handler(request, reply) {
         const caller = callers.get(request);
         const call = { ...callOf(request, options), caller, signal: untilEnd(reply, closing.signal) };
@@ -100,7 +101,7 @@ export async function startApi(options: ApiOptions): Promise<{ address: Address;
   }
 
   await app.ready();
-  options.attach?.(app.server, gate, closing.signal);
+  options.attach?.(app.server, authorizer, closing.signal);
   return {
     address: await listen(app.server, address),
     close: () =>
@@ -123,11 +124,12 @@ function callOf(
     query,
     parameters,
     id: parameters.id ?? '',
-    headers: access.isOurs(credential) ? { ...headers, authorization: undefined } : headers,
+    headers: access.isSqoinCredential(credential) ? { ...headers, authorization: undefined } : headers,
     recheck: () => access.identify(credential),
   };
 }
 
+/** Returns a signal that aborts when the response closes or the server shuts down. */
 function untilEnd(reply: FastifyReply, closing: AbortSignal): AbortSignal {
   const ended = new AbortController();
   reply.raw.once('close', () => ended.abort());

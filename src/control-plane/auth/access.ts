@@ -4,67 +4,67 @@ import type { AccessSettings } from '../../foundation/config/settings.js';
 import { codeOf, messageOf } from '../../foundation/util/errors.js';
 import type { Store } from '../../foundation/store/store.js';
 import type { Log } from '../../foundation/telemetry/log.js';
-import { Audit } from './audit.js';
+import { AuditLog } from './audit.js';
 import { OPERATOR, unauthorized, type Caller } from './caller.js';
-import { KEY_PREFIX, Keys, isSameSecret } from './keys.js';
+import { KEY_PREFIX, ApiKeys, isSameSecret } from './keys.js';
 import { Orgs } from './orgs.js';
-import { RateLimit } from './rate-limit.js';
+import { RateLimiter } from './rate-limit.js';
 import { TOKEN_PREFIX, Tokens } from './tokens.js';
 
 export interface AccessOptions {
   store: Store;
-  /** With none, nobody gets in. */
+  /** Without an admin token, every credential is rejected. */
   adminToken: string | undefined;
   settings: () => AccessSettings;
   log: Log;
 }
 
-/** Tells who is calling, for the sidecar's API and the registry alike. */
+/** Authenticates and rate-limits callers, for both the sidecar's API and the registry. */
 export class Access {
   readonly orgs: Orgs;
-  readonly keys: Keys;
+  readonly keys: ApiKeys;
   readonly tokens: Tokens;
-  readonly audit: Audit;
+  readonly audit: AuditLog;
   readonly settings: () => AccessSettings;
   private readonly adminToken: string | undefined;
-  private readonly requests = new RateLimit(
+  private readonly requests = new RateLimiter(
     'access.requestsPerMinute',
     () => this.settings().requestsPerMinute,
   );
-  private readonly failures = new RateLimit(
+  private readonly failures = new RateLimiter(
     'access.failuresPerMinute',
     () => this.settings().failuresPerMinute,
   );
-  /** Behind a load balancer all share an address, and one who guesses must not lock out those who are at work. */
-  private readonly proven = new LRUCache<string, true>({ max: 10_000 });
+  /** Credentials that have worked skip the failure limit, so a guesser behind the same proxy cannot lock them out. */
+  private readonly verified = new LRUCache<string, true>({ max: 10_000 });
 
   constructor({ store, adminToken, settings, log }: AccessOptions) {
     this.settings = settings;
     this.adminToken = adminToken;
     this.orgs = new Orgs(store, () => settings().org);
-    this.keys = new Keys(store);
+    this.keys = new ApiKeys(store);
     this.tokens = new Tokens(store, adminToken ?? '');
-    this.audit = new Audit(store, settings, log);
+    this.audit = new AuditLog(store, settings, log);
   }
 
-  /** Whether it is meant for Sqoin, valid or not, and so must not be passed on. */
-  isOurs(credential: string): boolean {
+  /** Whether a credential is meant for Sqoin, valid or not. Such a credential must never be forwarded upstream. */
+  isSqoinCredential(credential: string): boolean {
     return (
       this.isAdminToken(credential) ||
       [KEY_PREFIX, TOKEN_PREFIX].some((prefix) => credential.startsWith(prefix))
     );
   }
 
-  /** Counts the call against the rate limits, and records a failure. */
-  async admit(credential: string | undefined, address: string): Promise<Caller> {
+  /** Identifies the caller, counts the call against the rate limits, and audits a failed attempt. */
+  async authenticate(credential: string | undefined, address: string): Promise<Caller> {
     if (!credential) return this.identify('');
     const digest = createHash('sha256').update(credential).digest('base64');
-    // Keys and tokens cannot be guessed. The admin token is as strong as its owner made it.
+    // API keys and JWTs are too random to guess. The admin token is chosen by a person, and may be weak.
     const isGuessable = !credential.startsWith(KEY_PREFIX) && !credential.startsWith(TOKEN_PREFIX);
-    if (isGuessable && !this.proven.has(digest)) this.failures.check(address);
+    if (isGuessable && !this.verified.has(digest)) this.failures.check(address);
     const caller = await this.identify(credential).catch(async (error: unknown) => {
       if (codeOf(error) !== 'UNAUTHORIZED') throw error;
-      this.failures.spend(address);
+      this.failures.consume(address);
       await this.audit.record({
         event: 'auth.failed',
         outcome: 'denied',
@@ -73,16 +73,16 @@ export class Access {
       });
       throw error;
     });
-    if (isGuessable) this.proven.set(digest, true);
-    this.spend(caller);
+    if (isGuessable) this.verified.set(digest, true);
+    this.countRequest(caller);
     return caller;
   }
 
-  spend(caller: Caller): void {
-    if (!caller.isOperator) this.requests.spend(`${caller.org} ${caller.id}`);
+  countRequest(caller: Caller): void {
+    if (!caller.isOperator) this.requests.consume(`${caller.org} ${caller.id}`);
   }
 
-  /** The admin token needs no store, so that it works while that is down. */
+  /** Checks a credential without counting the call. The admin token works even while the store is down. */
   async identify(credential: string): Promise<Caller> {
     if (this.isAdminToken(credential))
       return { id: OPERATOR, org: this.settings().org, role: 'admin', isOperator: true };
@@ -92,7 +92,7 @@ export class Access {
     if (!credential.startsWith(TOKEN_PREFIX))
       throw unauthorized(`${needs}, or an API key, or a token from /auth/token`);
     const caller = await this.tokens.verify(credential);
-    if (caller.id !== OPERATOR) await this.keys.checkInForce(caller.id);
+    if (caller.id !== OPERATOR) await this.keys.checkUsable(caller.id);
     return caller;
   }
 

@@ -1,26 +1,26 @@
-import { placeOf, type Audit, type AuditEvent, type AuditFilter } from './audit.js';
+import { cursorOf, type AuditLog, type AuditEvent, type AuditFilter } from './audit.js';
 import type { Caller } from './caller.js';
 
 export interface FeedOptions {
   filter: AuditFilter;
-  /** The last event that the listener has. Without it, the feed starts now. */
+  /** The id of the last event that the client has. Without it, the feed starts at the current time. */
   lastId: string | undefined;
   recheck: () => Promise<Caller>;
   signal: AbortSignal;
 }
 
-/** Another replica's event may be stored after a later one of this replica. */
+/** How far back each poll looks, because another replica may store an event after a newer one of ours. */
 const LATE_MS = 5000;
 const POLL_MS = 5000;
 const MAX_BATCH = 10_000;
 
-/** New events, oldest first, in batches that may be empty. It ends when the credential does, or the store fails. */
+/** Yields new events oldest first, in batches that may be empty, until the credential expires or the store fails. */
 export async function* followAudit(
-  audit: Audit,
+  audit: AuditLog,
   { filter, lastId, recheck, signal }: FeedOptions,
 ): AsyncIterable<AuditEvent[]> {
   const start = lastId ?? String(Date.now());
-  let from = placeOf(start).at;
+  let from = cursorOf(start).at;
   let sent = new Set<string>();
   let wake = (): void => undefined;
   const stopWatching = audit.watch(() => wake());

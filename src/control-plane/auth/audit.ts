@@ -10,18 +10,18 @@ export const CATEGORIES = ['auth', 'session', 'tool', 'schema', 'mapping', 'code
 export const OUTCOMES = ['ok', 'denied', 'failed'] as const;
 export type EventName = `${(typeof CATEGORIES)[number]}.${string}`;
 
-/** It never holds a credential, a body or a message. */
+/** An event must never contain a credential, a body or the text of a session message. */
 export interface NewEvent {
   event: EventName;
   outcome: (typeof OUTCOMES)[number];
-  /** A caller's id, `registry`, or the address of one who is not known. */
+  /** A caller's id, `registry`, or the IP address of a caller who failed to authenticate. */
   actor: string;
   org_id?: string | undefined;
   target?: string | undefined;
   detail?: string | undefined;
 }
 
-/** The id is also the event's place in the log. */
+/** The id starts with the event's time, so it also serves as a paging cursor. */
 export type AuditEvent = NewEvent & { id: string; timestamp: string };
 
 export interface AuditFilter {
@@ -37,12 +37,13 @@ const format = versioned<AuditEvent>(1);
 const TOPIC = 'audit';
 const MAX_TEXT = 300;
 const BATCH = 500;
-/** A page looks at no more than this, and may then be short. */
+/** One page scans at most this many events, so a filtered page may be short although more events match. */
 const MAX_SCANNED = 20_000;
 
-export const placeOf = (id: string): Pick<Entry, 'id' | 'at'> => ({ id, at: parseInt(id) });
+export const cursorOf = (id: string): Pick<Entry, 'id' | 'at'> => ({ id, at: parseInt(id) });
 
-export class Audit {
+/** The audit log. It lives in the store, and each organisation reads only its own events. */
+export class AuditLog {
   private count = 0;
   private opened: { settings: AccessSettings; events: Collection } | undefined;
   private readonly writer = randomBytes(4).toString('hex');
@@ -53,7 +54,7 @@ export class Audit {
     private readonly log: Log,
   ) {}
 
-  /** Never fails: what it tells of has happened. An event that the store does not take goes to the process's log. */
+  /** Never throws, because the action has already happened. If the store fails, the event goes to the process log. */
   async record({ target, detail, ...rest }: NewEvent): Promise<void> {
     const at = Date.now();
     const id = `${at}-${String(this.count++).padStart(9, '0')}${this.writer}`;
@@ -71,16 +72,11 @@ export class Audit {
       return;
     }
     await this.store.notify(TOPIC).catch((error: unknown) => {
-      warnRarely(
-        this.log,
-        'audit',
-        { error: messageOf(error) },
-        'Listeners will hear late of an audit event',
-      );
+      warnRarely(this.log, 'audit', { error: messageOf(error) }, 'Audit streams will get an event late');
     });
   }
 
-  /** Newest first. */
+  /** Returns a page of the events that the caller may see, newest first. */
   async page(
     caller: Caller,
     filter: AuditFilter,
@@ -90,7 +86,7 @@ export class Audit {
     const events: AuditEvent[] = [];
     let next = cursor;
     for (let scanned = 0; scanned < MAX_SCANNED; scanned += BATCH) {
-      const after = next === undefined ? undefined : placeOf(next);
+      const after = next === undefined ? undefined : cursorOf(next);
       const entries = await this.events.page({ from: filter.from, to: filter.to, after, limit: BATCH });
       for (const { id, value } of entries) {
         if (events.length === limit) return { events, next };
@@ -103,7 +99,7 @@ export class Audit {
     return { events, next };
   }
 
-  /** Does the work, and records how it went. */
+  /** Runs `work`, and records whether it succeeded, failed or was denied. */
   async around<T>(
     caller: Caller,
     event: EventName,

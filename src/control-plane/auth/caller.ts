@@ -1,19 +1,19 @@
 import { SqoinError } from '../../foundation/util/errors.js';
 
 export const ROLES = ['provider', 'consumer', 'admin'] as const;
-/** A `sidecar` may only check in and fetch a schema, since its key lies in every pod. */
+/** A `sidecar` key may only check in and fetch a schema, because a copy of it is in every pod. */
 export const KEY_ROLES = [...ROLES, 'sidecar'] as const;
 export type Role = (typeof KEY_ROLES)[number];
 
-/** Who is behind a credential. */
+/** The identity behind a credential. */
 export interface Caller {
   /** `operator`, or the id of an API key. */
   id: string;
   org: string;
   role: Role;
-  /** Holds the admin token, and so is an admin of every organisation. */
+  /** True for the holder of the admin token, who is an admin of every organisation. */
   isOperator: boolean;
-  /** If the credential is a JWT. */
+  /** Present if the credential is a JWT. */
   token?: { id: string; expiresAt: number };
 }
 
@@ -22,15 +22,15 @@ export const OPERATOR = 'operator';
 export const belongsTo = (caller: Caller, org: string | undefined): boolean =>
   caller.isOperator || caller.org === org;
 
-/** An admin may do all that the other roles may. */
+/** An admin has every role. */
 export const hasRole = ({ role }: Caller, roles: readonly Role[]): boolean =>
   role === 'admin' || roles.includes(role);
 
 export const forbidden = (reason: string): SqoinError => new SqoinError('FORBIDDEN', reason);
 export const unauthorized = (reason: string): SqoinError => new SqoinError('UNAUTHORIZED', reason);
 
-/** Also for what exists but is another organisation's, so that its name gives nothing away. */
-export const notFound = (what: string, id: string): SqoinError =>
+/** Also used for another organisation's resources, so that a caller cannot learn that they exist. */
+export const notFoundError = (what: string, id: string): SqoinError =>
   new SqoinError('NOT_FOUND', `there is no ${what} ${JSON.stringify(id.slice(0, 200))}`);
 
 export function checkRole(caller: Caller, roles: readonly Role[]): void {

@@ -2,11 +2,11 @@ import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { Records } from '../../foundation/store/records.js';
 import type { Store } from '../../foundation/store/store.js';
-import { belongsTo, notFound, unauthorized, type Caller, type Role } from './caller.js';
+import { belongsTo, notFoundError, unauthorized, type Caller, type Role } from './caller.js';
 
 export const KEY_PREFIX = 'sqoin_';
 const MAX_KEYS_PER_ORG = 1000;
-/** How long a key that has ended stays in the list. */
+/** How long a revoked or expired key stays in the list. */
 const KEPT_MS = 30 * 24 * 60 * 60 * 1000;
 
 interface Key {
@@ -14,7 +14,7 @@ interface Key {
   org_id: string;
   role: Role;
   name: string;
-  /** A secret has 256 random bits, so a fast hash is enough. */
+  /** The SHA-256 of the key. A key has 256 random bits, so a slow password hash is unnecessary. */
   hash: string;
   created_at: string;
   expires_at?: string;
@@ -27,7 +27,7 @@ export type NewKey = KeyView & { key: string };
 
 const hashOf = (text: string): Buffer => createHash('sha256').update(text).digest();
 
-/** Takes the same time wherever the two differ. */
+/** Compares in constant time. */
 export const isSameSecret = (a: string, b: string): boolean => timingSafeEqual(hashOf(a), hashOf(b));
 
 const endOf = (key: Key): number => {
@@ -47,14 +47,15 @@ function viewOf(key: Key): KeyView {
   return { id, org_id, role, name, status, created_at, expires_at, revoked_at, replaced_by };
 }
 
-export class Keys {
+/** Creates, rotates, revokes and verifies API keys. Only their hashes are stored. */
+export class ApiKeys {
   private readonly records: Records<Key>;
 
   constructor(store: Store) {
     this.records = new Records(store, 'keys');
   }
 
-  /** The only time that the key itself is given out. */
+  /** The result is the only place where the secret key ever appears. */
   async create(org_id: string, role: Role, name: string): Promise<NewKey> {
     const own = (await this.records.list()).filter((key) => key.org_id === org_id);
     for (const key of own) if (endOf(key) < Date.now() - KEPT_MS) await this.records.remove(key.id);
@@ -79,7 +80,7 @@ export class Keys {
     return keys.sort((a, b) => b.created_at.localeCompare(a.created_at)).map(viewOf);
   }
 
-  /** The old key works on for the grace period. */
+  /** Creates a replacement key. The old key keeps working for the grace period. */
   async rotate(caller: Caller, id: string, graceSeconds: number): Promise<NewKey> {
     const rotatable = (found: Key | undefined): Key => {
       const key = ownKey(caller, id, found);
@@ -114,22 +115,22 @@ export class Keys {
     const key = await this.records.get(id);
     if (!key || !timingSafeEqual(hashOf(secret), Buffer.from(key.hash, 'hex')))
       throw unauthorized('this API key is not known');
-    checkInForce(key);
+    checkUsable(key);
     return { id, org: key.org_id, role: key.role, isOperator: false };
   }
 
-  /** A token ends with the key that it came from. */
-  async checkInForce(id: string): Promise<void> {
-    checkInForce(await this.records.get(id));
+  /** Throws if the key is revoked or expired. A JWT is valid only as long as the key that it was issued for. */
+  async checkUsable(id: string): Promise<void> {
+    checkUsable(await this.records.get(id));
   }
 }
 
 function ownKey(caller: Caller, id: string, key: Key | undefined): Key {
-  if (!key || !belongsTo(caller, key.org_id)) throw notFound('key', id);
+  if (!key || !belongsTo(caller, key.org_id)) throw notFoundError('key', id);
   return key;
 }
 
-function checkInForce(key: Key | undefined): void {
+function checkUsable(key: Key | undefined): void {
   if (!key || key.revoked_at) throw unauthorized('this API key was revoked');
   if (endOf(key) <= Date.now()) throw unauthorized('this API key was rotated, and its grace period is over');
 }

@@ -1,17 +1,18 @@
 import { SqoinError } from '../../foundation/util/errors.js';
 import { Records } from '../../foundation/store/records.js';
 import type { Store } from '../../foundation/store/store.js';
-import { belongsTo, forbidden, notFound, type Caller } from './caller.js';
+import { belongsTo, forbidden, notFoundError, type Caller } from './caller.js';
 
 export interface Org {
   id: string;
   name: string;
 }
 
+/** The organisations (tenants) that own keys, services and audit events. */
 export class Orgs {
   private readonly records: Records<Org>;
 
-  /** `home` is the organisation of `access.org`, which exists from the start. */
+  /** `home` returns the organisation named by `access.org`, which exists without being created. */
   constructor(
     store: Store,
     private readonly home: () => string,
@@ -34,14 +35,14 @@ export class Orgs {
     return all.filter(({ id }) => belongsTo(caller, id)).sort((a, b) => a.id.localeCompare(b.id));
   }
 
-  /** The organisation that a call is for. Only the operator may name another than its own. */
+  /** Returns the organisation that a call acts for. Only the operator may name one other than its own. */
   async actingFor(caller: Caller, org = caller.org): Promise<string> {
     if (!belongsTo(caller, org)) throw forbidden(`your credential is for the organisation "${caller.org}"`);
-    return org === caller.org ? org : this.known(org);
+    return org === caller.org ? org : this.existing(org);
   }
 
-  async known(org: string): Promise<string> {
-    if (org !== this.home() && !(await this.records.get(org))) throw notFound('organisation', org);
+  async existing(org: string): Promise<string> {
+    if (org !== this.home() && !(await this.records.get(org))) throw notFoundError('organisation', org);
     return org;
   }
 }

@@ -13,8 +13,8 @@ export class RateLimited extends SqoinError {
   }
 }
 
-/** So many a minute for each name, counted by this process alone. */
-export class RateLimit {
+/** A fixed-window limit of calls per minute for each name. Replicas do not share their counts. */
+export class RateLimiter {
   private readonly windows = new LRUCache<string, { count: number; endsAt: number }>({ max: MAX_COUNTED });
 
   constructor(
@@ -27,7 +27,7 @@ export class RateLimit {
     if (count >= this.limit()) throw new RateLimited(this.setting, Math.ceil((endsAt - Date.now()) / 1000));
   }
 
-  spend(name: string): void {
+  consume(name: string): void {
     this.check(name);
     const window = this.windowOf(name);
     this.windows.set(name, { ...window, count: window.count + 1 });
@@ -39,19 +39,19 @@ export class RateLimit {
   }
 }
 
-/** Connections that last, counted for each organisation. */
-export class Seats {
-  private readonly taken = new Map<string, number>();
+/** Limits how many long-lived connections each organisation has open. */
+export class ConnectionLimiter {
+  private readonly counts = new Map<string, number>();
 
   constructor(
     private readonly what: string,
     private readonly limit: number,
   ) {}
 
-  /** Gives the way to leave. */
-  take(org: string): () => void {
-    const add = (count: number) => void this.taken.set(org, (this.taken.get(org) ?? 0) + count);
-    if (this.taken.get(org) === this.limit)
+  /** Counts one connection, or throws at the limit. Returns the function that releases it. */
+  acquire(org: string): () => void {
+    const add = (count: number) => void this.counts.set(org, (this.counts.get(org) ?? 0) + count);
+    if (this.counts.get(org) === this.limit)
       throw new SqoinError('BUSY', `your organisation has ${this.limit} ${this.what} open`);
     add(1);
     return () => add(-1);

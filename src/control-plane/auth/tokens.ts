@@ -15,7 +15,10 @@ interface Claims {
   operator: boolean;
 }
 
-/** Short-lived JWTs. Reading the store is not enough to forge one, and a new admin token ends them all. */
+/**
+ * Issues and verifies short-lived JWTs. The signing key derives from the admin token and a stored salt, so reading
+ * the store is not enough to forge one, and changing the admin token invalidates them all.
+ */
 export class Tokens {
   constructor(
     private readonly store: Store,
@@ -49,7 +52,7 @@ export class Tokens {
   }
 
   async revoke({ id, expiresAt }: NonNullable<Caller['token']>): Promise<void> {
-    // A minute more, for a replica whose clock is behind.
+    // Keep the revocation a minute past expiry, in case a replica's clock is behind.
     await this.store.put(`revoked-token:${id}`, 'true', expiresAt - Date.now() + 60_000);
   }
 

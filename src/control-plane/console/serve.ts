@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import type { Served } from '../api/endpoint.js';
 import { inPackage } from '../../foundation/util/in-package.js';
 
-/** Nothing runs or loads but the console's own files, and no text can become markup. */
+/** The Content-Security-Policy. Only the console's own files load, and Trusted Types stop text from becoming HTML. */
 const POLICY = [
   "default-src 'none'",
   "script-src 'self'",
@@ -24,7 +24,7 @@ const FILES = {
 
 const page = { method: 'GET', access: 'open', isUnlisted: true, summary: 'The console' } as const;
 
-/** The files hold no data, so they are open. Addresses are relative, for a proxy that adds a prefix. */
+/** The console's static files hold no data, so they need no credential. URLs are relative, to allow a path prefix. */
 export const CONSOLE_ENDPOINTS: Served[] = [
   ...['/', '/console'].map((path) => ({
     ...page,

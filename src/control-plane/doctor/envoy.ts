@@ -1,4 +1,4 @@
-// Reads a running Envoy's configuration from its admin port.
+// Checks a running Envoy's configuration, which it reads from the admin port.
 import type { Settings } from '../../foundation/config/settings.js';
 import {
   ENVOY_DEFAULT_BUFFER_BYTES,
@@ -7,8 +7,8 @@ import {
 } from '../../engines/envoy-config/bootstrap.js';
 import { versionIn } from '../../engines/envoy-config/process.js';
 import { NOTE_ATTRIBUTE } from '../../engines/envoy-config/wiring.js';
-import { fetchJson } from './ask.js';
-import { fail, ok, warn, type Finding } from './finding.js';
+import { fetchJson } from './fetch.js';
+import { fail, ok, warn, type Diagnosis } from './diagnosis.js';
 
 type Node = Record<string, unknown>;
 
@@ -21,9 +21,9 @@ interface Processor {
   mutation_rules?: { allow_all_routing?: boolean };
 }
 
-const GUARDS = /rbac|authz|authn|ratelimit|jwt|oauth|basic_auth|api_key/;
+const ACCESS_FILTERS = /rbac|authz|authn|ratelimit|jwt|oauth|basic_auth|api_key/;
 
-export async function examineEnvoy(adminUrl: string, settings: Settings): Promise<Finding[]> {
+export async function examineEnvoy(adminUrl: string, settings: Settings): Promise<Diagnosis[]> {
   const [info, runtime, dump] = await Promise.all(
     ['/server_info', '/runtime', '/config_dump'].map((path) => fetchJson(adminUrl, path)),
   );
@@ -71,7 +71,7 @@ function nodesIn(value: unknown, found: Node[] = []): Node[] {
 function versionOf(
   info: { version?: string },
   runtime: { entries?: Record<string, { final_value?: string }> },
-): Finding {
+): Diagnosis {
   const version = versionIn(info.version ?? '');
   if (version === undefined) throw new Error('it does not say its version');
   const chosen = runtime.entries?.[HIDES_LOCAL_REPLIES]?.final_value;
@@ -89,13 +89,13 @@ function versionOf(
   );
 }
 
-function examineFilter(filter: Processor, { routes, fallback }: Settings): Finding[] {
+function examineFilter(filter: Processor, { routes, fallback }: Settings): Diagnosis[] {
   const { processing_mode: mode = {}, response_attributes: attributes = [] } = filter;
   const lacks = (name: string) => !attributes.includes(name);
-  const patienceMs =
+  const timeoutMs =
     Math.max(parseFloat(filter.message_timeout ?? '0.2'), parseFloat(filter.max_message_timeout ?? '0')) *
     1000;
-  const checks: [isWrong: boolean, Finding][] = [
+  const checks: [isWrong: boolean, Diagnosis][] = [
     [!filter.allow_mode_override, fail('Sqoin cannot ask for bodies', 'Set allow_mode_override: true.')],
     [
       (mode.request_header_mode === 'SKIP' && !attributes.includes(NOTE_ATTRIBUTE)) ||
@@ -121,7 +121,7 @@ function examineFilter(filter: Processor, { routes, fallback }: Settings): Findi
       ),
     ],
     [
-      patienceMs < fallback.deadlineMs,
+      timeoutMs < fallback.deadlineMs,
       warn(
         'Envoy gives up on Sqoin before fallback.deadlineMs',
         'Raise max_message_timeout, or else message_timeout.',
@@ -135,7 +135,7 @@ function examineFilter(filter: Processor, { routes, fallback }: Settings): Findi
   return checks.flatMap(([isWrong, finding]) => (isWrong ? [finding] : []));
 }
 
-function examineStandby(processors: readonly Processor[], { routes }: Settings, build: string): Finding[] {
+function examineStandby(processors: readonly Processor[], { routes }: Settings, build: string): Diagnosis[] {
   const isWired = processors.some((one) => one.response_attributes?.includes(NOTE_ATTRIBUTE));
   if (isWired && hidesLocalReplies(versionIn(build) ?? ''))
     return [fail('it is too old to say whose request has failed on standby', 'Upgrade to 1.37 or later.')];
@@ -150,7 +150,7 @@ function examineListener(
   listener: Node,
   processors: readonly Node[],
   { limits, extproc }: Settings,
-): Finding[] {
+): Diagnosis[] {
   const hasSqoin = (value: unknown) => nodesIn(value).some((node) => processors.includes(node));
   if (!hasSqoin(listener)) return [];
   const buffer = Number(listener.per_connection_buffer_limit_bytes ?? ENVOY_DEFAULT_BUFFER_BYTES);
@@ -159,9 +159,9 @@ function examineListener(
   );
   const later = chains.flatMap((filters) => filters.slice(filters.findLastIndex(hasSqoin) + 1));
   const guard = later.find(({ name, typed_config: config }) =>
-    GUARDS.test(`${String(name)} ${String((config as Node | undefined)?.['@type'])}`),
+    ACCESS_FILTERS.test(`${String(name)} ${String((config as Node | undefined)?.['@type'])}`),
   );
-  const findings: Finding[] = [];
+  const findings: Diagnosis[] = [];
   if (buffer < limits.maxBodyBytes) {
     findings.push(
       fail(

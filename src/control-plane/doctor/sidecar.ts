@@ -1,8 +1,8 @@
-import { fetchJson, fetchText } from './ask.js';
-import { fail, ok, warn, type Finding } from './finding.js';
+import { fetchJson, fetchText } from './fetch.js';
+import { fail, ok, warn, type Diagnosis } from './diagnosis.js';
 
-/** What the running process says of itself. */
-export async function examineSidecar(url: string): Promise<Finding[]> {
+/** Checks a running sidecar through its /ready and /metrics endpoints. */
+export async function examineSidecar(url: string): Promise<Diagnosis[]> {
   const ready = (await fetchJson(url, '/ready')) as { store?: string };
   const metrics = await fetchText(url, '/metrics');
   const above = (name: string) =>

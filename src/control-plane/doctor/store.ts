@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Store } from '../../foundation/store/store.js';
-import { fail, ok, warn, type Finding } from './finding.js';
+import { fail, ok, warn, type Diagnosis } from './diagnosis.js';
 
-export async function examineStore(store: Store, queuesWrites: boolean): Promise<Finding[]> {
-  // A full disk or a read-only replica answers a ping.
+export async function examineStore(store: Store, queuesWrites: boolean): Promise<Diagnosis[]> {
+  // Test with a write, because a store with a full disk or a read-only replica still answers a ping.
   await store.put('doctor', randomUUID(), 1000);
   const { isShared, searchesInServer, isDurable, mayEvict } = await store.traits();
   if (!isShared) return [ok('the embedded store takes writes; replicas on other machines do not share it')];

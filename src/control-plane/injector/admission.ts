@@ -14,7 +14,7 @@ const reviewSchema = z.object({
   }),
 });
 
-export interface Admission {
+export interface ReviewOutcome {
   reply: object;
   namespace: string | undefined;
   result: Injection['result'] | 'failed';
@@ -22,8 +22,8 @@ export interface Admission {
   warnings: string[];
 }
 
-/** Answers an AdmissionReview, or gives undefined for anything else. It allows every pod, whatever goes wrong. */
-export function admit(body: unknown, settings: InjectorSettings): Admission | undefined {
+/** Answers an AdmissionReview, or returns undefined for any other body. The pod is allowed even if injection fails. */
+export function admit(body: unknown, settings: InjectorSettings): ReviewOutcome | undefined {
   const review = reviewSchema.safeParse(body);
   if (!review.success) return undefined;
   const { apiVersion, request } = review.data;

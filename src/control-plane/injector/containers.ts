@@ -1,4 +1,4 @@
-// The containers and volumes that a pod gets.
+// Builds the containers and volumes that are added to a pod.
 import { proxyBootstrap } from '../../engines/envoy-config/bootstrap.js';
 import type { Wiring } from '../../engines/envoy-config/wiring.js';
 import { DEFAULT_TIMEOUT_MS } from '../../data-plane/gateway/upstream.js';
@@ -6,13 +6,13 @@ import { formatAddress } from '../../foundation/http/address.js';
 import type { InjectorSettings } from './settings.js';
 import { resourcesOf, type PodAnnotations } from './pod-annotations.js';
 
-export interface Plan {
+export interface InjectionPlan {
   settings: InjectorSettings;
-  wishes: PodAnnotations;
-  /** Within its namespace. */
+  annotations: PodAnnotations;
+  /** The application's name, without its namespace. */
   application: string;
   isNative: boolean;
-  /** The pod has limits of its own, which a container's may not pass. */
+  /** The pod has pod-level resource limits. The added containers then set none, since theirs could exceed them. */
   hasPodLimits: boolean;
 }
 
@@ -21,13 +21,13 @@ export const ENVOY = 'sqoin-envoy';
 const CONFIG_FOLDER = '/etc/sqoin';
 const DATA_FOLDER = '/var/lib/sqoin';
 const LOOPBACK = '127.0.0.1';
-/** A plain sidecar is told to stop along with the application, which may still have calls to make. */
+/** A non-native sidecar is stopped along with the application, so it waits this long for the last calls to finish. */
 const LINGER_SECONDS = 15;
 
-/** Kubernetes expands `$(NAME)` in arguments and variables. */
+/** Escapes `$`, because Kubernetes expands `$(NAME)` in arguments and environment variables. */
 const literal = (text: string): string => text.replaceAll('$', () => '$$');
 
-function common({ settings: { runAsUser }, isNative }: Plan) {
+function common({ settings: { runAsUser }, isNative }: InjectionPlan) {
   return {
     securityContext: {
       runAsNonRoot: true,
@@ -45,8 +45,8 @@ function common({ settings: { runAsUser }, isNative }: Plan) {
 }
 
 /**
- * Istio sends network probes to its own agent, which may start only after this container has.
- * It leaves commands alone.
+ * Under Istio the probe is an exec command. Istio redirects network probes to its own agent,
+ * which may start only after this container has, but it leaves exec probes alone.
  */
 function probeOf({ istio }: InjectorSettings, port: number, path?: string) {
   if (!istio.enabled) return path === undefined ? { tcpSocket: { port } } : { httpGet: { path, port } };
@@ -57,20 +57,20 @@ function probeOf({ istio }: InjectorSettings, port: number, path?: string) {
   return { exec: { command: ['bash', '-c', `exec 3<>/dev/tcp/${LOOPBACK}/${port}${request}`] } };
 }
 
-export function sidecarOf(plan: Plan) {
-  const { settings, wishes } = plan;
+export function sidecarOf(plan: InjectionPlan) {
+  const { settings, annotations } = plan;
   const { ports, host } = settings;
   const probe = (path: string) => ({ ...probeOf(settings, ports.http, path), timeoutSeconds: 3 });
   const flags = {
     '--port': String(ports.extproc),
     '--http-port': formatAddress({ host, port: ports.http }),
-    '--upstream': wishes.upstream && literal(wishes.upstream),
-    '--mode': wishes.mode,
-    '--log-level': wishes['log-level'],
+    '--upstream': annotations.upstream && literal(annotations.upstream),
+    '--mode': annotations.mode,
+    '--log-level': annotations['log-level'],
   };
   const secrets = [
     ...settings.secrets.map((name) => ({ name, optional: true })),
-    ...(wishes.secret ? [{ name: wishes.secret }] : []),
+    ...(annotations.secret ? [{ name: annotations.secret }] : []),
   ];
   return {
     name: SIDECAR,
@@ -81,7 +81,7 @@ export function sidecarOf(plan: Plan) {
       '--ephemeral',
       ...Object.entries(flags).flatMap(([flag, value]) => (value === undefined ? [] : [flag, value])),
     ],
-    // With no file there, every default applies.
+    // Sqoin reads sqoin.yaml from its working directory, and uses the defaults if there is none.
     workingDir: CONFIG_FOLDER,
     env: [
       { name: 'POD_NAMESPACE', valueFrom: { fieldRef: { fieldPath: 'metadata.namespace' } } },
@@ -89,14 +89,14 @@ export function sidecarOf(plan: Plan) {
       { name: 'SQOIN_OVERRIDES', value: overridesOf(plan) },
       { name: 'SQOIN_URL', value: `http://${LOOPBACK}:${ports.http}` },
       { name: 'TMPDIR', value: DATA_FOLDER },
-      ...(wishes.config ? [{ name: 'SQOIN_CONFIG', value: `${CONFIG_FOLDER}/sqoin.yaml` }] : []),
+      ...(annotations.config ? [{ name: 'SQOIN_CONFIG', value: `${CONFIG_FOLDER}/sqoin.yaml` }] : []),
     ],
     ...(secrets.length > 0 && { envFrom: secrets.map((secretRef) => ({ secretRef })) }),
     ports: [{ name: 'sqoin-http', containerPort: ports.http }],
     startupProbe: { ...probe('/ready'), periodSeconds: 1, failureThreshold: 120 },
     readinessProbe: { ...probe('/ready'), periodSeconds: 5 },
     livenessProbe: { ...probe('/health'), periodSeconds: 10, failureThreshold: 6 },
-    resources: plan.hasPodLimits ? {} : resourcesOf(wishes, settings),
+    resources: plan.hasPodLimits ? {} : resourcesOf(annotations, settings),
     volumeMounts: [
       { name: 'sqoin-config', mountPath: CONFIG_FOLDER, readOnly: true },
       { name: 'sqoin-data', mountPath: DATA_FOLDER },
@@ -106,7 +106,7 @@ export function sidecarOf(plan: Plan) {
 }
 
 function defaultsOf({ defaults, istio }: InjectorSettings): string {
-  // Under Istio, it is the callee's own Envoy that says that the callee is down.
+  // Under Istio an outage arrives as a 503 from the upstream pod's Envoy, not as a local reply of our own.
   const fallback = {
     ...(istio.enabled && { onStatus: [503] }),
     ...(defaults.fallback as object | undefined),
@@ -114,26 +114,30 @@ function defaultsOf({ defaults, istio }: InjectorSettings): string {
   return literal(JSON.stringify({ ...defaults, fallback, store: `${DATA_FOLDER}/store` }));
 }
 
-/** What no file may change: the pod's own part of the store, and the way out for its own writes. */
-function overridesOf({ settings: { ports, istio }, wishes: { upstream }, application }: Plan): string {
+/** Settings that a pod's sqoin.yaml cannot change: its prefix in the store, its ports, and where writes are replayed. */
+function overridesOf({
+  settings: { ports, istio },
+  annotations: { upstream },
+  application,
+}: InjectionPlan): string {
   const replayUrl =
     upstream === undefined ? (istio.enabled ? 'mesh' : undefined) : `http://${LOOPBACK}:${ports.envoy}`;
   return JSON.stringify({
     application: `$(POD_NAMESPACE)/${application}`,
     http: { listen: ports.http },
-    // Both wirings put the filter just before the router.
+    // With Istio or the injected Envoy, Sqoin is known to be the last filter before the router.
     extproc: { listen: ports.extproc, lastFilter: replayUrl === undefined ? undefined : true },
     queue: { replayUrl },
   });
 }
 
-/** Only the routes of the shared configuration are known here, and only to a pod that will get them. */
-export function standbyOf({ settings, wishes }: Plan): Wiring | undefined {
-  return wishes.config === undefined ? settings.standby : undefined;
+/** The injector knows only the shared configuration's routes, so a pod with its own ConfigMap gets no standby wiring. */
+export function standbyOf({ settings, annotations }: InjectionPlan): Wiring | undefined {
+  return annotations.config === undefined ? settings.standby : undefined;
 }
 
-/** For a pod with no mesh. The application calls it on loopback, in place of `upstream`. */
-export function envoyOf(plan: Plan, upstream: string) {
+/** Builds the Envoy container for a pod without a mesh. The application calls it on loopback instead of `upstream`. */
+export function envoyOf(plan: InjectionPlan, upstream: string) {
   const { envoy, ports, host } = plan.settings;
   const bootstrap = proxyBootstrap({
     listen: { host: LOOPBACK, port: ports.envoy },
@@ -150,7 +154,7 @@ export function envoyOf(plan: Plan, upstream: string) {
   return {
     name: ENVOY,
     image: `${envoy.repository}:v${envoy.version}`,
-    // The image's own entry point wants to change user, which it may not here.
+    // Bypass the image's entry point, which tries to switch user and is not permitted to here.
     command: ['envoy'],
     args: [
       '--disable-hot-restart',
@@ -168,14 +172,14 @@ export function envoyOf(plan: Plan, upstream: string) {
   };
 }
 
-export function volumesOf({ settings, wishes }: Plan) {
-  const name = wishes.config ?? settings.configMap;
+export function volumesOf({ settings, annotations }: InjectionPlan) {
+  const name = annotations.config ?? settings.configMap;
   return [
     {
       name: 'sqoin-config',
       ...(name === undefined
         ? { emptyDir: {} }
-        : { configMap: { name, optional: wishes.config === undefined } }),
+        : { configMap: { name, optional: annotations.config === undefined } }),
     },
     { name: 'sqoin-data', emptyDir: {} },
   ];

@@ -1,20 +1,28 @@
 import { parseDocument } from 'yaml';
 import { HIDES_LOCAL_REPLIES } from '../../engines/envoy-config/bootstrap.js';
 import { formatPath, type JsonPath } from '../../foundation/json/value.js';
-import { ENVOY, SIDECAR, envoyOf, sidecarOf, standbyOf, volumesOf, type Plan } from './containers.js';
+import {
+  ENVOY,
+  SIDECAR,
+  envoyOf,
+  sidecarOf,
+  standbyOf,
+  volumesOf,
+  type InjectionPlan,
+} from './containers.js';
 import { podSchema, type Addition, type Pod } from './pod.js';
 import type { InjectorSettings } from './settings.js';
-import { PREFIX, Skip, wishesOf } from './pod-annotations.js';
+import { PREFIX, SkipError, readAnnotations } from './pod-annotations.js';
 
 export type Injection =
   | { result: 'injected'; additions: Addition[]; warnings: string[] }
-  /** `unasked` and `present` are as it should be. `skipped` is news to whoever wrote the pod. */
+  /** `unasked` (not annotated) and `present` (already injected) are normal. `skipped` is reported as a warning. */
   | { result: 'unasked' | 'present' | 'skipped'; reason: string; additions: Addition[] };
 
 const ISTIO_PROXY_CONFIG = 'proxy.istio.io/config';
 const ISTIO_UNTOUCHED_PORTS = 'traffic.sidecar.istio.io/excludeInboundPorts';
 
-/** What to add to a pod or a pod template. `owner` is the name of the workload, where that is known. */
+/** Works out what to add to a pod or a pod template. `owner` is the workload's name, if it is known. */
 export function inject(object: unknown, settings: InjectorSettings, owner?: string): Injection {
   const parsed = podSchema.safeParse(object);
   if (!parsed.success) {
@@ -29,19 +37,19 @@ export function inject(object: unknown, settings: InjectorSettings, owner?: stri
     return { result: 'present', reason: 'it has the sidecar already', additions: [] };
   }
   try {
-    const { wishes, warnings } = wishesOf(pod);
-    const isNative = (wishes['native-sidecar'] ?? String(settings.nativeSidecar)) === 'true';
+    const { annotations, warnings } = readAnnotations(pod);
+    const isNative = (annotations['native-sidecar'] ?? String(settings.nativeSidecar)) === 'true';
     const plan = {
       settings,
-      wishes,
+      annotations,
       isNative,
       hasPodLimits: Boolean(pod.spec.resources?.limits),
-      application: wishes.application ?? applicationOf(pod, owner),
+      application: annotations.application ?? applicationOf(pod, owner),
     };
     checkFit(pod, plan);
     return { result: 'injected', additions: additionsFor(pod, plan), warnings };
   } catch (error) {
-    if (!(error instanceof Skip)) throw error;
+    if (!(error instanceof SkipError)) throw error;
     return {
       result: 'skipped',
       reason: error.message,
@@ -53,42 +61,42 @@ export function inject(object: unknown, settings: InjectorSettings, owner?: stri
 const namesIn = ({ spec }: Pod): string[] =>
   [...spec.containers, ...(spec.initContainers ?? []), ...(spec.volumes ?? [])].map(({ name }) => name);
 
-/** It names the pod's part of a shared store, so it must stay the same through a rollout. */
+/** The application name selects the pod's data in a shared store, so it must not change during a rollout. */
 function applicationOf({ metadata }: Pod, owner: string | undefined): string {
   const { labels, name, generateName } = metadata ?? {};
   const label = (key: string) => (typeof labels?.[key] === 'string' && labels[key]) || undefined;
   const hash = label('pod-template-hash') ?? label('rollouts-pod-template-hash');
-  // The pods of a CronJob have its time in their names, and perhaps an index.
+  // Strip the generated suffix: a template hash, or a CronJob's timestamp and optional index.
   const generated = generateName?.replace(hash === undefined ? /(-\d{8,}(-\d+)?)?-$/ : `-${hash}-`, '');
-  // The workload's name, and not its labels, which its siblings may share.
+  // Labels such as `app` are not used, because different workloads may share them.
   const found = owner ?? generated ?? name;
   if (!found || !/^[\w.-]+$/.test(found))
-    throw new Skip(`it has no name to go by; give it ${PREFIX}application`);
+    throw new SkipError(`it has no name to go by; give it ${PREFIX}application`);
   return found.slice(0, 130);
 }
 
-function checkFit(pod: Pod, { settings: { ports }, wishes, isNative }: Plan): void {
+function checkFit(pod: Pod, { settings: { ports }, annotations, isNative }: InjectionPlan): void {
   const { spec } = pod;
   if (spec.hostNetwork)
-    throw new Skip("it uses the node's network, where the sidecar's ports are not its own");
-  if (spec.os?.name === 'windows') throw new Skip('it runs on Windows');
+    throw new SkipError("it uses the node's network, where the sidecar's ports are not its own");
+  if (spec.os?.name === 'windows') throw new SkipError('it runs on Windows');
   if (!isNative && (spec.restartPolicy ?? 'Always') !== 'Always')
-    throw new Skip('only a native sidecar lets it complete');
+    throw new SkipError('only a native sidecar lets it complete');
   const name = namesIn(pod).find((one) => [SIDECAR, ENVOY, 'sqoin-config', 'sqoin-data'].includes(one));
-  if (name) throw new Skip(`it has a container or volume named ${name}`);
-  const needed = wishes.upstream === undefined ? [ports.extproc, ports.http] : Object.values(ports);
+  if (name) throw new SkipError(`it has a container or volume named ${name}`);
+  const needed = annotations.upstream === undefined ? [ports.extproc, ports.http] : Object.values(ports);
   const declared = [...spec.containers, ...(spec.initContainers ?? [])].flatMap(
     (container) => container.ports ?? [],
   );
   const taken = declared.find(({ containerPort }) => needed.includes(containerPort));
-  if (taken) throw new Skip(`it uses port ${taken.containerPort}, which the sidecar needs`);
+  if (taken) throw new SkipError(`it uses port ${taken.containerPort}, which the sidecar needs`);
 }
 
-function additionsFor(pod: Pod, plan: Plan): Addition[] {
-  const { settings, wishes, isNative } = plan;
-  const { upstream } = wishes;
+function additionsFor(pod: Pod, plan: InjectionPlan): Addition[] {
+  const { settings, annotations, isNative } = plan;
+  const { upstream } = annotations;
   const containers = [sidecarOf(plan), ...(upstream === undefined ? [] : [envoyOf(plan, upstream)])];
-  // A mesh has a wiring for the first two, and so passes over a pod that has its own Envoy.
+  // The chart's EnvoyFilters select `true` and `standby`, so they skip a pod that has its own Envoy.
   const wiring = upstream === undefined ? (standbyOf(plan) ? 'standby' : 'true') : 'with-envoy';
   const pulled = pod.spec.imagePullSecrets?.map(({ name }) => name) ?? [];
   return [
@@ -97,7 +105,7 @@ function additionsFor(pod: Pod, plan: Plan): Addition[] {
       [`${PREFIX}status`]: 'injected',
       ...istioAnnotations(pod, settings),
     }),
-    // First, so that other init containers can already call through it.
+    // Native sidecars go first, so that the pod's other init containers can already call through them.
     ...(isNative
       ? toList(pod, 'initContainers', containers, 'start')
       : toList(pod, 'containers', containers, 'end')),
@@ -115,7 +123,7 @@ function istioAnnotations({ metadata }: Pod, { istio, ports }: InjectorSettings)
   if (!istio.enabled) return {};
   const existing = (key: string) =>
     typeof metadata?.annotations?.[key] === 'string' ? metadata.annotations[key] : '';
-  // Probes and scrapes then work under strict mutual TLS too.
+  // Istio does not intercept the HTTP port, so that probes and metric scrapes work under strict mutual TLS.
   const untouched = {
     [ISTIO_UNTOUCHED_PORTS]: [existing(ISTIO_UNTOUCHED_PORTS), ports.http].filter(Boolean).join(),
   };
@@ -125,11 +133,11 @@ function istioAnnotations({ metadata }: Pod, { istio, ports }: InjectorSettings)
     config.setIn(['runtimeValues', HIDES_LOCAL_REPLIES], 'false');
     return { ...untouched, [ISTIO_PROXY_CONFIG]: config.toString({ lineWidth: 0 }) };
   } catch {
-    throw new Skip(`${ISTIO_PROXY_CONFIG} is not a YAML map`);
+    throw new SkipError(`${ISTIO_PROXY_CONFIG} is not a YAML map`);
   }
 }
 
-/** A pod that asks for the sidecar has metadata and annotations, but perhaps no labels. */
+/** A pod that asks for the sidecar always has `metadata` and annotations, but `labels` may need to be created. */
 function toMetadata(
   { metadata }: Pod,
   part: 'labels' | 'annotations',

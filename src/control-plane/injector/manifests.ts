@@ -1,11 +1,11 @@
-// `sqoin inject`: the webhook's work on YAML or JSON text.
+// Applies the webhook's injection to manifests in YAML or JSON text, for `sqoin inject`.
 import { Document, LineCounter, isMap, isNode, isSeq, parseAllDocuments, visit } from 'yaml';
 import { SqoinError, messageOf } from '../../foundation/util/errors.js';
 import { inject, type Injection } from './inject.js';
 import type { InjectorSettings } from './settings.js';
 import { PREFIX } from './pod-annotations.js';
 
-export interface Report {
+export interface PodReport {
   /** Such as `Deployment shop`. */
   subject: string;
   injection: Injection;
@@ -19,19 +19,19 @@ interface Resource {
 
 type Path = (string | number)[];
 
-/** Where kinds keep their pod, built in or not: workloads, a CronJob, a PodTemplate. */
+/** Where a resource, built-in or custom, keeps its pod template: in a workload, a CronJob or a PodTemplate. */
 const TEMPLATE_PATHS = [['spec', 'template'], ['spec', 'jobTemplate', 'spec', 'template'], ['template']];
-/** Kubernetes reads YAML 1.1, in which `on` is no string and `0644` is octal. */
+/** Kubernetes reads YAML 1.1, in which `on` is a boolean and `0644` is octal. */
 const DIALECT = { version: '1.1', merge: true } as const;
 
-/** A document that gets nothing stays as it was written. The others keep their comments, unless they have aliases. */
+/** An unchanged document is copied exactly. A changed one keeps its comments, unless it uses YAML aliases. */
 export function injectManifests(
   text: string,
   file: string,
   settings: InjectorSettings,
-): { text: string; reports: Report[] } {
+): { text: string; reports: PodReport[] } {
   const lineCounter = new LineCounter();
-  const reports: Report[] = [];
+  const reports: PodReport[] = [];
   let output = '';
   let copiedTo = 0;
   for (const parsed of parseAllDocuments(text, { ...DIALECT, lineCounter, prettyErrors: false })) {
@@ -58,7 +58,7 @@ export function injectManifests(
     if (additions.length === 0 || !parsed.contents) continue;
 
     const [start, , end] = parsed.contents.range;
-    // Labels are often an alias of the selector, which must not change with them.
+    // Expand aliases first: pod labels are often an alias of the selector, which must not get the new label.
     const document = hasAlias(parsed)
       ? new Document(resource, { ...DIALECT, aliasDuplicateObjects: false })
       : parsed;
@@ -81,7 +81,7 @@ export function injectManifests(
   return { text: output + text.slice(copiedTo), reports };
 }
 
-function injectAll(resource: unknown, at: Path, settings: InjectorSettings): (Report & { path: Path })[] {
+function injectAll(resource: unknown, at: Path, settings: InjectorSettings): (PodReport & { path: Path })[] {
   const { kind, metadata, items } = (resource ?? {}) as Resource;
   if (Array.isArray(items))
     return items.flatMap((item, index) => injectAll(item, [...at, 'items', index], settings));
@@ -118,7 +118,7 @@ function hasAlias(document: Document): boolean {
 
 const isJson = (text: string): boolean => /^\{\s*"/.test(text);
 
-/** Without what stands before and after them, which is copied as it is. */
+/** Serialises a document without its leading comments and markers, which are copied from the original text. */
 function contentsOf(document: Document): string {
   const bare = new Document(undefined, DIALECT);
   bare.contents = document.contents;

@@ -1,4 +1,4 @@
-// What a pod asks for in its annotations.
+// Parses and validates a pod's `sqoin.io/*` annotations.
 import Big from 'big.js';
 import { z } from 'zod';
 import { LOG_LEVELS, ROUTE_MODES } from '../../foundation/config/choices.js';
@@ -23,7 +23,7 @@ const FACTORS: Readonly<Record<string, number>> = {
   Ti: 2 ** 40,
 };
 
-/** Less would not let it start. `512m` is half a byte. */
+/** The sidecar cannot start with less. This also catches `512m` (half a byte) written for `512Mi`. */
 const MIN_MEMORY_BYTES = 96 << 20;
 
 const quantity = z.string().regex(QUANTITY, 'expected a quantity such as 250m or 256Mi').optional();
@@ -55,42 +55,42 @@ const schema = z.object({
 
 export type PodAnnotations = z.output<typeof schema>;
 
-/** A reason to leave a pod as it is. */
-export class Skip extends SqoinError {
+/** Thrown with the reason why a pod that asked for the sidecar cannot have it. */
+export class SkipError extends SqoinError {
   constructor(reason: string) {
     super('SKIPPED', reason);
   }
 }
 
-export function wishesOf({ metadata }: Pod): { wishes: PodAnnotations; warnings: string[] } {
+export function readAnnotations({ metadata }: Pod): { annotations: PodAnnotations; warnings: string[] } {
   const own = Object.entries(metadata?.annotations ?? {}).flatMap(([key, value]) =>
     key.startsWith(PREFIX) ? [[key.slice(PREFIX.length), value] as const] : [],
   );
   const result = schema.safeParse(Object.fromEntries(own));
   const [issue] = result.error?.issues ?? [];
   if (!result.success)
-    throw new Skip(
+    throw new SkipError(
       `${PREFIX}${String(issue?.path[0])}: ${issue?.message.replace(/^Invalid \w+: /, '') ?? ''}`,
     );
   const known = Object.keys(schema.shape);
-  const strangers = own.filter(([key]) => !known.includes(key));
+  const unknown = own.filter(([key]) => !known.includes(key));
   return {
-    wishes: result.data,
-    warnings: strangers.map(([key]) => `${PREFIX}${key}: ${unknownKey(key, known)}`),
+    annotations: result.data,
+    warnings: unknown.map(([key]) => `${PREFIX}${key}: ${unknownKey(key, known)}`),
   };
 }
 
-/** A request above its limit would have the pod refused, so a default gives way to a wish. */
-export function resourcesOf(wishes: PodAnnotations, { resources }: InjectorSettings): Resources {
+/** Kubernetes rejects a request above its limit, so a default that conflicts with an annotation is moved to match it. */
+export function resourcesOf(annotations: PodAnnotations, { resources }: InjectorSettings): Resources {
   const [requests, limits] = [{ ...resources.requests }, { ...resources.limits }];
   for (const name of ['cpu', 'memory'] as const) {
-    const [request, limit] = [wishes[`${name}-request`], wishes[`${name}-limit`]];
+    const [request, limit] = [annotations[`${name}-request`], annotations[`${name}-limit`]];
     if (request !== undefined) requests[name] = request;
     if (limit !== undefined) limits[name] = limit;
     const [low, high] = [amountOf(requests[name]), amountOf(limits[name])];
     if (!low || !high || low.lte(high)) continue;
     if (request !== undefined && limit !== undefined)
-      throw new Skip(`${PREFIX}${name}-request is above ${PREFIX}${name}-limit`);
+      throw new SkipError(`${PREFIX}${name}-request is above ${PREFIX}${name}-limit`);
     if (request !== undefined) limits[name] = request;
     if (limit !== undefined) requests[name] = limit;
   }

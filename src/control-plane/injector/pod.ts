@@ -1,4 +1,4 @@
-// As much of a pod as the injector reads.
+// The parts of a Kubernetes pod that the injector reads.
 import { z } from 'zod';
 
 const strings = z.record(z.string(), z.unknown()).nullish();
@@ -30,7 +30,7 @@ export const podSchema = z.object({
 
 export type Pod = z.output<typeof podSchema>;
 
-/** JSON Patch. Adding alone cannot undo what another webhook did. */
+/** A JSON Patch `add` operation. The injector uses no other kind, so that it keeps what other webhooks added. */
 export interface Addition {
   path: (string | number)[];
   value: unknown;

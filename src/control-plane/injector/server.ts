@@ -11,7 +11,7 @@ import type { InjectorSettings } from './settings.js';
 
 export interface InjectorOptions {
   address: Address;
-  /** For probes and metrics, without TLS. */
+  /** Where /health and /metrics are served, without TLS. */
   httpAddress: Address;
   certFile: string;
   keyFile: string;
@@ -19,17 +19,11 @@ export interface InjectorOptions {
   log: Log;
 }
 
-/** Kubernetes stores no object of half this size. */
+/** This is more than twice the size of the largest object that Kubernetes stores. */
 const MAX_REVIEW_BYTES = 7 << 20;
 
-export async function startInjector({
-  address,
-  httpAddress,
-  certFile,
-  keyFile,
-  settings,
-  log,
-}: InjectorOptions) {
+export async function startInjector(options: InjectorOptions) {
+  const { address, httpAddress, certFile, keyFile, settings, log } = options;
   const metrics = createInjectorMetrics();
   const webhook = fastify({
     https: {},

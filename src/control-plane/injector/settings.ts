@@ -1,4 +1,4 @@
-// What the platform decides for every injected pod. The chart writes it from its values.
+// The cluster-wide settings for injected pods. The Helm chart generates this file from its values.
 import { z } from 'zod';
 import { checkSettings } from '../../foundation/config/check.js';
 import { Config } from '../../foundation/config/config.js';
@@ -21,24 +21,24 @@ const schema = z.strictObject({
   imagePullSecrets: z.array(text).default([]),
   nativeSidecar: z.boolean().default(true),
   resources: resources.default({ requests: { cpu: '100m', memory: '192Mi' }, limits: { memory: '512Mi' } }),
-  /** Null leaves it to the cluster, as OpenShift asks. Istio lets 1337 pass its proxy. */
+  /** Null lets the cluster choose, as OpenShift requires. Traffic from user 1337 would bypass Istio's proxy. */
   runAsUser: z
     .int()
     .min(1)
     .refine((id) => id !== 1337, "this is Istio's own user")
     .nullable()
     .default(65_532),
-  /** For a pod that names none. It need not exist. */
+  /** The ConfigMap for pods that do not name their own. It need not exist. */
   configMap: text.optional(),
-  /** The sqoin.yaml in that ConfigMap, which says what is on standby. */
+  /** The sqoin.yaml in that ConfigMap, from which the injector learns which routes are on standby. */
   config: z.record(text, z.unknown()).default({}),
-  /** Each becomes environment variables, if the pod's namespace has it. */
+  /** Secrets to load as environment variables. Each is optional, since a pod's namespace may lack it. */
   secrets: z.array(text).default([]),
-  /** Those that have the ConfigMap and the Secrets. A pod in another gets a warning. */
+  /** The namespaces that have the ConfigMap and the Secrets. A pod in any other gets a warning. */
   namespaces: z.array(text).optional(),
-  /** Settings of sqoin.yaml that a pod's own file may change. */
+  /** Default settings, which a pod's own sqoin.yaml may override. */
   defaults: z.record(text, z.unknown()).default({}),
-  /** Where the kubelet and Prometheus reach the pod: `::` in an IPv6 cluster. */
+  /** The address to bind for the kubelet's probes and for Prometheus. Use `::` in an IPv6 cluster. */
   host: text.default('0.0.0.0'),
   ports: z
     .strictObject({
@@ -65,7 +65,7 @@ const schema = z.strictObject({
 });
 
 export type InjectorSettings = Omit<z.output<typeof schema>, 'config'> & {
-  /** For the pods that use `configMap`, if it has routes on standby. */
+  /** The Envoy wiring for pods that use `configMap`. It is absent if no route is on standby. */
   standby?: Wiring;
 };
 
@@ -73,7 +73,7 @@ export function readInjectorSettings(file: string | undefined): InjectorSettings
   if (file === undefined) return schema.parse({});
   const document = Document.read(file);
   const { config, ...settings } = checkSettings(schema, document);
-  // A mistake here must stop the injector's rollout, and not each pod that it injects.
+  // Validate the defaults now, so that a mistake fails the injector's rollout instead of every injected pod.
   checkSettings(settingsSchema, document.at('defaults'));
   if (!('routes' in config)) return settings;
   const wiring = ownWiringOf(new Config(document.at('config'), undefined, { below: [settings.defaults] }));

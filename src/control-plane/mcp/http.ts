@@ -4,10 +4,10 @@ import { z } from 'zod';
 import type { Served } from '../api/endpoint.js';
 import { ROLES } from '../auth/caller.js';
 import { toPlain } from '../../foundation/json/convert.js';
-import { toolServer, type Toolbox } from './tools.js';
+import { toolServer, type McpContext } from './tools.js';
 
-/** Streamable HTTP with no sessions, so that any replica can take any request. */
-export function mcpEndpoints(toolbox: Toolbox): Served[] {
+/** Serves MCP over streamable HTTP. It keeps no sessions, so any replica can take any request. */
+export function mcpEndpoints(context: McpContext): Served[] {
   const endpoint = (method: Served['method'], summary: string): Served => ({
     method,
     path: '/mcp',
@@ -21,7 +21,7 @@ export function mcpEndpoints(toolbox: Toolbox): Served[] {
         typeof value === 'string' ? [[name, value]] : [],
       );
       const request = new Request('http://sqoin/mcp', { method, headers: given, signal });
-      const handler = createMcpHandler(() => toolServer(toolbox, recheck));
+      const handler = createMcpHandler(() => toolServer(context, recheck));
       signal.addEventListener('abort', () => void handler.close());
       const response = await handler.fetch(request, {
         parsedBody: body === undefined ? body : toPlain(body),

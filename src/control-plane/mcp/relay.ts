@@ -4,10 +4,10 @@ import { McpServer } from '@modelcontextprotocol/server';
 import { serveStdio } from '@modelcontextprotocol/server/stdio';
 import { VERSION } from '../../foundation/util/version.js';
 
-/** A model may be at work for a generation. */
+/** The timeout is long because generating a client may wait for an LLM. */
 const TIMEOUT_MS = 300_000;
 
-/** Serves a registry's tools on standard input and output, until the input ends. The registry checks every call. */
+/** Relays a registry's MCP tools over standard input and output until the input ends. The registry authorizes calls. */
 export async function relay(url: URL, credential: string): Promise<void> {
   const info = { name: 'sqoin', version: VERSION };
   const client = new Client(info);

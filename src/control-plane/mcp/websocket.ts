@@ -3,23 +3,23 @@ import type { Duplex } from 'node:stream';
 import { deserializeMessage, type JSONRPCMessage, type Transport } from '@modelcontextprotocol/server';
 import { serveStdio } from '@modelcontextprotocol/server/stdio';
 import { WebSocketServer, type WebSocket } from 'ws';
-import { explain } from '../api/failure.js';
-import type { Gate } from '../api/gate.js';
+import { toErrorReply } from '../api/error-reply.js';
+import type { Authorizer } from '../api/authorizer.js';
 import { bearerOf, type Access } from '../auth/access.js';
 import { ROLES } from '../auth/caller.js';
-import { Seats } from '../auth/rate-limit.js';
+import { ConnectionLimiter } from '../auth/rate-limit.js';
 import { parseJson } from '../../foundation/json/parse.js';
-import { toolServer, type Toolbox } from './tools.js';
+import { toolServer, type McpContext } from './tools.js';
 
 const PATH = '/mcp/ws';
-const seats = new Seats('WebSockets', 100);
+const connections = new ConnectionLimiter('WebSockets', 100);
 const MAX_DEPTH = 200;
 const PING_MS = 30_000;
 const GOING_AWAY = 1001;
 
-/** One JSON-RPC message to a frame. */
-export function mcpOverWebSocket(toolbox: Toolbox, access: Access, maxBytes: number) {
-  return (server: Server, gate: Gate, closing: AbortSignal): void => {
+/** Serves MCP over WebSocket, with one JSON-RPC message per frame. */
+export function mcpOverWebSocket(context: McpContext, access: Access, maxBytes: number) {
+  return (server: Server, authorizer: Authorizer, closing: AbortSignal): void => {
     const sockets = new WebSocketServer({
       noServer: true,
       maxPayload: maxBytes,
@@ -28,18 +28,18 @@ export function mcpOverWebSocket(toolbox: Toolbox, access: Access, maxBytes: num
     closing.addEventListener('abort', () => sockets.clients.forEach((socket) => socket.close(GOING_AWAY)));
 
     const accept = async (request: IncomingMessage, connection: Duplex, head: Buffer): Promise<void> => {
-      const admitted = await gate.admit({ method: 'GET', path: PATH, access: ROLES }, request);
+      const admitted = await authorizer.authorize({ method: 'GET', path: PATH, access: ROLES }, request);
       if (connection.destroyed) return;
-      connection.once('close', seats.take(admitted?.org ?? ''));
+      connection.once('close', connections.acquire(admitted?.org ?? ''));
       const identify = () => access.identify(bearerOf(request.headers.authorization) ?? '');
       const callerNow = async () => {
         const caller = await identify();
-        access.spend(caller);
+        access.countRequest(caller);
         return caller;
       };
       sockets.handleUpgrade(request, connection, head, (socket) => {
-        // For the SDK, stdio stands for any connection that carries messages both ways.
-        serveStdio(() => toolServer(toolbox, callerNow), { transport: new SocketTransport(socket) });
+        // Despite its name, the SDK's `serveStdio` accepts any two-way transport.
+        serveStdio(() => toolServer(context, callerNow), { transport: new SocketTransport(socket) });
         const timer = setInterval(
           () =>
             void identify().then(
@@ -59,7 +59,7 @@ export function mcpOverWebSocket(toolbox: Toolbox, access: Access, maxBytes: num
       }
       connection.on('error', () => connection.destroy());
       accept(request, connection, head).catch((error: unknown) => {
-        const { status = 500, body } = explain(error, toolbox.log);
+        const { status = 500, body } = toErrorReply(error, context.log);
         const text = JSON.stringify(body);
         const headers = `content-type: application/json\r\ncontent-length: ${Buffer.byteLength(text)}\r\nconnection: close`;
         connection.end(`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}\r\n${headers}\r\n\r\n${text}`);
@@ -68,7 +68,10 @@ export function mcpOverWebSocket(toolbox: Toolbox, access: Access, maxBytes: num
   };
 }
 
-/** Java's client, for one, offers h2c with every request. Node hands over all such offers, so this gives them back. */
+/**
+ * Hands a request back to the HTTP server without its Upgrade header. Node sends every upgrade offer to the
+ * `upgrade` listener, and some clients, such as Java's, offer h2c on ordinary requests.
+ */
 function withoutUpgrade(
   server: Server,
   { method, url, httpVersion, headersDistinct }: IncomingMessage,

@@ -1,4 +1,4 @@
-// Drafts what keeps a consumer of one version working against another.
+// Drafts the mappings that keep a consumer of one API version working against another version.
 import type { SeededRandom } from '../../engines/schema/fake-data/seeded-random.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { isHeaderName, isReservedHeader } from '../../foundation/http/message.js';
@@ -18,38 +18,43 @@ import type { Change } from '../../engines/schema/diff/change.js';
 import { diffContracts, isSureMove, pairEndpoints } from '../../engines/schema/diff/diff.js';
 import { withFormerNames } from '../../engines/schema/diff/path-parameters.js';
 
-/** JSON is held as text here, so that it stays exact in the store and between threads. */
+/** The mapping of one body. JSON is held as text, so that it stays exact in the store and between threads. */
 export interface BodyMapping {
   mapping: string;
-  /** A digest of the drafted rules. Absent if a person has added them. */
+  /** A digest of the rules as they were drafted. It is absent if a person added the mapping. */
   basis: string | undefined;
-  /** By a person. */
+  /** True once a person has edited the rules. */
   isEdited?: boolean;
   open: OpenField[];
-  /** Made up from the schema, for the reviewer. */
+  /** A sample input generated from the schema, to show to the reviewer. */
   sample: string | undefined;
 }
 
 export interface MappedOperation extends Partial<Record<Direction, BodyMapping>> {
-  /** As the consumer's version has it. */
+  /** The operation's name in the consumer's version. */
   operation: string;
-  /** A digest of all that was drafted, before a person or a model changed it. */
+  /** A digest of the operation as it was drafted, before a person or an LLM changed it. */
   basis: string;
-  /** Absent if there is nothing to send it to. The path has the consumer's names for its parameters. */
+  /** Absent if the new version has no such operation. The path uses the consumer's names for its parameters. */
   upstream?: { method: string; path: string; query: Record<string, string>; headers: Record<string, string> };
-  /** Breaking changes that nothing here makes up for. */
+  /** The breaking changes that this mapping does not compensate for. */
   open: string[];
 }
 
-/** Changes that a body's mapping makes up for, or else lists as open itself. */
-const MATTER_OF_SHAPE = / (was removed|is new|has changed from|can (now|no longer) be ")/;
+// A `Change` has no field for its kind, so these patterns read it from the messages of engines/schema/diff.
+/** A field was added, removed or retyped. A body mapping handles this, or lists the field as open itself. */
+const SHAPE_CHANGE = / (was removed|is new|has changed from|can (now|no longer) be ")/;
+/** A status, a media type or the presence of a whole body has changed, which no body mapping can fix. */
+const WHOLE_BODY_CHANGE =
+  /^(request|response\.\w+) (can no longer be \S+\/|was removed|is new|is now required|no longer has a body)/;
+const IN_ONE_VERSION_ONLY = /(was removed|is new, and required)$/;
 
-/** Only those of the operations that need something. */
+/** Drafts a mapping for each of `operations` that the new version affects, and leaves out the others. */
 export function draftOperations(
   before: Contract,
   after: Contract,
   operations: readonly string[],
-  chance: SeededRandom,
+  random: SeededRandom,
 ): MappedOperation[] {
   const { changes } = diffContracts(before, after);
   const { pairs, moves } = pairEndpoints(before, after);
@@ -65,7 +70,7 @@ export function draftOperations(
       if (own.length === 0 && before.basePath === after.basePath) return [];
       const mapped =
         now &&
-        mapOperation({ contract: before, endpoint: old }, { contract: after, endpoint: now }, own, chance);
+        mapOperation({ contract: before, endpoint: old }, { contract: after, endpoint: now }, own, random);
       const drafted: Omit<MappedOperation, 'basis'> = mapped ?? {
         operation: old.name,
         open: [now ? 'its path cannot be rewritten' : 'the operation was removed'],
@@ -80,16 +85,16 @@ export function draftOperations(
     });
 }
 
-export interface Side {
+export interface ApiOperation {
   contract: Contract;
   endpoint: Endpoint;
 }
 
 function mapOperation(
-  consumer: Side,
-  server: Side,
+  consumer: ApiOperation,
+  server: ApiOperation,
   changes: readonly Change[],
-  chance: SeededRandom,
+  random: SeededRandom,
 ): Omit<MappedOperation, 'basis'> | undefined {
   const path = pathFor(consumer, server);
   if (path === undefined) return undefined;
@@ -102,20 +107,15 @@ function mapOperation(
   const bodies: Partial<Record<Direction, BodyMapping>> = {};
   for (const direction of DIRECTIONS) {
     if (changes.some((change) => bodyChangedBy(change) === direction))
-      bodies[direction] = mapBody(consumer, server, direction, changes, chance);
+      bodies[direction] = mapBody(consumer, server, direction, changes, random);
   }
-  const renamed = [
-    ...Object.entries(upstream.query)
-      .flat()
-      .map((name) => `query.${name}`),
-    ...Object.entries(upstream.headers)
-      .flat()
-      .map((name) => `header.${name}`),
-  ].map((place) => place.toLowerCase());
+  const pathsOf = (place: string, renames: Record<string, string>) =>
+    Object.entries(renames).flatMap((pair) => pair.map((name) => `${place}.${name}`.toLowerCase()));
+  const renamed = [...pathsOf('query', upstream.query), ...pathsOf('header', upstream.headers)];
   const isMet = (change: Change) => {
     const body = bodyChangedBy(change);
     const isMapped = renamed.includes(change.path.toLowerCase()) || (body && bodies[body]);
-    return change.path === '' || (isMapped && MATTER_OF_SHAPE.test(change.message.slice(change.path.length)));
+    return change.path === '' || (isMapped && SHAPE_CHANGE.test(change.message.slice(change.path.length)));
   };
   const open = [
     ...(isSureMove(consumer.endpoint, server.endpoint)
@@ -128,7 +128,7 @@ function mapOperation(
   return { operation: consumer.endpoint.name, upstream, ...bodies, open };
 }
 
-function pathFor(consumer: Side, server: Side): string | undefined {
+function pathFor(consumer: ApiOperation, server: ApiOperation): string | undefined {
   const path = withFormerNames(consumer.endpoint, server.endpoint);
   if (path === undefined) return undefined;
   const rewritten = path === consumer.endpoint.path ? ['/**', '/**'] : [consumer.endpoint.path, path];
@@ -148,20 +148,15 @@ function renamesIn(changes: readonly Change[], place: 'query' | 'header'): Recor
   return Object.fromEntries(pairs.filter((pair) => pair.every(isUsable)));
 }
 
-/** Not for a change of status, header or media type, which a mapping of the body does not mend. */
+/** Returns which body needs a mapping for this change, or undefined if a body mapping cannot help. */
 function bodyChangedBy({ path, message }: Change): Direction | undefined {
-  if (
-    /^(request|response\.\w+) (can no longer be \S+\/|was removed|is new|is now required|no longer has a body)/.test(
-      message,
-    )
-  )
-    return undefined;
+  if (WHOLE_BODY_CHANGE.test(message)) return undefined;
   if (/^request\b/.test(path)) return 'request';
   return /^response\.2\w\w(?!\.\$header)/.test(path) ? 'response' : undefined;
 }
 
-/** The schemas at the two ends of a mapping, if both sides have that body. */
-export function endsOf(consumer: Side, server: Side, direction: Direction) {
+/** Returns the source and target schemas of a body mapping, if both versions have that body. */
+export function bodySchemasOf(consumer: ApiOperation, server: ApiOperation, direction: Direction) {
   const sides = direction === 'request' ? [consumer, server] : [server, consumer];
   const [from, to] = sides.map(({ contract, endpoint }) => standaloneBodyOf(contract, endpoint, direction));
   return from === undefined || to === undefined
@@ -170,32 +165,32 @@ export function endsOf(consumer: Side, server: Side, direction: Direction) {
 }
 
 function mapBody(
-  consumer: Side,
-  server: Side,
+  consumer: ApiOperation,
+  server: ApiOperation,
   direction: Direction,
   changes: readonly Change[],
-  chance: SeededRandom,
+  random: SeededRandom,
 ): BodyMapping | undefined {
   try {
-    const ends = endsOf(consumer, server, direction);
-    if (!ends) return undefined;
-    const { mapping, open } = learnFromSchemas(ends.from, ends.to);
-    const sample = sampleOf(chance, ends.from.definition, consumer.endpoint.name);
+    const schemas = bodySchemasOf(consumer, server, direction);
+    if (!schemas) return undefined;
+    const { mapping, open } = learnFromSchemas(schemas.from, schemas.to);
+    const sample = sampleOf(random, schemas.from.definition, consumer.endpoint.name);
     const rules = compactJson(withoutNeedlessGuesses(mapping.definition));
     return {
       mapping: rules,
       basis: digest(rules),
-      open: gathered([...open, ...gapsIn(mapping.definition)], changes),
+      open: groupByObject([...open, ...gapsIn(mapping.definition)], changes),
       sample: sample === undefined ? undefined : compactJson(sample),
     };
   } catch (error) {
-    // Its changes are then listed as open, and the other operations still get their mappings.
+    // This body's changes are then listed as open, and the other bodies still get their mappings.
     if (error instanceof SqoinError) return undefined;
     throw error;
   }
 }
 
-/** A guess refuses the body. Where the field may be left out, that serves the consumer better, and it is listed as open all the same. */
+/** Drops guessed rules for optional fields. A guess refuses the whole body, so omitting the field is kinder. */
 function withoutNeedlessGuesses(block: Json): Json {
   const isNeedless = (rule: Json) =>
     ['guess', 'source'].every((key) => asObject(rule)?.has(key)) && !asObject(rule)?.has('default');
@@ -206,7 +201,7 @@ function withoutNeedlessGuesses(block: Json): Json {
   );
 }
 
-/** The learner marks a rule as required where its source may be absent or null, and its target may not. */
+/** Lists `required` rules as open: their source may be absent or null, but their target may not. */
 function gapsIn(block: Json | undefined, above = ''): OpenField[] {
   return (asList(memberOf(block, 'fields')) ?? []).flatMap((rule) => {
     const target = above + (asText(memberOf(rule, 'target')) ?? '');
@@ -217,10 +212,10 @@ function gapsIn(block: Json | undefined, above = ''): OpenField[] {
   });
 }
 
-/** An object that only one version has is one line, and not one for each field in it. */
-function gathered(open: readonly OpenField[], changes: readonly Change[]): OpenField[] {
+/** Reports an object that only one version has as one open field, instead of one for each field inside it. */
+function groupByObject(open: readonly OpenField[], changes: readonly Change[]): OpenField[] {
   const wholes = changes
-    .filter(({ message }) => /(was removed|is new, and required)$/.test(message))
+    .filter(({ message }) => IN_ONE_VERSION_ONLY.test(message))
     .map(({ path }) => path.replace(/^(request|response\.\w+)\.?/, '').replaceAll('[]', '[*]'));
   const lines = open.map((field) => {
     const whole = wholes.find((path) => field.target.startsWith(`${path}.`));

@@ -1,4 +1,4 @@
-// A client is always made by rule. A model adds the code for the use case, on top of it.
+// The client is always generated without an LLM. If one is configured, it adds a file for the use case on top.
 import {
   FRAMEWORKS,
   type Framework,
@@ -14,7 +14,7 @@ import type { Model } from '../../engines/llm/model.js';
 import { Masker } from '../../engines/privacy/masker.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { inSpecThread } from './in-thread.js';
-import type { Outline } from './outline.js';
+import type { SpecOutline } from './outline.js';
 import type { CodeSample } from './samples.js';
 import { endpointIn, endpointsFor } from './selection.js';
 
@@ -23,33 +23,42 @@ export interface Llm {
   names: FieldClassifier;
 }
 
-export interface Wishes {
+export interface ClientRequest {
   language: Language;
   framework?: string | undefined;
   use_case?: string | undefined;
   endpoints?: string[] | undefined;
 }
 
-export interface Order extends ClientOptions {
+/** A request resolved against a spec. Queued jobs store it, so its field names are part of the store's format. */
+export interface GenerationPlan extends ClientOptions {
   useCase: string | undefined;
   samples: CodeSample[];
   notices: string[];
 }
 
-export interface Generated extends Pick<Order, 'language' | 'framework' | 'endpoints' | 'notices'> {
+export interface GeneratedClient extends Pick<
+  GenerationPlan,
+  'language' | 'framework' | 'endpoints' | 'notices'
+> {
   /** The model that wrote the `integration` file, if one did. */
   model: string | null;
   files: SourceFile[];
 }
 
-export function orderOf(wishes: Wishes, title: string, outline: Outline, samples: CodeSample[]): Order {
-  const { language, framework = FRAMEWORKS[language][0], use_case: useCase } = wishes;
+export function planGeneration(
+  request: ClientRequest,
+  title: string,
+  outline: SpecOutline,
+  samples: CodeSample[],
+): GenerationPlan {
+  const { language, framework = FRAMEWORKS[language][0], use_case: useCase } = request;
   if (!FRAMEWORKS[language].some((one) => one === framework))
     throw new SqoinError(
       'INVALID_REQUEST',
       `framework: for ${language}, expected one of ${FRAMEWORKS[language].join(', ')}`,
     );
-  const named = wishes.endpoints?.map((name) => endpointIn(outline, name));
+  const named = request.endpoints?.map((name) => endpointIn(outline, name));
   const chosen = [...new Set(named ?? endpointsFor(outline, useCase ?? ''))];
   const notices =
     chosen.length === 0 && useCase ? ['the use case names no endpoint, so the client has all of them'] : [];
@@ -66,8 +75,12 @@ export function orderOf(wishes: Wishes, title: string, outline: Outline, samples
   };
 }
 
-export async function generate(spec: string, order: Order, llm: Llm | undefined): Promise<Generated> {
-  const { title, language, framework, endpoints, useCase } = order;
+export async function generateClient(
+  spec: string,
+  plan: GenerationPlan,
+  llm: Llm | undefined,
+): Promise<GeneratedClient> {
+  const { title, language, framework, endpoints, useCase } = plan;
   const client = await inSpecThread('client', { spec, title, language, framework, endpoints });
   const generated = {
     language,
@@ -75,14 +88,14 @@ export async function generate(spec: string, order: Order, llm: Llm | undefined)
     endpoints,
     model: null,
     files: client.files,
-    notices: [...order.notices, ...client.notices],
+    notices: [...plan.notices, ...client.notices],
   };
   if (!llm || !useCase) return generated;
   try {
     return {
       ...generated,
       model: llm.model.settings.model,
-      files: [await integrationOf(spec, order, client.files, llm), ...client.files],
+      files: [await integrationOf(spec, plan, client.files, llm), ...client.files],
     };
   } catch (error) {
     if (!(error instanceof SqoinError)) throw error;
@@ -103,7 +116,7 @@ const DOC_COMMENT = /^ *\/\*\*.*\*\/\n/gm;
 
 async function integrationOf(
   spec: string,
-  { language, useCase, samples, endpoints }: Order,
+  { language, useCase, samples, endpoints }: GenerationPlan,
   files: readonly SourceFile[],
   { model, names }: Llm,
 ): Promise<SourceFile> {

@@ -1,6 +1,6 @@
 import { jobsInThread } from '../../foundation/util/background-thread.js';
-import type { Jobs } from './thread.js';
+import type { SpecJobs } from './thread.js';
 
 const MAX_MS = 120_000;
 
-export const inSpecThread = jobsInThread<Jobs>('control-plane/registry/thread.js', MAX_MS);
+export const inSpecThread = jobsInThread<SpecJobs>('control-plane/registry/thread.js', MAX_MS);

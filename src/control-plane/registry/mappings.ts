@@ -1,35 +1,21 @@
-// The mappings that keep a consumer of an old version working, and their review.
 import { randomBytes } from 'node:crypto';
-import { belongsTo, notFound, type Caller } from '../auth/caller.js';
+import { belongsTo, notFoundError, type Caller } from '../auth/caller.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { asList, asText, memberOf } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
-import type { State } from '../../data-plane/catalog/revision.js';
 import type { Decision } from '../../data-plane/catalog/transitions.js';
 import { compileMapping } from '../../engines/mapping/compile.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
 import { DIRECTIONS, type Direction } from '../../engines/schema/extract.js';
 import { Records } from '../../foundation/store/records.js';
 import type { Store } from '../../foundation/store/store.js';
-import type { Consumer, Consumers } from './consumers.js';
+import type { Consumer, ConsumerStore, MappingEntry } from './consumers.js';
 import type { MappedOperation } from './draft.js';
-
-export interface MappingEntry {
-  id: string;
-  /** The provider's version that it leads to. */
-  to_version: string;
-  origin: 'schemas' | 'model' | 'edit';
-  state: State;
-  open_count: number;
-  created_at: string;
-  /** The one that was active before it, which a rollback brings back. */
-  replaced?: string | undefined;
-}
 
 export interface MappingBody {
   consumer: string;
-  /** Of the provider's version. */
+  /** The base path of the provider's version. */
   base_path: string;
   operations: MappedOperation[];
 }
@@ -52,17 +38,18 @@ const openCount = (operations: readonly MappedOperation[]): number =>
 const withoutProposal = (entries: readonly MappingEntry[]): MappingEntry[] =>
   entries.map((one) => (one.state === 'proposed' ? { ...one, state: 'outdated' } : one));
 
-export class Mappings {
+/** Stores the mappings that keep consumers of old versions working, and applies review decisions to them. */
+export class MappingStore {
   private readonly bodies: Records<MappingBody>;
 
   constructor(
     store: Store,
-    private readonly consumers: Consumers,
+    private readonly consumers: ConsumerStore,
   ) {
     this.bodies = new Records(store, 'mappings');
   }
 
-  /** Only the consumer's organisation sees them: it is its traffic that they change. */
+  /** Only the consumer's organisation sees its mappings, because they change its traffic. */
   async list(caller: Caller): Promise<Omit<FoundMapping, 'body'>[]> {
     return (await this.consumers.records.list())
       .filter(({ org_id }) => belongsTo(caller, org_id))
@@ -72,7 +59,7 @@ export class Mappings {
 
   async body(id: string): Promise<MappingBody> {
     const body = await this.bodies.get(id);
-    if (!body) throw notFound('mapping', id);
+    if (!body) throw notFoundError('mapping', id);
     return body;
   }
 
@@ -80,11 +67,11 @@ export class Mappings {
     const body = await this.body(id);
     const consumer = await this.consumers.records.get(body.consumer);
     const entry = consumer?.mappings.find((one) => one.id === id);
-    if (!consumer || !entry || !belongsTo(caller, consumer.org_id)) throw notFound('mapping', id);
+    if (!consumer || !entry || !belongsTo(caller, consumer.org_id)) throw notFoundError('mapping', id);
     return { consumer, entry, body };
   }
 
-  /** It takes the place of any that is still proposed. */
+  /** Stores a new proposal, and marks any earlier proposal as outdated. */
   async propose(about: Pick<MappingEntry, 'to_version' | 'origin'>, body: MappingBody): Promise<string> {
     const id = `map-${randomBytes(8).toString('hex')}`;
     await this.bodies.create(id, body);
@@ -97,17 +84,17 @@ export class Mappings {
     };
     let forgotten: MappingEntry[] = [];
     await this.consumers.records.update(body.consumer, (consumer) => {
-      if (!consumer) throw notFound('consumer', body.consumer);
+      if (!consumer) throw notFoundError('consumer', body.consumer);
       const earlier = withoutProposal(consumer.mappings);
       const active = earlier.find(({ state }) => state === 'active');
       forgotten = earlier.slice(0, -MAX_KEPT).filter((one) => one !== active && one.id !== active?.replaced);
       return { ...consumer, mappings: [...earlier.filter((one) => !forgotten.includes(one)), entry] };
     });
-    await this.forget(forgotten);
+    await this.removeBodies(forgotten);
     return id;
   }
 
-  /** For a proposal that nothing calls for any more. */
+  /** Marks a consumer's proposal as outdated, when it is no longer needed. */
   async withdraw(consumerId: string): Promise<void> {
     await this.consumers.records.update(
       consumerId,
@@ -115,7 +102,7 @@ export class Mappings {
     );
   }
 
-  async forget(entries: readonly MappingEntry[]): Promise<void> {
+  async removeBodies(entries: readonly MappingEntry[]): Promise<void> {
     for (const { id } of entries) await this.bodies.remove(id);
   }
 
@@ -148,7 +135,7 @@ export class Mappings {
     if (decision === 'accept') for (const operation of body.operations) checkUsable(operation);
     await this.consumers.records.update(
       consumer.id,
-      // An old mapping that comes back may not fit the latest version, so the drafter looks again.
+      // An old mapping that is accepted again may not fit the latest version, so clear `drafted` to force a redraft.
       (found) =>
         found && {
           ...found,
@@ -159,7 +146,7 @@ export class Mappings {
   }
 }
 
-/** A guess for a field that is always required would refuse all traffic. */
+/** Throws if a rule that always applies is only a guess, because the mapping would then refuse all traffic. */
 function checkUsable(operation: MappedOperation): void {
   for (const direction of DIRECTIONS) {
     const rules = asList(memberOf(parseStored(operation[direction]?.mapping ?? '{}'), 'fields')) ?? [];

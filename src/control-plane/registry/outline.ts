@@ -1,4 +1,4 @@
-// The first look at an uploaded spec.
+// Validates an uploaded spec, and summarises its endpoints.
 import { createHash } from 'node:crypto';
 import { SqoinError, messageOf } from '../../foundation/util/errors.js';
 import { Document } from '../../foundation/json/document.js';
@@ -9,8 +9,8 @@ import { followReference } from '../../engines/schema/pointer.js';
 import { readContract } from '../../engines/schema/contract.js';
 import { diffContracts } from '../../engines/schema/diff/diff.js';
 
-export interface Outline {
-  /** The same for the same content, in JSON or YAML. */
+export interface SpecOutline {
+  /** A hash of the content, which is the same whether the spec was written in JSON or YAML. */
   digest: string;
   title: string | undefined;
   base_path: string;
@@ -19,13 +19,13 @@ export interface Outline {
 
 const MAX_ENDPOINTS = 5000;
 const MAX_TEXT = 200;
-/** What these hold is data, in which `$ref` means nothing. */
+/** The values of these keywords are data, so a `$ref` inside them is not a reference. */
 const DATA = /^(example|examples|default|enum|const|x-.*)$/;
-/** The keys below these are the user's names, and no keywords. */
+/** The keys under these keywords are names chosen by the author, such as a property called `default`. */
 const NAMED = /^(properties|schemas|definitions|\$defs|responses|parameters|headers)$/;
 
-/** `json` is the spec as it is stored. */
-export function outlineOf(text: string, name = 'schema'): { outline: Outline; json: string } {
+/** Returns the outline, and the spec as the compact JSON in which it is stored. */
+export function outlineOf(text: string, name = 'schema'): { outline: SpecOutline; json: string } {
   const source = parse(text, name);
   const contract = readContract(source, name);
   const { document, basePath, endpoints } = contract;
@@ -33,7 +33,7 @@ export function outlineOf(text: string, name = 'schema'): { outline: Outline; js
   if (endpoints.length > MAX_ENDPOINTS)
     throw new SqoinError('SPEC_TOO_LARGE', `a schema may have ${MAX_ENDPOINTS} endpoints`);
   checkReferences(document, document);
-  // One that cannot be compared would block every version after it.
+  // Reject a spec that cannot be diffed, because it would block the publication of every later version.
   diffContracts(contract, contract);
   const outline = {
     digest: createHash('sha256')

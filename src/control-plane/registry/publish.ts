@@ -4,16 +4,16 @@ import { conflictsOf, type Consumer } from './consumers.js';
 import type { Change } from '../../engines/schema/diff/change.js';
 import type { Diff } from '../../engines/schema/diff/diff.js';
 import type { Registry } from './registry.js';
-import { MAX_SAMPLES, checkedSamples, joined, type CodeSample } from './samples.js';
-import { schemaId, versionOf, type Listing, type Service, type Version } from './services.js';
-import type { Spec } from './specs.js';
+import { MAX_SAMPLES, checkedSamples, mergeSamples, type CodeSample } from './samples.js';
+import { schemaIdOf, versionOf, type ServiceListing, type Service, type Version } from './services.js';
+import type { ParsedSpec } from './specs.js';
 import { nextVersion } from './versions.js';
 
 export interface Publication {
   org: string;
   name: string;
-  spec: Spec;
-  listing: Partial<Listing>;
+  spec: ParsedSpec;
+  listing: Partial<ServiceListing>;
   samples: readonly CodeSample[];
   version: string | undefined;
   notes: string | undefined;
@@ -28,7 +28,7 @@ export interface Conflict {
 export interface Published {
   serviceId: string;
   version: Version;
-  /** False if it is the latest version again. */
+  /** False if the spec is identical to the latest version. */
   isNew: boolean;
   diff: Diff | undefined;
   conflicts: Conflict[];
@@ -43,9 +43,9 @@ export async function publish(
 ): Promise<Published> {
   const { services, specs, samples, consumers, drafter } = registry;
   const { org, name, spec, isDryRun } = publication;
-  const added = joined([], checkedSamples(publication.samples, spec.outline));
+  const added = mergeSamples([], checkedSamples(publication.samples, spec.outline));
   const serviceId = `${org}.${name}`;
-  // A consumer that an earlier version broke is not this one's doing.
+  // Report only the conflicts that this version introduces, not those that an earlier version caused.
   const newConflicts = async (service: Service, previous: Version | undefined): Promise<Conflict[]> => {
     const keysOf = ({ consumer, changes }: Conflict) =>
       changes.map(({ operation, message }) => `${consumer.id} ${operation} ${message}`);
@@ -71,11 +71,11 @@ export async function publish(
     return step.isNew ? { ...found, versions: [...found.versions, step.version] } : found;
   });
   const { version, isNew } = step;
-  // Code that was written for the version before is still right, unless this one breaks it.
+  // The previous version's code samples are inherited, unless this version is a breaking change.
   const before = isNew && version.change?.bump !== 'major' ? service.versions.at(-2) : undefined;
-  const inherited = before ? await samples.of(schemaId(service, before)) : [];
-  await samples.add(schemaId(service, version), [...inherited, ...added].slice(-MAX_SAMPLES));
-  await drafter.catchUp(service, await consumers.of(caller, service), true);
+  const inherited = before ? await samples.of(schemaIdOf(service, before)) : [];
+  await samples.add(schemaIdOf(service, version), [...inherited, ...added].slice(-MAX_SAMPLES));
+  await drafter.schedule(service, await consumers.of(caller, service), true);
   return { serviceId, ...step, conflicts: isNew ? await newConflicts(service, service.versions.at(-2)) : [] };
 }
 
@@ -119,7 +119,7 @@ async function nextStep(
   };
 }
 
-/** The consumers that a spec would break, each from its own version and within its own endpoints. */
+/** Lists the consumers that a spec would break, judging each by its own version and the endpoints that it uses. */
 export async function conflictsWith(
   { consumers, specs }: Registry,
   caller: Caller,

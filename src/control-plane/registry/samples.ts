@@ -2,9 +2,9 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import { Records } from '../../foundation/store/records.js';
 import type { Store } from '../../foundation/store/store.js';
 import { endpointIn } from './selection.js';
-import type { Outline } from './outline.js';
+import type { SpecOutline } from './outline.js';
 
-/** A provider's own code for calling its API. It is never run. */
+/** A provider's example code for calling its API. Sqoin never runs it. */
 export interface CodeSample {
   language: string;
   code: string;
@@ -14,8 +14,8 @@ export interface CodeSample {
 
 export const MAX_SAMPLES = 20;
 
-/** By the id of a schema or a session. */
-export class Samples {
+/** Stores code samples under the id of a schema or a session. */
+export class SampleStore {
   private readonly records: Records<CodeSample[]>;
 
   constructor(store: Store) {
@@ -27,7 +27,7 @@ export class Samples {
   }
 
   add(id: string, samples: readonly CodeSample[]): Promise<CodeSample[]> {
-    return this.records.update(id, (had = []) => joined(had, samples));
+    return this.records.update(id, (had = []) => mergeSamples(had, samples));
   }
 
   remove(id: string): Promise<void> {
@@ -35,12 +35,12 @@ export class Samples {
   }
 }
 
-/** With each endpoint under its usual name. Throws for one that the schema does not have. */
-export const checkedSamples = (samples: readonly CodeSample[], outline: Outline): CodeSample[] =>
+/** Replaces each sample's endpoint with its canonical name. Throws if the schema has no such endpoint. */
+export const checkedSamples = (samples: readonly CodeSample[], outline: SpecOutline): CodeSample[] =>
   samples.map((sample) => ({ ...sample, endpoint: sample.endpoint && endpointIn(outline, sample.endpoint) }));
 
-/** The same code counts once. */
-export function joined(had: readonly CodeSample[], added: readonly CodeSample[]): CodeSample[] {
+/** Merges two lists, keeping one copy of samples whose code is identical. */
+export function mergeSamples(had: readonly CodeSample[], added: readonly CodeSample[]): CodeSample[] {
   const all = [...new Map([...had, ...added].map((sample) => [sample.code, sample])).values()];
   if (all.length > MAX_SAMPLES)
     throw new SqoinError('LIMIT_REACHED', `a schema may have ${MAX_SAMPLES} code samples`);

@@ -1,27 +1,29 @@
-// Which of a schema's endpoints a caller means.
+// Selects a schema's endpoints, by name or from a use case in plain words.
 import { closest } from 'fastest-levenshtein';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { wordsOf } from '../../foundation/json/key-case.js';
-import type { Outline } from './outline.js';
+import type { SpecOutline } from './outline.js';
 
-const formOf = (name: string): string =>
+const normalized = (name: string): string =>
   name
     .trim()
     .replace(/^\w+\s+/, (method) => `${method.trim().toUpperCase()} `)
     .replace(/\{[^}]*\}|(?<=\/):[\w-]+/g, '{}');
 
-const indexes = new WeakMap<Outline, Map<string, string>>();
+const indexes = new WeakMap<SpecOutline, Map<string, string>>();
 
-/** Takes `GET /pets/{id}`, with any name for the parameter, or an operationId. */
-export function endpointIn(outline: Outline, wanted: string): string {
+/** Returns the canonical name for an operationId or for `GET /pets/{id}`, whatever the parameter is called. */
+export function endpointIn(outline: SpecOutline, wanted: string): string {
   const { endpoints } = outline;
   const index =
     indexes.get(outline) ??
     new Map(
-      endpoints.flatMap(({ name, id = name }) => [formOf(name), id, name].map((key) => [key, name] as const)),
+      endpoints.flatMap(({ name, id = name }) =>
+        [normalized(name), id, name].map((key) => [key, name] as const),
+      ),
     );
   indexes.set(outline, index);
-  const found = index.get(wanted) ?? index.get(formOf(wanted));
+  const found = index.get(wanted) ?? index.get(normalized(wanted));
   if (found) return found;
   const nearest = closest(
     wanted.slice(0, 200),
@@ -46,7 +48,7 @@ const FILLERS = new Set(
   ),
 );
 const MAX_CLAUSES = 30;
-/** Of the best score. */
+/** An endpoint is selected if it scores at least this fraction of the best score. */
 const NEAR_BEST = 0.75;
 
 const stemsOf = (text: string): Set<string> =>
@@ -58,8 +60,8 @@ const stemsOf = (text: string): Set<string> =>
       .map((word) => word.replace(/ies$/, 'y').replace(/(?<!s)s$/, '')),
   );
 
-/** The endpoints that share the most telling words with each clause of a use case. None if no noun is shared. */
-export function endpointsFor({ endpoints }: Outline, useCase: string): string[] {
+/** Picks the endpoints that share the rarest words with each clause of a use case, or none if no noun matches. */
+export function endpointsFor({ endpoints }: SpecOutline, useCase: string): string[] {
   const allVerbs = stemsOf(Object.values(VERBS).join(' '));
   const described = endpoints.map(({ name, id = '', summary = '' }) => {
     const [method = '', path = ''] = name.split(' ');

@@ -1,4 +1,4 @@
-import { belongsTo, forbidden, notFound, type Caller } from '../auth/caller.js';
+import { belongsTo, forbidden, notFoundError, type Caller } from '../auth/caller.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { Records } from '../../foundation/store/records.js';
 import type { Store } from '../../foundation/store/store.js';
@@ -11,20 +11,20 @@ export interface Version {
   published_by: string;
   notes: string | undefined;
   endpoint_count: number;
-  /** Against the version before it. */
+  /** How it differs from the previous version. It is absent for the first version. */
   change: { bump: Bump; breaking: number; warning: number; additive: number } | undefined;
 }
 
-export interface Listing {
+export interface ServiceListing {
   description: string;
   tags: string[];
-  /** `public` is for every organisation of this registry. */
+  /** `public` makes the service visible to every organisation of this registry. */
   visibility: 'org' | 'public';
   shared_with: string[];
 }
 
-export interface Service extends Listing {
-  /** `org.name` */
+export interface Service extends ServiceListing {
+  /** The id has the form `org.name`. */
   id: string;
   org_id: string;
   name: string;
@@ -35,15 +35,15 @@ export interface Service extends Listing {
 
 export interface ServiceFilter {
   org_id?: string | undefined;
-  /** It must have all of them. */
+  /** A service must have all of these tags to match. */
   tags?: string[] | undefined;
   q?: string | undefined;
 }
 
 const MAX_SERVICES_PER_ORG = 1000;
-const UNLISTED: Listing = { description: '', tags: [], visibility: 'org', shared_with: [] };
+const DEFAULT_LISTING: ServiceListing = { description: '', tags: [], visibility: 'org', shared_with: [] };
 
-export const schemaId = (service: Service, { version }: Version): string => `${service.id}@${version}`;
+export const schemaIdOf = (service: Service, { version }: Version): string => `${service.id}@${version}`;
 
 export const isSharedWith = (org: string, { org_id, visibility, shared_with }: Service): boolean =>
   org === org_id || visibility === 'public' || shared_with.includes(org);
@@ -51,11 +51,11 @@ export const isSharedWith = (org: string, { org_id, visibility, shared_with }: S
 const isVisible = (caller: Caller, service: Service): boolean =>
   caller.isOperator || isSharedWith(caller.org, service);
 
-/** A name alone means the caller's own service. */
+/** An id without an organisation refers to a service of the caller's own organisation. */
 export const fullServiceId = ({ org }: Caller, id: string): string =>
   id.includes('.') ? id : `${org}.${id}`;
 
-export class Services {
+export class ServiceStore {
   readonly records: Records<Service>;
 
   constructor(store: Store) {
@@ -79,25 +79,27 @@ export class Services {
 
   async find(caller: Caller, id: string): Promise<Service> {
     const service = await this.records.get(fullServiceId(caller, id));
-    if (!service || !isVisible(caller, service)) throw notFound('service', id);
+    if (!service || !isVisible(caller, service)) throw notFoundError('service', id);
     return service;
   }
 
-  async own(caller: Caller, id: string): Promise<Service> {
+  async findOwned(caller: Caller, id: string): Promise<Service> {
     const service = await this.find(caller, id);
     if (!belongsTo(caller, service.org_id)) throw forbidden(`only ${service.org_id} may change this service`);
     return service;
   }
 
-  /** Creates the service, or changes what is given of its listing. `change` may add to it in the same step. */
+  /** Creates a service or updates the given listing fields. `change` can alter it further in the same atomic update. */
   async register(
     org_id: string,
     name: string,
-    listing: Partial<Listing>,
+    listing: Partial<ServiceListing>,
     change = (service: Service) => Promise.resolve(service),
   ): Promise<Service> {
     const given = Object.fromEntries(
-      Object.entries<unknown>(listing).filter(([key, value]) => key in UNLISTED && value !== undefined),
+      Object.entries<unknown>(listing).filter(
+        ([key, value]) => key in DEFAULT_LISTING && value !== undefined,
+      ),
     );
     const id = `${org_id}.${name}`;
     return this.records.update(id, async (found) => {
@@ -107,13 +109,20 @@ export class Services {
       )
         throw new SqoinError('LIMIT_REACHED', `an organisation may have ${MAX_SERVICES_PER_ORG} services`);
       return change({
-        ...(found ?? { id, org_id, name, ...UNLISTED, created_at: new Date().toISOString(), versions: [] }),
+        ...(found ?? {
+          id,
+          org_id,
+          name,
+          ...DEFAULT_LISTING,
+          created_at: new Date().toISOString(),
+          versions: [],
+        }),
         ...given,
       });
     });
   }
 
-  /** `acme.transfers@1.0.0`, or the latest version for `acme.transfers`. */
+  /** Finds a version by an id such as `acme.transfers@1.0.0`. An id without a version means the latest. */
   async findVersion(caller: Caller, id: string): Promise<{ service: Service; version: Version }> {
     const [serviceId = '', wanted] = id.split('@');
     const service = await this.find(caller, serviceId);
@@ -123,6 +132,6 @@ export class Services {
 
 export function versionOf({ id, versions }: Service, wanted = 'latest'): Version {
   const found = wanted === 'latest' ? versions.at(-1) : versions.find(({ version }) => version === wanted);
-  if (!found) throw notFound('schema', `${id}@${wanted}`);
+  if (!found) throw notFoundError('schema', `${id}@${wanted}`);
   return found;
 }

@@ -1,33 +1,33 @@
-// A place where a provider and a consumer, often two coding agents, work out an integration before it is published.
+// In a session, a provider and a consumer (often two coding agents) agree on an integration before it is published.
 import { randomBytes } from 'node:crypto';
-import { belongsTo, forbidden, hasRole, notFound, type Caller } from '../auth/caller.js';
+import { belongsTo, forbidden, hasRole, notFoundError, type Caller } from '../auth/caller.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { Records } from '../../foundation/store/records.js';
 import type { Store } from '../../foundation/store/store.js';
-import type { Samples } from './samples.js';
+import type { SampleStore } from './samples.js';
 
 export const SESSION_STATES = ['pending', 'active', 'complete', 'expired'] as const;
-export type Side = 'provider' | 'consumer';
+export type Party = 'provider' | 'consumer';
 
 export interface Session {
   id: string;
   service_id: string;
   provider_org: string;
-  /** The only one that may join. */
+  /** The only organisation that may join. */
   consumer_org: string;
   status: (typeof SESSION_STATES)[number];
   created_at: string;
-  /** If nobody has joined by then. */
+  /** The session expires at this time if nobody has joined. */
   expires_at: string;
   joined_at?: string;
   completed_at?: string;
-  /** Of the schema under discussion. */
+  /** The digest of the schema under discussion. */
   digest?: string;
 }
 
-export interface Message {
+export interface SessionMessage {
   number: number;
-  from: Side;
+  from: Party;
   actor: string;
   sent_at: string;
   text: string;
@@ -39,20 +39,20 @@ const KEPT_MS = 30 * 24 * 60 * 60 * 1000;
 
 const now = (): string => new Date().toISOString();
 const isOpen = ({ status }: Session): boolean => status === 'pending' || status === 'active';
-const current = (session: Session): Session =>
+const withExpiry = (session: Session): Session =>
   session.status === 'pending' && session.expires_at <= now() ? { ...session, status: 'expired' } : session;
 const isParty = (caller: Caller, session: Session): boolean =>
   belongsTo(caller, session.provider_org) || belongsTo(caller, session.consumer_org);
-const isOn = (side: Side, caller: Caller, session: Session): boolean =>
+const isOn = (side: Party, caller: Caller, session: Session): boolean =>
   hasRole(caller, [side]) && belongsTo(caller, session[`${side}_org`]);
 
-export class Sessions {
+export class SessionStore {
   private readonly records: Records<Session>;
-  private readonly transcripts: Records<Message[]>;
+  private readonly transcripts: Records<SessionMessage[]>;
 
   constructor(
     store: Store,
-    private readonly samples: Samples,
+    private readonly samples: SampleStore,
     private readonly joinSeconds: () => number,
   ) {
     this.records = new Records(store, 'sessions');
@@ -62,7 +62,7 @@ export class Sessions {
   async open(about: Pick<Session, 'service_id' | 'provider_org' | 'consumer_org'>): Promise<Session> {
     const own = (await this.records.list())
       .filter(({ provider_org }) => provider_org === about.provider_org)
-      .map(current);
+      .map(withExpiry);
     for (const old of own.filter(
       (one) => !isOpen(one) && Date.parse(one.completed_at ?? one.expires_at) < Date.now() - KEPT_MS,
     )) {
@@ -86,7 +86,7 @@ export class Sessions {
   async list(caller: Caller): Promise<Session[]> {
     return (await this.records.list())
       .filter((one) => isParty(caller, one))
-      .map(current)
+      .map(withExpiry)
       .sort((a, b) => b.created_at.localeCompare(a.created_at));
   }
 
@@ -94,11 +94,11 @@ export class Sessions {
     return seenBy(caller, id, await this.records.get(id));
   }
 
-  async findAs(side: Side, caller: Caller, id: string): Promise<Session> {
+  async findAs(side: Party, caller: Caller, id: string): Promise<Session> {
     return checkedSide(side, caller, await this.find(caller, id));
   }
 
-  /** The digest of its schema, which an invited consumer gets once it has joined. */
+  /** Returns the digest of the session's schema. The invited consumer must join before it may see it. */
   async schemaFor(caller: Caller, id: string): Promise<{ session: Session; digest: string }> {
     const session = await this.find(caller, id);
     if (!belongsTo(caller, session.provider_org) && session.joined_at === undefined)
@@ -125,11 +125,11 @@ export class Sessions {
     });
   }
 
-  async messages(id: string): Promise<Message[]> {
+  async messages(id: string): Promise<SessionMessage[]> {
     return (await this.transcripts.get(id)) ?? [];
   }
 
-  async say(caller: Caller, id: string, text: string, as?: Side): Promise<Message> {
+  async addMessage(caller: Caller, id: string, text: string, as?: Party): Promise<SessionMessage> {
     const from = speakerIn(checkedOpen(await this.find(caller, id)), caller, as);
     const message = { number: 0, from, actor: caller.id, sent_at: now(), text };
     await this.transcripts.update(id, (earlier = []) => {
@@ -147,11 +147,11 @@ export class Sessions {
 }
 
 function seenBy(caller: Caller, id: string, session: Session | undefined): Session {
-  if (!session || !isParty(caller, session)) throw notFound('session', id);
-  return current(session);
+  if (!session || !isParty(caller, session)) throw notFoundError('session', id);
+  return withExpiry(session);
 }
 
-/** The digest of its schema. */
+/** Returns the digest of the session's schema, or throws if it has none yet. */
 export function schemaOf({ digest }: Session): string {
   if (digest === undefined)
     throw new SqoinError('WRONG_STATE', 'the provider has not published a schema in this session yet');
@@ -168,13 +168,13 @@ export function checkedOpen(session: Session): Session {
   );
 }
 
-function checkedSide(side: Side, caller: Caller, session: Session): Session {
+function checkedSide(side: Party, caller: Caller, session: Session): Session {
   if (!isOn(side, caller, session))
     throw forbidden(`this is for the session's ${side}, which is ${session[`${side}_org`]}`);
   return session;
 }
 
-function speakerIn(session: Session, caller: Caller, as?: Side): Side {
+function speakerIn(session: Session, caller: Caller, as?: Party): Party {
   const side = as ?? (isOn('provider', caller, session) ? 'provider' : 'consumer');
   checkedSide(side, caller, session);
   if (side === 'consumer' && session.status === 'pending')

@@ -4,19 +4,19 @@ import { Records } from '../../foundation/store/records.js';
 import type { Store } from '../../foundation/store/store.js';
 import type { Diff } from '../../engines/schema/diff/diff.js';
 import { inSpecThread } from './in-thread.js';
-import type { Outline } from './outline.js';
+import type { SpecOutline } from './outline.js';
 
-export interface Spec {
-  outline: Outline;
+export interface ParsedSpec {
+  outline: SpecOutline;
   json: string;
 }
 
 const MAX_CACHED_CHANGES = 100_000;
 
-/** Specs by their digest. They never change, and who may read one is decided by what points to it. */
-export class Specs {
+/** Stores immutable specs by digest. Access is checked on the service or session that refers to a spec, not here. */
+export class SpecStore {
   private readonly texts: Records<string>;
-  private readonly outlines: Records<Outline>;
+  private readonly outlines: Records<SpecOutline>;
   private readonly diffs = new LRUCache<string, Diff>({
     maxSize: MAX_CACHED_CHANGES,
     sizeCalculation: ({ changes }) => changes.length + 1,
@@ -30,20 +30,20 @@ export class Specs {
     this.outlines = new Records(store, 'outlines');
   }
 
-  /** Checks JSON or YAML text, and stores nothing. */
-  async read(text: string): Promise<Spec> {
+  /** Parses and validates JSON or YAML text, without storing it. */
+  async read(text: string): Promise<ParsedSpec> {
     const checkSize = (some: string) => {
       if (Buffer.byteLength(some) > this.maxBytes())
         throw new SqoinError('SPEC_TOO_LARGE', 'the schema is larger than limits.maxSpecBytes');
     };
     checkSize(text);
     const spec = await inSpecThread('outline', text);
-    // YAML's aliases can make it much larger.
+    // Check again, because YAML aliases can expand to a much larger document.
     checkSize(spec.json);
     return spec;
   }
 
-  async save({ outline, json }: Spec): Promise<void> {
+  async save({ outline, json }: ParsedSpec): Promise<void> {
     await this.texts.create(outline.digest, json);
     await this.outlines.create(outline.digest, outline);
   }
@@ -52,15 +52,15 @@ export class Specs {
     return (await this.texts.get(digest)) ?? lost();
   }
 
-  async outline(digest: string): Promise<Outline> {
+  async outline(digest: string): Promise<SpecOutline> {
     return (await this.outlines.get(digest)) ?? lost();
   }
 
-  async load(digest: string): Promise<Spec> {
+  async load(digest: string): Promise<ParsedSpec> {
     return { outline: await this.outline(digest), json: await this.json(digest) };
   }
 
-  /** `unsaved` is the later spec, where the store does not have it. */
+  /** Compares two specs by digest. `unsaved` is the JSON of the `to` spec if it is not stored, as in a dry run. */
   async diff(from: string, to: string, unsaved?: string): Promise<Diff> {
     const key = from + to;
     const diff =

@@ -16,7 +16,7 @@ function isBefore(a: string, b: string): boolean {
   );
 }
 
-/** A provider may choose a number, but not one that hides how large the change is. */
+/** Returns the next version number. A provider may choose a higher one, but not one that understates the change. */
 export function nextVersion(latest: string, bump: Bump, chosen: string | undefined): string {
   const [major, minor, patch] = partsOf(latest);
   const least = { major: [major + 1, 0, 0], minor: [major, minor + 1, 0], patch: [major, minor, patch + 1] }[

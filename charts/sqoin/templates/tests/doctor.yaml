@@ -24,7 +24,7 @@ metadata:
     sqoin.io/inject: 'true'
     sqoin.io/native-sidecar: 'true'
     {{- if not $.Values.istio.enabled }}
-    # It is never called.
+    # This upstream is never called. The annotation only makes the webhook add an Envoy.
     sqoin.io/upstream: http://127.0.0.1:1
     {{- end }}
     {{- end }}

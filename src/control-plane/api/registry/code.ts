@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { ROLES, type Caller } from '../../auth/caller.js';
 import { inSpecThread } from '../../registry/in-thread.js';
-import { orderOf } from '../../registry/generate.js';
+import { planGeneration } from '../../registry/generate.js';
 import type { Registry } from '../../registry/registry.js';
-import { schemaId as idOf } from '../../registry/services.js';
+import { schemaIdOf } from '../../registry/services.js';
 import { action, type Action } from '../action.js';
 import { line } from '../auth.js';
 import { endpoints, oneOf, prose, schemaId, serviceId, sessionId } from './fields.js';
@@ -27,7 +27,7 @@ export function codeActions(registry: Registry): Action[] {
       return { id, title: session.service_id, digest };
     }
     const { service, version } = await services.findVersion(caller, id);
-    return { id: idOf(service, version), title: idOf(service, version), digest: version.digest };
+    return { id: schemaIdOf(service, version), title: schemaIdOf(service, version), digest: version.digest };
   };
   return [
     action({
@@ -46,15 +46,18 @@ export function codeActions(registry: Registry): Action[] {
       event: 'codegen.generate',
       async run(input, caller) {
         const { id, title, digest } = await locate(caller, input);
-        const order = { ...orderOf(input, title, await specs.outline(digest), await samples.of(id)), digest };
-        if (order.endpoints.length <= MAX_ENDPOINTS_AT_ONCE)
-          return { status: 'done', ...(await registry.generate(order)) };
-        const job_id = await registry.generateLater(caller, order);
+        const plan = {
+          ...planGeneration(input, title, await specs.outline(digest), await samples.of(id)),
+          digest,
+        };
+        if (plan.endpoints.length <= MAX_ENDPOINTS_AT_ONCE)
+          return { status: 'done', ...(await registry.generate(plan)) };
+        const job_id = await registry.generateLater(caller, plan);
         return {
           status: 'queued',
           job_id,
           status_url: `/generate/status/${job_id}`,
-          endpoints: order.endpoints,
+          endpoints: plan.endpoints,
         };
       },
       status: ({ status }) => (status === 'done' ? 200 : 202),

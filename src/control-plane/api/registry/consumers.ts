@@ -47,7 +47,7 @@ export function consumerActions(registry: Registry): Action[] {
         const consumer = await consumers.declare(key, [
           ...new Set(input.endpoints.map((one) => endpointIn(outline, one))),
         ]);
-        await drafter.catchUp(service, [consumer], true);
+        await drafter.schedule(service, [consumer], true);
         return consumerView((await consumers.records.get(consumer.id)) ?? consumer);
       },
       detail: ({ name }) => name,
@@ -70,13 +70,13 @@ export function consumerActions(registry: Registry): Action[] {
       input: identity,
       event: 'schema.consumer_removed',
       async run(input, caller) {
-        // It may have lost access to the service by now.
+        // The service is not looked up, because the consumer may have lost access to it.
         const [service_id, org_id] = [
           fullServiceId(caller, input.service_id),
           await options.access.orgs.actingFor(caller, input.org_id),
         ];
         const consumer = await consumers.remove({ ...input, service_id, org_id });
-        await mappings.forget(consumer.mappings);
+        await mappings.removeBodies(consumer.mappings);
         return consumerView({ ...consumer, mappings: [] });
       },
       detail: ({ name }) => name,
@@ -90,7 +90,7 @@ export function consumerActions(registry: Registry): Action[] {
       async run(input, caller) {
         const service = await services.find(caller, input.service_id);
         const latest = versionOf(service);
-        await drafter.catchUp(service, await consumers.of(caller, service), false);
+        await drafter.schedule(service, await consumers.of(caller, service), false);
         return {
           version: latest.version,
           conflicts: (await conflictsWith(registry, caller, service, latest.digest)).map(conflictView),
@@ -110,7 +110,7 @@ export function consumerActions(registry: Registry): Action[] {
           key,
           input.observed.filter((name) => known.has(name)),
         );
-        await drafter.catchUp(service, [consumer], false);
+        await drafter.schedule(service, [consumer], false);
         const active = consumer.mappings.find(({ state }) => state === 'active');
         const etag = `${outline.digest} ${active?.id ?? ''}`;
         if (etag === input.etag) return { etag };

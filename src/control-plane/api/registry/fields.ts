@@ -1,4 +1,4 @@
-// The parts that several of the registry's inputs have.
+// The zod schemas of fields that several registry actions accept.
 import { z } from 'zod';
 import { NAME, VERSION_NUMBER } from '../../../foundation/config/names.js';
 import { asText } from '../../../foundation/json/parse.js';
@@ -45,7 +45,7 @@ export const codeSample = {
   endpoint: endpoint.optional(),
 };
 
-/** The only one of `keys` that the input has. */
+/** Returns which one of `keys` the input has. Throws unless it has exactly one. */
 export function oneOf<Key extends string>(input: Partial<Record<Key, unknown>>, ...keys: Key[]): Key {
   const [given, another] = keys.filter((key) => input[key] !== undefined);
   if (given === undefined || another !== undefined)

@@ -79,16 +79,11 @@ export function mappingActions({ mappings }: Registry): Action[] {
       input: ofMapping.extend({ operation: endpoint, direction: z.enum(DIRECTIONS), mapping: jsonObject }),
       event: 'mapping.edit',
       status: created,
-      run: async ({ mapping_id, operation, direction }, caller, given) =>
-        summary(
-          caller,
-          await mappings.edit(
-            await mappings.find(caller, mapping_id),
-            operation,
-            direction,
-            given.get('mapping') ?? null,
-          ),
-        ),
+      async run({ mapping_id, operation, direction }, caller, given) {
+        const found = await mappings.find(caller, mapping_id);
+        const id = await mappings.edit(found, operation, direction, given.get('mapping') ?? null);
+        return summary(caller, id);
+      },
       detail: ({ id }) => `now ${id}`,
     }),
     action({

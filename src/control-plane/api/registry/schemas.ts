@@ -6,7 +6,7 @@ import { inSpecThread } from '../../registry/in-thread.js';
 import { publish } from '../../registry/publish.js';
 import type { Registry } from '../../registry/registry.js';
 import { MAX_SAMPLES, checkedSamples, type CodeSample } from '../../registry/samples.js';
-import { schemaId as idOf, versionOf } from '../../registry/services.js';
+import { schemaIdOf, versionOf } from '../../registry/services.js';
 import { checkedOpen, schemaOf } from '../../registry/sessions.js';
 import { asObject } from '../../../foundation/json/parse.js';
 import { action, created, type Action } from '../action.js';
@@ -43,7 +43,7 @@ export function schemaActions(registry: Registry): Action[] {
     const { service, version: found } = await services.findVersion(caller, id);
     return {
       ...schemaView(service, found),
-      ...(await contentView(registry, found.digest, idOf(service, found), isOutlineOnly)),
+      ...(await contentView(registry, found.digest, schemaIdOf(service, found), isOutlineOnly)),
     };
   };
   const addSample = async (
@@ -57,14 +57,12 @@ export function schemaActions(registry: Registry): Action[] {
           digest: schemaOf(checkedOpen(await sessions.findAs('provider', caller, session_id))),
         };
       const { service, version: found } = await services.findVersion(caller, schema_id);
-      await services.own(caller, service.id);
-      return { id: idOf(service, found), digest: found.digest };
+      await services.findOwned(caller, service.id);
+      return { id: schemaIdOf(service, found), digest: found.digest };
     };
     const { id, digest } = await target();
-    return {
-      id,
-      sample_count: (await samples.add(id, checkedSamples([sample], await specs.outline(digest)))).length,
-    };
+    const all = await samples.add(id, checkedSamples([sample], await specs.outline(digest)));
+    return { id, sample_count: all.length };
   };
   const sampling = { roles: ['provider'], event: 'schema.sample_added', status: created } as const;
 
@@ -75,15 +73,10 @@ export function schemaActions(registry: Registry): Action[] {
       roles: ['provider'],
       input: z.strictObject({ name: serviceName, org_id: orgId, ...listing }),
       event: 'schema.service_listed',
-      run: async (input, caller) =>
-        serviceView(
-          caller,
-          await services.register(
-            await options.access.orgs.actingFor(caller, input.org_id),
-            input.name,
-            input,
-          ),
-        ),
+      async run(input, caller) {
+        const org = await options.access.orgs.actingFor(caller, input.org_id);
+        return serviceView(caller, await services.register(org, input.name, input));
+      },
     }),
     action({
       route: 'GET /services',
@@ -125,7 +118,7 @@ export function schemaActions(registry: Registry): Action[] {
           if (oneOf(input, 'schema', 'session_id') === 'session_id') {
             oneOf(input, 'service', 'session_id');
             const session = await sessions.findAs('provider', caller, input.session_id ?? '');
-            const service = await services.own(caller, session.service_id);
+            const service = await services.findOwned(caller, session.service_id);
             const all = [...(await samples.of(session.id)), ...input.code_samples];
             return {
               org: service.org_id,
@@ -151,13 +144,8 @@ export function schemaActions(registry: Registry): Action[] {
           notes: input.notes,
           isDryRun: input.dry_run,
         };
-        const {
-          serviceId: service_id,
-          version: made,
-          isNew,
-          diff,
-          conflicts,
-        } = await publish(registry, caller, publication);
+        const published = await publish(registry, caller, publication);
+        const { serviceId: service_id, version: made, isNew, diff, conflicts } = published;
         const result: 'unchanged' | 'dry_run' | 'published' = !isNew
           ? 'unchanged'
           : input.dry_run

@@ -34,7 +34,7 @@ export function sessionActions(registry: Registry): Action[] {
       status: created,
       async run(input, caller) {
         const org = await options.access.orgs.actingFor(caller, input.org_id);
-        const consumer_org = await options.access.orgs.known(input.consumer_org ?? org);
+        const consumer_org = await options.access.orgs.existing(input.consumer_org ?? org);
         const { id } = await services.register(org, input.service, input);
         return view(await sessions.open({ service_id: id, provider_org: org, consumer_org }));
       },
@@ -123,7 +123,7 @@ export function sessionActions(registry: Registry): Action[] {
       }),
       event: 'session.message',
       status: created,
-      run: ({ session_id, text, as }, caller) => sessions.say(caller, session_id, text, as),
+      run: ({ session_id, text, as }, caller) => sessions.addMessage(caller, session_id, text, as),
     }),
     action({
       route: 'POST /sessions/{session_id}/complete',

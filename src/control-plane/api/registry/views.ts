@@ -1,12 +1,12 @@
-// What is stored, as callers see it.
+// Converts the registry's stored records to API replies.
 import { belongsTo, type Caller } from '../../auth/caller.js';
 import { parseStored } from '../../../foundation/json/parse-stored.js';
 import type { Consumer } from '../../registry/consumers.js';
 import type { Conflict } from '../../registry/publish.js';
 import type { Registry } from '../../registry/registry.js';
-import { schemaId, type Service, type Version } from '../../registry/services.js';
+import { schemaIdOf, type Service, type Version } from '../../registry/services.js';
 
-/** Whom it is shared with is the provider's own affair. */
+/** Only the provider sees which organisations a service is shared with. */
 export function serviceView(caller: Caller, { versions, shared_with, ...rest }: Service) {
   return {
     ...rest,
@@ -18,10 +18,10 @@ export function serviceView(caller: Caller, { versions, shared_with, ...rest }: 
 
 export function schemaView(service: Service, version: Version) {
   const { id: service_id, org_id, description, tags } = service;
-  return { id: schemaId(service, version), service_id, org_id, description, tags, ...version };
+  return { id: schemaIdOf(service, version), service_id, org_id, description, tags, ...version };
 }
 
-/** `owner` is the id of the schema or session, under which the samples are kept. */
+/** `owner` is the id of the schema or session whose code samples to include. */
 export async function contentView(
   { specs, samples }: Registry,
   digest: string,
@@ -32,17 +32,9 @@ export async function contentView(
   return { ...(await specs.outline(digest)), code_samples: await samples.of(owner), schema };
 }
 
-export function consumerView({
-  name,
-  org_id,
-  service_id,
-  version,
-  declared,
-  observed,
-  checked_in_at,
-  mappings,
-  drafted,
-}: Consumer) {
+export function consumerView(consumer: Consumer) {
+  const { name, org_id, service_id, version, declared, observed, checked_in_at, mappings, drafted } =
+    consumer;
   const inState = (state: string) => mappings.find((one) => one.state === state)?.id ?? null;
   return {
     name,

@@ -1,9 +1,9 @@
 import { parseExact } from './json.js';
 
 const TOKEN = 'sqoin.token';
-/** The server cuts it to what it allows. */
+/** The requested lifetime. The server caps it at `access.maxTokenSeconds`. */
 const TOKEN_SECONDS = 8 * 60 * 60;
-/** Or a sidecar that hangs would go on looking healthy. Work on a spec may take longer. */
+/** Reads time out quickly, so that a hung sidecar does not look healthy. Writes and registry calls get longer. */
 const READ_MS = 10_000;
 const SLOW_MS = 150_000;
 export const SIGNED_OUT = 'sqoin:signed-out';
@@ -16,15 +16,15 @@ export interface Me {
   parts: string[];
 }
 
-export const hasRole = ({ role }: Me, wanted: Me['role']): boolean => role === 'admin' || role === wanted;
+export const canActAs = ({ role }: Me, wanted: Me['role']): boolean => role === 'admin' || role === wanted;
 
 export const hasToken = (): boolean => sessionStorage.getItem(TOKEN) !== null;
 
-/** A path in which each value is escaped. */
+/** A template tag that URL-encodes each interpolated value. */
 export const path = (pieces: TemplateStringsArray, ...values: string[]): string =>
   String.raw(pieces, ...values.map(encodeURIComponent));
 
-/** Empty values are left out. */
+/** Appends a query string, leaving out empty values. */
 export function withQuery(base: string, query: Record<string, string | null | undefined>): string {
   const search = new URLSearchParams(
     Object.entries(query).flatMap(([name, value]) => (value ? [[name, value]] : [])),
@@ -66,7 +66,7 @@ export async function api<Reply>(method: string, target: string, body?: unknown)
   return parseExact(await (await request(method, target, body)).text()) as Reply;
 }
 
-/** The page keeps only a short-lived token, and never the key. */
+/** Exchanges a key for a short-lived JWT, so that the browser never stores the key itself. */
 export async function signIn(credential: string): Promise<void> {
   if (/[^\x20-\x7e]/.test(credential)) throw new Error('this has a character that no key has');
   const isToken = /^eyJ[\w-]+\.[\w-]+\.[\w-]+$/.test(credential);

@@ -1,4 +1,4 @@
-// JSON in which numbers keep their spelling, as they do in the rest of Sqoin.
+// JSON helpers that keep the spelling of numbers such as `1.50`, in browsers that have `JSON.rawJSON`.
 const { rawJSON } = JSON as { rawJSON?: (text: string) => unknown };
 
 export function parseExact(text: string): unknown {
@@ -10,17 +10,17 @@ export function parseExact(text: string): unknown {
   });
 }
 
-/** A control of the writing direction is escaped, or it would turn the text after it around. */
+/** Indents JSON, and escapes bidirectional control characters, which would reorder the text on screen. */
 export const pretty = (value: unknown): string =>
   JSON.stringify(value, null, 2).replace(
     /\p{Bidi_Control}/gu,
     (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 
-/** Also for one that has kept its spelling. */
+/** Converts to a number, including a raw JSON number from `parseExact`. */
 export const numberOf = (value: unknown): number => Number(JSON.stringify(value));
 
-/** `what` names the text in the error. */
+/** Parses JSON that the user typed. `what` names the field in the error message. */
 export function parseInput(text: string, what: string): unknown {
   try {
     return parseExact(text);

@@ -3,14 +3,14 @@ import { api } from './api.js';
 
 export interface Loading<T> {
   data: T | undefined;
-  /** With `data`, a refresh has failed and that is what was last known. */
+  /** If `data` is set too, a refresh has failed and `data` is the last successful result. */
   error: string | undefined;
   reload: () => void;
 }
 
-export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+export const errorText = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
-/** Loads anew when `key` changes, and with `everyMs` again and again while the tab is seen. With no key it loads nothing. */
+/** Calls `load` when `key` changes, and every `everyMs` while the tab is visible. Without a key it does nothing. */
 export function useLoad<T>(key: string | undefined, load: () => Promise<T>, everyMs?: number): Loading<T> {
   const [state, setState] = useState<{ key?: string; data?: T; error?: string }>({});
   const [round, setRound] = useState(0);
@@ -24,7 +24,7 @@ export function useLoad<T>(key: string | undefined, load: () => Promise<T>, ever
           ? undefined
           : await load().then(
               (data) => ({ data, error: undefined }),
-              (error: unknown) => ({ error: messageOf(error) }),
+              (error: unknown) => ({ error: errorText(error) }),
             );
       if (!isCurrent) return;
       setState((before) => ({ ...(before.key === key && before), key, ...outcome }));
@@ -45,8 +45,8 @@ export const useGet = <T>(target: string | undefined, everyMs?: number): Loading
 
 const TYPING_MS = 250;
 
-/** The value, once typing has paused. */
-export function useSettled<T>(value: T): T {
+/** Returns the value once it has stopped changing, such as when typing pauses. */
+export function useDebounced<T>(value: T): T {
   const [settled, setSettled] = useState(value);
   useEffect(() => {
     const timer = setTimeout(() => setSettled(value), TYPING_MS);
@@ -58,7 +58,7 @@ export function useSettled<T>(value: T): T {
 export interface Task {
   isBusy: boolean;
   error: string | undefined;
-  /** Does nothing while another is under way. */
+  /** Runs `work`, unless earlier work is still running. */
   run: (work: () => Promise<unknown>) => void;
 }
 
@@ -72,7 +72,7 @@ export function useTask(): Task {
     setState({ isBusy: true, error: undefined });
     void Promise.resolve()
       .then(work)
-      .then(() => undefined, messageOf)
+      .then(() => undefined, errorText)
       .then((error) => setState({ isBusy: false, error }));
   };
   return { ...state, run };

@@ -1,12 +1,12 @@
 import { render } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { SIGNED_OUT, hasToken, signIn, type Me } from './api.js';
-import { Frame } from './frame.js';
+import { AppShell } from './app-shell.js';
 import { useGet, useTask } from './loading.js';
-import { setQuery, usePlace } from './place.js';
+import { setQuery, useRoute } from './router.js';
 import { applyTheme } from './theme.js';
-import { Form, Input } from './ui/controls.js';
-import { Failure, Loaded, Page } from './ui/layout.js';
+import { ActionForm, TextField } from './ui/controls.js';
+import { Alert, Loaded, Page } from './ui/layout.js';
 
 function App() {
   const [isSignedIn, setSignedIn] = useState(hasToken);
@@ -27,7 +27,7 @@ function App() {
       setSignedIn(false);
     });
   }, []);
-  const { token } = usePlace().query;
+  const { token } = useRoute().query;
   useEffect(() => {
     if (token === undefined) return;
     setQuery({ token: undefined });
@@ -38,19 +38,25 @@ function App() {
   return (
     <main class="entrance">
       <Page title="Sign in to Sqoin" hint="Use an API key, or the admin token in SQOIN_ADMIN_TOKEN.">
-        <Form class="panel pad stack" onSubmit={() => enter(credential)}>
-          <Input label="Key or token" type="password" required value={credential} onChange={setCredential} />
-          <Failure error={task.error ?? (reason || undefined)} />
+        <ActionForm class="panel pad stack" onSubmit={() => enter(credential)}>
+          <TextField
+            label="Key or token"
+            type="password"
+            required
+            value={credential}
+            onChange={setCredential}
+          />
+          <Alert error={task.error ?? (reason || undefined)} />
           <button class="primary" aria-busy={task.isBusy}>
             Sign in
           </button>
-        </Form>
+        </ActionForm>
       </Page>
     </main>
   );
 }
 
-const SignedIn = () => <Loaded from={useGet<Me>('/auth/me')}>{(me) => <Frame me={me} />}</Loaded>;
+const SignedIn = () => <Loaded from={useGet<Me>('/auth/me')}>{(me) => <AppShell me={me} />}</Loaded>;
 
 applyTheme();
 render(<App />, document.body);

@@ -1,8 +1,8 @@
 import { download, request, withQuery } from '../api.js';
-import { useGet, useSettled, useTask } from '../loading.js';
-import type { PageProps } from '../place.js';
-import { Input, Pager, Period, Select, inQuery } from '../ui/controls.js';
-import { Failure, Loaded, Page, Panel, Table } from '../ui/layout.js';
+import { useGet, useDebounced, useTask } from '../loading.js';
+import type { PageProps } from '../router.js';
+import { TextField, Pager, TimeRange, Select, inQuery } from '../ui/controls.js';
+import { Alert, Loaded, Page, Panel, DataTable } from '../ui/layout.js';
 import { Badge, NONE, Time } from '../ui/values.js';
 
 interface AuditEvent {
@@ -19,7 +19,7 @@ interface AuditEvent {
 const CATEGORIES = ['auth', 'session', 'tool', 'schema', 'mapping', 'codegen', 'replay'];
 const REFRESH_MS = 5000;
 
-/** All pages, under one heading row. */
+/** Downloads every page of the audit log as one CSV file with a single header row. */
 async function csvOf(filter: PageProps['query']): Promise<Blob> {
   const pages: string[] = [];
   let cursor: string | null = null;
@@ -35,11 +35,11 @@ async function csvOf(filter: PageProps['query']): Promise<Blob> {
   return new Blob(pages, { type: 'text/csv' });
 }
 
-export function Audit({ query }: PageProps) {
+export function AuditPage({ query }: PageProps) {
   const { category, outcome, actor, q, from, to, cursor } = query;
   const filter = { category, outcome, actor, q, from, to };
   const loading = useGet<{ events: AuditEvent[]; next_cursor: string | null }>(
-    useSettled(withQuery('/audit', { ...filter, cursor })),
+    useDebounced(withQuery('/audit', { ...filter, cursor })),
     REFRESH_MS,
   );
   const task = useTask();
@@ -54,7 +54,7 @@ export function Audit({ query }: PageProps) {
   return (
     <Page title="Audit" hint="Who did what, newest first." actions={actions}>
       <div class="fields">
-        <Input
+        <TextField
           label="Search"
           type="search"
           placeholder="An event, a target or a detail"
@@ -68,15 +68,15 @@ export function Audit({ query }: PageProps) {
           options={['ok', 'denied', 'failed']}
           {...inQuery(query, 'outcome')}
         />
-        <Input label="Actor" {...inQuery(query, 'actor')} />
-        <Period query={query} />
+        <TextField label="Actor" {...inQuery(query, 'actor')} />
+        <TimeRange query={query} />
       </div>
-      <Failure error={task.error} />
+      <Alert error={task.error} />
       <Panel>
         <Loaded from={loading}>
           {({ events, next_cursor }) => (
             <>
-              <Table
+              <DataTable
                 rows={events}
                 keyOf={({ id }) => id}
                 empty={

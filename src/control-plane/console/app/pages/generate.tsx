@@ -2,11 +2,11 @@ import { strToU8, zipSync } from 'fflate';
 import { useState } from 'preact/hooks';
 import { api, download, path } from '../api.js';
 import { useGet, useTask } from '../loading.js';
-import { link, setQuery, type PageProps } from '../place.js';
-import { Form, Input, Select, Tabs, inQuery } from '../ui/controls.js';
-import { Empty, Failure, Loaded, Note, Page, Panel, sentence } from '../ui/layout.js';
+import { link, setQuery, type PageProps } from '../router.js';
+import { ActionForm, TextField, Select, Tabs, inQuery } from '../ui/controls.js';
+import { Empty, Alert, Loaded, Notice, Page, Panel, sentence } from '../ui/layout.js';
 import { Code } from '../ui/values.js';
-import type { Service, Version } from './registry/service.js';
+import type { ServiceReply, VersionReply } from './registry/replies.js';
 
 interface Generation {
   status: 'queued' | 'running' | 'failed' | 'done';
@@ -24,8 +24,8 @@ const FRAMEWORKS = new Map(
 );
 const POLL_MS = 500;
 
-async function generate(order: object): Promise<Generation> {
-  let reply = await api<Generation>('POST', '/generate', order);
+async function generate(request: object): Promise<Generation> {
+  let reply = await api<Generation>('POST', '/generate', request);
   while (reply.status === 'queued' || reply.status === 'running') {
     await new Promise((resolve) => setTimeout(resolve, POLL_MS));
     reply = await api('GET', path`/generate/status/${reply.job_id ?? ''}`);
@@ -34,8 +34,8 @@ async function generate(order: object): Promise<Generation> {
   return reply;
 }
 
-export function Generate({ query }: PageProps) {
-  const loading = useGet<{ services: Service[] }>('/services');
+export function GeneratePage({ query }: PageProps) {
+  const loading = useGet<{ services: ServiceReply[] }>('/services');
   return (
     <Page title="Generate" hint="A typed client with auth and tests, from a published schema.">
       <Loaded from={loading}>
@@ -50,21 +50,18 @@ export function Generate({ query }: PageProps) {
                 </Empty>
               </Panel>
             );
-          return <Order services={ids} service={service} query={query} />;
+          return <GenerateForm services={ids} service={service} query={query} />;
         }}
       </Loaded>
     </Page>
   );
 }
 
-function Order({
-  services,
-  service,
-  query,
-}: { services: string[]; service: string } & Pick<PageProps, 'query'>) {
+function GenerateForm(props: { services: string[]; service: string } & Pick<PageProps, 'query'>) {
+  const { services, service, query } = props;
   const versions =
-    useGet<{ schemas: Version[] }>(path`/registry/services/${service}/schemas`).data?.schemas ?? [];
-  const [last, setLast] = useState<Generation & { order: string }>();
+    useGet<{ schemas: VersionReply[] }>(path`/registry/services/${service}/schemas`).data?.schemas ?? [];
+  const [last, setLast] = useState<Generation & { request: string }>();
   const task = useTask();
   const {
     version = 'latest',
@@ -72,12 +69,12 @@ function Order({
     framework = FRAMEWORKS.get(language)?.[0],
     use_case,
   } = query;
-  const order = { schema_id: `${service}@${version}`, language, framework, use_case };
-  const result = last?.order === JSON.stringify(order) && !task.isBusy ? last : undefined;
-  const submit = async () => setLast({ ...(await generate(order)), order: JSON.stringify(order) });
+  const request = { schema_id: `${service}@${version}`, language, framework, use_case };
+  const result = last?.request === JSON.stringify(request) && !task.isBusy ? last : undefined;
+  const submit = async () => setLast({ ...(await generate(request)), request: JSON.stringify(request) });
   return (
     <>
-      <Form class="panel pad fields" onSubmit={() => task.run(submit)}>
+      <ActionForm class="panel pad fields" onSubmit={() => task.run(submit)}>
         <Select
           label="Service"
           options={services}
@@ -102,7 +99,7 @@ function Order({
           {...inQuery(query, 'framework')}
           value={framework}
         />
-        <Input
+        <TextField
           label="Use case"
           placeholder="Optional, such as: place an order"
           isWide
@@ -111,8 +108,8 @@ function Order({
         <button class="primary" aria-busy={task.isBusy}>
           Generate
         </button>
-      </Form>
-      <Failure error={task.error} />
+      </ActionForm>
+      <Alert error={task.error} />
       {result ? (
         <Files {...result} name={`${service}-${language}`} />
       ) : (
@@ -140,14 +137,14 @@ function Files({ name, files, endpoints, notices, model }: Generation & { name: 
   return (
     <>
       {notices.map((notice) => (
-        <Note key={notice} tone="warn">
+        <Notice key={notice} tone="warn">
           {sentence(notice)}
-        </Note>
+        </Notice>
       ))}
       {model && (
-        <Note tone="info">
+        <Notice tone="info">
           {model} wrote the integration file. It fits the contract, but has not been run.
-        </Note>
+        </Notice>
       )}
       <Panel
         title={endpoints.length > 3 ? `${endpoints.length} endpoints` : endpoints.join(', ')}

@@ -1,9 +1,9 @@
 import type { ComponentChildren } from 'preact';
 import { useGet } from '../loading.js';
-import { link, type PageProps } from '../place.js';
-import { Loaded, Page, Panel, Table } from '../ui/layout.js';
+import { link, type PageProps } from '../router.js';
+import { Loaded, Page, Panel, DataTable } from '../ui/layout.js';
 import { Badge, Gauge, NONE, Time, percent, toneOf } from '../ui/values.js';
-import { ExchangeTable, MODES, type Logs } from './traffic.js';
+import { ExchangeTable, LOG_MODES, type LogsReply } from './traffic.js';
 
 interface Route {
   name: string;
@@ -27,9 +27,9 @@ const sum = (numbers: readonly (number | undefined)[]): number =>
   numbers.reduce<number>((total, one = 0) => total + one, 0);
 const totalOf = ({ answers }: Route): number => sum(Object.values(answers));
 
-export function Overview({ me }: PageProps) {
+export function OverviewPage({ me }: PageProps) {
   const summary = useGet<Summary>('/overview', REFRESH_MS);
-  const activity = useGet<Logs>('/logs?limit=8&fresh=false', REFRESH_MS);
+  const activity = useGet<LogsReply>('/logs?limit=8&fresh=false', REFRESH_MS);
   const drafts = useGet<{ mappings: unknown[] }>(
     me.parts.includes('registry') ? '/registry/mappings?state=proposed' : undefined,
     5 * REFRESH_MS,
@@ -114,7 +114,7 @@ function Stats({ routes, queue: { waiting = 0, dead = 0 }, draftCount }: Summary
 }
 
 const Routes = ({ routes }: { routes: Route[] }) => (
-  <Table
+  <DataTable
     rows={routes}
     empty=""
     columns={{
@@ -133,7 +133,7 @@ const Routes = ({ routes }: { routes: Route[] }) => (
       Requests: (route) => totalOf(route).toLocaleString(),
       Live: (route) => percent((route.answers.live ?? 0) / totalOf(route)),
       Answers: ({ answers }) => {
-        const modes = MODES.filter((mode) => answers[mode]);
+        const modes = LOG_MODES.filter((mode) => answers[mode]);
         if (modes.length === 0) return NONE;
         return (
           <>

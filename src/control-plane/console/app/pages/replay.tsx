@@ -1,12 +1,12 @@
 import { api, path, withQuery } from '../api.js';
 import { useGet, useTask } from '../loading.js';
-import { link, type PageProps } from '../place.js';
+import { link, type PageProps } from '../router.js';
 import { Confirm, Select, inQuery } from '../ui/controls.js';
-import { Facts, Failure, Loaded, Note, Page, Panel, Table, sentence } from '../ui/layout.js';
-import { MessagePanel, type Message } from '../ui/message.js';
+import { Facts, Alert, Loaded, Notice, Page, Panel, DataTable, sentence } from '../ui/layout.js';
+import { MessagePanel, type LoggedMessage } from '../ui/message.js';
 import { Badge, Inline, NONE, Time, percent } from '../ui/values.js';
 
-interface Queued {
+interface ReplaySummary {
   id: string;
   state: string;
   route: string;
@@ -20,10 +20,10 @@ interface Queued {
   result?: string;
 }
 
-interface Reconciled extends Queued {
-  request?: Message;
-  predicted?: Message & { confidence: number };
-  real?: Message;
+interface ReplayDetail extends ReplaySummary {
+  request?: LoggedMessage;
+  predicted?: LoggedMessage & { confidence: number };
+  real?: LoggedMessage;
   accuracy?: number;
   differences?: { path: string; kind: string; predicted?: unknown; real?: unknown }[];
 }
@@ -31,11 +31,11 @@ interface Reconciled extends Queued {
 const REFRESH_MS = 2000;
 const LIMIT = 200;
 
-export const Replay = ({ steps: [id], query }: PageProps) =>
+export const ReplayPage = ({ segments: [id], query }: PageProps) =>
   id === undefined ? <List query={query} /> : <Detail id={id} />;
 
 function List({ query }: Pick<PageProps, 'query'>) {
-  const loading = useGet<{ replays: Queued[] }>(
+  const loading = useGet<{ replays: ReplaySummary[] }>(
     withQuery('/replays', { state: query.state, limit: String(LIMIT) }),
     REFRESH_MS,
   );
@@ -53,7 +53,7 @@ function List({ query }: Pick<PageProps, 'query'>) {
         <Loaded from={loading}>
           {({ replays }) => (
             <>
-              <Table
+              <DataTable
                 rows={replays}
                 keyOf={({ id }) => id}
                 empty={
@@ -95,7 +95,7 @@ function List({ query }: Pick<PageProps, 'query'>) {
 }
 
 function Detail({ id }: { id: string }) {
-  const loading = useGet<Reconciled>(path`/replays/${id}`, REFRESH_MS);
+  const loading = useGet<ReplayDetail>(path`/replays/${id}`, REFRESH_MS);
   const task = useTask();
   const act = (name: string) =>
     task.run(() => api('POST', path`/replays/${id}/${name}`).then(loading.reload));
@@ -115,45 +115,33 @@ function Detail({ id }: { id: string }) {
   );
   return (
     <Page under="Replay" title={data ? `${data.method} ${data.path}` : 'Queued request'} actions={actions}>
-      <Failure error={task.error} />
-      <Loaded from={loading}>{(replay) => <Reconciliation {...replay} />}</Loaded>
+      <Alert error={task.error} />
+      <Loaded from={loading}>{(replay) => <ReplayView {...replay} />}</Loaded>
     </Page>
   );
 }
 
-const Reconciliation = ({
-  state,
-  route,
-  queuedAt,
-  endedAt,
-  attempts,
-  accuracy,
-  problem,
-  request,
-  predicted,
-  real,
-  differences,
-}: Reconciled) => (
+const ReplayView = ({ problem, request, predicted, real, differences, ...write }: ReplayDetail) => (
   <>
     <Facts
       of={{
-        State: <Badge word={state} />,
-        Route: route,
-        Queued: <Time at={queuedAt} />,
-        Ended: endedAt && <Time at={endedAt} />,
-        Attempts: attempts,
+        State: <Badge word={write.state} />,
+        Route: write.route,
+        Queued: <Time at={write.queuedAt} />,
+        Ended: write.endedAt && <Time at={write.endedAt} />,
+        Attempts: write.attempts,
         Confidence: predicted && percent(predicted.confidence),
-        Accuracy: accuracy === undefined ? undefined : percent(accuracy),
+        Accuracy: write.accuracy === undefined ? undefined : percent(write.accuracy),
       }}
     />
-    {problem && <Note tone="warn">{sentence(problem.error)}</Note>}
+    {problem && <Notice tone="warn">{sentence(problem.error)}</Notice>}
     <div class="columns">
       <MessagePanel title="Predicted" message={predicted} absent="No answer was predicted." />
       <MessagePanel title="Real" message={real} absent="The upstream has not answered." />
     </div>
     {differences && (
       <Panel title="Differences">
-        <Table
+        <DataTable
           rows={differences}
           empty="The prediction was right in every field."
           columns={{

@@ -1,11 +1,12 @@
 import { useState } from 'preact/hooks';
-import { api, hasRole, path, withQuery, type Me } from '../api.js';
+import { api, canActAs, path, withQuery, type Me } from '../api.js';
 import { useGet, useTask } from '../loading.js';
-import { go, link, type PageProps } from '../place.js';
-import { Confirm, Form, Input, Select, inQuery } from '../ui/controls.js';
-import { Empty, Facts, Failure, Loaded, Page, Panel, Table } from '../ui/layout.js';
+import { navigate, link, type PageProps } from '../router.js';
+import { Confirm, ActionForm, TextField, Select, inQuery } from '../ui/controls.js';
+import { Empty, Facts, Alert, Loaded, Page, Panel, DataTable } from '../ui/layout.js';
 import { Badge, Time } from '../ui/values.js';
-import { EndpointTable, type Outline } from './registry/service.js';
+import type { OutlineReply } from './registry/replies.js';
+import { EndpointTable } from './registry/service.js';
 
 interface Session {
   id: string;
@@ -19,7 +20,7 @@ interface Session {
   has_schema: boolean;
 }
 
-interface Said {
+interface MessageReply {
   number: number;
   from: string;
   sent_at: string;
@@ -28,8 +29,8 @@ interface Said {
 
 const REFRESH_MS = 3000;
 
-export const Sessions = (props: PageProps) =>
-  props.steps[0] === undefined ? <List {...props} /> : <Detail id={props.steps[0]} me={props.me} />;
+export const SessionsPage = (props: PageProps) =>
+  props.segments[0] === undefined ? <List {...props} /> : <Detail id={props.segments[0]} me={props.me} />;
 
 function List({ me, query }: PageProps) {
   const loading = useGet<{ sessions: Session[] }>(
@@ -49,7 +50,7 @@ function List({ me, query }: PageProps) {
       <Panel>
         <Loaded from={loading}>
           {({ sessions }) => (
-            <Table
+            <DataTable
               rows={sessions}
               keyOf={({ id }) => id}
               empty={
@@ -72,39 +73,44 @@ function List({ me, query }: PageProps) {
           )}
         </Loaded>
       </Panel>
-      {hasRole(me, 'provider') && <Opening org={me.org_id} />}
+      {canActAs(me, 'provider') && <NewSessionForm org={me.org_id} />}
     </Page>
   );
 }
 
-function Opening({ org }: { org: string }) {
+function NewSessionForm({ org }: { org: string }) {
   const [service, setService] = useState('');
   const [consumer_org, setConsumer] = useState(org);
   const task = useTask();
   const open = async () =>
-    go(['sessions', (await api<Session>('POST', '/sessions', { service, consumer_org })).id]);
+    navigate(['sessions', (await api<Session>('POST', '/sessions', { service, consumer_org })).id]);
   return (
     <Panel title="Open a session">
-      <Form class="pad fields" onSubmit={() => task.run(open)}>
-        <Input label="Your service" placeholder="orders" required value={service} onChange={setService} />
-        <Input label="The organisation that may join" required value={consumer_org} onChange={setConsumer} />
+      <ActionForm class="pad fields" onSubmit={() => task.run(open)}>
+        <TextField label="Your service" placeholder="orders" required value={service} onChange={setService} />
+        <TextField
+          label="The organisation that may join"
+          required
+          value={consumer_org}
+          onChange={setConsumer}
+        />
         <button aria-busy={task.isBusy}>Open</button>
-      </Form>
-      <Failure error={task.error} />
+      </ActionForm>
+      <Alert error={task.error} />
     </Panel>
   );
 }
 
 function Detail({ id, me }: { id: string; me: Me }) {
   const target = path`/sessions/${id}`;
-  const loading = useGet<Session & { messages: Said[] }>(target, REFRESH_MS);
+  const loading = useGet<Session & { messages: MessageReply[] }>(target, REFRESH_MS);
   const [text, setText] = useState('');
   const [side, setSide] = useState('provider');
   const task = useTask();
   const act = (step: string, body?: object) => api('POST', `${target}/${step}`, body).then(loading.reload);
   const { data: session } = loading;
   const isOn = (side: 'provider' | 'consumer') =>
-    hasRole(me, side) && (me.is_operator || me.org_id === session?.[`${side}_org`]);
+    canActAs(me, side) && (me.is_operator || me.org_id === session?.[`${side}_org`]);
   const maySpeak =
     session?.status === 'active'
       ? isOn('provider') || isOn('consumer')
@@ -113,7 +119,10 @@ function Detail({ id, me }: { id: string; me: Me }) {
   const maySeeSchema =
     session?.has_schema &&
     (session.joined_at !== undefined || me.is_operator || me.org_id === session.provider_org);
-  const schema = useGet<Outline>(maySeeSchema ? `${target}/schema?outline_only=true` : undefined, REFRESH_MS);
+  const schema = useGet<OutlineReply>(
+    maySeeSchema ? `${target}/schema?outline_only=true` : undefined,
+    REFRESH_MS,
+  );
   const actions = (
     <>
       {maySpeak && (
@@ -132,7 +141,7 @@ function Detail({ id, me }: { id: string; me: Me }) {
   );
   return (
     <Page under="Sessions" title={session?.service_id ?? 'Session'} actions={actions}>
-      <Failure error={task.error} />
+      <Alert error={task.error} />
       <Loaded from={loading}>
         {({ status, provider_org, consumer_org, created_at, expires_at, messages }) => (
           <>
@@ -151,18 +160,18 @@ function Detail({ id, me }: { id: string; me: Me }) {
                 <Empty>Nothing has been said.</Empty>
               ) : (
                 <ol class="talk" aria-live="polite">
-                  {messages.map((said) => (
-                    <li key={said.number} class={said.from}>
+                  {messages.map((message) => (
+                    <li key={message.number} class={message.from}>
                       <small>
-                        {said.from} · <Time at={said.sent_at} />
+                        {message.from} · <Time at={message.sent_at} />
                       </small>
-                      {said.text}
+                      {message.text}
                     </li>
                   ))}
                 </ol>
               )}
               {maySpeak && (
-                <Form
+                <ActionForm
                   class="pad fields"
                   onSubmit={() =>
                     task.run(() =>
@@ -173,9 +182,9 @@ function Detail({ id, me }: { id: string; me: Me }) {
                   {isBoth && (
                     <Select label="As" options={['provider', 'consumer']} value={side} onChange={setSide} />
                   )}
-                  <Input label="Your message" required isWide value={text} onChange={setText} />
+                  <TextField label="Your message" required isWide value={text} onChange={setText} />
                   <button aria-busy={task.isBusy}>Send</button>
-                </Form>
+                </ActionForm>
               )}
             </Panel>
             {maySeeSchema && (

@@ -1,10 +1,10 @@
 import { useState } from 'preact/hooks';
-import { api, hasRole, path, type Me } from '../api.js';
+import { api, canActAs, path, type Me } from '../api.js';
 import { useGet, useTask } from '../loading.js';
-import type { PageProps } from '../place.js';
+import type { PageProps } from '../router.js';
 import { THEMES, applyTheme, currentTheme } from '../theme.js';
-import { Confirm, Form, Input, Select } from '../ui/controls.js';
-import { Failure, Loaded, Note, Page, Panel, Table } from '../ui/layout.js';
+import { Confirm, ActionForm, TextField, Select } from '../ui/controls.js';
+import { Alert, Loaded, Notice, Page, Panel, DataTable } from '../ui/layout.js';
 import { Badge, Time } from '../ui/values.js';
 
 interface Key {
@@ -17,7 +17,7 @@ interface Key {
   expires_at?: string;
 }
 
-export function Settings({ me }: PageProps) {
+export function SettingsPage({ me }: PageProps) {
   const model = useGet<{ enabled: boolean; provider?: string; model?: string; tokens_per_hour?: number }>(
     '/llm/status',
   );
@@ -58,7 +58,7 @@ export function Settings({ me }: PageProps) {
           </div>
         </Panel>
       </div>
-      {hasRole(me, 'admin') && <Keys me={me} />}
+      {canActAs(me, 'admin') && <Keys me={me} />}
     </Page>
   );
 }
@@ -100,8 +100,8 @@ function Keys({ me }: { me: Me }) {
   );
   return (
     <Panel title="API keys">
-      <Form class="pad fields" onSubmit={() => act('POST', '/auth/keys', wanted)}>
-        <Input label="Name" placeholder="What it is for" required {...field('name')} />
+      <ActionForm class="pad fields" onSubmit={() => act('POST', '/auth/keys', wanted)}>
+        <TextField label="Name" placeholder="What it is for" required {...field('name')} />
         <Select label="Role" options={['consumer', 'provider', 'sidecar', 'admin']} {...field('role')} />
         {orgs.length > 1 && (
           <Select label="Organisation" options={orgs.map(({ id }) => id)} {...field('org_id')} />
@@ -109,18 +109,18 @@ function Keys({ me }: { me: Me }) {
         <button class="primary" aria-busy={task.isBusy}>
           Create a key
         </button>
-      </Form>
-      <Failure error={task.error} />
+      </ActionForm>
+      <Alert error={task.error} />
       {fresh?.key && (
-        <Note tone="good">
+        <Notice tone="good">
           Copy “{fresh.name}” now. It is not shown again.
           <br />
           <code>{fresh.key}</code>
-        </Note>
+        </Notice>
       )}
       <Loaded from={loading}>
         {({ keys }) => (
-          <Table
+          <DataTable
             rows={keys}
             keyOf={({ id }) => id}
             empty="No key yet. Give each application or person one of its own."

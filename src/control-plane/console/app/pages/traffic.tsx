@@ -1,12 +1,12 @@
 import { path, withQuery } from '../api.js';
 import { useGet } from '../loading.js';
-import { link, type PageProps } from '../place.js';
-import { Pager, Period, Select, inQuery } from '../ui/controls.js';
-import { Facts, Loaded, Note, Page, Panel, Table } from '../ui/layout.js';
-import { MessagePanel, type Message } from '../ui/message.js';
+import { link, type PageProps } from '../router.js';
+import { Pager, TimeRange, Select, inQuery } from '../ui/controls.js';
+import { Facts, Loaded, Notice, Page, Panel, DataTable } from '../ui/layout.js';
+import { MessagePanel, type LoggedMessage } from '../ui/message.js';
 import { Badge, Time, percent } from '../ui/values.js';
 
-export const MODES = ['live', 'cached', 'predicted', 'queued', 'dummy', 'refused', 'failed'];
+export const LOG_MODES = ['live', 'cached', 'predicted', 'queued', 'dummy', 'refused', 'failed'];
 
 interface Exchange {
   id: string;
@@ -19,23 +19,23 @@ interface Exchange {
   error?: string;
   redacted: string[];
   sources?: { id: string; request: string; distance?: number }[];
-  consumerRequest: Required<Omit<Message, 'status'>>;
-  serverRequest?: Message;
-  serverResponse?: Message;
-  consumerResponse: Message;
+  consumerRequest: Required<Omit<LoggedMessage, 'status'>>;
+  serverRequest?: LoggedMessage;
+  serverResponse?: LoggedMessage;
+  consumerResponse: LoggedMessage;
 }
 
-export interface Logs {
+export interface LogsReply {
   logs: Exchange[];
   nextCursor: string | null;
 }
 
-export const Traffic = ({ steps: [id], query }: PageProps) =>
+export const TrafficPage = ({ segments: [id], query }: PageProps) =>
   id === undefined ? <List query={query} /> : <Detail id={id} />;
 
 function List({ query }: Pick<PageProps, 'query'>) {
   const { route, mode, from, to, cursor } = query;
-  const page = useGet<Logs>(withQuery('/logs', { route, mode, from, to, cursor }));
+  const page = useGet<LogsReply>(withQuery('/logs', { route, mode, from, to, cursor }));
   const routes = useGet<{ routes: { name: string }[] }>('/status').data?.routes ?? [];
   const isFiltered = [route, mode, from, to].some(Boolean);
   return (
@@ -51,8 +51,8 @@ function List({ query }: Pick<PageProps, 'query'>) {
           options={routes.map(({ name }) => name)}
           {...inQuery(query, 'route')}
         />
-        <Select label="Mode" any="All" options={MODES} {...inQuery(query, 'mode')} />
-        <Period query={query} />
+        <Select label="Mode" any="All" options={LOG_MODES} {...inQuery(query, 'mode')} />
+        <TimeRange query={query} />
       </div>
       <Panel>
         <Loaded from={page}>
@@ -78,7 +78,7 @@ function List({ query }: Pick<PageProps, 'query'>) {
 }
 
 export const ExchangeTable = ({ logs, empty }: { logs: Exchange[]; empty: string }) => (
-  <Table
+  <DataTable
     rows={logs}
     keyOf={({ id }) => id}
     empty={empty}
@@ -103,22 +103,13 @@ function Detail({ id }: { id: string }) {
   const request = loading.data?.consumerRequest;
   return (
     <Page under="Traffic" title={request ? `${request.method} ${request.path.slice(0, 200)}` : 'Exchange'}>
-      <Loaded from={loading}>{(exchange) => <Bodies {...exchange} />}</Loaded>
+      <Loaded from={loading}>{(exchange) => <ExchangeView {...exchange} />}</Loaded>
     </Page>
   );
 }
 
-function Bodies({
-  timestamp,
-  route,
-  mode,
-  caller,
-  mappingVersion,
-  error,
-  redacted,
-  sources,
-  ...messages
-}: Exchange) {
+function ExchangeView(exchange: Exchange) {
+  const { timestamp, route, mode, caller, mappingVersion, error, redacted, sources, ...messages } = exchange;
   const stated = messages.consumerResponse.headers['x-sqoin-confidence'];
   const Confidence = stated && percent(Number(stated));
   return (
@@ -134,7 +125,7 @@ function Bodies({
           Redacted: redacted.join(', ') || undefined,
         }}
       />
-      {error && <Note tone="warn">{error}</Note>}
+      {error && <Notice tone="warn">{error}</Notice>}
       <div class="columns">
         <MessagePanel title="1. The consumer sent" message={messages.consumerRequest} />
         <MessagePanel
@@ -151,7 +142,7 @@ function Bodies({
       </div>
       {sources && (
         <Panel title="The examples it came from">
-          <Table
+          <DataTable
             rows={sources}
             empty="It came from what this caller had been shown of the record."
             columns={{

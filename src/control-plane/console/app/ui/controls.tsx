@@ -1,6 +1,6 @@
 import type { ComponentChildren } from 'preact';
 import { useRef } from 'preact/hooks';
-import { link, setQuery, type Place } from '../place.js';
+import { link, setQuery, type HashRoute } from '../router.js';
 
 interface FieldProps {
   label: string;
@@ -15,7 +15,7 @@ type InputProps = {
   isWide?: boolean;
 };
 
-export const Input = ({ label, value = '', onChange, isWide, ...rest }: FieldProps & InputProps) => (
+export const TextField = ({ label, value = '', onChange, isWide, ...rest }: FieldProps & InputProps) => (
   <label class={isWide ? 'wide' : undefined}>
     <span>{label}</span>
     <input
@@ -46,7 +46,7 @@ export const TextArea = ({
   </label>
 );
 
-/** `any` names the choice of no value. A value from a link that is not among the options is shown all the same. */
+/** `any` is the label of the empty choice. A value from the URL is shown even if it is not among the options. */
 export const Select = ({
   label,
   value = '',
@@ -65,14 +65,14 @@ export const Select = ({
   </label>
 );
 
-/** Ties a field to the address. A changed filter starts again from the first page. */
-export const inQuery = (query: Place['query'], name: string) => ({
+/** Binds a field to a query parameter. Changing it resets the cursor, so the list returns to its first page. */
+export const inQuery = (query: HashRoute['query'], name: string) => ({
   value: query[name],
   onChange: (value: string) => setQuery({ [name]: value, cursor: undefined }),
 });
 
-/** `from` and `to`: in the link they are UTC, and on the page the browser's own time, like all others. */
-export const Period = ({ query }: { query: Place['query'] }) => (
+/** The `from` and `to` filters. They are UTC in the URL, and shown in the browser's time zone. */
+export const TimeRange = ({ query }: { query: HashRoute['query'] }) => (
   <div class="fields">
     {Object.entries({ from: 'From', to: 'To' }).map(([name, label]) => {
       const { value = '', onChange } = inQuery(query, name);
@@ -81,7 +81,7 @@ export const Period = ({ query }: { query: Place['query'] }) => (
         ? ''
         : new Date(time.getTime() - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
       return (
-        <Input
+        <TextField
           key={name}
           label={label}
           type="datetime-local"
@@ -93,7 +93,7 @@ export const Period = ({ query }: { query: Place['query'] }) => (
   </div>
 );
 
-export const Form = ({
+export const ActionForm = ({
   onSubmit,
   children,
   ...rest
@@ -113,7 +113,7 @@ export const Form = ({
   </form>
 );
 
-/** A button that first says what it will do. */
+/** A button that explains its `outcome` in a dialog, and asks for confirmation. */
 export function Confirm({
   label,
   outcome,
@@ -192,8 +192,16 @@ export function Tabs({ label, value, onChange, options, markOf, isLocked, childr
   );
 }
 
-/** For a list that goes back in time by a cursor. */
-export function Pager({ page, query, next }: { page: string; query: Place['query']; next: string | null }) {
+/** Cursor paging links for a list that is sorted newest first. */
+export function Pager({
+  page,
+  query,
+  next,
+}: {
+  page: string;
+  query: HashRoute['query'];
+  next: string | null;
+}) {
   if (!query.cursor && !next) return null;
   return (
     <div class="row pad">

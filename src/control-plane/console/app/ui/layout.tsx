@@ -1,11 +1,11 @@
 import type { ComponentChildren } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
 import type { Loading } from '../loading.js';
-import { linkBackTo } from '../place.js';
+import { linkBackTo } from '../router.js';
 
 type Parent<Props = object> = Props & { children?: ComponentChildren };
 
-/** `under` is the page that it is a detail of. */
+/** `under` is the title of the parent page, which is shown as a back link. */
 export function Page({
   title,
   hint,
@@ -15,7 +15,7 @@ export function Page({
 }: Parent<{ title: string; hint?: string; under?: string; actions?: ComponentChildren }>) {
   const heading = useRef<HTMLHeadingElement>(null);
   useEffect(() => void (document.title = `${title} · Sqoin`), [title]);
-  // So that a screen reader hears of the new page, and Tab starts from it.
+  // Focus the heading, so that a screen reader announces the new page and Tab starts from it.
   useEffect(() => heading.current?.focus(), []);
   return (
     <>
@@ -48,16 +48,17 @@ export const Panel = ({ title, aside, children }: Parent<{ title?: string; aside
 
 export const Empty = ({ children }: Parent) => <p class="empty">{children}</p>;
 
-export const Note = ({ tone, children }: Parent<{ tone: 'good' | 'warn' | 'info' }>) => (
+export const Notice = ({ tone, children }: Parent<{ tone: 'good' | 'warn' | 'info' }>) => (
   <div class={`note ${tone}`} role="status">
     {children}
   </div>
 );
 
+/** Capitalises an API message, unless it starts with an identifier such as `limits.maxBodyBytes`. */
 export const sentence = (text: string): string =>
   text.replace(/^[a-z](?=[a-z]* )/, (letter) => letter.toUpperCase());
 
-export const Failure = ({ error, children }: Parent<{ error: string | undefined }>) =>
+export const Alert = ({ error, children }: Parent<{ error: string | undefined }>) =>
   error === undefined ? null : (
     <div class="note bad row spread" role="alert">
       <span>{sentence(error)}</span>
@@ -74,9 +75,9 @@ export function Loaded<T>({
 }) {
   return (
     <>
-      <Failure error={error && (data === undefined ? error : `${error}. This is what was last known.`)}>
+      <Alert error={error && (data === undefined ? error : `${error}. This is what was last known.`)}>
         <button onClick={reload}>Try again</button>
-      </Failure>
+      </Alert>
       {data === undefined
         ? error === undefined && (
             <p class="empty" role="status">
@@ -88,7 +89,7 @@ export function Loaded<T>({
   );
 }
 
-/** Those with no value are left out. */
+/** A list of labelled values. Undefined values are left out. */
 export const Facts = ({ of }: { of: Record<string, ComponentChildren> }) => (
   <dl class="facts panel pad">
     {Object.entries(of).map(
@@ -105,14 +106,14 @@ export const Facts = ({ of }: { of: Record<string, ComponentChildren> }) => (
 
 interface TableProps<Row> {
   rows: readonly Row[];
-  /** By heading. */
+  /** The function that renders each cell, keyed by column heading. */
   columns: Record<string, (row: Row) => ComponentChildren>;
-  /** For rows that move, so that the focus stays with its own. */
+  /** A stable row key. Give one if rows can move, so that keyboard focus stays on the same row. */
   keyOf?: (row: Row) => string;
   empty: ComponentChildren;
 }
 
-export function Table<Row>({ rows, columns, keyOf, empty }: TableProps<Row>) {
+export function DataTable<Row>({ rows, columns, keyOf, empty }: TableProps<Row>) {
   if (rows.length === 0) return <Empty>{empty}</Empty>;
   return (
     <div class="scroll">

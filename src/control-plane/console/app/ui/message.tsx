@@ -1,7 +1,7 @@
 import { Empty, Panel } from './layout.js';
-import { Code, Json } from './values.js';
+import { Code, JsonView } from './values.js';
 
-export interface Message {
+export interface LoggedMessage {
   method?: string;
   path?: string;
   status?: number;
@@ -9,14 +9,14 @@ export interface Message {
   body?: unknown;
 }
 
-/** A recorded request or response. `absent` says why there is none. */
+/** Shows a recorded request or response. `absent` is the text to show if there is none. */
 export function MessagePanel({
   title,
   message,
   absent = '',
 }: {
   title: string;
-  message: Message | undefined;
+  message: LoggedMessage | undefined;
   absent?: string;
 }) {
   if (!message)
@@ -31,7 +31,11 @@ export function MessagePanel({
   );
   return (
     <Panel title={title} aside={<code>{method === undefined ? status : `${method} ${path}`}</code>}>
-      {body === undefined || body === '' ? <p class="pad muted">No body was kept.</p> : <Json value={body} />}
+      {body === undefined || body === '' ? (
+        <p class="pad muted">No body was kept.</p>
+      ) : (
+        <JsonView value={body} />
+      )}
       <details>
         <summary>Headers ({lines.length})</summary>
         <Code text={lines.join('\n')} />

@@ -16,7 +16,7 @@ export const Badge = ({ word }: { word: string | undefined }) =>
 
 export const NONE = '–';
 
-/** Rounded down, so that 100% means all. */
+/** Rounds down, so that 100% is shown only when it is exact. */
 export const percent = (share: number | undefined): string =>
   share === undefined || Number.isNaN(share) ? NONE : `${Math.floor(share * 100 + 1e-9)}%`;
 
@@ -55,13 +55,13 @@ export function Time({ at }: { at: string | undefined }) {
   );
 }
 
-/** Colouring more would make the page slow. */
+/** JSON longer than this is not highlighted, because that would make the page slow. */
 const MAX_COLOURED = 100_000;
 const TOKEN = /("(?:[^"\\]|\\.)*":?|-?\d[\d.eE+-]*|true|false|null)/;
 
 export const Code = ({ text }: { text: string }) => <pre tabIndex={0}>{text}</pre>;
 
-export function Json({ value }: { value: unknown }) {
+export function JsonView({ value }: { value: unknown }) {
   const text = pretty(value);
   if (text.length > MAX_COLOURED) return <Code text={text} />;
   const toneOfToken = (token: string) =>

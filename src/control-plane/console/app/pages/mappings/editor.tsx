@@ -1,11 +1,11 @@
 import { useEffect, useRef, useState } from 'preact/hooks';
 import { api } from '../../api.js';
 import { parseInput, pretty } from '../../json.js';
-import { useLoad, useSettled, useTask } from '../../loading.js';
+import { useLoad, useDebounced, useTask } from '../../loading.js';
 import { TextArea } from '../../ui/controls.js';
-import { Failure, Loaded, Note, Panel, sentence } from '../../ui/layout.js';
-import { Json } from '../../ui/values.js';
-import { Rules, type Mapping, type OpenField } from './rules.js';
+import { Alert, Loaded, Notice, Panel, sentence } from '../../ui/layout.js';
+import { JsonView } from '../../ui/values.js';
+import { Rules, type MappingReply, type OpenFieldReply } from './rules.js';
 
 interface Sample {
   before: unknown;
@@ -14,31 +14,37 @@ interface Sample {
   expected?: unknown;
 }
 
-/** The mapping of one body. */
-export interface Reviewed {
-  mapping: Mapping;
-  open: OpenField[];
+/** The mapping of one request or response body, with its unmatched fields and sample translations. */
+export interface BodyReply {
+  mapping: MappingReply;
+  open: OpenFieldReply[];
   samples: Sample[];
 }
 
 interface Saving {
   label: string;
   save: (mapping: unknown) => Promise<unknown>;
-  /** Called while an editor is open. Gives what to call when it closes. */
-  hold?: () => () => void;
+  /** Called when an editor opens. Returns the function to call when it closes. */
+  onEdit?: () => () => void;
 }
 
-/** For a page that must not decide, or turn away, while there are edits that it has not saved. */
-export function useEditors(): { isEditing: boolean; hold: () => () => void } {
+/** Counts open editors, so that a page can disable approval and tab changes while edits are unsaved. */
+export function useEditors(): { isEditing: boolean; onEdit: () => () => void } {
   const [count, setCount] = useState(0);
-  const hold = () => {
+  const onEdit = () => {
     setCount((now) => now + 1);
     return () => setCount((now) => now - 1);
   };
-  return { isEditing: count > 0, hold };
+  return { isEditing: count > 0, onEdit };
 }
 
-export function MappingPanels({ title, body, saving }: { title: string; body: Reviewed; saving: Saving }) {
+interface PanelsProps {
+  title: string;
+  body: BodyReply;
+  saving: Saving;
+}
+
+export function MappingPanels({ title, body, saving }: PanelsProps) {
   const [isEditing, setEditing] = useState(false);
   if (isEditing)
     return <Editor title={title} body={body} saving={saving} onClose={() => setEditing(false)} />;
@@ -50,7 +56,7 @@ export function MappingPanels({ title, body, saving }: { title: string; body: Re
       {body.samples.map((sample, index) => (
         <div key={index} class="columns">
           <Panel title="Source">
-            <Json value={sample.before} />
+            <JsonView value={sample.before} />
           </Panel>
           <Panel title="Target">
             <Outcome {...sample} />
@@ -63,30 +69,20 @@ export function MappingPanels({ title, body, saving }: { title: string; body: Re
 
 const Outcome = ({ after, refusal, expected }: Sample) => (
   <>
-    {refusal === undefined ? <Json value={after} /> : <Note tone="warn">Refused: {refusal}</Note>}
+    {refusal === undefined ? <JsonView value={after} /> : <Notice tone="warn">Refused: {refusal}</Notice>}
     {expected !== undefined && (
       <details open>
         <summary>The example wants</summary>
-        <Json value={expected} />
+        <JsonView value={expected} />
       </details>
     )}
   </>
 );
 
-function Editor({
-  title,
-  body,
-  saving,
-  onClose,
-}: {
-  title: string;
-  body: Reviewed;
-  saving: Saving;
-  onClose: () => void;
-}) {
+function Editor({ title, body, saving, onClose }: PanelsProps & { onClose: () => void }) {
   const [rules, setRules] = useState(pretty(body.mapping));
   const [input, setInput] = useState(pretty(body.samples[0]?.before ?? {}));
-  const [settledRules, settledInput] = [useSettled(rules), useSettled(input)];
+  const [settledRules, settledInput] = [useDebounced(rules), useDebounced(input)];
   const preview = useLoad(settledRules + settledInput, async () => {
     const asked = {
       mapping: parseInput(settledRules, 'The mapping'),
@@ -98,7 +94,7 @@ function Editor({
   const area = useRef<HTMLDivElement>(null);
   useEffect(() => {
     area.current?.querySelector('textarea')?.focus();
-    return saving.hold?.();
+    return saving.onEdit?.();
   }, []);
   const buttons = (
     <>
@@ -114,14 +110,14 @@ function Editor({
   );
   return (
     <Panel title={title} aside={buttons}>
-      <Failure error={task.error} />
+      <Alert error={task.error} />
       <div class="columns pad" ref={area}>
         <TextArea label="Mapping" rows={28} value={rules} onChange={setRules} />
         <div class="stack">
           <TextArea label="Source" rows={10} value={input} onChange={setInput} />
           <Panel title="Preview">
             {preview.error ? (
-              <Note tone="warn">{sentence(preview.error)}</Note>
+              <Notice tone="warn">{sentence(preview.error)}</Notice>
             ) : (
               <Loaded from={preview}>{({ samples: [sample] }) => sample && <Outcome {...sample} />}</Loaded>
             )}

@@ -1,32 +1,32 @@
-import { hasRole, withQuery } from '../../api.js';
+import { canActAs, withQuery } from '../../api.js';
 import { useGet } from '../../loading.js';
-import { link, type PageProps } from '../../place.js';
+import { link, type PageProps } from '../../router.js';
 import { Select, inQuery } from '../../ui/controls.js';
-import { Loaded, Page, Panel, Table } from '../../ui/layout.js';
+import { Loaded, Page, Panel, DataTable } from '../../ui/layout.js';
 import { Badge, Time } from '../../ui/values.js';
-import { DraftedReview, LearnedReview, type Drafted, type Learned } from './review.js';
-import { Workbench } from './workbench.js';
+import { DraftedPage, LearnedPage, type DraftedReply, type LearnedReply } from './review.js';
+import { LearnPage } from './learn.js';
 
 const REFRESH_MS = 5000;
 
-export function Mappings(props: PageProps) {
-  const [kind, id = ''] = props.steps;
-  if (kind === 'sidecar') return <LearnedReview id={id} />;
-  if (kind === 'registry') return <DraftedReview id={id} query={props.query} />;
-  if (!props.me.parts.includes('sidecar') && !hasDrafts(props)) return <Workbench />;
-  return kind === 'learn' ? <Workbench under="Mappings" /> : <List {...props} />;
+export function MappingsPage(props: PageProps) {
+  const [kind, id = ''] = props.segments;
+  if (kind === 'sidecar') return <LearnedPage id={id} />;
+  if (kind === 'registry') return <DraftedPage id={id} query={props.query} />;
+  if (!props.me.parts.includes('sidecar') && !hasDrafts(props)) return <LearnPage />;
+  return kind === 'learn' ? <LearnPage under="Mappings" /> : <List {...props} />;
 }
 
-const hasDrafts = ({ me }: PageProps): boolean => me.parts.includes('registry') && hasRole(me, 'consumer');
+const hasDrafts = ({ me }: PageProps): boolean => me.parts.includes('registry') && canActAs(me, 'consumer');
 
 function List(props: PageProps) {
   const { me, query } = props;
   const { state } = query;
-  const learned = useGet<{ mappings: Learned[] }>(
+  const learned = useGet<{ mappings: LearnedReply[] }>(
     me.parts.includes('sidecar') ? withQuery('/mappings', { state }) : undefined,
     REFRESH_MS,
   );
-  const drafted = useGet<{ mappings: Drafted[] }>(
+  const drafted = useGet<{ mappings: DraftedReply[] }>(
     hasDrafts(props) ? withQuery('/registry/mappings', { state }) : undefined,
     REFRESH_MS,
   );
@@ -53,7 +53,7 @@ function List(props: PageProps) {
         <Panel title="Learned by the sidecar">
           <Loaded from={learned}>
             {({ mappings }) => (
-              <Table
+              <DataTable
                 rows={mappings}
                 keyOf={({ id }) => id}
                 empty={none(
@@ -75,7 +75,7 @@ function List(props: PageProps) {
         <Panel title="Drafted by the registry">
           <Loaded from={drafted}>
             {({ mappings }) => (
-              <Table
+              <DataTable
                 rows={mappings}
                 keyOf={({ id }) => id}
                 empty={none('None yet. One is drafted when a new version breaks a consumer of yours.')}

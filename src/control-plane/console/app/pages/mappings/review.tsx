@@ -1,13 +1,13 @@
-// One version of a mapping, whether a sidecar learned it or the registry drafted it.
+// The review pages for one version of a mapping, either learned by a sidecar or drafted by the registry.
 import { api, path } from '../../api.js';
 import { useGet, useTask, type Loading, type Task } from '../../loading.js';
-import { go, link, type PageProps } from '../../place.js';
+import { navigate, link, type PageProps } from '../../router.js';
 import { Confirm, Tabs, inQuery } from '../../ui/controls.js';
-import { Empty, Facts, Failure, Loaded, Note, Page, Panel, sentence } from '../../ui/layout.js';
+import { Empty, Facts, Alert, Loaded, Notice, Page, Panel, sentence } from '../../ui/layout.js';
 import { Badge, Time } from '../../ui/values.js';
-import { MappingPanels, useEditors, type Reviewed } from './editor.js';
+import { MappingPanels, useEditors, type BodyReply } from './editor.js';
 
-export interface Learned {
+export interface LearnedReply {
   id: string;
   route: string;
   slot: string;
@@ -18,7 +18,7 @@ export interface Learned {
   createdAt: string;
 }
 
-export interface Drafted {
+export interface DraftedReply {
   id: string;
   service_id: string;
   consumer: string;
@@ -35,11 +35,11 @@ interface Operation {
   operation: string;
   upstream?: { method: string; path: string; query: Record<string, string>; headers: Record<string, string> };
   open: string[];
-  request?: Reviewed;
-  response?: Reviewed;
+  request?: BodyReply;
+  response?: BodyReply;
 }
 
-/** `target` is the mapping's path in the API. */
+/** The approve, reject and roll back buttons. `target` is the mapping's path in the API. */
 function Decisions({
   target,
   loading: { data, reload },
@@ -94,17 +94,17 @@ function OpenMark({ of }: { of: Operation | undefined }) {
 const proposing = (kind: string, target: string, about: object = {}, query?: PageProps['query']) => ({
   label: 'Save as a proposal',
   save: async (mapping: unknown) =>
-    go(
+    navigate(
       ['mappings', kind, (await api<{ id: string }>('POST', `${target}/edit`, { ...about, mapping })).id],
       query,
     ),
 });
 
-export function LearnedReview({ id }: { id: string }) {
+export function LearnedPage({ id }: { id: string }) {
   const target = path`/mappings/${id}`;
-  const loading = useGet<Learned & Reviewed & { doubt?: string }>(target);
+  const loading = useGet<LearnedReply & BodyReply & { doubt?: string }>(target);
   const task = useTask();
-  const { isEditing, hold } = useEditors();
+  const { isEditing, onEdit } = useEditors();
   const caution = openNote(loading.data?.open.length);
   return (
     <Page
@@ -112,7 +112,7 @@ export function LearnedReview({ id }: { id: string }) {
       title={loading.data?.subject ?? 'Mapping'}
       actions={!isEditing && <Decisions target={target} loading={loading} task={task} caution={caution} />}
     >
-      <Failure error={task.error} />
+      <Alert error={task.error} />
       <Loaded from={loading}>
         {(found) => (
           <>
@@ -126,8 +126,8 @@ export function LearnedReview({ id }: { id: string }) {
                 Created: <Time at={found.createdAt} />,
               }}
             />
-            {found.doubt && <Note tone="info">It waits for a person: {found.doubt}</Note>}
-            <MappingPanels title="Rules" body={found} saving={{ ...proposing('sidecar', target), hold }} />
+            {found.doubt && <Notice tone="info">It waits for a person: {found.doubt}</Notice>}
+            <MappingPanels title="Rules" body={found} saving={{ ...proposing('sidecar', target), onEdit }} />
           </>
         )}
       </Loaded>
@@ -135,12 +135,12 @@ export function LearnedReview({ id }: { id: string }) {
   );
 }
 
-export function DraftedReview({ id, query }: { id: string } & Pick<PageProps, 'query'>) {
+export function DraftedPage({ id, query }: { id: string } & Pick<PageProps, 'query'>) {
   const target = path`/registry/mappings/${id}`;
-  const loading = useGet<Drafted & { base_path: string; operations: Operation[] }>(target);
+  const loading = useGet<DraftedReply & { base_path: string; operations: Operation[] }>(target);
   const task = useTask();
   const { data } = loading;
-  const { isEditing, hold } = useEditors();
+  const { isEditing, onEdit } = useEditors();
   const caution = `The upstream must serve ${data?.to_version ?? ''} by then. ${openNote(data?.open_count)}`;
   return (
     <Page
@@ -148,20 +148,10 @@ export function DraftedReview({ id, query }: { id: string } & Pick<PageProps, 'q
       title={data ? `${data.service_id} for ${data.consumer}` : 'Mapping'}
       actions={!isEditing && <Decisions target={target} loading={loading} task={task} caution={caution} />}
     >
-      <Failure error={task.error} />
+      <Alert error={task.error} />
       <Loaded from={loading}>
-        {({
-          state,
-          service_id,
-          from_version: from,
-          to_version: to,
-          org_id,
-          origin,
-          open_count,
-          created_at,
-          base_path,
-          operations,
-        }) => {
+        {(draft) => {
+          const { service_id, from_version: from, to_version: to, operations } = draft;
           const shown =
             operations.find(({ operation }) => operation === query.operation) ??
             operations.find((one) => one.request ?? one.response) ??
@@ -175,12 +165,12 @@ export function DraftedReview({ id, query }: { id: string } & Pick<PageProps, 'q
             <>
               <Facts
                 of={{
-                  State: <Badge word={state} />,
+                  State: <Badge word={draft.state} />,
                   Versions,
-                  Organisation: org_id,
-                  Origin: origin,
-                  'Left open': open_count,
-                  Created: <Time at={created_at} />,
+                  Organisation: draft.org_id,
+                  Origin: draft.origin,
+                  'Left open': draft.open_count,
+                  Created: <Time at={draft.created_at} />,
                 }}
               />
               <Panel>
@@ -193,7 +183,7 @@ export function DraftedReview({ id, query }: { id: string } & Pick<PageProps, 'q
                   markOf={(name) => <OpenMark of={operations.find(({ operation }) => operation === name)} />}
                 >
                   {shown ? (
-                    <Envelope {...shown} basePath={base_path} />
+                    <UpstreamView {...shown} basePath={draft.base_path} />
                   ) : (
                     <Empty>
                       The latest version needs no mapping. Approving this one lets traffic pass as it is.
@@ -210,7 +200,7 @@ export function DraftedReview({ id, query }: { id: string } & Pick<PageProps, 'q
                       key={`${operation ?? ''} ${direction}`}
                       title={`The ${direction}, with a made-up sample`}
                       body={body}
-                      saving={{ ...saving, hold }}
+                      saving={{ ...saving, onEdit }}
                     />
                   )
                 );
@@ -223,7 +213,7 @@ export function DraftedReview({ id, query }: { id: string } & Pick<PageProps, 'q
   );
 }
 
-function Envelope({ upstream, open, basePath }: Operation & { basePath: string }) {
+function UpstreamView({ upstream, open, basePath }: Operation & { basePath: string }) {
   const renames = Object.entries({ ...upstream?.query, ...upstream?.headers });
   return (
     <div class="pad stack">
@@ -242,14 +232,14 @@ function Envelope({ upstream, open, basePath }: Operation & { basePath: string }
         </p>
       )}
       {open.length > 0 && (
-        <Note tone="warn">
+        <Notice tone="warn">
           Left open:
           <ul>
             {open.map((change) => (
               <li key={change}>{sentence(change)}</li>
             ))}
           </ul>
-        </Note>
+        </Notice>
       )}
     </div>
   );

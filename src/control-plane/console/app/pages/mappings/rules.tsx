@@ -1,6 +1,6 @@
 import { numberOf } from '../../json.js';
-import { Note, Table } from '../../ui/layout.js';
-import { Gauge, Json, NONE } from '../../ui/values.js';
+import { Notice, DataTable } from '../../ui/layout.js';
+import { Gauge, JsonView, NONE } from '../../ui/values.js';
 
 interface Rule {
   target: string;
@@ -10,11 +10,11 @@ interface Rule {
   evidence?: string;
   confidence?: unknown;
   guess?: string;
-  each?: Mapping;
-  with?: Mapping;
+  each?: MappingReply;
+  with?: MappingReply;
 }
 
-export interface Mapping {
+export interface MappingReply {
   fields?: Rule[];
   others?: string;
   drop?: string[];
@@ -22,13 +22,13 @@ export interface Mapping {
   expect?: unknown[];
 }
 
-export interface OpenField {
+export interface OpenFieldReply {
   target: string;
   reason: string;
 }
 
-/** These have a column or rows of their own. */
-const SHOWN_APART = new Set([
+/** These keys have their own column or rows, so the Rule column leaves them out. */
+const NON_STEP_KEYS = new Set([
   'target',
   'source',
   'expr',
@@ -45,7 +45,7 @@ interface Row extends Rule {
   to: string;
 }
 
-function rowsOf({ fields = [] }: Mapping, above = { from: '', to: '' }): Row[] {
+function rowsOf({ fields = [] }: MappingReply, above = { from: '', to: '' }): Row[] {
   const inside = (prefix: string, path: string) =>
     path === '$' ? prefix : [prefix, path].filter(Boolean).join('.');
   return fields.flatMap((rule) => {
@@ -64,7 +64,7 @@ function rowsOf({ fields = [] }: Mapping, above = { from: '', to: '' }): Row[] {
 
 function stepsOf({ from, to, ...rule }: Row): string[] {
   const steps = Object.entries(rule).flatMap(([key, value]) =>
-    SHOWN_APART.has(key) ? [] : [value === true ? key : `${key}: ${JSON.stringify(value)}`],
+    NON_STEP_KEYS.has(key) ? [] : [value === true ? key : `${key}: ${JSON.stringify(value)}`],
   );
   const kind = rule.each
     ? 'each element'
@@ -80,13 +80,13 @@ function stepsOf({ from, to, ...rule }: Row): string[] {
   return [kind, ...steps];
 }
 
-export function Rules({ mapping, open }: { mapping: Mapping; open: readonly OpenField[] }) {
+export function Rules({ mapping, open }: { mapping: MappingReply; open: readonly OpenFieldReply[] }) {
   const { others = 'drop', drop, keyCase, expect = [] } = mapping;
   const fate = { keep: 'are kept', refuse: 'refuse the body' }[others] ?? 'are dropped';
   return (
     <>
       {open.length > 0 && (
-        <Note tone="warn">
+        <Notice tone="warn">
           Left open:
           <ul>
             {open.map(({ target, reason }) => (
@@ -95,9 +95,9 @@ export function Rules({ mapping, open }: { mapping: Mapping; open: readonly Open
               </li>
             ))}
           </ul>
-        </Note>
+        </Notice>
       )}
-      <Table
+      <DataTable
         rows={rowsOf(mapping)}
         empty="It has no rules for single fields."
         columns={{
@@ -127,7 +127,7 @@ export function Rules({ mapping, open }: { mapping: Mapping; open: readonly Open
           {drop && `, but for ${drop.join(', ')}`}.{' '}
           {expect.length > 0 && `Checks on the input: ${expect.length}. `}Show all of it
         </summary>
-        <Json value={mapping} />
+        <JsonView value={mapping} />
       </details>
     </>
   );

@@ -1,34 +1,12 @@
-import { Table } from '../../ui/layout.js';
+import { DataTable } from '../../ui/layout.js';
 import { Badge } from '../../ui/values.js';
-
-export interface Change {
-  severity: string;
-  operation: string;
-  message: string;
-}
-
-export interface Consumer {
-  name: string;
-  org_id: string;
-  version: string;
-  declared: string[];
-  observed: string[];
-  checked_in_at?: string;
-  active_mapping: string | null;
-  proposed_mapping: string | null;
-  problem?: string;
-}
-
-export interface Conflict {
-  consumer: Consumer;
-  changes: Change[];
-}
+import type { ChangeReply } from './replies.js';
 
 const MAX_SHOWN = 500;
 
-export const Changes = ({ changes }: { changes: Change[] }) => (
+export const Changes = ({ changes }: { changes: ChangeReply[] }) => (
   <>
-    <Table
+    <DataTable
       rows={changes.slice(0, MAX_SHOWN)}
       empty="No change that a consumer could notice."
       columns={{

@@ -1,39 +1,40 @@
 import { useState } from 'preact/hooks';
 import { api } from '../../api.js';
 import { useTask } from '../../loading.js';
-import { go, type PageProps } from '../../place.js';
-import { Form, Input, TextArea, inQuery } from '../../ui/controls.js';
-import { Failure, Note, Page, Panel } from '../../ui/layout.js';
-import { Changes, type Change, type Conflict } from './changes.js';
+import { navigate, type PageProps } from '../../router.js';
+import { ActionForm, TextField, TextArea, inQuery } from '../../ui/controls.js';
+import { Alert, Notice, Page, Panel } from '../../ui/layout.js';
+import { Changes } from './changes.js';
+import type { ChangeReply, ConflictReply } from './replies.js';
 
-interface Verdict {
+interface PublishReply {
   id: string;
   service_id: string;
   version: string;
   result: string;
   change?: { bump: string };
-  diff?: { changes: Change[] };
-  conflicts: Conflict[];
+  diff?: { changes: ChangeReply[] };
+  conflicts: ConflictReply[];
 }
 
-export function Publish({ query }: PageProps) {
+export function PublishPage({ query }: PageProps) {
   const [schema, setSchema] = useState('');
   const [notes, setNotes] = useState('');
-  const [checked, setChecked] = useState<{ input: string; verdict: Verdict }>();
+  const [checked, setChecked] = useState<{ input: string; dryRun: PublishReply }>();
   const task = useTask();
   const [, org_id, service] = /^(?:([^.]*)\.)?(.*)$/s.exec(query.service ?? '') ?? [];
   const input = `${query.service ?? ''} ${schema}`;
-  // A version cannot be taken back, so what is published is what was checked.
-  const verdict = checked?.input === input ? checked.verdict : undefined;
+  // Publishing cannot be undone, so it is offered only for the exact input that passed the dry run.
+  const dryRun = checked?.input === input ? checked.dryRun : undefined;
   const send = (dry_run: boolean) =>
-    api<Verdict>('POST', '/registry/schemas', {
+    api<PublishReply>('POST', '/registry/schemas', {
       service,
       org_id,
       schema,
       dry_run,
       notes: notes || undefined,
-      // If another has published since the check, this number is refused.
-      version: dry_run ? undefined : verdict?.version,
+      // Pin the version from the dry run, so that the call fails if someone else has published since.
+      version: dry_run ? undefined : dryRun?.version,
     });
   return (
     <Page
@@ -41,13 +42,13 @@ export function Publish({ query }: PageProps) {
       title="Publish a version"
       hint="Check it first, to see its number and whom it would break."
     >
-      <Form
+      <ActionForm
         class="panel pad stack"
-        onSubmit={() => task.run(async () => setChecked({ input, verdict: await send(true) }))}
+        onSubmit={() => task.run(async () => setChecked({ input, dryRun: await send(true) }))}
       >
         <div class="fields">
-          <Input label="Service" placeholder="orders" required {...inQuery(query, 'service')} />
-          <Input label="Notes" isWide value={notes} onChange={setNotes} />
+          <TextField label="Service" placeholder="orders" required {...inQuery(query, 'service')} />
+          <TextField label="Notes" isWide value={notes} onChange={setNotes} />
           <label>
             <span>From a file</span>
             <input
@@ -66,36 +67,36 @@ export function Publish({ query }: PageProps) {
           onChange={setSchema}
         />
         <div class="row">
-          <button class={verdict ? undefined : 'primary'} aria-busy={task.isBusy}>
+          <button class={dryRun ? undefined : 'primary'} aria-busy={task.isBusy}>
             Check
           </button>
-          {verdict?.result === 'dry_run' && (
+          {dryRun?.result === 'dry_run' && (
             <button
               type="button"
               class="primary"
               aria-busy={task.isBusy}
-              onClick={() => task.run(async () => go(['registry', (await send(false)).service_id]))}
+              onClick={() => task.run(async () => navigate(['registry', (await send(false)).service_id]))}
             >
-              Publish {verdict.id}
+              Publish {dryRun.id}
             </button>
           )}
         </div>
-      </Form>
-      <Failure error={task.error} />
-      {verdict && <Outlook {...verdict} />}
+      </ActionForm>
+      <Alert error={task.error} />
+      {dryRun && <DryRunView {...dryRun} />}
     </Page>
   );
 }
 
-function Outlook({ id, result, change, diff, conflicts }: Verdict) {
-  if (result === 'unchanged') return <Note tone="info">This is {id} already.</Note>;
+function DryRunView({ id, result, change, diff, conflicts }: PublishReply) {
+  if (result === 'unchanged') return <Notice tone="info">This is {id} already.</Notice>;
   const broken = conflicts.map(({ consumer }) => `${consumer.name} of ${consumer.org_id}`).join(', ');
   return (
     <>
-      <Note tone={broken ? 'warn' : 'good'}>
+      <Notice tone={broken ? 'warn' : 'good'}>
         This is a {change?.bump ?? 'first'} version.{' '}
         {broken ? `It breaks ${broken}; each gets a mapping to review.` : 'It breaks no known consumer.'}
-      </Note>
+      </Notice>
       {diff && (
         <Panel title="Changes">
           <Changes changes={diff.changes} />

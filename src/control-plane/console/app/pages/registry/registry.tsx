@@ -1,27 +1,23 @@
-import { hasRole, withQuery } from '../../api.js';
-import { useGet, useSettled } from '../../loading.js';
-import { link, type PageProps } from '../../place.js';
-import { Input, inQuery } from '../../ui/controls.js';
-import { Loaded, Page, Panel, Table } from '../../ui/layout.js';
+import { canActAs, withQuery } from '../../api.js';
+import { useGet, useDebounced } from '../../loading.js';
+import { link, type PageProps } from '../../router.js';
+import { TextField, inQuery } from '../../ui/controls.js';
+import { Loaded, Page, Panel, DataTable } from '../../ui/layout.js';
 import { Badge, NONE } from '../../ui/values.js';
-import { Publish } from './publish.js';
-import { ServicePage, type Service } from './service.js';
+import { PublishPage } from './publish.js';
+import type { ServiceReply } from './replies.js';
+import { ServicePage } from './service.js';
 
-export function Registry(props: PageProps) {
-  const [id] = props.steps;
-  // A service's id has a dot, so none is called this.
-  return id === undefined ? (
-    <List {...props} />
-  ) : id === 'publish' ? (
-    <Publish {...props} />
-  ) : (
-    <ServicePage {...props} id={id} />
-  );
+export function RegistryPage(props: PageProps) {
+  const [id] = props.segments;
+  if (id === undefined) return <List {...props} />;
+  // A service id always contains a dot, so it cannot be `publish`.
+  return id === 'publish' ? <PublishPage {...props} /> : <ServicePage {...props} id={id} />;
 }
 
 function List({ me, query }: PageProps) {
-  const loading = useGet<{ services: Service[] }>(useSettled(withQuery('/services', { q: query.q })));
-  const actions = hasRole(me, 'provider') && (
+  const loading = useGet<{ services: ServiceReply[] }>(useDebounced(withQuery('/services', { q: query.q })));
+  const actions = canActAs(me, 'provider') && (
     <a class="button primary" href={link(['registry', 'publish'])}>
       Publish
     </a>
@@ -29,7 +25,7 @@ function List({ me, query }: PageProps) {
   return (
     <Page title="Registry" hint="The services that your organisation may see." actions={actions}>
       <div class="fields">
-        <Input
+        <TextField
           label="Search"
           type="search"
           placeholder="A name, a tag, or words in the description"
@@ -40,7 +36,7 @@ function List({ me, query }: PageProps) {
       <Panel>
         <Loaded from={loading}>
           {({ services }) => (
-            <Table
+            <DataTable
               rows={services}
               empty={
                 query.q ? (

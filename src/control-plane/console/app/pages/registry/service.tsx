@@ -1,43 +1,26 @@
-import { hasRole, path, withQuery, type Me } from '../../api.js';
+import { canActAs, path, withQuery, type Me } from '../../api.js';
 import { useGet } from '../../loading.js';
-import { link, type PageProps } from '../../place.js';
+import { link, type PageProps } from '../../router.js';
 import { Select, inQuery } from '../../ui/controls.js';
-import { Empty, Loaded, Page, Panel, Table } from '../../ui/layout.js';
+import { Empty, Loaded, Page, Panel, DataTable } from '../../ui/layout.js';
 import { Badge, NONE, Time } from '../../ui/values.js';
-import { Changes, type Change, type Conflict, type Consumer } from './changes.js';
+import { Changes } from './changes.js';
+import type {
+  ChangeReply,
+  ConflictReply,
+  ConsumerReply,
+  OutlineReply,
+  ServiceReply,
+  VersionReply,
+} from './replies.js';
 import { Sharing } from './sharing.js';
-
-export interface Service {
-  id: string;
-  org_id: string;
-  name: string;
-  description: string;
-  tags: string[];
-  visibility: string;
-  shared_with?: string[];
-  latest_version: string | null;
-  version_count: number;
-}
-
-export interface Version {
-  id: string;
-  version: string;
-  published_at: string;
-  notes?: string;
-  endpoint_count: number;
-  change?: { bump: string; breaking: number; warning: number; additive: number };
-}
-
-export interface Outline {
-  endpoints: { name: string; summary?: string }[];
-}
 
 const isOwn = (me: Me, org: string | undefined): boolean => me.is_operator || me.org_id === org;
 
 export function ServicePage({ id, me, query }: PageProps & { id: string }) {
-  const { data: service, reload } = useGet<Service>(path`/services/${id}`);
-  const versions = useGet<{ schemas: Version[] }>(path`/registry/services/${id}/schemas`);
-  const isProvider = hasRole(me, 'provider') && isOwn(me, service?.org_id);
+  const { data: service, reload } = useGet<ServiceReply>(path`/services/${id}`);
+  const versions = useGet<{ schemas: VersionReply[] }>(path`/registry/services/${id}/schemas`);
+  const isProvider = canActAs(me, 'provider') && isOwn(me, service?.org_id);
   const actions = service && (
     <>
       {service.latest_version && (
@@ -86,7 +69,7 @@ export function ServicePage({ id, me, query }: PageProps & { id: string }) {
   );
 }
 
-const Timeline = ({ id, versions, shown }: { id: string; versions: Version[]; shown: string }) => (
+const Timeline = ({ id, versions, shown }: { id: string; versions: VersionReply[]; shown: string }) => (
   <Panel title="Versions">
     <ol class="timeline">
       {versions.map(({ version, published_at, notes, change, endpoint_count }) => (
@@ -114,7 +97,7 @@ const Timeline = ({ id, versions, shown }: { id: string; versions: Version[]; sh
 );
 
 function Difference({ id, versions, query }: { id: string; versions: string[] } & Pick<PageProps, 'query'>) {
-  const diff = useGet<{ from: string; changes: Change[] }>(
+  const diff = useGet<{ from: string; changes: ChangeReply[] }>(
     withQuery(path`/registry/services/${id}/diff`, { from: query.from, to: query.to }),
   );
   if (versions.length < 2) return null;
@@ -135,21 +118,21 @@ function Difference({ id, versions, query }: { id: string; versions: string[] } 
 }
 
 function Consumers({ id, me }: { id: string; me: Me }) {
-  const loading = useGet<{ consumers: Consumer[] }>(path`/registry/services/${id}/consumers`);
-  const conflicts = useGet<{ conflicts: Conflict[] }>(path`/registry/services/${id}/conflicts`).data
+  const loading = useGet<{ consumers: ConsumerReply[] }>(path`/registry/services/${id}/consumers`);
+  const conflicts = useGet<{ conflicts: ConflictReply[] }>(path`/registry/services/${id}/conflicts`).data
     ?.conflicts;
-  const conflictCount = (own: Consumer) =>
+  const conflictCount = (own: ConsumerReply) =>
     conflicts &&
     (conflicts.find(
       ({ consumer }) =>
         consumer.name === own.name && consumer.org_id === own.org_id && consumer.version === own.version,
     )?.changes.length ??
       0);
-  const mappingOf = ({ org_id, active_mapping, proposed_mapping, problem }: Consumer) => {
+  const mappingOf = ({ org_id, active_mapping, proposed_mapping, problem }: ConsumerReply) => {
     const mapping = proposed_mapping ?? active_mapping;
     if (mapping === null) return problem ?? NONE;
     const badge = <Badge word={proposed_mapping ? 'proposed' : 'active'} />;
-    return hasRole(me, 'consumer') && isOwn(me, org_id) ? (
+    return canActAs(me, 'consumer') && isOwn(me, org_id) ? (
       <span class="row">
         {badge}
         <a href={link(['mappings', 'registry', mapping])}>Review</a>
@@ -162,7 +145,7 @@ function Consumers({ id, me }: { id: string; me: Me }) {
     <Panel title="Consumers">
       <Loaded from={loading}>
         {({ consumers }) => (
-          <Table
+          <DataTable
             rows={consumers}
             empty="No consumer has declared itself, and no sidecar has checked in."
             columns={{
@@ -185,8 +168,8 @@ function Consumers({ id, me }: { id: string; me: Me }) {
   );
 }
 
-export const EndpointTable = ({ endpoints }: Outline) => (
-  <Table
+export const EndpointTable = ({ endpoints }: OutlineReply) => (
+  <DataTable
     rows={endpoints}
     empty=""
     columns={{ Endpoint: ({ name }) => <code>{name}</code>, Summary: ({ summary }) => summary ?? NONE }}
@@ -194,7 +177,7 @@ export const EndpointTable = ({ endpoints }: Outline) => (
 );
 
 function Endpoints({ id }: { id: string }) {
-  const loading = useGet<Outline>(path`/registry/schemas/${id}?outline_only=true`);
+  const loading = useGet<OutlineReply>(path`/registry/schemas/${id}?outline_only=true`);
   return (
     <Panel title={`Endpoints of ${id}`}>
       <Loaded from={loading}>{(outline) => <EndpointTable {...outline} />}</Loaded>

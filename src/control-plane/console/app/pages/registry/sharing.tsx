@@ -1,11 +1,11 @@
 import { useState } from 'preact/hooks';
 import { api } from '../../api.js';
 import { useTask } from '../../loading.js';
-import { Form, Input, Select } from '../../ui/controls.js';
-import { Failure, Panel } from '../../ui/layout.js';
-import type { Service } from './service.js';
+import { ActionForm, TextField, Select } from '../../ui/controls.js';
+import { Alert, Panel } from '../../ui/layout.js';
+import type { ServiceReply } from './replies.js';
 
-export function Sharing({ service, onSaved }: { service: Service; onSaved: () => void }) {
+export function Sharing({ service, onSaved }: { service: ServiceReply; onSaved: () => void }) {
   const stored = service.shared_with?.join(', ') ?? '';
   const [visibility, setVisibility] = useState(service.visibility);
   const [shared, setShared] = useState(stored);
@@ -17,14 +17,14 @@ export function Sharing({ service, onSaved }: { service: Service; onSaved: () =>
     );
   return (
     <Panel title="Who sees it">
-      <Form class="pad stack" onSubmit={() => task.run(save)}>
+      <ActionForm class="pad stack" onSubmit={() => task.run(save)}>
         <Select label="Visibility" options={['org', 'public']} value={visibility} onChange={setVisibility} />
-        <Input label="Also these organisations" value={shared} onChange={setShared} />
-        <Failure error={task.error} />
+        <TextField label="Also these organisations" value={shared} onChange={setShared} />
+        <Alert error={task.error} />
         <button disabled={visibility === service.visibility && shared_with.join(', ') === stored}>
           Save
         </button>
-      </Form>
+      </ActionForm>
     </Panel>
   );
 }

@@ -2,7 +2,7 @@ import { messageOf } from '../../foundation/util/errors.js';
 
 const TIMEOUT_MS = 10_000;
 
-/** Throws an error that names the address and the cause. */
+/** Fetches a URL. On failure it throws an error that names the address and the cause. */
 export async function fetchText(base: string, path: string): Promise<string> {
   const url = base.replace(/\/$/, '') + path;
   const response = await fetch(url, { redirect: 'error', signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(

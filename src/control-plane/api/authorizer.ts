@@ -4,20 +4,20 @@ import { belongsTo, checkRole, forbidden, type Caller } from '../auth/caller.js'
 import { isLoopback, type Address } from '../../foundation/http/address.js';
 import type { Served } from './endpoint.js';
 
-/** Decides who may call an endpoint. */
-export class Gate {
+/** Decides whether a request may call an API endpoint, and records denials in the audit log. */
+export class Authorizer {
   constructor(
     private readonly access: Access,
     private readonly address: Address,
   ) {}
 
-  /** Undefined where no credential is needed. */
-  async admit(
+  /** Returns the caller, or undefined if the endpoint needs no credential. Throws if access is denied. */
+  async authorize(
     { access: wanted, method, path }: Pick<Served, 'access' | 'method' | 'path'>,
     request: IncomingMessage,
   ): Promise<Caller | undefined> {
     if (wanted === 'open' || (wanted === 'local' && this.isLocal(request))) return undefined;
-    const caller = await this.access.admit(
+    const caller = await this.access.authenticate(
       bearerOf(request.headers.authorization),
       request.socket.remoteAddress ?? 'local',
     );
@@ -38,7 +38,7 @@ export class Gate {
     }
   }
 
-  /** A web page can point its own name at loopback, but it cannot hide that name from the Host header. */
+  /** Checks the Host header too, because DNS rebinding lets a web page reach a loopback port under its own name. */
   private isLocal({ headers: { host = '' } }: IncomingMessage): boolean {
     const name = host.replace(/:\d*$/, '').replace(/^\[|\]$/g, '');
     return 'socketPath' in this.address || (isLoopback(this.address.host) && isLoopback(name));

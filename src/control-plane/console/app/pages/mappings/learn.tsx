@@ -2,15 +2,15 @@ import { useState } from 'preact/hooks';
 import { api, download } from '../../api.js';
 import { parseInput, pretty } from '../../json.js';
 import { useTask } from '../../loading.js';
-import { Form, TextArea } from '../../ui/controls.js';
-import { Failure, Page } from '../../ui/layout.js';
-import { MappingPanels, type Reviewed } from './editor.js';
+import { ActionForm, TextArea } from '../../ui/controls.js';
+import { Alert, Page } from '../../ui/layout.js';
+import { MappingPanels, type BodyReply } from './editor.js';
 
 const BLANK = { from: '', to: '' };
 
-export function Workbench({ under }: { under?: string }) {
+export function LearnPage({ under }: { under?: string }) {
   const [pairs, setPairs] = useState([BLANK]);
-  const [learned, setLearned] = useState<Reviewed>();
+  const [learned, setLearned] = useState<BodyReply>();
   const task = useTask();
   const change = (index: number, side: keyof typeof BLANK) => (text: string) =>
     setPairs((now) => now.map((pair, at) => (at === index ? { ...pair, [side]: text } : pair)));
@@ -25,11 +25,11 @@ export function Workbench({ under }: { under?: string }) {
     setLearned(await api('POST', '/learn', { examples: examples() }));
   };
   const keep = async (mapping: unknown) => {
-    const { samples } = await api<Pick<Reviewed, 'samples'>>('POST', '/preview', {
+    const { samples } = await api<Pick<BodyReply, 'samples'>>('POST', '/preview', {
       mapping,
       inputs: examples().map(({ from }) => from),
     });
-    setLearned({ mapping: mapping as Reviewed['mapping'], open: [], samples });
+    setLearned({ mapping: mapping as BodyReply['mapping'], open: [], samples });
   };
   const actions = learned && (
     <button onClick={() => download('mapping.json', new Blob([`${pretty(learned.mapping)}\n`]))}>
@@ -43,7 +43,7 @@ export function Workbench({ under }: { under?: string }) {
       hint="Paste a document and what it should become. Two or three pairs teach it more than one. Nothing is stored."
       actions={actions}
     >
-      <Form class="panel pad stack" onSubmit={() => task.run(learn)}>
+      <ActionForm class="panel pad stack" onSubmit={() => task.run(learn)}>
         {pairs.map(({ from, to }, index) => (
           <div key={index} class="columns">
             <TextArea
@@ -72,8 +72,8 @@ export function Workbench({ under }: { under?: string }) {
             Add a pair
           </button>
         </div>
-      </Form>
-      <Failure error={task.error} />
+      </ActionForm>
+      <Alert error={task.error} />
       {learned && <MappingPanels title="Rules" body={learned} saving={{ label: 'Keep', save: keep }} />}
     </Page>
   );

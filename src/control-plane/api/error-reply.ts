@@ -1,4 +1,4 @@
-// How an error is told over HTTP.
+// Maps errors to HTTP replies.
 import { RateLimited } from '../auth/rate-limit.js';
 import { SqoinError, codeOf } from '../../foundation/util/errors.js';
 import { JsonError } from '../../foundation/json/scan.js';
@@ -21,31 +21,31 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   BUSY: 503,
 };
 
-export function failure(status: number, code: string, error: string): Reply {
+export function errorReply(status: number, code: string, error: string): Reply {
   return { status, body: { error, code } };
 }
 
-export function explain(error: unknown, log: Log, sizeLimit = 'limits.maxBodyBytes'): Reply {
-  if (error instanceof ApiError) return failure(error.status, error.code, error.message);
-  if (error instanceof JsonError) return failure(400, error.code, error.message);
+export function toErrorReply(error: unknown, log: Log, sizeLimit = 'limits.maxBodyBytes'): Reply {
+  if (error instanceof ApiError) return errorReply(error.status, error.code, error.message);
+  if (error instanceof JsonError) return errorReply(400, error.code, error.message);
   if (error instanceof RateLimited)
     return {
-      ...failure(429, error.code, error.message),
+      ...errorReply(429, error.code, error.message),
       headers: { 'retry-after': String(error.retryAfterSeconds) },
     };
   if (error instanceof SqoinError)
-    return failure(
+    return errorReply(
       STATUS_BY_CODE[error.code] ?? (error.code.startsWith('STORE_') ? 503 : 502),
       error.code,
       error.message,
     );
   const code = codeOf(error);
   if (code === 'FST_ERR_CTP_BODY_TOO_LARGE')
-    return failure(413, 'BODY_TOO_LARGE', `the body is larger than ${sizeLimit}`);
+    return errorReply(413, 'BODY_TOO_LARGE', `the body is larger than ${sizeLimit}`);
   if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE')
-    return failure(415, 'NOT_JSON', 'send content-type: application/json');
+    return errorReply(415, 'NOT_JSON', 'send content-type: application/json');
   if (code?.startsWith('FST_ERR_CTP') || code === 'ECONNRESET')
-    return failure(400, 'INVALID_REQUEST', 'the body cannot be read');
+    return errorReply(400, 'INVALID_REQUEST', 'the body cannot be read');
   log.error({ err: error }, 'An API call failed');
-  return failure(500, 'INTERNAL', 'Sqoin failed; its log has the cause');
+  return errorReply(500, 'INTERNAL', 'Sqoin failed; its log has the cause');
 }

@@ -24,8 +24,8 @@ const LEASE_MS = 6000;
 const KEPT_MS = 24 * 60 * 60 * 1000;
 const MAX_ATTEMPTS = 3;
 
-/** Work that outlives a restart. Each replica does one job of a kind at a time, and takes over those of one that died. */
-export class Jobs<Input, Result> {
+/** A persistent job queue. Each replica runs one job of a kind at a time, and takes over when another's lease expires. */
+export class JobQueue<Input, Result> {
   private readonly waiting: Records<Job<Input>>;
   private readonly format = versioned<JobStatus<Result>>(1);
   private readonly timer = setInterval(() => this.wake(), POLL_MS).unref();
@@ -48,25 +48,25 @@ export class Jobs<Input, Result> {
     this.wake();
   }
 
-  async waitingFor(org: string): Promise<number> {
+  async countWaiting(org: string): Promise<number> {
     return (await this.waiting.list()).filter(({ org_id }) => org_id === org).length;
   }
 
   async status(id: string): Promise<JobStatus<Result> | undefined> {
-    // In this order, since a job leaves the table only after its result is stored.
+    // Check the waiting table first, because a job leaves it only after its result is stored.
     const job = await this.waiting.get(id);
     if (job) return { org_id: job.org_id, status: job.attempts > 0 ? 'running' : 'queued' };
     return this.format.decode(await this.store.get(this.keyOf(id)));
   }
 
-  /** Resolves when these have ended, or the time is up. */
-  async settle(ids: readonly string[], ms: number): Promise<void> {
+  /** Resolves when these jobs have finished, or after `ms`. */
+  async waitFor(ids: readonly string[], ms: number): Promise<void> {
     const until = Date.now() + ms;
     for (const id of ids)
       while (Date.now() < until && !this.isStopped && (await this.waiting.get(id))) await sleep(50);
   }
 
-  /** A job under way is left to another replica, or the next start. */
+  /** A running job is not awaited. Another replica, or the next start, runs it again. */
   async stop(): Promise<void> {
     this.isStopped = true;
     clearInterval(this.timer);
