@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { tempFolder } from '../../harness/cleanup.js';
 import { tools } from '../../harness/process.js';
-import { bearer } from '../../harness/school.js';
+import { bearer } from '../../harness/rest-api.js';
 import { sharedData } from '../../harness/shared-data.js';
 import { sqoin, startProxy } from '../../harness/sqoin.js';
 import { startUpstream } from '../../harness/upstream.js';

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../../harness/cleanup.js';
 import { tools } from '../../harness/process.js';
 import { startRedis } from '../../harness/redis.js';
-import { bearer } from '../../harness/school.js';
+import { bearer } from '../../harness/rest-api.js';
 import { sqoin, startProxy } from '../../harness/sqoin.js';
 import { startUpstream } from '../../harness/upstream.js';
 

@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { tools } from '../../harness/process.js';
 import { startRedis } from '../../harness/redis.js';
-import { bearer, startSchool } from '../../harness/school.js';
+import { bearer, startRestApi } from '../../harness/rest-api.js';
 import { startProxy } from '../../harness/sqoin.js';
 import { startUpstream } from '../../harness/upstream.js';
 
@@ -11,7 +11,7 @@ describe.skipIf(!tools.envoy)('during an outage', () => {
     'reads follow the writes of their caller alone, in the %s store',
     async (kind, { skip }) => {
       skip(kind === 'Redis' && !tools.redis);
-      const upstream = await startSchool();
+      const upstream = await startRestApi();
       const proxy = await startProxy(upstream, {
         config: kind === 'Redis' ? { store: (await startRedis()).url } : {},
       });

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { startEnvoy } from '../../harness/envoy.js';
 import { freePort, tools } from '../../harness/process.js';
 import { startRedis } from '../../harness/redis.js';
-import { bearer } from '../../harness/school.js';
+import { bearer } from '../../harness/rest-api.js';
 import { startServe } from '../../harness/sqoin.js';
 import { startUpstream } from '../../harness/upstream.js';
 

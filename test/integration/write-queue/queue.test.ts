@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../../harness/cleanup.js';
 import { tools } from '../../harness/process.js';
 import { startRedis } from '../../harness/redis.js';
-import { bearer, startSchool } from '../../harness/school.js';
+import { bearer, startRestApi } from '../../harness/rest-api.js';
 import { ADMIN, sqoin, startProxy } from '../../harness/sqoin.js';
 
 const KEY = 'k'.repeat(32);
@@ -13,7 +13,7 @@ const students = { name: 'students', match: { path: '/students/**' }, offline: '
 const predicting = { ...students, queue: { answer: 'predicted' } };
 
 async function setUp(route = students, config = {}, options = {}) {
-  const upstream = await startSchool();
+  const upstream = await startRestApi();
   const proxy = await startProxy(upstream, { config: { routes: [route], ...config }, ...options });
   const as = (name) => (method, path, json, headers) =>
     proxy.call(path, { method, json, headers: { ...(name && bearer(name)), ...headers } });

@@ -9,7 +9,7 @@ import { checkExamples } from '../../../../src/engines/learner/example.js';
 import { learnFromExamples } from '../../../../src/engines/learner/examples/learn.js';
 
 const plain = (value) => JSON.parse(JSON.stringify(value));
-const teach = (convert, inputs) =>
+const learnFrom = (convert, inputs) =>
   learnFromExamples(inputs.map((from) => ({ from: fromPlain(from), to: fromPlain(plain(convert(from))) })));
 const run = ({ mapping }, input, options = {}) => toPlain(mapping.apply(fromPlain(input), options).body);
 const textOf = ({ mapping }) => compactJson(mapping.definition);
@@ -390,7 +390,7 @@ const CASES = {
 };
 
 test.each(Object.entries(CASES))('it learns %s', (_, [convert, training, unseen]) => {
-  const draft = teach(convert, training);
+  const draft = learnFrom(convert, training);
   expect(draft.open, textOf(draft)).toEqual([]);
   for (const input of [...training, ...unseen]) {
     let output;
@@ -410,12 +410,12 @@ describe('it refuses what the examples do not show', () => {
     ['renames and moves', { ...stranger, first: ['A', 'B'] }, /^first: it is a list/],
   ])('%s', (name, input, refusal) => {
     const [convert, training] = CASES[name];
-    expect(() => run(teach(convert, training), input)).toThrow(refusal);
+    expect(() => run(learnFrom(convert, training), input)).toThrow(refusal);
   });
 
   test('a target that nothing explains, whose values stay out of the mapping', () => {
     const tokens = { 101: 'tok_8fj2k1', 202: 'tok_q0w9e8', 303: 'tok_zz71mm' };
-    const draft = teach((p) => ({ id: p.id, token: tokens[p.id] }), people);
+    const draft = learnFrom((p) => ({ id: p.id, token: tokens[p.id] }), people);
     expect(draft.open).toEqual([{ target: 'token', reason: 'no rule explains token in 3 of 3 examples' }]);
     expect(textOf(draft)).not.toContain('tok_');
     expect(() => run(draft, stranger)).toThrow('no rule explains token');
@@ -424,7 +424,7 @@ describe('it refuses what the examples do not show', () => {
 
   test('words that differ in each example, which a table would only retell', () => {
     const pets = { Ada: 'cat', Alan: 'dog', Grace: 'parrot' };
-    const draft = teach((p) => ({ pet: pets[p.first] }), people);
+    const draft = learnFrom((p) => ({ pet: pets[p.first] }), people);
     expect(draft.open.map(({ target }) => target)).toEqual(['pet']);
     expect(textOf(draft)).not.toMatch(/Ada|dog|London/);
   });
@@ -433,7 +433,7 @@ describe('it refuses what the examples do not show', () => {
     [{ status: 'A' }, { status: 'active' }, { status: 'S' }],
     [{ disabled: false }, { enabled: true }, { disabled: true }],
   ])('a new value of %j, which always gave %j', (from, to, other) => {
-    const draft = teach(
+    const draft = learnFrom(
       ({ id }) => ({ id, ...to }),
       [
         { id: 11, ...from },
@@ -445,7 +445,7 @@ describe('it refuses what the examples do not show', () => {
   });
 
   test('two sources that were always equal, once they differ', () => {
-    const draft = teach(
+    const draft = learnFrom(
       ({ a }) => ({ x: a }),
       [
         { a: 'left', b: 'left' },
@@ -458,7 +458,8 @@ describe('it refuses what the examples do not show', () => {
 });
 
 test('every rule has its evidence, and more examples give more confidence', () => {
-  const rulesFor = (inputs) => toPlain(teach((p) => ({ who: p.first }), inputs).mapping.definition).fields;
+  const rulesFor = (inputs) =>
+    toPlain(learnFrom((p) => ({ who: p.first }), inputs).mapping.definition).fields;
   const [[few], [more]] = [rulesFor(people.slice(0, 2)), rulesFor([...people, stranger])];
   expect(few.evidence).toBe('copied in 2 of 2 examples');
   expect(more.confidence).toBeGreaterThan(few.confidence);
@@ -484,7 +485,7 @@ test('a rare case among many examples is learned too', () => {
     status: id === 431 ? 'void' : id % 3 ? 'open' : 'paid',
   }));
   const codes = { open: 'O', paid: 'P', void: 'V' };
-  const draft = teach(({ id, status }) => ({ id, code: codes[status] }), inputs);
+  const draft = learnFrom(({ id, status }) => ({ id, code: codes[status] }), inputs);
   expect(run(draft, { id: 1000, status: 'void' })).toEqual({ id: 1000, code: 'V' });
 });
 

@@ -5,7 +5,7 @@ export const bearer = (name) => ({ authorization: `Bearer token-of-${name}-01234
 const missing = { status: 404, json: { message: 'no such record' } };
 
 /** Starts a small stateful REST API: any collection takes POST and GET, and its records GET, PATCH, PUT and DELETE. */
-export async function startSchool() {
+export async function startRestApi() {
   let records = new Map();
   let lastId = 0;
   const api = await startUpstream(({ method, url, text, headers }) => {
