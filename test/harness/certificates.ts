@@ -2,7 +2,7 @@ import { generate } from 'selfsigned';
 
 const OPTIONS = { keyType: 'ec', curve: 'P-256', algorithm: 'sha256' };
 
-/** A new authority, and a way to have it sign a certificate for an IP address or a name. */
+/** Creates a certificate authority. `issue` signs a certificate for an IP address or a name. */
 export async function newAuthority(name = 'Test authority') {
   const extensions = [{ name: 'basicConstraints', cA: true, critical: true }];
   const root = await generate([{ name: 'commonName', value: name }], { ...OPTIONS, extensions });

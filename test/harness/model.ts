@@ -1,6 +1,6 @@
 import { startUpstream } from './upstream.js';
 
-/** A chat completion whose message is `content`, as JSON unless it is text. */
+/** Returns a chat completion whose message is `content`, as JSON unless it is text. */
 export const says = (content, choice = {}) => ({
   json: {
     choices: [

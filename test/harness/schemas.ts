@@ -9,7 +9,7 @@ export function schemaOf(plain) {
   return compiled.get(plain);
 }
 
-/** An object schema. A key that ends in `!` is required, and a string stands for a type. */
+/** Returns an object schema. A key that ends in `!` is required, and a string stands for a type. */
 export function object(fields, more = {}) {
   const bare = (key) => key.replace(/!$/, '');
   const entries = Object.entries(fields).map(([key, type]) => [
@@ -24,7 +24,7 @@ export function object(fields, more = {}) {
 
 export const listOf = (items) => ({ type: 'array', items });
 
-/** An OpenAPI 3 document whose one operation is `POST /things`. */
+/** Returns an OpenAPI 3 document whose one operation is `POST /things`. */
 export function openApi({ request, response }, more = {}) {
   const body = (schema) => schema && { content: { 'application/json': { schema } } };
   const post = { operationId: 'addThing', requestBody: body(request), responses: { 201: body(response) } };

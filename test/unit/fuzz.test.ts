@@ -57,7 +57,7 @@ const edit = fc.record({
   removed: fc.constantFrom(0, 0, 1, 1, 2, 8),
   inserted: fc.oneof(fc.constantFrom(...PIECES), fc.uint8Array({ maxLength: 2 }), fc.nat()),
 });
-/** A number inserts a stretch of the input itself. */
+/** Applies one edit. If `inserted` is a number, a stretch of the input itself is inserted. */
 const damage = (bytes, { at, removed, inserted }) => {
   const [start, from] = [at % (bytes.length + 1), inserted % (bytes.length + 1)];
   const piece = typeof inserted === 'number' ? bytes.subarray(from, from + (inserted % 41)) : inserted;

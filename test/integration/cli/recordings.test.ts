@@ -1,4 +1,4 @@
-// Import, export and backtest.
+// These tests cover `sqoin import`, `sqoin export` and `sqoin backtest`.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';

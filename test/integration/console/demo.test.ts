@@ -1,4 +1,4 @@
-// Every page in Chromium, on what `sqoin demo --keep` leaves running.
+// These tests visit every page in Chromium, against the data of `sqoin demo --keep`.
 import { readFileSync } from 'node:fs';
 import { parse } from 'csv-parse/sync';
 import { strFromU8, unzipSync } from 'fflate';

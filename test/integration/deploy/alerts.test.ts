@@ -13,7 +13,7 @@ const steady = (value) => `${value}x180`;
 const rising = (perMinute) => `0+${perMinute}x180`;
 const route = { route: 'r' };
 
-/** Series as `[name, labels, values when bad, values when good]`, then the labels and the summary of the alert. */
+/** Each case has its series as `[name, labels, values when bad, values when good]`, then the labels and the summary of the alert. */
 const CASES = {
   SqoinDown: [
     [['up', { job: 'sqoin', instance: 'pod' }, steady(0), steady(1)]],

@@ -59,7 +59,7 @@ describe.skipIf(!tools.helm || !tools.envoy || !tools.redis || !tools.kubernetes
       chart = await render({
         host: '127.0.0.1',
         namespaces: ['shop'],
-        // Neither may reach an injected pod.
+        // Neither `application` nor `queue.replayUrl` may reach an injected pod.
         config: { ...config, application: 'shared', queue: { replayUrl: 'http://127.0.0.1:1' } },
         defaults: { log: { level: 'info' } },
         processor: { enabled: true },
@@ -100,7 +100,7 @@ describe.skipIf(!tools.helm || !tools.envoy || !tools.redis || !tools.kubernetes
         });
     });
 
-    /** The sample's consumer as the API server would store it. */
+    /** Returns the sample's consumer pod as the API server would store it. */
     async function admitted(annotations) {
       const pod = podOf({ ...consumer, metadata: { namespace: 'shop' } });
       pod.metadata.annotations = { 'sqoin.io/inject': 'true', ...annotations };
@@ -141,7 +141,7 @@ describe.skipIf(!tools.helm || !tools.envoy || !tools.redis || !tools.kubernetes
       for (const probe of ['startupProbe', 'readinessProbe', 'livenessProbe'])
         expect(await passes(sidecar.container[probe], ports)).toBe(true);
       expect(await passes(sidecar.container.startupProbe, { ...ports, '/ready': '/absent' })).toBe(false);
-      // An Envoy that hides outages, with the runtime key that the pod's annotation gives it.
+      // The old Envoy hides outages unless it gets the runtime key from the pod's annotation.
       const upstream = await startSample();
       // Istio takes text there, and gives Envoy a boolean.
       const runtime = rewritten(parse(pod.metadata.annotations['proxy.istio.io/config']).runtimeValues, {
@@ -235,7 +235,7 @@ describe.skipIf(!tools.helm || !tools.envoy || !tools.redis || !tools.kubernetes
             upstreamCluster('upstream', upstream.port),
           ],
           routes: [
-            // As Envoy Gateway answers for a Service with no endpoints.
+            // This is how Envoy Gateway answers for a Service with no endpoints.
             {
               match: { prefix: '/', headers: [{ name: 'x-no-endpoints' }] },
               direct_response: { status: 503 },

@@ -1,4 +1,4 @@
-// `sqoin serve` behind a user's own Envoy, wired with what `sqoin envoy-config` prints.
+// These tests run `sqoin serve` behind a user's own Envoy, wired with what `sqoin envoy-config` prints.
 import { Agent } from 'node:http';
 import { join } from 'node:path';
 import { credentials, makeClientConstructor } from '@grpc/grpc-js';
@@ -21,7 +21,7 @@ const mapped = {
 const config = { routes: [mapped] };
 const answer = ({ text }) => ({ json: { a: text } });
 
-/** Each ext_proc configuration in the printed filter. */
+/** Returns each ext_proc configuration in the printed filter. */
 const processorsIn = (value) =>
   typeof value !== 'object'
     ? []

@@ -1,4 +1,4 @@
-// What happens to the bytes of a body on its way through a real Envoy.
+// These tests check what happens to the bytes of a body on its way through a real Envoy.
 import { createHash, randomBytes } from 'node:crypto';
 import zlib from 'node:zlib';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';

@@ -1,4 +1,4 @@
-// Recorded traffic of real APIs, played through Envoy against a local upstream. The real hosts are never contacted.
+// Recorded traffic of real APIs is played through Envoy against a local upstream. The real hosts are never contacted.
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { tools } from '../../harness/process.js';

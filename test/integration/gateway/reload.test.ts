@@ -20,7 +20,7 @@ test.skipIf(!tools.envoy)(
     const refusals = () => proxy.metric('sqoin_config_reloads_total', { result: 'refused' });
     expect(await served()).toBe('one');
 
-    // As Kubernetes updates a ConfigMap.
+    // This is how Kubernetes updates a ConfigMap.
     symlinkSync('v2', join(folder, 'next'));
     renameSync(join(folder, 'next'), join(folder, 'data'));
     await expect.poll(served).toBe('two');

@@ -1,4 +1,4 @@
-// Paths, queries, methods and headers through a real Envoy.
+// These tests check how routes rewrite paths, queries, methods and headers, through a real Envoy.
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { tools } from '../../harness/process.js';
 import { RENAME, startProxy } from '../../harness/sqoin.js';

@@ -1,4 +1,4 @@
-// Routes that have schemas and no mapping, through a real Envoy. The model is scripted.
+// These routes have schemas and no mapping, so a scripted model writes one.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { writeFiles } from '../../harness/cleanup.js';

@@ -1,4 +1,4 @@
-// Learned mappings on the wire: from examples, from schemas and by fingerprint, and their review.
+// These tests serve and review mappings that are learned from examples or schemas, or picked by fingerprint.
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';

@@ -1,4 +1,4 @@
-// Answers from recordings, with no model, through a real Envoy and on both stores.
+// These tests answer outages from recordings, with no model, through a real Envoy and on both stores.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';

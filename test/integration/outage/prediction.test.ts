@@ -1,4 +1,4 @@
-// The predictor behind a real Envoy, with no model.
+// These tests run the predictor behind a real Envoy, with no model.
 import { describe, expect, test } from 'vitest';
 import { tools } from '../../harness/process.js';
 import { startRedis } from '../../harness/redis.js';

@@ -15,7 +15,7 @@ import { typeErrors } from '../../unit/engines/codegen/harness.js';
 const folder = sharedData('specs');
 const TEXTS = { 'date-time': '2026-01-31T12:00:00Z', date: '2026-01-31', uri: 'urn:a:b' };
 
-/** A value with its optional fields down to `depth`. It may break a pattern or a bound. */
+/** Builds a value with its optional fields down to `depth`. It may break a pattern or a bound. */
 function sample(outline, depth) {
   const [type] = outline.types;
   if (outline.values?.length) return outline.values[0];

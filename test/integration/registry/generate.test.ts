@@ -13,7 +13,7 @@ import { startUpstream } from '../../harness/upstream.js';
 const HOSTILE = '*/ """ \\ ${process.exit(3)} {x} `\n# \u2028';
 const json = (schema) => ({ content: { 'application/json': { schema } } });
 const node = { $ref: '#/components/schemas/Array' };
-/** Its names and texts are what could break out of the generated code. */
+/** The names and texts of this spec could break out of the generated code if they were not escaped. */
 const AWKWARD = {
   openapi: '3.1.0',
   info: { title: HOSTILE },

@@ -1,4 +1,4 @@
-// From a breaking version in the registry to a consumer that still works, behind a real Envoy.
+// A provider publishes a breaking version, and a consumer behind a real Envoy must keep working.
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { tempFolder } from '../../harness/cleanup.js';

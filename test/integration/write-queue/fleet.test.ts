@@ -1,4 +1,4 @@
-// Three replicas, each behind its own Envoy, on one Redis.
+// Three replicas share one Redis, and each runs behind its own Envoy.
 import { expect, test } from 'vitest';
 import { startEnvoy } from '../../harness/envoy.js';
 import { freePort, tools } from '../../harness/process.js';

@@ -1,4 +1,4 @@
-// Writes that are queued during an outage, and replayed through a real Envoy.
+// These tests queue writes during an outage, and replay them through a real Envoy.
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';

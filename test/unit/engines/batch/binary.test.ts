@@ -128,7 +128,7 @@ describe('Parquet', () => {
   });
 
   test('reads an empty LZ4 block', async () => {
-    // A block of literals only: its length, then the bytes.
+    // A block that has only literals is its length, followed by the bytes.
     const LZ4_RAW = (bytes) => Uint8Array.of(bytes.length << 4, ...bytes);
     const columnData = [{ name: 'v', data: [null], type: 'STRING', encoding: 'RLE_DICTIONARY' }];
     const content = parquetWriteBuffer({ columnData, codec: 'LZ4_RAW', compressors: { LZ4_RAW } });

@@ -12,12 +12,12 @@ export const json = (value) => parseJson(JSON.stringify(value));
 
 export const mappingOf = (definition) => compileMapping(json(definition));
 
-/** Rules that copy these sources. */
+/** Returns a mapping that copies these sources. */
 export const copying = (...sources) => ({
   fields: sources.map((source, index) => ({ target: `f${index}`, source })),
 });
 
-/** Each row as exact JSON text, with its number and what the reader said. */
+/** Returns each row as exact JSON text, with the row numbers and the reader's notices. */
 export async function read(name, content, options = {}) {
   const result = { rows: [], numbers: [], notices: [] };
   const onNotice = (message) => result.notices.push(message);

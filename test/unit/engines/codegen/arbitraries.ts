@@ -1,4 +1,4 @@
-// Mappings and inputs over the same few keys, so that rules find what they read.
+// Mappings and inputs use the same few keys, so that rules find what they read.
 import fc from 'fast-check';
 
 const one = fc.constantFrom;
@@ -137,7 +137,7 @@ export const DATE_FORMATS = [
   ...'iso isoSeconds isoMillis date http epoch epochMillis epochMicros epochNanos yyyyMMdd'.split(' '),
   ...['dd/MM/yyyy HH:mm:ss', "d MMM yyyy 'at' H:mm:ss.SSS", 'MMMM yyyy'],
 ];
-// No year below 100: there Luxon reads 24:00 as the start of the day, and a bridge as its end.
+// No year is below 100, because there Luxon reads 24:00 as the start of the day, and a bridge as its end.
 const day = spell`${one('2024', '1969', '0100', '2023')}-${one('02', '12', '07', '13')}-${one('01', '29', '31', '00')}`;
 const time = one(
   '10',

@@ -13,7 +13,7 @@ import { load, typeErrors } from './harness.js';
 const seed = Number(process.env.BRIDGE_SEED ?? 1);
 const numRuns = Number(process.env.BRIDGE_RUNS ?? 100);
 
-/** Undefined for a mapping that the engine rejects, or that a bridge says it cannot carry. */
+/** Returns undefined for a mapping that the engine rejects, or that a bridge says it cannot carry. */
 function compileBoth(definition) {
   try {
     const mapping = compileMapping(fromPlain(definition));

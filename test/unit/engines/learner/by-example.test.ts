@@ -510,7 +510,7 @@ test('whatever the examples, the mapping gets each of them right or refuses it',
       const failures = checkExamples(mapping, pairs);
       expect(failures.filter(({ isRefusal }) => !isRefusal)).toEqual([]);
       expect(open.length > 0).toBe(failures.length > 0);
-      // The last resort, which would hide a fault in the search from this test.
+      // The learner's last resort would hide a fault in the search from this test.
       expect(open.filter(({ reason }) => !reason.startsWith('no rule explains'))).toEqual([]);
     }),
     { seed: 4, numRuns: 300 },

@@ -1,4 +1,4 @@
-// The mapping language as data: a mapping in YAML, an input, and the output or the refusal.
+// Each case is a mapping in YAML, an input, and the output or the refusal.
 import { describe, expect, test } from 'vitest';
 import { Document } from '../../../../src/foundation/json/document.js';
 import { parseJson } from '../../../../src/foundation/json/parse.js';

@@ -36,7 +36,7 @@ function write(holder, [step, ...rest], value) {
   return { ...object, [step]: write(object[step], rest, value) };
 }
 
-/** An object whose fields were all taken goes too. */
+/** An object whose fields were all taken is removed too. */
 function without(object, paths) {
   return Object.fromEntries(
     Object.entries(object).flatMap(([key, child]) => {
@@ -82,7 +82,7 @@ function interpret({ fields, others, drop = [] }, input) {
   );
 }
 
-// Few names, so that rules meet the input and each other.
+// There are few names, so that rules often match the input and collide with each other.
 const key = fc.constantFrom('a', 'b', 'c');
 const keys = fc.array(key, { minLength: 1, maxLength: 2 }).map((steps) => steps.join('.'));
 const ending = (...ends) =>
@@ -144,7 +144,7 @@ test('the engine and the reference interpreter give the same value, or both refu
       const engine = compileMapping(parseJson(JSON.stringify(definition)));
       const source = parseJson(JSON.stringify(input, null, 1));
       const expected = outcome(() => interpret(definition, input));
-      // Twice, since the first run opens the input, and could change what it has opened.
+      // The mapping runs twice, because the first run parses the input lazily and could change what it parsed.
       for (let run = 0; run < 2; run++)
         expect(outcome(() => JSON.parse(writeJson(engine.apply(source).body).toString()))).toEqual(expected);
       seen[expected === REFUSED ? 'refused' : 'mapped']++;
