@@ -1,4 +1,4 @@
-// The package as a library. docs/library.md describes it.
+// The package's public API as a library. docs/library.md describes it.
 import {
   transformFile as writeRows,
   transformRows as mapRows,
@@ -52,19 +52,19 @@ export function learnMapping({ examples, samples, from, to }: Lesson): Promise<L
   return learn({ examples: examples && exact(examples), samples: samples?.map(fromPlain), from, to });
 }
 
-/** From the name of a JSON or YAML file, or from the definition itself. */
+/** Compiles a mapping from the name of a JSON or YAML file, or from the definition itself. */
 export function loadMapping(source: string | object): Mapping {
   return typeof source === 'string' ? loadDocument(Document.read(source)) : compileMapping(fromPlain(source));
 }
 
 type Options = Pick<ApplyOptions, 'bestEffort' | 'maxSteps'>;
 
-/** Plain data in and out, in which numbers are doubles. */
+/** Applies a mapping to plain data. Numbers are doubles, so a 64-bit id may lose digits. */
 export function applyMapping(mapping: Mapping, value: unknown, options?: Options): unknown {
   return toPlain(mapping.apply(fromPlain(value), options).body);
 }
 
-/** JSON text in and out, in which numbers stay exact. */
+/** Applies a mapping to JSON text. Numbers stay exact. */
 export function applyMappingToText(mapping: Mapping, json: string, options?: Options): string {
   return compactJson(mapping.apply(parseJson(json), options).body);
 }

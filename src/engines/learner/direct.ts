@@ -11,16 +11,16 @@ import { checkOutput, withInstructions, type TranslationTask } from './task.js';
 const TASK = `Convert "document" into the equivalent document of targetSchema. Copy numbers digit for digit, and
 copy placeholders as they are. Never invent data. Reply with {"result": CONVERTED_DOCUMENT}.`;
 
-/** Has the model convert one body. Hidden values are put back, and the result is validated. */
+/** Asks the model to convert one body. Masked values are restored, and the result is validated. */
 export async function translateDirectly(
   model: Model,
-  names: FieldClassifier,
+  classifier: FieldClassifier,
   task: TranslationTask,
   document: Json,
   signal: AbortSignal,
 ): Promise<Json> {
   model.checkSize(compactJson(document).length);
-  const masker = new Masker(names, [openAll(document)]);
+  const masker = new Masker(classifier, [openAll(document)]);
   const data = {
     sourceSchema: task.from?.definition,
     targetSchema: task.to.definition,
@@ -28,7 +28,7 @@ export async function translateDirectly(
   };
   return ask(model, {
     purpose: 'direct',
-    task: withInstructions(TASK, task),
+    task: withInstructions(TASK, task.instructions),
     data: compactJson(fromPlain(data)),
     mask: (problem) => masker.maskText(problem),
     signal,

@@ -1,11 +1,13 @@
 import { fromPlain } from '../../foundation/json/convert.js';
-import { asList, asObject } from '../../foundation/json/parse.js';
+import { asList, asObject, memberOf } from '../../foundation/json/parse.js';
+import type { Json } from '../../foundation/json/value.js';
 import { compileMapping, type Mapping } from '../mapping/compile.js';
+import { NESTING_STEPS } from '../mapping/steps/index.js';
 
-/** What a learner gives: a mapping whose rules carry their evidence, and what it could not work out. */
+/** A learner's result: a mapping whose rules carry their evidence, and the fields that it could not explain. */
 export interface Draft {
   mapping: Mapping;
-  /** Target fields that it left out or only guesses at. */
+  /** The target fields that the mapping leaves out or only guesses at. */
   open: OpenField[];
 }
 
@@ -15,8 +17,13 @@ export interface OpenField {
   reason: string;
 }
 
-/** The same rules, but only as best effort. */
-export function refusing({ definition }: Mapping, reason: string): Mapping {
+export const rulesOf = (block: Json | undefined): Json[] => asList(memberOf(block, 'fields')) ?? [];
+
+export const nestedMappingOf = (rule: Json): Json | undefined =>
+  NESTING_STEPS.map((name) => memberOf(rule, name)).find(Boolean);
+
+/** Makes a mapping refuse every input, so that its rules run only in best-effort mode. */
+export function refusingAll({ definition }: Mapping, reason: string): Mapping {
   const members = new Map(asObject(definition));
   members.set('expect', [fromPlain({ refuse: reason }), ...(asList(members.get('expect')) ?? [])]);
   return compileMapping(members);

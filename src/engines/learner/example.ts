@@ -2,7 +2,7 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import type { Document } from '../../foundation/json/document.js';
 import { fromPlain } from '../../foundation/json/convert.js';
 import { differences, type Difference } from '../../foundation/json/difference.js';
-import { asList, asObject, parseJson } from '../../foundation/json/parse.js';
+import { asList, memberOf, parseJson } from '../../foundation/json/parse.js';
 import { formatPath, type Json } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
 import type { Mapping } from '../mapping/compile.js';
@@ -20,32 +20,29 @@ export function loadExamples(document: Document): Example[] {
   if (!pairs) throw document.mistake('expected {"pairs": [{"from": …, "to": …}, …]}');
   if (pairs.length === 0) throw list.mistake('there are no examples');
   return pairs.map((pair, index) => {
-    const [from, to] = [asObject(pair)?.get('from'), asObject(pair)?.get('to')];
+    const [from, to] = [memberOf(pair, 'from'), memberOf(pair, 'to')];
     if (from === undefined || to === undefined)
       throw list.at(index).mistake('an example has "from" and "to"');
     return { from, to };
   });
 }
 
-/** Examples as text, to be stored or sent to another thread. */
+/** Serialises examples, to be stored or sent to another thread. */
 export const spellExamples = (examples: readonly Example[]): string => compactJson(fromPlain(examples));
 
 export function examplesIn(text: string): Example[] {
   const pairs = asList(parseJson(text, { maxDepth: Infinity })) ?? [];
-  return pairs.map((pair) => ({
-    from: asObject(pair)?.get('from') ?? null,
-    to: asObject(pair)?.get('to') ?? null,
-  }));
+  return pairs.map((pair) => ({ from: memberOf(pair, 'from') ?? null, to: memberOf(pair, 'to') ?? null }));
 }
 
 export interface Failure {
   example: Example;
   index: number;
-  /** The mapping gave no result, as against a wrong one. */
+  /** True if the mapping refused the input, and false if it gave a wrong result. */
   isRefusal: boolean;
   /** The first place in the output that is wrong. */
   path: string;
-  /** Names no value, so it may be logged. */
+  /** The description contains no value from the example, so it may be logged. */
   problem: string;
   difference?: Difference;
 }
@@ -57,12 +54,8 @@ export function checkExamples(mapping: Pick<Mapping, 'apply'>, examples: readonl
       const [difference] = differences(mapping.apply(example.from).body, example.to);
       if (!difference) return [];
       const path = formatPath(difference.path);
-      const what =
-        difference.left === undefined
-          ? 'is missing'
-          : difference.right === undefined
-            ? 'should not be there'
-            : 'has another value';
+      const ifPresent = difference.right === undefined ? 'should not be there' : 'has another value';
+      const what = difference.left === undefined ? 'is missing' : ifPresent;
       return [{ example, index, isRefusal: false, path, problem: `${path} ${what}`, difference }];
     } catch (error) {
       if (!(error instanceof SqoinError)) throw error;

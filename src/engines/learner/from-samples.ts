@@ -4,7 +4,7 @@ import { compileSchema, type Schema } from '../schema/schema.js';
 import type { Draft } from './draft.js';
 import { learnFromSchemas } from './schemas/learn.js';
 
-/** Matches two schemas. Where the input has none, its samples stand for it. */
+/** Matches two schemas. If the input has no schema, one is inferred from its samples. */
 export function draftFromSchemas(from: Schema | undefined, samples: readonly Json[], to: Schema): Draft {
   return learnFromSchemas(from ?? compileSchema(inferSchema(samples)), to);
 }

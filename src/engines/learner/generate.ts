@@ -1,4 +1,3 @@
-import { SqoinError } from '../../foundation/util/errors.js';
 import { fromPlain, leavesOf } from '../../foundation/json/convert.js';
 import { asText } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
@@ -10,8 +9,8 @@ import { compileMapping, type Mapping } from '../mapping/compile.js';
 import { LANGUAGE_REFERENCE } from '../mapping/reference.js';
 import { Masker } from '../privacy/masker.js';
 import type { FieldClassifier } from '../privacy/field-classifier.js';
-import { ABOUT_HINTS, spellHints, withEvidence, type Hints } from './hints.js';
-import { checkOutput, withInstructions, type TranslationTask } from './task.js';
+import { ABOUT_HINTS, hintsForPrompt, withEvidence, type Hints } from './hints.js';
+import { checkOutput, rejectedMapping, withInstructions, type TranslationTask } from './task.js';
 
 const TASK = `Write a mapping that turns any document of sourceSchema into the equivalent document of targetSchema.
 The samples show what arrives. The mapping will serve other people's documents too, so it must not contain values
@@ -19,24 +18,24 @@ from the samples. Never invent data. ${ABOUT_HINTS} Reply with the mapping.
 
 ${LANGUAGE_REFERENCE}`;
 
-/** Shorter texts are separators and codes, which a mapping may share with a sample by chance. */
+/** Shorter texts are separators and codes, which a mapping may have in common with a sample by chance. */
 const MIN_MEMORISED_LENGTH = 3;
 
-/** Has the model write a mapping, and returns one that gave valid output for every real sample. */
+/** Asks the model for a mapping, and accepts only one that gives valid output for every unmasked sample. */
 export async function generateMapping(
   model: Model,
-  names: FieldClassifier,
+  classifier: FieldClassifier,
   task: TranslationTask,
   samples: readonly Json[],
   hints: Hints = {},
 ): Promise<Mapping> {
   const abridged = samples.map(abridge);
   model.checkSize(compactJson(abridged).length);
-  const masker = new Masker(names, abridged);
+  const masker = new Masker(classifier, abridged);
   const shown = abridged.map((sample) => masker.mask(sample));
   const schemas = { sourceSchema: task.from?.definition, targetSchema: task.to.definition };
 
-  const { similarMappings, ...drafted } = spellHints(hints);
+  const { similarMappings, ...drafted } = hintsForPrompt(hints);
   const help = { ...drafted, similarMappings: similarMappings && masker.mask(fromPlain(similarMappings)) };
 
   const publicText = (compactJson(fromPlain(schemas)) + (task.instructions ?? '')).toLowerCase();
@@ -47,19 +46,19 @@ export async function generateMapping(
 
   const mapping = await ask(model, {
     purpose: 'mapping',
-    task: withInstructions(TASK, task),
+    task: withInstructions(TASK, task.instructions),
     data: compactJson(fromPlain({ ...schemas, samples: shown, ...help })),
     mask: (problem) => masker.maskText(problem),
     accept(reply) {
       const written = compileMapping(reply);
       // Text in a sample can steer the model, so what it writes gets no access to credentials or routing.
-      if (written.usesEnvelope) throw rejected('the mapping may read and write the body only');
+      if (written.usesEnvelope) throw rejectedMapping('the mapping may read and write the body only');
       checkNotMemorised(written, sampleValues);
       for (const sample of samples) {
         const { body } = written.apply(sample);
         checkOutput(task, body);
         if (leavesOf(body).length === 0 && leavesOf(sample).length > 0)
-          throw rejected('it drops all of the input');
+          throw rejectedMapping('it drops all of the input');
       }
       return written;
     },
@@ -67,13 +66,11 @@ export async function generateMapping(
   return withEvidence(mapping, hints, `written by ${model.settings.model}; only its form was checked`, 0.5);
 }
 
-const rejected = (reason: string): SqoinError => new SqoinError('INVALID_MAPPING', reason);
-
 /** A value kept from one caller's sample would be handed to every other caller. */
 function checkNotMemorised({ literals }: Mapping, sampleValues: readonly string[]): void {
   const holds = (literal: string, value: string) =>
     value.length < 8 ? literal === value : literal.includes(value);
   if (literals.some((literal) => sampleValues.some((value) => holds(literal, value)))) {
-    throw rejected('the mapping spells out a value from a sample; read it from the input instead');
+    throw rejectedMapping('the mapping spells out a value from a sample; read it from the input instead');
   }
 }

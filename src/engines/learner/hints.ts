@@ -1,10 +1,11 @@
-// What a model is given besides the task itself, and what is noted on the rules that it writes.
+// The extra context in a prompt for a mapping, and the evidence recorded on the rules that the model writes.
 import { mapChildren } from '../../foundation/json/convert.js';
 import { isSameJson } from '../../foundation/json/difference.js';
-import { asList, asObject } from '../../foundation/json/parse.js';
+import { asObject } from '../../foundation/json/parse.js';
 import { JsonNumber, type Json } from '../../foundation/json/value.js';
 import { compileMapping, type Mapping } from '../mapping/compile.js';
-import type { Draft } from './draft.js';
+import { NESTING_STEPS } from '../mapping/steps/index.js';
+import { rulesOf, type Draft } from './draft.js';
 
 export interface Hints {
   /** What the learner found with no model. */
@@ -17,7 +18,7 @@ the targets that it could not explain. "similarMappings" were made for other dat
 
 const NOTES = new Set(['evidence', 'confidence', 'expect', 'needs', 'guess']);
 
-export function spellHints({ draft, similar = [] }: Hints) {
+export function hintsForPrompt({ draft, similar = [] }: Hints) {
   return {
     draft: draft && rulesOnly(draft.mapping.definition),
     openFields: draft?.open,
@@ -31,26 +32,25 @@ function rulesOnly(part: Json): Json {
   return new Map(
     members.map(([key, child]) => {
       if (key === 'fields') return [key, mapChildren(child, rulesOnly)];
-      return [key, key === 'each' || key === 'with' ? rulesOnly(child) : child];
+      return [key, NESTING_STEPS.includes(key) ? rulesOnly(child) : child];
     }),
   );
 }
 
-/** Another mapping's constants are no use as a model, and may be its credentials. */
+/** Hides another mapping's constants, which teach the model nothing and may be credentials. */
 function withoutValues(part: Json): Json {
   return mapChildren(part, (child, key) =>
     key === 'constant' || key === 'default' ? '…' : withoutValues(child),
   );
 }
 
-/** A rule that the draft had too keeps its evidence. Any other gets these, whatever the model claimed. */
+/** A rule that is also in the draft keeps the draft's evidence. Others get these values, not the model's own. */
 export function withEvidence(
   mapping: Mapping,
   { draft }: Hints,
   evidence: string,
   confidence: number,
 ): Mapping {
-  const rulesOf = (block: Json | undefined) => asList(asObject(block)?.get('fields')) ?? [];
   const drafted = rulesOf(draft?.mapping.definition).filter((rule) => !asObject(rule)?.has('guess'));
   const fields = rulesOf(mapping.definition).map(
     (rule) =>

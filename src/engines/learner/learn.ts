@@ -21,10 +21,10 @@ export interface Lesson {
 }
 
 export interface LearnOptions {
-  /** `examples` never asks the model, `llm` always does, and `auto` does for what is left open. */
+  /** `examples` never asks the model, `llm` always does, and `auto` does if the draft has unexplained fields. */
   learner?: (typeof LEARNERS)[number];
   llm?: { model: Model; names: FieldClassifier; instructions?: string | undefined } | undefined;
-  /** Mappings among which the model is shown the most similar. */
+  /** Existing mappings. The most similar ones are shown to the model as examples. */
   known?: readonly Mapping[];
   onNotice?: (message: string) => void;
 }
@@ -37,19 +37,19 @@ const NO_DRAFT: Learned = { mapping: compileMapping(new Map([['fields', []]])), 
 
 /** Learns with no model first, and then gives the model that draft to finish. */
 export async function learn(
-  lesson: Lesson,
+  input: Lesson,
   { learner = 'auto', llm, known = [], onNotice }: LearnOptions = {},
 ): Promise<Learned> {
   if (learner === 'llm' && !llm)
     throw new SqoinError('NO_MODEL', 'the llm learner needs an llm section in the configuration');
-  const draft = await draftOf(lesson).catch((error: unknown) => {
+  const draft = await draftOf(input).catch((error: unknown) => {
     // Schemas too large for the search may still be within a model's reach.
     if (learner === 'llm' && codeOf(error) === 'SPEC_TOO_LARGE') return NO_DRAFT;
     throw error;
   });
   if (!llm || learner === 'examples' || (learner === 'auto' && draft.open.length === 0)) return draft;
   try {
-    return { mapping: await askModel(lesson, draft, llm, known), open: [], origin: 'model' };
+    return { mapping: await askModel(input, draft, llm, known), open: [], origin: 'model' };
   } catch (error) {
     if (learner === 'llm' || !(error instanceof SqoinError)) throw error;
     onNotice?.(`the model did no better, so the draft stands: ${error.message}`);
@@ -59,19 +59,11 @@ export async function learn(
 
 async function draftOf({ examples, samples, from, to }: Lesson): Promise<Learned> {
   if (examples?.length) {
-    checkFit(
-      examples.map((example) => example.from),
-      from,
-      'input',
-    );
-    checkFit(
-      examples.map((example) => example.to),
-      to,
-      'output',
-    );
+    checkFit(examples, 'from', from);
+    checkFit(examples, 'to', to);
     return { ...learnFromExamples(examples), origin: 'examples' };
   }
-  // Only this way needs the validator, which is slow to load.
+  // Imported on demand: only learning from schemas needs the schema validator, which is slow to load.
   const { draftFromSchemas } = await import('./from-samples.js');
   if (!to || !(from ?? samples?.length)) {
     throw new SqoinError(
@@ -82,14 +74,11 @@ async function draftOf({ examples, samples, from, to }: Lesson): Promise<Learned
   return { ...draftFromSchemas(from, samples ?? [], to), origin: 'schemas' };
 }
 
-function checkFit(values: readonly Json[], schema: Schema | undefined, side: string): void {
-  for (const [index, value] of values.entries()) {
-    const violation = schema?.violation(value);
-    if (violation)
-      throw new SqoinError(
-        'SCHEMA_VIOLATION',
-        `the ${side} of example ${index + 1} does not fit its schema: ${violation}`,
-      );
+function checkFit(examples: readonly Example[], side: keyof Example, schema: Schema | undefined): void {
+  for (const [index, example] of examples.entries()) {
+    const violation = schema?.violation(example[side]);
+    const what = `the ${side === 'from' ? 'input' : 'output'} of example ${index + 1}`;
+    if (violation) throw new SqoinError('SCHEMA_VIOLATION', `${what} does not fit its schema: ${violation}`);
   }
 }
 
@@ -98,7 +87,7 @@ const MAX_SAMPLES = 3;
 async function askModel(
   { examples, samples = [], from, to }: Lesson,
   draft: Draft,
-  { model, names, instructions }: NonNullable<LearnOptions['llm']>,
+  { model, names: classifier, instructions }: NonNullable<LearnOptions['llm']>,
   known: readonly Mapping[],
 ): Promise<Mapping> {
   const documents = [
@@ -107,14 +96,9 @@ async function askModel(
   ];
   const similar = mostSimilar(known, [...documents, from?.definition ?? null, to?.definition ?? null]);
   if (examples?.length || !to) {
-    return (await import('./refine.js')).refineMapping(
-      model,
-      names,
-      examples ?? [],
-      { draft, similar },
-      instructions,
-    );
+    const { refineMapping } = await import('./refine.js');
+    return refineMapping(model, classifier, examples ?? [], { draft, similar }, instructions);
   }
   const { generateMapping } = await import('./generate.js');
-  return generateMapping(model, names, { from, to, instructions }, samples, { draft, similar });
+  return generateMapping(model, classifier, { from, to, instructions }, samples, { draft, similar });
 }

@@ -1,4 +1,3 @@
-import { SqoinError } from '../../foundation/util/errors.js';
 import { fromPlain, leavesOf } from '../../foundation/json/convert.js';
 import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
@@ -12,8 +11,9 @@ import { Masker } from '../privacy/masker.js';
 import type { FieldClassifier } from '../privacy/field-classifier.js';
 import type { Draft } from './draft.js';
 import { checkExamples, type Example } from './example.js';
-import { ValuePool, isLabel, quotes } from './examples/value.js';
-import { ABOUT_HINTS, spellHints, withEvidence, type Hints } from './hints.js';
+import { ValuePool, isLabel, containsInputWord, type PooledValue } from './examples/value.js';
+import { ABOUT_HINTS, hintsForPrompt, withEvidence, type Hints } from './hints.js';
+import { rejectedMapping, withInstructions } from './task.js';
 
 const TASK = `Write a mapping that turns the "from" of every example into exactly its "to", and that will be as right for
 inputs that you have not seen. Work each value out from the input; never list the examples' own ids, names or amounts.
@@ -23,10 +23,10 @@ ${LANGUAGE_REFERENCE}`;
 
 const MAX_SHOWN = 8;
 
-/** Has the model finish or better a draft. Its mapping must give exactly what every example wants. */
+/** Asks the model to finish or improve a draft. Its mapping must reproduce every example exactly. */
 export async function refineMapping(
   model: Model,
-  names: FieldClassifier,
+  classifier: FieldClassifier,
   examples: readonly Example[],
   hints: Hints & { draft: Draft },
   instructions?: string,
@@ -35,28 +35,27 @@ export async function refineMapping(
   const shown = [...new Set([...unexplained.slice(0, MAX_SHOWN - 2), ...examples])].slice(0, MAX_SHOWN);
   const data = fromPlain({
     examples: shown.map((example) => abridge(fromPlain(example))),
-    ...spellHints(hints),
+    ...hintsForPrompt(hints),
   });
   model.checkSize(compactJson(data).length);
-  const masker = new Masker(names, [data]);
+  const masker = new Masker(classifier, [data]);
 
   const mapping = await ask(model, {
     purpose: 'mapping',
-    task: instructions === undefined ? TASK : `${TASK}\n\nThe operator adds: ${instructions}`,
+    task: withInstructions(TASK, instructions),
     data: compactJson(masker.mask(data)),
     mask: (problem) => masker.maskText(problem),
     accept(reply) {
       const written = compileMapping(masker.unmask(reply));
-      if (written.usesEnvelope) throw rejected('the mapping may read and write the body only');
+      if (written.usesEnvelope) throw rejectedMapping('the mapping may read and write the body only');
       const [failure] = checkExamples(written, examples);
       if (failure) {
         const position = shown.indexOf(failure.example);
-        throw rejected(
-          `for ${position === -1 ? 'an example that you were not shown' : `example ${position + 1}`}, ${failure.problem}`,
-        );
+        const which = position === -1 ? 'an example that you were not shown' : `example ${position + 1}`;
+        throw rejectedMapping(`for ${which}, ${failure.problem}`);
       }
-      if (retells(written, examples))
-        throw rejected("it spells out one example's own value; work it out from the input");
+      if (memorisesExample(written, examples))
+        throw rejectedMapping("it spells out one example's own value; work it out from the input");
       return written;
     },
   });
@@ -65,23 +64,20 @@ export async function refineMapping(
   return withKnownLimits(withEvidence(mapping, hints, evidence, count / (count + 2)), hints.draft);
 }
 
-const rejected = (reason: string): SqoinError => new SqoinError('INVALID_MAPPING', reason);
-
-/** Whether it writes a value that only one example has, and that is no mere label. */
-function retells({ literals }: Mapping, examples: readonly Example[]): boolean {
+/** Whether the mapping hard-codes a value that only one example has, other than an enum-like label. */
+function memorisesExample({ literals }: Mapping, examples: readonly Example[]): boolean {
   const pool = new ValuePool();
   const counts = new Map<string | undefined, number>();
   for (const { from, to } of examples) {
     const input = pool.of(from);
-    const own = leavesOf([from, to]).filter(
-      (leaf) => !isLabel(pool.of(leaf)) || quotes(pool.of(leaf), input),
-    );
+    const isOwn = (value: PooledValue) => !isLabel(value) || containsInputWord(value, input);
+    const own = leavesOf([from, to]).filter((leaf) => isOwn(pool.of(leaf)));
     for (const text of new Set(own.map(asText))) counts.set(text, (counts.get(text) ?? 0) + 1);
   }
   return examples.length > 1 && literals.some((literal) => counts.get(literal) === 1);
 }
 
-/** The model has seen no more kinds of input than the draft has, so it is held to the same ones. */
+/** Copies the draft's `expect` and `needs`: the model has seen no more kinds of input than the draft covers. */
 function withKnownLimits(mapping: Mapping, draft: Draft): Mapping {
   const expectationsOf = (definition: Json) => asList(asObject(definition)?.get('expect')) ?? [];
   const limits = expectationsOf(draft.mapping.definition).filter((entry) => !asObject(entry)?.has('refuse'));

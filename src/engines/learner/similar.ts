@@ -1,14 +1,15 @@
 import { wordsOf } from '../../foundation/json/key-case.js';
-import { asList, asObject, asText } from '../../foundation/json/parse.js';
+import { asList, asObject, asText, memberOf } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
 import type { Mapping } from '../mapping/compile.js';
+import { nestedMappingOf, rulesOf } from './draft.js';
 
 const MAX_SHOWN = 2;
 const MAX_CHARACTERS = 6000;
 const MIN_OVERLAP = 0.1;
 
-/** The known mappings whose rules name most of the same things as these documents, as models for a new one. */
+/** The known mappings whose field names overlap most with these documents, as examples for a model's prompt. */
 export function mostSimilar(known: readonly Mapping[], documents: readonly Json[]): Mapping[] {
   const wanted = new Set(documents.flatMap(keysIn).flatMap(wordsOf));
   return known
@@ -32,9 +33,8 @@ function keysIn(value: Json): string[] {
 }
 
 function pathsIn(block: Json | undefined): string[] {
-  return (asList(asObject(block)?.get('fields')) ?? []).flatMap((rule) => {
-    const members = asObject(rule);
-    const own = ['target', 'source', 'expr'].flatMap((key) => asText(members?.get(key)) ?? []);
-    return [...own, ...pathsIn(members?.get('each') ?? members?.get('with'))];
+  return rulesOf(block).flatMap((rule) => {
+    const own = ['target', 'source', 'expr'].flatMap((key) => asText(memberOf(rule, key)) ?? []);
+    return [...own, ...pathsIn(nestedMappingOf(rule))];
   });
 }

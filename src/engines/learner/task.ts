@@ -10,9 +10,12 @@ export interface TranslationTask {
   instructions: string | undefined;
 }
 
-export function withInstructions(task: string, { instructions }: TranslationTask): string {
+export function withInstructions(task: string, instructions: string | undefined): string {
   return instructions === undefined ? task : `${task}\n\nThe operator adds: ${instructions}`;
 }
+
+/** The error for a mapping from a model that is unusable. Its message goes back to the model in the retry. */
+export const rejectedMapping = (reason: string): SqoinError => new SqoinError('INVALID_MAPPING', reason);
 
 export function checkOutput({ to }: TranslationTask, output: Json): void {
   const violation = to.violation(output);

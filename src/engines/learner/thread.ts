@@ -4,7 +4,7 @@ import { compactJson } from '../../foundation/json/write.js';
 import { learnRepair } from './repair/repair.js';
 import { examplesIn } from './example.js';
 import { learnFromExamples } from './examples/learn.js';
-import { learnLesson, previewLesson } from './lessons.js';
+import { learnJob, previewJob } from './api-jobs.js';
 
 const JOBS = {
   examples(pairs: string) {
@@ -12,10 +12,12 @@ const JOBS = {
     return { mapping: compactJson(mapping.definition), open };
   },
   repair: learnRepair,
-  lesson: learnLesson,
-  preview: previewLesson,
+  lesson: learnJob,
+  preview: previewJob,
 };
 
-export type Jobs = typeof JOBS;
+export type LearningJobs = typeof JOBS;
 
-export default backgroundWork(({ name, input }: { name: keyof Jobs; input: never }) => JOBS[name](input));
+export default backgroundWork(({ name, input }: { name: keyof LearningJobs; input: never }) =>
+  JOBS[name](input),
+);

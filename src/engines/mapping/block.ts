@@ -4,55 +4,60 @@ import { asObject, asText } from '../../foundation/json/parse.js';
 import { kindOf, type Json } from '../../foundation/json/value.js';
 import { MappingRefusal, locate } from './errors.js';
 import { compileExpectation } from './expectation.js';
-import { closeHoles, punchHoles, seal, writePath, type Move } from './output.js';
-import { EVERY, asTarget, parsePath, readPath, type Path, type Target } from './path.js';
+import { TEXT, TEXTS } from './grammar.js';
+import { removePlaceholders, withPlaceholders, freezeOutput, writePath, type Move } from './output.js';
+import { EVERY, asTarget, parsePath, readPath, type Path, type TargetPath } from './path.js';
 import { compileRule, type Rule } from './rule.js';
-import type { EnvelopePart, Scope } from './scope.js';
+import type { EnvelopePart, RuleScope } from './scope.js';
 import { changeKeyCase } from './steps/keys.js';
 import { expected, type Compiler } from './steps/step.js';
 import type { Syntax } from './syntax.js';
 
-/** A change to the path, query, headers or status. With no value, the name is removed. */
+/** A change to the path, query, headers or status. An undefined value removes the parameter or header. */
 export interface EnvelopeEdit {
   part: EnvelopePart;
   name: string;
   value: Json | undefined;
 }
 
-/** `{ fields, others, drop }`, compiled: a whole mapping, or the one inside `each` or `with`. */
+/** A compiled `{ fields, others, drop }`: either a whole mapping, or one that is nested in `each` or `with`. */
 export interface Block {
   readonly rules: readonly Rule[];
   /** Returns `scope.value` itself when nothing changed. Only the outermost block is given `edits`. */
-  apply(scope: Scope, edits?: EnvelopeEdit[]): Json;
+  apply(scope: RuleScope, edits?: EnvelopeEdit[]): Json;
 }
 
-export const BLOCK_KEYS = ['fields', 'others', 'drop', 'keyCase', 'expect', 'needs', 'description'];
+const OTHERS = ['drop', 'keep', 'refuse'] as const;
+
+export const BLOCK_KEYS = {
+  fields: { type: 'array', items: { $ref: '#/definitions/rule' } },
+  others: { enum: OTHERS, default: 'drop' },
+  drop: TEXTS,
+  keyCase: { enum: KEY_CASES },
+  expect: { type: 'array', items: { $ref: '#/definitions/expectation' } },
+  needs: TEXTS,
+  description: TEXT,
+};
 
 export function compileBlock(syntax: Syntax, compiler: Compiler, isOutermost: boolean): Block {
   const members = syntax.members();
   members.get('description')?.text();
-  const others = members.get('others')?.choice(['drop', 'keep', 'refuse']) ?? 'drop';
-  const dropped = members.get('drop')?.items().map(parseDropped) ?? [];
-  members.get('needs')?.items().forEach(parsePath);
+  const others = members.get('others')?.choice(OTHERS) ?? 'drop';
+  const dropped = syntax.itemsAt('drop').map(parseDropped);
+  syntax.itemsAt('needs').forEach(parsePath);
   const keyCase = members.get('keyCase')?.choice(KEY_CASES);
   if (keyCase && others !== 'keep') throw syntax.member('keyCase').invalid('here it needs `others: keep`');
-  const expectations =
-    members
-      .get('expect')
-      ?.items()
-      .map((item) => compileExpectation(item, compiler)) ?? [];
+  const expectations = syntax.itemsAt('expect').map((item) => compileExpectation(item, compiler));
   const rules = syntax
     .member('fields')
     .items()
     .map((field) => compileRule(field, compiler, (target) => parseTarget(target, isOutermost)));
-  // A block that only reads keys would turn a list or a string into `{}` without a word.
+  // A block that only reads keys would silently turn a list or a string into `{}`, so it refuses them.
   const firstSteps = rules.flatMap(({ sources }) => sources.filter(isInBody).map(({ steps }) => steps[0]));
-  const statesOwnTypes = members
-    .get('expect')
-    ?.items()
+  const statesOwnTypes = syntax
+    .itemsAt('expect')
     .some((item) => item.members().has('types') && asText(item.members().get('source')?.value) === '$');
-  const needsObject =
-    !statesOwnTypes && firstSteps.length > 0 && firstSteps.every((step) => typeof step === 'string');
+  const needsObject = !statesOwnTypes && firstSteps.length > 0 && firstSteps.every(isKey);
 
   return {
     rules,
@@ -69,16 +74,8 @@ export function compileBlock(syntax: Syntax, compiler: Compiler, isOutermost: bo
         if (!outcome) continue;
         const { value, taken } = outcome;
         const [head] = rule.target.steps;
-        if (
-          taken &&
-          isInBody(taken) &&
-          others !== 'drop' &&
-          taken.steps.every((step) => typeof step === 'string')
-        ) {
-          moves.push({
-            from: taken.steps,
-            to: isInBody(rule.target) && typeof head === 'string' ? head : undefined,
-          });
+        if (taken && isInBody(taken) && others !== 'drop' && taken.steps.every(isKey)) {
+          moves.push({ from: taken.steps, to: isInBody(rule.target) && isKey(head) ? head : undefined });
         }
         // Removals go first, so that two names can be swapped.
         if (taken?.steps.length === 1 && (taken.origin === 'query' || taken.origin === 'header')) {
@@ -95,53 +92,55 @@ export function compileBlock(syntax: Syntax, compiler: Compiler, isOutermost: bo
         if (!scope.run.isBestEffort) refuseLeftovers(output);
         output = undefined;
       } else if (keyCase && output !== undefined) {
-        closeHoles(output);
+        removePlaceholders(output);
         output = changeKeyCase(output, keyCase, scope.run);
       }
       for (const { rule, value } of writes) {
         try {
           output = writePath(output, rule.target.steps, value);
         } catch (error) {
-          if (!scope.run.forgives(error)) throw locate(error, [], rule.place);
+          if (!scope.run.canIgnore(error)) throw locate(error, [], rule.place);
         }
       }
       if (output === undefined) return new Map();
-      if (others === 'keep') closeHoles(output);
-      return isOutermost ? output : seal(output);
+      if (others === 'keep') removePlaceholders(output);
+      return isOutermost ? output : freezeOutput(output);
     },
   };
 }
 
 export const isInBody = (path: Path): boolean => path.origin === 'here';
 
+const isKey = (step: unknown): step is string => typeof step === 'string';
+
 function editOf({ origin, steps: [name] }: Path, value: Json | undefined): EnvelopeEdit {
   return { part: origin as EnvelopePart, name: typeof name === 'string' ? name : '', value };
 }
 
-/** What no source took. */
-function remainder({ value, run }: Scope, moves: readonly Move[]): Json | undefined {
+/** The input without the fields that a rule read or that `drop` lists. */
+function remainder({ value, run }: RuleScope, moves: readonly Move[]): Json | undefined {
   if (moves.some(({ from }) => from.length === 0)) return undefined;
   const object = asObject(value);
   run.spend(object?.size ?? 0);
-  return object ? punchHoles(object, moves) : value;
+  return object ? withPlaceholders(object, moves) : value;
 }
 
 function refuseLeftovers(rest: Json | undefined): void {
   if (rest === undefined) return;
-  closeHoles(rest);
+  removePlaceholders(rest);
   const [key] = asObject(rest)?.keys() ?? [];
   if (key !== undefined) throw new MappingRefusal('no rule takes this field').within([key]);
 }
 
 function parseDropped(syntax: Syntax): Path {
   const path = parsePath(syntax);
-  if (!isInBody(path) || path.steps.length === 0 || path.steps.some((step) => typeof step !== 'string')) {
+  if (!isInBody(path) || path.steps.length === 0 || !path.steps.every(isKey)) {
     throw syntax.invalid('only fields of objects can be dropped; inside a list, use "each"');
   }
   return path;
 }
 
-function parseTarget(syntax: Syntax, isOutermost: boolean): Target {
+function parseTarget(syntax: Syntax, isOutermost: boolean): TargetPath {
   const path = asTarget(parsePath(syntax), syntax);
   const { origin, steps } = path;
   if (origin === 'here') {

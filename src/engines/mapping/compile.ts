@@ -5,6 +5,7 @@ import type { Json } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
 import { BLOCK_KEYS, compileBlock, isInBody, type EnvelopeEdit } from './block.js';
 import { compileExpression } from './cel/expression.js';
+import { TEXT } from './grammar.js';
 import { parseSource, type Origin, type Path } from './path.js';
 import { ENVELOPE_PARTS, Run, type Envelope } from './scope.js';
 import type { Compiler } from './steps/step.js';
@@ -15,10 +16,16 @@ const LANGUAGE_VERSION = '1';
 const MAX_MAPPING_CHARACTERS = 1 << 20;
 const MAX_NESTING = 16;
 
+export const MAPPING_KEYS = {
+  version: { enum: [Number(LANGUAGE_VERSION), LANGUAGE_VERSION] },
+  $schema: TEXT,
+  ...BLOCK_KEYS,
+};
+
 export interface ApplyOptions {
   envelope?: Envelope;
   maxSteps?: number;
-  /** Guess, or leave a field out, where the mapping would refuse. */
+  /** Where the mapping would refuse the input, write a guess or leave the field out instead. */
   bestEffort?: boolean;
 }
 
@@ -30,9 +37,9 @@ export interface Mapping {
   /** Whether it reads or writes the path, query, headers or status. */
   readonly usesEnvelope: boolean;
   readonly readsHeaders: boolean;
-  /** False when it is only about the path, query, headers or status, and leaves the body alone. */
+  /** False if the mapping only touches the path, query, headers or status, and leaves the body alone. */
   readonly needsBody: boolean;
-  /** Every text that it can put into its output without reading it from the input. */
+  /** Every text that the mapping can write without reading it from the input. */
   readonly literals: readonly string[];
   /** `body` is the input itself when nothing in it changed. Throws `MappingRefusal`. */
   apply(input: Json, options?: ApplyOptions): { body: Json; edits: EnvelopeEdit[] };
@@ -43,7 +50,7 @@ const NO_ENVELOPE: Envelope = () => undefined;
 /** Checks a mapping and turns it into closures. Throws `InvalidMapping`. */
 export function compileMapping(definition: Json): Mapping {
   const syntax = new Syntax(definition);
-  const members = syntax.members(['version', '$schema', ...BLOCK_KEYS]);
+  const members = syntax.members(Object.keys(MAPPING_KEYS));
   const version = members.get('version');
   if (version && asText(version.value) !== LANGUAGE_VERSION) {
     throw version.invalid(`this release reads version ${LANGUAGE_VERSION} of the mapping language`);
@@ -70,12 +77,12 @@ export function compileMapping(definition: Json): Mapping {
     },
     literal({ value }) {
       for (const leaf of leavesOf(value)) literals.push(asText(leaf) ?? 'null');
-      // Serialised once, and without the line breaks of the file that it came from.
+      // Reparsing gives raw bytes that are cheap to write and have none of the source file's line breaks.
       return parseJson(compactJson(value));
     },
     nested(block) {
       if (++nesting > MAX_NESTING) throw block.invalid(`mappings nest at most ${MAX_NESTING} deep`);
-      block.members(BLOCK_KEYS);
+      block.members(Object.keys(BLOCK_KEYS));
       const compiled = compileBlock(block, compiler, false);
       nesting--;
       return (scope) => compiled.apply(scope);
@@ -97,10 +104,8 @@ export function compileMapping(definition: Json): Mapping {
     literals,
     apply(input, { envelope = NO_ENVELOPE, maxSteps = DEFAULT_MAX_STEPS, bestEffort = false } = {}) {
       const edits: EnvelopeEdit[] = [];
-      const body = block.apply(
-        { value: input, index: undefined, run: new Run(input, envelope, maxSteps, bestEffort) },
-        edits,
-      );
+      const run = new Run(input, envelope, maxSteps, bestEffort);
+      const body = block.apply({ value: input, index: undefined, run }, edits);
       return { body: needsBody ? body : input, edits };
     },
   };

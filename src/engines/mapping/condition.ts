@@ -1,13 +1,16 @@
 import { holds } from './cel/expression.js';
-import type { Scope } from './scope.js';
+import { TEXT_OR_TEXTS } from './grammar.js';
+import type { RuleScope } from './scope.js';
 import type { Compiler } from './steps/step.js';
 import type { Syntax } from './syntax.js';
 
-/** The `when` and `unless` of a rule or an expectation: all of the first hold, and none of the second. */
+export const CONDITION_KEYS = { when: TEXT_OR_TEXTS, unless: TEXT_OR_TEXTS };
+
+/** Compiles a test that passes if every `when` holds and no `unless` does. Undefined if there are neither. */
 export function compileCondition(
   members: ReadonlyMap<string, Syntax>,
   compiler: Compiler,
-): ((scope: Scope) => boolean) | undefined {
+): ((scope: RuleScope) => boolean) | undefined {
   const compile = (key: string) =>
     (members.get(key)?.oneOrMany() ?? []).map((one) => compiler.expression(one));
   const [when, unless] = [compile('when'), compile('unless')];

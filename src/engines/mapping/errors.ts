@@ -4,7 +4,7 @@ import { formatPath, type JsonPath } from '../../foundation/json/value.js';
 /** A mistake in a mapping itself, found before it ever runs. */
 export class InvalidMapping extends SqoinError {
   constructor(
-    /** Where in the mapping. */
+    /** The position in the mapping, such as `['fields', 2]`. */
     readonly path: JsonPath,
     readonly reason: string,
   ) {
@@ -12,11 +12,11 @@ export class InvalidMapping extends SqoinError {
   }
 }
 
-/** A mapping will not translate this input. */
+/** The error thrown when a valid mapping cannot translate a particular input. */
 export class MappingRefusal extends SqoinError {
-  /** Where in the input. */
+  /** The position in the input. */
   at: JsonPath = [];
-  /** Where in the mapping. */
+  /** The position of the rule that refused it. */
   rule: JsonPath | undefined;
 
   constructor(
@@ -26,7 +26,7 @@ export class MappingRefusal extends SqoinError {
     super(code, reason);
   }
 
-  /** Called by each level on the way out, so that translating costs no bookkeeping. */
+  /** Each level prepends its position as the error propagates, so a successful run tracks no positions. */
   within(input: JsonPath, rule?: JsonPath): this {
     this.at = [...input, ...this.at];
     this.rule ??= rule;

@@ -2,22 +2,33 @@ import { asList, asObject } from '../../foundation/json/parse.js';
 import { describeKind, kindOf, type Json } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
 import { holds } from './cel/expression.js';
-import { compileCondition } from './condition.js';
+import { CONDITION_KEYS, compileCondition } from './condition.js';
 import { MappingRefusal, locate } from './errors.js';
+import { TEXT, TEXTS, TEXT_OR_TEXTS } from './grammar.js';
 import { EVERY, placeOf, readPath, type Path } from './path.js';
-import type { Scope } from './scope.js';
+import type { RuleScope } from './scope.js';
 import type { Compiler } from './steps/step.js';
 import type { Syntax } from './syntax.js';
 
 /** Throws when the input lies outside what the mapping is known to handle. */
-export type Expectation = (scope: Scope) => void;
+export type Expectation = (scope: RuleScope) => void;
 
 const TYPES = ['absent', 'null', 'boolean', 'number', 'string', 'array', 'object'] as const;
 
-/** One entry of `expect`. With `[*]` in a source, it is about each element. */
+/** An expectation has at least one of these keys. */
+export const CHECK_KEYS = {
+  types: { type: 'array', items: { enum: TYPES } },
+  values: { type: 'array' },
+  keys: TEXTS,
+  that: TEXT,
+};
+export const EXPECTATION_KEYS = { source: TEXT_OR_TEXTS, ...CONDITION_KEYS, ...CHECK_KEYS, reason: TEXT };
+export const REFUSAL_KEYS = { refuse: TEXT, ...CONDITION_KEYS };
+
+/** Compiles one entry of `expect`. If a source has `[*]`, the checks apply to each element. */
 export function compileExpectation(syntax: Syntax, compiler: Compiler): Expectation {
   if (syntax.members().has('refuse')) return compileRefusal(syntax, compiler);
-  const members = syntax.members(['source', 'when', 'unless', 'types', 'values', 'keys', 'that', 'reason']);
+  const members = syntax.members(Object.keys(EXPECTATION_KEYS));
   const sources = syntax
     .member('source')
     .oneOrMany()
@@ -37,7 +48,7 @@ export function compileExpectation(syntax: Syntax, compiler: Compiler): Expectat
   const refusal = (problem: string) =>
     new MappingRefusal(reason === undefined ? problem : `${problem}: ${reason}`, 'UNEXPECTED_INPUT');
 
-  const check = (value: Json | undefined, scope: Scope): void => {
+  const check = (value: Json | undefined, scope: RuleScope): void => {
     scope.run.spend(1);
     if (types?.has(value === undefined ? 'absent' : kindOf(value)) === false) {
       throw refusal(value === undefined ? 'it is absent' : `it is ${describeKind(value)}`);
@@ -53,7 +64,7 @@ export function compileExpectation(syntax: Syntax, compiler: Compiler): Expectat
     }
   };
 
-  const checkSource = (source: Path, scope: Scope): void => {
+  const checkSource = (source: Path, scope: RuleScope): void => {
     try {
       if (applies && !applies(scope)) return;
       const value = readPath(source, scope);
@@ -68,9 +79,9 @@ export function compileExpectation(syntax: Syntax, compiler: Compiler): Expectat
   };
 }
 
-/** `{ refuse: REASON }`, which turns away every input that meets its conditions. */
+/** Compiles `{ refuse: REASON }`, which refuses every input that meets its conditions. */
 function compileRefusal(syntax: Syntax, compiler: Compiler): Expectation {
-  const applies = compileCondition(syntax.members(['refuse', 'when', 'unless']), compiler);
+  const applies = compileCondition(syntax.members(Object.keys(REFUSAL_KEYS)), compiler);
   const reason = syntax.member('refuse').text();
   return (scope) => {
     try {

@@ -1,20 +1,20 @@
 import { SqoinError } from '../../foundation/util/errors.js';
-import { asObject } from '../../foundation/json/parse.js';
+import { memberAt } from '../../foundation/json/parse.js';
 import { formatPath, type Json } from '../../foundation/json/value.js';
 import type { Mapping } from './compile.js';
-import { needsOf, startsWith, type Keys, type Need } from './needs.js';
+import { needsOf, startsWith, type Need } from './needs.js';
 import { Syntax } from './syntax.js';
 
 export interface Candidate {
-  /** What a message calls it. */
+  /** The name to use in error messages. */
   readonly name: string;
   readonly mapping: Mapping;
 }
 
-/** Worked out once for each mapping, so that picking only looks up keys. */
+/** A mapping's fingerprint is the fields that it needs. It is cached so that picking only looks up keys. */
 const fingerprints = new WeakMap<Mapping, readonly Need[]>();
 
-/** The paths that an input must have. Sources of which one is enough read `a or b`. */
+/** The paths that an input must have. Alternatives, of which one is enough, are written `a or b`. */
 export function neededFields(mapping: Mapping): string[] {
   return fingerprintOf(mapping).map(describe);
 }
@@ -46,7 +46,7 @@ export function pickMapping<T extends Candidate>(
     best.push(candidate);
   }
   const [first] = best;
-  // Copies of one mapping leave nothing to decide.
+  // A tie between copies of the same mapping is not ambiguous.
   if (best.every(({ mapping }) => mapping.version === first?.mapping.version)) return first;
   const names = best.map(({ name }) => name).join(', ');
   throw new SqoinError('AMBIGUOUS_MAPPING', `these mappings fit equally well: ${names}`);
@@ -70,13 +70,7 @@ function implies([keys, alternative]: Need, need: Need): boolean {
 }
 
 function isMet(need: Need, input: Json): boolean {
-  return need.some((keys) => isPresent(keys, input));
-}
-
-function isPresent(keys: Keys, input: Json): boolean {
-  let value: Json | undefined = input;
-  for (const key of keys) value = asObject(value)?.get(key);
-  return value !== undefined;
+  return need.some((keys) => memberAt(input, ...keys) !== undefined);
 }
 
 function describe(need: Need): string {

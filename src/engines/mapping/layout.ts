@@ -4,8 +4,9 @@ import { asList, asObject } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
 import type { Mapping } from './compile.js';
+import { NESTING_STEPS } from './steps/index.js';
 
-/** A mapping as the text of a file of this name: YAML, or JSON with one rule to a line, which reads well in a diff. */
+/** Formats a mapping for `file`: as YAML if the name says so, otherwise as JSON with one rule to a line. */
 export function layOut({ definition }: Pick<Mapping, 'definition'>, file = ''): string {
   const json = `${layOutBlock(definition, '')}\n`;
   if (!/\.ya?ml$/i.test(file)) return json;
@@ -15,7 +16,7 @@ export function layOut({ definition }: Pick<Mapping, 'definition'>, file = ''): 
     else if (isCollection(node)) node.flow = node.items.every(isScalar);
   });
   const yaml = document.toString({ lineWidth: 0, flowCollectionPadding: false });
-  // JSON is YAML too, and keeps a number that the writer would respell.
+  // If the YAML writer changed a number's spelling, fall back on JSON, which is also valid YAML.
   return compactJson(parseYaml(yaml, file)) === compactJson(definition) ? yaml : json;
 }
 
@@ -31,7 +32,7 @@ function layOutBlock(block: Json, indent: string): string {
 
 function layOutRule(rule: Json, indent: string): string {
   const members = [...(asObject(rule) ?? [])].map(([key, value]) => {
-    const text = key === 'each' || key === 'with' ? layOutBlock(value, indent) : compactJson(value);
+    const text = NESTING_STEPS.includes(key) ? layOutBlock(value, indent) : compactJson(value);
     return `${JSON.stringify(key)}: ${text}`;
   });
   return `{ ${members.join(', ')} }`;

@@ -3,11 +3,11 @@ import { describeKind, kindOf, type Json, type JsonObject } from '../../foundati
 import { MappingRefusal } from './errors.js';
 import { APPEND, EVERY, type TargetStep } from './path.js';
 
-/** An object that this run made, and may therefore change in place. Any other is copied first. */
-class Draft extends Map<string, Json> {}
+/** An object that this run created and may therefore change in place. Any other object is copied first. */
+class OwnedObject extends Map<string, Json> {}
 
-/** Stands where a taken field was, so that a field written there keeps its position. */
-const HOLE: Json = new Map();
+/** Replaces a field that a rule took, so that a field written there keeps its position among the keys. */
+const PLACEHOLDER: Json = new Map();
 
 /** A field that left the input, and the top-level key that it went to. */
 export interface Move {
@@ -25,10 +25,10 @@ export function writePath(
   const step = steps[from];
   if (step === undefined) return value;
   const existing =
-    container === undefined || container === HOLE || kindOf(container) === 'null' ? null : container;
+    container === undefined || container === PLACEHOLDER || kindOf(container) === 'null' ? null : container;
 
   if (typeof step === 'string') {
-    const object = existing === null ? new Draft() : draftOf(existing);
+    const object = existing === null ? new OwnedObject() : ownedCopyOf(existing);
     if (!object) throw cannotWrite(existing, 'an object');
     return object.set(step, writePath(object.get(step), steps, value, from + 1));
   }
@@ -44,64 +44,65 @@ export function writePath(
   return items;
 }
 
-/** An object whose fields were all taken, which makes way for a list. */
+/** Whether rules took all the fields of this object, in which case a list may replace it. */
 const isEmptied = (value: Json): boolean =>
-  value === HOLE || (value instanceof Draft && value.size > 0 && [...value.values()].every(isEmptied));
+  value === PLACEHOLDER ||
+  (value instanceof OwnedObject && value.size > 0 && [...value.values()].every(isEmptied));
 
 function cannotWrite(found: Json, needed: string): MappingRefusal {
   return new MappingRefusal(`the target needs ${needed} where the output has ${describeKind(found)}`);
 }
 
-function draftOf(value: Json): Draft | undefined {
-  if (value instanceof Draft) return value;
+function ownedCopyOf(value: Json): OwnedObject | undefined {
+  if (value instanceof OwnedObject) return value;
   const object = asObject(value);
-  return object && new Draft(object);
+  return object && new OwnedObject(object);
 }
 
-/** A finished result, which later writes will copy and not change: the same value may be used twice. */
-export function seal(value: Json): Json {
-  if (!(value instanceof Draft)) return value;
+/** Makes a result copy-on-write, so that later writes cannot change a value that is used in two places. */
+export function freezeOutput(value: Json): Json {
+  if (!(value instanceof OwnedObject)) return value;
   const sealed: JsonObject = new Map();
-  for (const [key, child] of value) sealed.set(key, seal(child));
+  for (const [key, child] of value) sealed.set(key, freezeOutput(child));
   return sealed;
 }
 
-/** A copy of `input` with a hole for each moved field, and beside it one for its new name. */
-export function punchHoles(input: JsonObject, moves: readonly Move[]): JsonObject {
+/** Copies `input` with a placeholder for each moved field, followed by another for the field's new name. */
+export function withPlaceholders(input: JsonObject, moves: readonly Move[]): JsonObject {
   const newNames = new Map<string | undefined, string[]>();
   for (const { from, to } of moves) {
     if (to !== undefined && !input.has(to)) newNames.set(from[0], [...(newNames.get(from[0]) ?? []), to]);
   }
-  const rest = new Draft();
+  const rest = new OwnedObject();
   for (const [key, value] of input) {
     rest.set(key, value);
-    for (const name of newNames.get(key) ?? []) rest.set(name, HOLE);
+    for (const name of newNames.get(key) ?? []) rest.set(name, PLACEHOLDER);
   }
-  for (const { from } of moves) punch(rest, from, 0);
+  for (const { from } of moves) insertPlaceholder(rest, from, 0);
   return rest;
 }
 
-function punch(object: Draft, keys: readonly string[], position: number): void {
+function insertPlaceholder(object: OwnedObject, keys: readonly string[], position: number): void {
   const key = keys[position] ?? '';
   const child = object.get(key);
-  if (child === undefined || child === HOLE) return;
+  if (child === undefined || child === PLACEHOLDER) return;
   if (position === keys.length - 1) {
-    object.set(key, HOLE);
+    object.set(key, PLACEHOLDER);
     return;
   }
-  const draft = draftOf(child);
-  if (!draft) return;
-  object.set(key, draft);
-  punch(draft, keys, position + 1);
+  const owned = ownedCopyOf(child);
+  if (!owned) return;
+  object.set(key, owned);
+  insertPlaceholder(owned, keys, position + 1);
 }
 
-/** Removes the holes that nothing filled, and the objects that they leave empty. */
-export function closeHoles(value: Json): void {
-  if (!(value instanceof Draft)) return;
+/** Removes the placeholders that no rule filled, and the objects that this leaves empty. */
+export function removePlaceholders(value: Json): void {
+  if (!(value instanceof OwnedObject)) return;
   for (const [key, child] of value) {
-    if (child === HOLE) value.delete(key);
-    else if (child instanceof Draft && child.size > 0) {
-      closeHoles(child);
+    if (child === PLACEHOLDER) value.delete(key);
+    else if (child instanceof OwnedObject && child.size > 0) {
+      removePlaceholders(child);
       if (child.size === 0) value.delete(key);
     }
   }

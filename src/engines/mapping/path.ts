@@ -1,6 +1,6 @@
 import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import { JsonNumber, type Json } from '../../foundation/json/value.js';
-import { ENVELOPE_PARTS, type Scope } from './scope.js';
+import { ENVELOPE_PARTS, type RuleScope } from './scope.js';
 import type { Syntax } from './syntax.js';
 
 /** `[*]`: every element. */
@@ -66,16 +66,16 @@ export function parseSource(syntax: Syntax): Path {
   return path;
 }
 
-export interface Target extends Path {
+export interface TargetPath extends Path {
   readonly steps: readonly TargetStep[];
 }
 
-export function asTarget({ origin, steps }: Path, syntax: Syntax): Target {
+export function asTarget({ origin, steps }: Path, syntax: Syntax): TargetPath {
   if (!steps.every((step) => typeof step !== 'object')) throw syntax.invalid('[k=v] belongs in a source');
   return { origin, steps };
 }
 
-export function readOrigin(origin: Origin, scope: Scope): Json | undefined {
+export function readOrigin(origin: Origin, scope: RuleScope): Json | undefined {
   if (origin === 'here') return scope.value;
   if (origin === 'root') return scope.run.root;
   if (origin !== 'index') return scope.run.envelope(origin);
@@ -83,7 +83,7 @@ export function readOrigin(origin: Origin, scope: Scope): Json | undefined {
 }
 
 /** The value at `path`, or undefined when it is absent. */
-export function readPath(path: Path, scope: Scope): Json | undefined {
+export function readPath(path: Path, scope: RuleScope): Json | undefined {
   return follow(readOrigin(path.origin, scope), path.steps, 0, scope);
 }
 
@@ -91,19 +91,19 @@ function follow(
   value: Json | undefined,
   steps: readonly Step[],
   from: number,
-  scope: Scope,
+  scope: RuleScope,
 ): Json | undefined {
   for (let position = from; position < steps.length && value !== undefined; position++) {
     const step = steps[position];
     if (typeof step === 'string') value = asObject(value)?.get(step);
     else if (typeof step === 'number') value = asList(value)?.at(step);
-    else if (typeof step === 'object') {
+    else {
       const items = asList(value);
       scope.run.spend(items?.length ?? 0);
-      value = items?.find((item) => asText(asObject(item)?.get(step.key)) === step.text);
-    } else {
-      const items = asList(value);
-      scope.run.spend(items?.length ?? 0);
+      if (typeof step === 'object') {
+        value = items?.find((item) => asText(asObject(item)?.get(step.key)) === step.text);
+        continue;
+      }
       const joinsLists = steps.includes(EVERY, position + 1);
       return items?.flatMap((item) => {
         const found = follow(item, steps, position + 1, scope);
@@ -114,7 +114,7 @@ function follow(
   return value;
 }
 
-/** As much of a path as names one place in the input, for messages. */
+/** The part of a path that names a single position in the input, for messages: `a.b` for `a.b[*].c`. */
 export function placeOf(path: Path): (string | number)[] {
   if (path.origin !== 'here') return [];
   const isPlace = (step: Step) => typeof step === 'string' || typeof step === 'number';

@@ -1,4 +1,8 @@
-/** The language as a model is told it. A test holds it to the steps that exist, and runs its example. */
+import { STEPS } from './steps/index.js';
+
+const stepLines = Object.entries(STEPS).map(([name, { reference }]) => `- "${name}": ${reference}`);
+
+/** The description of the language that goes into a model's prompt. A test runs its example. */
 export const LANGUAGE_REFERENCE = `A mapping is a JSON object: {"fields": [RULE, ...], "others": "drop" | "keep"}.
 "others" says what becomes of input fields that no source took. The default is "drop".
 
@@ -19,22 +23,7 @@ A RULE may also have:
 - "default": the value to write when there is none. "required": true refuses an input that gives none.
 - "skipNull": true treats null as absent. Otherwise null stays null.
 and these steps, which run in this order:
-- "parse": true reads a string as JSON.
-- "toList": {"key": NAME, "value": NAME} turns an object into a list of entries.
-- "wrap": true makes a list of one from anything that is not a list.
-- "flatten": true joins a list of lists.
-- "filter": a CEL condition on each element.
-- "each": a mapping, applied to each element of a list.
-- "pick": an index; takes that element of a list.
-- "with": a mapping, applied to an object.
-- "toObject": {"key": PATH, "value": PATH} turns a list into an object.
-- "keyCase": renames all keys inside to camelCase, PascalCase, snake_case, kebab-case, UPPER_CASE or lowercase.
-- "values": {"INPUT": OUTPUT, ...} a lookup table. "unlisted" is "refuse" (default), "keep" or "drop".
-- "date": {"from": FORMAT, "to": FORMAT}. Formats: iso, isoSeconds, isoMillis, date, http, epoch, epochMillis,
-  epochMicros, epochNanos, or a pattern such as dd/MM/yyyy HH:mm:ss.
-- "scale": an exact decimal factor, such as 100 or 0.01.
-- "type": converts to string, number, integer or boolean, or insists on array or object.
-- "stringify": true writes the value as a string of JSON.
+${stepLines.join('\n')}
 
 Example:
 {"fields":[{"target":"customer.id","source":"cust_no","type":"string"},{"target":"label","expr":"city + ', ' + country"},{"target":"lines","source":"items","each":{"fields":[{"target":"cents","source":"price","scale":100}]}}]}`;

@@ -1,48 +1,53 @@
 import { kindOf, type Json, type JsonPath } from '../../foundation/json/value.js';
 import { AbsentField } from './cel/expression.js';
-import { compileCondition } from './condition.js';
+import { CONDITION_KEYS, compileCondition } from './condition.js';
 import { MappingRefusal, locate } from './errors.js';
-import { placeOf, readPath, type Path, type Target } from './path.js';
-import type { Scope } from './scope.js';
+import { FLAG, TEXT, TEXT_OR_TEXTS } from './grammar.js';
+import { placeOf, readPath, type Path, type TargetPath } from './path.js';
+import type { RuleScope } from './scope.js';
 import { STEPS } from './steps/index.js';
 import type { Compiler } from './steps/step.js';
 import type { Syntax } from './syntax.js';
 
 /** One entry of `fields`, compiled. */
 export interface Rule {
-  readonly target: Target;
+  readonly target: TargetPath;
   readonly sources: readonly Path[];
-  /** Where it stands in the mapping. */
+  /** The rule's position in the mapping, for error messages. */
   readonly place: JsonPath;
   /** Undefined when its condition does not hold. */
-  evaluate(scope: Scope): Outcome | undefined;
+  evaluate(scope: RuleScope): RuleResult | undefined;
 }
 
-export interface Outcome {
+export interface RuleResult {
   value: Json | undefined;
   /** The source that the value was taken from. */
   taken: Path | undefined;
 }
 
-const ORIGINS_OF_VALUE = ['source', 'expr', 'constant'];
-const MODIFIERS = [
-  'when',
-  'unless',
-  'default',
-  'required',
-  'skipNull',
-  'unlisted',
-  'guess',
-  'description',
-  'evidence',
-  'confidence',
-];
-const KEYS = ['target', ...ORIGINS_OF_VALUE, ...MODIFIERS, ...Object.keys(STEPS)];
+/** A rule takes its value from exactly one of these keys. */
+export const VALUE_KEYS = { source: { ...TEXT_OR_TEXTS, minItems: 1 }, expr: TEXT, constant: {} };
+
+/** The keys of a rule, other than the names of steps. */
+export const RULE_KEYS = {
+  target: TEXT,
+  ...VALUE_KEYS,
+  ...CONDITION_KEYS,
+  default: {},
+  required: { ...FLAG, default: false },
+  skipNull: { ...FLAG, default: false },
+  ...Object.fromEntries(Object.values(STEPS).flatMap(({ options = {} }) => Object.entries(options))),
+  guess: TEXT,
+  description: TEXT,
+  evidence: TEXT,
+  confidence: { type: 'number', minimum: 0, maximum: 1 },
+};
+const KEYS = [...Object.keys(RULE_KEYS), ...Object.keys(STEPS)];
 
 export function compileRule(
   syntax: Syntax,
   compiler: Compiler,
-  parseTarget: (target: Syntax) => Target,
+  parseTarget: (target: Syntax) => TargetPath,
 ): Rule {
   const members = syntax.members(KEYS);
   const optional = <T>(key: string, compile: (member: Syntax) => T): T | undefined => {
@@ -50,10 +55,13 @@ export function compileRule(
     return member && compile(member);
   };
   const target = parseTarget(syntax.member('target'));
-  if (ORIGINS_OF_VALUE.filter((key) => members.has(key)).length !== 1) {
+  if (Object.keys(VALUE_KEYS).filter((key) => members.has(key)).length !== 1) {
     throw syntax.invalid('a field has exactly one of source, expr and constant');
   }
-  if (members.has('unlisted') && !members.has('values')) throw syntax.invalid('"unlisted" needs "values"');
+  for (const [name, { options = {} }] of Object.entries(STEPS)) {
+    const option = Object.keys(options).find((key) => members.has(key));
+    if (option && !members.has(name)) throw syntax.invalid(`"${option}" needs "${name}"`);
+  }
   members.get('description')?.text();
   members.get('evidence')?.text();
   const confidence = Number(members.get('confidence')?.numberText() ?? 1);
@@ -70,16 +78,15 @@ export function compileRule(
   const required = optional('required', (member) => member.flag()) ?? false;
   const guess = optional('guess', (member) => member.text());
   const skipNull = optional('skipNull', (member) => member.flag()) ?? false;
-  const steps = Object.entries(STEPS).flatMap(([name, define]) => {
-    const transform = optional(name, (member) => define(member, compiler, members));
-    // Null has no shape to change, but a table may list it.
-    return transform ? [{ transform, seesNull: name === 'values' }] : [];
+  const steps = Object.entries(STEPS).flatMap(([name, step]) => {
+    const transform = optional(name, (member) => step.compile(member, compiler, members));
+    return transform ? [{ transform, receivesNull: step.receivesNull === true }] : [];
   });
 
   const present = (value: Json | undefined): Json | undefined =>
     skipNull && value !== undefined && kindOf(value) === 'null' ? undefined : value;
 
-  const compute = (scope: Scope): Json | undefined => {
+  const compute = (scope: RuleScope): Json | undefined => {
     try {
       return expression ? present(expression.evaluate(scope)) : constant;
     } catch (error) {
@@ -105,8 +112,9 @@ export function compileRule(
           value = present(found);
           if (value !== undefined) break;
         }
-        for (const { transform, seesNull } of steps) {
-          if (value !== undefined && (seesNull || kindOf(value) !== 'null')) value = transform(value, scope);
+        for (const { transform, receivesNull } of steps) {
+          if (value !== undefined && (receivesNull || kindOf(value) !== 'null'))
+            value = transform(value, scope);
         }
         if (value === undefined) value = fallback;
         if (value === undefined && required) throw new MappingRefusal('a required value is absent');
@@ -118,7 +126,7 @@ export function compileRule(
         }
         return { value, taken };
       } catch (error) {
-        if (scope.run.forgives(error)) return { value: fallback, taken };
+        if (scope.run.canIgnore(error)) return { value: fallback, taken };
         const source = taken ?? sources[0];
         throw locate(error, source ? placeOf(source) : [], syntax.path);
       }

@@ -4,12 +4,12 @@ import { MappingRefusal } from './errors.js';
 export const ENVELOPE_PARTS = ['path', 'query', 'header', 'status'] as const;
 export type EnvelopePart = (typeof ENVELOPE_PARTS)[number];
 
-/** What surrounds a body. Each part but `status` is an object of texts. */
+/** Reads the parts of a message other than its body. Each part but `status` is an object of strings. */
 export type Envelope = (part: EnvelopePart) => Json | undefined;
 
-/** One application of a mapping: what all of its rules share. */
+/** The state that all rules share while a mapping is applied to one input, including the step budget. */
 export class Run {
-  /** Lists as expressions see them, and back again, so that each is converted once and copied exactly. */
+  /** Maps JSON lists to their CEL form and back, so that each is converted once and is copied exactly. */
   private conversions: Map<unknown, unknown> | undefined;
   private exhausted: MappingRefusal | undefined;
 
@@ -17,7 +17,7 @@ export class Run {
     readonly root: Json,
     readonly envelope: Envelope,
     private stepsLeft: number,
-    /** Guess, or leave a field out, where the mapping would refuse. */
+    /** Where the mapping would refuse the input, write a guess or leave the field out instead. */
     readonly isBestEffort: boolean,
   ) {}
 
@@ -25,7 +25,7 @@ export class Run {
     return (this.conversions ??= new Map());
   }
 
-  forgives(error: unknown): boolean {
+  canIgnore(error: unknown): boolean {
     return this.isBestEffort && error instanceof MappingRefusal && this.stepsLeft >= 0;
   }
 
@@ -39,7 +39,7 @@ export class Run {
   }
 }
 
-export interface Scope {
+export interface RuleScope {
   /** `$`: the document, or the list element or object that a nested mapping is at. */
   readonly value: Json;
   /** `$index`: the position in the nearest list. */

@@ -3,7 +3,7 @@ import { asList, asObject, asText, open } from '../../foundation/json/parse.js';
 import { describeKind, kindOf, type Json, type JsonPath } from '../../foundation/json/value.js';
 import { InvalidMapping } from './errors.js';
 
-/** A place in a mapping that is being checked. Each accessor returns the form asked for, or says what is wrong. */
+/** A node of a mapping's definition. Each accessor returns the form asked for, or throws `InvalidMapping`. */
 export class Syntax {
   constructor(
     readonly value: Json,
@@ -37,6 +37,11 @@ export class Syntax {
     const list = asList(this.value);
     if (!list) throw this.expected('a list');
     return list.map((item, index) => new Syntax(item, [...this.path, index]));
+  }
+
+  /** The elements of the list under `key`. An absent key counts as an empty list. */
+  itemsAt(key: string): Syntax[] {
+    return this.members().get(key)?.items() ?? [];
   }
 
   oneOrMany(): Syntax[] {

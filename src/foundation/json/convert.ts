@@ -1,7 +1,7 @@
 import { open } from './parse.js';
 import { JsonNumber, RawJson, type Json } from './value.js';
 
-/** As `JSON.parse` would give it. Numbers become doubles, so use it to inspect a value, never to pass it on. */
+/** Converts to plain data. Numbers become doubles, so use this to inspect a value, never to pass it on. */
 export function toPlain(value: Json): unknown {
   if (value instanceof RawJson) return JSON.parse(value.bytes.toString('utf8', value.start, value.end));
   if (value instanceof JsonNumber) return Number(value.text);
@@ -11,7 +11,7 @@ export function toPlain(value: Json): unknown {
   return value;
 }
 
-/** From plain data, in which exact values may be embedded. Undefined members are left out. */
+/** Converts plain data, which may contain exact `Json` values. Undefined members are left out. */
 export function fromPlain(value: unknown): Json {
   if (value instanceof RawJson || value instanceof JsonNumber) return value;
   if (typeof value === 'string' || typeof value === 'boolean') return value;

@@ -1,12 +1,12 @@
 import { extname } from 'node:path';
 import { SqoinError } from '../util/errors.js';
-import { asList, asObject, parseJson } from './parse.js';
+import { memberAt, parseJson } from './parse.js';
 import { JsonError } from './scan.js';
 import { formatPath, type Json, type JsonPath } from './value.js';
 import { readText } from './read-text.js';
 import { locateInYaml, parseYaml } from './yaml.js';
 
-/** A value from a JSON or YAML file that remembers where it stands, so that a mistake can name its line. */
+/** A value from a JSON or YAML file that knows its position, so that an error can name the line. */
 export class Document {
   private constructor(
     readonly file: string,
@@ -26,14 +26,10 @@ export class Document {
 
   /** The part at `path`; its value is null when there is none. */
   at(...path: JsonPath): Document {
-    let value: Json | undefined = this.value;
-    for (const step of path) {
-      value = typeof step === 'number' ? asList(value)?.[step] : asObject(value)?.get(step);
-    }
-    return new Document(this.file, value ?? null, this.text, [...this.path, ...path]);
+    return new Document(this.file, memberAt(this.value, ...path) ?? null, this.text, [...this.path, ...path]);
   }
 
-  /** `file:line:column: key: problem` */
+  /** Formats a problem as `file:line:column: key: problem`. */
   describe(problem: string): string {
     const { line, col } = locateInYaml(this.text, this.path);
     const key = this.path.length > 0 ? `${formatPath(this.path)}: ` : '';
@@ -44,7 +40,7 @@ export class Document {
     return new SqoinError('INVALID_CONFIG', this.describe(problem));
   }
 
-  /** Runs a check that knows nothing of files, and gives its error this place. */
+  /** Runs `check`, and adds this value's file, line and key to any `SqoinError` that it throws. */
   blame<T>(check: () => T): T {
     try {
       return check();

@@ -29,7 +29,7 @@ const JOINERS: Readonly<Record<KeyCase, (words: string[]) => string>> = {
   lowercase: (words) => words.join(''),
 };
 
-/** Only names change. A key such as `_links`, `$ref`, `a.b` or an e-mail address is left as it is. */
+/** Changes the case of a plain name. A key such as `_links`, `$ref`, `a.b` or an e-mail address stays as it is. */
 export function toKeyCase(key: string, keyCase: KeyCase): string {
   return /^\p{L}[\p{L}\d _-]*$/u.test(key) ? JOINERS[keyCase](wordsOf(key)) : key;
 }

@@ -1,6 +1,6 @@
 import { wordsOf } from './key-case.js';
 
-/** Everyday words for the same thing. Nothing here belongs to one API. */
+/** Groups of common words for the same thing. Keep the terms of any particular API out of this list. */
 const SYNONYMS = [
   'id identifier uid uuid',
   'first given fore',
@@ -25,7 +25,7 @@ const SYNONYMS = [
 ].map((line) => line.split(' '));
 const GROUP = new Map(SYNONYMS.flatMap((words, group) => words.map((word) => [word, group] as const)));
 
-/** From 0 to 1: the same word, a plural, a synonym, an abbreviation, an initial. */
+/** Scores two words from 0 to 1. Highest first: the same word, a plural, a synonym, an abbreviation, an initial. */
 function wordSimilarity(a: string, b: string): number {
   if (a === b) return 1;
   const [short, long] = a.length <= b.length ? [a, b] : [b, a];
@@ -53,20 +53,18 @@ export function wordsSimilarity(a: readonly string[], b: readonly string[]): num
 
 const tails = new WeakMap<readonly string[], Record<'one' | 'two' | 'four', string[]>>();
 
-/** The words of the last few keys. A learner compares each path with hundreds of others. */
+/** The words of a path's last keys, cached because the learner compares each path with hundreds of others. */
 function tailsOf(keys: readonly string[]) {
   let known = tails.get(keys);
   if (!known) {
     const words = keys.slice(-4).map(wordsOf);
-    tails.set(
-      keys,
-      (known = { one: words.slice(-1).flat(), two: words.slice(-2).flat(), four: words.flat() }),
-    );
+    known = { one: words.slice(-1).flat(), two: words.slice(-2).flat(), four: words.flat() };
+    tails.set(keys, known);
   }
   return known;
 }
 
-/** From 0 to 1, for two lists of keys. The last keys count most; those above may have been folded into them. */
+/** Scores two paths from 0 to 1. The last key counts most, and may include its parent: `user.id` is `user_id`. */
 export function pathSimilarity(keys: readonly string[], otherKeys: readonly string[]): number {
   const [a, b] = [tailsOf(keys), tailsOf(otherKeys)];
   const last = Math.max(

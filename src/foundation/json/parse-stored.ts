@@ -2,12 +2,12 @@ import { parseJson } from './parse.js';
 import { JsonError } from './scan.js';
 import type { Json } from './value.js';
 
-/** Stored bodies passed the depth limit of their day, which may have been higher than today's. */
+/** A stored body passed the depth limit when it was recorded, and the limit may have been lowered since. */
 const STORED = { eager: true, maxDepth: Infinity };
 
 export const parseStored = (body: string): Json => parseJson(body, STORED);
 
-/** Above any `limits.maxDepth`, and well within the stack. A queued body or a form has passed no limit. */
+/** Queued bodies and forms have passed no depth check. 600 exceeds any `limits.maxDepth` and fits the stack. */
 const UNCHECKED = { eager: true, maxDepth: 600 };
 
 export function tryParseJson(text: string | undefined): Json | undefined {

@@ -24,7 +24,7 @@ export function readBytes(file: string): Buffer {
 
 export const readText = (file: string): string => textOf(readBytes(file), file);
 
-/** Reads UTF-8 or UTF-16, with or without a BOM, and any line ending. A code page is refused, never guessed. */
+/** Decodes UTF-8 or UTF-16, with or without a BOM, and normalises line endings. Other encodings are refused. */
 export function textOf(bytes: Buffer, file: string): string {
   const encoding = detectEncoding(bytes);
   if (encoding === 'utf-8' && !isUtf8(bytes)) {

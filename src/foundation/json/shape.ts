@@ -9,7 +9,7 @@ const DATA_KEY = /\d{3}|@|^\d+$|^[\da-f-]{16,}$/i;
  * so documents that need the same mapping tend to have the same shape.
  */
 export function shapeOf(value: Json): string[] {
-  // A tree, so that the path is spelled once for a list of thousands.
+  // Collecting into a tree first means that a path is formatted once, even for a list of thousands.
   interface Node {
     kinds: Set<string>;
     children: Map<string, Node>;

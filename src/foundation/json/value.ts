@@ -1,3 +1,5 @@
+export const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+
 /** A number as it was spelled. A double would change `9223372036854775801`, `10.50` and `1E3`. */
 export class JsonNumber {
   constructor(readonly text: string) {}
@@ -22,7 +24,7 @@ export class RawJson {
   ) {}
 }
 
-/** A Map keeps the order of keys such as `"7"`, and `__proto__` is nothing special to it. */
+/** Objects are Maps, because a Map keeps the order of keys such as `"7"` and treats `__proto__` as any other. */
 export type JsonObject = Map<string, Json>;
 
 /** A value whose top level is parsed. Its children may still be raw. */

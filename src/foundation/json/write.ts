@@ -10,7 +10,7 @@ export function writeJson(value: Json, maxBytes = Infinity): Buffer {
   return writer.finish();
 }
 
-/** One line with no spare space. With `sortKeys`, equal documents give equal text. */
+/** Serialises a value with no white space. With `sortKeys`, equal documents give equal text. */
 export function compactJson(value: Json, { sortKeys = false } = {}): string {
   const spell = (node: Json): string => {
     const opened = open(node);
@@ -24,7 +24,7 @@ export function compactJson(value: Json, { sortKeys = false } = {}): string {
   return spell(openAll(value));
 }
 
-/** Like `compactJson`, but what is compact already is copied and not taken apart. */
+/** Like `compactJson`, but faster for input that is already compact, which it copies without parsing. */
 export function jsonLine(value: Json): string {
   const bytes = writeJson(value);
   let isInString = false;

@@ -1,9 +1,7 @@
 import { LineCounter, isMap, isNode, isScalar, isSeq, parseDocument, visit, type Node } from 'yaml';
 import { SqoinError, messageOf } from '../util/errors.js';
 import { DEFAULT_MAX_DEPTH } from './parse.js';
-import { JsonNumber, type Json, type JsonPath } from './value.js';
-
-const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+import { JSON_NUMBER, JsonNumber, type Json, type JsonPath } from './value.js';
 
 /** Parses one YAML document. Numbers keep their spelling, and anchors and `<<` merges are resolved. */
 export function parseYaml(text: string, file: string): Json {
@@ -40,7 +38,7 @@ export function parseYaml(text: string, file: string): Json {
   }
 }
 
-/** YAML can say more than JSON: keys that are lists, binary tags, anchors that contain themselves. */
+/** Rejects what YAML allows and JSON does not: keys that are lists, binary tags, anchors that contain themselves. */
 function checked(value: unknown, depthLeft: number): Json {
   if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
   if (value instanceof JsonNumber) return value;

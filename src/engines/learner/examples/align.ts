@@ -1,14 +1,14 @@
-import { childrenOf, isBlank, type Value } from './value.js';
+import { childrenOf, isTrivial, type PooledValue } from './value.js';
 
 const MAX_CELLS = 40_000;
-const contents = new WeakMap<Value, Set<string>>();
+const contents = new WeakMap<PooledValue, Set<string>>();
 
 /** The texts and words in a value, which mostly survive whatever a mapping does to it. */
-function contentOf(value: Value): Set<string> {
+function contentOf(value: PooledValue): Set<string> {
   let content = contents.get(value);
   if (!content) {
     content = new Set();
-    const text = isBlank(value) ? undefined : value.text?.toLowerCase();
+    const text = isTrivial(value) ? undefined : value.text?.toLowerCase();
     if (text !== undefined) content.add(text);
     for (const word of text?.slice(0, 200).match(/[\p{L}\d]{3,}/gu) ?? []) content.add(word);
     for (const child of childrenOf(value)) for (const part of contentOf(child)) content.add(part);
@@ -18,7 +18,7 @@ function contentOf(value: Value): Set<string> {
 }
 
 /** From 0 to 1: how much of the wanted element's content the source element has. */
-export function overlap(from: Value, to: Value): number {
+export function contentOverlap(from: PooledValue, to: PooledValue): number {
   if (from.id === to.id) return 1;
   const [have, want] = [contentOf(from), contentOf(to)];
   let shared = 0;
@@ -27,14 +27,14 @@ export function overlap(from: Value, to: Value): number {
 }
 
 /** For each wanted element, the index of the source element that it comes from, if any. Order is kept. */
-export function align(from: readonly Value[], to: readonly Value[]): (number | undefined)[] {
+export function align(from: readonly PooledValue[], to: readonly PooledValue[]): (number | undefined)[] {
   if (from.length * to.length > MAX_CELLS) return alignGreedily(from, to);
   const width = to.length + 1;
   const best = new Float64Array((from.length + 1) * width);
   const at = (i: number, j: number) => best[i * width + j] ?? 0;
   for (const [i, source] of [...from.entries()].reverse()) {
     for (const [j, wanted] of [...to.entries()].reverse()) {
-      const shared = overlap(source, wanted);
+      const shared = contentOverlap(source, wanted);
       best[i * width + j] = Math.max(at(i + 1, j), at(i, j + 1), shared > 0 ? shared + at(i + 1, j + 1) : 0);
     }
   }
@@ -47,11 +47,11 @@ export function align(from: readonly Value[], to: readonly Value[]): (number | u
   return sources;
 }
 
-/** For long lists: each wanted element takes the best of the next few. */
-function alignGreedily(from: readonly Value[], to: readonly Value[]): (number | undefined)[] {
+/** A cheaper alignment for long lists: each wanted element takes the best of the next 50 source elements. */
+function alignGreedily(from: readonly PooledValue[], to: readonly PooledValue[]): (number | undefined)[] {
   let next = 0;
   return to.map((wanted) => {
-    const scores = from.slice(next, next + 50).map((source) => overlap(source, wanted));
+    const scores = from.slice(next, next + 50).map((source) => contentOverlap(source, wanted));
     const top = Math.max(0, ...scores);
     if (top === 0) return undefined;
     next += scores.indexOf(top) + 1;

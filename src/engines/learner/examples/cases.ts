@@ -1,9 +1,9 @@
-// Combines the ways to explain some rows of a goal into one plan for all of them: a decision list,
-// searched a few choices wide. Rows that are not worth a rule become a doubt.
+// Combines options that each explain some rows of a goal into one decision list ("if … else if …") for all rows. The
+// search follows a few choices at each level. Rows that are not worth a rule are reported as a doubt.
 import { COST, literalCost } from './costs.js';
 import type { Goal } from './goal.js';
 import { Guards, type Guard } from './guards.js';
-import { guarded, joinPlans, type Option, type Plan, type Step } from './plan.js';
+import { guarded, joinPlans, type Option, type RulePlan, type PlannedRule } from './plan.js';
 import { NO_ROWS, countRows, listRows, type Rows } from './rows.js';
 
 const MAX_CASES = 6;
@@ -14,14 +14,14 @@ interface Case {
   option: Option;
   guard: Guard | undefined;
   /** The open rows that it explains. */
-  takes: Rows;
+  getsRight: Rows;
   /** The open rows that it gets wrong. */
-  spoils: Rows;
+  getsWrong: Rows;
   cost: number;
 }
 
 interface Outcome {
-  /** The first has the last word. */
+  /** In order of priority. The rules are emitted in reverse, because in a mapping the last write wins. */
   cases: Case[];
   unexplained: Rows;
   cost: number;
@@ -35,15 +35,15 @@ interface State {
   depth: number;
 }
 
-export function decide(goal: Goal, options: readonly Option[]): Plan {
+export function choosePlan(goal: Goal, options: readonly Option[]): RulePlan {
   const complete = options
     .filter((option) => isComplete(option, goal))
     .map((option) => ({ option, cost: costOf(option, goal) }))
     .sort((a, b) => a.cost - b.cost)[0];
-  // No list of cases is shorter than this.
+  // No decision list can cost less than this, so the search is unnecessary.
   if (complete && complete.cost <= COST.read * 2 + COST.extraCase + COST.condition)
     return complete.option.plan;
-  return new Search(goal, options).plan();
+  return new DecisionListSearch(goal, options).plan();
 }
 
 export const isComplete = ({ right, fires }: Option, goal: Goal): boolean =>
@@ -52,7 +52,7 @@ export const isComplete = ({ right, fires }: Option, goal: Goal): boolean =>
 export const costOf = ({ plan, fires }: Option, goal: Goal): number =>
   plan.cost + ((fires & goal.quiet) === NO_ROWS ? 0 : COST.noisy);
 
-class Search {
+class DecisionListSearch {
   private lazyGuards: Guards | undefined;
   private readonly outcomes = new Map<string, Outcome>();
   private readonly prices = new Map<Rows, number>();
@@ -66,18 +66,18 @@ class Search {
     return (this.lazyGuards ??= new Guards(this.goal));
   }
 
-  plan(): Plan {
+  plan(): RulePlan {
     const { goal } = this;
     const { cases, unexplained, cost } = this.best({ open: goal.rows, built: NO_ROWS, depth: 0 });
-    const plans = cases.toReversed().map(({ option, guard, takes }) => {
-      const steps = option.plan.steps.map((step) => ({ ...step, explains: step.explains & takes }));
-      return guarded({ ...option.plan, steps }, guard?.conditions ?? [], goal.rows);
+    const plans = cases.toReversed().map(({ option, guard, getsRight }) => {
+      const rules = option.plan.rules.map((rule) => ({ ...rule, explains: rule.explains & getsRight }));
+      return guarded({ ...option.plan, rules }, guard?.conditions ?? [], goal.rows);
     });
-    const { steps, doubts } = joinPlans(plans);
-    if (unexplained === NO_ROWS) return { steps: mergeFallbacks(steps, goal), doubts, cost };
+    const { rules, doubts } = joinPlans(plans);
+    if (unexplained === NO_ROWS) return { rules: mergeFallbacks(rules, goal), doubts, cost };
     const { conditions, rows: fires } = this.guards.narrow(unexplained, goal.rows & ~unexplained, [], 2);
     const doubt = { goal, rows: unexplained, conditions, fires };
-    return { steps: mergeFallbacks(steps, goal), doubts: [...doubts, doubt], cost };
+    return { rules: mergeFallbacks(rules, goal), doubts: [...doubts, doubt], cost };
   }
 
   private best(state: State): Outcome {
@@ -88,30 +88,30 @@ class Search {
     const known = this.outcomes.get(key);
     if (known) return known;
 
-    const gain = (one: Case) => this.priceOf(one.takes) - one.cost;
+    const gain = (one: Case) => this.priceOf(one.getsRight) - one.cost;
     const choices = this.options
       .flatMap((option) => this.casesOf(option, state))
       .filter((one) => gain(one) > 0)
       .sort((a, b) => gain(b) - gain(a));
     const width = WIDTHS[state.depth] ?? 1;
     // An exception explains few rows, but taking it first may spare the general rule its guard.
-    const exception = choices.find((one) => one.spoils === NO_ROWS && one.option !== choices[0]?.option);
+    const exception = choices.find((one) => one.getsWrong === NO_ROWS && one.option !== choices[0]?.option);
     for (const choice of new Set([...choices.slice(0, width), ...(exception ? [exception] : [])])) {
       if (choice.cost >= best.cost) continue;
       const rest = this.best({
-        open: state.open & ~choice.takes & ~choice.spoils,
-        built: choice.option.isPiecewise ? state.built | choice.takes : state.built,
+        open: state.open & ~choice.getsRight & ~choice.getsWrong,
+        built: choice.option.isPiecewise ? state.built | choice.getsRight : state.built,
         depth: state.depth + 1,
       });
       const cost = choice.cost + rest.cost;
       if (cost >= best.cost) continue;
-      best = { cases: [choice, ...rest.cases], unexplained: rest.unexplained | choice.spoils, cost };
+      best = { cases: [choice, ...rest.cases], unexplained: rest.unexplained | choice.getsWrong, cost };
     }
     this.outcomes.set(key, best);
     return best;
   }
 
-  /** The option as the next case: as it is, giving up the rows that it gets wrong, or under a guard. */
+  /** The ways to use an option as the next case: under a guard, or unguarded at the price of the rows it gets wrong. */
   private casesOf(option: Option, { open, built, depth }: State): Case[] {
     const { goal } = this;
     const good = open & option.right & goal.present;
@@ -121,22 +121,22 @@ class Search {
       (goal.rows & ~open & option.fails) | (writesNull(option) ? NO_ROWS : built & option.fires);
     const base = costOf(option, goal) + (depth > 0 ? COST.extraCase : 0);
     if ((wrong | clashes) === NO_ROWS)
-      return [{ option, guard: undefined, takes: good, spoils: NO_ROWS, cost: base }];
+      return [{ option, guard: undefined, getsRight: good, getsWrong: NO_ROWS, cost: base }];
 
-    const reads = option.plan.steps.flatMap((step) => step.reads);
+    const reads = option.plan.rules.flatMap((rule) => rule.reads);
     const cases = this.guards.separate(good, wrong | clashes, reads).map((guard) => ({
       option,
       guard,
-      takes: good & guard.rows,
-      spoils: NO_ROWS,
+      getsRight: good & guard.rows,
+      getsWrong: NO_ROWS,
       cost: base + guard.cost,
     }));
-    const worth = (one: Case) => this.priceOf(one.takes) - one.cost;
+    const worth = (one: Case) => this.priceOf(one.getsRight) - one.cost;
     const best: Case[] = cases.sort((a, b) => worth(b) - worth(a)).slice(0, 1);
     if (clashes === NO_ROWS && countRows(wrong) <= countRows(good)) {
-      // A little dearer than leaving the same rows alone, as a wrong value is worse than none.
+      // This costs a little more than leaving the same rows unexplained, as a wrong value is worse than none.
       const cost = base + this.priceOf(wrong) + COST.extraCase;
-      best.push({ option, guard: undefined, takes: good, spoils: wrong, cost });
+      best.push({ option, guard: undefined, getsRight: good, getsWrong: wrong, cost });
     }
     return best;
   }
@@ -156,14 +156,14 @@ class Search {
   }
 }
 
-const writesNull = ({ plan: { steps } }: Option): boolean =>
-  steps.length === 1 && steps[0]?.body.constant === null;
+const writesNull = ({ plan: { rules } }: Option): boolean =>
+  rules.length === 1 && rules[0]?.body.constant === null;
 
-/** Says "this, or else that" in one rule: a list of sources, or a `default`. */
-function mergeFallbacks(steps: readonly Step[], goal: Goal): Step[] {
-  const isPlain = (step: Step) => step.goal === goal && step.conditions.length === 0 && !step.carry;
-  const keysOf = (step: Step) => Object.keys(step.body).sort().join();
-  return steps.reduce<Step[]>((merged, upper) => {
+/** Merges a rule and its fallback into one rule, with a list of sources or a `default`. */
+function mergeFallbacks(rules: readonly PlannedRule[], goal: Goal): PlannedRule[] {
+  const isPlain = (rule: PlannedRule) => rule.goal === goal && rule.conditions.length === 0 && !rule.carry;
+  const bodyKeysOf = (rule: PlannedRule) => Object.keys(rule.body).sort().join();
+  return rules.reduce<PlannedRule[]>((merged, upper) => {
     const lower = merged.at(-1);
     if (!lower || !isPlain(lower) || !isPlain(upper) || !('source' in upper.body)) return [...merged, upper];
     const both = {
@@ -176,7 +176,8 @@ function mergeFallbacks(steps: readonly Step[], goal: Goal): Step[] {
       return [...merged.slice(0, -1), { ...both, body: { ...upper.body, default: lower.body.constant } }];
     }
     const areCopies = upper.how === 'copied' && lower.how === 'copied';
-    if (!areCopies || keysOf(upper) !== keysOf(lower).replace('default,', '')) return [...merged, upper];
+    if (!areCopies || bodyKeysOf(upper) !== bodyKeysOf(lower).replace('default,', ''))
+      return [...merged, upper];
     const source = [upper.body.source, lower.body.source].flat();
     return [...merged.slice(0, -1), { ...both, rivals: [], body: { ...lower.body, source } }];
   }, []);

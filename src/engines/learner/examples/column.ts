@@ -1,6 +1,6 @@
 import { formatPath } from '../../../foundation/json/value.js';
 import { EVERY, type Selector } from '../../mapping/path.js';
-import type { Value } from './value.js';
+import type { PooledValue } from './value.js';
 
 export type ColumnStep = string | number | Selector | typeof EVERY;
 
@@ -11,23 +11,23 @@ const CEL_RESERVED = new Set(
 
 /** What one source path gives in each row of a frame. */
 export class Column {
-  /** As a mapping spells it. */
+  /** The path in the mapping language, such as `items[0].id`. */
   readonly source: string;
-  /** As an expression spells it, if one can. */
+  /** The same path in CEL. Undefined if CEL has no plain form for it, as for `[*]`. */
   readonly cel: string | undefined;
-  /** The keys on the way, for comparing names. */
+  /** The object keys along the path, for comparing names. */
   readonly names: readonly string[];
   readonly children: Column[] = [];
 
   constructor(
     readonly origin: '$' | '$root' | '$index',
     readonly steps: readonly ColumnStep[],
-    readonly values: readonly (Value | undefined)[],
+    readonly values: readonly (PooledValue | undefined)[],
     readonly parent: Column | undefined,
     namesAbove: readonly string[],
   ) {
-    this.source = spellSource(origin, steps);
-    this.cel = spellCel(origin, steps);
+    this.source = formatSource(origin, steps);
+    this.cel = formatCel(origin, steps);
     this.names = [...namesAbove, ...steps.flatMap((step) => nameOf(step) ?? [])];
   }
 
@@ -46,7 +46,7 @@ function nameOf(step: ColumnStep): string | undefined {
   return typeof step === 'string' ? step : undefined;
 }
 
-export function spellSource(origin: string, steps: readonly ColumnStep[]): string {
+export function formatSource(origin: string, steps: readonly ColumnStep[]): string {
   const spelled = steps.map((step) => {
     if (step === EVERY) return '[*]';
     if (typeof step === 'object') return `[${step.key}=${step.text}]`;
@@ -59,14 +59,14 @@ export function spellSource(origin: string, steps: readonly ColumnStep[]): strin
 
 export const isCelName = (key: string): boolean => /^[A-Za-z_]\w*$/.test(key) && !CEL_RESERVED.has(key);
 
-/** A string literal. Single quotes read better inside JSON. */
+/** Formats a CEL string literal. Single quotes are easier to read inside JSON. */
 export function celText(text: string): string {
   return `'${JSON.stringify(text).slice(1, -1).replaceAll('\\"', '"').replaceAll("'", "\\'")}'`;
 }
 
 export const celMember = (key: string): string => (isCelName(key) ? `.${key}` : `[${celText(key)}]`);
 
-function spellCel(origin: string, steps: readonly ColumnStep[]): string | undefined {
+function formatCel(origin: string, steps: readonly ColumnStep[]): string | undefined {
   let cel = origin.replace('$', '_');
   for (const step of steps) {
     if (typeof step === 'string') cel = cel === '_' && isCelName(step) ? step : cel + celMember(step);

@@ -1,27 +1,27 @@
 import { compactJson } from '../../../foundation/json/write.js';
 import { celMember, celText, isCelName, type Column } from './column.js';
-import { isIdName, isTagName, type Frame } from './frame.js';
+import { isIdName, isTagName, type InputFrame } from './frame.js';
 import { NO_ROWS, type Rows } from './rows.js';
-import { distinct, isBlank, isLabel, type Value } from './value.js';
+import { distinct, isTrivial, isLabel, type PooledValue } from './value.js';
 
 /** A test of the input, and the rows that pass it. */
 export interface Condition {
   cel: string;
-  /** Goes under `unless`. */
+  /** A negated condition is emitted under `unless` instead of `when`. */
   isNegated: boolean;
   rows: Rows;
   column: Column;
-  /** The value that the column is compared with. Only the values in the examples are then known. */
-  equals?: Value;
-  /** How much less likely it is than a plain test of presence. */
-  oddness: number;
+  /** The value that the column is compared with. The mapping will then refuse values that no example has. */
+  equals?: PooledValue;
+  /** The cost on top of that of a plain test of presence. Less plausible tests cost more. */
+  extraCost: number;
 }
 
 const MAX_LABELS = 24;
 const CEL_TYPES = { string: 'string', array: 'list', object: 'map', boolean: 'bool' };
 
-/** Every test that tells some rows of the frame from the others, and its opposite, by the rows that pass. */
-export function conditionsOf(frame: Frame): Map<Rows, Condition[]> {
+/** Every test that separates some rows of the frame from the others, and its negation, keyed by the rows that pass. */
+export function conditionsOf(frame: InputFrame): Map<Rows, Condition[]> {
   const byRows = new Map<Rows, Condition[]>();
   const add = (condition: Condition) => {
     const alike = byRows.get(condition.rows);
@@ -33,28 +33,28 @@ export function conditionsOf(frame: Frame): Map<Rows, Condition[]> {
       const rows = frame.where((row) => column.values[row] !== undefined && holds(column.values[row]));
       if (rows === NO_ROWS || rows === frame.all) continue;
       add({ ...test, column, rows, isNegated: false });
-      add({ ...test, column, rows: frame.all & ~rows, isNegated: true, oddness: test.oddness + 0.3 });
+      add({ ...test, column, rows: frame.all & ~rows, isNegated: true, extraCost: test.extraCost + 0.3 });
     }
   }
   return byRows;
 }
 
-type Test = Pick<Condition, 'cel' | 'equals' | 'oddness'> & { holds: (value: Value) => boolean };
+type Test = Pick<Condition, 'cel' | 'equals' | 'extraCost'> & { holds: (value: PooledValue) => boolean };
 
-function* testsOf(column: Column, frame: Frame): Generator<Test> {
+function* testsOf(column: Column, frame: InputFrame): Generator<Test> {
   const presence = presenceOf(column);
-  if (presence) yield { cel: presence, oddness: 0, holds: () => true };
+  if (presence) yield { cel: presence, extraCost: 0, holds: () => true };
   const { cel } = column;
   if (cel === undefined) return;
 
   const values = distinct(column.values);
   const kinds = new Set(values.map(({ kind }) => kind));
   if (kinds.has('null') && kinds.size > 1) {
-    yield { cel: `${cel} != null`, oddness: 0, holds: ({ kind }) => kind !== 'null' };
+    yield { cel: `${cel} != null`, extraCost: 0, holds: ({ kind }) => kind !== 'null' };
   }
   for (const [kind, type] of Object.entries(CEL_TYPES)) {
     if (kinds.size > 1)
-      yield { cel: `type(${cel}) == ${type}`, oddness: 0.5, holds: (value) => value.kind === kind };
+      yield { cel: `type(${cel}) == ${type}`, extraCost: 0.5, holds: (value) => value.kind === kind };
   }
 
   const occurrences = column.values.filter(Boolean).length;
@@ -63,32 +63,32 @@ function* testsOf(column: Column, frame: Frame): Generator<Test> {
     values.length <= MAX_LABELS &&
     (isTagName(column.key) || values.length < occurrences);
   for (const value of values) {
-    const holds = ({ id }: Value) => id === value.id;
-    if (isBlank(value)) yield { cel: `${cel} == ${celLiteral(value)}`, oddness: 0.5, holds };
+    const holds = ({ id }: PooledValue) => id === value.id;
+    if (isTrivial(value)) yield { cel: `${cel} == ${celLiteral(value)}`, extraCost: 0.5, holds };
     else if (isChoice && isLabel(value)) {
-      const oddness =
+      const extraCost =
         value.kind === 'number' && !isTagName(column.key) ? 6 : (3 * values.length) / occurrences;
       if (column.origin !== '$index')
-        yield { cel: `${cel} == ${celLiteral(value)}`, oddness, equals: value, holds };
+        yield { cel: `${cel} == ${celLiteral(value)}`, extraCost, equals: value, holds };
     }
   }
   if (kinds.size === 1 && kinds.has('number') && frame.rows.length > 2) {
-    yield { cel: `${cel} > 0`, oddness: 1, holds: ({ text }) => Number(text) > 0 };
+    yield { cel: `${cel} > 0`, extraCost: 1, holds: ({ text }) => Number(text) > 0 };
   }
   if (kinds.size === 1 && kinds.has('array')) {
-    yield { cel: `size(${cel}) > 0`, oddness: 0.4, holds: ({ items }) => items?.length !== 0 };
+    yield { cel: `size(${cel}) > 0`, extraCost: 0.4, holds: ({ items }) => items?.length !== 0 };
     yield* elementTests(cel, values);
   }
 }
 
-/** Whether some element has a key that others lack. */
-function* elementTests(cel: string, lists: readonly Value[]): Generator<Test> {
+/** Yields a test for each key of the elements, which asks whether any element of the list has it. */
+function* elementTests(cel: string, lists: readonly PooledValue[]): Generator<Test> {
   const keys = new Set(
     lists.flatMap(({ items = [] }) => items.flatMap((item) => [...(item.fields?.keys() ?? [])])),
   );
   for (const key of [...keys].filter(isCelName).slice(0, MAX_LABELS)) {
-    const holds = ({ items = [] }: Value) => items.some((item) => item.fields?.has(key));
-    yield { cel: `${cel}.exists(x, has(x.${key}))`, oddness: 1, holds };
+    const holds = ({ items = [] }: PooledValue) => items.some((item) => item.fields?.has(key));
+    yield { cel: `${cel}.exists(x, has(x.${key}))`, extraCost: 1, holds };
   }
 }
 
@@ -107,6 +107,6 @@ export function presenceOf({ parent, steps }: Column): string | undefined {
   return `${parent.cel}[?${celText(last)}].hasValue()`;
 }
 
-export function celLiteral(value: Value): string {
+export function celLiteral(value: PooledValue): string {
   return value.kind === 'string' ? celText(value.text ?? '') : compactJson(value.json);
 }

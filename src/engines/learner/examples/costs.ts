@@ -1,13 +1,13 @@
-// The learner prefers the shortest description of the examples. These are the lengths, in rough bits:
-// a rule is worth having when it costs less than the values that it explains.
+// The learner picks the mapping with the minimum description length. These are the lengths, roughly in bits: a rule is
+// worth having when it costs less than listing the values that it explains.
 import type { ColumnStep } from './column.js';
-import { childrenOf, isBlank, type Value } from './value.js';
+import { childrenOf, isTrivial, type PooledValue } from './value.js';
 
 export const COST = {
   read: 1.5,
-  /** In full for a source whose name has nothing in common with the target's. */
+  /** Charged in full if the source's name has nothing in common with the target's, and less the more similar they are. */
   unlikeName: 5,
-  /** A position in a list says less about an element than its type does. */
+  /** For each step of a source path. An index such as `[1]` is less plausible than a selector such as `[type=text]`. */
   step: (step: ColumnStep): number =>
     typeof step === 'string' ? 0.1 : typeof step === 'number' && step !== 0 ? 2 : 0.4,
   fromRoot: 1.5,
@@ -18,30 +18,30 @@ export const COST = {
   arithmetic: 3,
   condition: 4,
   conditionStep: 0.5,
-  /** For a condition on the value that the rule reads anyway. */
+  /** Replaces `condition` if the test is on a value that the rule reads anyway. */
   conditionOnSource: 1.5,
-  /** Off a condition on a field such as `type`. */
+  /** A discount for a condition or a table on a discriminator field such as `type`. */
   tagBonus: 2.5,
   extraCase: 1,
   /** For a rule that would write where the object around it is absent. */
   noisy: 1,
   carry: 2.5,
-  /** Off a carry, for each key that only some examples have. */
+  /** A discount on a carry, for each key that only some examples have. */
   optionalKey: 1,
   dropUnused: 2.5,
   dropUsed: 0.5,
   structure: 0.5,
-  /** For treating a list as fixed places. */
+  /** For each element, when a list is explained position by position like a tuple. */
   position: 4,
   /** For each example that is left unexplained, on top of its value. */
   unexplained: 7,
 };
 
-const literalCosts = new WeakMap<Value, number>();
+const literalCosts = new WeakMap<PooledValue, number>();
 
-/** Blank values are cheap, since they match unrelated fields by chance. Any other is dearer than a copy. */
-export function literalCost(value: Value): number {
-  if (isBlank(value)) return 4;
+/** The cost of a constant. Trivial values are cheap, as they match unrelated fields by chance; others exceed a copy. */
+export function literalCost(value: PooledValue): number {
+  if (isTrivial(value)) return 4;
   if (value.text !== undefined) return value.text === '1' ? 5.5 : 8 + Math.min(value.text.length, 80) * 0.4;
   let cost = literalCosts.get(value);
   if (cost === undefined) {

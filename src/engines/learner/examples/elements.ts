@@ -1,44 +1,43 @@
-// The inside of `each`: the elements of a source list as a frame of their own, paired with the wanted elements.
+// Learns the mapping inside `each`. The elements of the source list become the rows of a frame of their own.
 import type { Column } from './column.js';
 import type { Condition } from './conditions.js';
 import { COST } from './costs.js';
-import type { Explain } from './explain.js';
-import { Frame } from './frame.js';
+import { InputFrame } from './frame.js';
 import type { Goal } from './goal.js';
 import { Guards } from './guards.js';
-import type { Plan, Step } from './plan.js';
+import type { Explain, RulePlan, PlannedRule } from './plan.js';
 import { NO_ROWS, hasRow, type Rows } from './rows.js';
-import type { Value } from './value.js';
+import type { PooledValue } from './value.js';
 
-/** A list that a rule can go through: a column, perhaps after a step such as `toList`. */
+/** A list that a rule can iterate over: a column, perhaps after a step such as `toList`. */
 export interface ListSource {
   column: Column;
   steps: Record<string, unknown>;
-  /** By row. */
-  lists: readonly (readonly Value[] | undefined)[];
+  /** The list in each row of the frame. */
+  lists: readonly (readonly PooledValue[] | undefined)[];
 }
 
 /** For each row that takes part, what each source element becomes. Undefined is an element that is left out. */
-export type Pairing = ReadonlyMap<number, readonly (Value | undefined)[]>;
+export type ElementPairing = ReadonlyMap<number, readonly (PooledValue | undefined)[]>;
 
 /** The rule that maps the list, with a filter if elements are left out. Undefined if no filter tells them apart. */
 export function mapElements(
   goal: Goal,
   source: ListSource,
-  pairing: Pairing,
+  pairing: ElementPairing,
   explain: Explain,
-): Plan | undefined {
+): RulePlan | undefined {
   const { frame } = goal;
   const owners = source.lists.flatMap((items = [], row) =>
     items.map((value, index) => ({ value, index, row })),
   );
-  const inner = frame.once(source, () => {
+  const inner = frame.memo(source, () => {
     const rows = owners.map(({ value, index, row }) => ({
       value,
       index,
       example: frame.rows[row]?.example ?? 0,
     }));
-    return new Frame(frame.pool, rows, source.column.names, frame.root ?? frame);
+    return new InputFrame(frame.pool, rows, source.column.names, frame.root ?? frame);
   });
   const wanted = owners.map(({ row, index }) => pairing.get(row)?.[index]);
   const rows = inner.where((element) => pairing.has(owners[element]?.row ?? -1));
@@ -58,7 +57,7 @@ export function mapElements(
   const mapped = all.present & inner.where((element) => owners[element]?.value.kind !== 'null');
   const isUnchanged = all.presentList.every((element) => wanted[element]?.id === owners[element]?.value.id);
   const plan = isUnchanged ? undefined : explain(all.with({ rows: mapped }));
-  const step: Step = {
+  const rule: PlannedRule = {
     goal,
     body: { source: source.column.source, ...source.steps },
     filter: filter.conditions,
@@ -71,7 +70,7 @@ export function mapElements(
   };
   const readCost =
     Math.min(goal.readCost(source.column), COST.read + COST.conversion) + Object.keys(source.steps).length;
-  return { steps: [step], doubts: [], cost: readCost + filter.cost + (plan?.cost ?? 0) };
+  return { rules: [rule], doubts: [], cost: readCost + filter.cost + (plan?.cost ?? 0) };
 }
 
 function filterOf(elements: Goal): { conditions: Condition[]; cost: number } | undefined {

@@ -1,12 +1,11 @@
 import { parseJson } from '../../../foundation/json/parse.js';
 import { JsonError } from '../../../foundation/json/scan.js';
 import { compactJson } from '../../../foundation/json/write.js';
-import type { Explain } from './explain.js';
 import type { Goal } from './goal.js';
 import { COST } from './costs.js';
-import { piecewise, type Option, type Step } from './plan.js';
+import { piecewise, type Explain, type Option, type PlannedRule } from './plan.js';
 import { NO_ROWS } from './rows.js';
-import type { Value } from './value.js';
+import type { PooledValue } from './value.js';
 
 /** A string that holds JSON is explained as that JSON, built and then written out. */
 export function embeddedOptions(whole: Goal, explain: Explain): Option[] {
@@ -15,7 +14,7 @@ export function embeddedOptions(whole: Goal, explain: Explain): Option[] {
   if (inner.present === NO_ROWS) return [];
   const plan = explain(inner.with({ rows: inner.present }));
   const { frame } = whole;
-  const step: Step = {
+  const rule: PlannedRule = {
     goal: whole,
     body: { source: '$', stringify: true },
     with: { ...plan, doubts: [] },
@@ -25,11 +24,11 @@ export function embeddedOptions(whole: Goal, explain: Explain): Option[] {
     fires: frame.all,
     explains: inner.present,
   };
-  const built = { steps: [step], doubts: plan.doubts, cost: plan.cost + COST.conversion * 2 };
+  const built = { rules: [rule], doubts: plan.doubts, cost: plan.cost + COST.conversion * 2 };
   return [{ ...piecewise(built, inner.present), isPiecewise: false }];
 }
 
-function embeddedIn({ kind, text = '' }: Value, goal: Goal): Value | undefined {
+function embeddedIn({ kind, text = '' }: PooledValue, goal: Goal): PooledValue | undefined {
   if (kind !== 'string' || !text.startsWith('{"')) return undefined;
   try {
     const json = parseJson(text);

@@ -2,29 +2,29 @@
 import type { OpenField } from '../draft.js';
 import type { Condition } from './conditions.js';
 import { evidenceOf } from './evidence.js';
-import { expectationsOf, type Caution } from './expectations.js';
-import { spellTarget } from './goal.js';
+import { expectationsOf, type UnknownKeyPolicy } from './expectations.js';
+import { formatTarget } from './goal.js';
 import { fingerprintOf } from './needs.js';
-import type { Doubt, Nested, Step } from './plan.js';
+import type { Doubt, Nested, PlannedRule } from './plan.js';
 import { countRows } from './rows.js';
 
 type Definition = Record<string, unknown>;
 
-export function emitBlock(block: Nested, caution: Caution): Definition {
+export function emitBlock(block: Nested, policy: UnknownKeyPolicy): Definition {
   const refusals = block.plan.doubts.map((doubt) => ({
     refuse: reasonOf(doubt),
-    ...spell(doubt.conditions),
+    ...emitConditions(doubt.conditions),
   }));
   const { frame, plan } = block;
-  const fingerprint = frame.root ? undefined : fingerprintOf(frame, plan.steps);
+  const fingerprint = frame.root ? undefined : fingerprintOf(frame, plan.rules);
   const expect = [
     ...refusals,
     ...(fingerprint ? [fingerprint.refusal] : []),
-    ...expectationsOf(block, caution),
+    ...expectationsOf(block, policy),
   ];
   const doubted = new Set(plan.doubts.map(({ goal }) => goal));
-  const steps = plan.steps.map((step) => ({ ...step, isContradicted: doubted.has(step.goal) }));
-  return { ...emitFields(steps, caution), needs: fingerprint?.needs, ...(expect.length > 0 && { expect }) };
+  const rules = plan.rules.map((rule) => ({ ...rule, isContradicted: doubted.has(rule.goal) }));
+  return { ...emitFields(rules, policy), needs: fingerprint?.needs, ...(expect.length > 0 && { expect }) };
 }
 
 /** The targets with examples that no rule explains, at any depth. */
@@ -32,7 +32,7 @@ export function openFieldsOf({ plan }: Pick<Nested, 'plan'>): OpenField[] {
   const own = plan.doubts.map((doubt) => ({ target: doubt.goal.label || '$', reason: reasonOf(doubt) }));
   return [
     ...own,
-    ...plan.steps.flatMap(({ each, with: element }) =>
+    ...plan.rules.flatMap(({ each, with: element }) =>
       each ? openFieldsOf(each) : element ? openFieldsOf({ plan: element }) : [],
     ),
   ];
@@ -44,26 +44,24 @@ function reasonOf({ goal, rows, conditions }: Doubt): string {
   return `no rule explains ${goal.label || 'the output'} in ${count} of ${countRows(goal.rows)} examples${where}`;
 }
 
-function emitFields(steps: readonly Step[], caution: Caution): Definition {
-  const [first, ...rest] = steps;
-  const emit = (step: Step) => emitRule(step, caution);
-  if (!first?.carry || !isWholeInput(first, rest)) return { fields: steps.map(emit) };
+function emitFields(rules: readonly PlannedRule[], policy: UnknownKeyPolicy): Definition {
+  const [first, ...rest] = rules;
+  const emit = (rule: PlannedRule) => emitRule(rule, policy);
+  if (!first?.carry || !isWholeInput(first, rest)) return { fields: rules.map(emit) };
   const { drop, keyCase } = first.carry;
   const isTaken = (key: string) =>
     rest.some(
       ({ body, conditions, reads }) => conditions.length === 0 && body.source === key && reads.length === 1,
     );
-  return {
-    fields: rest.map(emit),
-    ...keepingOthers(
-      drop.filter((key) => !isTaken(key)),
-      keyCase,
-    ),
-  };
+  const stillToDrop = drop.filter((key) => !isTaken(key));
+  return { fields: rest.map(emit), ...keepingOthers(stillToDrop, keyCase) };
 }
 
-/** Whether the carry can be said as `others: keep`, under which a rule removes the field that it reads. */
-function isWholeInput({ goal, reads: [carried], conditions, carry }: Step, rest: readonly Step[]): boolean {
+/** Whether the carry can be written as `others: keep`, under which a rule removes the field that it reads. */
+function isWholeInput(
+  { goal, reads: [carried], conditions, carry }: PlannedRule,
+  rest: readonly PlannedRule[],
+): boolean {
   if (goal.target.length > 0 || carried !== goal.frame.self || conditions.length > 0) return false;
   return rest.every(
     ({ body, reads }) =>
@@ -73,29 +71,26 @@ function isWholeInput({ goal, reads: [carried], conditions, carry }: Step, rest:
 }
 
 function keepingOthers(drop: readonly string[], keyCase: string | undefined): Definition {
-  return {
-    others: 'keep',
-    keyCase,
-    drop: drop.length > 0 ? drop.map((key) => spellTarget([key])) : undefined,
-  };
+  const paths = drop.map((key) => formatTarget([key]));
+  return { others: 'keep', keyCase, drop: paths.length > 0 ? paths : undefined };
 }
 
-function emitRule(step: Step, caution: Caution): Definition {
-  const { goal, body, conditions, filter = [], each, carry } = step;
+function emitRule(rule: PlannedRule, policy: UnknownKeyPolicy): Definition {
+  const { goal, body, conditions, filter = [], each, carry } = rule;
   const changesKeys = carry && (carry.drop.length > 0 || carry.keyCase);
   return {
-    target: spellTarget(goal.target),
+    target: formatTarget(goal.target),
     ...body,
-    ...spell(conditions),
+    ...emitConditions(conditions),
     ...(filter.length > 0 && { filter: filter.map(asExpression).join(' && ') }),
-    ...(each && { each: emitBlock(each, caution) }),
-    ...(step.with && { with: emitFields(step.with.steps, caution) }),
+    ...(each && { each: emitBlock(each, policy) }),
+    ...(rule.with && { with: emitFields(rule.with.rules, policy) }),
     ...(changesKeys && { with: { fields: [], ...keepingOthers(carry.drop, carry.keyCase) } }),
-    ...evidenceOf(step),
+    ...evidenceOf(rule),
   };
 }
 
-function spell(conditions: readonly Condition[]): Definition {
+function emitConditions(conditions: readonly Condition[]): Definition {
   const list = (isNegated: boolean) => {
     const texts = [...new Set(conditions.filter((one) => one.isNegated === isNegated).map(({ cel }) => cel))];
     return texts.length > 1 ? texts : texts[0];
@@ -103,7 +98,7 @@ function spell(conditions: readonly Condition[]): Definition {
   return { when: list(false), unless: list(true) };
 }
 
-/** A filter has no `unless`. Reading an absent field would spoil the negation, so presence is tested first. */
+/** `filter` has no `unless`, and reading an absent field would make a negation false too, so test presence first. */
 function asExpression({ cel, isNegated, column }: Condition): string {
   if (!isNegated) return cel;
   if (column.values.every(Boolean) || (cel.startsWith('has(_.') && column.steps.length === 1))

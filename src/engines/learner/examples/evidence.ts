@@ -1,12 +1,12 @@
-import type { Step } from './plan.js';
+import type { PlannedRule } from './plan.js';
 import { listRows } from './rows.js';
 import { distinct } from './value.js';
 
 /**
- * Why a rule is believed, and how far. The confidence is the rule of succession over what supports it: each
- * different value, each repeat by half, and a like name as up to two examples. It ranks rules for review.
+ * Describes the support for a rule. The confidence, which ranks rules for review, is Laplace's rule of succession: each
+ * different value counts as one example, each repeat as half, and a similar name as up to two.
  */
-export function evidenceOf({ goal, explains, how, reads, rivals = [], isContradicted }: Step): {
+export function evidenceOf({ goal, explains, how, reads, rivals = [], isContradicted }: PlannedRule): {
   evidence: string;
   confidence: number;
 } {

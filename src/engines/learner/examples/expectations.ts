@@ -1,14 +1,14 @@
-// What a block's examples vouch for, as the `expect` entries that turn away everything else.
+// Writes the `expect` entries that make a learned mapping refuse kinds of input that its examples do not cover.
 import { wordsOf } from '../../../foundation/json/key-case.js';
 import { EVERY } from '../../mapping/path.js';
-import { spellSource, type Column } from './column.js';
+import { formatSource, type Column } from './column.js';
 import type { Condition } from './conditions.js';
-import { isTagName, keysOf } from './frame.js';
-import type { Nested, Step } from './plan.js';
+import { isTagName, keysAcross } from './frame.js';
+import type { Nested, PlannedRule } from './plan.js';
 import { listRows } from './rows.js';
-import { distinct, isLabel, type Value } from './value.js';
+import { distinct, isLabel, type PooledValue } from './value.js';
 
-export type Expectation = Record<string, unknown>;
+export type ExpectEntry = Record<string, unknown>;
 
 /** An unknown key is refused where the examples suggest that it would matter more often than this. */
 const MIN_RISK_OF_NEW_KEY = 0.5;
@@ -16,35 +16,35 @@ const MIN_LIKENESS_OF_COUNTERPART = 0.8;
 const SCALARS = ['string', 'number', 'boolean'];
 const TYPES = [...SCALARS, 'array', 'object', 'null', 'absent'];
 
-export interface Caution {
+export interface UnknownKeyPolicy {
   /** Refuse every key that no example has and that the mapping would drop. */
   refusesNewKeys?: boolean;
   keepsUnknownKeys?: boolean;
 }
 
-export function expectationsOf(block: Nested, caution: Caution): Expectation[] {
-  const steps = flatten(block.plan.steps);
+export function expectationsOf(block: Nested, policy: UnknownKeyPolicy): ExpectEntry[] {
+  const rules = flatten(block.plan.rules);
   const rows = listRows(block.rows);
   const seen = (column: Column) => rows.map((row) => column.values[row]);
-  const reads = new Set(steps.flatMap((step) => step.reads));
-  const tests = steps.flatMap((step) => step.conditions);
+  const reads = new Set(rules.flatMap((rule) => rule.reads));
+  const tests = rules.flatMap((rule) => rule.conditions);
   return [
     ...knownInputs(seen(block.frame.self)),
-    ...knownChoices(steps, tests, seen),
-    ...knownCounterparts(steps, seen),
-    ...knownTypes(steps, seen),
+    ...knownChoices(rules, tests, seen),
+    ...knownCounterparts(rules, seen),
+    ...knownTypes(rules, seen),
     ...knownElements([...reads], seen),
-    ...knownKeys(block.frame.columns, steps, seen, caution),
-    ...agreements(steps),
+    ...knownKeys(block.frame.columns, rules, seen, policy),
+    ...ambiguousSources(rules),
   ];
 }
 
-type Seen = (column: Column) => (Value | undefined)[];
+type Seen = (column: Column) => (PooledValue | undefined)[];
 
-const flatten = (steps: readonly Step[]): Step[] =>
-  steps.flatMap((step) => (step.with ? [{ ...step, reads: [] }, ...flatten(step.with.steps)] : [step]));
+const flatten = (rules: readonly PlannedRule[]): PlannedRule[] =>
+  rules.flatMap((rule) => (rule.with ? [{ ...rule, reads: [] }, ...flatten(rule.with.rules)] : [rule]));
 
-const valuesEntry = (source: string, values: readonly (Value | undefined)[]): Expectation => ({
+const valuesEntry = (source: string, values: readonly (PooledValue | undefined)[]): ExpectEntry => ({
   source,
   values: distinct(values)
     .filter((value) => !value.fields && !value.items)
@@ -52,41 +52,41 @@ const valuesEntry = (source: string, values: readonly (Value | undefined)[]): Ex
   reason: 'no example has it',
 });
 
-const areScalars = (values: readonly (Value | undefined)[]) =>
+const areScalars = (values: readonly (PooledValue | undefined)[]) =>
   values.every((value) => !value?.fields && !value?.items);
 
-/** Lets in the strings or lists that stand beside objects in the examples. */
-function knownInputs(inputs: readonly (Value | undefined)[]): Expectation[] {
+/** Lists the allowed types if the examples' inputs are of several, so that not only objects are accepted. */
+function knownInputs(inputs: readonly (PooledValue | undefined)[]): ExpectEntry[] {
   const types = [...new Set(inputs.map((value) => value?.kind))];
   return types.length > 1 ? [{ source: '$', types, reason: 'no example is like that' }] : [];
 }
 
 /** A value that picks a branch must be one that the examples show a branch for. */
-function knownChoices(steps: readonly Step[], tests: readonly Condition[], seen: Seen): Expectation[] {
+function knownChoices(rules: readonly PlannedRule[], tests: readonly Condition[], seen: Seen): ExpectEntry[] {
   const tested = tests.filter(({ equals }) => equals).map(({ column }) => column);
-  const lookedUp = steps.filter(({ body }) => body.unlisted).flatMap(({ reads }) => reads);
+  const lookedUp = rules.filter(({ body }) => body.unlisted).flatMap(({ reads }) => reads);
   const own = [...new Set([...tested, ...lookedUp])]
     .filter((column) => areScalars(seen(column)))
     .map((column) => valuesEntry(column.source, seen(column)));
-  const filtered = steps.flatMap(({ filter = [], reads: [list] }) =>
+  const filtered = rules.flatMap(({ filter = [], reads: [list] }) =>
     filter.flatMap(({ equals, column }) =>
       equals && list && column.origin === '$' && areScalars(column.values)
-        ? [valuesEntry(spellSource(list.origin, [...list.steps, EVERY, ...column.steps]), column.values)]
+        ? [valuesEntry(formatSource(list.origin, [...list.steps, EVERY, ...column.steps]), column.values)]
         : [],
     ),
   );
   return [...own, ...filtered];
 }
 
-/** A target that never varied may still follow a like-named source that never varied either. */
-function knownCounterparts(steps: readonly Step[], seen: Seen): Expectation[] {
+/** A constant target may really depend on a similarly named source that was also constant, so pin that source. */
+function knownCounterparts(rules: readonly PlannedRule[], seen: Seen): ExpectEntry[] {
   const stemOf = (name: string | undefined) =>
     wordsOf(name ?? '')
       .at(-1)
       ?.replace(/^(dis|en|un|in|not)(?=\w{4})/, '');
-  const constants = steps.filter(({ how, goal, explains }) => how === 'the same' && explains === goal.rows);
+  const constants = rules.filter(({ how, goal, explains }) => how === 'the same' && explains === goal.rows);
   const counterparts = constants.flatMap(({ goal }) => {
-    const [wanted] = goal.witnesses(1).map(({ value }) => value);
+    const [wanted] = goal.samples(1).map(({ value }) => value);
     if (!wanted?.text) return [];
     return goal.frame.columns.filter((column) => {
       const isOpposite = wanted.kind === 'boolean' && stemOf(column.key) === stemOf(goal.names.at(-1));
@@ -103,15 +103,15 @@ function knownCounterparts(steps: readonly Step[], seen: Seen): Expectation[] {
  * A source must be of a type that it had in the examples. Null and absence pass, as a copy hands them on, unless
  * the examples show that this target does something else with them.
  */
-function knownTypes(steps: readonly Step[], seen: Seen): Expectation[] {
-  const fillsGaps = steps.some(({ body }) => 'default' in body);
-  const dropsNulls = fillsGaps || steps.some(({ body }) => body.skipNull);
-  const columns = new Set(steps.flatMap(({ reads, body }) => ('source' in body ? reads : [])));
+function knownTypes(rules: readonly PlannedRule[], seen: Seen): ExpectEntry[] {
+  const fillsGaps = rules.some(({ body }) => 'default' in body);
+  const dropsNulls = fillsGaps || rules.some(({ body }) => body.skipNull);
+  const columns = new Set(rules.flatMap(({ reads, body }) => ('source' in body ? reads : [])));
   const sourcesByTypes = new Map<string, string[]>();
   for (const column of columns) {
     if (column.steps.includes(EVERY) || column.steps.length === 0) continue;
     const types = new Set<string>(seen(column).map((value) => value?.kind ?? 'absent'));
-    const isPlainCopy = steps.every(({ reads, how }) => !reads.includes(column) || how === 'copied');
+    const isPlainCopy = rules.every(({ reads, how }) => !reads.includes(column) || how === 'copied');
     if (!fillsGaps) types.add('absent');
     if (!dropsNulls) types.add('null');
     // A copy of one plain value would serve any other. A list or an object in its place may need more.
@@ -130,24 +130,19 @@ function knownTypes(steps: readonly Step[], seen: Seen): Expectation[] {
 }
 
 /** A rule that reads one element of a list says nothing of longer lists, or of other kinds of element. */
-function knownElements(reads: readonly Column[], seen: Seen): Expectation[] {
-  const entries = new Map<string, Expectation>();
+function knownElements(reads: readonly Column[], seen: Seen): ExpectEntry[] {
+  const entries = new Map<string, ExpectEntry>();
   for (let columns = reads; columns.length > 0; columns = columns.flatMap(({ parent }) => parent ?? [])) {
     for (const { steps, parent } of columns) {
       const last = steps.at(-1);
       if (!parent || typeof last === 'string' || last === EVERY) continue;
       const lists = seen(parent).map((value) => value?.items ?? []);
       if (typeof last === 'object' && isTagName(last.key)) {
-        const source = spellSource(parent.origin, [...parent.steps, EVERY, last.key]);
-        entries.set(
-          source,
-          valuesEntry(
-            source,
-            lists.flat().map((item) => item.fields?.get(last.key)),
-          ),
-        );
+        const source = formatSource(parent.origin, [...parent.steps, EVERY, last.key]);
+        const tags = lists.flat().map((item) => item.fields?.get(last.key));
+        entries.set(source, valuesEntry(source, tags));
       } else if (typeof last === 'number' && lists.every((items) => items.length <= last + 1)) {
-        const source = spellSource(parent.origin, [...parent.steps, last + 1]);
+        const source = formatSource(parent.origin, [...parent.steps, last + 1]);
         entries.set(source, { source, types: ['absent'], reason: 'no example has so many elements' });
       }
     }
@@ -161,17 +156,17 @@ function knownElements(reads: readonly Column[], seen: Seen): Expectation[] {
  */
 function knownKeys(
   columns: readonly Column[],
-  steps: readonly Step[],
+  rules: readonly PlannedRule[],
   seen: Seen,
-  caution: Caution,
-): Expectation[] {
-  const used = steps.flatMap(({ reads, conditions }) => [
+  policy: UnknownKeyPolicy,
+): ExpectEntry[] {
+  const used = rules.flatMap(({ reads, conditions }) => [
     ...reads,
     ...conditions.map(({ column }) => column),
   ]);
   const isUsed = (column: Column) => used.some((read) => read.isWithin(column));
   const isCopiedWhole = (column: Column) =>
-    steps.some(
+    rules.some(
       ({ each, reads, carry }) =>
         !each &&
         reads.some(
@@ -188,16 +183,20 @@ function knownKeys(
         objects.filter((value) => key !== undefined && value?.fields?.has(key)).length;
       const rare = column.children.filter(({ key }) => countOf(key) === 1 && objects.length > 2);
       const risk = rare.filter(isUsed).length / (rare.length + 1);
-      if (objects.length === 0 || (risk <= MIN_RISK_OF_NEW_KEY && !caution.refusesNewKeys)) return [];
+      if (objects.length === 0 || (risk <= MIN_RISK_OF_NEW_KEY && !policy.refusesNewKeys)) return [];
       return [
-        { source: column.source, keys: [...keysOf(objects)], reason: 'no example shows what becomes of it' },
+        {
+          source: column.source,
+          keys: [...keysAcross(objects)],
+          reason: 'no example shows what becomes of it',
+        },
       ];
     });
 }
 
-/** Two sources that were equal in every example leave open which one is meant. That matters once they differ. */
-function agreements(steps: readonly Step[]): Expectation[] {
-  return steps.flatMap(({ reads: [chosen], rivals = [], goal, conditions }) => {
+/** If two sources were equal in every example, either may be the right one. Refuse inputs in which they differ. */
+function ambiguousSources(rules: readonly PlannedRule[]): ExpectEntry[] {
+  return rules.flatMap(({ reads: [chosen], rivals = [], goal, conditions }) => {
     const rival = rivals.find(
       ({ cel, values }) =>
         cel !== undefined && values.every((value, row) => value?.id === chosen?.values[row]?.id),

@@ -1,11 +1,11 @@
-// The search: for one place in the output, gather the ways to explain it, cheap kinds first, and decide among them.
-import { costOf, decide, isComplete } from './cases.js';
+// The search. For one goal it gathers candidate rules, cheap kinds first, and chooses among them by cost.
+import { costOf, choosePlan, isComplete } from './cases.js';
 import { COST } from './costs.js';
 import { embeddedOptions } from './embedded.js';
 import type { Goal } from './goal.js';
 import { listOptions } from './lists.js';
 import { objectOptions } from './objects.js';
-import { EMPTY_PLAN, type Option, type Plan } from './plan.js';
+import { EMPTY_PLAN, type Explain, type Option } from './plan.js';
 import { NO_ROWS, countRows } from './rows.js';
 import { arithmetic } from './terms/arithmetic.js';
 import { conversions } from './terms/conversions.js';
@@ -13,17 +13,14 @@ import { constants, copies } from './terms/copies.js';
 import { tables } from './terms/tables.js';
 import { templates } from './terms/templates.js';
 import { optionOf, type Term } from './terms/term.js';
-import { isBlank } from './value.js';
-
-/** How objects and lists reach back for their parts. */
-export type Explain = (goal: Goal) => Plan;
+import { isTrivial } from './value.js';
 
 const MAX_OPTIONS = 16;
 const MAX_DEPTH = 14;
-/** A source whose cost is within this of the chosen one's is as good a reading of the examples. */
+/** A source that costs less than this much more than the chosen one is a rival: it fits the examples as well. */
 const RIVAL_MARGIN = 0.5;
 
-export const explain: Explain = (goal) => {
+export const explainGoal: Explain = (goal) => {
   if (goal.present === NO_ROWS) return EMPTY_PLAN;
   const mayLookInside = --goal.search.goalsLeft > 0 && goal.names.length < MAX_DEPTH;
   const options: Option[] = [];
@@ -36,22 +33,22 @@ export const explain: Explain = (goal) => {
   add(copies);
   const isCopy = cheapest(options) <= COST.read + COST.unlikeName + COST.conversion;
   add(constants);
-  const isAlwaysBlank = goal.witnesses(2).length === 1 && goal.wanting(isBlank) !== NO_ROWS;
-  if (!isCopy && !isAlwaysBlank) {
+  const isAlwaysTrivial = goal.samples(2).length === 1 && goal.rowsWanting(isTrivial) !== NO_ROWS;
+  if (!isCopy && !isAlwaysTrivial) {
     add(conversions);
     if (cheapest(options) > COST.read + COST.unlikeName) add(templates, tables, arithmetic);
     if (mayLookInside && cheapest(options) > COST.read + COST.unlikeName) {
       options.push(
-        ...objectOptions(goal, explain),
-        ...listOptions(goal, explain),
-        ...embeddedOptions(goal, explain),
+        ...objectOptions(goal, explainGoal),
+        ...listOptions(goal, explainGoal),
+        ...embeddedOptions(goal, explainGoal),
       );
     }
   }
-  return decide(goal, shortlist(options, goal));
+  return choosePlan(goal, shortlist(options, goal));
 };
 
-/** Of the options that do the same in every row that counts, the cheapest; and of those, the most useful. */
+/** Keeps the cheapest of the options that behave alike in the goal's rows, and then those that explain most rows. */
 function shortlist(options: readonly Option[], goal: Goal): Option[] {
   const groups = new Map<string, Option[]>();
   for (const option of options.toSorted((a, b) => costOf(a, goal) - costOf(b, goal))) {
@@ -66,11 +63,11 @@ function shortlist(options: readonly Option[], goal: Goal): Option[] {
 }
 
 function withRivals(best: Option, others: readonly Option[]): Option {
-  const [step, ...more] = best.plan.steps;
-  if (!step || best.isPiecewise || more.length > 0 || step.reads.length !== 1) return best;
+  const [rule, ...more] = best.plan.rules;
+  if (!rule || best.isPiecewise || more.length > 0 || rule.reads.length !== 1) return best;
   const rivals = others
-    .filter(({ plan }) => plan.cost - best.plan.cost < RIVAL_MARGIN && plan.steps[0]?.how === step.how)
-    .flatMap(({ plan }) => plan.steps[0]?.reads ?? [])
-    .filter((column) => !column.values.every((value, row) => value === step.reads[0]?.values[row]));
-  return { ...best, plan: { ...best.plan, steps: [{ ...step, rivals }] } };
+    .filter(({ plan }) => plan.cost - best.plan.cost < RIVAL_MARGIN && plan.rules[0]?.how === rule.how)
+    .flatMap(({ plan }) => plan.rules[0]?.reads ?? [])
+    .filter((column) => !column.values.every((value, row) => value === rule.reads[0]?.values[row]));
+  return { ...best, plan: { ...best.plan, rules: [{ ...rule, rivals }] } };
 }

@@ -3,7 +3,7 @@ import { wordsOf } from '../../../foundation/json/key-case.js';
 import { EVERY, type Selector } from '../../mapping/path.js';
 import { Column, isCelName, type ColumnStep } from './column.js';
 import { rowsWhere, type Rows } from './rows.js';
-import { distinct, isLabel, type Value, type ValuePool } from './value.js';
+import { distinct, isLabel, type PooledValue, type ValuePool } from './value.js';
 
 const MAX_COLUMNS = 2500;
 const MAX_ROOT_COLUMNS = 400;
@@ -16,18 +16,18 @@ const TAG_WORDS = new Set(
 const ID_WORDS = new Set('id uid uuid name login username title first last'.split(' '));
 const NAME_WORDS = new Set('name key rel system code url'.split(' '));
 
-/** Whether a field of this name usually says which of a few kinds its object is. */
+/** Whether a field of this name is usually a discriminator, such as `type` or `status`. */
 export const isTagName = (key: string | undefined): boolean => TAG_WORDS.has(wordsOf(key ?? '').at(-1) ?? '');
 
-/** Ids and names are short words too, but the next input will have new ones. */
+/** Ids and names can look like enum values, but the next input will have new ones. */
 export const isIdName = (key: string | undefined): boolean => ID_WORDS.has(wordsOf(key ?? '').at(-1) ?? '');
 
-export interface Row {
-  /** `$` */
-  value: Value;
+export interface FrameRow {
+  /** The current value, `$`. */
+  value: PooledValue;
   /** Which example it is part of. */
   example: number;
-  /** `$index` */
+  /** The element's position in its list, `$index`. */
   index?: number;
 }
 
@@ -35,21 +35,21 @@ export interface Row {
  * The inputs of one block of a mapping as a table: a row for each example, or inside `each` for each element,
  * and a column for each source path that a rule could read.
  */
-export class Frame {
+export class InputFrame {
   readonly all: Rows;
   readonly self: Column;
-  /** Shallow ones first. */
+  /** Every column, the shallowest first. */
   readonly columns: Column[];
   private readonly columnsByValue = new Map<number, Column[]>();
   private readonly derived = new Map<unknown, unknown>();
 
   constructor(
     readonly pool: ValuePool,
-    readonly rows: readonly Row[],
-    /** The keys on the way to `$`. */
+    readonly rows: readonly FrameRow[],
+    /** The object keys that lead from the root of the input to `$`. */
     readonly names: readonly string[] = [],
-    /** The frame of the whole examples, if this is not it. */
-    readonly root?: Frame,
+    /** Inside `each`, the top-level frame. Undefined in the top-level frame itself. */
+    readonly root?: InputFrame,
   ) {
     this.all = this.where(() => true);
     const values = rows.map((row) => row.value);
@@ -58,7 +58,7 @@ export class Frame {
     for (const column of this.columns) {
       if (column.steps.length < MAX_PATH_STEPS) this.expand(column);
     }
-    if (root) this.addSurroundings(root);
+    if (root) this.addIndexAndRootColumns(root);
     for (const column of this.columns) {
       for (const { id } of distinct(column.values)) {
         const known = this.columnsByValue.get(id);
@@ -73,21 +73,21 @@ export class Frame {
   }
 
   present(column: Column): Rows {
-    return this.once(column, () => this.where((row) => column.values[row] !== undefined));
+    return this.memo(column, () => this.where((row) => column.values[row] !== undefined));
   }
 
-  columnsHolding(value: Value): readonly Column[] {
+  columnsHolding(value: PooledValue): readonly Column[] {
     return this.columnsByValue.get(value.id) ?? [];
   }
 
-  /** Remembers what the search derives from this frame alone. */
-  once<T>(key: unknown, derive: (frame: Frame) => T): T {
+  /** Memoises a value that depends on this frame alone. */
+  memo<T>(key: unknown, derive: (frame: InputFrame) => T): T {
     if (!this.derived.has(key)) this.derived.set(key, derive(this));
     return this.derived.get(key) as T;
   }
 
   private expand(parent: Column): void {
-    const add = (step: ColumnStep, read: (value: Value) => Value | undefined) => {
+    const add = (step: ColumnStep, read: (value: PooledValue) => PooledValue | undefined) => {
       if (this.columns.length >= MAX_COLUMNS) return;
       const values = parent.values.map((value) => value && read(value));
       const repeats = (other: Column) => other.values.every((value, row) => value === values[row]);
@@ -101,7 +101,7 @@ export class Frame {
       this.expandProjection(parent, add);
       return;
     }
-    for (const key of keysOf(parent.values)) add(key, (value) => value.fields?.get(key));
+    for (const key of keysAcross(parent.values)) add(key, (value) => value.fields?.get(key));
     const lists = parent.values.flatMap((value) => (value?.items?.length ? [value.items] : []));
     if (lists.length === 0) return;
     for (const selector of selectorsOf(lists)) {
@@ -115,9 +115,12 @@ export class Frame {
   }
 
   /** Below `[*]` each value is a list, with an entry for every element that has the path. */
-  private expandProjection(parent: Column, add: (step: ColumnStep, read: (value: Value) => Value) => void) {
+  private expandProjection(
+    parent: Column,
+    add: (step: ColumnStep, read: (value: PooledValue) => PooledValue) => void,
+  ) {
     const elements = parent.values.flatMap((value) => value?.items ?? []);
-    for (const key of keysOf(elements)) {
+    for (const key of keysAcross(elements)) {
       add(key, ({ items = [] }) => this.pool.list(items.flatMap((item) => item.fields?.get(key) ?? [])));
     }
     if (elements.some((element) => element.items)) {
@@ -125,7 +128,7 @@ export class Frame {
     }
   }
 
-  private addSurroundings(root: Frame): void {
+  private addIndexAndRootColumns(root: InputFrame): void {
     const indexes = this.rows.map(({ index }) => this.pool.of(fromPlain(index)));
     this.columns.push(new Column('$index', [], indexes, undefined, ['index']));
     const copies = new Map<Column | undefined, Column>();
@@ -141,16 +144,16 @@ export class Frame {
   }
 }
 
-export function keysOf(values: readonly (Value | undefined)[]): Set<string> {
+export function keysAcross(values: readonly (PooledValue | undefined)[]): Set<string> {
   const keys = new Set<string>();
   for (const value of values) for (const key of value?.fields?.keys() ?? []) keys.add(key);
   return keys;
 }
 
 /** Ways to tell the elements of these lists apart by a member such as `type`. */
-function selectorsOf(lists: readonly (readonly Value[])[]): Selector[] {
+function selectorsOf(lists: readonly (readonly PooledValue[])[]): Selector[] {
   const elements = lists.flat();
-  return [...keysOf(elements)]
+  return [...keysAcross(elements)]
     .filter((key) => isCelName(key) && (isTagName(key) || NAME_WORDS.has(key.toLowerCase())))
     .flatMap((key) => {
       const members = elements.flatMap((element) => element.fields?.get(key) ?? []);

@@ -2,58 +2,58 @@ import { formatPath } from '../../../foundation/json/value.js';
 import { pathSimilarity } from '../../../foundation/json/name-similarity.js';
 import type { Column } from './column.js';
 import { COST } from './costs.js';
-import type { Frame } from './frame.js';
+import type { InputFrame } from './frame.js';
 import { NO_ROWS, listRows, type Rows } from './rows.js';
-import type { Value } from './value.js';
+import type { PooledValue } from './value.js';
 
-/** Keys and indexes from the output of a block. `[]` and `[*]` append. */
-export type Target = readonly (string | number | { append: '[]' | '[*]' })[];
+/** A path in a block's output, as keys and indexes. `[]` and `[*]` append. */
+export type OutputPath = readonly (string | number | { append: '[]' | '[*]' })[];
 
-export function spellTarget(target: Target): string {
+export function formatTarget(target: OutputPath): string {
   const last = target.at(-1);
   const path = formatPath(target.filter((step) => typeof step !== 'object'));
   return typeof last === 'object' ? path + last.append : path;
 }
 
-/** What all goals of one run share. */
-export interface Search {
+/** The state that all goals of one search share. */
+export interface SearchState {
   /** The ids of values that several outputs have and their inputs lack, such as a placeholder date. */
-  stock: ReadonlySet<number>;
-  /** Carry over what no example shows, wherever an object has its counterpart in the input. */
+  recurringLiterals: ReadonlySet<number>;
+  /** Copy keys that no example has, wherever an output object has a counterpart in the input. */
   keepsUnknownKeys: boolean;
   /** Once this runs out, objects and lists are no longer looked into. */
   goalsLeft: number;
 }
 
 export interface GoalOptions {
-  frame: Frame;
-  /** The rows that count. What the rules do in the others is settled further out. */
+  frame: InputFrame;
+  /** The rows that this goal must explain. An enclosing goal decides what happens in the others. */
   rows: Rows;
-  /** By row. Undefined is a target that must stay absent. */
-  wanted: readonly (Value | undefined)[];
-  target: Target;
+  /** The expected output in each row. Undefined means that the target must stay absent. */
+  wanted: readonly (PooledValue | undefined)[];
+  target: OutputPath;
   /** The keys from the root of the whole output, for comparing names. */
   names: readonly string[];
-  /** The same with its lists, for messages: `lines[*].price`. */
+  /** The path from the root of the whole output, for messages, such as `lines[*].price`. */
   label: string;
-  search: Search;
-  /** Rows in which the object around the target is absent, so that a rule had better be silent. */
+  search: SearchState;
+  /** The rows in which the target's parent is absent, so that a rule should write nothing. */
   quiet?: Rows;
-  /** The source object that the target's neighbours come from. */
+  /** The source object that the target's siblings come from. Its members are cheaper to read. */
   anchor?: Column | undefined;
 }
 
-/** One place in the output, and what the examples have there. */
+/** A subproblem of the search: one position in the output, and the value that each example has there. */
 export class Goal {
-  readonly frame: Frame;
+  readonly frame: InputFrame;
   readonly rows: Rows;
-  readonly wanted: readonly (Value | undefined)[];
-  readonly target: Target;
+  readonly wanted: readonly (PooledValue | undefined)[];
+  readonly target: OutputPath;
   readonly names: readonly string[];
   readonly label: string;
   readonly quiet: Rows;
-  readonly search: Search;
-  /** The rows that count and want a value. */
+  readonly search: SearchState;
+  /** Those of `rows` in which the target has a value. */
   readonly present: Rows;
   readonly presentList: readonly number[];
   private readonly likenesses = new Map<Column, number>();
@@ -69,16 +69,16 @@ export class Goal {
     return new Goal({ ...this.options, ...changes });
   }
 
-  /** The rows that count and whose wanted value passes the test. */
-  wanting(test: (value: Value, row: number) => boolean): Rows {
+  /** Those of `rows` in which the wanted value passes the test. */
+  rowsWanting(test: (value: PooledValue, row: number) => boolean): Rows {
     return (
       this.present & this.frame.where((row) => this.wanted[row] !== undefined && test(this.wanted[row], row))
     );
   }
 
-  /** A row for each of the first few different values, from which to guess at rules. */
-  witnesses(limit: number, among: Rows = this.present): { row: number; value: Value }[] {
-    const found = new Map<number, { row: number; value: Value }>();
+  /** The first `limit` different wanted values, each with a row that has it. Candidate rules are guessed from these. */
+  samples(limit: number, among: Rows = this.present): { row: number; value: PooledValue }[] {
+    const found = new Map<number, { row: number; value: PooledValue }>();
     for (const row of listRows(among & this.present)) {
       const value = this.wanted[row];
       if (value && !found.has(value.id) && found.size < limit) found.set(value.id, { row, value });

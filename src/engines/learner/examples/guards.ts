@@ -15,18 +15,18 @@ export interface Guard {
 
 const MAX_CONDITIONS = 3;
 const MAX_ALTERNATIVES = 16;
-/** Many columns vary together, and those further down the list are deeper ones. */
+/** Many columns split the rows in the same way. Only the first, which are the shallowest, are considered. */
 const MAX_ALIKE = 40;
 
 /** Finds conditions for the rules of one goal. */
 export class Guards {
   private readonly byRows: Map<Rows, Condition[]>;
-  /** The conditions differ only in rows that do not count, so each way to split the goal's rows is tried once. */
+  /** Groups the conditions by how they split the goal's rows, so that each split is tried once. */
   private readonly splits = new Map<Rows, Condition[]>();
   private readonly cheapest = new Map<Rows, { condition: Condition; cost: number }>();
 
   constructor(private readonly goal: Goal) {
-    this.byRows = goal.frame.once(conditionsOf, conditionsOf);
+    this.byRows = goal.frame.memo(conditionsOf, conditionsOf);
     for (const [rows, conditions] of this.byRows) {
       const split = rows & goal.rows;
       if (split === NO_ROWS || split === goal.rows) continue;
@@ -36,7 +36,7 @@ export class Guards {
     }
   }
 
-  /** Guards that let in none of `bad`: the one that lets in most of `good`, and a few others. */
+  /** Finds guards that pass none of `bad`: the one that passes most of `good`, and a few others. */
   separate(good: Rows, bad: Rows, reads: readonly Column[]): Guard[] {
     const clean = [...this.splits.keys()]
       .filter((split) => (split & bad) === NO_ROWS && (split & good) !== NO_ROWS)
@@ -52,7 +52,7 @@ export class Guards {
     return [...singles, ...this.widen(singles, good, bad), ...compound, ...this.anySource(good, bad, reads)];
   }
 
-  /** Lets in all of `good`, and as little of `bad` as a few conditions can. */
+  /** Finds a guard that passes all of `good`, and as little of `bad` as `limit` conditions allow. */
   narrow(good: Rows, bad: Rows, reads: readonly Column[] = [], limit = MAX_CONDITIONS): Guard {
     const covering = [...this.splits.keys()].filter((split) => (good & ~split) === NO_ROWS);
     const chosen: Rows[] = [];
@@ -86,15 +86,13 @@ export class Guards {
     });
   }
 
-  /** An object is often there exactly when one of its members has a source. */
+  /** Tries `has(a) || has(b)`: an object is often present exactly when one of its members has a source. */
   private anySource(good: Rows, bad: Rows, reads: readonly Column[]): Guard[] {
     const { frame } = this.goal;
+    const presenceTestOf = (column: Column) =>
+      this.byRows.get(frame.present(column))?.find((one) => one.column === column && isPresence(one));
     const tests = [...new Set(reads)]
-      .flatMap(
-        (column) =>
-          this.byRows.get(frame.present(column))?.find((one) => one.column === column && isPresence(one)) ??
-          [],
-      )
+      .flatMap((column) => presenceTestOf(column) ?? [])
       .filter(({ rows }) => (rows & bad) === NO_ROWS && (rows & good) !== NO_ROWS)
       .filter((one, _, all) => !all.some((other) => other !== one && one.column.isWithin(other.column)))
       .slice(0, MAX_ALTERNATIVES);
@@ -125,24 +123,24 @@ export class Guards {
       this.cheapest.set(split, best);
     }
     for (const condition of conditions) {
-      const { column, equals, oddness } = condition;
+      const { column, equals, extraCost } = condition;
       if (equals || !reads.some((read) => read.isWithin(column))) continue;
-      const cost = COST.conditionOnSource + oddness + column.steps.length * 0.1;
+      const cost = COST.conditionOnSource + extraCost + column.steps.length * 0.1;
       if (cost < best.cost) best = { condition, cost };
     }
     return best;
   }
 
-  private costOf({ column, equals, oddness }: Condition): number {
+  private costOf({ column, equals, extraCost }: Condition): number {
     const isTag = (equals && isTagName(column.key)) ?? typeof column.steps.at(-1) === 'object';
     const { goal } = this;
-    // `closed` goes with `state == 'closed'`.
+    // A value that resembles the target's name is a good sign: the target `closed` goes with `state == 'closed'`.
     const echo = equals ? pathSimilarity([equals.text ?? ''], goal.names.slice(-1)) : 0;
     const unlikeness = COST.unlikeName * (1 - Math.max(goal.likeness(column), echo));
     const depth = column.steps.length * COST.conditionStep + (column.origin === '$root' ? COST.fromRoot : 0);
-    return COST.condition + unlikeness + depth + oddness - (isTag ? COST.tagBonus : 0);
+    return COST.condition + unlikeness + depth + extraCost - (isTag ? COST.tagBonus : 0);
   }
 }
 
-const isPresence = ({ isNegated, equals, oddness }: Condition): boolean =>
-  !isNegated && !equals && oddness === 0;
+const isPresence = ({ isNegated, equals, extraCost }: Condition): boolean =>
+  !isNegated && !equals && extraCost === 0;

@@ -1,19 +1,22 @@
 import type { Column } from './column.js';
 import { presenceOf } from './conditions.js';
-import type { Frame } from './frame.js';
-import type { Step } from './plan.js';
+import type { InputFrame } from './frame.js';
+import type { PlannedRule } from './plan.js';
 
 const MAX_TESTED = 4;
 
-/** The fields that rules read and every example has: the mapping's fingerprint. An input with none is another kind. */
+/** The fields that rules read and every example has, for `needs`, and an entry that refuses an input with none. */
 export function fingerprintOf(
-  frame: Frame,
-  steps: readonly Step[],
+  frame: InputFrame,
+  rules: readonly PlannedRule[],
 ): { needs: string[]; refusal: object } | undefined {
-  const readsOf = (step: Step): Column[] => [...step.reads, ...(step.with?.steps.flatMap(readsOf) ?? [])];
+  const readsOf = (rule: PlannedRule): Column[] => [
+    ...rule.reads,
+    ...(rule.with?.rules.flatMap(readsOf) ?? []),
+  ];
   const plainPart = (column: Column | undefined): Column | undefined =>
     !column || column.steps.every((step) => typeof step === 'string') ? column : plainPart(column.parent);
-  const columns = [...new Set(steps.flatMap(readsOf).map(plainPart))]
+  const columns = [...new Set(rules.flatMap(readsOf).map(plainPart))]
     .filter((column) => column !== undefined)
     .filter((column) => column !== frame.self && frame.present(column) === frame.all);
   if (columns.length === 0) return undefined;

@@ -1,28 +1,25 @@
-// An object is explained key by key, or as an object of the input that is carried over with a few keys changed.
+// An object is explained key by key, or as a "carry": an input object that is copied with a few keys changed.
 import { KEY_CASES, toKeyCase, type KeyCase } from '../../../foundation/json/key-case.js';
 import { formatPath, type Json } from '../../../foundation/json/value.js';
 import type { Column } from './column.js';
 import { COST } from './costs.js';
-import type { Explain } from './explain.js';
-import { keysOf } from './frame.js';
+import { keysAcross } from './frame.js';
 import type { Goal } from './goal.js';
 import { dictionaryOptions } from './dictionaries.js';
-import { joinPlans, piecewise, type Option, type Plan, type Step } from './plan.js';
+import { joinPlans, piecewise, type Explain, type Option, type RulePlan, type PlannedRule } from './plan.js';
 import { NO_ROWS, listRows, type Rows } from './rows.js';
 import { optionOf } from './terms/term.js';
-import { isBlank, type Value } from './value.js';
+import { isTrivial, type PooledValue } from './value.js';
 
 const MAX_KEYS = 600;
 const MAX_CARRIES = 3;
 
 export function objectOptions(whole: Goal, explain: Explain): Option[] {
-  const objects = whole.wanting(({ kind }) => kind === 'object');
-  if (whole.wanting(({ fields }) => Boolean(fields?.size)) === NO_ROWS) return [];
+  const objects = whole.rowsWanting(({ kind }) => kind === 'object');
+  if (whole.rowsWanting(({ fields }) => Boolean(fields?.size)) === NO_ROWS) return [];
   const absent = whole.rows & ~whole.present;
-  const options = optionsOn(
-    whole.with({ rows: objects, quiet: whole.quiet | (whole.rows & ~objects) }),
-    explain,
-  );
+  const goal = whole.with({ rows: objects, quiet: whole.quiet | (whole.rows & ~objects) });
+  const options = optionsOn(goal, explain);
   // With no condition for the object as a whole, each key may have its own.
   if (options.every(({ fires }) => (fires & absent) !== NO_ROWS) && whole.names.length <= 3) {
     options.push(...optionsOn(whole.with({ rows: objects | absent }), explain));
@@ -31,26 +28,30 @@ export function objectOptions(whole: Goal, explain: Explain): Option[] {
 }
 
 function optionsOn(goal: Goal, explain: Explain): Option[] {
-  const keys = [...keysOf(goal.presentList.map((row) => goal.wanted[row]))];
+  const keys = [...keysAcross(goal.presentList.map((row) => goal.wanted[row]))];
   if (keys.length > MAX_KEYS) return [];
   const anchor = anchorOf(goal, keys);
   const plans = new Map(keys.map((key) => [key, explain(memberGoal(goal, key, anchor))]));
-  const build = (base: Plan[], built: readonly string[]): Option => {
+  const build = (base: RulePlan[], built: readonly string[]): Option => {
     const members = built.flatMap((key) => plans.get(key) ?? []);
     const plan = joinPlans([...base, ...members], COST.structure);
     const isEverEmpty =
-      (goal.wanting(({ fields }) => fields?.size === 0) & ~(base[0]?.steps[0]?.fires ?? NO_ROWS)) !== NO_ROWS;
+      (goal.rowsWanting(({ fields }) => fields?.size === 0) & ~(base[0]?.rules[0]?.fires ?? NO_ROWS)) !==
+      NO_ROWS;
     const needsStart = isEverEmpty && goal.target.length > 0;
-    const option = piecewise(needsStart ? joinPlans([emptyStart(goal, new Map()), plan]) : plan, goal.rows);
+    const option = piecewise(
+      needsStart ? joinPlans([emptyContainerPlan(goal, new Map()), plan]) : plan,
+      goal.rows,
+    );
     return { ...option, right: goal.present, fails: option.fires & ~goal.present };
   };
   const carries = carriesOf(goal, keys);
   const forced = goal.search.keepsUnknownKeys ? counterpartOf(goal, carries) : undefined;
   const carried = (forced ? [forced] : carries).map((carry) => {
     const rest = keys.filter((key) => !carry.kept.has(key));
-    const reads = rest.flatMap((key) => plans.get(key)?.steps.flatMap((step) => step.reads) ?? []);
+    const reads = rest.flatMap((key) => plans.get(key)?.rules.flatMap((rule) => rule.reads) ?? []);
     const plan = carryPlan(goal, carry, reads);
-    // Key by key, the same members would each have had this off.
+    // The key-by-key plan gets this discount for each member, so the carry must get it too.
     const discount = carry.column === anchor ? carry.kept.size * COST.nearAnchor : 0;
     return build([{ ...plan, cost: Math.max(plan.cost - discount, COST.read) }], rest);
   });
@@ -69,7 +70,7 @@ function memberGoal(goal: Goal, key: string, anchor: Column | undefined): Goal {
 }
 
 /** The rule that makes an object or list exist even when nothing is written into it. */
-export function emptyStart(goal: Goal, empty: Json): Plan {
+export function emptyContainerPlan(goal: Goal, empty: Json): RulePlan {
   const value = goal.frame.pool.of(empty);
   const term = {
     body: { constant: empty },
@@ -79,7 +80,7 @@ export function emptyStart(goal: Goal, empty: Json): Plan {
     output: () => value,
   };
   const { plan } = optionOf(goal, term);
-  return { ...plan, steps: plan.steps.map((step) => ({ ...step, explains: goal.present })) };
+  return { ...plan, rules: plan.rules.map((rule) => ({ ...rule, explains: goal.present })) };
 }
 
 /** The source object that most of the target's own values are members of. It settles ties between equal values. */
@@ -88,8 +89,8 @@ function anchorOf(goal: Goal, keys: readonly string[]): Column | undefined {
   for (const key of keys) {
     const rows = goal.presentList.filter((row) => goal.wanted[row]?.fields?.has(key));
     const wantedAt = (row: number) => goal.wanted[row]?.fields?.get(key);
-    const witness = rows.map(wantedAt).find((value) => value && !isBlank(value));
-    const sources = (witness ? goal.frame.columnsHolding(witness) : []).filter((column) =>
+    const sample = rows.map(wantedAt).find((value) => value && !isTrivial(value));
+    const sources = (sample ? goal.frame.columnsHolding(sample) : []).filter((column) =>
       rows.every((row) => column.values[row]?.id === wantedAt(row)?.id),
     );
     for (const parent of new Set(sources.map((column) => column.parent))) {
@@ -115,9 +116,9 @@ interface Carry {
 function carriesOf(goal: Goal, keys: readonly string[]): Carry[] {
   const rows = listRows(goal.rows);
   const sources = new Set<Column>();
-  for (const { value } of goal.witnesses(10)) {
+  for (const { value } of goal.samples(10)) {
     for (const member of value.fields?.values() ?? []) {
-      if (isBlank(member)) continue;
+      if (isTrivial(member)) continue;
       for (const { parent, key } of goal.frame.columnsHolding(member))
         if (parent && key !== undefined) sources.add(parent);
     }
@@ -155,7 +156,7 @@ function carryOf(
   keyCase: KeyCase | undefined,
 ): Carry | undefined {
   const renamed = (key: string) => (keyCase ? toKeyCase(key, keyCase) : key);
-  const convert = (value: Value): Value => {
+  const convert = (value: PooledValue): PooledValue => {
     if (!keyCase || value.text !== undefined) return value;
     if (value.items) return goal.frame.pool.list(value.items.map(convert));
     const members = [...(value.fields ?? [])].map(([key, child]) => [renamed(key), convert(child)] as const);
@@ -164,7 +165,7 @@ function carryOf(
   const kept = new Set<string>();
   const drop: string[] = [];
   let renames = 0;
-  for (const key of keysOf(rows.map((row) => column.values[row]))) {
+  for (const key of keysAcross(rows.map((row) => column.values[row]))) {
     const name = renamed(key);
     const agrees = rows.every((row) => {
       const [from, to] = [column.values[row]?.fields?.get(key), goal.wanted[row]?.fields?.get(name)];
@@ -174,11 +175,11 @@ function carryOf(
     else drop.push(key);
     if (agrees && name !== key) renames++;
   }
-  // One renamed key is no convention.
+  // A single renamed key is too little evidence for a change of key case.
   return keyCase && renames < 2 ? undefined : { column, keyCase, kept, drop };
 }
 
-function carryPlan(goal: Goal, { column, keyCase, kept, drop }: Carry, reads: readonly Column[]): Plan {
+function carryPlan(goal: Goal, { column, keyCase, kept, drop }: Carry, reads: readonly Column[]): RulePlan {
   const isUsed = (key: string) =>
     column.children.some((child) => child.key === key && reads.some((read) => read.isWithin(child)));
   const countWith = (key: string) =>
@@ -188,7 +189,7 @@ function carryPlan(goal: Goal, { column, keyCase, kept, drop }: Carry, reads: re
     .reduce((sum, key) => sum + (isUsed(key) ? COST.dropUsed : COST.dropUnused), 0);
   const optionalKeys = [...kept].filter((key) => countWith(key) < goal.presentList.length).length;
   const fires: Rows = goal.frame.present(column);
-  const step: Step = {
+  const rule: PlannedRule = {
     goal,
     body: { source: column.source },
     carry: { drop, keyCase },
@@ -198,9 +199,9 @@ function carryPlan(goal: Goal, { column, keyCase, kept, drop }: Carry, reads: re
     fires,
     explains: fires & goal.present,
   };
-  const strangeness =
+  const sourceCost =
     column === goal.frame.self ? 0 : Math.min(goal.readCost(column) - COST.read, COST.conversion);
   const cost =
-    COST.carry + strangeness + dropCost + (keyCase ? COST.extraCase : 0) - optionalKeys * COST.optionalKey;
-  return { steps: [step], doubts: [], cost };
+    COST.carry + sourceCost + dropCost + (keyCase ? COST.extraCase : 0) - optionalKeys * COST.optionalKey;
+  return { rules: [rule], doubts: [], cost };
 }

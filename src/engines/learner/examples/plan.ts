@@ -1,13 +1,13 @@
 import type { Column } from './column.js';
 import type { Condition } from './conditions.js';
-import type { Frame } from './frame.js';
+import type { InputFrame } from './frame.js';
 import type { Goal } from './goal.js';
 import { union, type Rows } from './rows.js';
 
 /** A rule of the mapping while it is still being learned. */
-export interface Step {
+export interface PlannedRule {
   goal: Goal;
-  /** Its keys other than `target`, the conditions and the nested mappings. */
+  /** The rule's keys in the mapping, other than `target`, the conditions and the nested mappings. */
   body: Record<string, unknown>;
   conditions: readonly Condition[];
   reads: readonly Column[];
@@ -15,7 +15,7 @@ export interface Step {
   fires: Rows;
   /** The rows that it explains. */
   explains: Rows;
-  /** For the evidence: "copied", "converted from a date". */
+  /** The phrase that starts the rule's evidence, such as "copied". repair/certainty.ts tests for some of these. */
   how: string;
   /** Other sources that fit the examples about as well. */
   rivals?: readonly Column[];
@@ -24,14 +24,14 @@ export interface Step {
   filter?: readonly Condition[];
   each?: Nested;
   /** Rules on the same frame that build the value. */
-  with?: Plan;
-  /** The source's own keys are kept, but for these. */
+  with?: RulePlan;
+  /** Set if the rule copies a whole object, except for the keys in `drop`. */
   carry?: { drop: readonly string[]; keyCase: string | undefined };
 }
 
 export interface Nested {
-  frame: Frame;
-  plan: Plan;
+  frame: InputFrame;
+  plan: RulePlan;
   /** The elements that pass the filter. */
   rows: Rows;
 }
@@ -44,47 +44,51 @@ export interface Doubt {
   fires: Rows;
 }
 
-export interface Plan {
-  steps: readonly Step[];
+/** The rules that explain a goal, the rows that they leave unexplained, and their total description length. */
+export interface RulePlan {
+  rules: readonly PlannedRule[];
   doubts: readonly Doubt[];
   cost: number;
 }
 
-export const EMPTY_PLAN: Plan = { steps: [], doubts: [], cost: 0 };
+/** The search's entry point, passed to the modules for objects and lists so that they can recurse into their parts. */
+export type Explain = (goal: Goal) => RulePlan;
+
+export const EMPTY_PLAN: RulePlan = { rules: [], doubts: [], cost: 0 };
 
 /** One way to explain some of a goal's rows. */
 export interface Option {
-  plan: Plan;
+  plan: RulePlan;
   /** The rows in which it writes what is wanted. */
   right: Rows;
   /** The rows in which it writes, or fails. */
   fires: Rows;
-  /** The rows in which it would refuse the input, so that not even a later rule can make up for it. */
+  /** The rows in which it would refuse the input, which no later rule can undo. */
   fails: Rows;
-  /** It writes the parts of a value one by one, and so merges with an earlier value where a rule replaces it. */
+  /** The option writes a value part by part, so it merges with an earlier value instead of replacing it. */
   isPiecewise: boolean;
 }
 
-export function joinPlans(plans: readonly Plan[], extraCost = 0): Plan {
+export function joinPlans(plans: readonly RulePlan[], extraCost = 0): RulePlan {
   return {
-    steps: plans.flatMap((plan) => plan.steps),
+    rules: plans.flatMap((plan) => plan.rules),
     doubts: plans.flatMap((plan) => plan.doubts),
     cost: plans.reduce((sum, plan) => sum + plan.cost, extraCost),
   };
 }
 
-/** A plan that is right in `rows`, and of which nothing is known in the others. */
-export function piecewise(plan: Plan, rows: Rows): Option {
-  const fires = union([...plan.steps, ...plan.doubts].map((part) => part.fires));
+/** Makes an option of a plan that is right in `rows`, and is assumed to fail wherever else it writes. */
+export function piecewise(plan: RulePlan, rows: Rows): Option {
+  const fires = union([...plan.rules, ...plan.doubts].map((part) => part.fires));
   return { plan, right: rows, fires, fails: fires & ~rows, isPiecewise: true };
 }
 
-/** Puts the plan under a guard. A rule that is silent anyway where the guard fails stays without it. */
-export function guarded(plan: Plan, guard: readonly Condition[], rows: Rows): Plan {
-  const restrict = <T extends Step | Doubt>(part: T): T => {
+/** Adds a guard to the plan's rules, except to those that write nothing anyway where the guard is false. */
+export function guarded(plan: RulePlan, guard: readonly Condition[], rows: Rows): RulePlan {
+  const restrict = <T extends PlannedRule | Doubt>(part: T): T => {
     const needed = guard.filter((condition) => (part.fires & rows & ~condition.rows) !== 0n);
     const fires = needed.reduce((left, condition) => left & condition.rows, part.fires);
     return { ...part, conditions: [...needed, ...part.conditions], fires };
   };
-  return { ...plan, steps: plan.steps.map(restrict), doubts: plan.doubts.map(restrict) };
+  return { ...plan, rules: plan.rules.map(restrict), doubts: plan.doubts.map(restrict) };
 }

@@ -4,14 +4,14 @@
  */
 export interface Baseline {
   fields: Record<string, { kinds: string[]; isRequired: boolean }>;
-  /** How many responses it rests on, counted only as far as matters. */
+  /** How many responses have been seen. Counting stops at `MIN_RESPONSES`. */
   count: number;
-  /** Two of those who got them, which is enough to tell that there are several. */
+  /** Up to two of the callers who received them, which is enough to tell that there are several. */
   callers: string[];
 }
 
 export const EMPTY_BASELINE: Baseline = { fields: {}, count: 0, callers: [] };
-/** One response cannot tell what is always there. */
+/** A single response cannot show which fields are always present. */
 export const MIN_RESPONSES = 2;
 const MAX_FIELDS = 2000;
 
@@ -24,18 +24,19 @@ function kindsByPath(shape: readonly string[]): Map<string, string[]> {
   return kinds;
 }
 
-/** Undefined for the root, an element, and a key that is data: none of them can be missing. */
-const holderOf = (path: string): string | undefined => /^(.+)\.(?!\*$)[^.]*(?<!\[\])$/.exec(path)?.[1];
+/** The path of a field's parent object. The root, list elements and data keys (`.*`) are never required: undefined. */
+const parentOf = (path: string): string | undefined => /^(.+)\.(?!\*$)[^.]*(?<!\[\])$/.exec(path)?.[1];
 
+/** Returns the baseline with one more response's shape merged in. */
 export function widened({ fields, count, callers }: Baseline, shape: readonly string[]): Baseline {
   const kinds = kindsByPath(shape);
   const next: Baseline['fields'] = {};
   for (const path of [...new Set([...Object.keys(fields), ...kinds.keys()])].slice(0, MAX_FIELDS)) {
-    const [known, holder] = [fields[path], holderOf(path)];
+    const [known, parent] = [fields[path], parentOf(path)];
     const wasRequired = known
       ? known.isRequired
-      : holder !== undefined && !fields[holder]?.kinds.includes('object');
-    const isMissing = !kinds.has(path) && Boolean(kinds.get(holder ?? '')?.includes('object'));
+      : parent !== undefined && !fields[parent]?.kinds.includes('object');
+    const isMissing = !kinds.has(path) && Boolean(kinds.get(parent ?? '')?.includes('object'));
     next[path] = {
       kinds: [...new Set([...(known?.kinds ?? []), ...(kinds.get(path) ?? [])])],
       isRequired: wasRequired && !isMissing,
@@ -59,7 +60,7 @@ export function breaks({ fields, count }: Baseline, shape: readonly string[]): b
   });
   const hasLost = known.some(
     ([path, { isRequired }]) =>
-      isRequired && !kinds.has(path) && kinds.get(holderOf(path) ?? '')?.includes('object'),
+      isRequired && !kinds.has(path) && kinds.get(parentOf(path) ?? '')?.includes('object'),
   );
   return isRetyped || (hasLost && [...kinds.keys()].some((path) => !(path in fields)));
 }

@@ -1,25 +1,25 @@
-import { asList, asObject, asText } from '../../../foundation/json/parse.js';
+import { asObject, asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
-import type { Draft } from '../draft.js';
+import { nestedMappingOf, rulesOf, type Draft } from '../draft.js';
 import { pathSimilarity } from '../../../foundation/json/name-similarity.js';
 
-/** One value under a like name, or three different ones. A change of state can also move a value to another field. */
+/** A rule needs one value if the names are similar and three if not, as a change of state can also move a value. */
 const MIN_CONFIDENCE = { alike: 0.75, unlike: 0.8 };
 const MIN_LIKENESS = 0.4;
-/** These would hand a value from one caller's recording to every caller, or generalise from a few. */
+/** Rules with these keys could leak one caller's recorded value to all callers, or generalise from too few cases. */
 const NEEDS_REVIEW = ['constant', 'default', 'values', 'when', 'unless', 'filter'];
 
-/** Why a person should look at this repair first. Undefined if it only moves and converts what each body brings. */
-export function doubtAbout({ mapping, open }: Draft): string | undefined {
+/** Why a person must review this repair first. Undefined if it only moves and converts each body's own values. */
+export function reasonForReview({ mapping, open }: Draft): string | undefined {
   if (open[0]) return open[0].reason;
   const writesText = mapping.literals.some((text) => /[\p{L}\d]/u.test(text));
   return (
-    doubtInBlock(mapping.definition) ?? (writesText ? 'it writes text that is not in the input' : undefined)
+    reasonInBlock(mapping.definition) ?? (writesText ? 'it writes text that is not in the input' : undefined)
   );
 }
 
-function doubtInBlock(block: Json | undefined): string | undefined {
-  for (const rule of asList(asObject(block)?.get('fields')) ?? []) {
+function reasonInBlock(block: Json | undefined): string | undefined {
+  for (const rule of rulesOf(block)) {
     const members = asObject(rule);
     const text = (key: string) => asText(members?.get(key)) ?? '';
     const key = NEEDS_REVIEW.find((one) => members?.has(one));
@@ -35,7 +35,7 @@ function doubtInBlock(block: Json | undefined): string | undefined {
     const needed = isAlike || isInner ? MIN_CONFIDENCE.alike : MIN_CONFIDENCE.unlike;
     const isWeak = Number(text('confidence')) < needed || text('evidence').endsWith('fits as well');
     if (isWeak && text('source') !== target) return `the evidence for ${target} is thin: ${text('evidence')}`;
-    const inner = doubtInBlock(members?.get('each') ?? members?.get('with'));
+    const inner = reasonInBlock(nestedMappingOf(rule));
     if (inner) return inner;
   }
   return undefined;

@@ -14,11 +14,11 @@ import type { OpenField } from '../draft.js';
 import { spellExamples, type Example } from '../example.js';
 import { learnFromExamples } from '../examples/learn.js';
 import type { Baseline } from './baseline.js';
-import { doubtAbout } from './certainty.js';
-import { settle } from './settle.js';
-import { symptomOf, type Symptom } from './symptom.js';
+import { reasonForReview } from './certainty.js';
+import { withoutDataChanges } from './data-changes.js';
+import { shapeChangeIn, type Symptom } from './symptom.js';
 
-/** The upstream's answers to one request, as JSON. */
+/** The upstream's responses to the same request, before and after its change, as JSON text. */
 export interface AnswerPair {
   now: string;
   before: string;
@@ -28,7 +28,7 @@ export interface AnswerPair {
 export interface RepairTask {
   pairs: AnswerPair[];
   baseline: Baseline;
-  /** The route's own mapping of responses, which comes after the repair. */
+  /** The route's own response mapping, which runs after the repair. */
   next: string | undefined;
 }
 
@@ -37,27 +37,23 @@ export interface LearnedRepair {
   open: OpenField[];
   samples: string;
   symptom: Symptom;
-  /** Undefined if the repair is certain. */
+  /** Why the repair needs a review. Undefined if it does not. */
   doubt: string | undefined;
 }
 
 /** A mapping from the upstream's new shape to its old. Undefined if the consumer would notice no difference. */
 export function learnRepair({ pairs, baseline, next }: RepairTask): LearnedRepair | undefined {
-  const examples = settle(
+  const examples = withoutDataChanges(
     pairs.map(({ now, before }) => ({
-      from: namingSecrets(parseStored(now)),
-      to: namingSecrets(parseStored(before)),
+      from: labelSecrets(parseStored(now)),
+      to: labelSecrets(parseStored(before)),
     })),
   );
   const wanted = next === undefined ? examples : withoutUnread(examples, compileMapping(parseStored(next)));
-  const oldShapes = wanted.map(({ to }) => shapeOf(to));
-  const symptom = symptomOf(
-    oldShapes,
-    wanted.map(({ from }) => shapeOf(from)),
-  );
+  const symptom = shapeChangeIn(wanted);
   if (symptom.lost.length === 0) return undefined;
 
-  // A field that the old responses sometimes had, and these pairs never, may come under a name that no rule knows.
+  // An optional field that none of these pairs has may come back under a name that no rule knows. Refuse it then.
   const paired = new Set(
     examples.flatMap(({ to }) => shapeOf(to)).map((entry) => entry.replace(/:\w+$/, '')),
   );
@@ -69,14 +65,14 @@ export function learnRepair({ pairs, baseline, next }: RepairTask): LearnedRepai
     open,
     samples: spellExamples(wanted),
     symptom,
-    doubt: doubtAbout(draft),
+    doubt: reasonForReview(draft),
   };
 }
 
-/** All secrets are recorded alike. Told apart by their names, one is never taken for another. */
-function namingSecrets(value: Json, name = ''): Json {
+/** Every secret is recorded as the same marker. Adding a hash of its key stops the learner from confusing two. */
+function labelSecrets(value: Json, name = ''): Json {
   if (asText(value)?.includes(REDACTED)) return `${REDACTED}${digest(...wordsOf(name))}`;
-  return mapChildren(value, (child, key) => namingSecrets(child, typeof key === 'string' ? key : name));
+  return mapChildren(value, (child, key) => labelSecrets(child, typeof key === 'string' ? key : name));
 }
 
 function tryMapping(mapping: Mapping, input: Json): Json | undefined {
@@ -90,23 +86,19 @@ function tryMapping(mapping: Mapping, input: Json): Json | undefined {
 
 const MAX_TRIED_KEYS = 100;
 
-/** Leaves out the lost fields that make no difference to the route's mapping, so that nobody has to explain them. */
+/** Removes the lost fields that do not affect the route's mapping, so that the repair need not restore them. */
 function withoutUnread(examples: readonly Example[], next: Mapping): Example[] {
-  const { lost } = symptomOf(
-    examples.map(({ to }) => shapeOf(to)),
-    examples.map(({ from }) => shapeOf(from)),
-  );
-  return lost.slice(0, MAX_TRIED_KEYS).reduce(
-    (kept, entry) => {
-      const pruned = kept.map(({ from, to }) => ({ from, to: without(to, entry.replace(/:\w+$/, ''), '$') }));
-      const isUnread = pruned.every(({ to }, index) => {
-        const result = tryMapping(next, to);
-        return result !== undefined && isSameJson(result, tryMapping(next, kept[index]?.to ?? null));
-      });
-      return isUnread ? pruned : kept;
-    },
-    [...examples],
-  );
+  const { lost } = shapeChangeIn(examples);
+  let kept = [...examples];
+  for (const entry of lost.slice(0, MAX_TRIED_KEYS)) {
+    const pruned = kept.map(({ from, to }) => ({ from, to: without(to, entry.replace(/:\w+$/, ''), '$') }));
+    const isUnread = pruned.every(({ to }, index) => {
+      const result = tryMapping(next, to);
+      return result !== undefined && isSameJson(result, tryMapping(next, kept[index]?.to ?? null));
+    });
+    if (isUnread) kept = pruned;
+  }
+  return kept;
 }
 
 function without(value: Json, path: string, at: string): Json {

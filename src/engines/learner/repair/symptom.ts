@@ -1,25 +1,30 @@
+import { shapeOf } from '../../../foundation/json/shape.js';
+import type { Example } from '../example.js';
+
 /** How the upstream's new shape differs from its old, in the entries of `shapeOf`. */
 export interface Symptom {
   lost: string[];
   gained: string[];
-  /** All of the new shape that has been seen. */
+  /** Every entry of the new shape that has been seen. */
   known: string[];
 }
 
 /** Null says nothing about a field's type, and may stand where a whole object was. */
-const isTelling = (entry: string): boolean => !entry.endsWith(':null');
+const hasType = (entry: string): boolean => !entry.endsWith(':null');
 
-export function symptomOf(oldShapes: readonly string[][], newShapes: readonly string[][]): Symptom {
-  const [before, after] = [new Set(oldShapes.flat()), new Set(newShapes.flat())];
+/** In each example, `from` is the new response and `to` is the old one. */
+export function shapeChangeIn(examples: readonly Example[]): Symptom {
+  const before = new Set(examples.flatMap(({ to }) => shapeOf(to)));
+  const after = new Set(examples.flatMap(({ from }) => shapeOf(from)));
   const stillThere = (entry: string) => after.has(entry) || after.has(entry.replace(/\w+$/, 'null'));
   return {
-    lost: [...before].filter((entry) => isTelling(entry) && !stillThere(entry)).sort(),
-    gained: [...after].filter((entry) => isTelling(entry) && !before.has(entry)).sort(),
+    lost: [...before].filter((entry) => hasType(entry) && !stillThere(entry)).sort(),
+    gained: [...after].filter((entry) => hasType(entry) && !before.has(entry)).sort(),
     known: [...after].sort(),
   };
 }
 
-/** A body in the old shape has none of this, and so passes a repair by, as it must while both versions serve. */
+/** Whether a body has the new shape. One in the old shape must skip the repair, as both versions may be serving. */
 export function shows({ lost, gained }: Symptom, shape: readonly string[]): boolean {
   const has = new Set(shape);
   return (

@@ -1,16 +1,16 @@
-import { conversionOf, type Conversion } from './convert.js';
-import { lineOf, type Field } from './fields.js';
+import { conversionOf, type FieldConversion } from './convert.js';
+import { ancestryOf, type SchemaField } from './fields.js';
 import { PLAUSIBLE, SURE, scoreMatch, type Score } from './score.js';
 
-export interface Match extends Score {
-  source: Field;
-  target: Field;
-  conversion: Conversion;
-  /** Why it is only a suggestion. */
+export interface FieldMatch extends Score {
+  source: SchemaField;
+  target: SchemaField;
+  conversion: FieldConversion;
+  /** Why the match is only a suggestion. Undefined if it is certain. */
   doubt: string | undefined;
 }
 
-/** The pairs of words that may still be compared, for the whole of a schema. */
+/** Limits how many more pairs of words may be compared, across the whole schema. */
 export interface Budget {
   pairsLeft: number;
 }
@@ -18,27 +18,28 @@ export interface Budget {
 /** Scores closer than this do not tell two candidates apart. */
 const MARGIN = 0.04;
 
-/** Gives each target at most one source, best scores first. A source gets one target, but for twins. */
+/** Gives each target at most one source, best scores first. A source is used once, except as `aliasOf` allows. */
 export function assign(
-  sources: readonly Field[],
-  targets: readonly Field[],
+  sources: readonly SchemaField[],
+  targets: readonly SchemaField[],
   budget: Budget,
-): Map<Field, Match> {
-  const matches = new Map<Field, Match>();
-  const taken = new Set<Field>();
-  const entered = new Set<Field>();
-  const isFree = (field: Field) => !entered.has(field) && !lineOf(field).some((above) => taken.has(above));
-  const isOpen = ({ source, target }: Match) => isFree(source) && isFree(target);
-  const take = (match: Match) => {
+): Map<SchemaField, FieldMatch> {
+  const matches = new Map<SchemaField, FieldMatch>();
+  const taken = new Set<SchemaField>();
+  const entered = new Set<SchemaField>();
+  const isFree = (field: SchemaField) =>
+    !entered.has(field) && !ancestryOf(field).some((above) => taken.has(above));
+  const isOpen = ({ source, target }: FieldMatch) => isFree(source) && isFree(target);
+  const take = (match: FieldMatch) => {
     matches.set(match.target, match);
     for (const field of [match.source, match.target]) {
       taken.add(field);
-      for (const above of lineOf(field)) entered.add(above);
+      for (const above of ancestryOf(field)) entered.add(above);
     }
   };
 
   // Paths that are equal, or equal but for their case, need no search, however large the schemas.
-  for (const spell of [({ path }: Field) => path, caselessPath]) {
+  for (const spell of [({ path }: SchemaField) => path, caselessPath]) {
     const [from, to] = [groupBy(sources.filter(isFree), spell), groupBy(targets.filter(isFree), spell)];
     for (const [spelled, [target, otherTarget]] of to) {
       const [source, otherSource] = from.get(spelled) ?? [];
@@ -51,23 +52,25 @@ export function assign(
   const wrapped = wrappedList(sources, targets);
   if (wrapped && isOpen(wrapped)) take(wrapped);
 
-  const isLeft = (field: Field) => field.parent && isFree(field);
+  const isLeft = (field: SchemaField) => field.parent && isFree(field);
   const [freeSources, freeTargets] = [sources.filter(isLeft), targets.filter(isLeft)];
   budget.pairsLeft -= wordCount(freeSources) * wordCount(freeTargets);
-  // Half a search would miss the rivals of what it found.
+  // A partial search could miss a better candidate than the one that it found, so none is started.
   if (budget.pairsLeft < 0) return matches;
   const candidates = freeTargets.flatMap((target) =>
     freeSources.flatMap((source) => matchOf(source, target) ?? []),
   );
   // A whole object goes before the fields in it, which may score a little higher.
-  const rank = ({ value, target }: Match) => value + (target.children.length > 0 && value >= SURE ? 1 : 0);
+  const rank = ({ value, target }: FieldMatch) =>
+    value + (target.children.length > 0 && value >= SURE ? 1 : 0);
   candidates.sort((a, b) => rank(b) - rank(a));
 
   const sure = candidates.filter(({ value }) => value >= SURE);
   const [bySource, byTarget] = [groupBy(sure, ({ source }) => source), groupBy(sure, ({ target }) => target)];
   for (const match of sure) {
     if (matches.has(match.target) || !isOpen(match)) continue;
-    const isRival = (other: Match) => other !== match && other.value > match.value - MARGIN && isOpen(other);
+    const isRival = (other: FieldMatch) =>
+      other !== match && other.value > match.value - MARGIN && isOpen(other);
     const rival = byTarget.get(match.target)?.find(isRival) ?? bySource.get(match.source)?.find(isRival);
     if (!rival) take(match);
     else if (match.target.children.length === 0) {
@@ -79,7 +82,7 @@ export function assign(
     }
   }
 
-  const isLast = (fields: readonly Field[]) =>
+  const isLast = (fields: readonly SchemaField[]) =>
     fields.filter((field) => field.children.length === 0 && isFree(field)).length === 1;
   const areLastTwo = isLast(sources) && isLast(targets);
   for (const match of candidates) {
@@ -89,16 +92,16 @@ export function assign(
     } else take({ ...match, doubt: `${match.source.path} is the nearest, but not clearly the same` });
   }
   for (const target of freeTargets) {
-    const twin =
-      target.isRequired && target.children.length === 0 && isFree(target) && twinOf(target, matches);
-    if (twin) matches.set(target, twin);
+    const alias =
+      target.isRequired && target.children.length === 0 && isFree(target) && aliasOf(target, matches);
+    if (alias) matches.set(target, alias);
   }
   return matches;
 }
 
-/** A body that is a list on one side, and on the other an object with one list in it. */
-function wrappedList([from]: readonly Field[], [to]: readonly Field[]): Match | undefined {
-  const isList = ({ outline }: Field) => outline.type === 'array';
+/** Matches a body that is a list on one side with the only list in an object on the other. */
+function wrappedList([from]: readonly SchemaField[], [to]: readonly SchemaField[]): FieldMatch | undefined {
+  const isList = ({ outline }: SchemaField) => outline.type === 'array';
   if (!from || !to || isList(from) === isList(to)) return undefined;
   const [source, target] = [from, to].map((root) => {
     const [only, another] = isList(root) ? [root] : root.children.filter(isList);
@@ -111,17 +114,17 @@ function wrappedList([from]: readonly Field[], [to]: readonly Field[]): Match | 
 }
 
 /** An API that renames a field often sends it under both names for a while, and then only under the new one. */
-function twinOf(target: Field, matches: ReadonlyMap<Field, Match>): Match | undefined {
+function aliasOf(target: SchemaField, matches: ReadonlyMap<SchemaField, FieldMatch>): FieldMatch | undefined {
   const siblings = (target.parent?.children ?? []).flatMap((sibling) => matches.get(sibling) ?? []);
-  const [twin, rival] = siblings
+  const [alias, rival] = siblings
     .flatMap(({ source, doubt }) => (doubt ? [] : (matchOf(source, target) ?? [])))
     .filter(({ value }) => value >= SURE);
-  return twin && !rival && !matches.has(target)
-    ? { ...twin, evidence: `${twin.evidence}, though it also has a field of its own` }
+  return alias && !rival && !matches.has(target)
+    ? { ...alias, evidence: `${alias.evidence}, though it also has a field of its own` }
     : undefined;
 }
 
-function matchOf(source: Field, target: Field): Match | undefined {
+function matchOf(source: SchemaField, target: SchemaField): FieldMatch | undefined {
   const score = scoreMatch(source, target);
   const conversion = score.value >= PLAUSIBLE ? conversionOf(source, target) : undefined;
   // An object that can be matched field by field is not given up on as a whole.
@@ -130,12 +133,12 @@ function matchOf(source: Field, target: Field): Match | undefined {
   return { ...score, source, target, conversion, doubt };
 }
 
-const caselessPath = (field: Field): string =>
-  lineOf(field)
+const caselessPath = (field: SchemaField): string =>
+  ancestryOf(field)
     .map(({ words }) => words.join(''))
     .join('.');
 
-const wordCount = (fields: readonly Field[]): number =>
+const wordCount = (fields: readonly SchemaField[]): number =>
   fields.reduce((sum, { context, words }) => sum + context.length + words.length + 1, 0);
 
 function groupBy<Key, Item>(items: readonly Item[], keyOf: (item: Item) => Key): Map<Key, Item[]> {

@@ -2,20 +2,20 @@ import { wordsOf } from '../../../foundation/json/key-case.js';
 import { asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { wordsSimilarity } from '../../../foundation/json/name-similarity.js';
-import type { Field } from './fields.js';
-import { isSameShape } from './outline.js';
+import type { SchemaField } from './fields.js';
+import { isSameShape } from './same-shape.js';
 import { epochFormatOf, unitOf } from './units.js';
 
 /** How a value of one field becomes a value of another. */
-export interface Conversion {
+export interface FieldConversion {
   steps: Record<string, unknown>;
-  /** Why it would only be a guess. */
+  /** Set if the conversion is only a guess, to the reason. */
   doubt?: string;
-  /** Why it will refuse some inputs that the source's schema allows. */
+  /** Set if the conversion will refuse some inputs that the source's schema allows, to the reason. */
   gap?: string;
   /** The elements still have to be matched. */
   mapsItems?: boolean;
-  /** It holds only if the number counts seconds, which its size will tell. */
+  /** The number was assumed to be epoch seconds, so the mapping must check its magnitude at run time. */
   assumesSeconds?: boolean;
 }
 
@@ -30,8 +30,8 @@ const YES_NO = new Map(
 );
 const MAX_TABLE_PAIRS = 2500;
 
-/** Undefined when the types rule it out. */
-export function conversionOf(source: Field, target: Field): Conversion | undefined {
+/** Finds the steps that convert one field to another. Undefined if their types are incompatible. */
+export function conversionOf(source: SchemaField, target: SchemaField): FieldConversion | undefined {
   const [from, to] = [source.outline, target.outline];
   const isScalar = (types: readonly string[]) => types.every((type) => SCALARS.includes(type));
   if (source.children.length > 0 && target.children.length > 0) {
@@ -57,7 +57,7 @@ export function conversionOf(source: Field, target: Field): Conversion | undefin
   };
 }
 
-function scalarConversion(source: Field, target: Field): Conversion | undefined {
+function scalarConversion(source: SchemaField, target: SchemaField): FieldConversion | undefined {
   const [from, to] = [source.outline, target.outline];
   const [fromFormat, toFormat] = [from.text('format'), to.text('format')];
   const [fromDate, toDate] = [DATE_FORMATS.get(fromFormat), DATE_FORMATS.get(toFormat)];
@@ -91,7 +91,7 @@ function scalarConversion(source: Field, target: Field): Conversion | undefined 
     to.types.includes(type) || (type === 'integer' && to.types.includes('number'));
   const steps = from.types.length > 0 && from.types.every(accepts) ? {} : { type: SCALARS.find(accepts) };
   if (!isNumeric(to.type)) return { steps };
-  // A description that names a unit says nothing against a field of the same name that names none.
+  // If two fields have the same name and only one of them states a unit, assume that they share it.
   const [fromUnit, toUnit] = [unitOf(from, source.words), unitOf(to, target.words)];
   const isSameName = source.words.join() === target.words.join();
   return fromUnit === toUnit || (isSameName && !(fromUnit && toUnit))
@@ -99,18 +99,18 @@ function scalarConversion(source: Field, target: Field): Conversion | undefined 
     : { steps, doubt: 'their units may differ' };
 }
 
-/** A table refuses what it does not list, so a value with no counterpart is never passed on. */
-function tableConversion(from: readonly Json[] | undefined, to: readonly Json[]): Conversion {
+/** Pairs up the values of two enums. The `values` step will refuse any value that has no counterpart. */
+function tableConversion(from: readonly Json[] | undefined, to: readonly Json[]): FieldConversion {
   const textOf = (value: Json) => asText(value) ?? '';
   const exact = new Map(to.map((value) => [textOf(value), value]));
   if (!from) return { steps: { values: exact } };
-  const spoken = (value: Json) => wordsOf(YES_NO.get(textOf(value).toLowerCase()) ?? textOf(value));
+  const wordsIn = (value: Json) => wordsOf(YES_NO.get(textOf(value).toLowerCase()) ?? textOf(value));
   const fromTexts = new Set(from.map(textOf));
   const spare =
     from.length * to.length > MAX_TABLE_PAIRS ? [] : to.filter((value) => !fromTexts.has(textOf(value)));
   const nearest = (value: Json): Json | undefined => {
     const scores = spare.map((other) => {
-      const [a, b] = [spoken(value), spoken(other)];
+      const [a, b] = [wordsIn(value), wordsIn(other)];
       // `10` is no abbreviation of `100`, nor `not_paid` a spelling of `paid`.
       if (a.join('') === b.join('')) return 1;
       return /\d/.test([...a, ...b].join('')) || a.length > 1 || b.length > 1 ? 0 : wordsSimilarity(a, b);

@@ -2,35 +2,35 @@ import { wordsOf } from '../../../foundation/json/key-case.js';
 import { formatPath } from '../../../foundation/json/value.js';
 import type { Outline } from './outline.js';
 
-/** A place in a schema that keys alone lead to. The root has no keys. */
-export interface Field {
+/** A position in a schema that is reached through object keys alone, with no list. The root has no keys. */
+export interface SchemaField {
   readonly keys: readonly string[];
-  /** As a mapping spells it. */
+  /** The path in the mapping language, such as `user.id`. */
   readonly path: string;
   readonly outline: Outline;
-  readonly parent: Field | undefined;
-  /** By its parent. */
+  readonly parent: SchemaField | undefined;
+  /** Whether the parent object requires this field. */
   readonly isRequired: boolean;
   readonly words: readonly string[];
   /** The words of the keys above it. */
   readonly context: readonly string[];
   readonly description: ReadonlySet<string>;
   /** Empty for a value that is matched in one piece. */
-  readonly children: Field[];
+  readonly children: SchemaField[];
 }
 
 const MAX_DEPTH = 6;
 const MAX_NESTED_FIELDS = 400;
 const STOP_WORDS = new Set('a an and as by for in is it of on or s that the this to which with'.split(' '));
 
-/** The root and the fields below it, shallowest first. An object inside itself, or past the limits, stays closed. */
-export function fieldsOf(root: Outline): Field[] {
+/** Lists the root and its fields, shallowest first. Recursive objects and those past the limits are not expanded. */
+export function schemaFieldsOf(root: Outline): SchemaField[] {
   const fields = [newField(root, [], undefined)];
   for (const field of fields) {
     const { outline, keys, parent } = field;
     if (outline.type !== 'object' || outline.variants.length > 0 || keys.length >= MAX_DEPTH) continue;
     if (parent && fields.length + outline.properties.size > MAX_NESTED_FIELDS) continue;
-    if (lineOf(parent).some((above) => above.outline.properties === outline.properties)) continue;
+    if (ancestryOf(parent).some((above) => above.outline.properties === outline.properties)) continue;
     for (const [key, child] of outline.properties) {
       const member = newField(child, [...keys, key], field);
       field.children.push(member);
@@ -41,11 +41,11 @@ export function fieldsOf(root: Outline): Field[] {
 }
 
 /** A field and those above it, nearest first. */
-export function lineOf(field: Field | undefined): Field[] {
-  return field ? [field, ...lineOf(field.parent)] : [];
+export function ancestryOf(field: SchemaField | undefined): SchemaField[] {
+  return field ? [field, ...ancestryOf(field.parent)] : [];
 }
 
-function newField(outline: Outline, keys: string[], parent: Field | undefined): Field {
+function newField(outline: Outline, keys: string[], parent: SchemaField | undefined): SchemaField {
   const key = keys.at(-1) ?? '';
   const described = wordsOf(outline.text('description').slice(0, 300));
   return {

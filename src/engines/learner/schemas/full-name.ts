@@ -1,18 +1,18 @@
-import type { Field } from './fields.js';
+import type { SchemaField } from './fields.js';
 import { nearestOptional, plainValue, valueOrNull } from './presence.js';
 
 export interface FullName {
   expr: string;
-  /** Absent when the input always has both parts. */
+  /** The condition that either part is present. Undefined if the input always has both. */
   when?: string;
-  parts: Field[];
+  parts: SchemaField[];
 }
 
 const FIRST = /^((first|given|f|fore)name|first|given)$/;
 const LAST = /^((last|family|l|sur)name|last|family)$/;
 
-/** A person's name from its parts, where the schemas have just one such pair. */
-export function fullName(target: Field, sources: readonly Field[]): FullName | undefined {
+/** Builds a full name from a first and a last name, if the source has exactly one such pair. */
+export function fullName(target: SchemaField, sources: readonly SchemaField[]): FullName | undefined {
   if (target.outline.type !== 'string' || !/^(full)?name$/.test(target.words.join(''))) return undefined;
   const only = (pattern: RegExp) => {
     const found = sources.filter(
@@ -22,12 +22,12 @@ export function fullName(target: Field, sources: readonly Field[]): FullName | u
   };
   const [first, last] = [only(FIRST), only(LAST)];
   if (!first || !last || first.parent !== last.parent) return undefined;
-  const isPlainlyTheirs = (word: string) => first.context.includes(word);
+  const isInPathOfParts = (word: string) => first.context.includes(word);
   const owner = first.context.filter((word) => word !== 'name');
-  // A bare `name` may be a company's or a product's, unless it stands where the parts do.
+  // A bare `name` may be a company's or a product's, unless it is in the same object as the two parts.
   if (
     target.words.join('') === 'name' &&
-    (!target.context.every(isPlainlyTheirs) || owner.length > target.context.length)
+    (!target.context.every(isInPathOfParts) || owner.length > target.context.length)
   ) {
     return undefined;
   }

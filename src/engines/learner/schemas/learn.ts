@@ -4,11 +4,11 @@ import type { Json } from '../../../foundation/json/value.js';
 import { compileMapping } from '../../mapping/compile.js';
 import type { Schema } from '../../schema/schema.js';
 import type { Draft, OpenField } from '../draft.js';
-import { assign, type Budget, type Match } from './assign.js';
-import { fieldsOf, lineOf, type Field } from './fields.js';
+import { assign, type Budget, type FieldMatch } from './assign.js';
+import { schemaFieldsOf, ancestryOf, type SchemaField } from './fields.js';
 import { fullName, type FullName } from './full-name.js';
 import { Outline } from './outline.js';
-import { anyPresent, nearestOptional, valueOrNull, type Reading } from './presence.js';
+import { anyPresent, nearestOptional, valueOrNull, type FieldUse } from './presence.js';
 
 type Rule = Record<string, unknown>;
 
@@ -35,19 +35,19 @@ export function learnFromSchemas(from: Schema, to: Schema): Draft {
 
 /** Where in the target a block writes. */
 interface Place {
-  /** Such as `lines[*]`. Empty at the top. */
+  /** The path of the enclosing list's elements, such as `lines[*]`. It is empty at the top level. */
   prefix: string;
-  /** The elements of the lists that it is inside. */
+  /** The element schemas of the enclosing lists, which are used to detect recursion. */
   lists: readonly Outline[];
 }
 
 /** Writes the rules for the whole body, or for the elements of one list. */
 class BlockWriter {
-  private readonly matches: Map<Field, Match>;
-  private readonly targets: Field[];
-  private readonly fullNames = new Map<Field, FullName>();
-  /** For each target, what the rules that write in it read. */
-  private readonly readings = new Map<Field, Reading[]>();
+  private readonly matches: Map<SchemaField, FieldMatch>;
+  private readonly targets: SchemaField[];
+  private readonly fullNames = new Map<SchemaField, FullName>();
+  /** For each target, the source fields that are read by the rules for it and for its descendants. */
+  private readonly uses = new Map<SchemaField, FieldUse[]>();
   private readonly expect: Rule[] = [];
 
   constructor(
@@ -56,8 +56,8 @@ class BlockWriter {
     private readonly place: Place,
     private readonly search: Search,
   ) {
-    const sources = fieldsOf(from);
-    this.targets = fieldsOf(to);
+    const sources = schemaFieldsOf(from);
+    this.targets = schemaFieldsOf(to);
     if (Math.max(sources.length, this.targets.length) > MAX_FIELDS) {
       throw new SqoinError('SPEC_TOO_LARGE', `an object to be matched has more than ${MAX_FIELDS} fields`);
     }
@@ -65,16 +65,16 @@ class BlockWriter {
     search.rulesLeft -= this.targets.length;
     for (const target of this.targets) {
       const match = this.sureMatch(target);
-      const isCopied = lineOf(target).some((above) => this.sureMatch(above));
+      const isCopied = ancestryOf(target).some((above) => this.sureMatch(above));
       const name = isCopied ? undefined : fullName(target, sources);
       if (name) this.fullNames.set(target, name);
       const read = match
         ? [{ source: match.source, skipsNull: dropsNull(match) }]
         : (name?.parts.map((source) => ({ source, skipsNull: true })) ?? []);
-      for (const above of lineOf(target)) {
-        const known = this.readings.get(above) ?? [];
+      for (const above of ancestryOf(target)) {
+        const known = this.uses.get(above) ?? [];
         known.push(...read);
-        this.readings.set(above, known);
+        this.uses.set(above, known);
       }
     }
   }
@@ -84,7 +84,7 @@ class BlockWriter {
     return { expect: this.expect.length > 0 ? this.expect : undefined, fields };
   }
 
-  private rulesFor(target: Field): Rule[] {
+  private rulesFor(target: SchemaField): Rule[] {
     const sure = this.sureMatch(target);
     if (sure) return this.copy(sure);
     const name = this.fullNames.get(target);
@@ -105,7 +105,7 @@ class BlockWriter {
     const fixed = fixedValue(target);
     if (need && fixed !== undefined) {
       if (outline.values?.length === 1) return constant(fixed, 'the only value that it may have');
-      // A default is no answer where the input may well hold the real value.
+      // Use the default only if no field of the input might hold the real value.
       if (!match) return constant(fixed, 'its default');
     }
     const unmatched =
@@ -115,18 +115,15 @@ class BlockWriter {
     return this.leaveOpen(target, match?.doubt ?? unmatched, match);
   }
 
-  private copy(match: Match): Rule[] {
+  private copy(match: FieldMatch): Rule[] {
     const { source, target, conversion, evidence, value } = match;
     const rule: Rule = { target: target.path, source: source.path, ...conversion.steps };
     if (conversion.mapsItems) {
       const { items } = target.outline;
       const { prefix, lists } = this.place;
       if (lists.includes(items) || lists.length >= MAX_LIST_DEPTH || this.search.rulesLeft < 0) {
-        return this.leaveOpen(
-          target,
-          `${source.path} fits, but its elements differ and nest too far to match`,
-          match,
-        );
+        const reason = `${source.path} fits, but its elements differ and nest too far to match`;
+        return this.leaveOpen(target, reason, match);
       }
       const inside = {
         prefix: `${target.parent ? this.nameOf(target) : prefix}[*]`,
@@ -142,24 +139,21 @@ class BlockWriter {
     if (dropsNull(match)) rule.skipNull = true;
     if (nearestOptional(source) && target.isRequired) {
       const fallback = fixedValue(target) ?? (target.outline.isNullable ? null : undefined);
-      Object.assign(
-        rule,
-        this.need(target),
-        fallback === undefined ? { required: true } : { default: fallback },
-      );
+      const ifAbsent = fallback === undefined ? { required: true } : { default: fallback };
+      Object.assign(rule, this.need(target), ifAbsent);
     }
     return [{ ...rule, evidence, confidence: round(value) }];
   }
 
-  private join(target: Field, { expr, when, parts }: FullName): Rule {
+  private join(target: SchemaField, { expr, when, parts }: FullName): Rule {
     const need = this.need(target);
     if (need && when) this.expect.push({ refuse: `${target.path} needs a name`, ...need, unless: when });
     const evidence = `joined from ${parts.map(({ path }) => path).join(' and ')}`;
     return { target: target.path, expr, when, evidence, confidence: 0.8 };
   }
 
-  /** A guess refuses each input for which it would write. Its default makes that every input that needs it. */
-  private leaveOpen(target: Field, reason: string, suggestion?: Match): Rule[] {
+  /** Reports a target as unexplained, and writes a `guess` rule that refuses the inputs which need the target. */
+  private leaveOpen(target: SchemaField, reason: string, suggestion?: FieldMatch): Rule[] {
     this.search.open.push({ target: this.nameOf(target), reason });
     const need = this.need(target);
     const guess = (value: Rule, evidence: string, confidence: number) => [
@@ -171,21 +165,21 @@ class BlockWriter {
     return guess(suggested, evidence, round(value / 2));
   }
 
-  /** When a target must have a value. What an optional object requires, it requires only once it is written. */
-  private need(target: Field): { when?: string } | undefined {
+  /** When a target must have a value. A required field of an optional object needs one only if the object is written. */
+  private need(target: SchemaField): { when?: string } | undefined {
     if (!target.isRequired) return undefined;
     const holder = nearestOptional(target.parent);
     if (!holder) return {};
-    const readings = this.readings.get(holder) ?? [];
-    return readings.length === 0 ? undefined : { when: anyPresent(readings) };
+    const uses = this.uses.get(holder) ?? [];
+    return uses.length === 0 ? undefined : { when: anyPresent(uses) };
   }
 
-  private sureMatch(target: Field): Match | undefined {
+  private sureMatch(target: SchemaField): FieldMatch | undefined {
     const match = this.matches.get(target);
     return match?.doubt === undefined ? match : undefined;
   }
 
-  private nameOf({ parent, path }: Field): string {
+  private nameOf({ parent, path }: SchemaField): string {
     const { prefix } = this.place;
     if (!parent) return prefix || '$';
     return prefix === '' || path.startsWith('[') ? prefix + path : `${prefix}.${path}`;
@@ -194,9 +188,9 @@ class BlockWriter {
 
 const round = (confidence: number): number => Math.round(confidence * 100) / 100;
 
-const dropsNull = ({ source, target }: Match): boolean =>
+const dropsNull = ({ source, target }: FieldMatch): boolean =>
   source.outline.isNullable && !target.outline.isNullable && !target.outline.acceptsAnything;
 
-function fixedValue({ outline }: Field): Json | undefined {
+function fixedValue({ outline }: SchemaField): Json | undefined {
   return outline.values?.length === 1 ? outline.values[0] : outline.keyword('default');
 }

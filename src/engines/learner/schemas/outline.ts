@@ -1,29 +1,25 @@
 import { SqoinError } from '../../../foundation/util/errors.js';
 import { asList, asObject, asText } from '../../../foundation/json/parse.js';
 import { kindOf, type Json, type JsonObject } from '../../../foundation/json/value.js';
-import { compactJson } from '../../../foundation/json/write.js';
 import { followReference, keysOfPointer } from '../../schema/pointer.js';
-import { unitOf } from './units.js';
 
 const MAX_PARTS = 200;
-const MAX_COMPARISONS = 5000;
-
 const MAX_UNFOLDED = 300_000;
 
-/** What the outlines of one schema share. */
+/** The state that all outlines of one schema share. */
 interface Source {
   readonly root: Json;
   readonly known: Map<Json, Outline>;
-  /** References can make a small schema a vast one, so what has been read of it is counted. */
+  /** Counts the parts read so far, because expanding references can make a small schema a vast one. */
   unfolded: number;
 }
 
 /** What a schema says of one value, with `$ref`, `allOf` and nullability folded in. Children are read on demand. */
 export class Outline {
-  /** Without `null`. Empty when the schema does not say. */
+  /** The allowed types other than `null`. Empty when the schema does not say. */
   readonly types: readonly string[];
   readonly isNullable: boolean;
-  /** From `enum` or `const`, without null. */
+  /** The allowed values other than null, from `enum` or `const`. */
   readonly values: readonly Json[] | undefined;
   readonly required: ReadonlySet<string>;
   /** Its title, and the names of the definitions that it refers to. */
@@ -89,7 +85,7 @@ export class Outline {
     return this.child([asObject(this.keyword('additionalProperties')) ?? true]);
   }
 
-  /** The branches of a `oneOf` or `anyOf`, and the places of a tuple: what matching does not look into. */
+  /** The branches of a `oneOf` or `anyOf`, and the elements of a tuple. The matcher does not look inside these. */
   get variants(): Outline[] {
     const places = asList(this.keyword('prefixItems') ?? this.keyword('items')) ?? [];
     return [...this.branches, ...places].map((node) => this.child([node]));
@@ -116,7 +112,7 @@ export class Outline {
     );
   }
 
-  /** Returns whether a branch allows null. */
+  /** Collects the parts and branches that the nodes refer to. Returns whether a branch allows null. */
   private gather(nodes: readonly Json[]): boolean {
     let hasNullBranch = false;
     const pending = new Set(nodes);
@@ -138,7 +134,7 @@ export class Outline {
     return hasNullBranch;
   }
 
-  /** A node always gives the same outline, which is how a cycle is seen. */
+  /** Outlines are cached by node, so that callers can detect a recursive schema by identity. */
   private child(nodes: readonly Json[]): Outline {
     const key = nodes.at(-1) ?? true;
     if (nodes.length > 1) return new Outline(nodes, this.source);
@@ -146,43 +142,4 @@ export class Outline {
     this.source.known.set(key, outline);
     return outline;
   }
-}
-
-/** Whether two schemas describe the same values, as far as names, types, formats, units and enums go. */
-export function isSameShape(from: Outline, to: Outline): boolean {
-  const seen = new Map<Outline, Set<Outline>>();
-  const pending: [Outline, Outline | undefined][] = [[from, to]];
-  for (const [a, b] of pending) {
-    if (!b || pending.length > MAX_COMPARISONS) return false;
-    if (seen.get(a)?.has(b)) continue;
-    seen.set(a, (seen.get(a) ?? new Set<Outline>()).add(b));
-    // At the top, the rule that copies the value deals with null.
-    if (summaryOf(a) !== summaryOf(b) || (a !== from && a.isNullable && !b.isNullable)) return false;
-    const [unit, otherUnit] = [unitOf(a), unitOf(b)];
-    if (unit && otherUnit && unit !== otherUnit) return false;
-    for (const [key, child] of a.properties) pending.push([child, b.properties.get(key)]);
-    const { variants } = b;
-    a.variants.forEach((variant, index) => pending.push([variant, variants[index]]));
-    if (a.types.includes('array')) pending.push([a.items, b.items]);
-    if (a.types.includes('object')) pending.push([a.otherMembers, b.otherMembers]);
-  }
-  return true;
-}
-
-const summaries = new WeakMap<Outline, string>();
-
-function summaryOf(outline: Outline): string {
-  const summary =
-    summaries.get(outline) ??
-    JSON.stringify([
-      outline.types,
-      outline.text('format'),
-      outline.values?.map((value) => compactJson(value)).sort(),
-      [...outline.required].sort(),
-      outline.properties.size,
-      outline.variants.length,
-      outline.text('additionalProperties') === 'false',
-    ]);
-  summaries.set(outline, summary);
-  return summary;
 }

@@ -2,7 +2,7 @@ import { wordsOf } from '../../../foundation/json/key-case.js';
 import { asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { wordsSimilarity } from '../../../foundation/json/name-similarity.js';
-import { lineOf, type Field } from './fields.js';
+import { ancestryOf, type SchemaField } from './fields.js';
 
 export interface Score {
   /** From 0 to 1. */
@@ -12,11 +12,11 @@ export interface Score {
   isQualified?: boolean;
 }
 
-/** From here up a match is taken; below, it is at most suggested. */
+/** A match with at least this score is used. One below it is at most suggested. */
 export const SURE = 0.72;
 export const PLAUSIBLE = 0.5;
-/** For each key on the way to a field that has no counterpart on the way to the other. */
-const STRANGE_KEY_COST = 0.05;
+/** The penalty for each key in one field's path that has no counterpart in the other's. */
+const UNMATCHED_KEY_COST = 0.05;
 const DOUBTFUL = 0.65;
 const MAX_COMPARED_VALUES = 50;
 
@@ -25,7 +25,7 @@ const words = (text: string) => new Set(text.split(' '));
 const FILLERS = words('is at on of the address number code value list');
 /** Keys that wrap a body and say nothing of what is in it. */
 const WRAPPERS = words('data attributes payload result body info details fields properties meta');
-/** Words that make a field another thing's: `parent_id` is never `id`. */
+/** Words that show that a field belongs to something else: `parent_id` is never `id`. */
 const RELATIONS = words(
   'parent child owner previous next old original external other first last middle min max',
 );
@@ -34,8 +34,8 @@ const OPPOSITES =
     .split(' ')
     .map((pair) => pair.split('/') as [string, string]);
 
-/** How likely it is that two fields mean the same. Whether their types allow it is another question. */
-export function scoreMatch(source: Field, target: Field): Score {
+/** How likely it is that two fields mean the same. `conversionOf` checks separately that their types fit. */
+export function scoreMatch(source: SchemaField, target: SchemaField): Score {
   if (source.path === target.path) return { value: 1, evidence: 'the same name' };
   const [from, to] = [allWords(source), allWords(target)];
   const only = (word: string, here: string[], there: string[]) =>
@@ -53,7 +53,7 @@ export function scoreMatch(source: Field, target: Field): Score {
   const differs = extraFrom.length > 0 && extraTo.length > 0;
   const ownExtra = [...unmatched(source.words, to), ...unmatched(target.words, from)];
   const isRelated = [...extraFrom, ...extraTo].some((word) => RELATIONS.has(word));
-  const isUnexplained = ownExtra.some((word) => !isTheme(word, source) && !isTheme(word, target));
+  const isUnexplained = ownExtra.some((word) => !namesParent(word, source) && !namesParent(word, target));
   // `user.id` is not `order.id`, unless the fields around them agree too.
   if (isRelated || isUnexplained || (differs && !haveLikeSiblings(source, target)))
     value = Math.min(value, DOUBTFUL);
@@ -71,20 +71,23 @@ export function scoreMatch(source: Field, target: Field): Score {
     value += differs ? 0.05 : 0.15;
     evidence.push('the same values');
   }
-  const strange = [strangeKeys(source, extraFrom), strangeKeys(target, extraTo)];
-  // `a.b.id` is the id of something else than `id` is, whatever else they share.
-  const isRemote = Math.max(...strange) > 1;
+  const unmatchedKeys = [unmatchedKeyCount(source, extraFrom), unmatchedKeyCount(target, extraTo)];
+  // `a.b.id` and `id` identify different things, whatever else the two fields have in common.
+  const isRemote = Math.max(...unmatchedKeys) > 1;
   value = Math.min(value, isRemote ? DOUBTFUL : 0.95);
-  for (const count of strange) value -= count * STRANGE_KEY_COST;
+  for (const count of unmatchedKeys) value -= count * UNMATCHED_KEY_COST;
   const isQualified = !differs && !isRelated && !isRemote && source.words.at(-1) === target.words.at(-1);
   return { value, evidence: evidence.join(', '), isQualified };
 }
 
-function strangeKeys(field: Field, extraWords: readonly string[]): number {
-  return lineOf(field).filter(({ words }) => words.some((word) => extraWords.includes(word))).length;
+function unmatchedKeyCount(field: SchemaField, extraWords: readonly string[]): number {
+  return ancestryOf(field).filter(({ words }) => words.some((word) => extraWords.includes(word))).length;
 }
 
-const allWords = ({ context, words }: Field) => [...context.filter((word) => !WRAPPERS.has(word)), ...words];
+const allWords = ({ context, words }: SchemaField) => [
+  ...context.filter((word) => !WRAPPERS.has(word)),
+  ...words,
+];
 
 function unmatched(some: readonly string[], others: readonly string[]): string[] {
   const joined = others.join('');
@@ -96,13 +99,13 @@ function unmatched(some: readonly string[], others: readonly string[]): string[]
   );
 }
 
-function nameSimilarity(source: Field, target: Field): number {
-  const spellings = (field: Field) => {
+function nameSimilarity(source: SchemaField, target: SchemaField): number {
+  const spellings = (field: SchemaField) => {
     const essential = field.words.filter((word) => !FILLERS.has(word));
-    const own = field.words.filter((word, index) => index > 0 || !isTheme(word, field));
+    const own = field.words.filter((word, index) => index > 0 || !namesParent(word, field));
     return [field.words, ...[essential, own].filter(({ length }) => length < field.words.length)];
   };
-  const folded = ({ parent, words }: Field) => [...(parent?.words ?? []), ...words];
+  const folded = ({ parent, words }: SchemaField) => [...(parent?.words ?? []), ...words];
   return Math.max(
     ...spellings(source).flatMap((a) =>
       spellings(target).map(
@@ -114,17 +117,16 @@ function nameSimilarity(source: Field, target: Field): number {
   );
 }
 
-const themes = new WeakMap<Field, ReadonlySet<string>>();
+const themes = new WeakMap<SchemaField, ReadonlySet<string>>();
 
-/** Whether a word only says what the whole object is: it is in its name, or starts most of its keys. */
-function isTheme(word: string, { parent }: Field): boolean {
+/** Whether a word just names the parent, as `user` in `user_id`: it is in the parent's name or starts most keys. */
+function namesParent(word: string, { parent }: SchemaField): boolean {
   if (!parent) return false;
   let theme = themes.get(parent);
   if (!theme) {
     const counts = new Map<string, number>();
-    for (const {
-      words: [first = '', second],
-    } of parent.children) {
+    for (const child of parent.children) {
+      const [first = '', second] = child.words;
       if (second !== undefined) counts.set(first, (counts.get(first) ?? 0) + 1);
     }
     const common = [...counts].filter(([, count]) => count >= 2 && count * 2 >= parent.children.length);
@@ -134,12 +136,13 @@ function isTheme(word: string, { parent }: Field): boolean {
   return theme.has(word);
 }
 
-function haveLikeSiblings({ parent: a }: Field, { parent: b }: Field): boolean {
-  const namesIn = (parent: Field | undefined) => new Set(parent?.children.map(({ words }) => words.join('')));
+function haveLikeSiblings({ parent: a }: SchemaField, { parent: b }: SchemaField): boolean {
+  const namesIn = (parent: SchemaField | undefined) =>
+    new Set(parent?.children.map(({ words }) => words.join('')));
   return overlap(namesIn(a), namesIn(b), 3) >= 0.75;
 }
 
-function haveSameValues({ outline: a }: Field, { outline: b }: Field): boolean {
+function haveSameValues({ outline: a }: SchemaField, { outline: b }: SchemaField): boolean {
   if (!a.values || a.values.length !== b.values?.length || a.values.length > MAX_COMPARED_VALUES)
     return false;
   const spelled = (values: readonly Json[]) =>

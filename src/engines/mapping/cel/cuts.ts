@@ -1,13 +1,13 @@
-type Cut = (text: string, mark: string) => string | undefined;
+type Cut = (text: string, delimiter: string) => string | undefined;
 
 const head = (text: string, at: number) => (at === -1 ? undefined : text.slice(0, at));
-const tail = (text: string, at: number, mark: string) =>
-  at === -1 ? undefined : text.slice(at + mark.length);
+const tail = (text: string, at: number, delimiter: string) =>
+  at === -1 ? undefined : text.slice(at + delimiter.length);
 
-/** The part of a text on one side of a mark. Undefined when the mark is not there. */
+/** CEL string functions that return the text on one side of a delimiter, or undefined if it is missing. */
 export const CUTS = {
-  before: (text, mark) => head(text, text.indexOf(mark)),
-  after: (text, mark) => tail(text, text.indexOf(mark), mark),
-  beforeLast: (text, mark) => head(text, text.lastIndexOf(mark)),
-  afterLast: (text, mark) => tail(text, text.lastIndexOf(mark), mark),
+  before: (text, delimiter) => head(text, text.indexOf(delimiter)),
+  after: (text, delimiter) => tail(text, text.indexOf(delimiter), delimiter),
+  beforeLast: (text, delimiter) => head(text, text.lastIndexOf(delimiter)),
+  afterLast: (text, delimiter) => tail(text, text.lastIndexOf(delimiter), delimiter),
 } satisfies Record<string, Cut>;

@@ -4,20 +4,21 @@ import { asObject } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { MappingRefusal } from '../errors.js';
 import { NAMED_ORIGINS, readOrigin, type Origin } from '../path.js';
-import type { Scope } from '../scope.js';
+import type { RuleScope } from '../scope.js';
 import type { Syntax } from '../syntax.js';
-import { compilePattern, environment, paidBySize, withBudget } from './runtime.js';
+import { BINDING_MACROS, isCelNode } from './reads.js';
+import { compilePattern, environment, chargedBySize, withBudget } from './runtime.js';
 import { fromCel, toCel } from './values.js';
 
 /** An expression read a field that the input does not have. */
 export class AbsentField extends MappingRefusal {}
 
 export interface Expression {
-  /** What it reads besides constants. */
+  /** The parts of the input that the expression reads, such as the current value or the headers. */
   readonly origins: ReadonlySet<Origin>;
-  /** The texts that it spells out. */
+  /** The string literals in the expression. */
   readonly literals: readonly string[];
-  evaluate(scope: Scope): Json;
+  evaluate(scope: RuleScope): Json;
 }
 
 const MAX_LENGTH = 4000;
@@ -27,7 +28,6 @@ const ORIGIN_BY_NAME = new Map<string, Origin>([
 ]);
 /** CEL's names for its types, several of which are everyday field names. */
 const TYPE_NAMES = new Set('type list map bytes string int uint double bool google optional'.split(' '));
-const BINDING_MACROS = new Set(['all', 'exists', 'exists_one', 'map', 'filter', 'bind']);
 const READS_WHOLE_OPERANDS = new Set(['==', '!=', '<', '<=', '>', '>=', 'in', '+']);
 const READS_NO_OPERAND = new Set([...BINDING_MACROS, 'has', 'dyn', 'type', 'orValue', 'hasValue']);
 const ABSENT = new Set(['no_such_key', 'unknown_variable', 'index_out_of_bounds']);
@@ -40,7 +40,7 @@ export function compileExpression(syntax: Syntax): Expression {
   const names = new Set<string>();
   const literals: string[] = [];
   try {
-    // The wrapper puts the real root through the metered path too.
+    // cel-js does not meter the root node, so `dyn(…)` makes the expression's real root a child.
     program = environment.parse(`dyn(${preferFieldsToTypes(text)}\n)`);
     const { error } = program.check();
     if (error) throw error;
@@ -64,10 +64,8 @@ export function compileExpression(syntax: Syntax): Expression {
         context.set(name, toCel(origin ? readOrigin(origin, scope) : asObject(scope.value)?.get(name), run));
       }
       try {
-        return fromCel(
-          withBudget(run, (): unknown => program(context)),
-          run,
-        );
+        const result = withBudget(run, (): unknown => program(context));
+        return fromCel(result, run);
       } catch (error) {
         run.spend(0);
         throw toRefusal(error);
@@ -76,8 +74,8 @@ export function compileExpression(syntax: Syntax): Expression {
   };
 }
 
-/** A condition on a field that is absent does not hold. */
-export function holds(condition: Expression, scope: Scope): boolean {
+/** Evaluates a condition. One that reads an absent field is false, not an error. */
+export function holds(condition: Expression, scope: RuleScope): boolean {
   let result: Json;
   try {
     result = condition.evaluate(scope);
@@ -91,7 +89,7 @@ export function holds(condition: Expression, scope: Scope): boolean {
 
 function childrenOf(args: unknown): ASTNode[] {
   if (Array.isArray(args)) return args.flatMap(childrenOf);
-  return typeof args === 'object' && args !== null && 'op' in args ? [args as ASTNode] : [];
+  return isCelNode(args) ? [args] : [];
 }
 
 function walk(node: ASTNode, visit: (node: ASTNode, parent?: ASTNode) => void, parent?: ASTNode): void {
@@ -99,12 +97,13 @@ function walk(node: ASTNode, visit: (node: ASTNode, parent?: ASTNode) => void, p
   for (const child of childrenOf(node.args)) walk(child, visit, node);
 }
 
+/** Marks the operands that are charged by size, and compiles a `matches` pattern so that a bad one fails early. */
 function prepare(node: ASTNode): void {
   const name = node.op === 'call' || node.op === 'rcall' ? node.args[0] : undefined;
   if (name === undefined ? READS_WHOLE_OPERANDS.has(node.op) : !READS_NO_OPERAND.has(name)) {
     // `key in object` is one lookup, however large the object.
     const isLookup = node.op === 'in' && node.args[1].op === 'id' && node.args[1].args === '_';
-    if (!isLookup) for (const operand of childrenOf(node.args)) paidBySize.add(operand);
+    if (!isLookup) for (const operand of childrenOf(node.args)) chargedBySize.add(operand);
   }
   if (node.op === 'rcall' && name === 'matches') {
     const [pattern] = node.args[2];
@@ -115,7 +114,7 @@ function prepare(node: ASTNode): void {
   }
 }
 
-/** Makes `type == 'user'` read the field. A type name stays a type where it is compared with `type(…)`. */
+/** Makes `type == 'user'` read the field `type`. A name still means a CEL type when compared with `type(…)`. */
 function preferFieldsToTypes(text: string): string {
   const starts: number[] = [];
   walk(environment.parse(text).ast, (node, parent) => {
@@ -136,7 +135,7 @@ function summaryOf(error: unknown): string {
   return messageOf(error).split('\n', 1).join();
 }
 
-/** CEL's own messages may quote the input, so only those that name types alone are passed on. */
+/** CEL's error messages may quote the input, so only those that mention nothing but types are passed on. */
 function toRefusal(error: unknown): MappingRefusal {
   if (error instanceof MappingRefusal) return error;
   const code = codeOf(error) ?? 'failed';

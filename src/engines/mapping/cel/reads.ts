@@ -3,11 +3,12 @@ import { environment } from './runtime.js';
 
 export interface FieldRead {
   readonly keys: readonly string[];
-  /** False when the expression may get by without it: it is tested for, or read in one branch only. */
+  /** False if the field may be absent: the expression tests for it, or reads it in only one branch. */
   readonly isCertain: boolean;
 }
 
-const BINDING_MACROS = new Set(['all', 'exists', 'exists_one', 'map', 'filter', 'bind']);
+/** The CEL macros that declare a variable of their own, as `x` in `items.map(x, x.id)`. */
+export const BINDING_MACROS = new Set(['all', 'exists', 'exists_one', 'map', 'filter', 'bind']);
 const NOT_FIELDS = /^(_(root|index|path|query|header|status)|optional|cel)$/;
 
 /** The fields of the current object that a valid expression names. */
@@ -16,7 +17,7 @@ export function fieldsReadBy(expression: string): FieldRead[] {
   const visit = (node: unknown, isCertain: boolean, bound: readonly string[]): void => {
     if (Array.isArray(node)) {
       for (const child of node) visit(child, isCertain, bound);
-    } else if (isNode(node)) {
+    } else if (isCelNode(node)) {
       const chain = chainOf(node, bound);
       if (chain) reads.push({ keys: chain.keys, isCertain: isCertain && chain.isCertain });
       else visitOperands(node, isCertain, bound);
@@ -30,25 +31,25 @@ export function fieldsReadBy(expression: string): FieldRead[] {
       visit(receiver, isCertain, bound);
       visit(body, false, variable?.op === 'id' ? [...bound, variable.args] : bound);
     } else {
-      // Either side of `||` or `&&` can settle it alone, and a name beside `type(…)` may be that of a type.
+      // Either side of `||` or `&&` can decide the result alone, and a name beside `type(…)` may be a type's.
       const operands: unknown[] = [node.args].flat();
-      const mayBeSpared = node.op === '||' || node.op === '&&' || calls(node, 'has');
-      visit(operands, isCertain && !mayBeSpared && !operands.some((one) => calls(one, 'type')), bound);
+      const mayBeSkipped = node.op === '||' || node.op === '&&' || calls(node, 'has');
+      visit(operands, isCertain && !mayBeSkipped && !operands.some((one) => calls(one, 'type')), bound);
     }
   };
   visit(environment.parse(expression).ast, true, []);
   return reads.filter(({ keys }) => keys.length > 0);
 }
 
-function isNode(value: unknown): value is ASTNode {
+export function isCelNode(value: unknown): value is ASTNode {
   return typeof value === 'object' && value !== null && 'op' in value;
 }
 
 function calls(node: unknown, name: string): boolean {
-  return isNode(node) && node.op === 'call' && node.args[0] === name;
+  return isCelNode(node) && node.op === 'call' && node.args[0] === name;
 }
 
-/** `a.b`, `_.a` or `_["a b"]` as keys. */
+/** Turns a chain of field accesses, such as `a.b`, `_.a` or `_["a b"]`, into its keys. */
 function chainOf(node: ASTNode, bound: readonly string[]): FieldRead | undefined {
   if (node.op === 'id') {
     if (bound.includes(node.args) || NOT_FIELDS.test(node.args)) return undefined;

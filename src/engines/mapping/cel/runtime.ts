@@ -1,5 +1,5 @@
-// cel-js with three things that a mapping from a model or a stranger needs: every step is paid for,
-// `matches` cannot backtrack, and a map literal keeps every key.
+// Sets up cel-js to run untrusted mappings, such as a model's: all work is charged to the step budget, `matches` uses
+// RE2 and so cannot backtrack, and a map literal keeps every key, even `__proto__`.
 import { createHash } from 'node:crypto';
 import { Environment, type ASTNode } from '@marcbachmann/cel-js';
 import Big from 'big.js';
@@ -34,19 +34,16 @@ for (const [operator, apply] of Object.entries(ARITHMETIC)) {
 
 const round = (value: number | bigint, digits: bigint) => new Big(String(value)).round(Number(digits));
 const add = (total: Big, value: unknown) => total.plus(String(value));
-for (const type of ['int', 'double']) {
-  environment
-    .registerFunction(`round(${type}): int`, (value: number) => BigInt(round(value, 0n).toFixed()))
-    .registerFunction(`round(${type}, int): double`, (value: number, digits: bigint) =>
-      round(value, digits).toNumber(),
-    );
-}
 const MAX_WIDTH = 100n;
 const width = (count: bigint): number => {
   if (count < 0n || count > MAX_WIDTH) throw new MappingRefusal(`expected a width from 0 to ${MAX_WIDTH}`);
   return Number(count);
 };
 for (const type of ['int', 'double']) {
+  environment.registerFunction(`round(${type}): int`, (value: number) => BigInt(round(value, 0n).toFixed()));
+  environment.registerFunction(`round(${type}, int): double`, (value: number, digits: bigint) =>
+    round(value, digits).toNumber(),
+  );
   environment.registerFunction(`fixed(${type}, int): string`, (value: number, digits: bigint) =>
     new Big(String(value)).toFixed(width(digits)),
   );
@@ -91,8 +88,8 @@ const patterns = new LRUCache<string, RE2JS>({
 });
 export const compilePattern = (pattern: string): RE2JS => patterns.memo(pattern);
 
-/** Nodes whose whole value their parent works through. */
-export const paidBySize = new WeakSet<ASTNode>();
+/** Nodes that are charged by the size of their value, because their parent reads all of it, as `==` does. */
+export const chargedBySize = new WeakSet<ASTNode>();
 
 let activeRun: Run | undefined;
 
@@ -101,7 +98,7 @@ function currentRun(): Run {
   return activeRun;
 }
 
-/** Evaluation is synchronous, so the run that pays can be ambient. */
+/** Charges `evaluate` to `run`. Evaluation is synchronous, so a module variable can hold the current run. */
 export function withBudget<T>(run: Run, evaluate: () => T): T {
   activeRun = run;
   try {
@@ -115,7 +112,7 @@ interface Evaluator {
   run(node: ASTNode, context: unknown): unknown;
 }
 
-/** cel-js sends every node but the root through `run`, and hands its evaluator to macros. */
+/** Patches the evaluator's `run`, through which cel-js sends every node but the root. */
 function intercept(evaluator: Evaluator): void {
   const evaluate = evaluator.run.bind(evaluator);
   const evaluateSafely = (node: ASTNode, context: unknown): unknown => {
@@ -136,7 +133,7 @@ function intercept(evaluator: Evaluator): void {
   evaluator.run = (node, context) => {
     currentRun().spend(1);
     const value = evaluateSafely(node, context);
-    if (paidBySize.has(node)) spendBySize(value, currentRun());
+    if (chargedBySize.has(node)) spendBySize(value, currentRun());
     return value;
   };
 }
@@ -148,7 +145,7 @@ function matches(subject: unknown, pattern: string): boolean {
   return regex.test(subject);
 }
 
-/** Pays before it allocates: the result can be far larger than both inputs. */
+/** Charges the budget before joining, because the result can be far larger than both inputs. */
 function join(subject: unknown, separator: string): string {
   if (!Array.isArray(subject) || subject.some((item) => typeof item !== 'string')) {
     throw new MappingRefusal('join() needs a list of strings');
@@ -157,6 +154,7 @@ function join(subject: unknown, separator: string): string {
   return subject.join(separator);
 }
 
+// cel-js exposes its evaluator only to macros, so one is registered and run once to get hold of it.
 environment.registerFunction('sqoinIntercept(ast): dyn', () => ({
   typeCheck: (checker: { getType(name: string): unknown }) => checker.getType('dyn'),
   evaluate(evaluator: Evaluator) {

@@ -1,4 +1,4 @@
-// JSON as CEL sees it, and back. Whole numbers are 64-bit ints there, and other numbers doubles.
+// Converts between exact JSON and CEL values. Whole numbers become CEL ints, and other numbers doubles.
 import { open } from '../../../foundation/json/parse.js';
 import { JsonNumber, kindOf, type Json, type JsonObject } from '../../../foundation/json/value.js';
 import { MappingRefusal } from '../errors.js';
@@ -35,10 +35,10 @@ class ObjectView extends Map<string, unknown> {
     return this.entries();
   }
 }
-// cel-js tells a map by its constructor.
+// cel-js recognises a map by its constructor, so the subclass must report Map.
 ObjectView.prototype.constructor = Map;
 
-/** Past this many digits a whole number is no id, and turning it into a BigInt gets slow. */
+/** A longer whole number is not an id, and is slow to turn into a BigInt, so it becomes a double. */
 const MAX_INTEGER_DIGITS = 40;
 
 export function toCel(value: Json | undefined, run: Run): unknown {

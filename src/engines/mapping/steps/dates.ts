@@ -4,13 +4,14 @@ import { lazily } from '../../../foundation/util/lazily.js';
 import { open } from '../../../foundation/json/parse.js';
 import { JsonNumber, type Json } from '../../../foundation/json/value.js';
 import { MappingRefusal } from '../errors.js';
+import { TEXT, objectWith } from '../grammar.js';
 import type { Syntax } from '../syntax.js';
 import { decimalOf } from './scalars.js';
 import type { StepDefinition } from './step.js';
 
 const luxon = lazily('luxon') as () => typeof Luxon;
 
-/** Luxon counts milliseconds, so the digits below them travel beside it. */
+/** Luxon's precision is one millisecond, so the nanoseconds beyond that are kept separately. */
 interface Instant {
   time: Luxon.DateTime;
   extraNanos: number;
@@ -24,7 +25,7 @@ interface DateFormat {
 const LOCALE = 'en-US';
 const NANOS_PER_MILLI = 1_000_000;
 const MAX_TEXT_LENGTH = 100;
-/** Luxon takes some microseconds for one date, which is many ordinary steps. */
+/** One conversion takes Luxon several microseconds, so it is charged as many ordinary steps. */
 const STEPS_PER_DATE = 30;
 
 function floor(value: Big): Big {
@@ -113,20 +114,27 @@ function formatOf(syntax: Syntax): DateFormat {
   );
 }
 
-export const date: StepDefinition = (argument) => {
-  const zoneSyntax = argument.members(['from', 'to', 'zone']).get('zone');
-  const zone = zoneSyntax?.text() ?? 'utc';
-  // The machine's own zone would make one mapping give different results.
-  if (zoneSyntax && (!luxon().Info.normalizeZone(zone).isValid || /^(local|system|default)$/i.test(zone))) {
-    throw zoneSyntax.invalid('expected a time zone such as Europe/Paris');
-  }
-  const fromName = argument.member('from').text();
-  const from = formatOf(argument.member('from'));
-  const to = formatOf(argument.member('to'));
-  return (value, { run }) => {
-    run.spend(STEPS_PER_DATE);
-    const instant = from.read(value, zone);
-    if (!instant?.time.isValid) throw new MappingRefusal(`expected a date as ${fromName}`);
-    return to.write(instant);
-  };
+const FORMAT = { ...TEXT, examples: [...FORMATS.keys()] };
+
+export const date: StepDefinition = {
+  reference: `{"from": FORMAT, "to": FORMAT}. Formats: iso, isoSeconds, isoMillis, date, http, epoch, epochMillis,
+  epochMicros, epochNanos, or a pattern such as dd/MM/yyyy HH:mm:ss.`,
+  argument: objectWith({ from: FORMAT, to: FORMAT, zone: { ...TEXT, default: 'utc' } }, 'from', 'to'),
+  compile(argument) {
+    const zoneSyntax = argument.members(['from', 'to', 'zone']).get('zone');
+    const zone = zoneSyntax?.text() ?? 'utc';
+    // The machine's own zone would make one mapping give different results.
+    if (zoneSyntax && (!luxon().Info.normalizeZone(zone).isValid || /^(local|system|default)$/i.test(zone))) {
+      throw zoneSyntax.invalid('expected a time zone such as Europe/Paris');
+    }
+    const fromName = argument.member('from').text();
+    const from = formatOf(argument.member('from'));
+    const to = formatOf(argument.member('to'));
+    return (value, { run }) => {
+      run.spend(STEPS_PER_DATE);
+      const instant = from.read(value, zone);
+      if (!instant?.time.isValid) throw new MappingRefusal(`expected a date as ${fromName}`);
+      return to.write(instant);
+    };
+  },
 };

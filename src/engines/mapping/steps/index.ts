@@ -1,4 +1,5 @@
-import { each, filter, flatten, pick, toList, toObject, withMapping, wrap } from './collections.js';
+import { NESTED_MAPPING } from '../grammar.js';
+import { each, filter, flatten, pick, toList, toObject, withMapping, wrapInList } from './collections.js';
 import { date } from './dates.js';
 import { keyCase, parse, stringify } from './keys.js';
 import { scale, type, values } from './scalars.js';
@@ -8,7 +9,7 @@ import type { StepDefinition } from './step.js';
 export const STEPS: Readonly<Record<string, StepDefinition>> = {
   parse,
   toList,
-  wrap,
+  wrap: wrapInList,
   flatten,
   filter,
   each,
@@ -22,3 +23,9 @@ export const STEPS: Readonly<Record<string, StepDefinition>> = {
   type,
   stringify,
 };
+
+export const stepsWhere = (test: (step: StepDefinition) => boolean | undefined): string[] =>
+  Object.entries(STEPS).flatMap(([name, step]) => (test(step) ? [name] : []));
+
+/** The steps whose argument is itself a mapping. */
+export const NESTING_STEPS = stepsWhere(({ argument }) => argument === NESTED_MAPPING);

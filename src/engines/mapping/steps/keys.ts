@@ -4,6 +4,7 @@ import { JsonError } from '../../../foundation/json/scan.js';
 import type { Json, JsonObject } from '../../../foundation/json/value.js';
 import { compactJson } from '../../../foundation/json/write.js';
 import { MappingRefusal, locate } from '../errors.js';
+import { FLAG } from '../grammar.js';
 import type { Run } from '../scope.js';
 import { expected, type StepDefinition } from './step.js';
 
@@ -27,32 +28,46 @@ export function changeKeyCase(value: Json, keyCase: KeyCase, run: Run): Json {
   return renamed;
 }
 
-export const keyCase: StepDefinition = (argument) => {
-  const chosen = argument.choice(KEY_CASES);
-  return (value, { run }) => changeKeyCase(openAll(value), chosen, run);
+export const keyCase: StepDefinition = {
+  reference:
+    'renames all keys inside to camelCase, PascalCase, snake_case, kebab-case, UPPER_CASE or lowercase.',
+  argument: { enum: KEY_CASES },
+  compile(argument) {
+    const chosen = argument.choice(KEY_CASES);
+    return (value, { run }) => changeKeyCase(openAll(value), chosen, run);
+  },
 };
 
-export const parse: StepDefinition = (argument) => {
-  if (!argument.flag()) return undefined;
-  return (value, { run }) => {
-    const text = open(value);
-    if (typeof text !== 'string') throw expected('a string', value);
-    run.spend(text.length >> 4);
-    try {
-      return parseJson(text);
-    } catch (error) {
-      throw error instanceof JsonError
-        ? new MappingRefusal(`the string is not JSON: ${error.message}`)
-        : error;
-    }
-  };
+export const parse: StepDefinition = {
+  reference: 'true reads a string as JSON.',
+  argument: FLAG,
+  replacesValue: true,
+  compile(argument) {
+    if (!argument.flag()) return undefined;
+    return (value, { run }) => {
+      const text = open(value);
+      if (typeof text !== 'string') throw expected('a string', value);
+      run.spend(text.length >> 4);
+      try {
+        return parseJson(text);
+      } catch (error) {
+        throw error instanceof JsonError
+          ? new MappingRefusal(`the string is not JSON: ${error.message}`)
+          : error;
+      }
+    };
+  },
 };
 
-export const stringify: StepDefinition = (argument) => {
-  if (!argument.flag()) return undefined;
-  return (value, { run }) => {
-    const text = compactJson(value);
-    run.spend(text.length >> 2);
-    return text;
-  };
+export const stringify: StepDefinition = {
+  reference: 'true writes the value as a string of JSON.',
+  argument: FLAG,
+  compile(argument) {
+    if (!argument.flag()) return undefined;
+    return (value, { run }) => {
+      const text = compactJson(value);
+      run.spend(text.length >> 2);
+      return text;
+    };
+  },
 };

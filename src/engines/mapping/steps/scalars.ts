@@ -1,11 +1,10 @@
 import Big from 'big.js';
 import { asText } from '../../../foundation/json/parse.js';
-import { JsonNumber, kindOf, type Json } from '../../../foundation/json/value.js';
+import { JSON_NUMBER, JsonNumber, kindOf, type Json } from '../../../foundation/json/value.js';
 import { compactJson } from '../../../foundation/json/write.js';
 import { MappingRefusal } from '../errors.js';
 import { expected, type StepDefinition } from './step.js';
 
-const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 /** Decimal arithmetic takes time and space by the digit, and `1e999999999` has many. */
 const MAX_DIGITS = 400;
 
@@ -20,24 +19,36 @@ export function decimalOf(value: Json): Big {
   return decimal;
 }
 
-export const values: StepDefinition = (argument, compiler, rule) => {
-  const table = new Map([...argument.members()].map(([key, entry]) => [key, compiler.literal(entry)]));
-  const unlisted = rule.get('unlisted')?.choice(['refuse', 'keep', 'drop']) ?? 'refuse';
-  return (value) => {
-    const isNull = kindOf(value) === 'null';
-    const listed = table.get(asText(value) ?? compactJson(value));
-    if (listed !== undefined) return listed;
-    if (isNull || unlisted === 'keep') return value;
-    if (unlisted === 'drop') return undefined;
-    throw new MappingRefusal('the value is not in the table');
-  };
+const UNLISTED = ['refuse', 'keep', 'drop'] as const;
+
+export const values: StepDefinition = {
+  reference: '{"INPUT": OUTPUT, ...} a lookup table. "unlisted" is "refuse" (default), "keep" or "drop".',
+  argument: { type: 'object' },
+  options: { unlisted: { enum: UNLISTED, default: 'refuse' } },
+  receivesNull: true,
+  compile(argument, compiler, rule) {
+    const table = new Map([...argument.members()].map(([key, entry]) => [key, compiler.literal(entry)]));
+    const unlisted = rule.get('unlisted')?.choice(UNLISTED) ?? 'refuse';
+    return (value) => {
+      const isNull = kindOf(value) === 'null';
+      const listed = table.get(asText(value) ?? compactJson(value));
+      if (listed !== undefined) return listed;
+      if (isNull || unlisted === 'keep') return value;
+      if (unlisted === 'drop') return undefined;
+      throw new MappingRefusal('the value is not in the table');
+    };
+  },
 };
 
-export const scale: StepDefinition = (argument) => {
-  const factor = new Big(argument.numberText());
-  if (Math.abs(factor.e) > 30 || factor.c.length > 30)
-    throw argument.invalid('a factor has at most 30 digits');
-  return (value) => new JsonNumber(decimalOf(value).times(factor).toFixed());
+export const scale: StepDefinition = {
+  reference: 'an exact decimal factor, such as 100 or 0.01.',
+  argument: { type: 'number' },
+  compile(argument) {
+    const factor = new Big(argument.numberText());
+    if (Math.abs(factor.e) > 30 || factor.c.length > 30)
+      throw argument.invalid('a factor has at most 30 digits');
+    return (value) => new JsonNumber(decimalOf(value).times(factor).toFixed());
+  },
 };
 
 const BOOLEANS = new Map([
@@ -78,5 +89,10 @@ const CASTS = {
   },
 };
 
-export const type: StepDefinition = (argument) =>
-  CASTS[argument.choice(Object.keys(CASTS) as (keyof typeof CASTS)[])];
+const TYPES = Object.keys(CASTS) as (keyof typeof CASTS)[];
+
+export const type: StepDefinition = {
+  reference: 'converts to string, number, integer or boolean, or insists on array or object.',
+  argument: { enum: TYPES },
+  compile: (argument) => CASTS[argument.choice(TYPES)],
+};

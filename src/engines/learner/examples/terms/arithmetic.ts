@@ -2,9 +2,9 @@ import Big from 'big.js';
 import { JsonNumber } from '../../../../foundation/json/value.js';
 import { celText, isCelName, type Column } from '../column.js';
 import { COST } from '../costs.js';
-import { keysOf, type Frame } from '../frame.js';
+import { keysAcross, type InputFrame } from '../frame.js';
 import type { Goal } from '../goal.js';
-import { distinct, isBlank, type Value } from '../value.js';
+import { distinct, isTrivial, type PooledValue } from '../value.js';
 import { listExpression } from './pieces.js';
 import { FAILS, optionOf, type Term } from './term.js';
 
@@ -14,7 +14,7 @@ const MAX_TERMS = 30;
 interface Operand {
   column: Column;
   cel: string;
-  /** By row. An absent addend counts as zero. */
+  /** The operand's value in each row. An absent addend counts as zero. */
   numbers: (number | undefined)[];
   isOptional: boolean;
 }
@@ -27,40 +27,35 @@ interface Formula {
 
 /** Sums, differences and products of a few fields, and totals over a list. */
 export function* arithmetic(goal: Goal): Generator<Term> {
-  const telling = goal.wanting((value) => value.kind === 'number' && !isBlank(value));
-  const witnesses = goal
-    .witnesses(30, telling)
-    .map(({ row, value }) => ({ row, result: Number(value.text) }));
-  // Among dozens of numbers, some three will add up to any one.
-  if (witnesses.length < 2) return;
+  const nonTrivial = goal.rowsWanting((value) => value.kind === 'number' && !isTrivial(value));
+  const samples = goal.samples(30, nonTrivial).map(({ row, value }) => ({ row, result: Number(value.text) }));
+  // One value is no evidence: among dozens of numbers, some three will add up to it by chance.
+  if (samples.length < 2) return;
   const operands = goal.frame
-    .once(operandsOf, operandsOf)
+    .memo(operandsOf, operandsOf)
     .toSorted((a, b) => goal.readCost(a.column) - goal.readCost(b.column))
     .slice(0, MAX_OPERANDS);
 
   const found: { formula: Formula; hits: number }[] = [];
-  const allowedMisses = Math.floor(witnesses.length / 4);
-  for (const formula of formulasOf(operands, witnesses.length > 2)) {
+  const allowedMisses = Math.floor(samples.length / 4);
+  for (const formula of formulasOf(operands, samples.length > 2)) {
     let misses = 0;
-    for (const { row, result } of witnesses) {
-      if (
-        !(Math.abs(estimate(formula, row) - result) <= Math.abs(result) * 1e-12) &&
-        ++misses > allowedMisses
-      )
-        break;
+    for (const { row, result } of samples) {
+      const isHit = Math.abs(estimate(formula, row) - result) <= Math.abs(result) * 1e-12;
+      if (!isHit && ++misses > allowedMisses) break;
     }
-    if (misses <= allowedMisses) found.push({ formula, hits: witnesses.length - misses });
+    if (misses <= allowedMisses) found.push({ formula, hits: samples.length - misses });
   }
   found.sort((a, b) => b.hits - a.hits || a.formula.operands.length - b.formula.operands.length);
   for (const { formula } of found.slice(0, MAX_TERMS)) yield termOf(goal, formula);
   for (const term of totals(goal))
-    if (goal.witnesses(2, optionOf(goal, term).right & telling).length === 2) yield term;
+    if (goal.samples(2, optionOf(goal, term).right & nonTrivial).length === 2) yield term;
 }
 
-function operandsOf(frame: Frame): Operand[] {
+function operandsOf(frame: InputFrame): Operand[] {
   return frame.columns.flatMap((column) => {
     const values = distinct(column.values);
-    if (column.cel === undefined || !values.every(({ kind }) => kind === 'number') || values.every(isBlank))
+    if (column.cel === undefined || !values.every(({ kind }) => kind === 'number') || values.every(isTrivial))
       return [];
     const numbers = column.values.map((value) => value && Number(value.text));
     return [{ column, cel: column.cel, numbers, isOptional: numbers.includes(undefined) }];
@@ -98,7 +93,7 @@ function termOf(goal: Goal, { operands, signs, isProduct }: Formula): Term {
   let expr = addends
     .map((addend, index) => (index === 0 ? addend : `${isNegative(index) ? '-' : '+'} ${addend}`))
     .join(' ');
-  // Doubles would make 0.1 + 0.2 come out long.
+  // `sum()` adds exact decimals, whereas `+` would make 0.1 + 0.2 come out as 0.30000000000000004.
   if (!isWhole)
     expr = `[${addends.map((addend, index) => (isNegative(index) ? `-${addend}` : addend)).join(', ')}].sum()`;
   if (isProduct) expr = tidy(operands.map(({ cel }) => cel).join(' * '), isWhole);
@@ -132,14 +127,15 @@ function orZero({ origin, steps }: Column): string {
 
 const tidy = (product: string, isWhole: boolean): string => (isWhole ? product : `round(${product}, 8)`);
 
-const numberValue = (goal: Goal, number: Big): Value => goal.frame.pool.of(new JsonNumber(number.toFixed()));
+const numberValue = (goal: Goal, number: Big): PooledValue =>
+  goal.frame.pool.of(new JsonNumber(number.toFixed()));
 
 /** The sum of a list of numbers, of one member of its elements, or of the product of two. */
 function* totals(goal: Goal): Generator<Term> {
   const total = (
     column: Column,
     expr: string,
-    amountOf: (item: Value) => Big | undefined,
+    amountOf: (item: PooledValue) => Big | undefined,
     extra: number,
   ): Term => ({
     body: { expr: `${expr}.sum()` },
@@ -149,13 +145,11 @@ function* totals(goal: Goal): Generator<Term> {
     output(row) {
       const amounts = column.values[row]?.items?.map(amountOf);
       if (!amounts?.every((amount) => amount !== undefined)) return FAILS;
-      return numberValue(
-        goal,
-        amounts.reduce((a, b) => a.plus(b), new Big(0)),
-      );
+      const sum = amounts.reduce((a, b) => a.plus(b), new Big(0));
+      return numberValue(goal, sum);
     },
   });
-  const amount = (value: Value | undefined) =>
+  const amount = (value: PooledValue | undefined) =>
     value?.kind === 'number' ? new Big(value.text ?? 0) : undefined;
 
   for (const column of goal.frame.columns) {
@@ -163,12 +157,13 @@ function* totals(goal: Goal): Generator<Term> {
     const elements = column.values.flatMap((value) => value?.items ?? []);
     if (list === undefined || !column.values.some((value) => (value?.items?.length ?? 0) > 1)) continue;
     if (elements.every(amount)) yield total(column, list, amount, 0);
-    const keys = [...keysOf(elements)].filter(
+    const keys = [...keysAcross(elements)].filter(
       (key) => isCelName(key) && elements.every((one) => amount(one.fields?.get(key))),
     );
     for (const [index, a] of keys.slice(0, 8).entries()) {
       for (const b of keys.slice(index + 1, 8)) {
-        const product = ({ fields }: Value) => amount(fields?.get(a))?.times(amount(fields?.get(b)) ?? 0);
+        const product = ({ fields }: PooledValue) =>
+          amount(fields?.get(a))?.times(amount(fields?.get(b)) ?? 0);
         yield total(column, `${list}.map(x, ${tidy(`x.${a} * x.${b}`, false)})`, product, COST.arithmetic);
       }
     }

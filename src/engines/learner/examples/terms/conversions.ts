@@ -1,4 +1,4 @@
-// Rules that change one source value. The engine itself runs them, so they mean here what they will mean later.
+// Candidate rules that convert one source value. They are tried on the real mapping engine, not simulated.
 import Big from 'big.js';
 import { SqoinError } from '../../../../foundation/util/errors.js';
 import { fromPlain } from '../../../../foundation/json/convert.js';
@@ -7,23 +7,13 @@ import { JsonNumber } from '../../../../foundation/json/value.js';
 import { compileMapping, type Mapping } from '../../../mapping/compile.js';
 import { celText, type Column } from '../column.js';
 import { COST } from '../costs.js';
-import type { Frame } from '../frame.js';
+import type { InputFrame } from '../frame.js';
 import type { Goal } from '../goal.js';
-import { isBlank, type Value } from '../value.js';
+import { childrenOf, isTrivial, type PooledValue } from '../value.js';
 import { dateConversions } from './dates.js';
-import { FAILS, optionOf, type Output, type Term } from './term.js';
+import { FAILS, optionOf, type ValueConversion, type Output, type Term } from './term.js';
 
-export interface Conversion {
-  how: string;
-  /** The steps of a rule with a `source`. */
-  steps?: Record<string, unknown>;
-  /** Or an expression of the source. */
-  expr?: (source: string) => string;
-  /** On top of that of any conversion. */
-  cost?: number;
-}
-
-const MAX_WITNESSES = 4;
+const MAX_SAMPLES = 4;
 const MAX_TERMS = 40;
 const SEPARATORS = [', ', ',', ' ', ';', '|', '/', '\n\n', '\n', ''];
 const UNIT_FACTORS = ['60', '3600', '86400', '60000', '1024', '1048576', '1073741824', '8', '-1'];
@@ -35,16 +25,19 @@ const HASHES = new Map([
 
 export function* conversions(goal: Goal): Generator<Term> {
   const tried = new Set<string>();
-  const hits: { column: Column; conversion: Conversion }[] = [];
-  const telling = goal.wanting((value) => !isBlank(value));
-  for (const { row, value: to } of goal.witnesses(MAX_WITNESSES, telling || goal.present)) {
+  const hits: { column: Column; conversion: ValueConversion }[] = [];
+  const nonTrivial = goal.rowsWanting((value) => !isTrivial(value));
+  for (const { row, value: to } of goal.samples(MAX_SAMPLES, nonTrivial || goal.present)) {
     for (const column of goal.frame.columns) {
       const from = column.values[row];
       if (!from || from.kind === 'null' || from.id === to.id) continue;
       for (const conversion of conversionsBetween(from, to)) {
         if (conversion.expr && column.cel === undefined) continue;
         const key = column.source + JSON.stringify(ruleOf(conversion, '$', '_'));
-        if (tried.has(key) || (convert(goal.frame, conversion, from) as Value | undefined)?.id !== to.id)
+        if (
+          tried.has(key) ||
+          (convert(goal.frame, conversion, from) as PooledValue | undefined)?.id !== to.id
+        )
           continue;
         tried.add(key);
         hits.push({ column, conversion });
@@ -54,11 +47,11 @@ export function* conversions(goal: Goal): Generator<Term> {
   hits.sort((a, b) => goal.readCost(a.column) - goal.readCost(b.column));
   for (const { column, conversion } of hits.slice(0, MAX_TERMS)) {
     const term = termOf(goal, column, conversion);
-    if (!isChance(goal, column, term)) yield term;
+    if (!isCoincidence(goal, column, term)) yield term;
   }
 }
 
-function termOf(goal: Goal, column: Column, conversion: Conversion): Term {
+function termOf(goal: Goal, column: Column, conversion: ValueConversion): Term {
   return {
     body: ruleOf(conversion, column.source, column.cel ?? ''),
     reads: [column],
@@ -72,22 +65,24 @@ function termOf(goal: Goal, column: Column, conversion: Conversion): Term {
   };
 }
 
-/** Some conversion or other turns one small value into another. It must do so twice, or the names must agree. */
-function isChance(goal: Goal, column: Column, term: Term): boolean {
+/** Small values convert into one another by chance, so a conversion must fit twice unless the names are similar. */
+function isCoincidence(goal: Goal, column: Column, term: Term): boolean {
   if (goal.likeness(column) >= 0.45) return false;
-  const values = goal.witnesses(2, optionOf(goal, term).right);
-  return values.length < 2 && values.every(({ value }) => isBlank(value) || (value.text ?? '...').length < 3);
+  const values = goal.samples(2, optionOf(goal, term).right);
+  return (
+    values.length < 2 && values.every(({ value }) => isTrivial(value) || (value.text ?? '...').length < 3)
+  );
 }
 
-function ruleOf({ steps, expr }: Conversion, source: string, cel: string): Record<string, unknown> {
+function ruleOf({ steps, expr }: ValueConversion, source: string, cel: string): Record<string, unknown> {
   return expr ? { expr: expr(cel) } : { source, ...steps };
 }
 
-function convert(frame: Frame, conversion: Conversion, from: Value): Output {
+function convert(frame: InputFrame, conversion: ValueConversion, from: PooledValue): Output {
   const rule = ruleOf(conversion, '$', '_');
-  const { mapping, results } = (frame.root ?? frame).once(JSON.stringify(rule), () => ({
+  const { mapping, results } = (frame.root ?? frame).memo(JSON.stringify(rule), () => ({
     mapping: compileMapping(fromPlain({ fields: [{ target: '$', ...rule }] })),
-    results: new Map<number | Value, Output>(),
+    results: new Map<number | PooledValue, Output>(),
   }));
   // Equal containers may differ in the order of their keys, which shows when they are written as text.
   const key = from.text === undefined || from.kind === 'number' ? from : from.id;
@@ -95,7 +90,7 @@ function convert(frame: Frame, conversion: Conversion, from: Value): Output {
   return results.get(key);
 }
 
-function run(mapping: Mapping, from: Value, frame: Frame): Output {
+function run(mapping: Mapping, from: PooledValue, frame: InputFrame): Output {
   try {
     return frame.pool.of(mapping.apply(from.json).body);
   } catch (error) {
@@ -105,7 +100,7 @@ function run(mapping: Mapping, from: Value, frame: Frame): Output {
 }
 
 /** The conversions that could, by a quick look, turn one value into the other. */
-function* conversionsBetween(from: Value, to: Value): Generator<Conversion> {
+function* conversionsBetween(from: PooledValue, to: PooledValue): Generator<ValueConversion> {
   if (from.text !== undefined && to.text !== undefined) {
     yield* scalarConversions(from, from.text, to, to.text);
     yield* dateConversions(from, to);
@@ -130,7 +125,12 @@ function* conversionsBetween(from: Value, to: Value): Generator<Conversion> {
   }
 }
 
-function* scalarConversions(from: Value, fromText: string, to: Value, toText: string): Generator<Conversion> {
+function* scalarConversions(
+  from: PooledValue,
+  fromText: string,
+  to: PooledValue,
+  toText: string,
+): Generator<ValueConversion> {
   if (from.kind === 'boolean' && to.kind === 'boolean')
     yield { how: 'negated', expr: (source) => `!${source}` };
   const isCast =
@@ -187,15 +187,14 @@ function factorBetween(fromText: string, toText: string): string | undefined {
   return UNIT_FACTORS.find((factor) => isNear(Number(factor)));
 }
 
-const sizeOf = (value: Value): number | undefined => value.items?.length ?? value.fields?.size;
+const sizeOf = (value: PooledValue): number | undefined => value.items?.length ?? value.fields?.size;
 
-function sharesLeaf(from: Value, to: Value): boolean {
-  const firstLeaf = (value: Value): Value => {
-    const [child] = value.items ?? value.fields?.values() ?? [];
+function sharesLeaf(from: PooledValue, to: PooledValue): boolean {
+  const firstLeaf = (value: PooledValue): PooledValue => {
+    const [child] = childrenOf(value);
     return child ? firstLeaf(child) : value;
   };
   const { id } = firstLeaf(to);
-  const holds = (value: Value): boolean =>
-    value.id === id || [...(value.items ?? value.fields?.values() ?? [])].some(holds);
+  const holds = (value: PooledValue): boolean => value.id === id || childrenOf(value).some(holds);
   return holds(from);
 }

@@ -2,19 +2,19 @@ import { EVERY } from '../../../mapping/path.js';
 import type { Column } from '../column.js';
 import { literalCost } from '../costs.js';
 import type { Goal } from '../goal.js';
-import { childrenOf, isBlank, isLabel, quotes, type Value } from '../value.js';
+import { childrenOf, isTrivial, isLabel, containsInputWord, type PooledValue } from '../value.js';
 import type { Term } from './term.js';
 
-const MAX_WITNESSES = 40;
+const MAX_SAMPLES = 40;
 const MAX_COPIES = 60;
 const MAX_CONSTANTS = 12;
-/** A source that only ever gave blanks is taken only if its name is this much like the target's. */
-const MIN_LIKENESS_OF_BLANKS = 0.45;
+/** A source that matched only trivial values is used only if its name is at least this similar to the target's. */
+const MIN_LIKENESS_IF_TRIVIAL = 0.45;
 
 /** The columns that hold a wanted value in the row that wants it, those that do so most often first. */
 export function matchingColumns(goal: Goal): Column[] {
   const candidates = new Set(
-    goal.witnesses(MAX_WITNESSES).flatMap(({ value }) => goal.frame.columnsHolding(value)),
+    goal.samples(MAX_SAMPLES).flatMap(({ value }) => goal.frame.columnsHolding(value)),
   );
   return [...candidates]
     .filter(
@@ -29,7 +29,7 @@ export function matchingColumns(goal: Goal): Column[] {
       const varies = hits.length === goal.presentList.length && values.some(({ id }) => id !== values[0]?.id);
       return (
         hits.length > 0 &&
-        (varies || !values.every(isBlank) || goal.likeness(column) >= MIN_LIKENESS_OF_BLANKS)
+        (varies || !values.every(isTrivial) || goal.likeness(column) >= MIN_LIKENESS_IF_TRIVIAL)
       );
     })
     .sort((a, b) => b.hits.length - a.hits.length || goal.readCost(a.column) - goal.readCost(b.column))
@@ -48,16 +48,16 @@ export function* copies(goal: Goal): Generator<Term> {
   }
 }
 
-/** Values that recur. One that a single example has is a constant only if it is a label, or recurs elsewhere. */
+/** Candidate constants. A value that only one example has must look like an enum's, or recur elsewhere in the outputs. */
 export function* constants(goal: Goal): Generator<Term> {
-  const examplesWith = (value: Value) =>
+  const examplesWith = (value: PooledValue) =>
     new Set(
       goal.presentList
         .filter((row) => goal.wanted[row]?.id === value.id)
         .map((row) => goal.frame.rows[row]?.example),
     ).size;
   const ranked = goal
-    .witnesses(MAX_WITNESSES)
+    .samples(MAX_SAMPLES)
     .filter(({ value }) => !(goal.search.keepsUnknownKeys && value.fields?.size))
     .map(({ value, row }) => ({
       value,
@@ -67,21 +67,17 @@ export function* constants(goal: Goal): Generator<Term> {
     .filter(({ value, input, examples }, _, all) => {
       // Where most examples have a value of their own, so will the next input.
       const isOpenEnded = all.length > Math.max(3, goal.presentList.length / 2);
-      return examples > 1 || (!isOpenEnded && isStock(value, input, goal));
+      return examples > 1 || (!isOpenEnded && isPlausibleConstant(value, input, goal));
     })
     .sort((a, b) => b.examples - a.examples);
   for (const { value } of ranked.slice(0, MAX_CONSTANTS)) {
-    yield {
-      body: { constant: value.json },
-      reads: [],
-      how: 'the same',
-      cost: literalCost(value),
-      output: () => value,
-    };
+    const body = { constant: value.json };
+    yield { body, reads: [], how: 'the same', cost: literalCost(value), output: () => value };
   }
 }
 
-function isStock(value: Value, input: Value, goal: Goal): boolean {
-  if (value.text === undefined) return childrenOf(value).every((child) => isStock(child, input, goal));
-  return goal.search.stock.has(value.id) || (isLabel(value) && !quotes(value, input));
+function isPlausibleConstant(value: PooledValue, input: PooledValue, goal: Goal): boolean {
+  if (value.text === undefined)
+    return childrenOf(value).every((child) => isPlausibleConstant(child, input, goal));
+  return goal.search.recurringLiterals.has(value.id) || (isLabel(value) && !containsInputWord(value, input));
 }

@@ -1,5 +1,5 @@
-import type { Value } from '../value.js';
-import type { Conversion } from './conversions.js';
+import type { PooledValue } from '../value.js';
+import type { ValueConversion } from './term.js';
 
 /** The formats that a text could be in, by its look. The engine then says which of them are right. */
 const FORMATS: [RegExp, string[]][] = [
@@ -27,9 +27,9 @@ const FORMATS: [RegExp, string[]][] = [
   [/^[A-Z][a-z]+ \d\d?, \d{4}$/, ['MMM d, yyyy', 'MMMM d, yyyy']],
 ];
 
-const known = new WeakMap<Value, string[]>();
+const known = new WeakMap<PooledValue, string[]>();
 
-function formatsOf(value: Value): string[] {
+function formatsOf(value: PooledValue): string[] {
   let formats = known.get(value);
   if (!formats) {
     const text = value.text ?? '';
@@ -39,14 +39,14 @@ function formatsOf(value: Value): string[] {
   return formats;
 }
 
-/** The reader of `iso` takes all of these, and more. */
+/** As an input format, `iso` reads all ISO-like dates, so it replaces the more specific formats. */
 const asInput = (format: string): string => (/^(iso|date|yyyy-)/.test(format) ? 'iso' : format);
 
-/** Reads `3/4/2024` as well as `03/04/2024`. */
+/** Loosens an input format so that it reads `3/4/2024` as well as `03/04/2024`. */
 const unpadded = (format: string): string =>
   /^(dd|MM)\W/.test(format) ? format.replace('dd', 'd').replace('MM', 'M') : format;
 
-export function* dateConversions(from: Value, to: Value): Generator<Conversion> {
+export function* dateConversions(from: PooledValue, to: PooledValue): Generator<ValueConversion> {
   const targets = formatsOf(to);
   if (targets.length === 0) return;
   const offset = /:\d\d(?:\.\d+)?([+-]\d\d:\d\d)$/.exec(to.text ?? '')?.[1];

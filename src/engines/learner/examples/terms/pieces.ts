@@ -2,16 +2,16 @@ import { titleCase } from '../../../../foundation/json/key-case.js';
 import { CUTS } from '../../../mapping/cel/cuts.js';
 import { EVERY } from '../../../mapping/path.js';
 import { celMember, celText, isCelName, type Column } from '../column.js';
-import type { Frame } from '../frame.js';
-import { distinct, type Value } from '../value.js';
+import type { InputFrame } from '../frame.js';
+import { distinct, type PooledValue } from '../value.js';
 
 /** A text that an expression can make from one column. */
 export interface Piece {
   column: Column;
   cel: string;
-  /** On top of reading the column. */
+  /** The cost on top of that of reading the column. */
   cost: number;
-  /** Undefined where the expression would fail. */
+  /** The text in a row, or undefined if the expression would fail there. */
   text: (row: number) => string | undefined;
 }
 
@@ -34,7 +34,7 @@ const CASES: Edit[] = [
   { cel: '.trim().lowerAscii()', cost: 2, apply: (text) => text.trim().toLowerCase() },
 ];
 
-export function piecesOf(frame: Frame): Piece[] {
+export function piecesOf(frame: InputFrame): Piece[] {
   return frame.columns.flatMap((column) => [...scalarPieces(column), ...joinedPieces(column)]);
 }
 
@@ -47,12 +47,8 @@ function* scalarPieces(column: Column): Generator<Piece> {
   yield { column, cel, cost: 0, text: whole };
   for (const width of values.every(({ text = '' }) => /^\d{1,9}$/.test(text)) ? PADDED_WIDTHS : []) {
     if (values.every(({ text = '' }) => text.length >= width)) continue;
-    yield {
-      column,
-      cel: `${cel}.padStart(${width}, '0')`,
-      cost: 0.5,
-      text: (row) => whole(row)?.padStart(width, '0'),
-    };
+    const text = (row: number) => whole(row)?.padStart(width, '0');
+    yield { column, cel: `${cel}.padStart(${width}, '0')`, cost: 0.5, text };
   }
   if (column.origin === '$index')
     yield { column, cel: 'string(_index + 1)', cost: 1, text: (row) => String(Number(whole(row)) + 1) };
@@ -87,21 +83,15 @@ function* editsOf(samples: readonly string[]): Generator<Edit> {
       yield cut('beforeLast', mark, 2.6 + odd);
       yield cut('afterLast', mark, 2.6 + odd);
       for (const index of [1, 2, 3, 4]) {
-        yield {
-          cel: `.split(${celText(mark)})[${index}]`,
-          cost: 4 + odd,
-          apply: (text) => text.split(mark)[index],
-        };
+        const apply = (text: string) => text.split(mark)[index];
+        yield { cel: `.split(${celText(mark)})[${index}]`, cost: 4 + odd, apply };
       }
     }
     for (const other of ' -_'.includes(mark) ? ['', ' ', '-', '_'] : []) {
       const cel = `.replace(${celText(mark)}, ${celText(other)})`;
-      yield { cel, cost: 3, apply: (text) => text.replaceAll(mark, other) };
-      yield {
-        cel: `${cel}.lowerAscii()`,
-        cost: 4,
-        apply: (text) => text.replaceAll(mark, other).toLowerCase(),
-      };
+      const apply = (text: string) => text.replaceAll(mark, other);
+      yield { cel, cost: 3, apply };
+      yield { cel: `${cel}.lowerAscii()`, cost: 4, apply: (text) => apply(text).toLowerCase() };
     }
   }
   if (first.includes(', ')) yield cut('after', ', ', 2.5);
@@ -111,11 +101,8 @@ function* editsOf(samples: readonly string[]): Generator<Edit> {
   }
   for (const prefix of new Set(samples.flatMap(prefixesOf))) {
     if (samples.every((sample) => sample.startsWith(prefix))) continue;
-    yield {
-      cel: `.replace(${celText(prefix)}, '')`,
-      cost: 3.5,
-      apply: (text) => text.replaceAll(prefix, ''),
-    };
+    const apply = (text: string) => text.replaceAll(prefix, '');
+    yield { cel: `.replace(${celText(prefix)}, '')`, cost: 3.5, apply };
   }
   for (const length of [1, 2, 3, 4, 7, 8]) {
     const apply = (text: string) => (text.length < length ? undefined : text.slice(0, length));
@@ -129,10 +116,10 @@ const prefixesOf = (text: string): string[] =>
     .map(({ index }) => text.slice(0, index + 1))
     .filter((prefix) => !/[\d ]/.test(prefix));
 
-/** Lists of strings, or one member of each element, joined. */
+/** Pieces that join a list of strings, or one member of each element of a list. */
 function* joinedPieces(column: Column): Generator<Piece> {
   const list = listExpression(column);
-  const strings = (value: Value | undefined) =>
+  const strings = (value: PooledValue | undefined) =>
     value?.items?.every(({ kind }) => kind === 'string') ? value.items.map(({ text }) => text) : undefined;
   if (list === undefined || !column.values.some((value) => strings(value)?.length)) return;
   const hasSeveral = column.values.some((value) => (value?.items?.length ?? 0) > 1);

@@ -2,45 +2,50 @@ import { wordsOf } from '../../../../foundation/json/key-case.js';
 import { wordsSimilarity } from '../../../../foundation/json/name-similarity.js';
 import type { Column } from '../column.js';
 import { COST, literalCost } from '../costs.js';
-import { isIdName, isTagName, type Frame } from '../frame.js';
+import { isIdName, isTagName, type InputFrame } from '../frame.js';
 import type { Goal } from '../goal.js';
 import { listRows } from '../rows.js';
-import { distinct, isLabel, quotes, type Value } from '../value.js';
+import { distinct, isLabel, containsInputWord, type PooledValue } from '../value.js';
 import { FAILS, type Term } from './term.js';
 
-/** Without a key that recurs, any column is a table of the examples. Then the names must vouch for it. */
+/** If no key recurs, any column fits as a lookup table, so the names must be at least this similar. */
 const MIN_LIKENESS = 0.6;
 
-const labelColumns = (frame: Frame): Column[] =>
+const labelColumns = (frame: InputFrame): Column[] =>
   frame.columns.filter((column) => {
     const values = distinct(column.values);
     const areLabels = values.every((value) => isLabel(value) && !value.fields && !value.items);
     return values.length > 1 && areLabels && column.origin !== '$index';
   });
 
-/** Value tables: the target is one of a few choices, and another choice in the input says which. */
+/** Candidate lookup tables, for a target that is an enum and follows an enum in the input. */
 export function* tables(goal: Goal): Generator<Term> {
   const rows = listRows(goal.rows);
-  for (const column of goal.frame.once(labelColumns, labelColumns)) {
+  for (const column of goal.frame.memo(labelColumns, labelColumns)) {
     const entries = entriesOf(column, goal, rows);
     if (!entries) continue;
     const outputs = distinct(entries.map(({ to }) => to));
     const hasGaps = entries.some(({ to }) => !to);
-    // A flag is better said as a condition.
+    // A boolean target is better expressed as a condition.
     if (outputs.length < 2 || outputs.every(({ kind }) => kind === 'boolean')) continue;
     if (entries.every(({ from, to }) => !to || from.id === to.id)) continue;
 
-    if (entries.some(({ from, to, input }) => to && !goal.search.stock.has(to.id) && quotes(to, input, from)))
+    if (
+      entries.some(
+        ({ from, to, input }) =>
+          to && !goal.search.recurringLiterals.has(to.id) && containsInputWord(to, input, from),
+      )
+    )
       continue;
     const uses = rows.filter((row) => column.values[row]).length;
     const recurs = uses >= entries.length * 1.5;
     const resemblance = mean(
       entries.map(({ from, to }) => wordsSimilarity(wordsOf(from.text ?? ''), wordsOf(to?.text ?? ''))),
     );
-    const isVouchedFor = goal.likeness(column) >= MIN_LIKENESS || resemblance >= 0.4 || isTagName(column.key);
+    const isPlausible = goal.likeness(column) >= MIN_LIKENESS || resemblance >= 0.4 || isTagName(column.key);
     const areNumbers = entries.every(({ from, to }) => from.kind === 'number' && to?.kind === 'number');
-    if (!recurs && (!isVouchedFor || !outputs.every(isLabel) || areNumbers || isIdName(column.key))) continue;
-    // With the table's expectation skipped, best effort then hands an unknown value on.
+    if (!recurs && (!isPlausible || !outputs.every(isLabel) || areNumbers || isIdName(column.key))) continue;
+    // Best-effort mode skips the table's expectation, and `keep` then passes an unknown value through.
     const isMostlyKept = entries.filter(({ from, to }) => from.id === to?.id).length > entries.length / 2;
     const unlisted = hasGaps ? 'drop' : isMostlyKept ? 'keep' : undefined;
 
@@ -69,10 +74,10 @@ export function* tables(goal: Goal): Generator<Term> {
 }
 
 interface Entry {
-  from: Value;
-  to: Value | undefined;
-  /** The whole row. */
-  input: Value;
+  from: PooledValue;
+  to: PooledValue | undefined;
+  /** The row's whole input. */
+  input: PooledValue;
 }
 
 /** Undefined if one value of the column goes with two of the target. */

@@ -15,15 +15,15 @@ const MAX_ATTEMPTS = 5;
 const COST_PER_CHARACTER = 0.45;
 const COST_PER_LITERAL = 1.5;
 
-/** Texts made of fixed parts and parts of the input. Tries all rows at once, and then what is left, two at a time. */
+/** Candidate concatenations of literals and input. Tries all rows at once, then the unexplained ones in pairs and alone. */
 export function* templates(goal: Goal): Generator<Term> {
-  let left: Rows = goal.wanting(
+  let left: Rows = goal.rowsWanting(
     ({ kind, text = '' }) => kind === 'string' && text !== '' && text.length <= MAX_LENGTH,
   );
-  const witnesses = goal.witnesses(MAX_ROWS, left).map(({ row }) => row);
-  // Where the target is the same, different inputs still rule out pieces.
-  const groups = [[...new Set([...witnesses, ...listRows(left)])].slice(0, MAX_ROWS)];
-  const few = witnesses.slice(0, MAX_ATTEMPTS);
+  const samples = goal.samples(MAX_ROWS, left).map(({ row }) => row);
+  // Rows with the same target value are included too, because their different inputs rule out pieces.
+  const groups = [[...new Set([...samples, ...listRows(left)])].slice(0, MAX_ROWS)];
+  const few = samples.slice(0, MAX_ATTEMPTS);
   groups.push(
     ...few.flatMap((row, index) => few.slice(index + 1).map((other) => [row, other])),
     ...few.map((row) => [row]),
@@ -35,14 +35,14 @@ export function* templates(goal: Goal): Generator<Term> {
     const pieces = piecesIn.get(first) ?? piecesWithin(goal, first);
     piecesIn.set(first, pieces);
     const parts = search(goal, group, pieces);
-    // One whole value is a copy or a cast, which say so better.
+    // A single unedited value is better expressed as a copy or a cast.
     if (!parts || (parts.length === 1 && typeof parts[0] === 'object' && parts[0].cost === 0)) continue;
     const term = termOf(goal, parts);
     const { right } = optionOf(goal, term);
-    if (isChance(goal, parts, right)) continue;
+    if (isCoincidence(goal, parts, right)) continue;
     left &= ~right;
-    // What never varied is still made from the input if it can be.
-    const [only, other] = goal.witnesses(2);
+    // A target that never varied should still be built from the input if it can be, so undercut the constant.
+    const [only, other] = goal.samples(2);
     yield only && !other
       ? { ...term, cost: Math.min(term.cost, literalCost(only.value) - COST.structure) }
       : term;
@@ -50,15 +50,15 @@ export function* templates(goal: Goal): Generator<Term> {
 }
 
 function piecesWithin({ frame, wanted }: Goal, row: number): Piece[] {
-  const pieces = frame.once(piecesOf, piecesOf);
-  const texts = frame.once(`pieces of ${row}`, () => pieces.map((piece) => piece.text(row)));
+  const pieces = frame.memo(piecesOf, piecesOf);
+  const texts = frame.memo(`pieces of ${row}`, () => pieces.map((piece) => piece.text(row)));
   const whole = wanted[row]?.text ?? '';
   return pieces.filter((_, index) => texts[index] && whole.includes(texts[index]));
 }
 
-/** A template that fits a single value must be mostly input, or it is that value spelled another way. */
-function isChance(goal: Goal, parts: readonly Part[], right: Rows): boolean {
-  const [first, second] = goal.witnesses(2, right);
+/** A template that fits only one value must consist mostly of input, or it has just memorised that value. */
+function isCoincidence(goal: Goal, parts: readonly Part[], right: Rows): boolean {
+  const [first, second] = goal.samples(2, right);
   if (second || !first) return !first;
   const pieces = parts.filter((part) => typeof part !== 'string');
   const copied = pieces.reduce((sum, piece) => sum + (piece.text(first.row)?.length ?? 0), 0);
@@ -83,7 +83,7 @@ function search(goal: Goal, rows: readonly number[], pieces: readonly Piece[]): 
     const own = rows.map((row) => piece.text(row) ?? '');
     const cost = goal.readCost(piece.column) + piece.cost;
     const [text = ''] = own;
-    // A word that the input has is read from it, even if it never varied and would be cheap to spell.
+    // Prefer to read a word from the input, even if it never varied and would be cheap as a literal.
     const isWord = standsAlone(piece, text, texts[0] ?? '');
     return [{ piece, texts: own, cost: isWord ? cost / 20 : cost }];
   });
@@ -122,12 +122,8 @@ function search(goal: Goal, rows: readonly number[], pieces: readonly Piece[]): 
     }
     const next = texts[0]?.[offsets[0] ?? 0];
     if (next !== undefined && texts.every((text, index) => text[offsets[index] ?? 0] === next)) {
-      push(
-        state,
-        next,
-        () => 1,
-        characterCost(next) + (typeof parts.at(-1) === 'string' ? 0 : COST_PER_CHARACTER),
-      );
+      const startCost = typeof parts.at(-1) === 'string' ? 0 : COST_PER_CHARACTER;
+      push(state, next, () => 1, characterCost(next) + startCost);
     }
   }
   return undefined;

@@ -1,12 +1,12 @@
-// Two answers to one request differ by the upstream's change of shape, and by whatever changed in the data between
-// them. This takes out the second, so that the learner is not asked to explain a clock.
+// Two responses to one request differ by the upstream's change of shape, and by any data that changed in between. This
+// module removes the latter, so that the learner does not try to explain a timestamp or a counter.
 import { asList, asObject, asText } from '../../../foundation/json/parse.js';
 import { shapeOf } from '../../../foundation/json/shape.js';
 import { kindOf, type Json } from '../../../foundation/json/value.js';
 import type { Example } from '../example.js';
 
-/** Each pair with the old answer as it would be today. */
-export function settle(pairs: readonly Example[]): Example[] {
+/** Updates the old response of each pair with the data of the new one, keeping the old shape. */
+export function withoutDataChanges(pairs: readonly Example[]): Example[] {
   const changes = new Map<string, { pairs: Set<Example>; ratios: number[] }>();
   for (const pair of pairs) {
     updated(pair, (place, old, now) => {
@@ -25,18 +25,18 @@ export function settle(pairs: readonly Example[]): Example[] {
       Math.abs(first - 1) > 0.1 &&
       others.every((ratio) => Math.abs(ratio / first - 1) < 0.01);
     const isRare = kindOf(old) === kindOf(now) && (changed?.size ?? 0) <= pairs.length / 3;
-    return isRare || (!isRescaled && movesByItself(old, now));
+    return isRare || (!isRescaled && isVolatile(old, now));
   };
   return pairs.map((pair) => ({ from: pair.from, to: updated(pair, isNewData) }));
 }
 
 function updated({ from, to }: Example, isNewData: (place: string, old: Json, now: Json) => boolean): Json {
-  const namesakes = membersByKey(from, new Map());
+  const valuesByKey = membersByKey(from, new Map());
   const visit = (old: Json, now: Json | undefined, place: string): Json => {
     const [fields, items] = [asObject(old), asList(old)];
     if (fields) {
       const members = [...fields].map(([key, child]) => {
-        const [only, ...others] = namesakes.get(key) ?? [];
+        const [only, ...others] = valuesByKey.get(key) ?? [];
         const moved = others.length === 0 && !place.includes('[]') ? only : undefined;
         const current = asObject(now)?.has(key) ? asObject(now)?.get(key) : moved;
         return [key, visit(child, current, `${place}.${key}`)] as const;
@@ -69,8 +69,8 @@ function hasShapeOf(value: Json, model: Json): boolean {
   return shapeOf(model).every((entry) => shape.has(entry) || entry.endsWith(':null'));
 }
 
-/** Like a counter, a time or a request's id. A number that is now in another unit is not. */
-function movesByItself(old: Json, now: Json): boolean {
+/** Whether a change looks like that of a counter, a time or a request id, as opposed to a change of unit. */
+function isVolatile(old: Json, now: Json): boolean {
   if (kindOf(old) === 'null' || kindOf(now) === 'null') return true;
   if (kindOf(old) !== kindOf(now)) return false;
   const [before = '', after = ''] = [asText(old), asText(now)];

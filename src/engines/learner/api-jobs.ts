@@ -1,4 +1,4 @@
-// What callers of the API ask of the learner. Each takes and gives JSON text, since it runs on the learning thread.
+// The learning jobs behind the HTTP API. Each takes and returns JSON text, as it runs on the learning thread.
 import { SqoinError } from '../../foundation/util/errors.js';
 import { Document } from '../../foundation/json/document.js';
 import { fromPlain } from '../../foundation/json/convert.js';
@@ -9,13 +9,13 @@ import { loadExamples } from './example.js';
 import { learn } from './learn.js';
 import { previewsOf } from './review.js';
 
-export async function learnLesson(text: string): Promise<string> {
+export async function learnJob(text: string): Promise<string> {
   try {
-    const lesson = Document.parse(text, 'lesson.json');
-    const has = (key: string) => memberOf(lesson.value, key) !== undefined;
+    const request = Document.parse(text, 'request.json');
+    const has = (key: string) => memberOf(request.value, key) !== undefined;
     const schemaAt = async (key: string) =>
-      has(key) ? (await import('../schema/load.js')).loadSchema(lesson.at(key)) : undefined;
-    const examples = has('examples') ? loadExamples(lesson.at('examples')) : [];
+      has(key) ? (await import('../schema/load.js')).loadSchema(request.at(key)) : undefined;
+    const examples = has('examples') ? loadExamples(request.at('examples')) : [];
     const { mapping, open, origin } = await learn({
       examples,
       from: await schemaAt('source_schema'),
@@ -26,13 +26,13 @@ export async function learnLesson(text: string): Promise<string> {
     );
   } catch (cause) {
     throw cause instanceof SqoinError
-      ? new SqoinError('CANNOT_LEARN', cause.message.replace(/^lesson\.json:[\d:]+ /, ''), { cause })
+      ? new SqoinError('CANNOT_LEARN', cause.message.replace(/^request\.json:[\d:]+ /, ''), { cause })
       : cause;
   }
 }
 
-export function previewLesson(text: string): string {
-  const lesson = Document.parse(text, 'lesson.json');
-  const inputs = (asList(lesson.at('inputs').value) ?? []).map((from) => ({ from }));
-  return compactJson(fromPlain({ samples: previewsOf(compileMapping(lesson.at('mapping').value), inputs) }));
+export function previewJob(text: string): string {
+  const request = Document.parse(text, 'request.json');
+  const inputs = (asList(request.at('inputs').value) ?? []).map((from) => ({ from }));
+  return compactJson(fromPlain({ samples: previewsOf(compileMapping(request.at('mapping').value), inputs) }));
 }
