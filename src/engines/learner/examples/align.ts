@@ -1,4 +1,4 @@
-import { childrenOf, isTrivial, type PooledValue } from './value.js';
+import { childrenOf, isTrivialValue, type PooledValue } from './value.js';
 
 const MAX_CELLS = 40_000;
 const contents = new WeakMap<PooledValue, Set<string>>();
@@ -8,7 +8,7 @@ function contentOf(value: PooledValue): Set<string> {
   let content = contents.get(value);
   if (!content) {
     content = new Set();
-    const text = isTrivial(value) ? undefined : value.text?.toLowerCase();
+    const text = isTrivialValue(value) ? undefined : value.text?.toLowerCase();
     if (text !== undefined) content.add(text);
     for (const word of text?.slice(0, 200).match(/[\p{L}\d]{3,}/gu) ?? []) content.add(word);
     for (const child of childrenOf(value)) for (const part of contentOf(child)) content.add(part);

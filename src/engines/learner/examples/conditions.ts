@@ -2,7 +2,7 @@ import { compactJson } from '../../../foundation/json/write.js';
 import { celMember, celText, isCelName, type Column } from './column.js';
 import { isIdName, isTagName, type InputFrame } from './frame.js';
 import { NO_ROWS, type Rows } from './rows.js';
-import { distinct, isTrivial, isLabel, type PooledValue } from './value.js';
+import { distinct, isTrivialValue, isLabel, type PooledValue } from './value.js';
 
 /** A test of the input, and the rows that pass it. */
 export interface Condition {
@@ -64,7 +64,7 @@ function* testsOf(column: Column, frame: InputFrame): Generator<Test> {
     (isTagName(column.key) || values.length < occurrences);
   for (const value of values) {
     const holds = ({ id }: PooledValue) => id === value.id;
-    if (isTrivial(value)) yield { cel: `${cel} == ${celLiteral(value)}`, extraCost: 0.5, holds };
+    if (isTrivialValue(value)) yield { cel: `${cel} == ${celLiteral(value)}`, extraCost: 0.5, holds };
     else if (isChoice && isLabel(value)) {
       const extraCost =
         value.kind === 'number' && !isTagName(column.key) ? 6 : (3 * values.length) / occurrences;

@@ -1,7 +1,7 @@
 // The learner picks the mapping with the minimum description length. These are the lengths, roughly in bits: a rule is
 // worth having when it costs less than listing the values that it explains.
 import type { ColumnStep } from './column.js';
-import { childrenOf, isTrivial, type PooledValue } from './value.js';
+import { childrenOf, isTrivialValue, type PooledValue } from './value.js';
 
 export const COST = {
   read: 1.5,
@@ -41,7 +41,7 @@ const literalCosts = new WeakMap<PooledValue, number>();
 
 /** The cost of a constant. Trivial values are cheap, as they match unrelated fields by chance; others exceed a copy. */
 export function literalCost(value: PooledValue): number {
-  if (isTrivial(value)) return 4;
+  if (isTrivialValue(value)) return 4;
   if (value.text !== undefined) return value.text === '1' ? 5.5 : 8 + Math.min(value.text.length, 80) * 0.4;
   let cost = literalCosts.get(value);
   if (cost === undefined) {

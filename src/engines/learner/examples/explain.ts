@@ -13,7 +13,7 @@ import { constants, copies } from './terms/copies.js';
 import { tables } from './terms/tables.js';
 import { templates } from './terms/templates.js';
 import { optionOf, type Term } from './terms/term.js';
-import { isTrivial } from './value.js';
+import { isTrivialValue } from './value.js';
 
 const MAX_OPTIONS = 16;
 const MAX_DEPTH = 14;
@@ -33,7 +33,7 @@ export const explainGoal: Explain = (goal) => {
   add(copies);
   const isCopy = cheapest(options) <= COST.read + COST.unlikeName + COST.conversion;
   add(constants);
-  const isAlwaysTrivial = goal.samples(2).length === 1 && goal.rowsWanting(isTrivial) !== NO_ROWS;
+  const isAlwaysTrivial = goal.samples(2).length === 1 && goal.rowsWanting(isTrivialValue) !== NO_ROWS;
   if (!isCopy && !isAlwaysTrivial) {
     add(conversions);
     if (cheapest(options) > COST.read + COST.unlikeName) add(templates, tables, arithmetic);

@@ -9,7 +9,7 @@ import { dictionaryOptions } from './dictionaries.js';
 import { joinPlans, piecewise, type Explain, type Option, type RulePlan, type PlannedRule } from './plan.js';
 import { NO_ROWS, listRows, type Rows } from './rows.js';
 import { optionOf } from './terms/term.js';
-import { isTrivial, type PooledValue } from './value.js';
+import { isTrivialValue, type PooledValue } from './value.js';
 
 const MAX_KEYS = 600;
 const MAX_CARRIES = 3;
@@ -89,7 +89,7 @@ function anchorOf(goal: Goal, keys: readonly string[]): Column | undefined {
   for (const key of keys) {
     const rows = goal.presentList.filter((row) => goal.wanted[row]?.fields?.has(key));
     const wantedAt = (row: number) => goal.wanted[row]?.fields?.get(key);
-    const sample = rows.map(wantedAt).find((value) => value && !isTrivial(value));
+    const sample = rows.map(wantedAt).find((value) => value && !isTrivialValue(value));
     const sources = (sample ? goal.frame.columnsHolding(sample) : []).filter((column) =>
       rows.every((row) => column.values[row]?.id === wantedAt(row)?.id),
     );
@@ -118,7 +118,7 @@ function carriesOf(goal: Goal, keys: readonly string[]): Carry[] {
   const sources = new Set<Column>();
   for (const { value } of goal.samples(10)) {
     for (const member of value.fields?.values() ?? []) {
-      if (isTrivial(member)) continue;
+      if (isTrivialValue(member)) continue;
       for (const { parent, key } of goal.frame.columnsHolding(member))
         if (parent && key !== undefined) sources.add(parent);
     }

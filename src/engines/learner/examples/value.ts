@@ -63,7 +63,7 @@ export const childrenOf = (value: PooledValue): readonly PooledValue[] =>
 export const hasItems = ({ items }: PooledValue): boolean => Boolean(items?.length);
 
 /** Whether a value is null, a boolean, zero or empty. Such values match unrelated fields by chance. */
-export function isTrivial(value: PooledValue): boolean {
+export function isTrivialValue(value: PooledValue): boolean {
   if (value.kind === 'null' || value.kind === 'boolean') return true;
   if (value.kind === 'number') return Number(value.text) === 0;
   return value.text === '' || value.items?.length === 0 || value.fields?.size === 0;
@@ -71,7 +71,7 @@ export function isTrivial(value: PooledValue): boolean {
 
 /** Whether a value looks like a member of an enum, as opposed to an id, an amount or free text. */
 export function isLabel(value: PooledValue): boolean {
-  if (isTrivial(value)) return true;
+  if (isTrivialValue(value)) return true;
   if (value.kind === 'number') return /^-?\d{1,3}$/.test(value.text ?? '');
   const text = value.kind === 'string' ? (value.text ?? '') : '';
   return (

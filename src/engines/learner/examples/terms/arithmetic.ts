@@ -4,7 +4,7 @@ import { celText, isCelName, type Column } from '../column.js';
 import { COST } from '../costs.js';
 import { keysAcross, type InputFrame } from '../frame.js';
 import type { Goal } from '../goal.js';
-import { distinct, isTrivial, type PooledValue } from '../value.js';
+import { distinct, isTrivialValue, type PooledValue } from '../value.js';
 import { listExpression } from './pieces.js';
 import { FAILS, optionOf, type Term } from './term.js';
 
@@ -27,7 +27,7 @@ interface Formula {
 
 /** Sums, differences and products of a few fields, and totals over a list. */
 export function* arithmetic(goal: Goal): Generator<Term> {
-  const nonTrivial = goal.rowsWanting((value) => value.kind === 'number' && !isTrivial(value));
+  const nonTrivial = goal.rowsWanting((value) => value.kind === 'number' && !isTrivialValue(value));
   const samples = goal.samples(30, nonTrivial).map(({ row, value }) => ({ row, result: Number(value.text) }));
   // One value is no evidence: among dozens of numbers, some three will add up to it by chance.
   if (samples.length < 2) return;
@@ -55,7 +55,11 @@ export function* arithmetic(goal: Goal): Generator<Term> {
 function operandsOf(frame: InputFrame): Operand[] {
   return frame.columns.flatMap((column) => {
     const values = distinct(column.values);
-    if (column.cel === undefined || !values.every(({ kind }) => kind === 'number') || values.every(isTrivial))
+    if (
+      column.cel === undefined ||
+      !values.every(({ kind }) => kind === 'number') ||
+      values.every(isTrivialValue)
+    )
       return [];
     const numbers = column.values.map((value) => value && Number(value.text));
     return [{ column, cel: column.cel, numbers, isOptional: numbers.includes(undefined) }];

@@ -9,7 +9,7 @@ import { celText, type Column } from '../column.js';
 import { COST } from '../costs.js';
 import type { InputFrame } from '../frame.js';
 import type { Goal } from '../goal.js';
-import { childrenOf, isTrivial, type PooledValue } from '../value.js';
+import { childrenOf, isTrivialValue, type PooledValue } from '../value.js';
 import { dateConversions } from './dates.js';
 import { FAILS, optionOf, type ValueConversion, type Output, type Term } from './term.js';
 
@@ -26,7 +26,7 @@ const HASHES = new Map([
 export function* conversions(goal: Goal): Generator<Term> {
   const tried = new Set<string>();
   const hits: { column: Column; conversion: ValueConversion }[] = [];
-  const nonTrivial = goal.rowsWanting((value) => !isTrivial(value));
+  const nonTrivial = goal.rowsWanting((value) => !isTrivialValue(value));
   for (const { row, value: to } of goal.samples(MAX_SAMPLES, nonTrivial || goal.present)) {
     for (const column of goal.frame.columns) {
       const from = column.values[row];
@@ -70,7 +70,8 @@ function isCoincidence(goal: Goal, column: Column, term: Term): boolean {
   if (goal.likeness(column) >= 0.45) return false;
   const values = goal.samples(2, optionOf(goal, term).right);
   return (
-    values.length < 2 && values.every(({ value }) => isTrivial(value) || (value.text ?? '...').length < 3)
+    values.length < 2 &&
+    values.every(({ value }) => isTrivialValue(value) || (value.text ?? '...').length < 3)
   );
 }
 

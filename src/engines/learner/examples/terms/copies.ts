@@ -2,7 +2,7 @@ import { EVERY } from '../../../mapping/path.js';
 import type { Column } from '../column.js';
 import { literalCost } from '../costs.js';
 import type { Goal } from '../goal.js';
-import { childrenOf, isTrivial, isLabel, containsInputWord, type PooledValue } from '../value.js';
+import { childrenOf, isTrivialValue, isLabel, containsInputWord, type PooledValue } from '../value.js';
 import type { Term } from './term.js';
 
 const MAX_SAMPLES = 40;
@@ -29,7 +29,7 @@ export function matchingColumns(goal: Goal): Column[] {
       const varies = hits.length === goal.presentList.length && values.some(({ id }) => id !== values[0]?.id);
       return (
         hits.length > 0 &&
-        (varies || !values.every(isTrivial) || goal.likeness(column) >= MIN_LIKENESS_IF_TRIVIAL)
+        (varies || !values.every(isTrivialValue) || goal.likeness(column) >= MIN_LIKENESS_IF_TRIVIAL)
       );
     })
     .sort((a, b) => b.hits.length - a.hits.length || goal.readCost(a.column) - goal.readCost(b.column))
