@@ -19,7 +19,7 @@ export function unwritable(name: string, cause: unknown): SqoinError {
   return new SqoinError('UNWRITABLE_FILE', `cannot write ${name}: ${reason}`, { cause });
 }
 
-/** Lets `write` fill a file beside `path`, which takes its place only if all goes well. */
+/** Lets `write` fill a temporary file, which is renamed to `path` only if everything succeeds. */
 export async function writeAtomically<T>(path: string, write: (stream: Writable) => Promise<T>): Promise<T> {
   const fail = (cause: unknown): never => {
     throw unwritable(path, cause);

@@ -2,16 +2,16 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import type { BadRow, Row } from './readers/row.js';
 import type { Mapping } from '../mapping/compile.js';
 import { missingFields, neededFields, pickMapping, type Candidate } from '../mapping/fingerprint.js';
-import { checkUnambiguous, respell } from './columns.js';
+import { checkUnambiguous, alignColumns } from './columns.js';
 import { isAlike, learnFromSamples, type LearnOnMiss } from './learn-on-miss.js';
 import type { Lookahead } from './lookahead.js';
 import type { MapRowOptions } from './map-row.js';
 import { loadRegistry, saveToRegistry } from './registry.js';
 
-/** Gives the mapping for a row. Its errors do not name the place, except those of learning. */
+/** Picks the mapping for a row. The caller adds the row's position to errors, except to those from learning. */
 export type Chooser = (row: Row) => Mapping | Promise<Mapping>;
 
-export interface RegistryOptions extends MapRowOptions {
+export interface ChooserOptions extends MapRowOptions {
   /** Called when no mapping fits and there is a `schema`. */
   learnOnMiss?: LearnOnMiss;
   /** Writes what was learned into the registry. */
@@ -26,12 +26,12 @@ const MAX_LISTED = 20;
 const list = (names: readonly string[]): string =>
   names.slice(0, MAX_LISTED).join(', ') + (names.length > MAX_LISTED ? ' and more' : '');
 
-/** An absent source writes nothing, so a table that lacks a column would lose it without a word. */
+/** Always picks `mapping`, but checks a table's columns, because a missing one would be dropped silently. */
 export function chooseGiven(mapping: Mapping, notice: (row: Row, message: string) => void): Chooser {
   return (row) => {
     if (!row.columns) return mapping;
     checkUnambiguous(row.columns, mapping);
-    const missing = missingFields(mapping, respell(row, mapping));
+    const missing = missingFields(mapping, alignColumns(row, mapping));
     if (missing.length === 0) return mapping;
     const problem = `the mapping reads ${list(missing)}, but the columns are ${list(row.columns)}`;
     if (missing.length === neededFields(mapping).length) {
@@ -45,10 +45,11 @@ export function chooseGiven(mapping: Mapping, notice: (row: Row, message: string
 export function chooseFromRegistry(
   folder: string,
   upcoming: Lookahead<Row | BadRow>,
-  { learnOnMiss, schema, bestEffort, save, onNotice }: RegistryOptions,
+  { learnOnMiss, schema, bestEffort, save, onNotice }: ChooserOptions,
 ): Chooser {
   const candidates = loadRegistry(folder, { mayBeMissing: save });
-  const pick = (row: Row, among = candidates) => pickMapping(among, ({ mapping }) => respell(row, mapping));
+  const pick = (row: Row, among = candidates) =>
+    pickMapping(among, ({ mapping }) => alignColumns(row, mapping));
   const isMiss = (row: Row) => candidates.every((candidate) => !pick(row, [candidate]));
   let learnedCount = 0;
 
@@ -73,7 +74,7 @@ export function chooseFromRegistry(
 function nearest(candidates: readonly Candidate[], row: Row): string {
   const [best] = candidates
     .map(({ name, mapping }) => {
-      const missing = missingFields(mapping, respell(row, mapping));
+      const missing = missingFields(mapping, alignColumns(row, mapping));
       return { name, missing, share: missing.length / neededFields(mapping).length };
     })
     .sort((a, b) => a.share - b.share);

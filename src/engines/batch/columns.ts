@@ -7,29 +7,29 @@ import { namedFields } from '../mapping/needs.js';
 import { Syntax } from '../mapping/syntax.js';
 
 interface Match {
-  /** From the file's spelling to the mapping's. */
+  /** Maps the file's spelling of a column to the mapping's. */
   renames: Map<string, string>;
-  /** Why a name cannot be matched. */
-  doubt?: string;
+  /** The error message, if a name in the mapping matches several columns. */
+  ambiguity?: string;
 }
 
 const matches = new WeakMap<readonly string[], Map<Mapping, Match>>();
 
 const fold = (name: string): string => name.normalize('NFKC').replace(/\s+/g, ' ').trim().toLowerCase();
 
-/** A table's row with its columns spelled as the mapping spells them. Keys in JSON are left as they are. */
-export function respell({ value, columns }: Row, mapping: Mapping): Json {
+/** Renames a row's columns to the mapping's spelling, ignoring case and spacing. JSON rows are left as they are. */
+export function alignColumns({ value, columns }: Row, mapping: Mapping): Json {
   const renames = columns && matchOf(columns, mapping).renames;
   if (!renames?.size) return value;
-  const respelled = new Map<string, Json>();
-  for (const [key, cell] of asObject(value) ?? []) respelled.set(renames.get(key) ?? key, cell);
-  return respelled;
+  const aligned = new Map<string, Json>();
+  for (const [key, cell] of asObject(value) ?? []) aligned.set(renames.get(key) ?? key, cell);
+  return aligned;
 }
 
 /** Throws if a name in the mapping could mean more than one column. */
 export function checkUnambiguous(columns: readonly string[], mapping: Mapping): void {
-  const { doubt } = matchOf(columns, mapping);
-  if (doubt !== undefined) throw new SqoinError('AMBIGUOUS_COLUMN', doubt);
+  const { ambiguity } = matchOf(columns, mapping);
+  if (ambiguity !== undefined) throw new SqoinError('AMBIGUOUS_COLUMN', ambiguity);
 }
 
 function matchOf(columns: readonly string[], mapping: Mapping): Match {
@@ -52,7 +52,7 @@ function matchColumns(columns: readonly string[], mapping: Mapping): Match {
     const alike = spare.filter(({ folded }) => folded === wanted).map(({ column }) => column);
     const [column] = alike;
     if (alike.length > 1)
-      match.doubt = `the mapping's "${name}" could be the column "${alike.join('" or "')}"`;
+      match.ambiguity = `the mapping's "${name}" could be the column "${alike.join('" or "')}"`;
     else if (column !== undefined && !match.renames.has(column)) match.renames.set(column, name);
   }
   return match;

@@ -5,13 +5,13 @@ import type { Json } from '../../foundation/json/value.js';
 import { compileMapping } from '../mapping/compile.js';
 import { missingFields, type Candidate } from '../mapping/fingerprint.js';
 import type { Schema } from '../schema/schema.js';
-import { respell } from './columns.js';
+import { alignColumns } from './columns.js';
 import { mapRow } from './map-row.js';
 
-/** Gives the definition of a mapping from rows like these to the schema. */
+/** Returns the definition of a mapping that converts rows like the samples to the schema. */
 export type LearnOnMiss = (sampleRows: Json[], schema: Schema) => Promise<Json>;
 
-/** Learns a mapping from the samples, and accepts it only if it takes each of them to the schema. */
+/** Learns a mapping from the samples, and accepts it only if its result for each of them fits the schema. */
 export async function learnFromSamples(
   samples: readonly [Row, ...Row[]],
   learn: LearnOnMiss,
@@ -25,7 +25,7 @@ export async function learnFromSamples(
   let [sample] = samples;
   try {
     const mapping = compileMapping(definition);
-    const missing = missingFields(mapping, respell(sample, mapping));
+    const missing = missingFields(mapping, alignColumns(sample, mapping));
     if (missing.length > 0) throw new SqoinError('NO_MAPPING', `it needs ${missing.join(', ')}`);
     for (sample of samples) mapRow(sample, mapping, options);
     return { name: `${stemOf(schema)}-${mapping.version}.json`, mapping };
@@ -45,11 +45,6 @@ export function isAlike(one: Row, other: Row): boolean {
 
 function stemOf(schema: Schema): string {
   const title = asText(asObject(schema.definition)?.get('title')) ?? '';
-  return (
-    title
-      .toLowerCase()
-      .match(/[a-z\d]+/g)
-      ?.join('-')
-      .slice(0, 60) ?? 'learned'
-  );
+  const words = title.toLowerCase().match(/[a-z\d]+/g);
+  return words?.join('-').slice(0, 60) ?? 'learned';
 }

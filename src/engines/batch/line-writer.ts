@@ -12,7 +12,7 @@ export class LineWriter {
   private unwritten = 0;
 
   constructor(private readonly stream: Writable) {
-    // A failure is taken from the callback of the write. It is also emitted, later, and would end the process.
+    // Errors are handled in the write callback. The stream also emits them, which unhandled would end the process.
     stream.once('error', () => undefined);
   }
 
@@ -23,7 +23,7 @@ export class LineWriter {
   }
 
   async write(line: string): Promise<void> {
-    // This runs when the input pauses, so a slow pipe is answered line by line.
+    // The callback runs when the input pauses, so a slow pipe gets its output line by line.
     if (this.batch === '') setImmediate(() => this.send());
     this.batch += `${line}\n`;
     if (this.batch.length + this.unwritten >= BATCH_CHARACTERS) await this.flush();

@@ -6,7 +6,7 @@ import type { Json } from '../../foundation/json/value.js';
 import type { Mapping } from '../mapping/compile.js';
 import { MappingRefusal } from '../mapping/errors.js';
 import type { Schema } from '../schema/schema.js';
-import { respell } from './columns.js';
+import { alignColumns } from './columns.js';
 
 export interface MapRowOptions {
   /** What each result must fit. */
@@ -15,9 +15,9 @@ export interface MapRowOptions {
   bestEffort?: boolean;
 }
 
-/** The result for one row. Its errors do not name the place. */
+/** Maps one row and validates the result. The caller adds the row's position to errors. */
 export function mapRow(row: Row, mapping: Mapping, { schema, bestEffort }: MapRowOptions): Json {
-  const input = respell(row, mapping);
+  const input = alignColumns(row, mapping);
   let result: Json;
   try {
     result = mapping.apply(input, { bestEffort }).body;
@@ -29,7 +29,7 @@ export function mapRow(row: Row, mapping: Mapping, { schema, bestEffort }: MapRo
   throw new SqoinError('SCHEMA_VIOLATION', `the result does not fit the schema: ${violation}`);
 }
 
-/** The engine knows nothing of the reader's options, one of which may be the remedy. */
+/** Adds a hint to a mapping error when a reader option, which the mapping engine does not know of, may fix it. */
 function withAdvice(refusal: MappingRefusal, input: Json): SqoinError {
   const cell = asObject(input)?.get(String(refusal.at[0]));
   const advise = (advice: string) => new SqoinError(refusal.code, `${refusal.message}; ${advice}`);

@@ -10,7 +10,7 @@ import { layOut } from '../mapping/layout.js';
 import { loadMapping } from '../mapping/load.js';
 import { unwritable, writeTextAtomically } from './atomic-file.js';
 
-/** The mappings in a folder. Schemas and examples may lie beside them. */
+/** Loads the mappings in a folder, and skips any schemas and examples beside them. */
 export function loadRegistry(folder: string, { mayBeMissing = false } = {}): Candidate[] {
   let names: string[];
   try {
@@ -28,7 +28,7 @@ export function loadRegistry(folder: string, { mayBeMissing = false } = {}): Can
     });
 }
 
-/** Told by what it has, so that a mapping with a misspelled `fields` is a mistake and is not passed over. */
+/** Looks for the keys of a schema or examples, so that a mapping with `fields` misspelled fails and is not skipped. */
 function isOtherDocument(value: Json): boolean {
   const object = asObject(value);
   return !object?.has('fields') && ['columns', 'pairs', 'type', 'properties'].some((key) => object?.has(key));

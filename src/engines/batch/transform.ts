@@ -7,12 +7,12 @@ import { badRow, describePlace, type BadRow, type Row } from './readers/row.js';
 import { jsonLine } from '../../foundation/json/write.js';
 import type { Mapping } from '../mapping/compile.js';
 import { writeAtomically } from './atomic-file.js';
-import { chooseFromRegistry, chooseGiven, type Chooser, type RegistryOptions } from './chooser.js';
+import { chooseFromRegistry, chooseGiven, type Chooser, type ChooserOptions } from './chooser.js';
 import { LineWriter } from './line-writer.js';
 import { Lookahead } from './lookahead.js';
 import { mapRow } from './map-row.js';
 
-export interface TransformOptions extends ReaderOptions, RegistryOptions {
+export interface TransformOptions extends ReaderOptions, ChooserOptions {
   /** Give either this or `registry`. */
   mapping?: Mapping;
   /** A folder of mappings to pick from. */
@@ -21,20 +21,20 @@ export interface TransformOptions extends ReaderOptions, RegistryOptions {
   onError?: 'stop' | 'skip' | 'null';
   /** Stops after this many rows of the input. */
   rows?: number;
-  /** Hears of each row as it is done, with its error if `onError` let that pass. */
+  /** Called after each row, with the row's error if `onError` let the run continue. */
   onRow?: (error: SqoinError | undefined) => void;
 }
 
 export interface TransformSummary {
-  /** Rows read, with those that failed. */
+  /** The number of rows read, including those that failed. */
   rows: number;
   failed: number;
 }
 
-/** With one of these, choosing a mapping fails for one row of JSON, and may work for the next. */
+/** In a JSON file these errors concern one row only, so the next row may still find a mapping. */
 const ABOUT_ONE_ROW = new Set(['NO_MAPPING', 'AMBIGUOUS_MAPPING']);
 
-/** The result for each row of a file, or of standard input for `-`. */
+/** Yields the mapped result for each row of a file, or of standard input for `-`. */
 export async function* transformRows(file: string, options: TransformOptions): AsyncGenerator<Row> {
   const { onError = 'stop', rows: maxRows = Infinity, onRow } = options;
   const rows = new Lookahead(readRowsLeniently(file, options));

@@ -4,12 +4,12 @@ import { expectationCode } from './expectation.js';
 import { bodyPath, readCode, stepsCode } from './paths.js';
 import { ruleCode, sourcesOf } from './rule.js';
 import type { Declarations } from './steps.js';
-import { commentText, indent, knownMembers, quote, type Names } from './text.js';
+import { commentText, indent, knownMembers, quote, type NamePool } from './text.js';
 
 const KEYS = ['version', '$schema', 'fields', 'others', 'drop', 'keyCase', 'expect', 'description'];
 
-/** A function called `name` that does what the block does, and after it the functions that it calls. */
-export function blockFunctions(syntax: Syntax, name: string, names: Names): string[] {
+/** Generates the function `name` for a block (a mapping or a nested one), followed by the functions it calls. */
+export function blockFunctions(syntax: Syntax, name: string, names: NamePool): string[] {
   const members = knownMembers(syntax, KEYS);
   const others = members.get('others')?.text() ?? 'drop';
   const rules = syntax.member('fields').items();

@@ -4,12 +4,12 @@ import { Syntax } from '../mapping/syntax.js';
 import type { Schema } from '../schema/schema.js';
 import { blockFunctions } from './block.js';
 import { helpersFor } from './helpers.js';
-import { Names } from './text.js';
+import { NamePool } from './text.js';
 import { typeDeclarations } from './types.js';
 
 export interface BridgeDirection {
   mapping: Mapping;
-  /** The schemas give the types, and are not checked at run time. */
+  /** The schemas only supply the TypeScript types. A bridge does not validate against them. */
   from?: Schema;
   to?: Schema;
 }
@@ -24,7 +24,10 @@ const DIRECTIONS = [
   { key: 'response', entry: 'toConsumerResponse', input: 'ServerResponse', output: 'ConsumerResponse' },
 ] as const;
 
-/** A TypeScript module that does what the mappings do, with no dependencies. Throws where it could not. */
+/**
+ * Generates a bridge: a TypeScript module with no dependencies that gives the same results as the mappings. Throws
+ * BRIDGE_UNSUPPORTED for a mapping feature that has no translation.
+ */
 export function generateBridge(plan: BridgePlan): string {
   if (!plan.request && !plan.response) {
     throw new SqoinError(
@@ -32,7 +35,7 @@ export function generateBridge(plan: BridgePlan): string {
       'a bridge needs a mapping for the request, the response or both',
     );
   }
-  const names = new Names();
+  const names = new NamePool();
   const types: string[] = [];
   const entries: string[] = [];
   const functions: string[] = [];

@@ -1,7 +1,7 @@
 import type { Syntax } from '../mapping/syntax.js';
-import { quote, unsupported } from './text.js';
+import { knownMembers, quote, unsupported } from './text.js';
 
-/** A unit is ten to this power of nanoseconds. */
+/** The unit of each epoch format, as a power of ten nanoseconds. */
 const EPOCHS = new Map(Object.entries({ epoch: 9, epochMillis: 6, epochMicros: 3, epochNanos: 0 }));
 const ISO_FORMATS = ['iso', 'isoSeconds', 'isoMillis', 'date'];
 const WRITERS = new Map(
@@ -14,9 +14,7 @@ const WRITERS = new Map(
   }),
 );
 
-const MONTHS = 'January February March April May June July August September October November December'.split(
-  ' ',
-);
+const MONTHS = 'January|February|March|April|May|June|July|August|September|October|November|December';
 const numeric = (getter: string, width: number) => ({
   pattern: width === 1 ? '\\d{1,2}' : `\\d{${width}}`,
   code: `pad(instant.time.getUTC${getter}, ${width})`,
@@ -24,9 +22,9 @@ const numeric = (getter: string, width: number) => ({
 const TOKENS = new Map(
   Object.entries({
     yyyy: numeric('FullYear()', 4),
-    MMMM: { pattern: MONTHS.join('|'), code: 'MONTHS[instant.time.getUTCMonth()]' },
+    MMMM: { pattern: MONTHS, code: 'MONTHS[instant.time.getUTCMonth()]' },
     MMM: {
-      pattern: MONTHS.map((month) => month.slice(0, 3)).join('|'),
+      pattern: MONTHS.replace(/(\w{3})\w*/g, '$1'),
       code: 'MONTHS[instant.time.getUTCMonth()]?.slice(0, 3)',
     },
     MM: numeric('Month() + 1', 2),
@@ -43,7 +41,7 @@ const TOKENS = new Map(
 
 /** The statements of a `date` step, which change `value`. */
 export function dateCode(argument: Syntax): string[] {
-  const zone = argument.members().get('zone');
+  const zone = knownMembers(argument, ['from', 'to', 'zone']).get('zone');
   if (zone && zone.text().toLowerCase() !== 'utc') throw unsupported(zone, 'a time zone other than UTC');
   const from = argument.member('from');
   return [

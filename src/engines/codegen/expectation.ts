@@ -3,11 +3,11 @@ import { EVERY, placeOf } from '../mapping/path.js';
 import type { Syntax } from '../mapping/syntax.js';
 import { conditionCode, guardsCode } from './expression.js';
 import { bodyPath, readCode, stepsCode } from './paths.js';
-import { indent, knownMembers, list, quote } from './text.js';
+import { indent, knownMembers, arrayOf, quote } from './text.js';
 
 const KEYS = ['source', 'when', 'unless', 'types', 'values', 'keys', 'that', 'reason', 'refuse'];
 
-/** Statements that throw where one entry of `expect` does. */
+/** Generates the statements that throw when the input fails one entry of `expect`. */
 export function expectationCode(syntax: Syntax): string[] {
   const members = knownMembers(syntax, KEYS);
   const at = (place: string, body: string[]) => [
@@ -23,7 +23,7 @@ export function expectationCode(syntax: Syntax): string[] {
   const limits = ['types', 'values', 'keys'].flatMap((key) => {
     const spell = (item: Syntax) => quote(key === 'values' ? compactJson(item.value) : item.text());
     const allowed = members.get(key)?.items().map(spell);
-    return allowed ? `${key}: ${list(allowed)}` : [];
+    return allowed ? `${key}: ${arrayOf(allowed)}` : [];
   });
   const sources = syntax.member('source').oneOrMany().map(bodyPath);
   return sources.flatMap((source) => {

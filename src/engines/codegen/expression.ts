@@ -2,19 +2,19 @@ import type { ASTNode } from '@marcbachmann/cel-js';
 import { environment } from '../mapping/cel/runtime.js';
 import { NAMED_ORIGINS } from '../mapping/path.js';
 import type { Syntax } from '../mapping/syntax.js';
-import { ORIGINS } from './paths.js';
+import { ORIGIN_CODE } from './paths.js';
 import { toJavaScriptPattern } from './regex.js';
 import { hasHelper } from './helpers.js';
-import { list, quote, unsupported } from './text.js';
+import { arrayOf, quote, unsupported } from './text.js';
 
-/** As in the engine, these are fields, except where they are compared with `type(…)`. */
+/** As in the engine, these names are read as fields, except where they are compared with `type(…)`. */
 const TYPE_NAMES = new Set('type list map bytes string int uint double bool google optional'.split(' '));
 const JSON_TYPES = new Set('list map string int double bool'.split(' '));
 const OPERATORS = { '+': 'add', '-': 'subtract', '*': 'multiply', '/': 'divide', '%': 'modulo', in: 'isIn' };
 const ITERATING_MACROS = new Set(['all', 'exists', 'exists_one', 'map', 'filter']);
 const HASHES = new Set(['md5', 'sha1', 'sha256']);
 
-/** A CEL expression, which the engine has already checked, as TypeScript that reads `scope`. */
+/** Translates a CEL expression, which the engine has already checked, to TypeScript that reads `scope`. */
 export function expressionCode(syntax: Syntax): string {
   return new Translator(syntax, []).code(environment.parse(syntax.text()).ast);
 }
@@ -33,7 +33,7 @@ export function guardsCode(members: ReadonlyMap<string, Syntax>): string[] {
 class Translator {
   constructor(
     private readonly syntax: Syntax,
-    /** The variables of the macros around this part. */
+    /** The variables bound by enclosing macros, such as `x` in `items.map(x, …)`. */
     private readonly bound: readonly string[],
   ) {}
 
@@ -55,7 +55,7 @@ class Translator {
       case 'list':
         return `[${this.operands(node.args)}]`;
       case 'map':
-        return `new Map<unknown, unknown>(${list(node.args.map((entry) => list(entry.map(of))))})`;
+        return `new Map<unknown, unknown>(${arrayOf(node.args.map((entry) => arrayOf(entry.map(of))))})`;
       case '?:':
         return `(isTrue(${of(node.args[0])}) ? ${of(node.args[1])} : ${of(node.args[2])})`;
       case '||':
@@ -95,12 +95,12 @@ class Translator {
     if (environment.hasVariable(name)) throw unsupported(this.syntax, `CEL's ${name}`);
     const origin = name === '_' ? 'here' : NAMED_ORIGINS.find((named) => name === `_${named}`);
     if (origin === undefined) return `field(scope.value, ${quote(name)})`;
-    const start = ORIGINS.get(origin);
+    const start = ORIGIN_CODE.get(origin);
     if (start === undefined) throw unsupported(this.syntax, `${name}, since it sees only the body`);
     return `present(${start}, ${quote(name)})`;
   }
 
-  /** The engine takes every element of `['a'] + other` to be a string, without looking. */
+  /** The engine assumes that every element of `['a'] + other` is a string. A bridge cannot mimic that. */
   private collection(node: ASTNode): string {
     const isTyped = (part: ASTNode): boolean =>
       part.op === '+' ? isTyped(part.args[0]) : part.op === 'list' || part.op === 'rcall';
@@ -120,7 +120,7 @@ class Translator {
     return sides.map(sides.some(isTypeCall) ? typeCode : (side) => this.code(side)).join(', ');
   }
 
-  /** The order matters only when two operands can fail, and in different ways. */
+  /** The engine evaluates operands last to first. That matters only if two of them can fail in different ways. */
   private operands(nodes: readonly ASTNode[]): string {
     const onlyReads = (node: ASTNode): boolean =>
       node.op === 'id' || (node.op === '.' && onlyReads(node.args[0]));
@@ -171,11 +171,11 @@ class Translator {
         throw unsupported(this.syntax, 'this pattern, which JavaScript may match differently');
       return `new RegExp(${quote(pattern)}, "u").test(needText(${this.code(receiver)}))`;
     }
-    // Unlike the others, the engine works out these operands from the first.
+    // For `join` alone, the engine evaluates the operands first to last.
     if (name === 'join') return `$join(${[receiver, ...args].map((node) => this.code(node)).join(', ')})`;
     return this.call(name, [receiver, ...args]);
   }
 }
 
-/** No helper ends in `$`, so a user's variable hides none. */
+/** No helper's name ends in `$`, so a user's variable cannot shadow one. */
 const local = (name: string): string => `${name}$`;

@@ -1,9 +1,9 @@
 import { EVERY, parsePath, type Path, type Step } from '../mapping/path.js';
 import type { Syntax } from '../mapping/syntax.js';
-import { list, quote, unsupported } from './text.js';
+import { arrayOf, quote, unsupported } from './text.js';
 
-/** The code for each origin that a body alone can supply. */
-export const ORIGINS: ReadonlyMap<string, string> = new Map([
+/** The code that reads each origin of a path. Origins such as `$header` are missing: a bridge sees only the body. */
+export const ORIGIN_CODE: ReadonlyMap<string, string> = new Map([
   ['here', 'scope.value'],
   ['root', 'scope.root'],
   ['index', 'scope.index'],
@@ -11,12 +11,13 @@ export const ORIGINS: ReadonlyMap<string, string> = new Map([
 
 export function bodyPath(syntax: Syntax): Path {
   const path = parsePath(syntax);
-  if (!ORIGINS.has(path.origin)) throw unsupported(syntax, `$${path.origin}, since it sees only the body`);
+  if (!ORIGIN_CODE.has(path.origin))
+    throw unsupported(syntax, `$${path.origin}, since it sees only the body`);
   return path;
 }
 
 export function stepsCode(steps: readonly Step[]): string {
-  return list(
+  return arrayOf(
     steps.map((step) => {
       if (typeof step === 'symbol') return step === EVERY ? 'EVERY' : 'APPEND';
       if (typeof step === 'object') return `{ key: ${quote(step.key)}, text: ${quote(step.text)} }`;
@@ -26,6 +27,6 @@ export function stepsCode(steps: readonly Step[]): string {
 }
 
 export function readCode({ origin, steps }: Path): string {
-  const start = ORIGINS.get(origin) ?? 'undefined';
+  const start = ORIGIN_CODE.get(origin) ?? 'undefined';
   return steps.length === 0 ? start : `read(${start}, ${stepsCode(steps)})`;
 }

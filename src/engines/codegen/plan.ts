@@ -10,7 +10,7 @@ export interface OpenBridgeField extends OpenField {
   direction: Direction;
 }
 
-/** Each direction gets the mapping given for it, or else one learned from its two schemas. */
+/** Chooses a mapping for each direction: the one given, or else one learned from that direction's two schemas. */
 export function planBridge(
   consumer: Spec,
   server: Spec,

@@ -1,20 +1,20 @@
-/** The part of RE2 that means the same in JavaScript, one token at a time. */
+/** Matches, one token at a time, the subset of RE2 that means the same in JavaScript. */
 const TOKEN =
   /\[\^?(?:[^\\[\]]|\\[dwnrt]|\\[^\w\s])+\]|\\[dDwWsSbnrt]|\\[^\w\s]|\((?:\?:|(?!\?))|(?:[*+?]|\{\d+(?:,\d*)?\})\??|[^\\[\]{}(]/guy;
-const RESPELLED = new Map([
+const REPLACEMENTS = new Map([
   ['.', '[^\\n]'],
   ['\\s', '[\\t\\n\\f\\r ]'],
   ['\\S', '[^\\t\\n\\f\\r ]'],
 ]);
 
-/** An RE2 pattern as the source of a RegExp with the `u` flag, or undefined if it might behave otherwise. */
+/** Converts an RE2 pattern to the source of a `u` RegExp. Returns undefined if it might match differently. */
 export function toJavaScriptPattern(pattern: string): string | undefined {
   const tokens = pattern.match(TOKEN) ?? [];
-  if (tokens.join('') !== pattern || repeatsAChoice(tokens)) return undefined;
+  if (tokens.join('') !== pattern || hasNestedRepetition(tokens)) return undefined;
   const source = tokens
     .map(
       (token) =>
-        RESPELLED.get(token) ??
+        REPLACEMENTS.get(token) ??
         token.replace(/\\(\W)/gu, (_, sign: string) => `\\u{${(sign.codePointAt(0) ?? 0).toString(16)}}`),
     )
     .join('');
@@ -27,7 +27,7 @@ export function toJavaScriptPattern(pattern: string): string | undefined {
 }
 
 /** `(a+)+` takes linear time in RE2, and exponential time in an engine that backtracks. */
-function repeatsAChoice(tokens: readonly string[]): boolean {
+function hasNestedRepetition(tokens: readonly string[]): boolean {
   const starts: number[] = [];
   return tokens.some((token, at) => {
     if (token.startsWith('(')) starts.push(at);

@@ -15,7 +15,7 @@ const KEYS = [
 export const sourcesOf = (rule: Syntax): Path[] =>
   rule.members().get('source')?.oneOrMany().map(bodyPath) ?? [];
 
-/** Statements that add to `writes`, and to `moves` where the block cares what was taken. */
+/** Generates a rule's statements. They add to `writes`, and to `moves` if the block keeps or refuses other fields. */
 export function ruleCode(syntax: Syntax, declare: Declarations, tracksMoves: boolean): string[] {
   const rule = knownMembers(syntax, KEYS);
   const targetText = syntax.member('target').text();

@@ -3,15 +3,15 @@ import type { Syntax } from '../mapping/syntax.js';
 import { dateCode } from './dates.js';
 import { conditionCode } from './expression.js';
 import { bodyPath, readCode } from './paths.js';
-import { indent, literal, quote, unsupported } from './text.js';
+import { indent, knownMembers, literal, quote, unsupported } from './text.js';
 
-/** Where a step puts the functions that it calls. Each method returns the name of the new function. */
+/** Lets a step declare the top-level functions that it calls. Each method returns the new function's name. */
 export interface Declarations {
   block(syntax: Syntax): string;
   table(body: readonly string[]): string;
 }
 
-/** Gives the new `value` as an expression, or statements that set it, or nothing if the step is switched off. */
+/** Returns an expression for the new `value`, statements that set it, or undefined if the step is off. */
 type StepCode = (
   argument: Syntax,
   declare: Declarations,
@@ -27,19 +27,22 @@ const CASTS: Readonly<Record<string, string>> = {
   object: 'needObject',
 };
 
-const switched =
+const valueOption = (argument: Syntax) => knownMembers(argument, ['key', 'value']).get('value');
+
+const flagStep =
   (helper: string): StepCode =>
   (argument) =>
     argument.flag() ? `${helper}(value)` : undefined;
 
+/** A step that is in the engine's `STEPS` but not here still works in mappings. Only bridges refuse it. */
 const STEP_CODE: Readonly<Record<string, StepCode>> = {
-  parse: switched('parseText'),
+  parse: flagStep('parseText'),
   toList(argument) {
-    const names = [argument.member('key'), argument.members().get('value')];
+    const names = [argument.member('key'), valueOption(argument)];
     return `toList(value, ${names.flatMap((name) => (name ? quote(name.text()) : [])).join(', ')})`;
   },
-  wrap: switched('wrap'),
-  flatten: switched('flatten'),
+  wrap: flagStep('wrap'),
+  flatten: flagStep('flatten'),
   filter: (argument) => `filter(value, scope, (scope) => ${conditionCode(argument)})`,
   each: (argument, declare) => `each(value, scope, ${declare.block(argument)})`,
   pick: (argument) => `pick(value, ${Number(argument.numberText())})`,
@@ -47,7 +50,7 @@ const STEP_CODE: Readonly<Record<string, StepCode>> = {
   toObject(argument) {
     const reader = (path: Syntax | undefined) =>
       `(scope) => ${path ? readCode(bodyPath(path)) : 'scope.value'}`;
-    return `toObject(value, scope, ${reader(argument.member('key'))}, ${reader(argument.members().get('value'))})`;
+    return `toObject(value, scope, ${reader(argument.member('key'))}, ${reader(valueOption(argument))})`;
   },
   keyCase: (argument) => `changeKeyCase(value, ${quote(argument.text())})`,
   values(argument, declare, rule) {
@@ -65,7 +68,7 @@ const STEP_CODE: Readonly<Record<string, StepCode>> = {
     if (cast === undefined) throw unsupported(argument, 'this type');
     return `${cast}(value)`;
   },
-  stringify: switched('stringify'),
+  stringify: flagStep('stringify'),
 };
 
 /** The statements that take `value` through the steps of a rule, in the engine's order. */
@@ -74,9 +77,9 @@ export function stepsOfRule(rule: ReadonlyMap<string, Syntax>, declare: Declarat
     const argument = rule.get(name);
     if (!argument) return [];
     const generate = STEP_CODE[name];
-    if (!generate) throw unsupported(argument, 'this step');
+    if (!generate) throw unsupported(argument, `the step ${name}`);
     const code = generate(argument, declare, rule);
-    // Null has no shape to change, but a table may list it.
+    // Steps skip null, except for `values`, whose table may list it.
     const guard = name === 'values' ? 'if (value !== undefined)' : 'if (value != null)';
     if (code === undefined) return [];
     return typeof code === 'string' ? [`${guard} value = ${code};`] : [`${guard} {`, ...indent(code), '}'];

@@ -1,4 +1,4 @@
-// All that a user wrote enters the generated code through these, and so stays text.
+// Builds source text. User text must enter generated code through these functions, so that it cannot become code.
 import { SqoinError } from '../../foundation/util/errors.js';
 import { wordsOf } from '../../foundation/json/key-case.js';
 import { open } from '../../foundation/json/parse.js';
@@ -14,28 +14,30 @@ export function quote(text: string): string {
   );
 }
 
-/** One line that can neither end its comment nor be a directive such as `@ts-nocheck`. */
+/** Makes text safe in a comment: one line, which cannot end the comment or be a directive like `@ts-nocheck`. */
 export function commentText(text: string): string {
   const line = text.replace(/[\s\p{C}]+/gu, ' ').trim();
   const short = line.length > MAX_COMMENT_LENGTH ? `${line.slice(0, MAX_COMMENT_LENGTH)}...` : line;
   return short.replaceAll('*/', '*\\/').replaceAll('@', '\\@');
 }
 
-export const list = (items: readonly string[]): string => `[${items.join(', ')}]`;
+export const arrayOf = (items: readonly string[]): string => `[${items.join(', ')}]`;
+
+export const fileText = (lines: readonly string[]): string => `${lines.join('\n')}\n`;
 
 export const indent = (lines: readonly string[]): string[] => lines.map((line) => line && `  ${line}`);
 
-/** A constant as the runtime's `Value`. */
+/** The code that builds a JSON constant as the bridge runtime's `Value`. */
 export function literal(value: Json): string {
   const opened = open(value);
   if (opened instanceof JsonNumber) return `new Numeral(${quote(opened.text)})`;
-  if (Array.isArray(opened)) return list(opened.map(literal));
+  if (Array.isArray(opened)) return arrayOf(opened.map(literal));
   if (!(opened instanceof Map)) return typeof opened === 'string' ? quote(opened) : String(opened);
-  return `new Map<string, Value>(${list([...opened].map(([key, child]) => list([quote(key), literal(child)])))})`;
+  return `new Map<string, Value>(${arrayOf([...opened].map(([key, child]) => arrayOf([quote(key), literal(child)])))})`;
 }
 
-/** Hands out identifiers, each once. */
-export class Names {
+/** Allocates unique identifiers. A repeated name gets a number, as in `mapItems2`. */
+export class NamePool {
   private readonly used = new Set<string>();
   private readonly counts = new Map<string, number>();
 
@@ -55,7 +57,7 @@ export function unsupported({ path }: Syntax, what: string): SqoinError {
   return new SqoinError('BRIDGE_UNSUPPORTED', `${formatPath(path)}: a bridge cannot carry ${what}`);
 }
 
-/** The members of a part of a mapping. A key that the engine has gained must not be passed over in silence. */
+/** Returns the members of part of a mapping. A key that codegen does not know is refused, never ignored. */
 export function knownMembers(syntax: Syntax, known: readonly string[]): Map<string, Syntax> {
   const members = syntax.members();
   for (const [key, member] of members) if (!known.includes(key)) throw unsupported(member, 'this key');

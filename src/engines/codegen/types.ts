@@ -1,7 +1,7 @@
 import { asList, asObject, asText, open } from '../../foundation/json/parse.js';
 import { JsonNumber, type Json, type JsonObject } from '../../foundation/json/value.js';
 import { followReference, keysOfPointer } from '../schema/pointer.js';
-import { commentText, indent, quote, type Names } from './text.js';
+import { commentText, indent, quote, type NamePool } from './text.js';
 
 const SCALARS = new Map(
   Object.entries({ string: 'string', number: 'number', integer: 'number', boolean: 'boolean', null: 'null' }),
@@ -9,12 +9,12 @@ const SCALARS = new Map(
 
 const MAX_ALIASES = 20;
 
-/** The exported type `name` for a JSON Schema, and one more for each definition that it refers to. */
-export function typeDeclarations(root: Json, name: string, names: Names, prefix = name): string[] {
+/** Declares the TypeScript type `name` for a JSON Schema, and one more type for each definition that it refers to. */
+export function typeDeclarations(root: Json, name: string, names: NamePool, prefix = name): string[] {
   const nameByReference = new Map([['#', name]]);
   const declarations = new Map<string, string>();
 
-  /** `aliases` are the references that led here with no object or list between. TypeScript allows no cycle of them. */
+  /** `aliases` are the references followed since the last object or list. TypeScript forbids a cycle of those. */
   const declare = (reference: string, aliases: readonly string[]): string => {
     const own = nameOf(reference);
     if (declarations.has(own)) return own;
@@ -81,7 +81,7 @@ export function typeDeclarations(root: Json, name: string, names: Names, prefix 
     return ['{', ...indent(lines), '}'].join('\n');
   };
 
-  // The loop also meets the references that it adds.
+  // `declare` adds references to this map, and the loop visits those too.
   for (const reference of nameByReference.keys()) declare(reference, []);
   return [...declarations.values()];
 }

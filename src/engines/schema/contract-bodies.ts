@@ -1,4 +1,3 @@
-// An endpoint's JSON bodies.
 import type { SeededRandom } from './fake-data/seeded-random.js';
 import { generate } from './fake-data/generate.js';
 import { Shape } from './fake-data/shape.js';
@@ -6,12 +5,12 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import type { Json } from '../../foundation/json/value.js';
 import { extractSchema, type Direction } from './extract.js';
 import { isJsonType } from './openapi.js';
-import type { Content, Contract, Endpoint } from './contract.js';
+import type { MediaTypes, Contract, Endpoint } from './contract.js';
 
-export const jsonIn = (content: Content): Json | undefined =>
+export const jsonIn = (content: MediaTypes): Json | undefined =>
   content.get('application/json') ?? [...content].find(([type]) => isJsonType(type))?.[1];
 
-/** As the document has it, with references into that. A response's is that of the first success. */
+/** The schema of a JSON body, with references into the document. For a response it is that of the lowest 2xx. */
 export function bodyOf({ request, responses }: Endpoint, direction: Direction): Json | undefined {
   if (direction === 'request') return jsonIn(request.content);
   const successes = [...responses]
@@ -20,7 +19,7 @@ export function bodyOf({ request, responses }: Endpoint, direction: Direction): 
   return successes.map(([, { content }]) => jsonIn(content)).find((schema) => schema !== undefined);
 }
 
-/** As a JSON Schema that needs nothing else. */
+/** Like `bodyOf`, but the result includes every definition that it refers to. */
 export function standaloneBodyOf(
   { document }: Contract,
   endpoint: Endpoint,
@@ -30,10 +29,10 @@ export function standaloneBodyOf(
   return schema === undefined ? undefined : extractSchema(document, schema, direction);
 }
 
-/** A made-up value for a standalone schema, always the same for one key. Undefined if none can be made. */
-export function sampleOf(chance: SeededRandom, schema: Json, key: string, name = ''): Json | undefined {
+/** Generates a sample for a standalone schema, always the same for one key. Returns undefined if that fails. */
+export function sampleOf(random: SeededRandom, schema: Json, key: string, name = ''): Json | undefined {
   try {
-    return generate(chance, Shape.of(schema), { key, name });
+    return generate(random, Shape.of(schema), { key, name });
   } catch (error) {
     if (error instanceof SqoinError) return undefined;
     throw error;

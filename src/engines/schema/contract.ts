@@ -1,6 +1,6 @@
-// An API as its consumers meet it, the same for OpenAPI 2, 3.0 and 3.1.
+// Reads an API description into a `Contract`, which has the same structure for OpenAPI 2, 3.0 and 3.1.
 import { SqoinError } from '../../foundation/util/errors.js';
-import { withoutLastSlash, withoutOrigin } from '../../foundation/http/spec-path.js';
+import { PARAMETER, withoutLastSlash, withoutOrigin } from '../../foundation/http/spec-path.js';
 import { asList, asObject, asText, memberAt, memberOf } from '../../foundation/json/parse.js';
 import type { Json, JsonObject } from '../../foundation/json/value.js';
 import { extractSchema } from './extract.js';
@@ -12,13 +12,13 @@ export interface Parameter {
   place: string;
   name: string;
   isRequired: boolean;
-  /** How a list or an object goes into a query: `repeat`, `spread`, `brackets`, or what joins a list. Empty for anything else. */
+  /** How a query encodes a list or an object: `repeat`, `spread`, `brackets`, or a separator. Otherwise empty. */
   style: string;
   schema: Json;
 }
 
 /** Schemas by media type. */
-export type Content = ReadonlyMap<string, Json>;
+export type MediaTypes = ReadonlyMap<string, Json>;
 
 export interface Endpoint {
   /** Such as `GET /pets/{id}`. */
@@ -28,12 +28,12 @@ export interface Endpoint {
   id: string | undefined;
   summary: string | undefined;
   isDeprecated: boolean;
-  /** Where it has its own. */
+  /** The endpoint's own servers. The list is empty if it uses those of the API. */
   baseUrls: string[];
   parameters: Parameter[];
-  request: { isRequired: boolean; content: Content };
-  responses: ReadonlyMap<string, { headers: Parameter[]; content: Content }>;
-  /** Any one will do. Each has the scopes that it needs, by how the credential is sent. An empty one needs nothing. */
+  request: { isRequired: boolean; content: MediaTypes };
+  responses: ReadonlyMap<string, { headers: Parameter[]; content: MediaTypes }>;
+  /** Alternatives, each of which maps keys of `Contract.schemes` to scopes. An empty one needs no credential. */
   security: ReadonlyMap<string, readonly string[]>[];
 }
 
@@ -42,12 +42,12 @@ export type Scheme = { kind: 'bearer' | 'basic' | 'other' } | { kind: 'key'; pla
 
 export interface Contract {
   name: string;
-  /** OpenAPI, in which the schemas' references point. */
+  /** The OpenAPI document that the schemas' references point into. */
   document: Json;
   baseUrls: string[];
-  /** The path of the first, or empty. */
+  /** The path of the first base URL, or empty. */
   basePath: string;
-  /** By the keys of an endpoint's `security`. */
+  /** The security schemes, keyed by a description such as `the header x-api-key`. */
   schemes: ReadonlyMap<string, Scheme>;
   endpoints: Endpoint[];
 }
@@ -59,7 +59,7 @@ export const textsIn = (list: Json | undefined): string[] =>
   (asList(list) ?? []).flatMap((item) => asText(item) ?? []);
 const entriesOf = (value: Json | undefined) => [...(asObject(value) ?? [])];
 
-/** `name` is for messages. */
+/** Reads an OpenAPI document or the short form of an API. `name` is the prefix of error messages. */
 export function readContract(source: Json, name: string): Contract {
   try {
     const document = asOpenApi(source);
@@ -73,11 +73,11 @@ export function readContract(source: Json, name: string): Contract {
     const schemes = new Map(
       [...(asObject(schemesIn(document))?.keys() ?? [])].map((one) => schemeOf(document, one)),
     );
-    // The short form is written by hand, and a version cannot be taken back.
+    // The short form is written by hand and a published version is permanent, so mistakes must show now.
     if (document !== source) for (const endpoint of endpoints) checkSchemas(document, endpoint);
     return { name, document, baseUrls, basePath, schemes, endpoints };
   } catch (cause) {
-    throw blame(name, cause);
+    throw prefixError(name, cause);
   }
 }
 
@@ -86,11 +86,11 @@ function checkSchemas(document: Json, { name, request, responses }: Endpoint): v
     for (const { content } of [request, ...responses.values()])
       for (const schema of content.values()) extractSchema(document, schema, 'response');
   } catch (cause) {
-    throw blame(name, cause);
+    throw prefixError(name, cause);
   }
 }
 
-export const blame = (name: string, cause: unknown): unknown =>
+export const prefixError = (name: string, cause: unknown): unknown =>
   cause instanceof SqoinError ? new SqoinError(cause.code, `${name}: ${cause.message}`, { cause }) : cause;
 
 function baseUrlsOf(document: Json): string[] {
@@ -98,7 +98,7 @@ function baseUrlsOf(document: Json): string[] {
   const [scheme = 'https'] = textsIn(memberOf(document, 'schemes'));
   const servers = asList(memberOf(document, 'servers'))?.map((server) =>
     (asText(memberOf(server, 'url')) ?? '').replace(
-      /\{([^{}]*)\}/g,
+      PARAMETER,
       (whole, name: string) => asText(memberAt(server, 'variables', name, 'default')) ?? whole,
     ),
   );
@@ -111,7 +111,7 @@ function endpointOf(document: Json, { name, id, members, pathItem }: Operation):
   if (name.length > MAX_NAME)
     throw new SqoinError('INVALID_SPEC', `a path is longer than ${MAX_NAME} characters`);
   const inherited = (key: string) => members.get(key) ?? memberOf(document, key);
-  // An operation's parameter takes the place of its path's.
+  // An operation's parameter overrides the path's parameter of the same name and location.
   const byPlace = new Map<string, JsonObject>();
   for (const item of [pathItem, members].flatMap((owner) => asList(owner.get('parameters')) ?? [])) {
     const parameter = dereference(document, item);
@@ -176,7 +176,7 @@ function styleOf(parameter: JsonObject, schema: JsonObject | undefined, isOpenAp
 
 const plainType = (type: string): string => (type.split(';', 1)[0] ?? '').trim().toLowerCase();
 
-function contentOf(message: JsonObject | undefined): Content | undefined {
+function contentOf(message: JsonObject | undefined): MediaTypes | undefined {
   if (!message?.has('content')) return undefined;
   return new Map(
     entriesOf(message.get('content')).map(([type, one]) => [
@@ -186,7 +186,11 @@ function contentOf(message: JsonObject | undefined): Content | undefined {
   );
 }
 
-function forEachType(types: Json | undefined, schema: Json | undefined, usual = 'application/json'): Content {
+function forEachType(
+  types: Json | undefined,
+  schema: Json | undefined,
+  usual = 'application/json',
+): MediaTypes {
   const named = textsIn(types).map(plainType);
   return new Map(
     schema === undefined ? [] : (named.length > 0 ? named : [usual]).map((type) => [type, schema]),
@@ -209,7 +213,7 @@ function bodyOfParameters(parameters: readonly Parameter[], types: Json | undefi
 const schemesIn = (document: Json) =>
   memberAt(document, 'components', 'securitySchemes') ?? memberOf(document, 'securityDefinitions');
 
-/** A scheme's name is the document's own affair. What counts is what goes over the wire. */
+/** Describes a scheme by what is sent, so that renaming it in the document is not seen as a change. */
 function schemeOf(document: Json, name: string): [description: string, scheme: Scheme] {
   const scheme = dereference(document, memberOf(schemesIn(document), name));
   const [type, place = '', key = '', written] = ['type', 'in', 'name', 'scheme'].map((one) =>

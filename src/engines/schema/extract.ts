@@ -1,4 +1,4 @@
-// A schema of any dialect, which may lie inside an OpenAPI document, rewritten as JSON Schema 2020-12 that stands alone.
+// Rewrites a schema of any dialect, which may lie inside an OpenAPI document, as standalone JSON Schema 2020-12.
 import { SqoinError } from '../../foundation/util/errors.js';
 import { fromPlain } from '../../foundation/json/convert.js';
 import { asList, asObject, asText, open } from '../../foundation/json/parse.js';
@@ -13,7 +13,7 @@ const HOLDS_SCHEMAS = words(
   'items prefixItems additionalProperties unevaluatedProperties unevaluatedItems propertyNames contains allOf anyOf oneOf not if then else',
 );
 const HOLDS_NAMED_SCHEMAS = words('properties patternProperties dependentSchemas');
-/** Every other keyword is OpenAPI's own, or would change what references mean. */
+/** Other keywords are dropped, because they are specific to OpenAPI or would change what references mean. */
 const COPIED = words(
   'type enum const default format title description required dependentRequired readOnly writeOnly deprecated pattern multipleOf minimum maximum exclusiveMinimum exclusiveMaximum minLength maxLength minItems maxItems uniqueItems minContains maxContains minProperties maxProperties',
 );
@@ -21,7 +21,7 @@ const COMPOSES = ['$ref', 'allOf', 'anyOf', 'oneOf', 'const'];
 const TYPES = words('null boolean integer number string array object');
 const MAX_PARTS = 50_000;
 
-/** Takes what `schema` refers to in `document` along, and nothing else. */
+/** Copies the definitions that `schema` refers to from `document` into the result's `$defs`. */
 export function extractSchema(
   document: Json,
   schema: Json,
@@ -91,7 +91,7 @@ export function extractSchema(
 
   const converted = convert(schema, `the ${direction}`);
   const definitions: JsonObject = new Map();
-  // The loop also meets the references that it adds, each once, so a cycle ends.
+  // `convert` adds references to this map and the loop visits each once, so recursive schemas terminate.
   for (const [reference, name] of names)
     definitions.set(name, convert(followReference(document, reference), reference));
   if (!(converted instanceof Map)) return converted;
@@ -115,7 +115,7 @@ function booleanSchema(node: Json, place: string): Json {
 function checkTypes(schema: JsonObject, place: string): void {
   const stated = schema.get('type');
   if (stated === undefined) return;
-  // YAML reads the `null` of `type: [string, null]` as no text. Alone it may be a `type:` left empty.
+  // YAML reads the `null` in `type: [string, null]` as a value. A lone null may be an empty `type:`, so it fails.
   const types = asList(stated)?.map((type) => asText(type) ?? kindOf(type)) ?? [asText(stated) ?? ''];
   const unknown = types.find((type) => !TYPES.has(type));
   if (unknown !== undefined) {

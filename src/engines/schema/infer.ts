@@ -3,7 +3,7 @@ import { kindOf, type Json, type JsonObject } from '../../foundation/json/value.
 
 /**
  * A JSON Schema that all the samples fit, and that claims no more than a few samples can show: it has no enums,
- * allows unseen fields, takes 10 as a sign of any number, and gives no type to what was only ever null.
+ * allows unseen fields, infers `number` and never `integer`, and gives no type to what was only ever null.
  */
 export function inferSchema(samples: readonly Json[]): Json {
   const schema: JsonObject = new Map();

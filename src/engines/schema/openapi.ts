@@ -26,7 +26,7 @@ export function isOpenApi(document: Json): boolean {
   return /^[23](\.|$)/.test(asText(members?.get('openapi') ?? members?.get('swagger')) ?? '');
 }
 
-/** The JSON bodies of one operation, each as a JSON Schema that needs nothing else. */
+/** Returns the JSON bodies of one operation, each as a standalone JSON Schema. */
 export function operationSchemas(document: Json, operation?: string): OperationSchemas {
   if (!isOpenApi(document)) throw new SqoinError('INVALID_SPEC', 'not an OpenAPI 2, 3.0 or 3.1 document');
   const chosen = choose(operationsOf(document), operation);
@@ -70,8 +70,8 @@ function choose(operations: readonly Operation[], wanted: string | undefined): O
     throw new SqoinError('UNKNOWN_OPERATION', problem);
   }
   const typed = (asName ?? '').slice(0, 200);
-  const farness = ({ name, id = name }: Operation) => Math.min(distance(typed, name), distance(typed, id));
-  const nearest = operations.toSorted((a, b) => farness(a) - farness(b));
+  const distanceTo = ({ name, id = name }: Operation) => Math.min(distance(typed, name), distance(typed, id));
+  const nearest = operations.toSorted((a, b) => distanceTo(a) - distanceTo(b));
   throw new SqoinError('UNKNOWN_OPERATION', `no operation "${typed}"; the nearest are ${list(nearest)}`);
 }
 

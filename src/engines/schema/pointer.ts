@@ -2,7 +2,7 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import { asList, asObject } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 
-/** The keys of a reference such as `#/a/b`. Undefined for any other kind of reference. */
+/** Splits a reference such as `#/a/b` into its keys. Returns undefined for any other kind of reference. */
 export function keysOfPointer(reference: string): string[] | undefined {
   if (reference !== '#' && !reference.startsWith('#/')) return undefined;
   return reference
@@ -11,7 +11,7 @@ export function keysOfPointer(reference: string): string[] | undefined {
     .map((key) => decode(key).replaceAll('~1', '/').replaceAll('~0', '~'));
 }
 
-/** What a reference within `root` points to. No other file or URL is ever read. */
+/** Resolves a reference within `root`. It never reads another file or a URL. */
 export function followReference(root: Json, reference: string): Json {
   const invalid = (problem: string) =>
     new SqoinError('INVALID_SPEC', `$ref ${JSON.stringify(reference.slice(0, 200))} ${problem}`);

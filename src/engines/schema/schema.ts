@@ -6,11 +6,12 @@ import { formatPath, type Json } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
 import { newValidator } from './validators.js';
 
+/** A compiled JSON Schema. */
 export interface Schema {
-  /** Changes when the schema's meaning may have, and not when it is merely laid out anew. */
+  /** A digest of the definition, which ignores white space and the order of keys. */
   readonly version: string;
   readonly definition: Json;
-  /** What is wrong with a value, or undefined if it fits. */
+  /** Describes what is wrong with a value, or returns undefined if the value is valid. */
   violation(value: Json): string | undefined;
 }
 
@@ -18,7 +19,7 @@ export interface Schema {
 // since collecting all of them in a hostile body costs without bound.
 const OPTIONS: Options = { strict: false, logger: false, ownProperties: true, validateSchema: false };
 
-/** Ajv's own compares every pair of elements. */
+/** Replaces Ajv's `uniqueItems`, which compares every pair of elements and so takes quadratic time. */
 const UNIQUE_ITEMS: KeywordDefinition = {
   keyword: 'uniqueItems',
   type: 'array',

@@ -49,28 +49,24 @@ function isShortApi(document: Json): boolean {
   return asList(members?.get('endpoints')) !== undefined && !members?.has('paths');
 }
 
+const invalid = (path: JsonPath, problem: string) =>
+  new SqoinError('INVALID_SPEC', `${formatPath(path)}: ${problem}`);
 const json = (body: unknown) => ({ 'application/json': { schema: body } });
 
-/** The OpenAPI 3.1 document that it stands for. */
+/** Converts the short form to the equivalent OpenAPI 3.1 document. */
 function expandShortApi(document: Json): Json {
   const { data, error } = shortApi.safeParse(toPlain(document));
   if (!data) {
     const [issue] = error.issues;
-    throw new SqoinError(
-      'INVALID_SPEC',
-      `${formatPath((issue?.path ?? []) as JsonPath)}: ${issue?.message ?? ''}`,
-    );
+    throw invalid((issue?.path ?? []) as JsonPath, issue?.message ?? '');
   }
   const paths = new Map<string, Map<string, unknown>>();
   for (const [index, endpoint] of data.endpoints.entries()) {
     const path = endpoint.path.replace(/\/:([\w-]+)/g, '/{$1}');
     const methods = paths.get(path) ?? new Map<string, unknown>();
     if (methods.has(endpoint.method))
-      throw new SqoinError(
-        'INVALID_SPEC',
-        `endpoints[${index}]: an earlier endpoint has this method and path`,
-      );
-    // From the document itself, where numbers are exact.
+      throw invalid(['endpoints', index], 'an earlier endpoint has this method and path');
+    // The schemas are read from the original document, because `toPlain` may have rounded their numbers.
     const [request, response] = ['request_schema', 'response_schema'].map((key) =>
       memberAt(document, 'endpoints', index, key),
     );

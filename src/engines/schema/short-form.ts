@@ -10,7 +10,7 @@ const TYPES = new Map<string, { type: string; format?: string }>([
   ['number', { type: 'number' }],
   ['boolean', { type: 'boolean' }],
   ['date', { type: 'string', format: 'date' }],
-  // The ISO form lets the zone be left out, as a workbook does.
+  // Unlike `date-time`, this format allows a time with no zone, which is what a workbook holds.
   ['datetime', { type: 'string', format: 'iso-date-time' }],
   ['array', { type: 'array' }],
   ['object', { type: 'object' }],
@@ -26,7 +26,7 @@ const ALIASES = new Map([
   ['timestamp', 'datetime'],
 ]);
 
-/** The JSON Schema that `{ name, columns: [{ name, type, required }] }` stands for. */
+/** Converts the short form, `{ name, columns: [{ name, type, required }] }`, to a JSON Schema. */
 export function expandShortForm(document: Document): Json {
   checkKeys(document, ['name', 'description', 'columns']);
   const count = asList(document.at('columns').value)?.length;

@@ -2,24 +2,25 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import { Document } from '../../foundation/json/document.js';
 import { asObject } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
+import { prefixError } from './contract.js';
 import { DIRECTIONS, extractSchema, type Direction } from './extract.js';
 import { operationSchemas, type OperationSchemas } from './openapi.js';
 import { compileSchema, type Schema } from './schema.js';
 import { asOpenApi } from './short-api.js';
 
-/** The bodies that one side sends and receives. */
+/** The schemas of one operation's request and response bodies. */
 export type Spec = Partial<Record<Direction, Schema>>;
 
 export interface SchemaChoice {
-  /** Such as `POST /pets`, or an operationId. Needed when an OpenAPI document has several. */
+  /** The operation, such as `POST /pets` or an operationId. It is needed when a document has several. */
   operation?: string;
-  /** By default the response, or the request where there is no other body. */
+  /** The default is the response, or the request if the operation has no JSON response. */
   direction?: Direction;
 }
 
 const SCHEMA_KEYWORDS = ['type', 'properties', 'items', '$ref', 'allOf', 'anyOf', 'oneOf', 'enum', 'const'];
 
-/** One body's schema from a JSON or YAML file that `readSpec` understands. */
+/** Loads the schema of one body from a JSON or YAML file, in any form that `readSpec` understands. */
 export function loadFromSpec(source: string | Document, { operation, direction }: SchemaChoice = {}): Schema {
   const document = typeof source === 'string' ? Document.read(source) : source;
   const { file } = document;
@@ -27,9 +28,7 @@ export function loadFromSpec(source: string | Document, { operation, direction }
   try {
     spec = readSpec(document.value, operation);
   } catch (cause) {
-    throw cause instanceof SqoinError
-      ? new SqoinError(cause.code, `${file}: ${cause.message}`, { cause })
-      : cause;
+    throw prefixError(file, cause);
   }
   const schema = direction ? spec[direction] : (spec.response ?? spec.request);
   if (schema) return schema;
@@ -52,7 +51,7 @@ function definitionsIn(document: Json, operation: string | undefined): Operation
   const extract = (direction: Direction) => {
     const schema = isPair ? members?.get(direction) : document;
     if (schema === undefined) return undefined;
-    // To a validator a sample body is a schema that allows everything, which would give a mapping that only copies.
+    // A sample body given by mistake would pass as a schema that allows anything, so a keyword is required.
     if (!SCHEMA_KEYWORDS.some((key) => asObject(schema)?.has(key))) {
       const problem = isPair
         ? `the ${direction} is not a JSON Schema`
@@ -64,7 +63,7 @@ function definitionsIn(document: Json, operation: string | undefined): Operation
   return { request: extract('request'), response: extract('response') };
 }
 
-/** Matching reads only the definition, and a validator for a large spec takes seconds to compile. */
+/** Compiles the validator on first use. That takes seconds for a large spec, and the learner seldom needs it. */
 export function compiledOnUse(definition: Json): Schema {
   let compiled: Schema | undefined;
   const schema = () => (compiled ??= compileSchema(definition));

@@ -8,7 +8,7 @@ const DIALECTS = {
 };
 const formats = lazily('ajv-formats') as () => (ajv: Ajv) => Ajv;
 
-/** An Ajv that knows the formats. */
+/** Creates an Ajv for one JSON Schema dialect, with the standard formats added. */
 export function newValidator(dialect: keyof typeof DIALECTS, options: Options): Ajv {
   const Validator = DIALECTS[dialect]() as typeof Ajv;
   return formats()(new Validator(options));

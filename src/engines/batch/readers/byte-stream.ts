@@ -7,7 +7,7 @@ export class ByteStream implements AsyncIterable<Buffer> {
     this.chunks = chunks[Symbol.asyncIterator]();
   }
 
-  /** The start of what is still to be read: as much as `isEnough` asks for, or all that there is. */
+  /** Buffers unread bytes until `isEnough` is satisfied or the stream ends, and returns them without consuming them. */
   async peek(isEnough: (head: Buffer) => boolean): Promise<Buffer> {
     while (!isEnough(this.head)) {
       const next = await this.chunks.next();
@@ -17,7 +17,7 @@ export class ByteStream implements AsyncIterable<Buffer> {
     return this.head;
   }
 
-  /** Passes over bytes that `peek` has shown. */
+  /** Discards bytes that `peek` has returned. */
   skip(byteCount: number): void {
     this.head = this.head.subarray(byteCount);
   }

@@ -7,18 +7,18 @@ import type { Cells } from './header.js';
 import { MAX_COLUMNS, MAX_ROW_BYTES, inMib } from './limits.js';
 import { readLines, type Line } from './lines.js';
 import type { ReaderOptions } from './options.js';
-import { errorAt, type Place } from './row.js';
+import { errorAt, type RowPosition } from './row.js';
 import { detectSeparator } from './separator.js';
 
 const SAMPLE_LINES = 50;
 const MAX_SAMPLE_CHARACTERS = 1 << 18;
 const OPEN_QUOTE = 'a quote in this row is not closed; inside a quoted cell, write a quote twice';
 
-/** The records of a CSV or TSV text. `usual` is the separator if the text shows none. */
+/** Reads the records of CSV or TSV text. `fallback` is the separator to use if none is detected. */
 export async function* readCsv(
   text: AsyncIterable<Buffer>,
   file: string,
-  usual: string,
+  fallback: string,
   { separator, skipRows = 0 }: ReaderOptions,
 ): AsyncGenerator<Cells> {
   let pending = '';
@@ -26,11 +26,11 @@ export async function* readCsv(
   let firstLine = skipRows + 1;
   let parser: RecordParser | undefined;
   const startParser = () =>
-    new RecordParser(separator ?? detectSeparator(sampleOf(pending), file, usual), file, firstLine);
+    new RecordParser(separator ?? detectSeparator(sampleOf(pending), file, fallback), file, firstLine);
 
   for await (const lines of readLines(text, file)) {
     for (const line of lines) {
-      // Excel's own way to name the separator.
+      // Excel declares the separator in a first line such as `sep=;`.
       const declared =
         line.place.number === 1 && /^"?sep=(.)"?[,;\s]*$/i.exec(line.bytes.toString('utf8', 0, 99));
       if (declared) {
@@ -61,7 +61,7 @@ function textOf({ bytes, place }: Line, isFirst: boolean): string {
   return bytes.toString();
 }
 
-/** Drives csv-parse by hand, since as a stream it drops the good records before a bad one. */
+/** Feeds csv-parse directly, because its stream interface drops the good records that precede a bad one. */
 class RecordParser {
   private readonly parser;
   private readonly records: Cells[] = [];
@@ -100,7 +100,7 @@ class RecordParser {
     throw errorAt(this.place, 'ROW_TOO_LARGE', problem);
   }
 
-  private get place(): Place {
+  private get place(): RowPosition {
     return { file: this.file, unit: 'line', number: this.nextLine };
   }
 

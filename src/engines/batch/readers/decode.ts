@@ -1,15 +1,15 @@
 import { SqoinError } from '../../../foundation/util/errors.js';
 import { detectEncoding } from '../../../foundation/json/read-text.js';
 import { ByteStream } from './byte-stream.js';
-import type { Input } from './input.js';
+import type { InputFile } from './input.js';
 
 export const NOT_UTF8 =
   'this line is not UTF-8; save the file as UTF-8, or name its encoding, as in --encoding windows-1252';
 
 const UTF8_BOM = 'efbbbf';
 
-/** The text of an input as UTF-8 with no BOM. What is not known to be another encoding passes unchecked. */
-export async function decodeText({ name, bytes }: Input, named: string | undefined): Promise<ByteStream> {
+/** Converts the input to UTF-8 with no BOM. Input that is assumed to be UTF-8 already is not validated here. */
+export async function decodeText({ name, bytes }: InputFile, named: string | undefined): Promise<ByteStream> {
   const head = await bytes.peek(({ length }) => length >= 4);
   const start = head.toString('hex', 0, 4);
   if (start.startsWith(UTF8_BOM)) {

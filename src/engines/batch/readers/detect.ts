@@ -1,10 +1,10 @@
 import { extname } from 'node:path';
 import { SqoinError } from '../../../foundation/util/errors.js';
 import type { ByteStream } from './byte-stream.js';
-import type { Input } from './input.js';
-import type { Format } from './options.js';
+import type { InputFile } from './input.js';
+import type { FileFormat } from './options.js';
 
-export type TextFormat = Exclude<Format, 'xlsx' | 'xls' | 'parquet'>;
+type TextFormat = Exclude<FileFormat, 'xlsx' | 'xls' | 'parquet'>;
 
 const SIGNATURES = [
   ['504b0304', 'xlsx'],
@@ -12,7 +12,7 @@ const SIGNATURES = [
   ['50415231', 'parquet'],
 ] as const;
 
-const BY_EXTENSION = new Map<string, Format>([
+const BY_EXTENSION = new Map<string, FileFormat>([
   ['.json', 'json'],
   ['.jsonl', 'jsonl'],
   ['.ndjson', 'jsonl'],
@@ -26,12 +26,12 @@ const BY_EXTENSION = new Map<string, Format>([
 
 const MAX_HEAD_BYTES = 1 << 20;
 
-export function formatOfName(file: string): Format | undefined {
+export function formatOfName(file: string): FileFormat | undefined {
   return BY_EXTENSION.get(extname(file).toLowerCase());
 }
 
-/** The first bytes overrule the extension: many a `.xls` is text, and many a `.csv` a renamed workbook. */
-export async function detectBinaryFormat({ name, bytes }: Input): Promise<Format | undefined> {
+/** The first bytes override the extension, because `.xls` files are often text and `.csv` files often workbooks. */
+export async function detectBinaryFormat({ name, bytes }: InputFile): Promise<FileFormat | undefined> {
   const start = (await bytes.peek(({ length }) => length >= 4)).toString('hex', 0, 4);
   if (start.startsWith('1f8b')) throw unsupported(name, 'it is compressed with gzip; unpack it first');
   const named = formatOfName(name);
@@ -44,7 +44,7 @@ export async function detectBinaryFormat({ name, bytes }: Input): Promise<Format
 export async function detectTextFormat(text: ByteStream, file: string): Promise<TextFormat> {
   const named = formatOfName(file);
   if (named === 'jsonl') {
-    // A line that only opens a list is no row, but the start of a JSON file under the wrong name.
+    // A first line of just `[` means that this is a JSON file with the wrong extension.
     const start = await text.peek(({ length }) => length >= 2);
     return /^\[[\r\n]/.test(start.toString('latin1', 0, 2)) ? 'json' : named;
   }
@@ -55,7 +55,7 @@ export async function detectTextFormat(text: ByteStream, file: string): Promise<
       .split(/[\r\n]+/, 3);
   const head = await text.peek((bytes) => {
     const [first = '', ...rest] = firstLines(bytes);
-    // A whole object on a line settles it, so that a slow pipe gets its first answer at once.
+    // One complete object on the first line is enough, so that a slow pipe gets its first result at once.
     return rest.length > (/^\{.*\}\s*$/.test(first) ? 0 : 1) || bytes.length >= MAX_HEAD_BYTES;
   });
   const [first = '', second = ''] = firstLines(head);

@@ -1,15 +1,15 @@
 import { asText } from '../../../foundation/json/parse.js';
 import type { JsonNumber } from '../../../foundation/json/value.js';
-import type { Place } from './row.js';
+import type { RowPosition } from './row.js';
 
 /** An empty cell is null. */
 export type Cell = string | JsonNumber | boolean | null;
 
 /** One row of a table, before it is known which row is the header. */
 export interface Cells {
-  readonly place: Place;
+  readonly place: RowPosition;
   readonly cells: readonly Cell[];
-  /** Why it cannot be a row of data. */
+  /** The reason that the row cannot be used as data, if there is one. */
   readonly problem?: string;
 }
 

@@ -3,7 +3,7 @@ import { stat } from 'node:fs/promises';
 import { unreadable } from '../../../foundation/json/read-text.js';
 import { ByteStream } from './byte-stream.js';
 
-export interface Input {
+export interface InputFile {
   /** The path, or what to call standard input in a message. */
   readonly name: string;
   readonly bytes: ByteStream;
@@ -13,7 +13,7 @@ export interface Input {
 }
 
 /** Opens a file, or standard input for `-`. */
-export async function openInput(path: string, onProgress?: (share: number) => void): Promise<Input> {
+export async function openInput(path: string, onProgress?: (share: number) => void): Promise<InputFile> {
   const name = path === '-' ? 'standard input' : path;
   const fail = (cause: unknown): never => {
     throw unreadable(name, cause);

@@ -3,9 +3,9 @@ import { parseJson } from '../../../foundation/json/parse.js';
 import { JsonError, skipSpace } from '../../../foundation/json/scan.js';
 import { NOT_UTF8 } from './decode.js';
 import { readLines } from './lines.js';
-import { badRow, type BadRow, type Place, type Row } from './row.js';
+import { badRow, type BadRow, type RowPosition, type Row } from './row.js';
 
-/** One row for each line that is not blank. */
+/** Yields one row for each line that is not blank. */
 export async function* readJsonLines(
   text: AsyncIterable<Buffer>,
   file: string,
@@ -17,15 +17,15 @@ export async function* readJsonLines(
   }
 }
 
-/** What people and other programs write where JSON does not allow it. */
-const HABITS = [
+/** Common mistakes in JSON, each with a clearer message than the parser's. */
+const COMMON_MISTAKES = [
   [/^(NaN|Infinity)/, 'JSON has no NaN or Infinity; write null'],
   [/^(\/[/*]|#)/, 'JSON has no comments'],
   [/^```/, 'remove the Markdown fence'],
   [/^'/, 'JSON needs double quotes'],
 ] as const;
 
-export function parseRow(bytes: Buffer, place: Place): Row | BadRow {
+export function parseRow(bytes: Buffer, place: RowPosition): Row | BadRow {
   try {
     return { place, value: parseJson(bytes) };
   } catch (error) {
@@ -33,8 +33,8 @@ export function parseRow(bytes: Buffer, place: Place): Row | BadRow {
     const spot = { ...place, number: place.number + error.line - 1 };
     if (!isUtf8(bytes)) return badRow(spot, 'BAD_ENCODING', NOT_UTF8);
     const rest = bytes.toString('latin1', error.position, error.position + 8);
-    const habit = HABITS.find(([pattern]) => pattern.test(rest))?.[1];
-    const reason = habit ?? `${error.reason}, at byte ${error.position + 1} of the row`;
+    const hint = COMMON_MISTAKES.find(([pattern]) => pattern.test(rest))?.[1];
+    const reason = hint ?? `${error.reason}, at byte ${error.position + 1} of the row`;
     return badRow(spot, error.code, `not valid JSON: ${reason}`);
   }
 }

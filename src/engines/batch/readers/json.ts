@@ -8,14 +8,14 @@ import {
 } from '../../../foundation/json/scan.js';
 import { parseRow } from './json-lines.js';
 import { MAX_ROW_BYTES, inMib } from './limits.js';
-import { errorAt, type BadRow, type Place, type Row } from './row.js';
+import { errorAt, type BadRow, type RowPosition, type Row } from './row.js';
 
 const BACKSLASH = 0x5c;
 const LF = 0x0a;
 
 const isSpace = (byte: number): boolean => byte === 0x20 || byte === LF || byte === 0x0d || byte === 0x09;
 
-/** The elements of a list, one at a time. Any other value is one row, and more such may follow it. */
+/** Streams the elements of a top-level list as rows. If the file holds other values, each of them is one row. */
 export async function* readJson(text: AsyncIterable<Buffer>, file: string): AsyncGenerator<Row | BadRow> {
   const splitter = new Splitter(file);
   for await (const chunk of text) yield* splitter.write(chunk);
@@ -26,7 +26,7 @@ export async function* readJson(text: AsyncIterable<Buffer>, file: string): Asyn
 class Splitter {
   private stage: 'start' | 'values' | 'listOpened' | 'afterElement' | 'afterComma' | 'listClosed' = 'start';
   private line = 1;
-  private row: { place: Place; pieces: Buffer[]; size: number } | undefined;
+  private row: { place: RowPosition; pieces: Buffer[]; size: number } | undefined;
   private depth = 0;
   private isInString = false;
   private isEscaped = false;
@@ -58,11 +58,11 @@ class Splitter {
     }
   }
 
-  private get place(): Place {
+  private get place(): RowPosition {
     return { file: this.file, unit: 'line', number: this.line };
   }
 
-  /** Takes a byte between rows. */
+  /** Handles a byte between rows, and returns whether it starts the next row. */
   private startsRow(byte: number): boolean {
     const { stage } = this;
     if (stage === 'listClosed')

@@ -1,9 +1,9 @@
 import { MAX_ROW_BYTES, inMib } from './limits.js';
-import { errorAt, type Place } from './row.js';
+import { errorAt, type RowPosition } from './row.js';
 
 export interface Line {
-  readonly place: Place;
-  /** Without the line ending. */
+  readonly place: RowPosition;
+  /** The content, without the line ending. */
   readonly bytes: Buffer;
 }
 

@@ -3,7 +3,7 @@ import type { ReaderOptions } from './options.js';
 
 const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 const WITH_COMMA = /^-?(\d+|[1-9]\d{0,2}([.' \u00a0\u202f]\d{3})+),\d+([eE][+-]?\d+)?$/;
-/** Stricter, to leave alone a telephone number with spaces and an IP address. */
+/** Matches `1.234` and `1.234.567`, but not an IP address or a telephone number with spaces. */
 const WHOLE_WITH_GROUPS = /^-?[1-9]\d{0,2}([.\u00a0\u202f]\d{3}){1,2}$/;
 
 export function hasDecimalComma(text: string): boolean {

@@ -1,22 +1,22 @@
 export const FORMATS = ['json', 'jsonl', 'csv', 'tsv', 'xlsx', 'xls', 'parquet'] as const;
-export type Format = (typeof FORMATS)[number];
+export type FileFormat = (typeof FORMATS)[number];
 
-/** Whatever is left out is told from the file. */
+/** An option that is left out is detected from the file. */
 export interface ReaderOptions {
-  format?: Format;
+  format?: FileFormat;
   separator?: string;
-  /** Such as `windows-1252`. A BOM overrules it. */
+  /** The character encoding, such as `windows-1252`. A BOM overrides it. */
   encoding?: string;
-  /** The lines of a text, or rows of a sheet, that stand above the header. */
+  /** The number of lines, or rows of a sheet, to skip before the header. */
   skipRows?: number;
-  /** A name, or a position from 1. */
+  /** The sheet's name, or its position counted from 1. */
   sheet?: string;
   /** Rewrites a text cell such as `1.234,50` as `1234.50`. */
   decimalComma?: boolean;
-  /** Makes a number of each text cell that is spelled as JSON spells one. */
+  /** Converts each text cell that is a valid JSON number to a number. */
   numbers?: boolean;
-  /** Hears what the reader decided for itself, such as to pass over a title. */
+  /** Called when the reader makes a decision of its own, such as skipping a title row. */
   onNotice?: (message: string) => void;
-  /** Hears how much of the input has been read, from 0 to 1, if its size is known. */
+  /** Called with the share of the input read so far, from 0 to 1, if its size is known. */
   onProgress?: (share: number) => void;
 }

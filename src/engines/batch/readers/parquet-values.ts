@@ -1,4 +1,4 @@
-// Parquet's values as exact JSON. Left to itself, hyparquet makes doubles of decimals and cuts times to milliseconds.
+// Converts Parquet values to exact JSON. By default hyparquet rounds decimals to doubles and times to milliseconds.
 import { isUtf8 } from 'node:buffer';
 import type { ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
 import { isListLike, isMapLike } from 'hyparquet/src/schema.js';
@@ -21,7 +21,7 @@ export const EXACT_PARSERS: Partial<ParquetParsers> = {
   jsonFromBytes: (bytes: Uint8Array | undefined) => bytes && parseJson(Buffer.from(bytes)),
 };
 
-/** Marks a decimal column in the one way that hyparquet does not act on, so that its digits come through. */
+/** hyparquet converts a `converted_type` of DECIMAL but ignores the `logical_type`, so this keeps the raw digits. */
 export function withRawDecimals(element: SchemaElement): SchemaElement {
   if (element.converted_type !== 'DECIMAL') return element;
   const { precision = 0, scale = 0 } = element;
@@ -85,9 +85,6 @@ function decimal(unscaled: bigint, scale: number): JsonNumber {
 function spellTime(nanos: bigint): string {
   const fraction = ((nanos % SECOND) + SECOND) % SECOND;
   const seconds = new Date(Number((nanos - fraction) / NANOS_PER.MILLIS)).toISOString().slice(0, -5);
-  return fraction === 0n
-    ? seconds
-    : `${seconds}.${String(fraction)
-        .padStart(9, '0')
-        .replace(/(000)+$/, '')}`;
+  const digits = String(fraction).padStart(9, '0');
+  return fraction === 0n ? seconds : `${seconds}.${digits.replace(/(000)+$/, '')}`;
 }

@@ -10,7 +10,7 @@ import {
 import { compressors, decompressLz4Raw } from 'hyparquet-compressors';
 import { SqoinError, messageOf } from '../../../foundation/util/errors.js';
 import { readAtMost } from '../../../foundation/util/read-at-most.js';
-import type { Input } from './input.js';
+import type { InputFile } from './input.js';
 import { MAX_PARQUET_BYTES, MAX_PARQUET_VALUES, inMib } from './limits.js';
 import type { ReaderOptions } from './options.js';
 import { EXACT_PARSERS, fromParquet, withRawDecimals } from './parquet-values.js';
@@ -23,7 +23,7 @@ const COMPRESSORS: Compressors = {
 };
 
 /** The rows of a Parquet file, with one row group in memory at a time. */
-export async function* readParquet(input: Input, { onProgress }: ReaderOptions): AsyncGenerator<Row> {
+export async function* readParquet(input: InputFile, { onProgress }: ReaderOptions): AsyncGenerator<Row> {
   try {
     const file = await randomAccess(input);
     const stated = await parquetMetadataAsync(file);
@@ -55,8 +55,8 @@ export async function* readParquet(input: Input, { onProgress }: ReaderOptions):
   }
 }
 
-/** The index of a Parquet file is at its end, so one that comes through a pipe has to be held whole. */
-async function randomAccess({ name, size, bytes }: Input): Promise<AsyncBuffer> {
+/** The index of a Parquet file is at its end, so one that comes through a pipe has to be buffered whole. */
+async function randomAccess({ name, size, bytes }: InputFile): Promise<AsyncBuffer> {
   if (size !== undefined) return asyncBufferFromFile(name);
   const content = await readAtMost(bytes, MAX_PARQUET_BYTES);
   if (!content) {

@@ -2,7 +2,7 @@
 import { SqoinError } from '../../../foundation/util/errors.js';
 import { decodeText } from './decode.js';
 import { detectBinaryFormat, detectTextFormat } from './detect.js';
-import { openInput, type Input } from './input.js';
+import { openInput, type InputFile } from './input.js';
 import { readJsonLines } from './json-lines.js';
 import { readJson } from './json.js';
 import type { ReaderOptions } from './options.js';
@@ -17,7 +17,7 @@ export async function* readRows(file: string, options: ReaderOptions = {}): Asyn
   }
 }
 
-/** Like `readRows`, but gives a bad row in its place, and throws only when the rest cannot be read. */
+/** Like `readRows`, but yields a `BadRow` for an unreadable row, and throws only if it cannot continue. */
 export async function* readRowsLeniently(
   file: string,
   options: ReaderOptions = {},
@@ -39,7 +39,7 @@ export async function* readRowsLeniently(
   }
 }
 
-async function rowsOf(input: Input, options: ReaderOptions): Promise<AsyncIterable<Row | BadRow>> {
+async function rowsOf(input: InputFile, options: ReaderOptions): Promise<AsyncIterable<Row | BadRow>> {
   const known = options.format ?? (await detectBinaryFormat(input));
   if (known === 'parquet') return (await import('./parquet.js')).readParquet(input, options);
   if (known === 'xlsx' || known === 'xls') {

@@ -3,16 +3,16 @@ import { SqoinError } from '../../../foundation/util/errors.js';
 const SEPARATORS = [',', ';', '\t', '|'];
 
 /** The separator that splits the first lines of a table most evenly. */
-export function detectSeparator(sample: string, file: string, usual: string): string {
+export function detectSeparator(sample: string, file: string, defaultSeparator: string): string {
   const lines = sample
     .replace(/(?<=^|[,;\t|]) {0,8}"(?:[^"]|"")*"/gm, 'quoted')
     .split('\n')
     .filter((line) => line.trim() !== '');
   const [best, next] = SEPARATORS.map((separator) => rate(separator, lines))
-    // One that only a few lines hold is part of the text in a table of one column.
+    // A character that few lines contain is ordinary text in a table of one column.
     .filter(({ linesWithIt }) => linesWithIt * 3 > lines.length)
     .sort((a, b) => b.evenness - a.evenness || b.perLine - a.perLine);
-  if (!best) return usual;
+  if (!best) return defaultSeparator;
   if (next?.evenness !== best.evenness || next.perLine !== best.perLine) return best.separator;
   if (best.separator === '\t' || next.separator === '\t') return '\t';
   const both = [best, next].map(({ separator }) => `"${separator}"`).join(' or ');

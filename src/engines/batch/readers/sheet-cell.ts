@@ -15,7 +15,7 @@ const ERRORS: Readonly<Record<number, string>> = {
   0x2a: '#N/A',
 };
 
-/** What a cell holds. Its format counts only where it changes the meaning: dates, and zeros in front. */
+/** Reads a cell's value. Its display format matters only for dates and for leading zeros. */
 export function readSheetCell(cell: CellObject | undefined, countsFrom1904: boolean): Cell {
   const value = cell?.v;
   if (cell?.t === 'e') return ERRORS[Number(value)] ?? '#ERROR';
@@ -33,11 +33,11 @@ export function readSheetCell(cell: CellObject | undefined, countsFrom1904: bool
   return date ?? new JsonNumber(String(value));
 }
 
-/** ISO 8601 with no zone, since a workbook has none. */
+/** Formats a date as ISO 8601 with no zone, since a workbook has none. */
 function spellDate(serial: number, format: string, countsFrom1904: boolean): string | undefined {
   if (serial < 0 || serial > 2_900_000) return undefined;
   const ms = Math.round(serial * DAY_MS);
-  // Excel counts a 29 February 1900 that never was.
+  // Excel wrongly treats 1900 as a leap year, which shifts the dates after February 1900 by one day.
   const dayZero = countsFrom1904 ? Date.UTC(1904, 0, 1) : Date.UTC(1899, 11, serial < 60 ? 31 : 30);
   const [day, time = ''] = new Date(dayZero + ms)
     .toISOString()

@@ -3,7 +3,9 @@ import { findHeader, nameColumns, type Cells } from './header.js';
 import { MAX_COLUMNS } from './limits.js';
 import { readTextCell } from './numbers.js';
 import type { ReaderOptions } from './options.js';
-import { badRow, describePlace, errorAt, type BadRow, type Place, type Row } from './row.js';
+import { badRow, describePlace, errorAt, type BadRow, type RowPosition, type Row } from './row.js';
+
+type Notice = (place: RowPosition, message: string) => void;
 
 /** How many rows are looked at to find the header. */
 const HEAD_ROWS = 30;
@@ -14,7 +16,7 @@ export async function* readTable(
   records: AsyncIterable<Cells> | Iterable<Cells>,
   options: ReaderOptions,
 ): AsyncGenerator<Row | BadRow> {
-  const notice = (place: Place, message: string) => options.onNotice?.(`${describePlace(place)}: ${message}`);
+  const notice: Notice = (place, message) => options.onNotice?.(`${describePlace(place)}: ${message}`);
   const head: Cells[] = [];
   let toRow: ((record: Cells) => Row | BadRow) | undefined;
   let last: Cells | undefined;
@@ -50,7 +52,7 @@ export async function* readTable(
   }
 }
 
-function rowMaker(header: Cells, options: ReaderOptions, notice: (place: Place, message: string) => void) {
+function rowMaker(header: Cells, options: ReaderOptions, notice: Notice) {
   const names = nameColumns(header, (message) => notice(header.place, message));
   const columns = names.filter((name) => name !== undefined);
   const width = names.findLastIndex((name) => name !== undefined) + 1;

@@ -3,20 +3,20 @@ import * as codePages from '@e965/xlsx/dist/cpexcel.full.mjs';
 import { SqoinError, messageOf } from '../../../foundation/util/errors.js';
 import { readAtMost } from '../../../foundation/util/read-at-most.js';
 import type { Cells } from './header.js';
-import type { Input } from './input.js';
+import type { InputFile } from './input.js';
 import { MAX_COLUMNS, MAX_WORKBOOK_BYTES, inMib } from './limits.js';
 import type { ReaderOptions } from './options.js';
 import { readSheetCell } from './sheet-cell.js';
 import { unpacksToMoreThan } from './zip.js';
 
-/** Rows and cells that hold nothing are holes. */
+/** These arrays are sparse: empty rows and cells are missing. */
 type Grid = ((CellObject | undefined)[] | undefined)[];
 
 // An XLS from before Excel 97 holds its text in a code page, which it names.
 set_cptable(codePages);
 
 /** The rows of one sheet of an XLSX or XLS file. Neither format can be read in pieces. */
-export async function* readWorkbook(input: Input, options: ReaderOptions): AsyncGenerator<Cells> {
+export async function* readWorkbook(input: InputFile, options: ReaderOptions): AsyncGenerator<Cells> {
   const book = await openWorkbook(input);
   const grid = gridOf(book, pickSheet(book, input.name, options));
   const countsFrom1904 = Boolean(book.Workbook?.WBProps?.date1904);
@@ -41,7 +41,7 @@ export async function* readWorkbook(input: Input, options: ReaderOptions): Async
   }
 }
 
-async function openWorkbook({ name, bytes }: Input): Promise<WorkBook> {
+async function openWorkbook({ name, bytes }: InputFile): Promise<WorkBook> {
   const content = await readAtMost(bytes, MAX_WORKBOOK_BYTES);
   if (!content) throw tooLarge(name, `it is larger than ${inMib(MAX_WORKBOOK_BYTES)}`);
   try {

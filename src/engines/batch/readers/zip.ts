@@ -3,7 +3,7 @@ import { codeOf } from '../../../foundation/util/errors.js';
 
 const END_OF_DIRECTORY = Buffer.from('504b0506', 'hex');
 const DEFLATED = 8;
-/** Stands for a size that is given elsewhere. */
+/** This value in a size field means that the real size is in the ZIP64 extra field. */
 const ZIP64 = 0xffffffff;
 
 /**

@@ -1,6 +1,7 @@
 // What the generated tests do and check, in any language.
 import { escapeRegex } from '../../../foundation/http/path-template.js';
-import type { Credential, Operation } from './plan.js';
+import { PARAMETER } from '../../../foundation/http/spec-path.js';
+import type { Credential, ClientOperation } from './plan.js';
 
 export const variableOf = ({ words }: Credential): string =>
   `API_${words
@@ -8,18 +9,18 @@ export const variableOf = ({ words }: Credential): string =>
     .join('_')
     .toUpperCase()}`;
 
-/** Deletes come last, so that against a real server they take nothing from the other tests. */
-export const inTestOrder = (operations: readonly Operation[]): Operation[] =>
+/** Deletes come last, so that on a real server they do not remove data that the other tests need. */
+export const inTestOrder = (operations: readonly ClientOperation[]): ClientOperation[] =>
   operations.toSorted((a, b) => Number(a.method === 'DELETE') - Number(b.method === 'DELETE'));
 
-export const urlPattern = ({ path }: Operation): string =>
+export const urlPattern = ({ path }: ClientOperation): string =>
   `${path
-    .split(/\{[^}]*\}/)
-    .map(escapeRegex)
-    .join('[^/]+')}([?]|$)`;
+    .split(PARAMETER)
+    .map((piece, index) => (index % 2 === 0 ? escapeRegex(piece) : '[^/]+'))
+    .join('')}([?]|$)`;
 
-/** The tests have every credential, so the first way that needs any is taken. */
-export const headerCredentials = ({ ways }: Operation): string[] =>
+/** The credential headers that a test expects. Tests have every credential, so the first alternative is used. */
+export const headerCredentials = ({ ways }: ClientOperation): string[] =>
   (ways.find((way) => way.length > 0) ?? [])
     .filter(({ place }) => place === 'header')
     .map(({ name }) => name);

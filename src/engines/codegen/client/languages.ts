@@ -1,4 +1,4 @@
-/** The first of each is the default. */
+/** The HTTP libraries that a client can use in each language. The first is the default. */
 export const FRAMEWORKS = {
   typescript: ['fetch', 'axios'],
   python: ['urllib', 'requests', 'httpx'],

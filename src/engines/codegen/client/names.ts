@@ -1,26 +1,26 @@
-// Identifiers for what a spec names freely. They are plain ASCII words, and valid in both languages.
-import { wordsOf } from '../../../foundation/json/key-case.js';
+// Turns a spec's free-form names into identifiers: lists of ASCII words that are valid in both languages.
+import { PARAMETER } from '../../../foundation/http/spec-path.js';
+import { toKeyCase, wordsOf } from '../../../foundation/json/key-case.js';
 import type { Contract, Endpoint } from '../../schema/contract.js';
 
 const MAX_WORDS = 12;
 
-export const camel = (words: readonly string[]): string =>
-  words.map((word, index) => (index === 0 ? word : word.charAt(0).toUpperCase() + word.slice(1))).join('');
-export const snake = (words: readonly string[]): string => words.join('_');
+export const camel = (words: readonly string[]): string => toKeyCase(words.join(' '), 'camelCase');
+export const snake = (words: readonly string[]): string => toKeyCase(words.join(' '), 'snake_case');
 
-/** Python's keywords, and what the generated methods use themselves. */
+/** Python's keywords, and the names that the generated methods use themselves. */
 const RESERVED = new Set(
   'and as assert async await break class continue def del elif else except finally for from global if import in is lambda nonlocal not or pass raise return try while with yield self segment joined models'.split(
     ' ',
   ),
 );
 
-/** Hands out each identifier once. */
+/** Allocates identifiers that are unique in both camel case and snake case. */
 export class Identifiers {
   private readonly used: Set<string>;
 
   constructor(taken: readonly string[] = []) {
-    // An input that leaves out `toString` would still have one.
+    // Every object inherits `toString` and the like, so a parameter of that name would never look absent.
     this.used = new Set([
       ...taken,
       ...Object.getOwnPropertyNames(Object.prototype).map((name) => name.toLowerCase()),
@@ -34,11 +34,8 @@ export class Identifiers {
         .replace(/\p{M}/gu, '')
         .replace(/[^\x20-\x7e]/g, ' '),
     ).slice(0, MAX_WORDS);
-    const base = /^[a-z]/.test(plain[0] ?? '')
-      ? RESERVED.has(snake(plain))
-        ? [...plain, filler]
-        : plain
-      : [filler, ...plain];
+    const unreserved = RESERVED.has(snake(plain)) ? [...plain, filler] : plain;
+    const base = /^[a-z]/.test(plain[0] ?? '') ? unreserved : [filler, ...plain];
     let words = base;
     for (let count = 2; this.used.has(words.join('')); count++) words = [...base, String(count)];
     this.used.add(words.join(''));
@@ -46,18 +43,16 @@ export class Identifiers {
   }
 }
 
-/** From all endpoints, so that a method has the same name whichever of them a client has. Each has two words or more. */
+/** Names a method for every endpoint, so that a name does not depend on which endpoints a client includes. */
 export function methodNames({ endpoints }: Contract): Map<Endpoint, string[]> {
   const names = new Identifiers();
   return new Map(
     endpoints.map((endpoint) => {
       const { id, method, path } = endpoint;
-      const text = id ?? `${method} ${path.replace(/\{([^}]*)\}/g, ' by $1 ')}`;
+      const text = id ?? `${method} ${path.replace(PARAMETER, ' by $1 ')}`;
       const words = wordsOf(text.replace(/[^\x20-\x7e]/g, ' '));
-      return [
-        endpoint,
-        names.claim(words.length > 1 ? text : `call ${text} ${words.length === 0 ? method : ''}`, 'call'),
-      ];
+      const twoWordsOrMore = words.length > 1 ? text : `call ${text} ${words.length === 0 ? method : ''}`;
+      return [endpoint, names.claim(twoWordsOrMore, 'call')];
     }),
   );
 }

@@ -1,5 +1,6 @@
-// What a client consists of, in any language.
+// Describes a client independently of its language. typescript.ts and python.ts turn the plan into files.
 import type { SeededRandom } from '../../schema/fake-data/seeded-random.js';
+import { PARAMETER } from '../../../foundation/http/spec-path.js';
 import { fromPlain } from '../../../foundation/json/convert.js';
 import { asObject, memberAt } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
@@ -7,34 +8,35 @@ import { bodyOf, jsonIn, sampleOf } from '../../schema/contract-bodies.js';
 import type { Contract, Endpoint, Scheme } from '../../schema/contract.js';
 import { extractSchema, type Direction } from '../../schema/extract.js';
 import { isJsonType } from '../../schema/openapi.js';
+import { arrayOf, quote } from '../text.js';
 import { Identifiers, camel, methodNames } from './names.js';
 
 export interface Credential {
   words: string[];
   place: string;
-  /** Of the header, query parameter or cookie. */
+  /** The name of the header, query parameter or cookie. */
   name: string;
   kind: Scheme['kind'];
 }
 
-export interface Field {
+export interface ClientField {
   /** `path`, `query`, `header`, `cookie` or `body`. */
   place: string;
   name: string;
   words: string[];
   isRequired: boolean;
-  /** As a parameter's. */
+  /** See `Parameter.style`. */
   style: string;
   schema: Json;
-  /** For the tests, if it is required or the body. */
-  sample?: Json | undefined;
+  /** A value for the generated tests. Only required fields and the body have one. */
+  sample?: Json;
 }
 
-export interface Operation extends Pick<Endpoint, 'name' | 'method' | 'path' | 'summary'> {
+export interface ClientOperation extends Pick<Endpoint, 'name' | 'method' | 'path' | 'summary'> {
   words: string[];
-  fields: Field[];
+  fields: ClientField[];
   contentType: string | undefined;
-  /** Any one of these sets of credentials will do. */
+  /** The alternative sets of credentials, as in OpenAPI's `security`. Any one set is enough. */
   ways: Credential[][];
 }
 
@@ -42,28 +44,29 @@ export interface ClientPlan {
   title: string;
   baseUrl: string | undefined;
   credentials: Credential[];
-  operations: Operation[];
+  operations: ClientOperation[];
   /** Standalone schemas with a property for each operation, under its name in camel case. */
   schemas: Record<Direction, Json>;
   notices: string[];
 }
 
-/** What a generated call names each place. */
+/** The key under which a generated call passes each kind of parameter. */
 export const PLACES = { query: 'query', header: 'headers', cookie: 'cookies' };
 const FORM = 'application/x-www-form-urlencoded';
 
-export function planClient(contract: Contract, names: readonly string[], chance: SeededRandom): ClientPlan {
+export function planClient(contract: Contract, names: readonly string[], random: SeededRandom): ClientPlan {
+  const { document } = contract;
   const credentials = credentialsOf(contract);
   const notices: string[] = [];
   const chosen = [...methodNames(contract)].filter(([{ name }]) => names.includes(name));
-  const operations = chosen.map(([endpoint, words]): Operation => {
+  const operations = chosen.map(([endpoint, words]): ClientOperation => {
     const { name, method, path, summary, security } = endpoint;
     const ways = security
       .map((way) => [...way.keys()].map((key) => credentials.get(key)))
       .filter((way) => way.every((one) => one !== undefined));
     if (ways.length === 0)
       notices.push(`${name} needs a kind of credential that the client cannot send; add it in the transport`);
-    const { contentType, isText, ...rest } = inputOf(endpoint);
+    const { contentType, isText, fields: inputs } = inputOf(endpoint);
     if (isText)
       notices.push(`${name} takes ${contentType ?? ''}, which the client sends as the text that it is given`);
     const types = [...endpoint.responses].flatMap(([status, { content }]) =>
@@ -71,25 +74,18 @@ export function planClient(contract: Contract, names: readonly string[], chance:
     );
     if (types.length > 0 && !types.some((type) => isJsonType(type) || /^text|xml|yaml/.test(type)))
       notices.push(`${name} gives ${types.join(', ')}, which the client reads as text, and would garble`);
-    const fields = rest.fields.map((field) => {
-      const isSampled = field.isRequired || field.place === 'body';
-      const standalone = () => extractSchema(contract.document, field.schema, 'request');
-      return {
-        ...field,
-        sample: isSampled
-          ? (sampleOf(chance, standalone(), `${name} ${field.name}`, field.name) ?? '1')
-          : undefined,
-      };
+    const fields = inputs.map((field) => {
+      if (!field.isRequired && field.place !== 'body') return field;
+      const standalone = extractSchema(document, field.schema, 'request');
+      return { ...field, sample: sampleOf(random, standalone, `${name} ${field.name}`, field.name) ?? '1' };
     });
     return { name, method, path, summary, words, fields, contentType, ways };
   });
 
-  const together = (direction: Direction, members: [string[], Json][]) =>
-    extractSchema(
-      contract.document,
-      objectOf(members.map(([words, schema]) => ({ words, schema, isRequired: true }))),
-      direction,
-    );
+  const together = (direction: Direction, members: Pick<ClientField, 'words' | 'schema'>[]) =>
+    extractSchema(document, objectOf(members.map((one) => ({ ...one, isRequired: true }))), direction);
+  const requests = operations.map(({ words, fields }) => ({ words, schema: objectOf(fields) }));
+  const responses = chosen.map(([one, words]) => ({ words, schema: bodyOf(one, 'response') ?? true }));
   const [baseUrl] = contract.baseUrls.filter((url) => /^https?:\/\/[^{}]+$/.test(url));
   return {
     title: contract.name,
@@ -98,27 +94,18 @@ export function planClient(contract: Contract, names: readonly string[], chance:
       operations.some(({ ways }) => ways.flat().includes(one)),
     ),
     operations,
-    schemas: {
-      request: together(
-        'request',
-        operations.map(({ words, fields }) => [words, objectOf(fields)]),
-      ),
-      response: together(
-        'response',
-        chosen.map(([endpoint, words]) => [words, bodyOf(endpoint, 'response') ?? true]),
-      ),
-    },
+    schemas: { request: together('request', requests), response: together('response', responses) },
     notices,
   };
 }
 
-export const isJoined = ({ style }: Field): boolean => style.length === 1;
+export const isJoined = ({ style }: ClientField): boolean => style.length === 1;
 
-/** One operation's part of `ClientPlan.schemas`, or a field of that. */
+/** Finds the schema of one operation, or of one of its fields, in `ClientPlan.schemas`. */
 export const schemaIn = (root: Json, ...steps: string[][]): Json =>
   memberAt(root, ...steps.flatMap((words) => ['properties', camel(words)])) ?? true;
 
-function objectOf(members: readonly Pick<Field, 'words' | 'schema' | 'isRequired'>[]): Json {
+function objectOf(members: readonly Pick<ClientField, 'words' | 'schema' | 'isRequired'>[]): Json {
   return fromPlain({
     type: 'object',
     properties: new Map(members.map(({ words, schema }) => [camel(words), schema])),
@@ -148,13 +135,13 @@ function credentialsOf({ schemes }: Contract): Map<string, Credential> {
 }
 
 export function inputOf({ path, parameters, request }: Endpoint): {
-  fields: Field[];
+  fields: ClientField[];
   contentType: string | undefined;
   isText: boolean;
 } {
   const names = new Identifiers(['body']);
-  const inPath = [...new Set([...path.matchAll(/\{([^}]*)\}/g)].map(([, name = '']) => name))].map(
-    // Specs often leave these undeclared.
+  const inPath = [...new Set([...path.matchAll(PARAMETER)].map(([, name = '']) => name))].map(
+    // Specs often leave path parameters undeclared.
     (name) =>
       parameters.find((one) => one.place === 'path' && one.name === name) ?? {
         place: 'path',
@@ -164,13 +151,13 @@ export function inputOf({ path, parameters, request }: Endpoint): {
         schema: fromPlain({ type: 'string' }),
       },
   );
-  const fields: Field[] = [
+  const fields: ClientField[] = [
     ...inPath,
     ...parameters.filter(({ place }) => ['query', 'header', 'cookie'].includes(place)),
   ].map(({ schema, ...rest }) => ({
     ...rest,
     words: names.claim(rest.name, 'value'),
-    // In OpenAPI 2 the parameter is its own schema, and its `required` is no list.
+    // In OpenAPI 2 the parameter is its own schema, but its `required` is a boolean, which a schema forbids.
     schema: asObject(schema)?.has('in')
       ? new Map([...(asObject(schema) ?? [])].filter(([key]) => key !== 'required'))
       : schema,
@@ -183,31 +170,28 @@ export function inputOf({ path, parameters, request }: Endpoint): {
     json !== undefined ? (ownType ?? 'application/json') : form !== undefined ? FORM : types[0];
   if (contentType === undefined) return { fields, contentType, isText: false };
   const schema = json ?? form ?? fromPlain({ type: 'string' });
-  const body = {
-    place: 'body',
-    name: 'body',
-    words: ['body'],
-    isRequired: request.isRequired,
-    style: '',
-    schema,
-  };
-  return { fields: [...fields, body], contentType, isText: (json ?? form) === undefined };
+  const { isRequired } = request;
+  fields.push({ place: 'body', name: 'body', words: ['body'], isRequired, style: '', schema });
+  return { fields, contentType, isText: (json ?? form) === undefined };
 }
 
-/** The path as a sum of its quoted pieces and of what `fill` gives for each parameter. */
+/** The code that builds the path, such as `"/pets/" + segment(id)`. `fill` gives the code for a parameter. */
 export function pathExpression(
-  { path, fields }: Operation,
-  quote: (text: string) => string,
-  fill: (field: Field) => string,
+  { path, fields }: ClientOperation,
+  fill: (field: ClientField) => string,
 ): string {
   return path
-    .split(/\{([^}]*)\}/)
+    .split(PARAMETER)
     .flatMap((piece, index) => {
       const field = index % 2 === 1 && fields.find(({ place, name }) => place === 'path' && name === piece);
       return field ? [fill(field)] : piece === '' ? [] : [quote(piece)];
     })
     .join(' + ');
 }
+
+/** The code for `Operation.ways`, which is the same in both languages but for the case of the names. */
+export const waysCode = ({ ways }: ClientOperation, spell: (words: string[]) => string): string =>
+  arrayOf(ways.map((way) => arrayOf(way.map((one) => quote(spell(one.words))))));
 
 export const describeCredential = ({ kind, place, name }: Credential): string =>
   kind === 'bearer' ? 'A bearer token' : kind === 'basic' ? 'user:password' : `Sent as the ${place} ${name}`;

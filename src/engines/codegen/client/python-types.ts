@@ -1,7 +1,7 @@
 import { asList, asObject, asText, open } from '../../../foundation/json/parse.js';
 import { JsonNumber, type Json, type JsonObject } from '../../../foundation/json/value.js';
 import { followReference, keysOfPointer } from '../../schema/pointer.js';
-import { quote, type Names } from '../text.js';
+import { quote, type NamePool } from '../text.js';
 
 const SCALARS = new Map(
   Object.entries({ string: 'str', number: 'float', integer: 'int', boolean: 'bool', null: 'None' }),
@@ -17,17 +17,17 @@ export function pythonLiteral(value: Json): string {
   return typeof opened === 'string' ? quote(opened) : opened === null ? 'None' : opened ? 'True' : 'False';
 }
 
-/** How a type names one of the declarations: quoted among them, since it may come later, and plainly elsewhere. */
+/** Spells a reference to a declared type. In models.py it is quoted, since the declaration may come later. */
 type Refer = (name: string) => string;
 
-/** The annotations for the parts of one standalone schema, and the declarations that they need. */
+/** Generates Python type annotations for the parts of one schema, and collects the declarations that they need. */
 export class PythonTypes {
   private readonly declared = new Map<Json, string>();
   private readonly waiting: [name: string, schema: JsonObject][] = [];
 
   constructor(
     private readonly root: Json,
-    private readonly names: Names,
+    private readonly names: NamePool,
     private readonly prefix: string,
   ) {}
 
@@ -44,7 +44,7 @@ export class PythonTypes {
 
   declarations(): string[] {
     const lines = [];
-    // The loop also meets the ones that it adds.
+    // `annotation` appends to this list, and the loop visits those entries too.
     for (const [name, members] of this.waiting) {
       const properties = this.propertiesOf(members);
       const hint = name.slice(this.prefix.length);
@@ -89,7 +89,7 @@ export class PythonTypes {
     );
   }
 
-  /** Its own, and those of all that it must also be. */
+  /** The schema's own properties, and those that it inherits through `allOf`. */
   private propertiesOf(members: JsonObject): Map<string, { schema: Json; isRequired: boolean }> {
     const parts = new Set([members]);
     for (const part of parts) {
@@ -108,9 +108,6 @@ export class PythonTypes {
 
 function union(types: readonly string[]): string {
   const distinct = [...new Set(types)];
-  return distinct.length === 0 || distinct.includes('Any')
-    ? 'Any'
-    : distinct.length === 1
-      ? distinct.join()
-      : `Union[${distinct.join(', ')}]`;
+  if (distinct.length === 0 || distinct.includes('Any')) return 'Any';
+  return distinct.length === 1 ? distinct.join() : `Union[${distinct.join(', ')}]`;
 }

@@ -1,5 +1,5 @@
 import { readRuntime, runtimeParts } from '../runtime-source.js';
-import { Names, commentText, list, quote } from '../text.js';
+import { NamePool, commentText, fileText, quote } from '../text.js';
 import { headerCredentials, inTestOrder, urlPattern, variableOf } from './expectations.js';
 import type { Framework } from './languages.js';
 import { snake } from './names.js';
@@ -9,34 +9,31 @@ import {
   isJoined,
   pathExpression,
   schemaIn,
+  waysCode,
   type ClientPlan,
-  type Operation,
+  type ClientOperation,
 } from './plan.js';
 import { PythonTypes, TYPING, pythonLiteral } from './python-types.js';
 
-const text = (lines: readonly string[]): string => `${lines.join('\n')}\n`;
 const indent = (lines: readonly string[]): string[] => lines.map((line) => line && `    ${line}`);
 const docstring = (words: string): string => `""${quote(commentText(words).replaceAll('\\@', '@'))}""`;
 
 export function pythonFiles(plan: ClientPlan, framework: Framework<'python'>): Record<string, string> {
-  const names = new Names();
+  const names = new NamePool();
   for (const taken of [...TYPING, 'None', 'True', 'False']) names.claim(taken);
-  const [inputs, outputs] = [
-    new PythonTypes(plan.schemas.request, names, 'Input'),
-    new PythonTypes(plan.schemas.response, names, ''),
-  ];
+  const inputs = new PythonTypes(plan.schemas.request, names, 'Input');
+  const outputs = new PythonTypes(plan.schemas.response, names, '');
   const transport = runtimeParts('python/transport.py', `python/transport_${framework}.py`);
+  // Writing the client comes first, because it registers the models that it refers to.
+  const clientCode = client(plan, inputs, outputs);
+  const models = [...outputs.declarations(), ...inputs.declarations()];
   return {
-    'api_client/client.py': client(plan, inputs, outputs),
-    'api_client/models.py': text([
-      [`from typing import ${TYPING.join(', ')}`, ...outputs.declarations(), ...inputs.declarations()].join(
-        '\n\n',
-      ),
-    ]),
+    'api_client/client.py': clientCode,
+    'api_client/models.py': fileText([[`from typing import ${TYPING.join(', ')}`, ...models].join('\n\n')]),
     'api_client/auth.py': auth(plan),
     'api_client/call.py': readRuntime('python/call.py'),
-    'api_client/transport.py': text([...transport.imports, '', transport.bodies.join('\n\n\n')]),
-    'api_client/__init__.py': text([
+    'api_client/transport.py': fileText([...transport.imports, '', transport.bodies.join('\n\n\n')]),
+    'api_client/__init__.py': fileText([
       'from .auth import Auth',
       'from .call import ApiError',
       'from .client import ApiClient',
@@ -50,7 +47,7 @@ export function pythonFiles(plan: ClientPlan, framework: Framework<'python'>): R
 
 function auth({ credentials }: ClientPlan): string {
   const { imports, bodies } = runtimeParts('python/auth.py');
-  return text([
+  return fileText([
     ...imports,
     'from dataclasses import dataclass',
     '',
@@ -83,8 +80,8 @@ function auth({ credentials }: ClientPlan): string {
 
 function client(plan: ClientPlan, inputs: PythonTypes, outputs: PythonTypes): string {
   const { title, baseUrl, operations, schemas } = plan;
-  const method = (operation: Operation): string[] => {
-    const { words, fields, summary, contentType, ways } = operation;
+  const method = (operation: ClientOperation): string[] => {
+    const { words, fields, summary, contentType } = operation;
     const parameters = fields.map((field) => {
       const type = inputs.annotation(
         schemaIn(schemas.request, words, field.words),
@@ -114,10 +111,10 @@ function client(plan: ClientPlan, inputs: PythonTypes, outputs: PythonTypes): st
         'return self._connection.send(',
         ...indent([
           `method="${operation.method}",`,
-          `path=${pathExpression(operation, quote, (field) => `segment(${snake(field.words)})`)},`,
+          `path=${pathExpression(operation, (field) => `segment(${snake(field.words)})`)},`,
           ...sections,
           ...(contentType === undefined ? [] : [`content_type=${quote(contentType)},`, 'body=body,']),
-          `ways=${list(ways.map((way) => list(way.map((one) => quote(snake(one.words))))))},`,
+          `ways=${waysCode(operation, snake)},`,
         ]),
         ')',
       ]),
@@ -127,7 +124,7 @@ function client(plan: ClientPlan, inputs: PythonTypes, outputs: PythonTypes): st
   const used = (candidates: readonly string[]) =>
     candidates.filter((name) => methods.some((line) => new RegExp(`\\b${name}\\b`).test(line)));
   const typing = used(['Any', 'Literal', 'Union']);
-  return text([
+  return fileText([
     'from __future__ import annotations',
     '',
     ...(typing.length > 0 ? [`from typing import ${typing.join(', ')}`, ''] : []),
@@ -156,13 +153,13 @@ function client(plan: ClientPlan, inputs: PythonTypes, outputs: PythonTypes): st
 }
 
 function tests({ operations, credentials }: ClientPlan): string {
-  const call = ({ words, fields }: Operation) =>
+  const call = ({ words, fields }: ClientOperation) =>
     `client.${snake(words)}(${fields.flatMap(({ words: key, sample }) => (sample === undefined ? [] : [`${snake(key)}=${pythonLiteral(sample)}`])).join(', ')})`;
   const given = credentials.map(
     (one) => `${snake(one.words)}=os.environ.get("${variableOf(one)}", "test-credential")`,
   );
   const [first] = operations;
-  return text([
+  return fileText([
     '"""With API_BASE_URL set, these call that server, and writes are among them. Without it, nothing leaves the process."""',
     '',
     'import os',
@@ -189,7 +186,7 @@ function tests({ operations, credentials }: ClientPlan): string {
     '',
     'class ClientTest(unittest.TestCase):',
     ...indent([
-      // unittest goes by the order of the names.
+      // unittest runs tests in the order of their names, so the names are numbered.
       ...inTestOrder(operations).flatMap((operation, index) => [
         `def test_${String(index + 1).padStart(String(operations.length).length, '0')}_${snake(operation.words)}(self):`,
         ...indent([

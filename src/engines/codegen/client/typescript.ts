@@ -1,6 +1,6 @@
 import { compactJson } from '../../../foundation/json/write.js';
 import { readRuntime, runtimeParts } from '../runtime-source.js';
-import { Names, commentText, indent, list, quote } from '../text.js';
+import { NamePool, commentText, fileText, indent, quote } from '../text.js';
 import { typeDeclarations } from '../types.js';
 import type { Framework } from './languages.js';
 import { camel } from './names.js';
@@ -10,12 +10,12 @@ import {
   describeCredential,
   isJoined,
   pathExpression,
+  waysCode,
   type ClientPlan,
-  type Field,
-  type Operation,
+  type ClientField,
+  type ClientOperation,
 } from './plan.js';
 
-const text = (lines: readonly string[]): string => `${lines.join('\n')}\n`;
 const json = (value: object): string => `${JSON.stringify(value, null, 2)}\n`;
 
 export function typescriptFiles(
@@ -28,7 +28,7 @@ export function typescriptFiles(
     'types.ts': types(plan),
     'auth.ts': auth(plan),
     'call.ts': readRuntime('typescript/call.ts'),
-    'transport.ts': text([[...transport.imports, ...transport.bodies].join('\n\n')]),
+    'transport.ts': fileText([[...transport.imports, ...transport.bodies].join('\n\n')]),
     'client.test.ts': tests(plan),
     'package.json': json({
       private: true,
@@ -51,17 +51,17 @@ export function typescriptFiles(
 }
 
 function types({ schemas }: ClientPlan): string {
-  const names = new Names();
+  const names = new NamePool();
   for (const taken of ['Requests', 'Responses', 'Array']) names.claim(taken);
   const declarations = [
     ...typeDeclarations(schemas.response, 'Responses', names, ''),
     ...typeDeclarations(schemas.request, 'Requests', names, 'Input'),
   ];
-  return text([declarations.join('\n\n')]);
+  return fileText([declarations.join('\n\n')]);
 }
 
 function auth({ credentials }: ClientPlan): string {
-  return text([
+  return fileText([
     'export interface Auth {',
     ...indent(
       credentials.flatMap((one) => [
@@ -91,7 +91,7 @@ function client({ title, baseUrl, operations }: ClientPlan): string {
     fields.some(({ place }) => place === 'path') && 'segment',
     'send',
   ];
-  return text([
+  return fileText([
     `import { ${helpers.filter(Boolean).join(', ')}, type ClientOptions } from "./call.js";`,
     'import type { Requests, Responses } from "./types.js";',
     '',
@@ -109,10 +109,10 @@ function client({ title, baseUrl, operations }: ClientPlan): string {
   ]);
 }
 
-function method(operation: Operation): string[] {
-  const { words, fields, summary, contentType, ways } = operation;
+function method(operation: ClientOperation): string[] {
+  const { words, fields, summary, contentType } = operation;
   const name = camel(words);
-  const read = (field: Field) => `input.${camel(field.words)}`;
+  const read = (field: ClientField) => `input.${camel(field.words)}`;
   const sections = Object.entries(PLACES).flatMap(([place, key]) => {
     const members = fields
       .filter((one) => one.place === place)
@@ -134,10 +134,10 @@ function method(operation: Operation): string[] {
     ...indent(
       indent([
         `method: "${operation.method}",`,
-        `path: ${pathExpression(operation, quote, (field) => `segment(${read(field)})`)},`,
+        `path: ${pathExpression(operation, (field) => `segment(${read(field)})`)},`,
         ...sections,
         ...(contentType === undefined ? [] : [`contentType: ${quote(contentType)},`, 'body: input.body,']),
-        `ways: ${list(ways.map((way) => list(way.map((one) => quote(camel(one.words))))))},`,
+        `ways: ${waysCode(operation, camel)},`,
       ]),
     ),
     '  });',
@@ -146,7 +146,7 @@ function method(operation: Operation): string[] {
 }
 
 function tests({ operations, credentials }: ClientPlan): string {
-  const call = ({ words, fields }: Operation) => {
+  const call = ({ words, fields }: ClientOperation) => {
     const samples = new Map(
       fields.flatMap(({ words: key, sample }) =>
         sample === undefined ? [] : [[camel(key), sample] as const],
@@ -158,7 +158,7 @@ function tests({ operations, credentials }: ClientPlan): string {
     (one) => `${camel(one.words)}: process.env.${variableOf(one)} ?? "test-credential"`,
   );
   const [first] = operations;
-  return text([
+  return fileText([
     '// With API_BASE_URL set, these call that server, and writes are among them. Without it, nothing leaves the process.',
     'import assert from "node:assert/strict";',
     'import { test } from "node:test";',

@@ -14,13 +14,13 @@ export interface ClientOptions {
   endpoints: string[];
 }
 
-/** The same input always gives the same files. */
+/** Generates the files of an API client, with its tests and README. The same input always gives the same files. */
 export function writeClient(
   contract: Contract,
   { title, language, framework, endpoints }: ClientOptions,
-  chance: SeededRandom,
+  random: SeededRandom,
 ): { files: SourceFile[]; notices: string[] } {
-  const plan = planClient({ ...contract, name: title }, endpoints, chance);
+  const plan = planClient({ ...contract, name: title }, endpoints, random);
   const files =
     language === 'python'
       ? pythonFiles(plan, framework as Framework<'python'>)
@@ -29,7 +29,7 @@ export function writeClient(
   return { files: Object.entries(all).map(([path, content]) => ({ path, content })), notices: plan.notices };
 }
 
-/** In a table's cell, where it can be no markup. */
+/** Formats text as inline code for a Markdown table, without the characters that could end the span or cell. */
 const code = (text: string): string => `\`${text.replace(/[`|\p{C}]/gu, ' ')}\``;
 
 function readme(

@@ -1,26 +1,26 @@
 import { escapeRegex } from '../../../foundation/http/path-template.js';
-import { withoutOrigin } from '../../../foundation/http/spec-path.js';
+import { PARAMETER, withoutOrigin } from '../../../foundation/http/spec-path.js';
 import type { Contract, Endpoint } from '../../schema/contract.js';
-import { HOLE } from './program.js';
+import { PLACEHOLDER } from './program.js';
 
 const MAX_PATH = 1000;
 
-/** The path in a URL that may have holes, or undefined if nothing can be told of it. */
+/** Returns the path of a URL that may contain placeholders, or undefined if none of the path is known. */
 export function pathOf(url: string): string | undefined {
   const path = url
     .replace(/[?#][^]*/, '')
     .replace(/^([^/]*:)?\/\/[^/]*|^\0+/, '')
-    // A hole after the last word is taken for a query.
+    // A placeholder straight after the last word is assumed to be a query string.
     .replace(/(?<=\w)\0+$/, '')
     .replace(/^(?!\/)/, '/');
-  const isUnknown = url.includes(HOLE) && !/[^/\0]/.test(path);
+  const isUnknown = url.includes(PLACEHOLDER) && !/[^/\0]/.test(path);
   return isUnknown ? undefined : path.slice(0, MAX_PATH).replace(/(?<=.)\/$/, '');
 }
 
 const originOf = (url: string): string | undefined => /^https?:\/\/[^/]+/.exec(url)?.[0];
 
 function fits(template: string, segment: string): boolean {
-  const pieces = template.split(/\{[^}]*\}/);
+  const pieces = template.split(PARAMETER);
   if (pieces.length === 1) return template === segment;
   // Greedy wildcards in a row could take for ever, so only the two ends are compared.
   return (
@@ -29,7 +29,10 @@ function fits(template: string, segment: string): boolean {
   );
 }
 
-/** The endpoints of the path that fits best. Any end of the base path may come before it, since code often keeps the rest in a setting, but on the API's own host it takes all. */
+/**
+ * Finds the endpoints whose path template fits best. Code often keeps part of the base URL in a setting, so the
+ * path may start with any suffix of the base path. A URL that names the API's host must have all of it.
+ */
 export function endpointsAt({ endpoints, baseUrls }: Contract, path: string, url: string): Endpoint[] {
   const segments = path.split('/').slice(1);
   const onHost = baseUrls.filter((base) => originOf(base) !== undefined && originOf(base) === originOf(url));
@@ -46,7 +49,7 @@ export function endpointsAt({ endpoints, baseUrls }: Contract, path: string, url
       (onHost.length > 0 ? extra === base.length : extra <= base.length) &&
       base
         .slice(base.length - extra)
-        .every((part, index) => segments[index] === HOLE || fits(part, segments[index] ?? ''));
+        .every((part, index) => segments[index] === PLACEHOLDER || fits(part, segments[index] ?? ''));
     const isMatch =
       extra >= 0 &&
       bases.some(isBase) &&

@@ -1,28 +1,32 @@
 // What the validator knows of a source file, whatever its language.
-/** Stands in a text for a part that is only known at run time. */
-export const HOLE = '\0';
+/** Marks the part of a string that is only known at run time, such as `id` in `"/pets/" + id`. */
+export const PLACEHOLDER = '\0';
 
-/** A variable, where it is used. */
-export interface Use {
+/** A use of a variable. `at` is its offset in the source. */
+export interface VariableUse {
   name: string;
-  scope: Scope;
+  scope: LexicalScope;
   at: number;
 }
 
-/** `isOpen` if it may have more members than are written there. */
-export type Value =
-  { text: string } | { members: Map<string, Value>; isOpen: boolean } | Use | { parts: Value[] } | undefined;
+/** What the source shows of a value, or undefined for nothing. An open object may have more members than listed. */
+export type StaticValue =
+  | { text: string }
+  | { members: Map<string, StaticValue>; isOpen: boolean }
+  | VariableUse
+  | { parts: StaticValue[] }
+  | undefined;
 
-export interface Call {
+export interface CallSite {
   /** Such as `['axios', 'get']`. */
   callee: string[];
-  positional: Value[];
-  named: Value;
+  positional: StaticValue[];
+  named: StaticValue;
   line: number;
 }
 
 export interface Program {
-  calls: Call[];
+  calls: CallSite[];
   /** Every string and identifier, in lower case. */
   words: Set<string>;
   /** The variables that hold a library's client or session. */
@@ -32,17 +36,17 @@ export interface Program {
 
 export const emptyProgram = (): Program => ({ calls: [], words: new Set(), clients: new Set() });
 
-export const MAKES_CLIENT = /(^|\.)(axios\.create|ky\.create|got\.extend|(Async)?Client|(Client)?Session)$/;
+export const CLIENT_FACTORY = /(^|\.)(axios\.create|ky\.create|got\.extend|(Async)?Client|(Client)?Session)$/;
 
-/** A function's or a block's variables. */
-export class Scope {
-  readonly bindings = new Map<string, { at: number; value: Value }[]>();
-  /** The names that are changed in place, here or further in. */
+/** The variables of one function or block. */
+export class LexicalScope {
+  readonly bindings = new Map<string, { at: number; value: StaticValue }[]>();
+  /** The variables that are mutated, in this scope or a nested one. */
   readonly changed = new Set<string>();
 
-  constructor(readonly parent?: Scope) {}
+  constructor(readonly parent?: LexicalScope) {}
 
-  bind(name: string, at: number, value: Value): void {
+  bind(name: string, at: number, value: StaticValue): void {
     const known = this.bindings.get(name) ?? [];
     known.push({ at, value });
     this.bindings.set(name, known);
@@ -54,28 +58,28 @@ export class Scope {
   }
 }
 
-/** In its own scope a variable has its latest value. From further in, only one that never has another is known. */
-function lookUp({ name, scope, at }: Use): Value {
-  let owner: Scope | undefined = scope;
+/** In its own scope a variable has its latest value. In a nested scope it is known only if assigned once. */
+function lookUp({ name, scope, at }: VariableUse): StaticValue {
+  let owner: LexicalScope | undefined = scope;
   while (owner && !owner.bindings.has(name)) owner = owner.parent;
   const bindings = owner?.bindings.get(name) ?? [];
   const { value } =
     (bindings.length === 1 ? bindings[0] : owner === scope && bindings.findLast((one) => one.at <= at)) || {};
   if (!owner?.changed.has(name)) return value;
-  // What is changed in place and has a text is a URL, which gains a query.
+  // A mutated variable that was built from text is taken to be a URL that gains a query string.
   return value && 'parts' in value ? { parts: [value, { text: '?' }, undefined] } : undefined;
 }
 
 const MAX_STEPS = 200;
 const MAX_TEXT = 4000;
 
-/** Looks through variables, and joins the parts of a text. */
-export function resolve(value: Value, budget = { steps: MAX_STEPS }): Value {
+/** Replaces variables with their values, and concatenates the parts of a string. */
+export function resolve(value: StaticValue, budget = { steps: MAX_STEPS }): StaticValue {
   if (budget.steps-- <= 0 || !value) return undefined;
   if ('name' in value) return resolve(lookUp(value), budget);
   if (!('parts' in value)) return value;
   const texts = value.parts
     .map((part) => resolve(part, budget))
-    .map((part) => (part && 'text' in part ? part.text : HOLE));
+    .map((part) => (part && 'text' in part ? part.text : PLACEHOLDER));
   return { text: texts.join('').slice(0, MAX_TEXT) };
 }

@@ -1,11 +1,11 @@
-// Reads Python.
+// Extracts a `Program` from Python source.
 import { parser } from '@lezer/python';
-import { MAKES_CLIENT, Scope, emptyProgram, type Program, type Value } from './program.js';
+import { CLIENT_FACTORY, LexicalScope, emptyProgram, type Program, type StaticValue } from './program.js';
 
 type Node = ReturnType<typeof parser.parse>['topNode'];
 
-const PASSING = /^((json\.)?dumps|((urllib\.)?parse\.)?urlencode)$/;
-const CHANGING = /^(update|setdefault|add_header)$/;
+const TRANSPARENT_CALLS = /^((json\.)?dumps|((urllib\.)?parse\.)?urlencode)$/;
+const MUTATING_METHODS = /^(update|setdefault|add_header)$/;
 const STRING = /^\w*("""|'''|"|')([^]*)\1$/;
 
 function childrenOf(node: Node): Node[] {
@@ -15,7 +15,7 @@ function childrenOf(node: Node): Node[] {
   return children;
 }
 
-/** What stands between the brackets, cut at the commas. */
+/** The nodes between a pair of brackets, split at the commas. */
 function itemsOf(node: Node): Node[][] {
   const items: Node[][] = [[]];
   for (const child of childrenOf(node).slice(1, -1)) {
@@ -29,7 +29,7 @@ export const readPython = (code: string): Program => new PythonReader(code).read
 
 class PythonReader {
   private readonly program = emptyProgram();
-  private scope = new Scope();
+  private scope = new LexicalScope();
   private line = 1;
   private counted = 0;
 
@@ -40,8 +40,8 @@ class PythonReader {
       name === 'FunctionDefinition' || name === 'LambdaExpression';
     parser.parse(this.code).iterate({
       enter: ({ node }) => {
-        if (isScope(node)) this.scope = new Scope(this.scope);
-        this.note(node);
+        if (isScope(node)) this.scope = new LexicalScope(this.scope);
+        this.record(node);
       },
       leave: (node) => {
         if (isScope(node)) this.scope = this.scope.parent ?? this.scope;
@@ -50,14 +50,14 @@ class PythonReader {
     return this.program;
   }
 
-  private note(node: Node): void {
+  private record(node: Node): void {
     const { program, scope } = this;
     const [first, ...rest] = ['AssignStatement', 'UpdateStatement', 'CallExpression'].includes(node.name)
       ? childrenOf(node)
       : [];
     const names = first ? this.namesOf(first) : [];
     const [name = ''] = names;
-    // The parser also stumbles over a few things that Python allows, and goes on after them.
+    // The parser rejects a few things that Python allows and then recovers, so this error is not certain.
     if (node.type.isError)
       program.syntaxError ??= {
         line: this.lineOf(node),
@@ -74,17 +74,17 @@ class PythonReader {
       scope.bind(name, node.to, this.valueOf(rest.at(-1)));
     else if (node.name === 'AssignStatement' || node.name === 'UpdateStatement') scope.change(name);
     else if (node.name === 'CallExpression') {
-      if (CHANGING.test(names.at(-1) ?? '')) scope.change(name);
+      if (MUTATING_METHODS.test(names.at(-1) ?? '')) scope.change(name);
       const holder = node.nextSibling?.name === 'as' ? node.nextSibling.nextSibling : node.parent?.firstChild;
-      if (holder && MAKES_CLIENT.test(names.join('.')))
+      if (holder && CLIENT_FACTORY.test(names.join('.')))
         program.clients.add(this.namesOf(holder).at(-1) ?? '');
       program.calls.push({ callee: names, ...this.argumentsOf(node), line: this.lineOf(node) });
     }
   }
 
-  private argumentsOf(call: Node): { positional: Value[]; named: Value } {
-    const positional: Value[] = [];
-    const named = { members: new Map<string, Value>(), isOpen: false };
+  private argumentsOf(call: Node): { positional: StaticValue[]; named: StaticValue } {
+    const positional: StaticValue[] = [];
+    const named = { members: new Map<string, StaticValue>(), isOpen: false };
     const list = call.getChild('ArgList');
     for (const [first, second, third] of list ? itemsOf(list) : []) {
       if (first && second?.name === 'AssignOp') named.members.set(this.textOf(first), this.valueOf(third));
@@ -94,7 +94,7 @@ class PythonReader {
     return { positional, named };
   }
 
-  private valueOf(node: Node | undefined): Value {
+  private valueOf(node: Node | undefined): StaticValue {
     const children = node ? childrenOf(node) : [];
     switch (node?.name) {
       case 'String':
@@ -110,17 +110,14 @@ class PythonReader {
       case 'BinaryExpression': {
         const [left, operator, right] = children;
         const sign = operator && this.textOf(operator);
-        return sign === '+'
-          ? { parts: [this.valueOf(left), this.valueOf(right)] }
-          : sign === '%'
-            ? this.withHoles(left, /%\w/)
-            : undefined;
+        if (sign === '+') return { parts: [this.valueOf(left), this.valueOf(right)] };
+        return sign === '%' ? this.withPlaceholders(left, /%\w/) : undefined;
       }
       case 'CallExpression':
         return this.resultOf(node, children[0]);
       case 'DictionaryExpression': {
         const items = itemsOf(node);
-        const named = items.flatMap(([key, colon, value]): [string, Value][] =>
+        const named = items.flatMap(([key, colon, value]): [string, StaticValue][] =>
           key?.name === 'String' && colon?.name === ':' ? [[this.stringOf(key), this.valueOf(value)]] : [],
         );
         return { members: new Map(named), isOpen: named.length < items.length };
@@ -130,25 +127,21 @@ class PythonReader {
     }
   }
 
-  private resultOf(call: Node, callee: Node | undefined): Value {
+  private resultOf(call: Node, callee: Node | undefined): StaticValue {
     const names = callee ? this.namesOf(callee) : [];
     const receiver = callee?.firstChild ?? undefined;
-    if (names.at(-1) === 'format') return this.withHoles(receiver, /\{[^{}]*\}/);
+    if (names.at(-1) === 'format') return this.withPlaceholders(receiver, /\{[^{}]*\}/);
     if (names.at(-1) === 'encode') return this.valueOf(receiver);
-    return PASSING.test(names.join('.')) ? this.argumentsOf(call).positional[0] : undefined;
+    return TRANSPARENT_CALLS.test(names.join('.')) ? this.argumentsOf(call).positional[0] : undefined;
   }
 
-  private withHoles(template: Node | undefined, hole: RegExp): Value {
+  private withPlaceholders(template: Node | undefined, placeholder: RegExp): StaticValue {
     if (template?.name !== 'String') return undefined;
-    return {
-      parts: this.stringOf(template)
-        .split(hole)
-        .flatMap((text) => [undefined, { text }])
-        .slice(1),
-    };
+    const pieces = this.stringOf(template).split(placeholder);
+    return { parts: pieces.flatMap((text) => [undefined, { text }]).slice(1) };
   }
 
-  private partsOf(node: Node): Value[] {
+  private partsOf(node: Node): StaticValue[] {
     const [, quote = ''] = STRING.exec(this.textOf(node)) ?? [];
     let from = this.code.indexOf(quote, node.from) + quote.length;
     const parts = node.getChildren('FormatReplacement').flatMap((replacement) => {
@@ -174,7 +167,7 @@ class PythonReader {
     return (STRING.exec(this.textOf(node))?.[2] ?? '').replace(/\\(["'\\])/g, '$1');
   }
 
-  /** Nodes come in the order of their starts, so the count only goes on. */
+  /** Nodes are visited in source order, so counting resumes where the last call stopped. */
   private lineOf({ from }: Node): number {
     for (; this.counted < from; this.counted++) if (this.code[this.counted] === '\n') this.line++;
     return this.line;

@@ -1,14 +1,14 @@
-// Reads TypeScript and JavaScript.
+// Extracts a `Program` from TypeScript or JavaScript source.
 import { parse } from '@babel/parser';
 import type { Node } from '@babel/types';
 import { messageOf } from '../../../foundation/util/errors.js';
-import { MAKES_CLIENT, Scope, emptyProgram, type Program, type Value } from './program.js';
+import { CLIENT_FACTORY, LexicalScope, emptyProgram, type Program, type StaticValue } from './program.js';
 
-/** They give what they are given, as far as names and required fields go. */
-const PASSING = /^(JSON\.stringify|URLSearchParams|Headers|String)$/;
-const CHANGING = /^(set|append|assign)$/;
+/** These calls keep the keys and text of their argument, so the validator looks through them. */
+const TRANSPARENT_CALLS = /^(JSON\.stringify|URLSearchParams|Headers|String)$/;
+const MUTATING_METHODS = /^(set|append|assign)$/;
 
-/** `<T>x` is a cast in one dialect and a tag in the other. */
+/** `<T>x` is a cast in TypeScript and a tag in JSX, so both syntaxes are tried. */
 function parseEither(code: string): Node {
   const options = { sourceType: 'module', allowReturnOutsideFunction: true, attachComment: false } as const;
   try {
@@ -20,14 +20,14 @@ function parseEither(code: string): Node {
 
 export function readTypescript(code: string): Program {
   const program = emptyProgram();
-  const visit = (node: Node, outer: Scope): void => {
-    const scope = node.type === 'BlockStatement' || 'params' in node ? new Scope(outer) : outer;
-    note(program, node, scope);
+  const visit = (node: Node, outer: LexicalScope): void => {
+    const scope = node.type === 'BlockStatement' || 'params' in node ? new LexicalScope(outer) : outer;
+    record(program, node, scope);
     for (const child of Object.values(node).flat())
       if (typeof (child as Partial<Node> | null)?.type === 'string') visit(child as Node, scope);
   };
   try {
-    visit(parseEither(code), new Scope());
+    visit(parseEither(code), new LexicalScope());
   } catch (error) {
     program.syntaxError = {
       line: (error as { loc?: { line: number } }).loc?.line ?? 1,
@@ -38,11 +38,11 @@ export function readTypescript(code: string): Program {
   return program;
 }
 
-function note(program: Program, node: Node, scope: Scope): void {
+function record(program: Program, node: Node, scope: LexicalScope): void {
   const at = node.end ?? 0;
   const assign = (target: Node, value: Node | null | undefined) => {
     const names = namesOf(target);
-    if (value?.type === 'CallExpression' && MAKES_CLIENT.test(namesOf(value.callee).join('.')))
+    if (value?.type === 'CallExpression' && CLIENT_FACTORY.test(namesOf(value.callee).join('.')))
       program.clients.add(names.at(-1) ?? '');
     return names[0] ?? '';
   };
@@ -59,7 +59,7 @@ function note(program: Program, node: Node, scope: Scope): void {
     node.type === 'NewExpression'
   ) {
     const callee = namesOf(node.callee);
-    if (CHANGING.test(callee.at(-1) ?? ''))
+    if (MUTATING_METHODS.test(callee.at(-1) ?? ''))
       scope.change((callee[0] === 'Object' ? namesOf(node.arguments[0] ?? node) : callee)[0] ?? '');
     program.calls.push({
       callee,
@@ -78,7 +78,7 @@ function namesOf(node: Node): string[] {
   return [...namesOf(node.object), ...(node.computed ? [''] : namesOf(node.property))];
 }
 
-function valueOf(node: Node | null | undefined, scope: Scope): Value {
+function valueOf(node: Node | null | undefined, scope: LexicalScope): StaticValue {
   const inner = (child: Node | undefined) => valueOf(child, scope);
   switch (node?.type) {
     case 'StringLiteral':
@@ -102,10 +102,10 @@ function valueOf(node: Node | null | undefined, scope: Scope): Value {
     case 'NewExpression': {
       const [callee, [first, base]] = [namesOf(node.callee).join('.'), node.arguments];
       if (callee === 'URL') return { parts: [...(base ? [undefined] : []), inner(first)] };
-      return PASSING.test(callee) ? inner(first) : undefined;
+      return TRANSPARENT_CALLS.test(callee) ? inner(first) : undefined;
     }
     case 'ObjectExpression': {
-      const named = node.properties.flatMap((member): [string, Value][] => {
+      const named = node.properties.flatMap((member): [string, StaticValue][] => {
         if (member.type !== 'ObjectProperty' || member.computed) return [];
         const key = member.key.type === 'StringLiteral' ? member.key.value : namesOf(member.key).join();
         return [[key, inner(member.value)]];

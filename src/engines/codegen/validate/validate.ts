@@ -1,4 +1,4 @@
-// Checks code against a contract. The code is parsed, and never run.
+// Checks the HTTP calls in a consumer's source code against an API contract. The code is parsed, never run.
 import { closest } from 'fastest-levenshtein';
 import { asList, asText, memberOf } from '../../../foundation/json/parse.js';
 import { standaloneBodyOf } from '../../schema/contract-bodies.js';
@@ -8,9 +8,9 @@ import type { SourceFile } from '../client/languages.js';
 import { camel, methodNames, snake } from '../client/names.js';
 import { inputOf } from '../client/plan.js';
 import { endpointsAt, pathOf } from './paths.js';
-import { HOLE, resolve, type Call, type Program } from './program.js';
+import { PLACEHOLDER, resolve, type CallSite, type Program } from './program.js';
 import { readPython } from './python.js';
-import { keysOf, requestOf, type Keys, type Request } from './requests.js';
+import { knownKeys, requestOf, type KnownKeys, type Request } from './requests.js';
 import { readTypescript } from './typescript.js';
 
 interface Place {
@@ -36,21 +36,17 @@ interface Finding {
 }
 
 const MAX_ISSUES = 200;
-/** Each costs a search for the nearest name. */
+/** Errors have a lower cap, because each one costs a search for the nearest valid name. */
 const MAX_ERRORS = 30;
 const isError = ({ severity }: Problem): boolean => severity === 'error';
 const error = (kind: Problem['kind'], message: string): Problem => ({ severity: 'error', kind, message });
 const warning = (kind: Problem['kind'], message: string): Problem => ({ severity: 'warning', kind, message });
-const lacks = ({ names, isOpen }: Keys, name: string): boolean => !isOpen && !names.has(name);
+const lacks = ({ names, isOpen }: KnownKeys, name: string): boolean => !isOpen && !names.has(name);
 
 export function validateCode(contract: Contract, files: readonly SourceFile[]): Validation {
   const programs = files.flatMap(({ path, content }) => {
-    const read = path.endsWith('.py')
-      ? readPython
-      : /\.[cm]?[jt]sx?$/.test(path)
-        ? readTypescript
-        : undefined;
-    return read ? [{ file: path, program: read(content) }] : [];
+    if (path.endsWith('.py')) return { file: path, program: readPython(content) };
+    return /\.[cm]?[jt]sx?$/.test(path) ? { file: path, program: readTypescript(content) } : [];
   });
   const checker = new Checker(contract, new Set(programs.flatMap(({ program }) => [...program.words])));
   const [calls, issues]: [Validation['calls'], Validation['issues']] = [[], []];
@@ -82,10 +78,10 @@ export function validateCode(contract: Contract, files: readonly SourceFile[]): 
 }
 
 class Checker {
-  /** Those of a generated client, in both spellings. */
+  /** The methods of a generated client, in both camel case and snake case. */
   private readonly methods: Map<string, Endpoint>;
 
-  /** `words` are from all files. */
+  /** `words` joins the `Program.words` of all files. */
   constructor(
     private readonly contract: Contract,
     private readonly words: ReadonlySet<string>,
@@ -97,7 +93,7 @@ class Checker {
     );
   }
 
-  check(program: Program, call: Call): Finding | undefined {
+  check(program: Program, call: CallSite): Finding | undefined {
     const [owner = '', name = ''] = ['', ...call.callee].slice(-2);
     const usesClient = program.words.has('apiclient');
     const endpoint = usesClient && owner !== '' ? this.methods.get(name) : undefined;
@@ -105,21 +101,15 @@ class Checker {
     const request = requestOf(program, call);
     if (request) return this.checkRequest(request);
     if (!usesClient || owner !== 'client') return undefined;
-    return {
-      problems: [
-        error(
-          'method',
-          `the client has no ${name}; the nearest is ${closest(name.slice(0, 100), [...this.methods.keys()])}`,
-        ),
-      ],
-    };
+    const nearest = closest(name.slice(0, 100), [...this.methods.keys()]);
+    return { problems: [error('method', `the client has no ${name}; the nearest is ${nearest}`)] };
   }
 
-  private checkArguments(endpoint: Endpoint, { positional, named }: Call): Problem[] {
+  private checkArguments(endpoint: Endpoint, { positional, named }: CallSite): Problem[] {
     const input = resolve(
       named ?? (positional.length > 0 ? positional[0] : { members: new Map(), isOpen: false }),
     );
-    const given = keysOf(input);
+    const given = knownKeys(input);
     const spell = named ? snake : camel;
     const fields = inputOf(endpoint).fields.map(({ words, isRequired }) => ({
       key: spell(words),
@@ -127,7 +117,7 @@ class Checker {
     }));
     const body =
       input && 'members' in input && input.members.has('body')
-        ? keysOf(input.members.get('body'))
+        ? knownKeys(input.members.get('body'))
         : undefined;
     return [
       ...fields
@@ -147,7 +137,7 @@ class Checker {
       return {
         problems: [warning('unreadable', 'this request is only known at run time, and was not checked')],
       };
-    const shown = path.replaceAll(HOLE, '{…}');
+    const shown = path.replaceAll(PLACEHOLDER, '{…}');
     const atPath = endpointsAt(this.contract, path, url);
     const endpoint = atPath.find((one) => one.method === method);
     if (endpoint)
@@ -155,17 +145,10 @@ class Checker {
         endpoint,
         problems: [...this.checkParameters(endpoint, request), ...this.checkAuth(endpoint, request)],
       };
-    if (atPath.length > 0)
-      return {
-        problems: [
-          error('method', `${shown} takes ${atPath.map((one) => one.method).join(', ')}, and not ${method}`),
-        ],
-      };
-    const nearest = closest(
-      shown,
-      this.contract.endpoints.map((one) => one.path),
-    );
-    return { problems: [error('path', `the API has no ${shown}; the nearest is ${nearest}`)] };
+    const allowed = atPath.map((one) => one.method).join(', ');
+    if (allowed) return { problems: [error('method', `${shown} takes ${allowed}, and not ${method}`)] };
+    const paths = this.contract.endpoints.map((one) => one.path);
+    return { problems: [error('path', `the API has no ${shown}; the nearest is ${closest(shown, paths)}`)] };
   }
 
   private checkParameters(endpoint: Endpoint, request: Request): Problem[] {
@@ -193,7 +176,7 @@ class Checker {
     ];
   }
 
-  private checkBody(endpoint: Endpoint, body: Keys): Problem[] {
+  private checkBody(endpoint: Endpoint, body: KnownKeys): Problem[] {
     const root = standaloneBodyOf(this.contract, endpoint, 'request');
     if (root === undefined) return [];
     const parts = new Set([dereference(root, root)]);
@@ -226,7 +209,7 @@ class Checker {
     ];
   }
 
-  /** Where headers are put together elsewhere, it is enough that the code names one. */
+  /** If the headers are built elsewhere, a header counts as sent when its name appears anywhere in the code. */
   private mayCarry(request: Request, place: string, name: string): boolean {
     if (place === 'query') return !lacks(queryOf(request), name);
     if (place !== 'header') return true;
@@ -238,12 +221,12 @@ class Checker {
   }
 }
 
-function queryOf({ url, query }: Request): Keys {
+function queryOf({ url, query }: Request): KnownKeys {
   const [path = '', search = ''] = url.split('?');
   const names = search
     .split('&')
     .map((pair) => pair.replace(/=[^]*/, ''))
     .filter(Boolean);
-  const isOpen = query.isOpen || names.some((name) => name.includes(HOLE)) || /\w\0$/.test(path);
-  return { names: new Set([...query.names, ...names.filter((name) => !name.includes(HOLE))]), isOpen };
+  const isOpen = query.isOpen || names.some((name) => name.includes(PLACEHOLDER)) || /\w\0$/.test(path);
+  return { names: new Set([...query.names, ...names.filter((name) => !name.includes(PLACEHOLDER))]), isOpen };
 }

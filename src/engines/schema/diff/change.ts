@@ -1,38 +1,38 @@
 import type { Direction } from '../extract.js';
 
-/** Worst first. */
+/** The severities, most severe first. */
 export const SEVERITIES = ['breaking', 'warning', 'additive', 'info'] as const;
 export type Severity = (typeof SEVERITIES)[number];
 
-export interface Finding {
+export interface DiffEntry {
   severity: Severity;
-  /** Where in the operation, such as `response.200.items[].id` or `query.limit`. Empty for the whole. */
+  /** The location, such as `response.200.items[].id` or `query.limit`. It is empty for the whole operation. */
   path: string;
   message: string;
-  /** Where what is gone seems to have gone to: a path, or an operation. */
+  /** The path or operation that seems to replace the removed one. */
   suggestion?: string;
 }
 
-export interface Change extends Finding {
-  /** Such as `GET /pets/{id}`, as the old version has it. Empty for the whole API. */
+export function finding(severity: Severity, path: string, message: string): DiffEntry {
+  return { severity, path, message };
+}
+
+export interface Change extends DiffEntry {
+  /** The operation's name in the old version, such as `GET /pets/{id}`. It is empty for the whole API. */
   operation: string;
 }
 
-/** Fewer values are allowed. A consumer may send the others, but does not miss them in a response. */
+/** The severity of allowing fewer values. It breaks a consumer that sends them, but not one that reads them. */
 export const narrowing = (direction: Direction): Severity => (direction === 'request' ? 'breaking' : 'info');
 
-/** More values are allowed. `surprise` is what that means for a consumer that has to read them. */
-export const widening = (direction: Direction, surprise: Severity = 'breaking'): Severity =>
-  direction === 'request' ? 'additive' : surprise;
+/** The severity of allowing more values. It is harmless in a request, but may surprise a reader of a response. */
+export const widening = (direction: Direction, inResponse: Severity = 'breaking'): Severity =>
+  direction === 'request' ? 'additive' : inResponse;
 
 const MAX_LISTED = 5;
 
 export function listed(items: readonly string[]): string {
   const more = items.length > MAX_LISTED ? ` and ${items.length - MAX_LISTED} more` : '';
-  return (
-    items
-      .slice(0, MAX_LISTED)
-      .map((item) => item.slice(0, 100))
-      .join(', ') + more
-  );
+  const shown = items.slice(0, MAX_LISTED).map((item) => item.slice(0, 100));
+  return shown.join(', ') + more;
 }

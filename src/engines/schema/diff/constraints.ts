@@ -1,15 +1,15 @@
-// What two forms of one type say of the value itself, leaving aside what is inside it.
+// Compares the constraints on a value itself, such as bounds and enums. schemas.ts compares its members.
 import { asText } from '../../../foundation/json/parse.js';
 import { kindOf } from '../../../foundation/json/value.js';
 import { compactJson } from '../../../foundation/json/write.js';
 import type { Direction } from '../extract.js';
 import { isTrue } from '../contract.js';
 import { listed, narrowing, widening, type Severity } from './change.js';
-import { stated, type Form } from './forms.js';
+import { stated, type Variant } from './variants.js';
 
-export type Note = [Severity, message: string];
+export type RatedChange = [Severity, message: string];
 
-/** Each with the sign that makes a higher number the stricter one, and the types that it concerns. */
+/** Each row has a keyword, 1 if a higher bound is stricter or -1 if a lower one is, and the types it applies to. */
 const BOUNDS = [
   ['minimum', 1, /number|integer/],
   ['maximum', -1, /number|integer/],
@@ -21,40 +21,42 @@ const BOUNDS = [
   ['maxProperties', -1, /object/],
 ] as const;
 
-/** Each takes all the values of its key. */
+/** Maps a format to a wider one that includes all its values. */
 const WIDER_FORMATS: Readonly<Record<string, string>> = { int32: 'int64', float: 'double' };
 
-export function compareConstraints(before: Form, after: Form, direction: Direction): Note[] {
+export function compareConstraints(before: Variant, after: Variant, direction: Direction): RatedChange[] {
   if (before.type === 'null') return [];
   return [compareValues, compareBounds, compareRules, compareHints].flatMap((compare) =>
     compare(before, after, direction),
   );
 }
 
-function compareValues({ values: before }: Form, { values: after }: Form, direction: Direction): Note[] {
+function compareValues(
+  { values: before }: Variant,
+  { values: after }: Variant,
+  direction: Direction,
+): RatedChange[] {
   if (!before) return after ? [[narrowing(direction), `is now limited to ${listed([...after])}`]] : [];
   if (!after) return [[widening(direction, 'warning'), `is no longer limited to ${listed([...before])}`]];
   const [gone, added] = [
     [...before].filter((one) => !after.has(one)),
     [...after].filter((one) => !before.has(one)),
   ];
-  const notes: Note[] = [];
+  const notes: RatedChange[] = [];
   if (gone.length > 0) notes.push([narrowing(direction), `can no longer be ${listed(gone)}`]);
-  // Where values have also gone, they have been renamed, and a consumer that reads them is broken.
-  const surprise = gone.length > 0 ? 'breaking' : 'warning';
-  if (added.length > 0) notes.push([widening(direction, surprise), `can now be ${listed(added)}`]);
+  // If values were also removed, they were probably renamed, which breaks a consumer that reads them.
+  const inResponse = gone.length > 0 ? 'breaking' : 'warning';
+  if (added.length > 0) notes.push([widening(direction, inResponse), `can now be ${listed(added)}`]);
   return notes;
 }
 
-function boundOf(
-  form: Form,
-  keyword: string,
-  sign: number,
-): { strictness: number; isExclusive: boolean; text: string } {
+type Bound = { strictness: number; isExclusive: boolean; text: string };
+
+function boundOf(variant: Variant, keyword: string, sign: number): Bound {
   const exclusive = keyword.replace(/^m(?=..imum)/, 'exclusiveM');
-  const marks = exclusive === keyword ? [] : stated(form, exclusive);
+  const marks = exclusive === keyword ? [] : stated(variant, exclusive);
   const bounds = [
-    ...stated(form, keyword).map((value) => ({ value, isExclusive: marks.some(isTrue) })),
+    ...stated(variant, keyword).map((value) => ({ value, isExclusive: marks.some(isTrue) })),
     ...marks.map((value) => ({ value, isExclusive: true })),
   ]
     .filter(({ value }) => kindOf(value) === 'number')
@@ -66,7 +68,7 @@ function boundOf(
         text: isExclusive ? `${text}, exclusive` : text,
       };
     });
-  // No length is below 0.
+  // A missing `minLength`, `minItems` or `minProperties` means 0.
   const none = {
     strictness: sign > 0 && exclusive === keyword ? 0 : -Infinity,
     isExclusive: false,
@@ -75,33 +77,28 @@ function boundOf(
   return bounds.reduce((a, b) => (byStrictness(b, a) > 0 ? b : a), none);
 }
 
-type Bound = ReturnType<typeof boundOf>;
 const byStrictness = (a: Bound, b: Bound): number =>
   a.strictness === b.strictness ? Number(a.isExclusive) - Number(b.isExclusive) : a.strictness - b.strictness;
 
-function compareBounds(before: Form, after: Form, direction: Direction): Note[] {
-  return BOUNDS.filter(([, , types]) => types.test(before.type)).flatMap(([keyword, sign]): Note[] => {
+function compareBounds(before: Variant, after: Variant, direction: Direction): RatedChange[] {
+  return BOUNDS.filter(([, , types]) => types.test(before.type)).flatMap(([keyword, sign]): RatedChange[] => {
     const [old, now] = [boundOf(before, keyword, sign), boundOf(after, keyword, sign)];
     const change = byStrictness(now, old);
     // A consumer may well count on a first element, and seldom on an upper bound.
-    const surprise = keyword === 'minItems' ? 'breaking' : 'warning';
-    const severity = change > 0 ? narrowing(direction) : widening(direction, surprise);
+    const inResponse = keyword === 'minItems' ? 'breaking' : 'warning';
+    const severity = change > 0 ? narrowing(direction) : widening(direction, inResponse);
     return change === 0 ? [] : [[severity, `has its ${keyword} changed from ${old.text} to ${now.text}`]];
   });
 }
 
-function textOf(form: Form, keyword: string): string | undefined {
-  const texts = stated(form, keyword).map((value) => compactJson(value, { sortKeys: true }));
-  return (
-    [...new Set(texts)]
-      .sort()
-      .join(' and ')
-      .replace(/^false$/, '') || undefined
-  );
+function textOf(variant: Variant, keyword: string): string | undefined {
+  const texts = stated(variant, keyword).map((value) => compactJson(value, { sortKeys: true }));
+  const text = [...new Set(texts)].sort().join(' and ');
+  return text === '' || text === 'false' ? undefined : text;
 }
 
-function compareRules(before: Form, after: Form, direction: Direction): Note[] {
-  return ['format', 'pattern', 'multipleOf', 'uniqueItems', 'not', 'if'].flatMap((keyword): Note[] => {
+function compareRules(before: Variant, after: Variant, direction: Direction): RatedChange[] {
+  return ['format', 'pattern', 'multipleOf', 'uniqueItems', 'not', 'if'].flatMap((keyword): RatedChange[] => {
     const [old, now] = [textOf(before, keyword), textOf(after, keyword)];
     if (old === now) return [];
     const [from, to] = [old, now].map((text) => text?.replaceAll('"', '') ?? '');
@@ -118,10 +115,10 @@ function compareRules(before: Form, after: Form, direction: Direction): Note[] {
   });
 }
 
-function compareHints(before: Form, after: Form, direction: Direction): Note[] {
-  const notes: Note[] = [];
+function compareHints(before: Variant, after: Variant, direction: Direction): RatedChange[] {
+  const notes: RatedChange[] = [];
   const [old = 'none', now = 'none'] = [before, after].map(
-    (form) => stated(form, 'default').map((value) => compactJson(value))[0],
+    (variant) => stated(variant, 'default').map((value) => compactJson(value))[0],
   );
   if (old !== now && direction === 'request')
     notes.push([

@@ -1,10 +1,10 @@
 import { SqoinError } from '../../../foundation/util/errors.js';
 import type { Contract, Endpoint } from '../contract.js';
-import { SEVERITIES, listed, type Change, type Finding, type Severity } from './change.js';
+import { SEVERITIES, finding, listed, type Change, type DiffEntry, type Severity } from './change.js';
 import { compareEndpoints } from './endpoints.js';
-import { Forms } from './forms.js';
-import { overlap, pairByKey, pairByLikeness } from './pairing.js';
-import { formOf } from './path-parameters.js';
+import { VariantResolver } from './variants.js';
+import { jaccardIndex, pairByKey, pairBySimilarity } from './pairing.js';
+import { pathPattern } from './path-parameters.js';
 import { SchemaDiff } from './schemas.js';
 
 export interface Diff {
@@ -14,48 +14,44 @@ export interface Diff {
   additiveCount: number;
   /** The part of a semantic version to raise. */
   bump: 'major' | 'minor' | 'patch' | 'none';
-  /** Worst first. */
+  /** The changes, most severe first. */
   changes: Change[];
 }
 
 const BUMPS = { breaking: 'major', warning: 'minor', additive: 'minor', info: 'patch' } as const;
 const MAX_STEPS = 20_000_000;
-const MIN_LIKENESS_OF_PATHS = 0.5;
+const MIN_PATH_SIMILARITY = 0.5;
 
-/** What the new version of an API means for consumers of the old. */
+/** Lists what changed between two versions of an API, and rates each change by its effect on existing consumers. */
 export function diffContracts(before: Contract, after: Contract): Diff {
   let steps = 0;
-  const spend = (count: number): void => {
+  const countSteps = (count: number): void => {
     steps += count;
     if (steps > MAX_STEPS)
       throw new SqoinError('SPEC_TOO_LARGE', `comparing takes more than ${MAX_STEPS} steps`);
   };
-  const forms = [new Forms(before, spend), new Forms(after, spend)] as const;
+  const resolvers = [
+    new VariantResolver(before, countSteps),
+    new VariantResolver(after, countSteps),
+  ] as const;
   const schemas = {
-    request: new SchemaDiff(forms, 'request', spend),
-    response: new SchemaDiff(forms, 'response', spend),
+    request: new SchemaDiff(resolvers, 'request', countSteps),
+    response: new SchemaDiff(resolvers, 'response', countSteps),
   };
 
   const { pairs, moves, removed, added } = pairEndpoints(before, after);
   const changes = [
-    ...removed.flatMap((one) =>
-      about(one.name, [{ severity: 'breaking', path: '', message: 'was removed' }]),
-    ),
+    ...removed.flatMap((one) => changesOf(one.name, [finding('breaking', '', 'was removed')])),
     ...moves.flatMap(([old, { name: suggestion }]) =>
-      about(old.name, [
-        {
-          severity: 'breaking',
-          path: '',
-          message: `was removed; it seems to be ${suggestion} now`,
-          suggestion,
-        },
+      changesOf(old.name, [
+        { ...finding('breaking', '', `was removed; it seems to be ${suggestion} now`), suggestion },
       ]),
     ),
-    ...[...pairs, ...moves].flatMap(([old, now]) => about(old.name, compareEndpoints(old, now, schemas))),
+    ...[...pairs, ...moves].flatMap(([old, now]) => changesOf(old.name, compareEndpoints(old, now, schemas))),
     ...[...added, ...moves.map(([, now]) => now)].flatMap((one) =>
-      about(one.name, [{ severity: 'additive', path: '', message: 'is new' }]),
+      changesOf(one.name, [finding('additive', '', 'is new')]),
     ),
-    ...about('', compareBaseUrls(before.baseUrls, after.baseUrls)),
+    ...changesOf('', compareBaseUrls(before.baseUrls, after.baseUrls)),
   ].sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
 
   const count = (severity: Severity) => changes.filter((change) => change.severity === severity).length;
@@ -69,16 +65,16 @@ export function diffContracts(before: Contract, after: Contract): Diff {
   };
 }
 
-/** `moves` are the operations that seem to be at another path or method now. */
+/** Matches the endpoints of two versions. `moves` are the pairs that seem to have changed path or method. */
 export function pairEndpoints(before: Contract, after: Contract) {
   const byName = pairByKey(before.endpoints, after.endpoints, ({ name }) => name);
-  const byForm = pairByKey(byName.removed, byName.added, (one) => `${one.method} ${formOf(one)}`);
-  const { pairs: moves, removed, added } = pairByLikeness(byForm.removed, byForm.added, likenessOf);
-  return { pairs: [...byName.pairs, ...byForm.pairs], moves, removed, added };
+  const byPattern = pairByKey(byName.removed, byName.added, (one) => `${one.method} ${pathPattern(one)}`);
+  const { pairs: moves, removed, added } = pairBySimilarity(byPattern.removed, byPattern.added, similarityOf);
+  return { pairs: [...byName.pairs, ...byPattern.pairs], moves, removed, added };
 }
 
-/** Each once, though several media types or branches may show it, and with a message that stands alone. */
-function about(operation: string, findings: readonly Finding[]): Change[] {
+/** Turns findings into changes. It drops duplicates, which arise when media types or branches share a schema. */
+function changesOf(operation: string, findings: readonly DiffEntry[]): Change[] {
   const changes = findings.map(({ severity, path, message, suggestion }) => ({
     severity,
     operation,
@@ -89,12 +85,12 @@ function about(operation: string, findings: readonly Finding[]): Change[] {
   return [...new Map(changes.map((change) => [change.message, change])).values()];
 }
 
-/** Of an operation that is gone and one that is new. */
-function likenessOf(before: Endpoint, after: Endpoint): number {
+/** Scores how likely it is that a new operation replaces a removed one. Zero means that it does not. */
+function similarityOf(before: Endpoint, after: Endpoint): number {
   const [a, b] = [outlineOf(before), outlineOf(after)];
-  const likeness = overlap(a.words, b.words);
-  if (before.id !== undefined && before.id === after.id) return 2 + likeness;
-  return a.form === b.form && likeness >= MIN_LIKENESS_OF_PATHS ? likeness : 0;
+  const similarity = jaccardIndex(a.words, b.words);
+  if (before.id !== undefined && before.id === after.id) return 2 + similarity;
+  return a.pattern === b.pattern && similarity >= MIN_PATH_SIMILARITY ? similarity : 0;
 }
 
 /** Whether a move is more than a guess: the operationId is the same, or only the version in the path has changed. */
@@ -102,15 +98,15 @@ export const isSureMove = (before: Endpoint, after: Endpoint): boolean =>
   (before.id !== undefined && before.id === after.id) ||
   outlineOf(before).words.join() === outlineOf(after).words.join();
 
-/** A move may change the version and what lies above, but not what the path ends in, nor how many ids it has. */
-function outlineOf({ method, path }: Endpoint): { words: string[]; form: string } {
+/** A move may change the path's prefix, but not its last literal segment or its number of parameters. */
+function outlineOf({ method, path }: Endpoint): { words: string[]; pattern: string } {
   const words = path.split('/').filter((segment) => !/^(|api|v\d\w*|.*\{.*)$/.test(segment));
-  return { words, form: [method, words.at(-1), path.split('{').length, path.endsWith('}')].join() };
+  return { words, pattern: [method, words.at(-1), path.split('{').length, path.endsWith('}')].join() };
 }
 
-function compareBaseUrls(before: readonly string[], after: readonly string[]): Finding[] {
+function compareBaseUrls(before: readonly string[], after: readonly string[]): DiffEntry[] {
   const gone = before.filter((url) => !after.includes(url));
-  // Only a warning, since consumers tend to take the address from their own settings.
+  // This is only a warning, since consumers tend to take the address from their own settings.
   const message = `no longer include ${listed(gone)}${after.length > 0 ? `; they are ${listed(after)}` : ''}`;
-  return gone.length > 0 ? [{ severity: 'warning', path: 'servers', message }] : [];
+  return gone.length > 0 ? [finding('warning', 'servers', message)] : [];
 }

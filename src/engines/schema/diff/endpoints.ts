@@ -1,25 +1,24 @@
-// What differs between two versions of one operation.
+// Compares two versions of one operation.
+import { PARAMETER } from '../../../foundation/http/spec-path.js';
 import { pathSimilarity } from '../../../foundation/json/name-similarity.js';
 import type { Direction } from '../extract.js';
 import { isJsonType } from '../openapi.js';
-import type { Content, Endpoint, Parameter } from '../contract.js';
-import { listed, narrowing, widening, type Finding, type Severity } from './change.js';
-import { pairByKey, pairByLikeness } from './pairing.js';
-import { formOf, formerNames, withFormerNames } from './path-parameters.js';
+import type { MediaTypes, Endpoint, Parameter } from '../contract.js';
+import { finding, listed, narrowing, widening, type DiffEntry } from './change.js';
+import { pairByKey, pairBySimilarity } from './pairing.js';
+import { pathPattern, formerNames, withFormerNames } from './path-parameters.js';
 import type { SchemaDiff } from './schemas.js';
 
-export type SchemaDiffs = Record<Direction, SchemaDiff>;
+type SchemaDiffs = Record<Direction, SchemaDiff>;
 
-const finding = (severity: Severity, path: string, message: string): Finding => ({ severity, path, message });
-
-export function compareEndpoints(before: Endpoint, after: Endpoint, schemas: SchemaDiffs): Finding[] {
+export function compareEndpoints(before: Endpoint, after: Endpoint, schemas: SchemaDiffs): DiffEntry[] {
   const isNowDeprecated = after.isDeprecated && !before.isDeprecated;
   return [
     ...(isNowDeprecated ? [finding('warning', '', 'is deprecated')] : []),
     ...(before.id !== undefined && before.id !== after.id
       ? [finding('info', '', `has its operationId changed from ${before.id} to ${after.id ?? 'none'}`)]
       : []),
-    ...(formOf(before) === formOf(after) && withFormerNames(before, after) !== before.path
+    ...(pathPattern(before) === pathPattern(after) && withFormerNames(before, after) !== before.path
       ? [finding('breaking', '', `has its path parameters in another order: ${after.path}`)]
       : []),
     ...(before.baseUrls.join() === after.baseUrls.join()
@@ -32,18 +31,18 @@ export function compareEndpoints(before: Endpoint, after: Endpoint, schemas: Sch
   ];
 }
 
-type Way = Endpoint['security'][number];
+type Requirement = Endpoint['security'][number];
 
-function compareSecurity(before: readonly Way[], after: readonly Way[]): Finding[] {
-  const suffices = (had: Way, needed: Way) =>
+function compareSecurity(before: readonly Requirement[], after: readonly Requirement[]): DiffEntry[] {
+  const suffices = (had: Requirement, needed: Requirement) =>
     [...needed].every(
       ([scheme, scopes]) => had.has(scheme) && scopes.every((scope) => had.get(scheme)?.includes(scope)),
     );
-  const describe = (way: Way) =>
+  const describe = (way: Requirement) =>
     [...way]
       .map(([scheme, scopes]) => (scopes.length > 0 ? `${scheme} (${listed(scopes)})` : scheme))
       .join(' and ') || 'no credential';
-  const only = (these: readonly Way[], others: readonly Way[]) =>
+  const only = (these: readonly Requirement[], others: readonly Requirement[]) =>
     these.filter((had) => !others.some((needed) => suffices(had, needed))).map(describe);
   const needs = after.map(describe).join(', or ');
   return [
@@ -56,10 +55,10 @@ function compareSecurity(before: readonly Way[], after: readonly Way[]): Finding
 
 const pathOf = ({ place, name }: Parameter): string => `${place}.${name}`;
 
-function compareParameters(before: Endpoint, after: Endpoint, schemas: SchemaDiff): Finding[] {
+function compareParameters(before: Endpoint, after: Endpoint, schemas: SchemaDiff): DiffEntry[] {
   // A path parameter's name is never sent, so it may change.
   const former = formerNames(before, after) ?? [];
-  const inPath = [...after.path.matchAll(/\{([^}]*)\}/g)].map(([, name]) => name);
+  const inPath = [...after.path.matchAll(PARAMETER)].map(([, name]) => name);
   const keyed = ({ parameters }: Endpoint, nameInPath: (name: string) => string) =>
     parameters.map((one) => ({
       ...one,
@@ -74,11 +73,11 @@ function compareParameters(before: Endpoint, after: Endpoint, schemas: SchemaDif
     some.filter(({ place }) => place !== 'path'),
   );
   const renames = new Map(
-    pairByLikeness(removed, added, (a, b) => Math.max(0, pathSimilarity([a.name], [b.name]) - 0.5)).pairs,
+    pairBySimilarity(removed, added, (a, b) => Math.max(0, pathSimilarity([a.name], [b.name]) - 0.5)).pairs,
   );
   return [
     ...[...pairs, ...renames].flatMap(([old, now]) => [
-      ...compareNeed(old, now, pathOf(old), 'request'),
+      ...compareRequired(old, now, pathOf(old), 'request'),
       ...(old.style && now.style && old.style !== now.style
         ? [finding('breaking', pathOf(old), 'is written another way in the query')]
         : []),
@@ -101,12 +100,12 @@ function compareParameters(before: Endpoint, after: Endpoint, schemas: SchemaDif
   ];
 }
 
-function compareNeed(
+function compareRequired(
   before: { isRequired: boolean },
   after: { isRequired: boolean },
   path: string,
   direction: Direction,
-): Finding[] {
+): DiffEntry[] {
   if (before.isRequired === after.isRequired) return [];
   return [
     after.isRequired
@@ -119,22 +118,27 @@ function compareRequests(
   before: Endpoint['request'],
   after: Endpoint['request'],
   schemas: SchemaDiff,
-): Finding[] {
+): DiffEntry[] {
   if (after.content.size === 0)
     return before.content.size === 0 ? [] : [finding('breaking', 'request', 'no longer has a body')];
   return [
-    ...compareNeed(before, after, 'request', 'request'),
+    ...compareRequired(before, after, 'request', 'request'),
     ...compareContent(before.content, after.content, 'request', schemas),
   ];
 }
 
-function compareContent(before: Content, after: Content, path: string, schemas: SchemaDiff): Finding[] {
-  const counterpart = (type: string, others: Content) =>
+function compareContent(
+  before: MediaTypes,
+  after: MediaTypes,
+  path: string,
+  schemas: SchemaDiff,
+): DiffEntry[] {
+  const counterpart = (type: string, others: MediaTypes) =>
     [type, type.replace(/\/.*/, '/*'), '*/*'].find((one) => others.has(one));
   return [
     ...[...before].flatMap(([type, schema]) => {
       const same = counterpart(type, after);
-      // JSON under another label is still compared.
+      // If one JSON media type replaces another, their schemas are still compared.
       const now = after.get(
         same ?? [...after.keys()].find((other) => isJsonType(type) && isJsonType(other)) ?? '',
       );
@@ -154,7 +158,7 @@ function compareResponses(
   before: Endpoint['responses'],
   after: Endpoint['responses'],
   schemas: SchemaDiff,
-): Finding[] {
+): DiffEntry[] {
   const isSuccess = (status: string) => status.startsWith('2');
   const findings = [...before].flatMap(([status, old]) => {
     const path = `response.${status}`;
@@ -192,12 +196,12 @@ function compareHeaders(
   after: readonly Parameter[],
   above: string,
   schemas: SchemaDiff,
-): Finding[] {
+): DiffEntry[] {
   const { pairs, removed, added } = pairByKey(before, after, ({ name }) => name.toLowerCase());
   const at = ({ name }: Parameter) => `${above}.$header.${name}`;
   return [
     ...pairs.flatMap(([old, now]) => [
-      ...compareNeed(old, now, at(old), 'response'),
+      ...compareRequired(old, now, at(old), 'response'),
       ...schemas.compare(old.schema, now.schema, at(old)),
     ]),
     ...removed.map((one) => finding(one.isRequired ? 'breaking' : 'warning', at(one), 'was removed')),

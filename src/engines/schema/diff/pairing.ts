@@ -1,7 +1,7 @@
-/** Past this many pairs, only what is equal is matched. */
+/** Above this many comparisons, nothing is paired by similarity. */
 const MAX_COMPARISONS = 250_000;
 
-export interface Pairing<T> {
+export interface PairedItems<T> {
   pairs: [before: T, after: T][];
   removed: T[];
   added: T[];
@@ -11,7 +11,7 @@ export function pairByKey<T>(
   before: readonly T[],
   after: readonly T[],
   keyOf: (item: T) => string,
-): Pairing<T> {
+): PairedItems<T> {
   const waiting = new Map<string, T[]>();
   for (const item of after.toReversed()) {
     const key = keyOf(item);
@@ -25,14 +25,14 @@ export function pairByKey<T>(
   return withRest(pairs, before, after);
 }
 
-/** The likest first, and none whose likeness is 0. */
-export function pairByLikeness<T>(
+/** Pairs items greedily, most similar first. Items whose similarity is 0 are never paired. */
+export function pairBySimilarity<T>(
   before: readonly T[],
   after: readonly T[],
-  likeness: (a: T, b: T) => number,
-): Pairing<T> {
+  similarity: (a: T, b: T) => number,
+): PairedItems<T> {
   const candidates = (before.length * after.length > MAX_COMPARISONS ? [] : before)
-    .flatMap((a) => after.map((b) => ({ a, b, score: likeness(a, b) })))
+    .flatMap((a) => after.map((b) => ({ a, b, score: similarity(a, b) })))
     .filter(({ score }) => score > 0)
     .sort((one, other) => other.score - one.score);
   const [left, right] = [new Set(before), new Set(after)];
@@ -41,7 +41,7 @@ export function pairByLikeness<T>(
   return withRest(pairs, before, after);
 }
 
-function withRest<T>(pairs: [T, T][], before: readonly T[], after: readonly T[]): Pairing<T> {
+function withRest<T>(pairs: [T, T][], before: readonly T[], after: readonly T[]): PairedItems<T> {
   const [left, right] = [new Set(pairs.map(([a]) => a)), new Set(pairs.map(([, b]) => b))];
   return {
     pairs,
@@ -50,8 +50,8 @@ function withRest<T>(pairs: [T, T][], before: readonly T[], after: readonly T[])
   };
 }
 
-/** From 0 to 1. */
-export function overlap(a: Iterable<string>, b: Iterable<string>): number {
+/** The share of all items that are in both sets, from 0 to 1. */
+export function jaccardIndex(a: Iterable<string>, b: Iterable<string>): number {
   const [left, right] = [new Set(a), new Set(b)];
   const shared = [...left].filter((one) => right.has(one)).length;
   return shared === 0 ? 0 : shared / (left.size + right.size - shared);

@@ -1,13 +1,14 @@
+import { PARAMETER } from '../../../foundation/http/spec-path.js';
 import type { Endpoint } from '../contract.js';
 
-/** Each with what leads up to it, as `users/` does in `/v1/users/{id}`. */
+/** Lists the path parameters. `lead` is the text before one, such as `users/` in `/v1/users/{id}`. */
 const parametersOf = ({ path }: Endpoint) =>
-  [...path.matchAll(/\{([^}]*)\}/g)].map(({ 1: name = '', index }) => ({
+  [...path.matchAll(PARAMETER)].map(({ 1: name = '', index }) => ({
     name,
     lead: path.slice(0, index).split('/').slice(-2).join('/'),
   }));
 
-export const formOf = ({ path }: Endpoint): string => path.replace(/\{[^}]*\}/g, '{}');
+export const pathPattern = ({ path }: Endpoint): string => path.replace(PARAMETER, '{}');
 
 /** For each parameter of the new path, in order, its name in the old one. Undefined if that cannot be told. */
 export function formerNames(before: Endpoint, after: Endpoint): string[] | undefined {
@@ -17,12 +18,12 @@ export function formerNames(before: Endpoint, after: Endpoint): string[] | undef
     const names = now.flatMap((one) => old.find((other) => other[key] === one[key])?.name ?? []);
     return new Set(names).size === old.length ? names : undefined;
   };
-  const isInPlace = old.length < 2 || formOf(before) === formOf(after);
+  const isInPlace = old.length < 2 || pathPattern(before) === pathPattern(after);
   return by('name') ?? (isInPlace ? old.map(({ name }) => name) : by('lead'));
 }
 
 /** The new path, with the old names for its parameters. */
 export function withFormerNames(before: Endpoint, after: Endpoint): string | undefined {
   const names = formerNames(before, after);
-  return names && after.path.replace(/\{[^}]*\}/g, () => `{${names.shift() ?? ''}}`);
+  return names && after.path.replace(PARAMETER, () => `{${names.shift() ?? ''}}`);
 }

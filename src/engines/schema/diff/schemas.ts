@@ -3,52 +3,53 @@ import { formatPath, type Json } from '../../../foundation/json/value.js';
 import { pathSimilarity } from '../../../foundation/json/name-similarity.js';
 import type { Direction } from '../extract.js';
 import { isTrue } from '../contract.js';
-import { listed, narrowing, widening, type Finding, type Severity } from './change.js';
+import { listed, narrowing, widening, type DiffEntry, type Severity } from './change.js';
 import { compareConstraints } from './constraints.js';
-import { fieldsOf, stated, type Field, type Form, type Forms } from './forms.js';
-import { overlap, pairByKey, pairByLikeness } from './pairing.js';
+import { objectFields, stated, type ObjectField, type Variant, type VariantResolver } from './variants.js';
+import { jaccardIndex, pairByKey, pairBySimilarity } from './pairing.js';
 
-type Slot = readonly Form[];
+/** All the variants that the value at one position can take. */
+type Slot = readonly Variant[];
 
-/** What differs at one place, with paths from there, and the places inside it that both versions have. */
+/** The findings at one position, with paths relative to it, and the child positions that both versions have. */
 interface Comparison {
-  findings: Finding[];
+  findings: DiffEntry[];
   inside: { step: string; before: Slot; after: Slot }[];
 }
 
 /** Schemas that refer to each other have more paths than could be listed. */
 const MAX_PATHS_TO_A_SCHEMA = 3;
-const MIN_LIKENESS_OF_NAMES = 0.5;
+const MIN_NAME_SIMILARITY = 0.5;
 
 const stepTo = (name: string): string => formatPath(['x', name]).slice(1);
-const labelOf = ({ name, type }: Form): string => (name !== undefined && type === 'object' ? name : type);
-const isNumeric = ({ type }: Form): boolean => type === 'number' || type === 'integer';
-const covers = (wide: Form, narrow: Form): boolean =>
+const labelOf = ({ name, type }: Variant): string => (name !== undefined && type === 'object' ? name : type);
+const isNumeric = ({ type }: Variant): boolean => type === 'number' || type === 'integer';
+const covers = (wide: Variant, narrow: Variant): boolean =>
   wide.type === 'any' || (wide.type === 'number' && narrow.type === 'integer');
 
-/** Compares schemas of two documents that travel in one direction. Each pair is looked into once. */
+/** Compares the request schemas or the response schemas of two documents. Each pair's result is cached. */
 export class SchemaDiff {
   private readonly known = new Map<Slot, Map<Slot, Comparison>>();
 
   constructor(
-    private readonly forms: readonly [before: Forms, after: Forms],
+    private readonly resolvers: readonly [before: VariantResolver, after: VariantResolver],
     private readonly direction: Direction,
-    private readonly spend: (steps: number) => void,
+    private readonly countSteps: (steps: number) => void,
   ) {}
 
-  compare(before: Json, after: Json, path: string): Finding[] {
-    const findings: Finding[] = [];
+  compare(before: Json, after: Json, path: string): DiffEntry[] {
+    const findings: DiffEntry[] = [];
     const visits = new Map<Comparison, string[]>();
     // Breadth first, so that the paths that are listed are the shortest.
     const waiting = [
-      { path, comparison: this.comparisonOf(this.forms[0].of([before]), this.forms[1].of([after])) },
+      { path, comparison: this.comparisonOf(this.resolvers[0].of([before]), this.resolvers[1].of([after])) },
     ];
     for (const { path: here, comparison } of waiting) {
       const earlier = visits.get(comparison) ?? [];
       const isCycle = earlier.some((one) => here.startsWith(one) && /^[.[]?$/.test(here.charAt(one.length)));
       if (isCycle || earlier.length === MAX_PATHS_TO_A_SCHEMA) continue;
       visits.set(comparison, [...earlier, here]);
-      this.spend(comparison.inside.length + comparison.findings.length + (here.length >> 6));
+      this.countSteps(comparison.inside.length + comparison.findings.length + (here.length >> 6));
       for (const { suggestion, ...finding } of comparison.findings)
         findings.push({
           ...finding,
@@ -73,9 +74,9 @@ export class SchemaDiff {
     const result: Comparison = { findings: [], inside: [] };
     const note = (severity: Severity, message: string) =>
       result.findings.push({ severity, path: '', message });
-    const { pairs, ...rest } = this.pairForms(before, after);
-    const removed = rest.removed.filter((form) => !after.some((other) => covers(other, form)));
-    const added = rest.added.filter((form) => !before.some((other) => covers(other, form)));
+    const { pairs, ...rest } = this.pairVariants(before, after);
+    const removed = rest.removed.filter((variant) => !after.some((other) => covers(other, variant)));
+    const added = rest.added.filter((variant) => !before.some((other) => covers(other, variant)));
     const [was, is] = [before, after].map(
       (slot) => listed([...new Set(slot.map(labelOf))]).replaceAll(', ', ' or ') || 'nothing',
     );
@@ -109,58 +110,60 @@ export class SchemaDiff {
     return result;
   }
 
-  /** Branches go by their names, or else by their fields and by the constants that tell them apart. */
-  private pairForms(before: Slot, after: Slot) {
+  /** Pairs branches by name, or else by their fields and discriminator constants. */
+  private pairVariants(before: Slot, after: Slot) {
     const features = new Map(
       [before, after].flatMap((slot, side) =>
         slot.map(
-          (form) => [form, before.length + after.length > 2 ? this.featuresOf(form, side) : []] as const,
+          (variant) =>
+            [variant, before.length + after.length > 2 ? this.featuresOf(variant, side) : []] as const,
         ),
       ),
     );
-    const isOnly = (slot: Slot, { type }: Form) => slot.filter((form) => form.type === type).length === 1;
-    this.spend(before.length * after.length);
-    return pairByLikeness(before, after, (a, b) => {
+    const isOnly = (slot: Slot, { type }: Variant) =>
+      slot.filter((variant) => variant.type === type).length === 1;
+    this.countSteps(before.length * after.length);
+    return pairBySimilarity(before, after, (a, b) => {
       if (a.type !== b.type) return isNumeric(a) && isNumeric(b) ? 0.01 : 0;
-      const likeness = overlap(features.get(a) ?? [], features.get(b) ?? []);
+      const similarity = jaccardIndex(features.get(a) ?? [], features.get(b) ?? []);
       const isSure = (a.name !== undefined && a.name === b.name) || (isOnly(before, a) && isOnly(after, b));
-      return isSure ? 2 + likeness : a.type !== 'object' || likeness > 0.3 ? 0.1 + likeness : 0;
+      return isSure ? 2 + similarity : a.type !== 'object' || similarity > 0.3 ? 0.1 + similarity : 0;
     });
   }
 
-  private featuresOf(form: Form, side: number): string[] {
-    const forms = this.forms[side === 0 ? 0 : 1];
-    const fields = form.type === 'object' ? fieldsOf(form) : [];
-    const inner = form.type === 'array' ? forms.of(stated(form, 'items')).map(labelOf) : [];
+  private featuresOf(variant: Variant, side: number): string[] {
+    const resolver = this.resolvers[side === 0 ? 0 : 1];
+    const fields = variant.type === 'object' ? objectFields(variant) : [];
+    const inner = variant.type === 'array' ? resolver.of(stated(variant, 'items')).map(labelOf) : [];
     const marks = fields.flatMap(({ name, schemas }) => {
-      const [only, other] = forms.of(schemas);
+      const [only, other] = resolver.of(schemas);
       return only?.values?.size === 1 && !other ? [name, `${name}=${[...only.values].join()}`] : [name];
     });
-    return [form.type, ...inner, ...marks, ...(form.values ?? [])].slice(
-      form.type === 'object' && marks.length > 0 ? 1 : 0,
+    return [variant.type, ...inner, ...marks, ...(variant.values ?? [])].slice(
+      variant.type === 'object' && marks.length > 0 ? 1 : 0,
     );
   }
 
   private descend(result: Comparison, step: string, before: readonly Json[], after: readonly Json[]): void {
-    result.inside.push({ step, before: this.forms[0].of(before), after: this.forms[1].of(after) });
+    result.inside.push({ step, before: this.resolvers[0].of(before), after: this.resolvers[1].of(after) });
   }
 
-  /** Leaves out those that are never sent in this direction. */
-  private sentFields(form: Form, forms: Forms): Field[] {
+  /** Lists an object's fields, except those that `readOnly` or `writeOnly` excludes from this direction. */
+  private sentFields(variant: Variant, resolver: VariantResolver): ObjectField[] {
     const unsent = this.direction === 'request' ? 'readOnly' : 'writeOnly';
-    return fieldsOf(form).filter(
-      ({ schemas }) => !forms.of(schemas).some((one) => stated(one, unsent).some(isTrue)),
+    return objectFields(variant).filter(
+      ({ schemas }) => !resolver.of(schemas).some((one) => stated(one, unsent).some(isTrue)),
     );
   }
 
-  private compareObjects(result: Comparison, before: Form, after: Form): void {
-    const { direction, forms } = this;
+  private compareObjects(result: Comparison, before: Variant, after: Variant): void {
+    const { direction, resolvers } = this;
     const isRequest = direction === 'request';
-    const note = (severity: Severity, { name }: Field, message: string, more = {}) =>
+    const note = (severity: Severity, { name }: ObjectField, message: string, more = {}) =>
       result.findings.push({ severity, path: stepTo(name), message, ...more });
     const { pairs, removed, added } = pairByKey(
-      this.sentFields(before, forms[0]),
-      this.sentFields(after, forms[1]),
+      this.sentFields(before, resolvers[0]),
+      this.sentFields(after, resolvers[1]),
       ({ name }) => name,
     );
     for (const [old, now] of pairs) {
@@ -169,9 +172,8 @@ export class SchemaDiff {
       this.descend(result, stepTo(old.name), old.schemas, now.schemas);
     }
 
-    const [wasClosed, isClosed] = [before, after].map((form) =>
-      stated(form, 'additionalProperties').some((one) => open(one) === false),
-    );
+    const [oldRest = [], newRest = []] = [before, after].map((one) => stated(one, 'additionalProperties'));
+    const [wasClosed, isClosed] = [oldRest, newRest].map((rest) => rest.some((one) => open(one) === false));
     const successors = this.successorsOf(removed, added);
     for (const field of removed) {
       const suggestion = successors.get(field);
@@ -188,42 +190,37 @@ export class SchemaDiff {
       const message = isClosed ? 'no longer takes other fields' : 'now takes other fields';
       result.findings.push({ severity: isClosed ? 'warning' : 'additive', path: '', message });
     }
-    const [oldRest = [], newRest = []] = [before, after].map((form) => stated(form, 'additionalProperties'));
     if (!wasClosed && !isClosed && oldRest.length > 0 && newRest.length > 0)
       this.descend(result, '.*', oldRest, newRest);
   }
 
-  /** For a field that is gone: the step to a new one of its type with a like name, beside it or one level down. */
-  private successorsOf(removed: readonly Field[], added: readonly Field[]): Map<Field, string> {
+  /** Guesses renames: a new field with the same type and a similar name, at the same level or one below. */
+  private successorsOf(
+    removed: readonly ObjectField[],
+    added: readonly ObjectField[],
+  ): Map<ObjectField, string> {
     if (removed.length === 0) return new Map();
-    const describe = (field: Field, forms: Forms, above: string[]) => {
-      const slot = forms.of(field.schemas).filter(({ type }) => type !== 'null');
-      const inner = slot.flatMap((form) => (form.type === 'object' ? fieldsOf(form) : []));
-      return {
-        field,
-        keys: [...above, field.name],
-        types: slot
-          .map(({ type }) => type)
-          .sort()
-          .join(),
-        inner,
-      };
+    const describe = (field: ObjectField, resolver: VariantResolver, above: string[]) => {
+      const slot = resolver.of(field.schemas).filter(({ type }) => type !== 'null');
+      const inner = slot.flatMap((variant) => (variant.type === 'object' ? objectFields(variant) : []));
+      const types = slot.map(({ type }) => type).sort();
+      return { field, keys: [...above, field.name], types: types.join(), inner };
     };
-    const beside = added.map((field) => describe(field, this.forms[1], []));
+    const beside = added.map((field) => describe(field, this.resolvers[1], []));
     const below = beside.flatMap(({ keys, inner }) =>
-      inner.map((field) => describe(field, this.forms[1], keys)),
+      inner.map((field) => describe(field, this.resolvers[1], keys)),
     );
-    this.spend(removed.length * (beside.length + below.length));
-    const { pairs } = pairByLikeness(
-      removed.map((field) => describe(field, this.forms[0], [])),
+    this.countSteps(removed.length * (beside.length + below.length));
+    const { pairs } = pairBySimilarity(
+      removed.map((field) => describe(field, this.resolvers[0], [])),
       [...beside, ...below],
       (a, b) => {
         const [left, right] = [a, b].map(({ inner }) => inner.map(({ name }) => name));
-        const likeness = Math.max(
+        const similarity = Math.max(
           pathSimilarity(a.keys, b.keys),
-          a.inner.length > 1 ? overlap(left ?? [], right ?? []) : 0,
+          a.inner.length > 1 ? jaccardIndex(left ?? [], right ?? []) : 0,
         );
-        return a.types === b.types && likeness >= MIN_LIKENESS_OF_NAMES ? likeness : 0;
+        return a.types === b.types && similarity >= MIN_NAME_SIMILARITY ? similarity : 0;
       },
     );
     return new Map(pairs.map(([{ field }, { keys }]) => [field, keys.map(stepTo).join('')]));

@@ -1,11 +1,11 @@
-// What the name of a field says: which field of the request it repeats, and whether it is the id.
+// Heuristics on field names: which request field a response field echoes, and which field is the id.
 import { wordsOf } from '../../../foundation/json/key-case.js';
 import { asText } from '../../../foundation/json/parse.js';
 import type { Json, JsonObject } from '../../../foundation/json/value.js';
 import { wordsSimilarity } from '../../../foundation/json/name-similarity.js';
 
 const MIN_SIMILARITY = 0.85;
-/** Likeness is tried for every field of the answer, and a request may have thousands. */
+/** Every response field is compared with the request's fields, of which there may be thousands. */
 const MAX_COMPARED = 100;
 const MAX_NAME_LENGTH = 100;
 
@@ -13,7 +13,7 @@ export const squeeze = (name: string): string => wordsOf(name.slice(0, MAX_NAME_
 export const singular = (noun: string): string =>
   noun.replace(/ies$/, 'y').replace(/(?<=ss|x|ch|sh)es$|(?<!s)s$/, '');
 
-/** The member of `source` that a field repeats. Those that `isTaken` go to fields of their own name. */
+/** Finds the member of `source` that the field `name` echoes. Fuzzy matching skips the keys that are `isTaken`. */
 export function reflect(
   name: string,
   source: JsonObject,

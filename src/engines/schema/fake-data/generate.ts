@@ -1,4 +1,4 @@
-// Makes a value that fits a shape, from what is known and otherwise by chance.
+// Generates a value that fits a schema. It uses the known values first, and fills the rest with seeded random data.
 import { SqoinError } from '../../../foundation/util/errors.js';
 import { asList, asObject, asText } from '../../../foundation/json/parse.js';
 import { JsonNumber, kindOf, type Json, type JsonObject } from '../../../foundation/json/value.js';
@@ -10,19 +10,19 @@ import { makeNumber } from './numbers.js';
 import type { Shape } from './shape.js';
 import { makeText, textMatching } from './texts.js';
 
-/** What is known of a value, the strongest first. */
+/** What is already known about a value, in order of precedence. */
 export interface Known {
-  /** Stands as it is, even if it does not fit. Only what it leaves out is made. */
+  /** This is kept even if it does not fit the schema. Only the parts that it leaves out are generated. */
   fixed?: Json;
-  /** From the request or the store. Used as far as it fits. */
+  /** This comes from the request or the store, and is used as far as it fits the schema. */
   given?: Json;
   example?: Json;
 }
 
-export interface Place extends Known {
-  /** Decides all that is left to chance. A field's value depends on its own key, and not on its neighbours. */
+export interface ValueContext extends Known {
+  /** The random seed. Each field has its own, so its value does not depend on the other fields. */
   key: string;
-  /** Of the nearest field. */
+  /** The name of the nearest enclosing field, which suggests the kind of data, as `email` does. */
   name: string;
 }
 
@@ -35,7 +35,7 @@ const SCALAR_ATTEMPTS = 40;
 const ITEM_ATTEMPTS = 30;
 const CONTAINER_ATTEMPTS = 6;
 const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
-/** Keywords that making the members one by one does not meet. */
+/** These keywords constrain a container as a whole, so the result has to be validated and perhaps retried. */
 const ACROSS_MEMBERS = [
   'not',
   'dependentRequired',
@@ -46,12 +46,12 @@ const ACROSS_MEMBERS = [
   'propertyNames',
 ];
 
-/** The best that was found, which for a schema that is hard to meet may not fit: the caller validates. */
-export function generate(chance: SeededRandom, shape: Shape, place: Place): Json {
-  return new Generation(chance).value(shape, place, false);
+/** Returns the best value found. For a demanding schema it may not fit, so the caller must validate it. */
+export function generate(random: SeededRandom, shape: Shape, context: ValueContext): Json {
+  return new Generation(random).value(shape, context, false);
 }
 
-/** A string, number or boolean as the shape wants it spelled: a path's `7` may be either of the first two. */
+/** Converts a scalar to a type that the shape accepts. For example, `7` in a path may be a string or a number. */
 export function coerce(shape: Shape, value: Json): Json | undefined {
   const text = asText(value);
   const spellings = [value];
@@ -69,14 +69,14 @@ class Generation {
   private steps = 0;
   private invented = 0;
 
-  constructor(private readonly chance: SeededRandom) {}
+  constructor(private readonly random: SeededRandom) {}
 
-  /** A lean value has only what is required or known, which is how recursion ends. */
-  value(shape: Shape, place: Place, wasLean: boolean): Json {
-    const { fixed } = place;
+  /** A lean value has only the members that are required or known. Going lean is what ends a recursive schema. */
+  value(shape: Shape, context: ValueContext, wasLean: boolean): Json {
+    const { fixed } = context;
     if (fixed !== undefined && !(isContainer(fixed) && shape.takes(fixed))) return fixed;
-    // A secret that the store did not keep is made up afresh.
-    const given = asText(place.given) === REDACTED ? undefined : place.given;
+    // The store redacts secrets, so a new value is generated in place of the marker.
+    const given = asText(context.given) === REDACTED ? undefined : context.given;
     if (fixed === undefined && given !== undefined && !isContainer(given)) {
       const coerced = coerce(shape, given);
       if (coerced !== undefined) return coerced;
@@ -96,17 +96,17 @@ class Generation {
       this.invented > FULL_VALUES ||
       this.ancestors.includes(shape);
     this.ancestors.push(shape);
-    const made = this.choose(shape, { ...place, given }, isLean);
+    const made = this.choose(shape, { ...context, given }, isLean);
     this.ancestors.pop();
     return made;
   }
 
-  private choose(shape: Shape, place: Place, isLean: boolean): Json {
-    const known = place.fixed ?? place.given;
-    const stated = this.chance(place.key).helpers.shuffle(
+  private choose(shape: Shape, context: ValueContext, isLean: boolean): Json {
+    const known = context.fixed ?? context.given;
+    const stated = this.random(context.key).helpers.shuffle(
       shape.all('examples').flatMap((some) => asList(some) ?? []),
     );
-    const examples = [place.example, ...stated, ...shape.all('default')].filter(
+    const examples = [context.example, ...stated, ...shape.all('default')].filter(
       (one): one is Json => one !== undefined && kindOf(one) !== 'null',
     );
     const scalar =
@@ -114,7 +114,7 @@ class Generation {
         ? undefined
         : examples.find((one) => !isContainer(one) && shape.fits(one));
     if (scalar !== undefined) return scalar;
-    const hinted = { ...place, example: examples.find(isContainer) };
+    const hinted = { ...context, example: examples.find(isContainer) };
 
     const { variants } = shape;
     if (variants.length === 0 && !ACROSS_MEMBERS.some((keyword) => shape.all(keyword).length > 0))
@@ -122,8 +122,8 @@ class Generation {
     const ranked = variants.length > 0 ? this.rank(variants, hinted, isLean) : [shape];
     let first: Json | undefined;
     for (let attempt = 0; attempt < (isLean ? 2 : CONTAINER_ATTEMPTS); attempt++) {
-      const again = attempt === 0 ? hinted : { ...hinted, key: `${place.key}#${attempt}` };
-      // What the request gave may be the very thing that fits no branch, or two.
+      const again = attempt === 0 ? hinted : { ...hinted, key: `${context.key}#${attempt}` };
+      // The last attempts drop the given value, since it may be the reason that no single branch fits.
       if (attempt >= CONTAINER_ATTEMPTS - 2) again.given = again.example = undefined;
       for (const variant of ranked) {
         const lean = isLean || attempt % 2 === 1;
@@ -135,8 +135,8 @@ class Generation {
     return first ?? null;
   }
 
-  /** First the branches that take most of what is known. Null comes last, unless the value is to be lean. */
-  private rank(variants: Shape[], { key, fixed, given, example }: Place, isLean: boolean): Shape[] {
+  /** Sorts first the branches that accept most of the known value. Null comes last, unless the value is lean. */
+  private rank(variants: Shape[], { key, fixed, given, example }: ValueContext, isLean: boolean): Shape[] {
     const known = fixed ?? given ?? example;
     const members = asObject(known);
     const score = (variant: Shape): number => {
@@ -148,61 +148,61 @@ class Generation {
         ([name, child]) => members?.has(name) && child.fits(members.get(name) ?? null),
       ).length;
     };
-    const scored = this.chance(key)
+    const scored = this.random(key)
       .helpers.shuffle(variants)
       .map((variant) => ({ variant, score: score(variant) }));
     return scored.sort((a, b) => b.score - a.score).map(({ variant }) => variant);
   }
 
-  private ofType(shape: Shape, place: Place, isLean: boolean): Json {
+  private ofType(shape: Shape, context: ValueContext, isLean: boolean): Json {
     const { values, types } = shape;
-    if (values && place.fixed === undefined) {
-      const shuffled = this.chance(place.key).helpers.shuffle(values);
+    if (values && context.fixed === undefined) {
+      const shuffled = this.random(context.key).helpers.shuffle(values);
       return shuffled.find((one) => kindOf(one) !== 'null' && shape.fits(one)) ?? null;
     }
-    const known = [place.fixed, place.given, place.example].find(
+    const known = [context.fixed, context.given, context.example].find(
       (one) => one !== undefined && isContainer(one) && shape.takes(one),
     );
     const type =
       known === undefined ? (types.find((one) => one !== 'null') ?? types[0] ?? 'string') : kindOf(known);
     if (type === 'null' || (isLean && known === undefined && types.includes('null'))) return null;
-    if (type === 'object') return this.object(shape, place, isLean);
-    if (type === 'array') return this.list(shape, place, isLean);
+    if (type === 'object') return this.object(shape, context, isLean);
+    if (type === 'array') return this.list(shape, context, isLean);
 
-    const faker = this.chance(place.key);
+    const faker = this.random(context.key);
     let made: Json = null;
     for (let attempt = 0; attempt < SCALAR_ATTEMPTS; attempt++) {
       if (type === 'boolean') made = faker.datatype.boolean();
-      else if (type === 'string') made = makeText(shape, place.name, faker, attempt);
-      else made = makeNumber(shape, place.name, faker, type === 'integer');
+      else if (type === 'string') made = makeText(shape, context.name, faker, attempt);
+      else made = makeNumber(shape, context.name, faker, type === 'integer');
       if (shape.fits(made)) return made;
     }
     return types.includes('null') ? null : made;
   }
 
-  private object(shape: Shape, place: Place, isLean: boolean): Json {
-    const [fixed, given, example] = [place.fixed, place.given, place.example].map(asObject);
+  private object(shape: Shape, context: ValueContext, isLean: boolean): Json {
+    const [fixed, given, example] = [context.fixed, context.given, context.example].map(asObject);
     const { properties, required } = shape;
     const { min, max } = shape.range('Properties');
     const made: JsonObject = new Map();
     const add = (name: string, child: Shape, repeated: Json | undefined) => {
       const known = { fixed: fixed?.get(name), given: repeated, example: example?.get(name) };
-      const value = this.value(child, { ...known, key: `${place.key}.${squeeze(name)}`, name }, isLean);
-      const isOwed = required.has(name) || known.fixed !== undefined;
-      if (isOwed || (!child.isForbidden && (isContainer(value) ? child.takes(value) : child.fits(value))))
+      const value = this.value(child, { ...known, key: `${context.key}.${squeeze(name)}`, name }, isLean);
+      const isNeeded = required.has(name) || known.fixed !== undefined;
+      if (isNeeded || (!child.isForbidden && (isContainer(value) ? child.takes(value) : child.fits(value))))
         made.set(name, value);
     };
 
     for (const [name, child] of properties) {
       const repeated = given && reflect(name, given, (key) => properties.has(key));
-      const isOwed = required.has(name) || fixed?.has(name) === true;
+      const isNeeded = required.has(name) || fixed?.has(name) === true;
       if (child.is('writeOnly') && !fixed?.has(name)) continue;
       const isCleared = repeated !== undefined && kindOf(repeated) === 'null' && !child.fits(null);
-      const isSpare =
+      const isSkippable =
         repeated === undefined && made.size >= min && (isLean || this.ancestors.includes(child));
-      if (isOwed || !(isCleared || isSpare)) add(name, child, repeated);
+      if (isNeeded || !(isCleared || isSkippable)) add(name, child, repeated);
     }
-    // Other members are repeated only where the schema describes a dictionary, or nothing.
+    // Undeclared members are copied only if the schema describes a dictionary or declares no properties.
     const isDictionary =
       shape.keyPatterns.length > 0 ||
       shape.all('additionalProperties').some((one) => asText(one) !== 'false');
@@ -216,7 +216,7 @@ class Generation {
       isDictionary && !isLean && !source && !fixed && properties.size === 0 ? 1 : 0,
     );
     for (let attempt = 0; made.size < wanted && attempt < wanted + ITEM_ATTEMPTS; attempt++) {
-      const name = this.newKey(shape, `${place.key}{${attempt}`);
+      const name = this.newKey(shape, `${context.key}{${attempt}`);
       add(name, shape.member(name), undefined);
     }
     for (const name of [...made.keys()].reverse()) {
@@ -227,16 +227,16 @@ class Generation {
 
   private newKey(shape: Shape, key: string): string {
     const [pattern] = shape.keyPatterns;
-    if (pattern !== undefined) return textMatching(pattern, this.chance(key));
+    if (pattern !== undefined) return textMatching(pattern, this.random(key));
     return asText(this.value(shape.keys, { key, name: '' }, false)) ?? '';
   }
 
-  private list(shape: Shape, place: Place, isLean: boolean): Json {
-    const [fixed, given, example] = [place.fixed, place.given, place.example].map(asList);
+  private list(shape: Shape, context: ValueContext, isLean: boolean): Json {
+    const [fixed, given, example] = [context.fixed, context.given, context.example].map(asList);
     const { min, max } = shape.range('Items');
     const places = Math.max(0, ...shape.all('prefixItems').map((tuple) => asList(tuple)?.length ?? 0));
     const endsHere = isLean || this.ancestors.includes(shape.item(0));
-    const usual = places || (endsHere ? 0 : this.chance(place.key).number.int({ min: 1, max: 2 }));
+    const usual = places || (endsHere ? 0 : this.random(context.key).number.int({ min: 1, max: 2 }));
     const length = Math.max(min, fixed?.length ?? Math.min(max, (given ?? example)?.length ?? usual));
 
     const items: Json[] = [];
@@ -246,8 +246,8 @@ class Generation {
       const child = shape.item(index);
       if (child.isForbidden && known.fixed === undefined) break;
       for (let attempt = 0; attempt < ITEM_ATTEMPTS; attempt++) {
-        const at = { key: `${place.key}[${index}#${attempt}`, name: place.name };
-        // A second try passes the examples by, since they would give the same item again.
+        const at = { key: `${context.key}[${index}#${attempt}`, name: context.name };
+        // A retry skips the examples, since they would give the same item again.
         const item =
           attempt === 0
             ? this.value(child, { ...known, ...at }, isLean)

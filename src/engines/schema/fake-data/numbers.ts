@@ -1,4 +1,4 @@
-// Plausible numbers within a schema's bounds, in decimal arithmetic so that a multiple of 0.01 is spelled as one.
+// Generates plausible numbers within a schema's bounds. Decimal arithmetic keeps multiples of 0.01 exact.
 import type { Faker } from '@faker-js/faker';
 import Big from 'big.js';
 import { wordsOf } from '../../../foundation/json/key-case.js';
@@ -37,7 +37,7 @@ export function makeNumber(shape: Shape, name: string, faker: Faker, isInteger: 
   for (const other of [...multiples, ...(isInteger ? [new Big(1)] : [])])
     step = leastCommonMultiple(step, other);
 
-  // A bound that is exclusive may be hit here; the caller checks, and asks again.
+  // The result may equal an exclusive bound. The caller validates it and tries again.
   const first = low.div(step).round(0, low.gt(0) ? Big.roundUp : Big.roundDown);
   const last = high.div(step).round(0, high.gt(0) ? Big.roundDown : Big.roundUp);
   const choices = Math.min(last.minus(first).toNumber(), 2 ** 40);

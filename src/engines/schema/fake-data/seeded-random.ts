@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import type { Faker } from '@faker-js/faker';
 
-/** A Faker whose next values depend on `key` alone. It is shared: use it before asking for another. */
+/** Returns a Faker whose next values depend only on `key`. The instance is shared, so each call reseeds it. */
 export type SeededRandom = (key: string) => Faker;
 
 let loaded: Promise<SeededRandom> | undefined;
 
-/** Faker is loaded by the first dummy answer, so that a sidecar with none never pays for it. */
+/** Faker is loaded on first use, so that a sidecar that mocks nothing does not pay for it. */
 export const loadChance = (): Promise<SeededRandom> => (loaded ??= load());
 
 async function load(): Promise<SeededRandom> {

@@ -26,9 +26,9 @@ const below = (pointer: string, ...keys: (string | number)[]): string =>
     ...keys.map((key) => encodeURIComponent(String(key).replaceAll('~', '~0').replaceAll('/', '~1'))),
   ].join('/');
 
-/** All that a schema asks of one value, with `$ref` and `allOf` folded in. It can check that value on its own. */
+/** All the constraints that a schema puts on one value, with `$ref` and `allOf` merged in. */
 export class Shape {
-  /** The schemas that all apply, by pointer. */
+  /** The subschemas that all apply to the value, keyed by JSON pointer. */
   private readonly parts = new Map<string, JsonObject>();
   private children: Map<string, Shape> | undefined;
 
@@ -53,7 +53,7 @@ export class Shape {
     return new Shape({ root, ajv, known: new Map() }, [BODY], []);
   }
 
-  /** `settled` are the choices of which `pointers` already hold one branch. */
+  /** `settled` lists the `oneOf`, `anyOf` and `if` keywords for which `pointers` already include one branch. */
   private constructor(
     private readonly source: Source,
     private readonly pointers: readonly string[],
@@ -75,7 +75,7 @@ export class Shape {
     return this.pointers.every((pointer) => this.source.ajv.getSchema(`schema${pointer}`)?.(plain) === true);
   }
 
-  /** What each part says under a keyword. */
+  /** The values of a keyword in all the parts that have it. */
   all(keyword: string): Json[] {
     return [...this.parts.values()].map((part) => part.get(keyword)).filter((value) => value !== undefined);
   }
@@ -88,7 +88,7 @@ export class Shape {
     return this.texts(flag).includes('true');
   }
 
-  /** The tightest of the bounds on a count. */
+  /** The tightest bounds among the parts, such as those of `minItems` and `maxItems`. */
   range(of: 'Length' | 'Items' | 'Properties'): { min: number; max: number } {
     return {
       min: Math.max(0, ...this.texts(`min${of}`).map(Number)),
@@ -96,7 +96,7 @@ export class Shape {
     };
   }
 
-  /** Those that every part allows. Empty when the schema does not say. */
+  /** The types that every part allows. The list is empty when the schema neither states nor implies a type. */
   get types(): string[] {
     const stated = this.all('type').map((type) =>
       (asList(type) ?? [type]).map((one) => asText(one) ?? 'null'),
@@ -111,7 +111,7 @@ export class Shape {
     return implied.map(([type]) => type);
   }
 
-  /** From `const` or `enum`. */
+  /** The values that `const` or `enum` allows. */
   get values(): Json[] | undefined {
     const constants = this.all('const');
     return constants.length > 0 ? constants : asList(this.all('enum')[0]);
@@ -131,12 +131,11 @@ export class Shape {
     return (this.children = new Map([...named, ...this.required].map((key) => [key, this.member(key)])));
   }
 
-  /** The properties, with those of its variants. */
+  /** The shape's own properties and those of its variants. */
   get possibleProperties(): ReadonlyMap<string, Shape> {
     return new Map([...this.variants.flatMap((variant) => [...variant.properties]), ...this.properties]);
   }
 
-  /** The patterns of `patternProperties`. */
   get keyPatterns(): string[] {
     return this.all('patternProperties').flatMap((members) => [...(asObject(members)?.keys() ?? [])]);
   }
@@ -176,7 +175,7 @@ export class Shape {
     );
   }
 
-  /** This shape with each branch of its first open choice: `oneOf`, `anyOf` or `if`. */
+  /** Splits the shape at its first unsettled `oneOf`, `anyOf` or `if`, into one shape for each branch. */
   get variants(): Shape[] {
     for (const [pointer, part] of this.parts) {
       for (const keyword of ['oneOf', 'anyOf', 'if']) {
@@ -196,7 +195,7 @@ export class Shape {
     return [];
   }
 
-  /** Whether a value of this kind may stand here, going by the types alone. */
+  /** Whether the value has an allowed type. Unlike `fits`, this checks no other constraint. */
   takes(value: Json): boolean {
     const { types } = this;
     const kind = kindOf(value);
@@ -210,7 +209,7 @@ export class Shape {
     );
   }
 
-  /** The same pointers always give the same shape, which is how recursion is seen. */
+  /** The same pointers always give the same object, so that the generator can detect recursion by identity. */
   private shared(pointers: string[], settled: string[]): Shape {
     const key = `${pointers.join(' ')}|${settled.join(' ')}`;
     const shape = this.source.known.get(key) ?? new Shape(this.source, pointers, settled);

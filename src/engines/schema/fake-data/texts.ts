@@ -1,4 +1,4 @@
-// Plausible strings, by format, pattern and the name of the field.
+// Generates plausible strings from a schema's format and pattern, and from the name of the field.
 import type { Faker } from '@faker-js/faker';
 import RandExp from 'randexp';
 import { wordsOf } from '../../../foundation/json/key-case.js';
@@ -41,7 +41,7 @@ const BY_FORMAT: [RegExp, Maker][] = [
   [/^u?int\d*$/, (faker) => faker.string.numeric({ length: 6, allowLeadingZeros: false })],
 ];
 
-/** Tried on a name in lower case, with one space between its words. */
+/** These are matched against the field's name as lower-case words, such as `first name` for `firstName`. */
 const BY_NAME: [RegExp, Maker][] = [
   [/\b(id|uid|uuid|guid)s?$/, uuid],
   [/\b(e?mails?|email address)$/, email],
@@ -82,7 +82,7 @@ const BY_NAME: [RegExp, Maker][] = [
   [/\b(code|reference|sku|number)$/, (faker) => faker.string.alphanumeric({ length: 8, casing: 'upper' })],
 ];
 
-/** The first attempt is the most plausible; later ones heed the pattern before all else. */
+/** The first attempt goes by format and name. Later attempts generate from the pattern, if there is one. */
 export function makeText(shape: Shape, name: string, faker: Faker, attempt: number): string {
   const { min, max } = shape.range('Length');
   const patterns = shape.texts('pattern');
@@ -98,7 +98,7 @@ export function makeText(shape: Shape, name: string, faker: Faker, attempt: numb
 }
 
 export function textMatching(pattern: string, faker: Faker, maxRepeats = MAX_REPEATS): string {
-  // RandExp knows no Unicode properties.
+  // RandExp does not support Unicode properties, so they are replaced with ASCII ranges.
   const plain = pattern.replace(/\[(?:\\.|[^\]\\])*\]|\\p\{\w+\}/g, (found) => {
     const spelled = found.replace(/\\p\{(\w+)\}/g, (_, name: string) =>
       name.startsWith('N') ? '0-9' : name === 'Lu' ? 'A-Z' : 'a-z',
@@ -111,7 +111,7 @@ export function textMatching(pattern: string, faker: Faker, maxRepeats = MAX_REP
     generator.randInt = (min, max) => faker.number.int({ min, max });
     return generator.gen();
   } catch {
-    // Syntax that it cannot read. The caller checks every text, and so finds that this one does not fit.
+    // RandExp cannot parse this pattern. The caller validates every string, and will reject this one.
     return '';
   }
 }

@@ -162,18 +162,18 @@ export function remainder(input: Value, moves: Move[]): Value | undefined {
     rest.set(key, value);
     for (const { from, to } of moves) if (from[0] === key && to !== undefined && !input.has(to)) rest.set(to, HOLE);
   }
-  for (const { from } of moves) punch(rest, from);
+  for (const { from } of moves) markTaken(rest, from);
   return rest;
 }
 
-export function punch(object: Draft, [key = '', ...below]: string[]): void {
+export function markTaken(object: Draft, [key = '', ...below]: string[]): void {
   const child = object.get(key);
   if (child === undefined || child === HOLE) return;
   if (below.length === 0) object.set(key, HOLE);
   else if (child instanceof Map) {
     const draft = new Draft(child);
     object.set(key, draft);
-    punch(draft, below);
+    markTaken(draft, below);
   }
 }
 
@@ -195,8 +195,8 @@ export function expectValue(value: Value | undefined, { types, values, keys }: E
   if (value === undefined) return;
   const spelled = typeof value === 'string' || value === null ? JSON.stringify(value) : textOf(value);
   if (values && !values.includes(spelled ?? '')) throw unexpected('this value is not expected', reason);
-  const stranger = keys && value instanceof Map ? [...value.keys()].find((key) => !keys.includes(key)) : undefined;
-  if (stranger !== undefined) throw unexpected('this field is not expected', reason, [stranger]);
+  const extraKey = keys && value instanceof Map ? [...value.keys()].find((key) => !keys.includes(key)) : undefined;
+  if (extraKey !== undefined) throw unexpected('this field is not expected', reason, [extraKey]);
 }
 
 export function expectEach(values: Value | undefined, expectation: Expectation, reason?: string): void {
