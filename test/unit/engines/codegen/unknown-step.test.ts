@@ -1,18 +1,15 @@
-import { expect, test, vi } from 'vitest';
-import { generateBridge } from '../../../../src/engines/codegen/bridge.js';
-import { compileMapping } from '../../../../src/engines/mapping/compile.js';
-import { fromPlain, toPlain } from '../../../../src/foundation/json/convert.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
 
-// Adds a step to the engine without telling codegen.
-vi.mock('../../../../src/engines/mapping/steps/index.js', async (importOriginal) => {
-  const steps = await importOriginal();
-  steps.STEPS.enlist = steps.STEPS.wrap;
-  return steps;
-});
+test('a step that only the engine knows works in a mapping, and a bridge refuses it by name', async () => {
+  // The step is added to fresh copies of the modules, so that no other test sees it.
+  vi.resetModules();
+  onTestFinished(() => void vi.resetModules());
+  const { STEPS } = await import('../../../../src/engines/mapping/steps/index.js');
+  STEPS.enlist = STEPS.wrap;
+  const { applyMapping, generateBridge, loadMapping } = await import('../../../../src/index.js');
 
-test('a step that only the engine knows works in a mapping, and a bridge refuses it by name', () => {
-  const mapping = compileMapping(fromPlain({ fields: [{ target: 'b', source: 'a', enlist: true }] }));
-  expect(toPlain(mapping.apply(fromPlain({ a: 1 })).body)).toEqual({ b: [1] });
+  const mapping = loadMapping({ fields: [{ target: 'b', source: 'a', enlist: true }] });
+  expect(applyMapping(mapping, { a: 1 })).toEqual({ b: [1] });
   expect(() => generateBridge({ request: { mapping } })).toThrow(
     'request.fields[0].enlist: a bridge cannot carry the step enlist',
   );
