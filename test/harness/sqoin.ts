@@ -14,7 +14,8 @@ export const sqoin = (args, options = {}) => start(process.execPath, [SQOIN, ...
 
 /** Waits for the "Ready" log line, which has the addresses that Sqoin listens on. */
 export async function readyLineOf({ until, output }) {
-  return JSON.parse(await until(() => output.stderr.split('\n').find((line) => line.endsWith('"Ready"}'))));
+  // Other output, such as that of NODE_DEBUG, can precede it on the same line.
+  return JSON.parse(await until(() => /\{"level":.*"Ready"\}$/m.exec(output.stderr)?.[0]));
 }
 
 export async function startCommand(args, { config = {}, files = {}, env = {}, folder = tempFolder() }) {
