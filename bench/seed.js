@@ -1,8 +1,8 @@
 // Arguments: a configuration, its upstream's URL, and a count. Records that many reads, as the upstream would answer them,
 // and prints how many were stored and the microseconds of CPU that it took.
 import { Config } from '../dist/foundation/config/config.js';
-import { withGateway } from '../dist/app/offline.js';
-import { runWhole } from '../dist/data-plane/gateway/run-whole.js';
+import { withDataPlane } from '../dist/app/offline.js';
+import { runInProcess } from '../dist/data-plane/gateway/in-process-adapter.js';
 import { toHeaderMap } from '../dist/foundation/http/message.js';
 import { document } from './documents.js';
 
@@ -11,8 +11,7 @@ const record = document(1000).slice(1);
 const config = Config.load(file);
 config.settings.fallback.sample = 0;
 
-await withGateway(config, { origin }, async (gateway) => {
-  const { recorder, metrics } = gateway.services;
+await withDataPlane(config, { origin }, async ({ gateway, recorder, metrics }) => {
   for (let id = 0; id < count; id++) {
     const request = {
       method: 'GET',
@@ -22,7 +21,7 @@ await withGateway(config, { origin }, async (gateway) => {
     };
     const headers = toHeaderMap({ 'content-type': 'application/json' });
     const response = { status: 200, headers, body: Buffer.from(`{"id":"${id}",${record}`) };
-    await runWhole(gateway.begin(request), request, async () => ({ response, source: 'upstream' }));
+    await runInProcess(gateway, request, { kind: 'envoy' }, async () => ({ response, source: 'upstream' }));
     if (id % 1000 === 999) await recorder.flush(60_000);
   }
   await recorder.flush(60_000);

@@ -5,17 +5,17 @@ import { FileWatcher } from '../foundation/config/watch.js';
 import { sqoinFilters } from '../engines/envoy-config/wiring.js';
 import { messageOf } from '../foundation/util/errors.js';
 import { startActiveChecks } from '../data-plane/gateway/active-check.js';
-import type { Gateway } from '../data-plane/gateway/gateway.js';
-import { replayDoor } from '../data-plane/gateway/replay-door.js';
+import type { DataPlane } from '../data-plane/gateway/data-plane.js';
+import { replaySender } from '../data-plane/gateway/replay-sender.js';
 import { compileRoutes, translationsOf, type Route } from '../data-plane/gateway/routes.js';
-import { exampleSetsIn } from '../data-plane/gateway/translation.js';
+import { exampleSetsIn } from '../data-plane/gateway/routing/translation.js';
 import { ownWiringOf } from '../data-plane/gateway/wiring.js';
 import { listInCatalog, precomputeExampleMapping } from '../data-plane/catalog/example-mappings.js';
 import { FieldClassifier } from '../engines/privacy/field-classifier.js';
 import { Replayer } from '../data-plane/write-queue/replayer.js';
 import { warnRarely } from '../foundation/telemetry/log.js';
 import { startAtZero } from '../foundation/telemetry/metrics.js';
-import { buildGateway, type ProcessResources } from './gateway.js';
+import { buildDataPlane, type ProcessResources } from './data-plane.js';
 import { loadConfig } from './load-config.js';
 import { fetchSchemas, prepareContracts } from './registry-link.js';
 
@@ -39,7 +39,7 @@ export interface ConfigFlags {
   specFile?: string | undefined;
   mode?: Settings['mode'] | undefined;
   logLevel?: string | undefined;
-  /** For a worker: what the first process was started with, whatever the file says by now. */
+  /** A worker takes these settings from the first process, even if the file has changed since that started. */
   fixed?: object;
 }
 
@@ -76,7 +76,7 @@ export class ConfigSource {
 
 /** The configuration that is serving. A new one is built whole before it takes over, so a bad one changes nothing. */
 export class Deployment {
-  private current: { config: Config; gateway: Gateway };
+  private current: { config: Config; dataPlane: DataPlane };
   private readonly startedWith: Settings;
   private stopChecks: () => void;
   private readonly trimTimer: NodeJS.Timeout;
@@ -89,10 +89,10 @@ export class Deployment {
   constructor(
     private readonly source: ConfigSource,
     { config, routes, useContracts }: Loaded,
-    private readonly lasting: ProcessResources,
+    private readonly resources: ProcessResources,
   ) {
     this.startedWith = config.settings;
-    this.current = { config, gateway: buildGateway(config, routes, lasting) };
+    this.current = { config, dataPlane: buildDataPlane(config, routes, resources) };
     useContracts();
     this.stopChecks = this.activate();
     this.trimTimer = setInterval(() => this.trim(), TRIM_MS).unref();
@@ -103,16 +103,26 @@ export class Deployment {
     return this.current.config;
   }
 
-  get gateway(): Gateway {
-    return this.current.gateway;
+  get dataPlane(): DataPlane {
+    return this.current.dataPlane;
   }
 
   /** `ownEnvoyUrl` is where `sqoin proxy` listens. */
   startReplay(ownEnvoyUrl: string | undefined): void {
-    const { gateway, config } = this.current;
-    const { writes, metrics, log } = gateway.services;
-    const deliver = writes && replayDoor(gateway, writes, ownEnvoyUrl ?? config.settings.queue.replayUrl);
-    this.replay = { ownEnvoyUrl, replayer: deliver && new Replayer({ writes, deliver, metrics, log }) };
+    const {
+      config,
+      dataPlane: { gateway, writes },
+    } = this.current;
+    const {
+      metrics,
+      log,
+      health: { probation },
+    } = this.resources;
+    const deliver = writes && replaySender(gateway, writes, ownEnvoyUrl ?? config.settings.queue.replayUrl);
+    this.replay = {
+      ownEnvoyUrl,
+      replayer: deliver && new Replayer({ writes, deliver, probation, metrics, log }),
+    };
   }
 
   /** Resolves when the attempts under way have ended. */
@@ -126,19 +136,19 @@ export class Deployment {
     this.reloading = this.reloading.then(() => this.reloadNow());
   }
 
-  /** Loads what has been learned for these routes, and adds what their examples teach. Serving does not need it. */
+  /** Loads the routes' stored mappings, and lists those learned from examples for review. Serving need not wait for it. */
   async joinCatalog(): Promise<void> {
-    const { catalog, log } = this.lasting;
-    const { routes } = this.gateway;
+    const { catalog, log } = this.resources;
+    const { routes } = this.dataPlane.gateway;
     await catalog.follow(routes.map(({ name }) => name));
-    const names = new FieldClassifier(this.current.config.settings.privacy);
+    const classifier = new FieldClassifier(this.current.config.settings.privacy);
     for (const route of routes) {
       for (const { slot, method } of translationsOf(route)) {
-        if (typeof method !== 'object' || !('taught' in method)) continue;
-        const { open } = method.taught;
+        if (typeof method !== 'object' || !('learned' in method)) continue;
+        const { open } = method.learned;
         if (open.length > 0)
           log.warn({ route: route.name, slot, open }, 'The examples leave these fields open');
-        await listInCatalog(catalog, route.name, slot, method.taught, names).catch((error: unknown) => {
+        await listInCatalog(catalog, route.name, slot, method.learned, classifier).catch((error: unknown) => {
           warnRarely(log, 'catalog', { error: messageOf(error) }, 'A mapping could not be listed for review');
         });
       }
@@ -146,12 +156,12 @@ export class Deployment {
   }
 
   private async reloadNow(): Promise<void> {
-    const { metrics, log } = this.lasting;
+    const { metrics, log } = this.resources;
     try {
       const config = this.source.read();
-      // On another thread, so that compiling the routes finds the work done.
+      // Learning runs on another thread first, so that compiling the routes does not block requests.
       for (const examples of exampleSetsIn(config)) await precomputeExampleMapping(examples);
-      const { routes, useContracts } = await this.source.load(config, this.lasting);
+      const { routes, useContracts } = await this.source.load(config, this.resources);
       if (this.isStopped) return;
       // A file that is being written is empty for a moment, and that must not switch off every mapping.
       if (config.document.value === null && this.current.config.document.value !== null) {
@@ -162,7 +172,7 @@ export class Deployment {
         .filter(([, read]) => !isDeepStrictEqual(read(config.settings), read(this.startedWith)))
         .map(([key]) => key);
       config.settings.limits.maxBodyBytes = this.startedWith.limits.maxBodyBytes;
-      this.current = { config, gateway: buildGateway(config, routes, this.lasting) };
+      this.current = { config, dataPlane: buildDataPlane(config, routes, this.resources) };
       useContracts();
       this.stopChecks();
       this.stopChecks = this.activate();
@@ -187,10 +197,10 @@ export class Deployment {
     }
   }
 
-  /** Sqoin's own Envoy goes on as it was started, and would let by unseen what has to cross now. */
+  /** Sqoin's own Envoy is not reconfigured, so it would still bypass Sqoin for a route that has left standby. */
   private checkWiring(config: Config): void {
     const [before, after] = [this.current.config, config].map((one) => sqoinFilters(ownWiringOf(one)));
-    if (this.lasting.envoy === 'own' && !isDeepStrictEqual(before, after))
+    if (this.resources.envoy === 'own' && !isDeepStrictEqual(before, after))
       throw config.document
         .at('routes')
         .mistake('a change to a route on standby, or to the match of one above it, needs a restart');
@@ -199,25 +209,26 @@ export class Deployment {
   async stop(): Promise<void> {
     this.isStopped = true;
     this.source.watcher.stop();
-    this.lasting.contracts.stop();
+    this.resources.contracts.stop();
     this.stopChecks();
     clearInterval(this.trimTimer);
-    await this.gateway.services.recorder.flush(FINAL_FLUSH_MS);
+    await this.dataPlane.recorder.flush(FINAL_FLUSH_MS);
   }
 
   private activate(): () => void {
-    const { health, metrics, log, isWorker } = this.lasting;
-    for (const { name } of this.gateway.routes) startAtZero(metrics, name);
+    const { health, metrics, log, isWorker } = this.resources;
+    const { routes } = this.dataPlane.gateway;
+    for (const { name } of routes) startAtZero(metrics, name);
     log.level = this.current.config.settings.log.level;
-    health.configure(this.gateway.routes);
-    return startActiveChecks(isWorker ? [] : this.gateway.routes, health);
+    health.configure(routes, this.config.settings.fallback);
+    return startActiveChecks(isWorker ? [] : routes, health.routes);
   }
 
   private trim(): void {
-    const { archive, writes } = this.gateway.services;
-    Promise.all([archive.trim(), writes?.trim()]).catch((error: unknown) => {
+    const { recordings, writes } = this.dataPlane;
+    Promise.all([recordings.trim(), writes?.trim()]).catch((error: unknown) => {
       warnRarely(
-        this.lasting.log,
+        this.resources.log,
         'trim',
         { error: messageOf(error) },
         'Old recordings could not be removed',

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import type { Config } from '../foundation/config/config.js';
-import type { UpstreamCredential } from '../data-plane/gateway/rewrite.js';
+import type { UpstreamCredential } from '../data-plane/gateway/stages/credential-injector.js';
 import { toHeaderValue } from '../foundation/http/message.js';
 import { PROVIDERS } from '../engines/llm/endpoint.js';
 import { isRedisUrl } from '../foundation/store/open.js';
@@ -40,7 +40,7 @@ export function apiKey(config: Config, section: 'llm' | 'embeddings'): string | 
   return key;
 }
 
-/** By route name. */
+/** Returns the credentials that routes add to their requests, by route name. */
 export function routeCredentials(config: Config): Map<string, UpstreamCredential> {
   const credentials = new Map<string, UpstreamCredential>();
   config.settings.routes.forEach(({ name, upstream: { credential } }, index) => {

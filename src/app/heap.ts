@@ -12,7 +12,7 @@ export function keepHeapSmall(): void {
 
 /**
  * Bodies lie outside the heap, so a stream of large ones does not make V8 collect its young generation. It collects the
- * whole heap instead, which then takes half of all time. The function that this returns hears of each read.
+ * whole heap instead, which then takes half of all time. Call the returned function after each read.
  */
 export function collectAfterReads(): (byteCount: number) => void {
   setFlagsFromString('--expose-gc');

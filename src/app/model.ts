@@ -7,7 +7,7 @@ import { FieldClassifier } from '../engines/privacy/field-classifier.js';
 import { openStore } from '../foundation/store/open.js';
 import { createLog } from '../foundation/telemetry/log.js';
 import { createMetrics, type Metrics } from '../foundation/telemetry/metrics.js';
-import { buildModel } from './gateway.js';
+import { buildModel } from './data-plane.js';
 
 /** The configuration's model for the length of one command. Its token budget is its own, in a store that is thrown away. */
 export async function withModel<T>(

@@ -4,12 +4,13 @@ import { join } from 'node:path';
 import { Config } from '../foundation/config/config.js';
 import type { HarExchange } from '../data-plane/recording/har.js';
 import { Document } from '../foundation/json/document.js';
-import type { Gateway } from '../data-plane/gateway/gateway.js';
+import type { DataPlane } from '../data-plane/gateway/data-plane.js';
+import { Load } from '../data-plane/gateway/load.js';
 import { Contracts } from '../data-plane/gateway/contracts/contracts.js';
-import { UpstreamHealth } from '../data-plane/gateway/health.js';
-import { errorResponse } from '../data-plane/gateway/refusal.js';
+import { UpstreamHealth } from '../data-plane/health/upstream-health.js';
+import { errorResponse } from '../data-plane/gateway/replies.js';
 import { compileRoutes } from '../data-plane/gateway/routes.js';
-import { runWhole } from '../data-plane/gateway/run-whole.js';
+import { runInProcess } from '../data-plane/gateway/in-process-adapter.js';
 import { Catalog } from '../data-plane/catalog/catalog.js';
 import type { Trial } from '../data-plane/prediction/accuracy-sampler.js';
 import { createCallerKey } from '../data-plane/recording/caller-key.js';
@@ -17,7 +18,7 @@ import { openStore } from '../foundation/store/open.js';
 import { createLog } from '../foundation/telemetry/log.js';
 import { createMetrics } from '../foundation/telemetry/metrics.js';
 import { storeLocation, variable } from './environment.js';
-import { buildGateway } from './gateway.js';
+import { buildDataPlane } from './data-plane.js';
 import { fetchSchemas } from './registry-link.js';
 
 export interface OfflineOptions {
@@ -28,11 +29,11 @@ export interface OfflineOptions {
 
 const FLUSH_MS = 60_000;
 
-/** Runs `work` with the sidecar's own gateway, behind no door. */
-export async function withGateway<T>(
+/** Runs `work` with the sidecar's data plane, for a command that listens on nothing. */
+export async function withDataPlane<T>(
   config: Config,
   options: OfflineOptions,
-  work: (gateway: Gateway) => Promise<T>,
+  work: (dataPlane: DataPlane) => Promise<T>,
 ): Promise<T> {
   const { location = storeLocation(config), origin, onTrial = () => undefined } = options;
   const routes = compileRoutes(await fetchSchemas(config));
@@ -51,12 +52,13 @@ export async function withGateway<T>(
       contracts: new Contracts({ store, metrics, log }),
       callerKey,
       health,
+      load: new Load(),
       metrics,
       log,
       origin,
       onTrial,
     };
-    return await work(buildGateway(config, routes, { ...parts, envoy: 'none' }));
+    return await work(buildDataPlane(config, routes, { ...parts, envoy: 'none' }));
   } finally {
     await catalog.stop();
     await store.close();
@@ -67,11 +69,11 @@ const READS_AND_WRITES = `routes:
   - { name: reads, match: { method: [GET, HEAD] } }
   - { name: writes, offline: predict }`;
 
-/** For measuring the predictor: an empty store that forgets nothing, no model, and every exchange on trial. */
+/** Runs `work` to measure the predictor: the store is empty and forgets nothing, no model is used, and every exchange is predicted. */
 export async function withBacktestGateway<T>(
   configFile: string | undefined,
   { minConfidence, onTrial }: { minConfidence?: number; onTrial?: (trial: Trial) => void },
-  work: (gateway: Gateway) => Promise<T>,
+  work: (dataPlane: DataPlane) => Promise<T>,
 ): Promise<T> {
   const config =
     configFile === undefined
@@ -90,25 +92,24 @@ export async function withBacktestGateway<T>(
   const removeStore = () => rmSync(location, { recursive: true, force: true });
   const interrupt = () => process.exit(130);
   process.once('exit', removeStore).once('SIGINT', interrupt).once('SIGTERM', interrupt);
-  return withGateway(config, { location, onTrial }, work);
+  return withDataPlane(config, { location, onTrial }, work);
 }
 
 /** Takes an exchange through its route at the time `at`. With no response, the upstream is down. */
 export async function replayExchange(
-  gateway: Gateway,
+  { gateway, recorder }: DataPlane,
   { request, response, exported }: HarExchange,
   at: number,
 ) {
-  const exchange = gateway.begin({ ...request, body: undefined }, { importedAt: at, exported });
   const outage = {
     response: errorResponse(503, 'UPSTREAM_UNAVAILABLE', 'there is no upstream'),
     source: 'connect_failure',
   } as const;
-  const result = await runWhole(exchange, request, () =>
+  const result = await runInProcess(gateway, request, { kind: 'import', at, exported }, () =>
     Promise.resolve(response ? { response, source: 'upstream' } : outage),
   );
-  await gateway.services.recorder.flush(FLUSH_MS);
-  return result;
+  await recorder.flush(FLUSH_MS);
+  return { response: result.response, mode: result.exchange.mode, wasRecorded: result.exchange.wasRecorded };
 }
 
 /** Gives each exchange a time of its own, in the order in which they come. */

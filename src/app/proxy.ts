@@ -26,7 +26,7 @@ export interface ProxyOptions extends ConfigFlags {
 
 export interface Proxy extends Sidecar {
   address: TcpAddress;
-  /** Resolves with Envoy's last words when it ends. */
+  /** Resolves with Envoy's last log lines when it ends. */
   envoyExited: Promise<string>;
 }
 
@@ -115,7 +115,7 @@ async function claim(address: TcpAddress): Promise<TcpAddress> {
   return { host: bound.address, port: bound.port };
 }
 
-/** What Node trusts, so that Envoy and `POST /translate` agree. */
+/** Returns the authorities that Node trusts, so that Envoy and `POST /translate` agree. */
 function trustedAuthorities(): string {
   const extra = variable('NODE_EXTRA_CA_CERTS');
   return [...rootCertificates, extra !== undefined && existsSync(extra) ? readText(extra) : ''].join('\n');

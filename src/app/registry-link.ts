@@ -1,4 +1,4 @@
-// What a sidecar's configuration takes from the registry.
+// Fetches the schemas and contracts that a sidecar's configuration takes from the registry.
 import { IN_REGISTRY, type Config } from '../foundation/config/config.js';
 import { SCHEMA_ID } from '../foundation/config/names.js';
 import { messageOf } from '../foundation/util/errors.js';
@@ -66,7 +66,7 @@ export async function fetchSchemas(config: Config, store?: Store): Promise<Confi
   return config;
 }
 
-/** The function that it gives puts the routes' contracts in force. */
+/** The returned function puts the routes' contracts in force. */
 export function prepareContracts(config: Config, contracts: Contracts): Promise<() => void> {
   const { routes, registry, application } = config.settings;
   const path = ['routes', routes.findIndex(({ contract }) => contract !== undefined), 'contract'];

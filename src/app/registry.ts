@@ -6,20 +6,33 @@ import { mcpEndpoints } from '../control-plane/mcp/http.js';
 import { mcpOverWebSocket } from '../control-plane/mcp/websocket.js';
 import { FieldClassifier } from '../engines/privacy/field-classifier.js';
 import { Registry } from '../control-plane/registry/registry.js';
-import type { Door, HttpOptions } from './api.js';
+import type { Served } from '../control-plane/api/endpoint.js';
+import type { ApiOptions } from '../control-plane/api/server.js';
+import type { Config } from '../foundation/config/config.js';
+import type { Store } from '../foundation/store/store.js';
+import type { Log } from '../foundation/telemetry/log.js';
+import type { Metrics } from '../foundation/telemetry/metrics.js';
 import { variable } from './environment.js';
-import { buildModel } from './gateway.js';
+import { buildModel } from './data-plane.js';
 import type { ShutdownHooks } from './shutdown-hooks.js';
+
+/** What the registry shares with the process that it runs in. */
+export interface RegistryHost {
+  config: () => Config;
+  store: Store;
+  metrics: Metrics;
+  log: Log;
+}
 
 const MIN_TOKEN_LENGTH = 16;
 
 /** `shared` are the actions that a sidecar has too. The model is the one that was configured at the start. */
 export function openRegistry(
-  { config, store, metrics, log }: HttpOptions,
+  { config, store, metrics, log }: RegistryHost,
   access: Access,
   shared: readonly Action[],
-  stoppers: ShutdownHooks,
-): Door {
+  shutdown: ShutdownHooks,
+): Pick<ApiOptions, 'attach'> & { actions: Action[]; endpoints: Served[] } {
   if ((variable('SQOIN_ADMIN_TOKEN') ?? '').length < MIN_TOKEN_LENGTH)
     throw new SqoinError(
       'UNAUTHORIZED',
@@ -29,7 +42,7 @@ export function openRegistry(
   const model = buildModel(config(), store, metrics);
   const llm = model && { model, names: new FieldClassifier(privacy) };
   const registry = new Registry({ store, access, settings: () => config().settings, llm, log });
-  stoppers.add(() => registry.stop());
+  shutdown.add(() => registry.stop());
   const actions = registryActions(registry);
   const toolbox = { actions: [...actions, ...shared], audit: access.audit, log };
   return {

@@ -1,9 +1,12 @@
 import { collectDefaultMetrics } from 'prom-client';
 import type { Config } from '../foundation/config/config.js';
 import { withDeadline } from '../foundation/util/deadline.js';
-import { Processor } from '../data-plane/extproc/server.js';
+import { ExtProcServer } from '../data-plane/extproc/server.js';
 import { Contracts } from '../data-plane/gateway/contracts/contracts.js';
-import { UpstreamHealth } from '../data-plane/gateway/health.js';
+import { UpstreamHealth } from '../data-plane/health/upstream-health.js';
+import { Load } from '../data-plane/gateway/load.js';
+import { chooseTransport, type TransportName } from '../data-plane/extproc/transport/choose.js';
+import type { Address } from '../foundation/http/address.js';
 import { Catalog } from '../data-plane/catalog/catalog.js';
 import { publishTrials } from '../data-plane/prediction/accuracy-sampler.js';
 import { createCallerKey } from '../data-plane/recording/caller-key.js';
@@ -17,30 +20,33 @@ import { storeLocation, variable } from './environment.js';
 import { collectAfterReads, keepHeapSmall } from './heap.js';
 import type { ShutdownHooks } from './shutdown-hooks.js';
 
-/** Plain data, since workers get it as a message. */
+/** The options must be plain data, because workers get them in a message. */
 export interface ReplicaOptions extends ConfigFlags {
   configFile: string | undefined;
-  /** In place of the configuration's. */
+  /** These take the place of the configuration's. */
   store?: string;
+  extprocAddress?: Address;
+  transport?: TransportName;
   hasOwnEnvoy?: boolean;
   isEphemeral?: boolean;
   isWorker?: boolean;
 }
 
 export interface Replica {
-  /** As it was at the start. */
+  /** The configuration as it was at the start. */
   config: Config;
   log: Log;
   store: Store;
   deployment: Deployment;
-  processor: Processor;
+  processor: ExtProcServer;
+  transport: TransportName;
 }
 
 /** Repairs should be in force from the first request, but a store that hangs must not hold up the start. */
 const CATALOG_WAIT_MS = 2000;
 
-/** All that one process needs to serve Envoy's connections. It listens on nothing itself. */
-export async function startReplica(options: ReplicaOptions, stoppers: ShutdownHooks): Promise<Replica> {
+/** Starts all that one process needs to serve Envoy's connections. It listens on nothing itself. */
+export async function startReplica(options: ReplicaOptions, shutdown: ShutdownHooks): Promise<Replica> {
   keepHeapSmall();
   const source = new ConfigSource(options.configFile, options);
   const config = source.read();
@@ -55,12 +61,13 @@ export async function startReplica(options: ReplicaOptions, stoppers: ShutdownHo
   const location = options.store ?? storeLocation(config);
   const onDamage = options.isWorker ? 'ignore' : options.isEphemeral ? 'discard' : 'refuse';
   const store = await openStore(location, log, application, onDamage);
-  stoppers.add(() => store.close());
+  shutdown.add(() => store.close());
 
   const contracts = new Contracts({ store, metrics, log });
   const loaded = await source.load(config, { store, contracts });
   const catalog = new Catalog(store, metrics, log);
-  stoppers.add(() => catalog.stop());
+  shutdown.add(() => catalog.stop());
+  const load = new Load();
   const deployment = new Deployment(source, loaded, {
     store,
     storeLocation: location,
@@ -70,20 +77,28 @@ export async function startReplica(options: ReplicaOptions, stoppers: ShutdownHo
     contracts,
     callerKey: createCallerKey(store, variable('SQOIN_CALLER_KEY')),
     health: new UpstreamHealth(metrics),
+    load,
     metrics,
     log,
     origin: options.upstreamUrl,
     envoy: options.hasOwnEnvoy ? 'own' : 'users',
     onTrial: publishTrials(metrics),
   });
-  stoppers.add(() => deployment.stop());
+  shutdown.add(() => deployment.stop());
   await withDeadline(CATALOG_WAIT_MS, Error, () => deployment.joinCatalog()).catch(() => undefined);
 
-  const processor = new Processor({
+  const { extproc } = config.settings;
+  const address = options.extprocAddress ?? extproc.listen;
+  const transport =
+    options.transport ?? extproc.transport ?? chooseTransport(address, certificates !== undefined);
+  const processor = await ExtProcServer.create(transport, {
     certificates,
-    gateway: () => deployment.gateway,
+    gateway: () => deployment.dataPlane.gateway,
+    load,
+    metrics,
+    log,
     hasPeers: workers > 1,
     onRead: collectAfterReads(),
   });
-  return { config, log, store, deployment, processor };
+  return { config, log, store, deployment, processor, transport };
 }

@@ -10,15 +10,14 @@ import { startInParts } from './shutdown-hooks.js';
 import { Workers } from './workers.js';
 
 export interface SidecarOptions extends ReplicaOptions {
-  /** These take the place of the configuration's. */
-  extprocAddress?: Address;
+  /** This takes the place of `http.listen`. */
   httpAddress?: (config: Config) => Address;
-  /** On the same HTTP port and store. */
+  /** The registry is served on the same HTTP port, from the same store. */
   hasRegistry?: boolean | undefined;
 }
 
 export interface Sidecar {
-  /** As it was at the start. */
+  /** The configuration as it was at the start. */
   config: Config;
   log: Log;
   extprocAddress: Address;
@@ -31,31 +30,30 @@ export interface Sidecar {
 
 /** Starts the processor, the HTTP API and all behind them. */
 export function startSidecar({
-  extprocAddress,
   httpAddress,
   hasRegistry = false,
   ...options
 }: SidecarOptions): Promise<Sidecar> {
-  return startInParts(async (stoppers) => {
-    const replica = await startReplica(options, stoppers);
+  return startInParts(async (shutdown) => {
+    const replica = await startReplica(options, shutdown);
     const { config, log, store, deployment, processor } = replica;
     const { extproc, http } = config.settings;
     const drainMs = extproc.drainSeconds * 1000;
     const inTime = (work: () => Promise<unknown>) =>
       withDeadline(drainMs, Error, work).catch(() => undefined);
     const workers = new Workers(replica, options);
-    stoppers.add(() => workers.stop());
+    shutdown.add(() => workers.stop());
     await workers.start();
 
     let isReady = false;
     const context = {
-      gateway: () => deployment.gateway,
+      dataPlane: () => deployment.dataPlane,
       isReady: () => isReady,
       checkStore: () => store.check(),
       gather: () => workers.gather(),
     };
     const address = httpAddress?.(config) ?? config.resolveAddress(http.listen);
-    const { metrics } = deployment.gateway.services;
+    const { metrics } = deployment.dataPlane;
     const apiAddress = await startHttp(
       {
         address,
@@ -67,18 +65,18 @@ export function startSidecar({
         sidecar: context,
         hasRegistry,
       },
-      stoppers,
+      shutdown,
     );
 
-    const listener = createServer({ pauseOnConnect: true }, (socket) => workers.hand(socket));
-    const bound = await listen(listener, extprocAddress ?? config.resolveAddress(extproc.listen));
-    stoppers.add(() => {
+    const listener = createServer({ pauseOnConnect: true }, (socket) => workers.dispatch(socket));
+    const bound = await listen(listener, options.extprocAddress ?? config.resolveAddress(extproc.listen));
+    shutdown.add(() => {
       listener.close();
       return Promise.all([processor.drain(drainMs), workers.stop()]);
     });
     // A replay comes back in through Envoy, and may meet any worker.
-    stoppers.add(() =>
-      inTime(() => Promise.all([deployment.stopReplay(), workers.order({ do: 'stopReplay' })])),
+    shutdown.add(() =>
+      inTime(() => Promise.all([deployment.stopReplay(), workers.send({ do: 'stopReplay' })])),
     );
 
     return {
@@ -93,11 +91,11 @@ export function startSidecar({
       },
       reload() {
         deployment.reload();
-        void workers.order({ do: 'reload' });
+        void workers.send({ do: 'reload' });
       },
       stop() {
         isReady = false;
-        return stoppers.stop();
+        return shutdown.stop();
       },
     };
   });

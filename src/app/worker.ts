@@ -1,4 +1,4 @@
-// The program of each process past the first, with `workers`. It does what the first one orders, and ends with it.
+// With `workers` above 1, each further process runs this. It takes commands from the first process, and ends with it.
 import type { Socket } from 'node:net';
 import type { MetricObjectWithValues, MetricValue } from 'prom-client';
 import { messageOf } from '../foundation/util/errors.js';
@@ -6,57 +6,60 @@ import type { RouteStatus } from '../data-plane/gateway/health.js';
 import { startReplica, type Replica, type ReplicaOptions } from './replica.js';
 import { ShutdownHooks } from './shutdown-hooks.js';
 
-export type Order =
+export type WorkerCommand =
   | { do: 'start'; options: ReplicaOptions }
   | { do: 'startReplay'; ownEnvoyUrl: string | undefined }
   | { do: 'serve' | 'report' | 'reload' | 'stopReplay' | 'stop' };
 
-export interface Report {
+export interface WorkerReport {
   metrics: MetricObjectWithValues<MetricValue<string>>[];
   routes: RouteStatus[];
 }
 
-export interface Reply {
+export interface WorkerReply {
   id: number;
-  report?: Report | undefined;
+  report?: WorkerReport | undefined;
   error?: string;
 }
 
-const stoppers = new ShutdownHooks();
+const shutdown = new ShutdownHooks();
 let replica: Replica;
 
-async function obey(order: Order, socket: Socket | undefined): Promise<Report | undefined> {
-  if (order.do === 'start') replica = await startReplica({ ...order.options, isWorker: true }, stoppers);
+async function execute(
+  command: WorkerCommand,
+  socket: Socket | undefined,
+): Promise<WorkerReport | undefined> {
+  if (command.do === 'start') replica = await startReplica({ ...command.options, isWorker: true }, shutdown);
   const { config, deployment, processor } = replica;
-  const { metrics, health } = deployment.gateway.services;
-  switch (order.do) {
+  const { metrics, health } = deployment.dataPlane;
+  switch (command.do) {
     case 'start':
-      stoppers.add(() => processor.drain(config.settings.extproc.drainSeconds * 1000));
+      shutdown.add(() => processor.drain(config.settings.extproc.drainSeconds * 1000));
       break;
     case 'serve':
       if (socket) processor.accept(socket);
       break;
     case 'report':
-      return { metrics: await metrics.registry.getMetricsAsJSON(), routes: health.snapshot().routes };
+      return { metrics: await metrics.registry.getMetricsAsJSON(), routes: health.routes.snapshot().routes };
     case 'reload':
       deployment.reload();
       break;
     case 'startReplay':
-      deployment.startReplay(order.ownEnvoyUrl);
+      deployment.startReplay(command.ownEnvoyUrl);
       break;
     case 'stopReplay':
       await deployment.stopReplay();
       break;
     case 'stop':
-      await stoppers.stop();
+      await shutdown.stop();
       process.exit();
   }
   return undefined;
 }
 
-process.on('message', ({ id, ...order }: Order & { id: number }, socket) => {
-  const reply = (message: Reply) => process.connected && process.send?.(message);
-  obey(order, socket as Socket | undefined).then(
+process.on('message', ({ id, ...command }: WorkerCommand & { id: number }, socket) => {
+  const reply = (message: WorkerReply) => process.connected && process.send?.(message);
+  execute(command, socket as Socket | undefined).then(
     (report) => reply({ id, report }),
     (error: unknown) => reply({ id, error: messageOf(error) }),
   );

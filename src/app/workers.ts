@@ -7,7 +7,7 @@ import { SqoinError, messageOf } from '../foundation/util/errors.js';
 import { inPackage } from '../foundation/util/in-package.js';
 import { storeLocation } from './environment.js';
 import type { Replica, ReplicaOptions } from './replica.js';
-import type { Order, Reply, Report } from './worker.js';
+import type { WorkerCommand, WorkerReply, WorkerReport } from './worker.js';
 
 const REPORT_MS = 1000;
 const RESTART_MS = 1000;
@@ -15,14 +15,14 @@ const AFTER_DRAIN_MS = 10_000;
 
 class Worker {
   isServing = false;
-  lastReport: Report | undefined;
+  lastReport: WorkerReport | undefined;
   readonly ended: Promise<void>;
   private readonly child = fork(inPackage('dist/bundle/worker.js'));
-  private readonly awaited = new Map<number, (reply: Reply) => void>();
-  private orders = 0;
+  private readonly awaited = new Map<number, (reply: WorkerReply) => void>();
+  private commandCount = 0;
 
   constructor() {
-    this.child.on('message', (reply: Reply) => this.awaited.get(reply.id)?.(reply));
+    this.child.on('message', (reply: WorkerReply) => this.awaited.get(reply.id)?.(reply));
     this.ended = new Promise((resolve) =>
       this.child.on('exit', () => resolve()).on('error', () => resolve()),
     );
@@ -32,12 +32,12 @@ class Worker {
     });
   }
 
-  async order(order: Order, socket?: Socket): Promise<void> {
-    const id = this.orders++;
-    const { error, report } = await new Promise<Reply>((resolve) => {
+  async send(command: WorkerCommand, socket?: Socket): Promise<void> {
+    const id = this.commandCount++;
+    const { error, report } = await new Promise<WorkerReply>((resolve) => {
       this.awaited.set(id, resolve);
       this.child.send(
-        { id, ...order },
+        { id, ...command },
         socket,
         (failure) => failure && resolve({ id, error: failure.message }),
       );
@@ -51,7 +51,7 @@ class Worker {
     const wasServing = this.isServing;
     this.isServing = false;
     if (wasServing)
-      await withDeadline(timeoutMs, Error, () => this.order({ do: 'stop' })).catch(() => undefined);
+      await withDeadline(timeoutMs, Error, () => this.send({ do: 'stop' })).catch(() => undefined);
     this.child.kill('SIGKILL');
     await this.ended;
   }
@@ -60,9 +60,9 @@ class Worker {
 /** The processes that share Envoy's connections with this one. To the store, each is one more replica. */
 export class Workers {
   private readonly running = new Set<Worker>();
-  /** What ended workers had counted, without which the sums would fall. */
-  private bygone: Report['metrics'] = [];
-  private replayOrder: Order | undefined;
+  /** The counters of workers that have ended. Without them, the sums would fall. */
+  private endedCounts: WorkerReport['metrics'] = [];
+  private replayCommand: WorkerCommand | undefined;
   private connections = 0;
   private stopped: Promise<unknown> | undefined;
 
@@ -76,34 +76,34 @@ export class Workers {
   }
 
   /** Gives a new connection to each process in turn. */
-  hand(socket: Socket): void {
+  dispatch(socket: Socket): void {
     const serving = this.serving();
     const worker = serving[this.connections++ % (serving.length + 1)];
-    if (worker) worker.order({ do: 'serve' }, socket).catch(() => socket.destroy());
+    if (worker) worker.send({ do: 'serve' }, socket).catch(() => socket.destroy());
     else this.first.processor.accept(socket);
   }
 
-  async order(order: Order): Promise<void> {
-    await Promise.allSettled(this.serving().map((worker) => worker.order(order)));
+  async send(command: WorkerCommand): Promise<void> {
+    await Promise.allSettled(this.serving().map((worker) => worker.send(command)));
   }
 
   startReplay(ownEnvoyUrl: string | undefined): void {
-    this.replayOrder = { do: 'startReplay', ownEnvoyUrl };
-    void this.order(this.replayOrder);
+    this.replayCommand = { do: 'startReplay', ownEnvoyUrl };
+    void this.send(this.replayCommand);
   }
 
-  /** Brings this process's view of the upstream up to date, and gives the metrics of all. */
+  /** Brings this process's view of the upstream up to date, and returns the sum of all processes' metrics. */
   async gather(): Promise<Registry> {
-    const { metrics, health } = this.first.deployment.gateway.services;
+    const { metrics, health } = this.first.deployment.dataPlane;
     if (this.first.config.settings.workers === 1) return metrics.registry;
-    // One that is late counts with its last report.
-    await withDeadline(REPORT_MS, Error, () => this.order({ do: 'report' })).catch(() => undefined);
+    // A worker that is late counts with its last report.
+    await withDeadline(REPORT_MS, Error, () => this.send({ do: 'report' })).catch(() => undefined);
     const reports = [...this.running].flatMap(({ lastReport }) => lastReport ?? []);
-    for (const { routes } of reports) health.adopt(routes);
+    for (const { routes } of reports) health.routes.adopt(routes);
     const all = [
       await metrics.registry.getMetricsAsJSON(),
       ...reports.map((one) => one.metrics),
-      this.bygone,
+      this.endedCounts,
     ];
     return AggregatorRegistry.aggregate(all);
   }
@@ -126,8 +126,11 @@ export class Workers {
       const { application, workers, limits } = config.settings;
       const fixed = { application, workers, limits: { maxBodyBytes: limits.maxBodyBytes } };
       const store = this.options.store ?? storeLocation(config);
-      await worker.order({ do: 'start', options: { ...this.options, store, fixed } });
-      if (this.replayOrder) await worker.order(this.replayOrder);
+      await worker.send({
+        do: 'start',
+        options: { ...this.options, store, fixed, transport: this.first.transport },
+      });
+      if (this.replayCommand) await worker.send(this.replayCommand);
       worker.isServing = true;
     } catch (error) {
       await worker.stop();
@@ -139,7 +142,7 @@ export class Workers {
     const { log } = this.first;
     this.running.delete(worker);
     const counts = worker.lastReport?.metrics.filter(({ type }) => String(type) !== 'gauge') ?? [];
-    this.bygone = await AggregatorRegistry.aggregate([this.bygone, counts]).getMetricsAsJSON();
+    this.endedCounts = await AggregatorRegistry.aggregate([this.endedCounts, counts]).getMetricsAsJSON();
     if (!this.stopped) log.error('A worker has ended, and is being replaced once the configuration is valid');
     // A new worker reads the files, so it must not start while they are refused.
     do await sleep(RESTART_MS, undefined, { ref: false });

@@ -13,10 +13,10 @@ export interface BacktestFlags {
 export async function backtest(file: string, { config, format }: BacktestFlags): Promise<void> {
   const exchanges = readHar(file);
   const trials: Trial[] = [];
-  await withBacktestGateway(config, { onTrial: (trial) => trials.push(trial) }, async (gateway) => {
+  await withBacktestGateway(config, { onTrial: (trial) => trials.push(trial) }, async (dataPlane) => {
     const timeOf = steadyClock();
     for (const exchange of exchanges)
-      if (exchange.response) await replayExchange(gateway, exchange, timeOf(exchange.at));
+      if (exchange.response) await replayExchange(dataPlane, exchange, timeOf(exchange.at));
   });
   if (trials.length === 0)
     throw new SqoinError(

@@ -97,14 +97,14 @@ async function subjectsInConfig({ config, examples }: CheckFlags): Promise<Subje
       import('../app/load-config.js'),
       import('../app/registry-link.js'),
       import('../data-plane/gateway/routes.js'),
-      import('../data-plane/gateway/translation.js'),
+      import('../data-plane/gateway/routing/translation.js'),
     ]);
   return compileRoutes(await fetchSchemas(loadConfig(file))).flatMap((route) =>
     translationsOf(route).flatMap(({ slot, method, examples: own, to }): Subject[] => {
       if (typeof method !== 'object') return [];
       const mapping: Subject['mapping'] =
-        'taught' in method
-          ? method.taught.mapping
+        'learned' in method
+          ? method.learned.mapping
           : { apply: (body) => chooseMapping(method.written, body).apply(body) };
       return [{ name: `${route.name} ${slot}`, mapping, examples: own, schema: to }];
     }),

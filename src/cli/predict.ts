@@ -13,7 +13,7 @@ export interface PredictFlags {
 
 /** The sidecar's own answers, with the threshold at zero. */
 export function predict({ config }: PredictFlags): Promise<void> {
-  return withBacktestGateway(config, { minConfidence: 0 }, async (gateway) => {
+  return withBacktestGateway(config, { minConfidence: 0 }, async (dataPlane) => {
     const output = new LineWriter(process.stdout);
     const timeOf = steadyClock();
     for await (const lines of readLines(process.stdin, 'standard input')) {
@@ -23,7 +23,7 @@ export function predict({ config }: PredictFlags): Promise<void> {
         const exchange = readHarEntry(text, `standard input:${place.number}`);
         if (!exchange.isQuestion && !exchange.response) continue;
         const { response, mode } = await replayExchange(
-          gateway,
+          dataPlane,
           exchange,
           exchange.isQuestion ? (exchange.at ?? Date.now()) : timeOf(exchange.at),
         );

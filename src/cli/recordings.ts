@@ -13,7 +13,7 @@ import { VERSION } from '../foundation/util/version.js';
 import { checkedUpstream } from './upstream-flag.js';
 import { configFile, variable } from '../app/environment.js';
 import { loadConfig } from '../app/load-config.js';
-import { replayExchange, steadyClock, withGateway } from '../app/offline.js';
+import { replayExchange, steadyClock, withDataPlane } from '../app/offline.js';
 
 export interface ImportFlags {
   config?: string;
@@ -30,22 +30,22 @@ export interface ExportFlags {
 export async function importHar(file: string, { config, upstream }: ImportFlags): Promise<void> {
   checkedUpstream(upstream);
   const exchanges = readHar(file).sort((a, b) => (a.at ?? 0) - (b.at ?? 0));
-  await withGateway(loadConfig(configFile(config)), { origin: upstream }, async (gateway) => {
-    const { archive, metrics } = gateway.services;
+  await withDataPlane(loadConfig(configFile(config)), { origin: upstream }, async (dataPlane) => {
+    const { recordings, metrics } = dataPlane;
     const now = Date.now();
-    const isRedated = exchanges.some(({ at = 0 }) => at > now || at < now - archive.maxAgeMs);
+    const isRedated = exchanges.some(({ at = 0 }) => at > now || at < now - recordings.maxAgeMs);
     const timeOf = steadyClock();
     let imported = 0;
     for (const exchange of exchanges) {
       const { request, response, exported } = exchange;
-      // With its credential gone and no hash in its place, there is no telling whose it was.
+      // An exchange whose credential was removed and not replaced by a hash cannot be given to any caller.
       const isOwnerless = !exported && [...request.headers.values()].flat().includes(REDACTED);
       if (!response || isOwnerless) continue;
       const origin = upstream === undefined ? exported?.origin : undefined;
       const at = timeOf(isRedated ? now - exchanges.length : exchange.at);
       imported += Number(
-        (await replayExchange(gateway, { ...exchange, exported: exported && { ...exported, origin } }, at))
-          .isRecorded,
+        (await replayExchange(dataPlane, { ...exchange, exported: exported && { ...exported, origin } }, at))
+          .wasRecorded,
       );
     }
     const dropped = (await metrics.droppedRecordings.get()).values.reduce((sum, { value }) => sum + value, 0);
@@ -64,8 +64,8 @@ export async function importHar(file: string, { config, upstream }: ImportFlags)
 
 export function exportRecordings({ config: file, format, route, out }: ExportFlags): Promise<void> {
   const config = loadConfig(configFile(file));
-  const names = new FieldClassifier(config.settings.privacy);
-  return withGateway(config, {}, async ({ services: { archive } }) => {
+  const classifier = new FieldClassifier(config.settings.privacy);
+  return withDataPlane(config, {}, async ({ recordings }) => {
     const write = async (stream: Writable): Promise<number> => {
       const lines = new LineWriter(stream);
       const isHar = format === 'har';
@@ -74,8 +74,8 @@ export function exportRecordings({ config: file, format, route, out }: ExportFla
         await lines.write(
           `{"log": {"version": "1.2", "creator": {"name": "sqoin", "version": "${VERSION}"}, "entries": [`,
         );
-      for await (const recording of oldestFirst(archive.traffic, route)) {
-        const line = isHar ? JSON.stringify(harEntryOf(recording)) : chatExampleOf(recording, names);
+      for await (const recording of oldestFirst(recordings.traffic, route)) {
+        const line = isHar ? JSON.stringify(harEntryOf(recording)) : chatExampleOf(recording, classifier);
         if (line !== undefined) await lines.write(count++ > 0 && isHar ? `,${line}` : line);
       }
       if (isHar) await lines.write(']}}');

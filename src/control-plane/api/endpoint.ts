@@ -4,7 +4,7 @@ import type { z } from 'zod';
 import type { EventName } from '../auth/audit.js';
 import type { Caller, Role } from '../auth/caller.js';
 import { SqoinError } from '../../foundation/util/errors.js';
-import type { Gateway } from '../../data-plane/gateway/gateway.js';
+import type { DataPlane } from '../../data-plane/gateway/data-plane.js';
 import { toHeaderValue, type HeaderMap } from '../../foundation/http/message.js';
 import { toPlain } from '../../foundation/json/convert.js';
 import { formatPath, type Json, type JsonPath } from '../../foundation/json/value.js';
@@ -12,29 +12,30 @@ import { writeJson } from '../../foundation/json/write.js';
 
 export interface Probes {
   isReady(): boolean;
-  /** Hears from all workers, and gives their metrics as one. */
+  /** Collects the state of all worker processes, and returns the sum of their metrics. */
   gather(): Promise<Registry>;
   checkStore(): Promise<void>;
 }
 
 export interface ApiContext extends Probes {
-  gateway(): Gateway;
+  /** Returns the parts of the configuration that is serving now. */
+  dataPlane(): DataPlane;
 }
 
 export interface Call {
   body: Json | undefined;
   query: unknown;
-  /** What stands for each `{name}` in the path. */
+  /** The value of each `{name}` in the path. */
   parameters: Readonly<Record<string, string>>;
   /** `parameters.id`, or empty. */
   id: string;
-  /** Without a credential that is meant for Sqoin. */
+  /** The request's headers, less any credential that is meant for Sqoin. */
   headers: IncomingHttpHeaders;
-  /** Absent where no credential was needed. */
+  /** This is absent where no credential was needed. */
   caller: Caller | undefined;
-  /** Tells again who is calling, for a reply that lasts. */
+  /** Authenticates the caller again, so that a long-lived reply can end when its credential does. */
   recheck: () => Promise<Caller>;
-  /** The caller has left, or the server is closing. */
+  /** This aborts when the caller disconnects or the server closes. */
   signal: AbortSignal;
 }
 
@@ -46,7 +47,7 @@ export interface Reply {
   contentType?: string;
 }
 
-/** One row of the API: the server and the OpenAPI document are both made from these. */
+/** One route of the HTTP API. The server and the OpenAPI document are both made from these. */
 export interface Endpoint<Context = ApiContext> {
   method: 'GET' | 'POST' | 'DELETE';
   path: string;
@@ -58,21 +59,21 @@ export interface Endpoint<Context = ApiContext> {
   access: 'open' | 'local' | 'admin' | readonly Role[];
   /** Left out of the OpenAPI document. */
   isUnlisted?: boolean;
-  /** For the audit log. */
+  /** The event that a call adds to the audit log. */
   event?: EventName;
   /** Its body may be as large as `limits.maxSpecBytes`. */
   takesSpec?: boolean;
   query?: z.ZodObject;
   body?: z.ZodType;
-  /** Absent for plain text. */
+  /** This is absent for a reply in plain text. */
   response?: z.ZodType;
   successStatus?: number | '2XX';
-  /** Where an error may be something else than Sqoin's own. */
+  /** The schema of an error reply, where that may be the upstream's and not Sqoin's own. */
   failure?: z.ZodType;
   handle(call: Call, context: Context): Reply | Promise<Reply>;
 }
 
-/** One that has all that it needs. */
+/** An endpoint that has been bound to its context. */
 export type Served = Endpoint<void>;
 
 export const served = <Context>(endpoints: readonly Endpoint<Context>[], context: Context): Served[] =>

@@ -1,4 +1,4 @@
-import { runWhole } from '../../data-plane/gateway/run-whole.js';
+import { runInProcess } from '../../data-plane/gateway/in-process-adapter.js';
 import { asObject } from '../../foundation/json/parse.js';
 import type { Recording } from '../../data-plane/recording/recording.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
@@ -13,7 +13,7 @@ import {
 import { ApiError, check, checkBody, describedMessage, type Endpoint } from './endpoint.js';
 import { presentRequest, presentResponse } from './messages.js';
 
-/** So that an exchange that has just ended is on the page. */
+/** A listing waits this long for the recording buffer, so that it includes an exchange that has just ended. */
 const FLUSH_MS = 250;
 
 export const listLogs: Endpoint = {
@@ -26,8 +26,8 @@ export const listLogs: Endpoint = {
   async handle({ query }, api) {
     const { from, to, cursor, fresh, ...filter } = check(logsQuery, query);
     const [at, id] = cursor?.split('.') ?? [];
-    if (fresh) await api.gateway().services.recorder.flush(FLUSH_MS);
-    const { recordings, next } = await api.gateway().services.archive.traffic.page({
+    if (fresh) await api.dataPlane().recorder.flush(FLUSH_MS);
+    const { recordings, next } = await api.dataPlane().recordings.traffic.page({
       ...filter,
       ...timeRange({ from, to }),
       after: id === undefined ? undefined : { at: Number(at), id },
@@ -43,7 +43,7 @@ export const showLog: Endpoint = {
   access: 'admin',
   response: logResponse,
   async handle({ id }, api) {
-    const recording = /^[\w-]{1,64}$/.test(id) && (await api.gateway().services.archive.traffic.find(id));
+    const recording = /^[\w-]{1,64}$/.test(id) && (await api.dataPlane().recordings.traffic.find(id));
     if (!recording) throw new ApiError(404, 'NOT_FOUND', 'this exchange is not in the log, or no longer');
     return { body: present(recording) };
   },
@@ -60,11 +60,11 @@ export const addLog: Endpoint = {
   async handle({ body }, api) {
     const { timestamp, consumerRequest, serverResponse } = checkBody(addLogRequest, body);
     const importedAt = timestamp === undefined ? Date.now() : Date.parse(timestamp);
-    // It would outrank every real answer until then.
+    // A recording from the future would outrank every real answer until that time.
     if (importedAt > Date.now())
       throw new ApiError(400, 'INVALID_REQUEST', 'timestamp: it lies in the future');
 
-    if (importedAt < Date.now() - api.gateway().services.archive.maxAgeMs) {
+    if (importedAt < Date.now() - api.dataPlane().recordings.maxAgeMs) {
       throw new ApiError(400, 'INVALID_REQUEST', 'timestamp: it is older than recording.maxAgeSeconds');
     }
 
@@ -81,7 +81,7 @@ export const addLog: Endpoint = {
       status: serverResponse.status,
     };
 
-    const gateway = api.gateway();
+    const { gateway } = api.dataPlane();
     const { name, upstream } = gateway.match(request).route;
     const origin = host === '' ? upstream.url : undefined;
     if (host === '' && origin === undefined) {
@@ -91,10 +91,13 @@ export const addLog: Endpoint = {
         'consumerRequest.host is needed, since the route has no upstream.url',
       );
     }
-    const exchange = gateway.begin({ ...request, body: undefined }, { importedAt, origin });
-    const result = await runWhole(exchange, request, () => Promise.resolve({ response, source: 'upstream' }));
-    if (result.mode === 'refused') return { status: 422, body: parseStored(String(result.response.body)) };
-    if (!result.isRecorded)
+    const source = { kind: 'import', at: importedAt, url: origin } as const;
+    const result = await runInProcess(gateway, request, source, () =>
+      Promise.resolve({ response, source: 'upstream' }),
+    );
+    if (result.exchange.mode === 'refused')
+      return { status: 422, body: parseStored(String(result.response.body)) };
+    if (!result.exchange.wasRecorded)
       throw new ApiError(422, 'NOT_RECORDED', `the route "${name}" does not record this exchange`);
     return { status: 202, body: { route: name } };
   },

@@ -45,7 +45,7 @@ const list: Endpoint = {
   response: z.object({ mappings: z.array(summary) }),
   async handle({ query }, api) {
     const { route, state } = check(listQuery, query);
-    const { catalog } = api.gateway().services;
+    const { catalog } = api.dataPlane();
     await catalog.refresh();
     const revisions = catalog.revisions(route).filter((one) => one.state === (state ?? one.state));
     return { body: { mappings: revisions.toSorted((a, b) => b.createdAt - a.createdAt).map(summaryOf) } };
@@ -75,7 +75,7 @@ const decisions = DECISIONS.map((decision): Endpoint => ({
   event: `mapping.${decision}`,
   response: detail,
   async handle({ id }, api) {
-    await api.gateway().services.catalog.decide(id, decision);
+    await api.dataPlane().catalog.decide(id, decision);
     return present(id, api);
   },
 }));
@@ -91,12 +91,12 @@ const edit: Endpoint = {
   successStatus: 201,
   async handle({ id, body }, api) {
     checkBody(editRequest, body);
-    const { routes, services } = api.gateway();
-    const { route, slot, line, subject, basis, samples, symptom } = await services.catalog.find(id);
+    const { gateway, catalog } = api.dataPlane();
+    const { route, slot, line, subject, basis, samples, symptom } = await catalog.find(id);
     const mapping = compileMapping(asObject(body)?.get('mapping') ?? null);
     if (mapping.usesEnvelope)
       throw new ApiError(422, 'INVALID_MAPPING', 'a learned mapping reads and writes the body only');
-    const translation = routes
+    const translation = gateway.routes
       .filter(({ name }) => name === route)
       .flatMap(translationsOf)
       .find((one) => one.slot === slot);
@@ -108,7 +108,7 @@ const edit: Endpoint = {
         'EXAMPLE_FAILED',
         `for example ${failure.index + 1} of the route, ${failure.problem}`,
       );
-    const edited = await services.catalog.add(
+    const edited = await catalog.add(
       { route, slot, line, subject, basis, origin: 'edit', state: 'proposed' },
       { mapping, open: [], samples, symptom },
     );
@@ -143,7 +143,7 @@ function summaryOf({
 }
 
 async function present(id: string, api: ApiContext): Promise<Reply> {
-  const found = await api.gateway().services.catalog.find(id);
+  const found = await api.dataPlane().catalog.find(id);
   const { mapping, open, doubt, samples, line, state } = found;
   // Samples of live traffic are masked, and a mapping may not work on placeholders as it did on the values.
   const isMasked = line.startsWith('schemas:') && found.origin !== 'edit';

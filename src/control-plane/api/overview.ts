@@ -32,9 +32,9 @@ export const overview: Endpoint = {
       );
     const by = (label: string, series: ReturnType<typeof seriesOf>) =>
       Object.fromEntries(series.map(({ labels, value }) => [String(labels[label]), value]));
-    const { routes, services } = api.gateway();
-    const states = services.health.snapshot().routes;
-    const rows = routes.map(({ name, match, settings }) => {
+    const { gateway, health } = api.dataPlane();
+    const states = health.routes.snapshot().routes;
+    const rows = gateway.routes.map(({ name, match, settings }) => {
       const state = states.find((one) => one.name === name);
       return {
         name,

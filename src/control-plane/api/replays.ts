@@ -60,7 +60,7 @@ const list: Endpoint = {
   response: z.object({ replays: z.array(summary) }),
   async handle({ query }, api) {
     const filter = check(listQuery, query);
-    const { writes } = api.gateway().services;
+    const { writes } = api.dataPlane();
     return {
       body: {
         replays: writes
@@ -109,7 +109,7 @@ export const REPLAY_ENDPOINTS = [
 ];
 
 function queueOf(api: ApiContext): WriteQueue {
-  const { writes } = api.gateway().services;
+  const { writes } = api.dataPlane();
   if (!writes) throw notFound();
   return writes;
 }

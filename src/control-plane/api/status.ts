@@ -2,7 +2,7 @@ import { withDeadline } from '../../foundation/util/deadline.js';
 import { probeResponse, statusResponse } from './contract.js';
 import type { Endpoint, Probes } from './endpoint.js';
 
-/** Under the kubelet's default of a second for a probe. */
+/** This stays under the kubelet's default of a second for a probe. */
 const STORE_CHECK_MS = 500;
 
 const timeOf = (at: number | undefined) => (at === undefined ? null : new Date(at).toISOString());
@@ -15,7 +15,7 @@ export const status: Endpoint = {
   response: statusResponse,
   async handle(_, api) {
     await api.gather();
-    const snapshot = api.gateway().services.health.snapshot();
+    const snapshot = api.dataPlane().health.routes.snapshot();
     const routes = snapshot.routes.map((route) => ({
       ...route,
       lastCheck: timeOf(route.lastCheck),

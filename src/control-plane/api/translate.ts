@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { Gateway } from '../../data-plane/gateway/gateway.js';
-import { runWhole } from '../../data-plane/gateway/run-whole.js';
+import { runInProcess } from '../../data-plane/gateway/in-process-adapter.js';
 import { upstreamAt } from '../../data-plane/gateway/upstream.js';
 import { decodeBody } from '../../foundation/http/encoding.js';
 import {
@@ -29,7 +29,7 @@ export const translate: Endpoint = {
   response: translateResponse,
   failure: errorBody.or(translateResponse),
   async handle({ body, headers: callHeaders }, api) {
-    const gateway = api.gateway();
+    const { gateway, isInMesh } = api.dataPlane();
     const { context } = checkBody(translateRequest, body);
     const members = asObject(body);
     const request = describedRequest(gateway, context, members?.get('payload'));
@@ -43,19 +43,22 @@ export const translate: Endpoint = {
     }
     if (upstream.url === undefined && !dummy)
       throw new ApiError(400, 'NO_UPSTREAM', `the route "${name}" has no upstream.url`);
-    if (gateway.services.isInMesh && !dummy) {
+    if (isInMesh && !dummy) {
       throw new ApiError(
         400,
         'IN_MESH',
         'the mesh would translate this call a second time; call the upstream itself',
       );
     }
-    const { maxBodyBytes, maxDecompressedBytes } = gateway.services.limits;
-    const exchange = gateway.begin({ ...request, body: undefined }, { origin: upstream.url });
-    const { response, mode } = await runWhole(exchange, request, (sent) =>
-      upstreamAt(upstream.url ?? '', upstream.timeoutMs, maxBodyBytes)(sent),
+    const { maxBodyBytes, maxDecompressedBytes } = gateway.limits;
+    const { response, exchange } = await runInProcess(
+      gateway,
+      request,
+      { kind: 'api', url: upstream.url },
+      (sent) => upstreamAt(upstream.url ?? '', upstream.timeoutMs, maxBodyBytes)(sent),
     );
 
+    const { mode } = exchange;
     const payload = await payloadOf(response, Math.max(maxBodyBytes, maxDecompressedBytes));
     if (mode === 'refused' || mode === 'failed') return { status: response.status, body: payload };
     const kept = [...response.headers].filter(

@@ -1,36 +1,38 @@
-import type { Call, Handler } from './transport/builtin/call.js';
-import { SERVICE_NAME } from './protocol.js';
+import { EXT_PROC_SERVICE } from './protocol.js';
+import type { GrpcCall, MethodHandler } from './transport/transport.js';
 
-interface Question {
-  service: string;
+interface HealthRequest {
+  service?: string;
 }
-type HealthCall = Call<Question, { status: number }>;
+interface HealthResponse {
+  status: number;
+}
 
 const SERVING = 1;
 const NOT_SERVING = 2;
 const SERVICE_UNKNOWN = 3;
 
-const isKnown = ({ service }: Question): boolean => service === '' || service === SERVICE_NAME;
+const isKnown = ({ service }: HealthRequest): boolean => !service || service === EXT_PROC_SERVICE;
 const ignore = () => undefined;
 
 /** gRPC's standard health service. */
-export class Health {
+export class HealthService {
   private status = SERVING;
-  private readonly watchers = new Set<HealthCall>();
+  private readonly watchers = new Set<GrpcCall<HealthResponse>>();
 
-  readonly check = (call: HealthCall): Handler<Question> => ({
-    onMessage: (question) => {
-      if (isKnown(question)) call.write({ status: this.status });
-      call.end(isKnown(question) ? 'OK' : 'NOT_FOUND', 'no such service');
+  readonly check: MethodHandler<HealthRequest, HealthResponse> = (call) => ({
+    onMessage: (request) => {
+      if (isKnown(request)) call.write({ status: this.status });
+      call.end(isKnown(request) ? 'OK' : 'NOT_FOUND', 'no such service');
     },
     onEnd: () => call.end('INVALID_ARGUMENT', 'a check needs a message'),
     onClose: ignore,
   });
 
-  readonly watch = (call: HealthCall): Handler<Question> => ({
-    onMessage: (question) => {
-      if (isKnown(question)) this.watchers.add(call);
-      call.write({ status: isKnown(question) ? this.status : SERVICE_UNKNOWN });
+  readonly watch: MethodHandler<HealthRequest, HealthResponse> = (call) => ({
+    onMessage: (request) => {
+      if (isKnown(request)) this.watchers.add(call);
+      call.write({ status: isKnown(request) ? this.status : SERVICE_UNKNOWN });
     },
     onEnd: ignore,
     onClose: () => void this.watchers.delete(call),

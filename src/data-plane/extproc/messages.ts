@@ -1,11 +1,11 @@
-// Between Envoy's messages and plain requests and responses.
+// Converts between Envoy's messages and plain requests and responses.
 import {
   contentLength,
   type HeaderMap,
   type HttpRequest,
   type HttpResponse,
 } from '../../foundation/http/message.js';
-import type { Reading } from '../gateway/policy.js';
+import type { BodyUse } from '../gateway/message-state.js';
 import {
   BodyMode,
   CONTINUE_AND_REPLACE,
@@ -46,7 +46,7 @@ export function readResponse(message: HttpHeaders): HttpResponse {
   return { status: Number(pseudo.get(':status')), headers, body: undefined };
 }
 
-/** What Envoy must do to `before` to have `after`. */
+/** Returns the mutation that turns `before` into `after`. */
 function headerMutation(before: Message | undefined, after: Message): HeaderMutation {
   const mutation: HeaderMutation = { set_headers: [], remove_headers: [] };
   // Envoy reads `raw_value` only, and adds a second value only with `append`.
@@ -92,12 +92,12 @@ export function immediateResponse(response: HttpResponse): ProcessingResponse {
 
 /**
  * BUFFERED fails a message that outgrows Envoy's buffer, so it is only for a length that is known to fit.
- * The other two modes cost the message its content-length, so they are only for one that has none.
+ * In the other two modes Envoy removes the content-length, so they are only for a message that has none.
  */
-export function bodyModeFor(read: Reading, headers: HeaderMap): BodyMode {
-  if (read === 'skip') return BodyMode.NONE;
+export function bodyModeFor(use: BodyUse, headers: HeaderMap): BodyMode {
+  if (use === 'skip') return BodyMode.NONE;
   if (contentLength(headers) !== undefined) return BodyMode.BUFFERED;
-  return read === 'hold' ? BodyMode.BUFFERED_PARTIAL : BodyMode.STREAMED;
+  return use === 'buffer' ? BodyMode.BUFFERED_PARTIAL : BodyMode.STREAMED;
 }
 
 /** An override replaces the modes of both directions, so it names them all. */

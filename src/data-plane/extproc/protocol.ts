@@ -1,27 +1,12 @@
-// The parts of Envoy's ext_proc messages that Sqoin uses, as protobufjs spells them. What is unset is null or empty.
+// The parts of Envoy's ext_proc messages that Sqoin uses. A field that is not set may be missing, null or empty.
 import { readFileSync } from 'node:fs';
-import protobuf, { type Method, type Root } from 'protobufjs';
-import 'protobufjs/ext/descriptor/index.js';
 import { inPackage } from '../../foundation/util/in-package.js';
 
-export const SERVICE_NAME = 'envoy.service.ext_proc.v3.ExternalProcessor';
-const HEALTH_SERVICE_NAME = 'grpc.health.v1.Health';
+export const EXT_PROC_SERVICE = 'envoy.service.ext_proc.v3.ExternalProcessor';
+export const PROCESS_PATH = `/${EXT_PROC_SERVICE}/Process`;
 
-/** By the path of their calls. */
-export function loadMethods(): Map<string, Method> {
-  const descriptors = readFileSync(inPackage('proto/ext_proc.binpb'));
-  const root = (protobuf.Root as unknown as { fromDescriptor(bytes: Buffer): Root }).fromDescriptor(
-    descriptors,
-  );
-  return new Map(
-    [SERVICE_NAME, HEALTH_SERVICE_NAME].flatMap((name) =>
-      root.lookupService(name).methodsArray.map((method) => {
-        method.resolve();
-        return [`/${name}/${method.name}`, method];
-      }),
-    ),
-  );
-}
+/** Returns the descriptor set that `npm run proto` builds from Envoy's protos. */
+export const readDescriptors = (): Buffer => readFileSync(inPackage('proto/ext_proc.binpb'));
 
 export interface HeaderValue {
   key: string;

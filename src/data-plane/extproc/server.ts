@@ -1,43 +1,62 @@
 import { createServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer as createTlsServer } from 'node:tls';
-import { messageOf } from '../../foundation/util/errors.js';
-import type { Gateway } from '../gateway/gateway.js';
 import { tlsOptions, type Certificates } from '../../foundation/http/listen.js';
 import { warnRarely } from '../../foundation/telemetry/log.js';
-import { Call, refuseCall } from './transport/builtin/call.js';
-import { Http2Connection, type ConnectionOptions } from './transport/builtin/connection.js';
-import { Health } from './health.js';
-import { loadMethods } from './protocol.js';
-import { standbyStreamOf } from './standby.js';
-import { ProcessingStream, type ProcessingCall } from './stream.js';
+import { messageOf } from '../../foundation/util/errors.js';
+import { EnvoyAdapter, type AdapterOptions } from './adapter.js';
+import { HealthService } from './health.js';
+import { PROCESS_PATH } from './protocol.js';
+import { TRANSPORTS, type TransportName } from './transport/choose.js';
+import type {
+  GrpcConnection,
+  GrpcTransport,
+  MethodHandler,
+  TransportOptions,
+} from './transport/transport.js';
 
-export interface ProcessorOptions {
+export interface ExtProcServerOptions extends AdapterOptions, Pick<TransportOptions, 'hasPeers'> {
   certificates: Certificates | undefined;
-  /** Asked for each exchange, so that a reload takes effect at once. */
-  gateway: () => Gateway;
-  /** Other processes take connections too, and can only share the work if Envoy opens several. */
-  hasPeers: boolean;
   onRead: (byteCount: number) => void;
 }
 
-/** Long enough for a stream that Envoy opened before it saw the GOAWAY to arrive. */
+/** This is long enough for a call to arrive that Envoy started before it saw the GOAWAY. */
 const QUIET_MS = 50;
-const STREAMS_BESIDE_PEERS = 16;
 
-/** Serves ext_proc on the connections that it is given. */
-export class Processor {
+/** Serves ext_proc and gRPC health checks on the connections that it is given. */
+export class ExtProcServer {
   /** Takes a socket that has not been read from. */
   readonly accept: (socket: Socket) => void;
-  private readonly methods = loadMethods();
-  private readonly health = new Health();
-  private readonly connections = new Set<Http2Connection>();
-  private openStreams = 0;
+  private readonly health = new HealthService();
+  private readonly connections = new Set<GrpcConnection>();
   private isDraining = false;
 
-  constructor(private readonly options: ProcessorOptions) {
-    const { certificates } = options;
-    const serve = (socket: Socket) => this.serve(socket);
+  static async create(transport: TransportName, options: ExtProcServerOptions): Promise<ExtProcServer> {
+    return new ExtProcServer(await TRANSPORTS[transport](), options);
+  }
+
+  private constructor(
+    createTransport: (options: TransportOptions) => GrpcTransport,
+    private readonly options: ExtProcServerOptions,
+  ) {
+    const { certificates, hasPeers, log, onRead } = options;
+    const transport = createTransport({
+      methods: new Map<string, MethodHandler<never, object>>([
+        [PROCESS_PATH, (call) => new EnvoyAdapter(call, options)],
+        ['/grpc.health.v1.Health/Check', this.health.check],
+        ['/grpc.health.v1.Health/Watch', this.health.watch],
+      ]),
+      hasPeers,
+      onFault: (error) =>
+        warnRarely(log, 'extproc', { error: messageOf(error) }, 'A connection to ext_proc was dropped'),
+    });
+    const serve = (socket: Socket) => {
+      const connection = transport(socket);
+      this.connections.add(connection);
+      socket.on('data', (chunk) => onRead(chunk.length));
+      socket.on('close', () => this.connections.delete(connection)).resume();
+      if (this.isDraining) connection.retire();
+    };
     const server = certificates
       ? createTlsServer({ ...tlsOptions(certificates), ALPNProtocols: ['h2'] }, serve)
       : createServer(serve);
@@ -52,49 +71,8 @@ export class Processor {
     for (const connection of this.connections) connection.retire();
     for (let quietChecks = 0; quietChecks < 2 && Date.now() < deadline;) {
       await sleep(QUIET_MS);
-      quietChecks = this.openStreams === 0 ? quietChecks + 1 : 0;
+      quietChecks = this.options.load.inFlight === 0 ? quietChecks + 1 : 0;
     }
     for (const connection of this.connections) connection.close();
   }
-
-  private serve(socket: Socket): void {
-    const { gateway, hasPeers, onRead } = this.options;
-    const connection = new Http2Connection(socket, {
-      onStream: this.onStream,
-      advisedStreams: hasPeers ? STREAMS_BESIDE_PEERS : undefined,
-      onFault: (error) =>
-        warnRarely(
-          gateway().services.log,
-          'extproc',
-          { error: messageOf(error) },
-          'A connection to ext_proc was dropped',
-        ),
-    });
-    this.connections.add(connection);
-    socket.on('data', (chunk) => onRead(chunk.length));
-    socket.on('close', () => this.connections.delete(connection)).resume();
-    if (this.isDraining) connection.retire();
-  }
-
-  private readonly onStream: ConnectionOptions['onStream'] = (stream, metadata) => {
-    const method = this.methods.get(metadata.get(':path') ?? '');
-    if (method?.name === 'Check') return new Call(stream, method, this.health.check);
-    if (method?.name === 'Watch') return new Call(stream, method, this.health.watch);
-    if (method?.name !== 'Process') {
-      refuseCall(stream);
-      return undefined;
-    }
-    this.openStreams++;
-    return new Call(
-      stream,
-      method,
-      (call: ProcessingCall) =>
-        new ProcessingStream(
-          call,
-          this.options.gateway(),
-          standbyStreamOf(metadata),
-          () => this.openStreams--,
-        ),
-    );
-  };
 }

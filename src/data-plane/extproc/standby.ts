@@ -1,32 +1,36 @@
-// A route on standby, as Envoy's two filters for it show it.
-import { WIRING_HEADER, type StandbyStream } from '../../engines/envoy-config/filter.js';
+// Reads what Envoy's two standby filters, one for samples and one for failures, say about a request.
+import { WIRING_HEADER } from '../../engines/envoy-config/filter.js';
 import {
   BODY_SIZE_ATTRIBUTE,
   NOTE_ATTRIBUTE,
-  WITNESS_ATTRIBUTE,
+  CANARY_ATTRIBUTE,
   headerAttribute,
 } from '../../engines/envoy-config/wiring.js';
 import type { HttpRequest } from '../../foundation/http/message.js';
+import type { RequestSource } from '../gateway/exchange.js';
+import type { GrpcCall } from './transport/transport.js';
 import { entriesOf, type Attributes } from './protocol.js';
-import { fieldsOf } from './response-source.js';
+import { attributeFieldsOf } from './response-source.js';
 
-export function standbyStreamOf(metadata: ReadonlyMap<string, string>): StandbyStream | undefined {
-  const [role, ...shown] = metadata.get(WIRING_HEADER)?.split(' ') ?? [];
-  return role === 'sample' || role === 'failure' ? { role, shown } : undefined;
+export function requestSourceOf(call: GrpcCall<never>): RequestSource {
+  const [role, ...forwardedHeaders] = call.metadata(WIRING_HEADER)?.split(' ') ?? [];
+  return role === 'sample' || role === 'failure'
+    ? { kind: `standby-${role}`, forwardedHeaders }
+    : { kind: 'envoy' };
 }
 
-/** The request that a failure belongs to, as far as Envoy tells of it. Undefined if Envoy is too old to. */
+/** Rebuilds a failed request from the response's attributes. It returns nothing if Envoy is too old to send them. */
 export function failedRequest(
   attributes: Attributes | undefined,
 ): { request: HttpRequest; hasBody: boolean } | undefined {
-  const fields = new Map(entriesOf(fieldsOf(attributes)));
-  // Headers are read byte for byte, and an attribute has been decoded.
+  const fields = new Map(entriesOf(attributeFieldsOf(attributes)));
+  // Header values are kept as one character per byte, and an attribute has been decoded as UTF-8.
   const textOf = (key: string) => {
     const text = fields.get(key)?.string_value;
     return text ? Buffer.from(text).toString('latin1') : undefined;
   };
   const [, method, host, target] = textOf(NOTE_ATTRIBUTE)?.split(' ') ?? [];
-  if (!fields.has(WITNESS_ATTRIBUTE) || method === undefined || host === undefined || target === undefined)
+  if (!fields.has(CANARY_ATTRIBUTE) || method === undefined || host === undefined || target === undefined)
     return undefined;
 
   const headers = new Map<string, string[]>();

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { header, isSuccess } from '../../foundation/http/message.js';
-import type { UpstreamFailure, UpstreamHealth } from './health.js';
+import type { RouteStates, UpstreamFailure } from './health.js';
 import type { Route } from './routes.js';
 import { DEFAULT_TIMEOUT_MS, upstreamAt } from './upstream.js';
 
 const MAX_REPLY_BYTES = 1 << 20;
 
-/** Asks each upstream that has a `healthCheck`, so that its state is known without traffic. Returns the way to stop. */
-export function startActiveChecks(routes: readonly Route[], health: UpstreamHealth): () => void {
+/** Polls each upstream that has a `healthCheck`, so that its state is known without traffic. The result stops them. */
+export function startActiveChecks(routes: readonly Route[], states: RouteStates): () => void {
   const controller = new AbortController();
   const { signal } = controller;
   const routesByCheck = new Map<string, string[]>();
@@ -33,7 +33,7 @@ export function startActiveChecks(routes: readonly Route[], health: UpstreamHeal
           headers: new Map(),
         });
         signal.throwIfAborted();
-        // In a mesh this call meets Sqoin too, which may answer it from a recording.
+        // In a mesh this call passes through Sqoin too, which may answer it from a recording.
         const isLive = (header(response.headers, 'x-sqoin-mode') ?? 'live') === 'live';
         const answered = source === 'upstream' || source === 'proxy';
         const failure: UpstreamFailure | undefined = !answered
@@ -41,11 +41,11 @@ export function startActiveChecks(routes: readonly Route[], health: UpstreamHeal
           : isSuccess(response.status) && isLive
             ? undefined
             : 'unavailable';
-        health.reportCheck(names, failure);
+        states.reportCheck(names, failure);
         await sleep(healthCheck.intervalSeconds * 1000, undefined, { signal, ref: false });
       }
     };
-    // It ends only by being stopped.
+    // The loop ends only by being aborted.
     checkForever().catch(() => undefined);
   }
   return () => controller.abort();

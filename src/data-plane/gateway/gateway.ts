@@ -1,34 +1,61 @@
-import type { HttpRequest } from '../../foundation/http/message.js';
+import type { Limits } from '../../foundation/config/settings.js';
+import { header, type HttpRequest } from '../../foundation/http/message.js';
 import { splitTarget } from '../../foundation/http/query.js';
-import type { Matched } from './contracts/contracts.js';
-import { Exchange, type ExchangeOptions } from './exchange.js';
+import type { WriteQueue } from '../write-queue/write-queue.js';
+import type { Contracts, MatchedRoute } from './contracts/contracts.js';
+import { ExchangeRunner } from './exchange-runner.js';
+import { Exchange, type RequestSource } from './exchange.js';
+import { REPLAY_HEADER, withoutOwnHeaders } from './replies.js';
 import type { Route } from './routes.js';
-import type { Services } from './services.js';
+import type { Stage } from './stage.js';
 
-/** One configuration, ready to serve. */
+export interface GatewayOptions {
+  /** The first route that matches takes a request. The last one matches everything. */
+  routes: readonly Route[];
+  stages: readonly Stage[];
+  contracts: Contracts;
+  writes: WriteQueue | undefined;
+  /** The URL of `--upstream`. */
+  upstreamUrl: string | undefined;
+  limits: Limits;
+}
+
+/** The routes and the pipeline of one configuration. A reload builds a new one, and exchanges under way keep the old. */
 export class Gateway {
-  constructor(
-    /** The first that matches takes a request. The last matches all. */
-    readonly routes: readonly Route[],
-    readonly services: Services,
-  ) {}
+  readonly routes: readonly Route[];
+  readonly limits: Limits;
 
-  begin(request: HttpRequest, options: ExchangeOptions = {}): Exchange {
-    const { route, parameters } = this.match(request);
-    return new Exchange(this.services, route, parameters, request, options);
+  constructor(private readonly options: GatewayOptions) {
+    ({ routes: this.routes, limits: this.limits } = options);
   }
 
-  match(request: HttpRequest): Matched {
+  /** Starts an exchange for a request whose body, if it has one, is still to come. */
+  begin(
+    head: HttpRequest,
+    source: RequestSource,
+    extendTimeout: (timeoutMs: number) => void = () => undefined,
+  ): ExchangeRunner {
+    const { stages, writes, upstreamUrl } = this.options;
+    const request = withoutOwnHeaders(head);
+    // A replay comes back in like any other request, and only its signed token tells it apart.
+    if (request !== head && writes?.isReplayToken(header(head.headers, REPLAY_HEADER), head.method))
+      source = { kind: 'replay', url: 'url' in source ? source.url : undefined };
+    const { route, parameters } = this.match(head);
+    const exchange = new Exchange(request, { route, parameters, source, upstreamUrl, extendTimeout });
+    return new ExchangeRunner(exchange, stages, this.limits.maxBodyBytes);
+  }
+
+  match(request: HttpRequest): MatchedRoute {
     const { method, host, target } = request;
     const { path } = splitTarget(target);
     for (const route of this.routes) {
-      // A CONNECT, or `OPTIONS *`, has no path that a pattern could match.
+      // The default route is not tested, because `CONNECT` and `OPTIONS *` have no path that a pattern could match.
       const parameters = route.isConfigured
         ? route.match.test(method, host, path)
         : new Map<string, string>();
       if (!parameters) continue;
       const mapped =
-        route.settings.contract === undefined ? undefined : this.services.contracts.apply(route, request);
+        route.settings.contract === undefined ? undefined : this.options.contracts.apply(route, request);
       return mapped ?? { route, parameters };
     }
     throw new Error('the routes lack the default one');

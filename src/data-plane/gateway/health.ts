@@ -1,9 +1,20 @@
+import type { Settings } from '../../foundation/config/settings.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
-import type { Route } from './routes.js';
 
 /** How an upstream failed a request. `unavailable` is its own 502, 503 or 504. */
 export type UpstreamFailure =
   'no_healthy_host' | 'connect_failure' | 'overflow' | 'timeout' | 'reset' | 'unavailable';
+
+/** Whether the upstream cannot have run the request. */
+export const provesUnsent = (failure: UpstreamFailure): boolean =>
+  failure === 'no_healthy_host' || failure === 'connect_failure' || failure === 'overflow';
+
+export interface MonitoredRoute {
+  name: string;
+  upstream: Settings['upstream'];
+  /** This is set for a route in dummy mode, which has no upstream. */
+  dummy: object | undefined;
+}
 
 export const UPSTREAM_STATES = ['online', 'degraded', 'offline'] as const;
 export type UpstreamState = (typeof UPSTREAM_STATES)[number] | 'dummy';
@@ -11,7 +22,7 @@ export type UpstreamState = (typeof UPSTREAM_STATES)[number] | 'dummy';
 export interface RouteStatus {
   name: string;
   status: UpstreamState;
-  /** When a request or a check last told anything. */
+  /** When a request or an active check last reported on this route. */
   lastCheck: number | undefined;
   lastFailure: UpstreamFailure | undefined;
 }
@@ -22,20 +33,19 @@ interface Tracker extends RouteStatus {
 }
 
 const FAILURES_TO_OFFLINE = 3;
-/** A route that has been quiet this much longer than the others no longer counts towards the whole. */
+/** A route that has been quiet for this much longer than the others does not count towards the overall state. */
 const STALE_MS = 60_000;
 
 const isUnreachable = (failure: UpstreamFailure | undefined) =>
   failure === 'no_healthy_host' || failure === 'connect_failure';
 
-/** What is known of each route's upstream. It informs people; whether to fall back is decided for each request. */
-export class UpstreamHealth {
+/** Works out whether each route's upstream is online, degraded or offline. */
+export class RouteStates {
   private trackers = new Map<string, Tracker>();
 
   constructor(private readonly metrics: Metrics) {}
 
-  /** Keeps what is known of the routes that remain. */
-  configure(routes: readonly Route[]): void {
+  configure(routes: readonly MonitoredRoute[]): void {
     const known = this.trackers;
     this.trackers = new Map();
     this.metrics.upstreamState.reset();
@@ -56,7 +66,6 @@ export class UpstreamHealth {
     }
   }
 
-  /** With no `failure`, the upstream answered. */
   report(route: string, failure: UpstreamFailure | undefined): void {
     const tracker = this.trackers.get(route);
     if (!tracker) return;
@@ -79,7 +88,7 @@ export class UpstreamHealth {
     }
   }
 
-  /** Takes what another process has learned more recently. */
+  /** Takes over the states that a worker process has updated more recently than this one. */
   adopt(routes: readonly RouteStatus[]): void {
     for (const route of routes) {
       const tracker = this.trackers.get(route.name);

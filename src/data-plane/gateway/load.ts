@@ -1,27 +1,25 @@
 import type { Limits } from '../../foundation/config/settings.js';
 
-export type Excess = 'maxInFlight' | 'maxHeldBytes' | 'maxDelayMs';
+/** After a request has waited too long, a tenth of the usual wait is allowed until this much time passes with none shed. */
+const RECOVERY_MS = 1000;
+const DELAY_SHARE_IN_RECOVERY = 0.1;
 
-/** Once requests have waited too long, far less waiting is allowed until this much time has passed with no refusal. */
-const WARY_MS = 1000;
-const SHARE_WHILE_WARY = 0.1;
-
-/** What one process has on its hands. */
+/** Measures the work that one process has taken on. The Envoy adapter updates it, and the load shedder reads it. */
 export class Load {
   inFlight = 0;
   heldBytes = 0;
-  private waryUntil = 0;
+  private recoversAt = 0;
 
   /**
-   * The limit that a request would break with `bytes` more of its body, after it has waited since `sentBy`.
-   * Holding the wait to its limit would leave a standing queue, so after one refusal that is worked off.
+   * Returns the limit that a request breaks, if any. Its `bodyBytes` are already counted, and one body alone is always
+   * admitted. Merely holding the wait to its limit would leave a standing queue, so the limit is lowered to drain it.
    */
-  excess(limits: Limits, bytes: number, sentBy: number, now = performance.now()): Excess | undefined {
+  excess(limits: Limits, bodyBytes: number, sentAt: number, now = performance.now()) {
     if (this.inFlight > limits.maxInFlight) return 'maxInFlight';
-    if (bytes > 0 && this.heldBytes > 0 && this.heldBytes + bytes > limits.maxHeldBytes)
-      return 'maxHeldBytes';
-    if (now - sentBy <= limits.maxDelayMs * (now < this.waryUntil ? SHARE_WHILE_WARY : 1)) return undefined;
-    this.waryUntil = now + WARY_MS;
+    if (bodyBytes > 0 && this.heldBytes > Math.max(bodyBytes, limits.maxHeldBytes)) return 'maxHeldBytes';
+    if (now - sentAt <= limits.maxDelayMs * (now < this.recoversAt ? DELAY_SHARE_IN_RECOVERY : 1))
+      return undefined;
+    this.recoversAt = now + RECOVERY_MS;
     return 'maxDelayMs';
   }
 }

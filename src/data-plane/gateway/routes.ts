@@ -5,36 +5,36 @@ import type { Document } from '../../foundation/json/document.js';
 import { PathTemplate, REST } from '../../foundation/http/path-template.js';
 import type { JsonPath } from '../../foundation/json/value.js';
 import type { Schema } from '../../engines/schema/schema.js';
-import { hasEdits } from './envelope.js';
-import { compileMatch, type RouteMatch } from './match.js';
-import { checkStandby } from './standby.js';
-import { compileTranslation, writtenMappings, type Translation } from './translation.js';
+import { hasEdits } from './translation/envelope.js';
+import { compileMatch, type RouteMatch } from './routing/match.js';
+import { compileTranslation, writtenMappings, type Translation } from './routing/translation.js';
 
+/** One entry of `routes`, with its patterns, mappings and schemas compiled. */
 export interface Route {
   name: string;
   settings: RouteSettings;
-  /** False for the route that takes what no other does. */
+  /** This is false for the default route, which takes the requests that no other route matches. */
   isConfigured: boolean;
   match: RouteMatch;
   upstreamPath: PathTemplate | undefined;
-  /** Where `POST /translate` and the active check call. */
+  /** The address that `POST /translate` and the active health check call. */
   upstream: Settings['upstream'];
   request: Translation | undefined;
   response: Translation | undefined;
-  /** The server's successful response, which predictions are held to. */
+  /** The schema of the upstream's successful response, which predictions must satisfy. */
   serverResponseSchema: Schema | undefined;
   errors: ReadonlyMap<string, Translation>;
   fallback: Required<RouteSettings['fallback']>;
-  /** Set in dummy mode. */
+  /** This is set in dummy mode. */
   dummy: MockPlan | undefined;
   flagsBody: boolean;
-  /** Whether the upstream would get something else, or the consumer would, if Sqoin were not there. */
+  /** Whether the route changes requests or responses. */
   translates: boolean;
 }
 
 export const DEFAULT_ROUTE = 'default';
 
-/** Reads and checks all that the routes name. The last route is the default one, which matches everything. */
+/** Reads and checks every file that the routes name. The last route is the default one, which matches everything. */
 export function compileRoutes(config: Config, specFile?: string): Route[] {
   const { routes } = config.settings;
   const compiled = routes.map((settings, index) => {
@@ -108,6 +108,14 @@ function compileRoute(
       [...rewrites, request.translation, response.translation, ...errors.values()].some(Boolean) ||
       edits.some(hasEdits),
   };
+}
+
+/** A standby route cannot have work to do on each request, because Sqoin sees only some of them. */
+function checkStandby({ settings, translates, dummy }: Route, place: Document): void {
+  const queues = settings.offline === 'queue' || settings.queue.reconcileReads;
+  const work = translates ? 'changes messages' : queues ? 'queues requests' : dummy && 'is a dummy';
+  if (settings.standby && work)
+    throw place.at('standby').mistake(`this route ${work}, so Sqoin must see every one of its requests`);
 }
 
 function checkContract(

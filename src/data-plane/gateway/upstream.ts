@@ -1,4 +1,4 @@
-// Sqoin's own calls to an upstream, for POST /translate and the active check. Envoy makes all the others.
+// Sqoin calls an upstream itself only for POST /translate and for active health checks. Envoy makes all other calls.
 import { codeOf } from '../../foundation/util/errors.js';
 import {
   FRAMING_HEADERS,
@@ -7,9 +7,8 @@ import {
   type HttpRequest,
 } from '../../foundation/http/message.js';
 import { readAtMost } from '../../foundation/util/read-at-most.js';
-import type { Source } from './exchange.js';
-import { errorResponse } from './refusal.js';
-import type { Send } from './run-whole.js';
+import { errorResponse } from './replies.js';
+import type { SendUpstream } from './in-process-adapter.js';
 
 export const DEFAULT_TIMEOUT_MS = 15_000;
 
@@ -18,7 +17,7 @@ const RESET_CODES = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE', 'UND_ERR_R
 export const isReset = (code: string | undefined): boolean => RESET_CODES.has(code ?? '');
 
 /** Certificates are verified, and redirects are not followed. */
-export function upstreamAt(url: string, timeoutMs: number | undefined, maxBodyBytes: number): Send {
+export function upstreamAt(url: string, timeoutMs: number | undefined, maxBodyBytes: number): SendUpstream {
   const { origin, pathname } = new URL(url);
   const prefix = pathname.replace(/\/$/, '');
   return async ({ method, target, headers, body }: HttpRequest) => {
@@ -43,7 +42,7 @@ export function upstreamAt(url: string, timeoutMs: number | undefined, maxBodyBy
       return { response, source: 'upstream' };
     } catch (error) {
       const code = codeOf(error);
-      const source: Source = signal.aborted ? 'timeout' : isReset(code) ? 'reset' : 'connect_failure';
+      const source = signal.aborted ? 'timeout' : isReset(code) ? 'reset' : 'connect_failure';
       const problem = `the upstream failed: ${source.replace('_', ' ')}${code ? ` (${code})` : ''}`;
       return {
         response: errorResponse(source === 'timeout' ? 504 : 503, 'UPSTREAM_UNAVAILABLE', problem),

@@ -1,12 +1,12 @@
-// What Envoy has to know of the routes.
+// Describes the routes as Envoy's filter configuration needs to know them.
 import type { Config } from '../../foundation/config/config.js';
 import type { Settings } from '../../foundation/config/settings.js';
 import type { RouteWiring, Wiring } from '../../engines/envoy-config/wiring.js';
 import { escapeRegex } from '../../foundation/http/path-template.js';
-import { compileMatch } from './match.js';
-import { STATUS_PATH } from './queueing.js';
+import { compileMatch } from './routing/match.js';
+import { QUEUE_STATUS_PATH } from './replies.js';
 
-/** The usual ways to say who is calling, and what form the answer should have. */
+/** The headers that commonly say who is calling and what form the answer should have. */
 const USUAL_HEADERS = [
   'authorization',
   'cookie',
@@ -24,7 +24,7 @@ export function standbyHeaders({ routes, callers }: Settings): string[] {
   return [...new Set([...USUAL_HEADERS, ...(callers.header ? [callers.header] : []), ...named])];
 }
 
-/** `failsOpen` is asked of each route by its index, and with none of what no route takes. */
+/** `failsOpen` is called with each route's index, and with no index for the default route. */
 export function wiringOf({ settings, document }: Config, failsOpen: (index?: number) => boolean): Wiring {
   const routes = settings.routes.map((route, index): RouteWiring => {
     const { methods, path, hostPattern } = compileMatch(route, document.at('routes', index));
@@ -33,10 +33,10 @@ export function wiringOf({ settings, document }: Config, failsOpen: (index?: num
   });
   const failOpen = failsOpen();
   if (!settings.routes.some(({ standby }) => standby)) return { routes, failOpen, standbyHeaders: [] };
-  // No route on standby may take the URLs that only Sqoin answers.
+  // Only Sqoin can answer a queued write's status URL, so no standby route may match it first.
   const status = {
     methods: undefined,
-    pathPattern: `${escapeRegex(STATUS_PATH)}[^?]*`,
+    pathPattern: `${escapeRegex(QUEUE_STATUS_PATH)}[^?]*`,
     hostPattern: undefined,
     failOpen,
   };
@@ -48,5 +48,5 @@ export function wiringOf({ settings, document }: Config, failsOpen: (index?: num
   };
 }
 
-/** For an Envoy that lives and dies with Sqoin. Routes may change under it, so only those on standby pass without Sqoin. */
+/** The wiring for an Envoy that starts and stops with Sqoin. A reload may add a mapping to any route, so none fails open. */
 export const ownWiringOf = (config: Config): Wiring => wiringOf(config, () => false);

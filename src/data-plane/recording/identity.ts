@@ -6,6 +6,7 @@ import { compactJson } from '../../foundation/json/write.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { Secrets, hasSecretForm } from '../../engines/privacy/secrets.js';
 import type { Payload } from './payload.js';
+import type { RequestContext } from './request-context.js';
 import { learnPayload } from './sanitize.js';
 
 export interface IdentityOptions {
@@ -17,23 +18,13 @@ export interface IdentityOptions {
 /** Headers that choose the shape of an answer, and that APIs tend to leave out of `vary`. */
 const VERSION_HEADER = /^(?!.*(client|app|sdk|runtime|package|os|ua|envoy)-)(.*-)?version$/;
 
+export type { RequestContext };
+
 export const versionHeaders = (headers: HeaderMap): string[] =>
   [...headers]
     .filter(([name]) => VERSION_HEADER.test(name))
     .map(String)
     .sort();
-
-/** A request, and what decides which recordings may answer it. */
-export interface RequestContext {
-  /** Which API this is. */
-  origin: string;
-  consumerRequest: HttpRequest;
-  serverRequest: HttpRequest | undefined;
-  /** The route's mapping reads headers, so that equal consumer requests may ask the server different things. */
-  dependsOnHeaders: boolean;
-  /** For an exported recording, which has lost its credentials: their hash. */
-  caller?: string | undefined;
-}
 
 /** Who asked for what, as keyed hashes. They are made from the request before its secrets are removed. */
 export interface RequestHashes {
@@ -49,10 +40,12 @@ export function hashRequest(
   inquiry: RequestContext,
   payload: Payload,
 ): RequestHashes {
-  const { origin, consumerRequest, serverRequest, dependsOnHeaders } = inquiry;
+  const { origin, consumerRequest, serverRequest, dependsOnHeaders, operationKey } = inquiry;
   const { path, query } = splitTarget(consumerRequest.target);
   const caller = inquiry.caller ?? hash(options, 'caller', ...credentialsOf(options, inquiry, payload));
   const derived = dependsOnHeaders ? [serverRequest?.target, serverRequest?.body?.toString('latin1')] : [];
+  const operation =
+    operationKey === undefined ? [canonicalQuery(query), canonicalBody(payload)] : [operationKey];
   const base =
     inquiry.caller ??
     (payload.kind === 'none'
@@ -63,7 +56,7 @@ export function hashRequest(
     caller,
     context: contextOf(caller),
     baseContext: base === caller ? undefined : contextOf(base),
-    content: hash(options, 'content', path, canonicalQuery(query), canonicalBody(payload), ...derived),
+    content: hash(options, 'content', path, ...operation, ...derived),
   };
 }
 

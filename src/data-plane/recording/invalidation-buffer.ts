@@ -1,5 +1,6 @@
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
-import type { RecordingStore, ObservedInvalidation } from './recording-store.js';
+import type { RecordingStore } from './recording-store.js';
+import type { ObservedInvalidation } from './recording.js';
 
 const SOON_MS = 20;
 /** A commit costs far more than the writes in it, so under steady traffic they are this far apart. */

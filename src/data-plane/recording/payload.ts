@@ -4,13 +4,14 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import { decodeBody } from '../../foundation/http/encoding.js';
 import { FORM, mediaType } from '../../foundation/http/media.js';
 import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
-import { parseJson } from '../../foundation/json/parse.js';
-import type { RawJson } from '../../foundation/json/value.js';
+import type { BodyCodec } from '../../foundation/http/codecs/codec.js';
+import { codecOrJson } from '../../foundation/http/codecs/index.js';
+import type { Json } from '../../foundation/json/value.js';
 
-/** A body, as far as it can be looked into. */
+/** A body, parsed as far as that is possible. `json` is any body that a codec has decoded. */
 export type Payload =
   | { kind: 'none' }
-  | { kind: 'json'; json: RawJson }
+  | { kind: 'json'; json: Json; bytes: Buffer; codec: BodyCodec }
   | { kind: 'form'; text: string }
   | { kind: 'opaque'; bytes: Buffer };
 
@@ -55,12 +56,13 @@ export function parseBodies(
 
 function payloadOf(bytes: Buffer | undefined, { headers }: Message, { maxDepth }: Limits): Payload {
   if (!bytes?.length) return { kind: 'none' };
+  const codec = codecOrJson(mediaType(headers));
   try {
-    return { kind: 'json', json: parseJson(bytes, { eager: true, maxDepth }) };
+    return { kind: 'json', json: codec.decode(bytes, { eager: true, maxDepth }), bytes, codec };
   } catch (error) {
     if (!(error instanceof SqoinError)) throw error;
   }
-  // curl labels anything as a form, and a secret in broken JSON would not be found by reading it as one.
+  // curl labels any body as a form, and a secret in broken JSON would not be found by parsing it as a form.
   const text = mediaType(headers) === FORM && isUtf8(bytes) ? bytes.toString() : undefined;
   return text !== undefined && !/["{<\n]/.test(text) ? { kind: 'form', text } : { kind: 'opaque', bytes };
 }

@@ -6,7 +6,7 @@ import { digest } from '../../foundation/json/digest.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import type { Retention, Store } from '../../foundation/store/store.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
-import { ResponseCache, type Invalidation } from './response-cache.js';
+import { ResponseCache } from './response-cache.js';
 import type { CallerKey } from './caller-key.js';
 import type { Circumstances } from './circumstances.js';
 import type { Embedder } from './embedder.js';
@@ -14,7 +14,13 @@ import { RequestIdentity, hashRequest, type IdentityOptions, type RequestContext
 import { decodeBodies, parseBodies } from './payload.js';
 import type { SanitizeTask } from './prepare-thread.js';
 import { messagesOf, sanitizeObservation, type Sanitized } from './prepare.js';
-import { isTooLarge, type Observation, type StoredRequest, type StoredResponse } from './recording.js';
+import {
+  isTooLarge,
+  type Observation,
+  type ObservedInvalidation,
+  type StoredRequest,
+  type StoredResponse,
+} from './recording.js';
 import { renamed, type Renames } from './renames.js';
 import { embeddedDocument } from './request-document.js';
 import { Sanitizer } from './sanitize.js';
@@ -37,8 +43,6 @@ export interface PreparedRecording extends Omit<Sanitized, 'marks'> {
   identity: RequestIdentity;
   circumstances?: Circumstances;
 }
-
-export type ObservedInvalidation = Invalidation & RequestContext;
 
 /** Looking through more than this for secrets would keep requests waiting. */
 const MAX_INLINE_BYTES = 64 << 10;

@@ -1,7 +1,6 @@
 import type { HttpResponse } from '../../foundation/http/message.js';
 import { versioned } from '../../foundation/store/versioned.js';
-import type { ObservedInvalidation } from './recording-store.js';
-import type { RequestContext } from './identity.js';
+import type { RequestContext } from './request-context.js';
 
 /** How an exchange ended. `refused` is Sqoin's own error, and `failed` an outage that went unanswered. */
 export const MODES = ['live', 'cached', 'predicted', 'queued', 'dummy', 'refused', 'failed'] as const;
@@ -31,6 +30,18 @@ export function answerSourceOf({
 }: Recording & { distance?: number }): AnswerSource {
   return { id, request: `${method} ${target.slice(0, 200)}`, distance };
 }
+
+/** A successful write, which makes earlier recordings of its path stale. */
+export interface Invalidation {
+  method: string;
+  at: number;
+  /** This is false for a DELETE with a query or body, which may have removed only part of what its path names. */
+  isWhole: boolean;
+  /** The write itself was not recorded, so not even its own caller's entity store shows it. */
+  isUnrecorded?: boolean;
+}
+
+export type ObservedInvalidation = Invalidation & RequestContext;
 
 /** An exchange as it happened, secrets and all. It never leaves the process. */
 export interface Observation extends RequestContext {

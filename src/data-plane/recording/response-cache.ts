@@ -3,17 +3,7 @@ import type { Collection, Embedding, Entry, NewEntry } from '../../foundation/st
 import { versioned } from '../../foundation/store/versioned.js';
 import type { Circumstances } from './circumstances.js';
 import type { RequestIdentity } from './identity.js';
-import { pack, unpack, type PackedRecording, type Recording } from './recording.js';
-
-/** A successful write, which outdates what was recorded before it. */
-export interface Invalidation {
-  method: string;
-  at: number;
-  /** False for a DELETE with a query or body, which may have removed only part of what its path names. */
-  isWhole: boolean;
-  /** Its exchange was shed, so even its own caller's ledger does not show it. */
-  isUnrecorded?: boolean;
-}
+import { pack, unpack, type Invalidation, type PackedRecording, type Recording } from './recording.js';
 
 export interface Deletion {
   at: number;

@@ -6,7 +6,6 @@ import {
   type HttpResponse,
 } from '../../foundation/http/message.js';
 import { joinTarget, splitTarget } from '../../foundation/http/query.js';
-import { writeJson } from '../../foundation/json/write.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { REDACTED, Secrets } from '../../engines/privacy/secrets.js';
 import type { Payload } from './payload.js';
@@ -87,10 +86,10 @@ export class Sanitizer {
     if (payload?.kind !== 'json') return { text: undefined, lostSecret: false };
     let body = this.bodies.get(payload);
     if (!body) {
-      const { json } = payload;
+      const { json, bytes, codec } = payload;
       const cleaned = this.secrets.removeFromJson(json);
       const lostSecret = cleaned !== json;
-      body = { text: (lostSecret ? writeJson(cleaned) : json.bytes).toString(), lostSecret };
+      body = { text: (lostSecret ? codec.encode(cleaned) : bytes).toString(), lostSecret };
       this.bodies.set(payload, body);
     }
     return body;

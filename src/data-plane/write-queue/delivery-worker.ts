@@ -3,7 +3,7 @@ import { header, type HttpRequest } from '../../foundation/http/message.js';
 import type { StoredResponse } from '../recording/recording.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
-import { Hangs } from './hangs.js';
+import type { WriteProbation } from '../health/write-probation.js';
 import type { ReplayOutcome } from './outcome-store.js';
 import { realIds } from './provisional.js';
 import { reconcile } from './reconcile.js';
@@ -24,6 +24,7 @@ export type Deliver = (request: HttpRequest, isDirect: boolean) => Promise<Deliv
 export interface DeliveryWorkerOptions {
   writes: WriteQueue;
   deliver: Deliver;
+  probation: WriteProbation;
   metrics: Metrics;
   log: Log;
 }
@@ -37,8 +38,6 @@ type FailureStep = Exclude<NextStep, { action: 'complete' }>;
 
 /** Makes one attempt to send one queued request, and stores the result. */
 export class DeliveryWorker {
-  private readonly hangs = new Hangs();
-
   constructor(private readonly options: DeliveryWorkerOptions) {}
 
   /** Returns when to try again, or 0 if the partition can continue now. It sends only if `renewClaim` succeeds. */
@@ -73,7 +72,7 @@ export class DeliveryWorker {
     if (!(await renewClaim())) return 0;
 
     const delivery = await deliver(request, contents.isDirect);
-    if (write.kind === 'write') this.hangs.noteWrite(contents.origin, delivery);
+    if (write.kind === 'write') this.options.probation.noteWrite(contents.origin, delivery);
     const next = nextStepAfter(delivery, contents.isIdempotent);
     const response = await recordings.sanitizeResponse(request, delivery.response);
     // A read is replayed only for comparison, so an error from the upstream also completes it.
@@ -93,7 +92,7 @@ export class DeliveryWorker {
     { at }: QueuedWrite,
     { request, origin, isDirect, isIdempotent, wasHanging }: QueuedRequest,
   ): Promise<boolean> {
-    if (isIdempotent || !this.hangs.isSuspect(origin, wasHanging ? at : 0)) return false;
+    if (isIdempotent || !this.options.probation.isSuspect(origin, wasHanging ? at : 0)) return false;
     const headers = new Map(
       [...request.headers].filter(([name]) => !/^(content-|idempotency-key$)/.test(name)),
     );
@@ -101,7 +100,7 @@ export class DeliveryWorker {
       { ...request, method: 'HEAD', headers, body: undefined },
       isDirect,
     );
-    return !this.hangs.clears(origin, probe);
+    return !this.options.probation.clears(origin, probe);
   }
 
   private async complete(

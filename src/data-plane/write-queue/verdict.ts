@@ -1,14 +1,7 @@
 import { header, isSuccess, type HttpResponse } from '../../foundation/http/message.js';
+import type { DeliveryResult } from '../health/write-probation.js';
 
-/** The result of one attempt to send a request. */
-export interface Delivery {
-  /**
-   * `answered`: the upstream responded. `unsent`: the request never reached it. `hung`: the request timed out.
-   * `unknown`: the stream was reset. `stopped`: Sqoin or another filter replied. `interrupted`: Envoy went away.
-   */
-  fate: 'answered' | 'unsent' | 'hung' | 'unknown' | 'stopped' | 'interrupted';
-  /** The upstream's own status. It may differ from that of `response`, which has been through the route's mapping. */
-  status: number;
+export interface Delivery extends DeliveryResult {
   response: HttpResponse;
 }
 

@@ -30,11 +30,11 @@ export interface Wiring {
 }
 
 /** Holds `SAMPLE METHOD HOST TARGET` for a request on standby. By the time it fails, the router may have rewritten it. */
-const NOTE = 'sqoin.request';
-export const NOTE_ATTRIBUTE = `filter_state['${NOTE}']`;
+const REQUEST_LINE_KEY = 'sqoin.request';
+export const NOTE_ATTRIBUTE = `filter_state['${REQUEST_LINE_KEY}']`;
 export const BODY_SIZE_ATTRIBUTE = 'request.size';
 /** Envoy before 1.37 leaves this out, and with it every request header, as if the caller had sent none. */
-export const WITNESS_ATTRIBUTE = 'request.method';
+export const CANARY_ATTRIBUTE = 'request.method';
 export const headerAttribute = (name: string): string => `request.headers['${name}']`;
 
 /** In order. Responses meet them the other way round, so the filter for failures has the last word. */
@@ -47,7 +47,7 @@ export function sqoinFilters(wiring: Wiring): EnvoyConfig[] {
       hasReplicas: wiring.hasReplicas,
       wiring: { role: 'sample', shown: wiring.standbyHeaders },
     });
-    return [stateStartsWith(NOTE, `${sample} `), run('sqoin-sample', filter, sample)] as const;
+    return [stateStartsWith(REQUEST_LINE_KEY, `${sample} `), run('sqoin-sample', filter, sample)] as const;
   });
   return [failureFilter(wiring, samples), mainFilter(wiring), chosenFilter('sqoin-sample', firstOf(sampled))];
 }
@@ -63,16 +63,18 @@ function mainFilter({ routes, failOpen, hasReplicas }: Wiring): EnvoyConfig {
       (route) =>
         [
           requestMatches(route),
-          route.sample === undefined ? cross(route.failOpen) : run('sqoin-standby', noteFilter(route.sample)),
+          route.sample === undefined
+            ? cross(route.failOpen)
+            : run('sqoin-standby', requestLineFilter(route.sample)),
         ] as const,
     );
   return chosenFilter('sqoin', { ...firstOf(cases), on_no_match: cross(failOpen) });
 }
 
-function noteFilter(sample: number): EnvoyConfig {
+function requestLineFilter(sample: number): EnvoyConfig {
   const text = `${sample} %REQ(:METHOD)% %REQ(:AUTHORITY)% %REQ(:PATH)%`;
   const value = {
-    object_key: NOTE,
+    object_key: REQUEST_LINE_KEY,
     factory_key: 'envoy.string',
     format_string: { text_format_source: { inline_string: text } },
   };
@@ -88,7 +90,7 @@ function failureFilter({ standbyHeaders, hasReplicas }: Wiring, samples: readonl
   const moreAttributes = [
     NOTE_ATTRIBUTE,
     BODY_SIZE_ATTRIBUTE,
-    WITNESS_ATTRIBUTE,
+    CANARY_ATTRIBUTE,
     ...standbyHeaders.map(headerAttribute),
   ];
   const ask = run(
@@ -101,7 +103,9 @@ function failureFilter({ standbyHeaders, hasReplicas }: Wiring, samples: readonl
     }),
   );
   // Nested, so that Envoy looks for the note only once it has the response.
-  const noted = firstOf(samples.map((sample) => [stateStartsWith(NOTE, `${sample} `), ask] as const));
+  const noted = firstOf(
+    samples.map((sample) => [stateStartsWith(REQUEST_LINE_KEY, `${sample} `), ask] as const),
+  );
   return chosenFilter(
     'sqoin-failure',
     firstOf([[headerMatches('Response', ':status', '50[234]'), { matcher: noted }]]),

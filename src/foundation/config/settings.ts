@@ -174,6 +174,7 @@ export const settingsSchema = section({
   extproc: section({
     listen: address.prefault(50051),
     tls: tls.optional(),
+    transport: z.enum(['grpc-js', 'builtin']).optional(),
     drainSeconds: seconds.default(20),
     lastFilter: z.boolean().default(false),
   }),

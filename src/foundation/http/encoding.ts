@@ -1,9 +1,9 @@
 import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import { SqoinError, codeOf } from '../util/errors.js';
-import { headerItems, type HeaderMap } from './message.js';
+import { headerItems, withHeaders, type HeaderMap, type HttpRequest } from './message.js';
 
-interface Codec {
+interface ContentCoding {
   decode(body: Buffer, options: { maxOutputLength: number }): Promise<Buffer>;
   encode(body: Buffer): Promise<Buffer>;
 }
@@ -16,8 +16,8 @@ const inflateRaw = promisify(zlib.inflateRaw);
 const brotli = promisify(zlib.brotliCompress);
 const FAST = 3;
 
-const GZIP: Codec = { decode: promisify(zlib.gunzip), encode: (body) => gzip(body, { level: FAST }) };
-const CODECS = new Map<string, Codec>([
+const GZIP: ContentCoding = { decode: promisify(zlib.gunzip), encode: (body) => gzip(body, { level: FAST }) };
+const CODINGS = new Map<string, ContentCoding>([
   ['gzip', GZIP],
   ['x-gzip', GZIP],
   [
@@ -42,13 +42,13 @@ function hasZlibWrapper(body: Buffer): boolean {
   return body.length > 1 && (body.readUInt8(0) & 0x0f) === 8 && body.readUInt16BE(0) % 31 === 0;
 }
 
-function codecsOf(headers: HeaderMap): Codec[] {
+function codingsOf(headers: HeaderMap): ContentCoding[] {
   const names = headerItems(headers, 'content-encoding').filter((name) => name !== 'identity');
-  const codecs = names.flatMap((name) => CODECS.get(name) ?? []);
-  if (codecs.length < names.length || codecs.length > MAX_STACKED_CODINGS) {
+  const codings = names.flatMap((name) => CODINGS.get(name) ?? []);
+  if (codings.length < names.length || codings.length > MAX_STACKED_CODINGS) {
     throw new SqoinError('UNSUPPORTED_ENCODING', 'the content-encoding is not gzip, deflate or br');
   }
-  return codecs;
+  return codings;
 }
 
 export function bodyTooLarge(maxBytes: number, when = ''): SqoinError {
@@ -58,9 +58,9 @@ export function bodyTooLarge(maxBytes: number, when = ''): SqoinError {
 /** Undoes `content-encoding`, and stops as soon as the result passes `maxBytes`. */
 export async function decodeBody(body: Buffer, headers: HeaderMap, maxBytes: number): Promise<Buffer> {
   if (body.length === 0) return body;
-  for (const codec of codecsOf(headers).reverse()) {
+  for (const coding of codingsOf(headers).reverse()) {
     try {
-      body = await codec.decode(body, { maxOutputLength: maxBytes });
+      body = await coding.decode(body, { maxOutputLength: maxBytes });
     } catch (cause) {
       if (codeOf(cause) === 'ERR_BUFFER_TOO_LARGE')
         throw new SqoinError(
@@ -75,16 +75,17 @@ export async function decodeBody(body: Buffer, headers: HeaderMap, maxBytes: num
 
 /** Applies the `content-encoding` that the headers name. */
 export async function encodeBody(body: Buffer, headers: HeaderMap): Promise<Buffer> {
-  for (const codec of codecsOf(headers)) body = await codec.encode(body);
+  for (const coding of codingsOf(headers)) body = await coding.encode(body);
   return body;
 }
 
 /** Narrows `accept-encoding` to what `decodeBody` can undo. */
-export function offerReadableEncodings(headers: HeaderMap): void {
-  const offered = headerItems(headers, 'accept-encoding');
+export function withReadableEncodings(request: HttpRequest): HttpRequest {
+  const offered = headerItems(request.headers, 'accept-encoding');
   const readable = offered.filter((item) => {
     const name = item.replace(/\s*;.*/, '');
-    return name === 'identity' || CODECS.has(name);
+    return name === 'identity' || CODINGS.has(name);
   });
-  if (readable.length < offered.length) headers.set('accept-encoding', [readable.join(', ') || 'identity']);
+  if (readable.length === offered.length) return request;
+  return withHeaders(request, { 'accept-encoding': readable.join(', ') || 'identity' });
 }

@@ -10,7 +10,7 @@ export interface HttpRequest {
   /** Path and query, as on the request line. */
   target: string;
   headers: HeaderMap;
-  /** As on the wire, so perhaps compressed. Absent when there is none or it was not read. */
+  /** The body as it is on the wire, so perhaps compressed. It is absent when there is none or it was not read. */
   body?: Buffer;
 }
 
@@ -20,7 +20,7 @@ export interface HttpResponse {
   body?: Buffer;
 }
 
-/** A copy with these headers and this body. Spelled out, since a spread of two kinds of object is many times slower. */
+/** Returns a copy with these headers and this body. A spread would be many times slower, as it sees two kinds of object. */
 export function revised<Message extends HttpRequest | HttpResponse>(
   message: Message,
   headers: HeaderMap,
@@ -38,7 +38,17 @@ export const withBody = <Message extends HttpRequest | HttpResponse>(
   body: Buffer | undefined,
 ) => revised(message, message.headers, body);
 
-/** Faster than `new Map(headers)`, which goes by way of an iterator. */
+/** Returns a copy with these headers set. A header whose value is undefined is left as it was. */
+export function withHeaders<Message extends HttpRequest | HttpResponse>(
+  message: Message,
+  added: Record<string, string | undefined>,
+): Message {
+  const headers = copyOf(message.headers);
+  for (const name in added) if (added[name] !== undefined) headers.set(name, [added[name]]);
+  return revised(message, headers, message.body);
+}
+
+/** This is faster than `new Map(headers)`, which uses an iterator. */
 export function copyOf(headers: HeaderMap): HeaderMap {
   const copy: HeaderMap = new Map();
   headers.forEach((values, name) => copy.set(name, values));
@@ -112,7 +122,7 @@ export function isReservedHeader(name: string): boolean {
   return FRAMING_HEADERS.has(name) || name === 'content-encoding' || /^x-(sqoin|envoy)-/.test(name);
 }
 
-/** Headers that describe a body's exact bytes, and so lie once it is rewritten. */
+/** Headers that describe a body's exact bytes, and so become wrong when it is rewritten. */
 export const BYTE_VALIDATORS: readonly string[] = [
   'etag',
   'digest',
@@ -124,3 +134,4 @@ export const BYTE_VALIDATORS: readonly string[] = [
 
 export const isRead = (method: string): boolean => method === 'GET' || method === 'HEAD';
 export const isSuccess = (status: number): boolean => status >= 200 && status < 300;
+export const isUnavailable = (status: number): boolean => status >= 502 && status <= 504;

@@ -2,37 +2,41 @@ import type { RouteSettings } from '../../../foundation/config/settings.js';
 import type { HttpRequest } from '../../../foundation/http/message.js';
 import { splitTarget } from '../../../foundation/http/query.js';
 import type { Route } from '../routes.js';
-import { ContractLink, type LinkOptions, type Membership } from './link.js';
+import { ContractSubscription, type SubscriptionOptions, type RegistryIdentity } from './subscription.js';
 
-export interface Matched {
+export interface MatchedRoute {
   route: Route;
   parameters: ReadonlyMap<string, string>;
 }
 
-/** The routes' contracts with the registry. They last through reloads. */
+/** Follows the registry for each route that has a `contract`, and applies its approved mappings. It outlives reloads. */
 export class Contracts {
-  private links = new Map<string, ContractLink>();
+  private subscriptions = new Map<string, ContractSubscription>();
   private timer: NodeJS.Timeout | undefined;
   private readonly variants = new WeakMap<Route, WeakMap<Route, Route>>();
 
-  constructor(private readonly options: LinkOptions) {}
+  constructor(private readonly options: SubscriptionOptions) {}
 
-  /** Hears from the registry on those that are new. The function that it gives puts them in force. */
+  /** Fetches the contracts that are new. Nothing changes until the returned function is called. */
   async prepare(
     ids: readonly string[],
-    membership: Membership | undefined,
+    identity: RegistryIdentity | undefined,
     pollMs: number,
   ): Promise<() => void> {
-    const links = new Map(ids.map((id) => [id, this.links.get(id) ?? new ContractLink(id, this.options)]));
-    if (!membership) return () => this.use(links);
+    const subscriptions = new Map(
+      ids.map((id) => [id, this.subscriptions.get(id) ?? new ContractSubscription(id, this.options)]),
+    );
+    if (!identity) return () => this.use(subscriptions);
     await Promise.all(
-      [...links].flatMap(([id, link]) => (this.links.has(id) ? [] : [link.start(membership)])),
+      [...subscriptions].flatMap(([id, subscription]) =>
+        this.subscriptions.has(id) ? [] : [subscription.start(identity)],
+      ),
     );
     return () => {
-      this.use(links);
+      this.use(subscriptions);
       const poll = async () => {
-        for (const link of links.values()) await link.checkIn(membership);
-        if (this.links === links) this.timer?.refresh();
+        for (const subscription of subscriptions.values()) await subscription.checkIn(identity);
+        if (this.subscriptions === subscriptions) this.timer?.refresh();
       };
       this.timer = setTimeout(() => void poll(), pollMs).unref();
     };
@@ -42,18 +46,18 @@ export class Contracts {
     this.use(new Map());
   }
 
-  /** What the approved mappings rename, among other things. */
+  /** The approved mappings as route settings, from which renamed credentials can be read. */
   get settings(): RouteSettings[] {
-    return [...this.links.values()]
-      .flatMap(({ terms }) => terms?.rules ?? [])
+    return [...this.subscriptions.values()]
+      .flatMap(({ snapshot }) => snapshot?.rules ?? [])
       .map(({ settings }) => settings);
   }
 
-  /** The route as the approved mapping has it for this request. Undefined if that says nothing of it. */
-  apply(route: Route, { method, target }: HttpRequest): Matched | undefined {
-    const link = this.links.get(route.settings.contract ?? '');
-    const { name, rules } = link?.terms?.find(method, target) ?? {};
-    if (name !== undefined) link?.seen.add(name);
+  /** Returns the route with the approved mapping for this request, or nothing if that mapping does not cover it. */
+  apply(route: Route, { method, target }: HttpRequest): MatchedRoute | undefined {
+    const subscription = this.subscriptions.get(route.settings.contract ?? '');
+    const { name, rules } = subscription?.snapshot?.find(method, target) ?? {};
+    if (name !== undefined) subscription?.seen.add(name);
     const { path } = splitTarget(target);
     const parameters =
       rules?.match.path.match(path) ??
@@ -65,12 +69,12 @@ export class Contracts {
     return { route: variant, parameters };
   }
 
-  private use(links: Map<string, ContractLink>): void {
+  private use(subscriptions: Map<string, ContractSubscription>): void {
     clearTimeout(this.timer);
     this.timer = undefined;
-    for (const contract of this.links.keys())
-      if (!links.has(contract)) this.options.metrics.registryOutOfSync.remove({ contract });
-    this.links = links;
+    for (const contract of this.subscriptions.keys())
+      if (!subscriptions.has(contract)) this.options.metrics.registryOutOfSync.remove({ contract });
+    this.subscriptions = subscriptions;
   }
 }
 

@@ -1,29 +1,24 @@
 import type { Method } from 'protobufjs';
 import protobuf from 'protobufjs';
+import {
+  GRPC_STATUS,
+  MAX_MESSAGE_BYTES,
+  type CallHandler,
+  type GrpcCall,
+  type GrpcStatus,
+  type MethodHandler,
+} from '../transport.js';
 import { EMPTY } from './frames.js';
 import { headerBlock } from './header-blocks.js';
 import type { Http2Stream, StreamListener } from './stream.js';
 
-const STATUS_CODES = { OK: 0, INVALID_ARGUMENT: 3, NOT_FOUND: 5, RESOURCE_EXHAUSTED: 8, UNIMPLEMENTED: 12 };
-type Status = keyof typeof STATUS_CODES;
-
 const HEADERS = headerBlock({ ':status': '200', 'content-type': 'application/grpc' });
-const trailersOf = (status: Status, message: string) =>
-  headerBlock({ 'grpc-status': String(STATUS_CODES[status]), 'grpc-message': message });
+const trailersOf = (status: GrpcStatus, message: string) =>
+  headerBlock({ 'grpc-status': String(GRPC_STATUS[status]), 'grpc-message': message });
 const OK = headerBlock({ 'grpc-status': '0' });
 
-/** A flag for compression, and the length. */
+/** Each message starts with a compression flag and its length. */
 const PREFIX_BYTES = 5;
-/** Envoy's buffer decides how much of a body comes at once. This only has to be above any sane one. */
-const MAX_MESSAGE_BYTES = 128 << 20;
-
-export interface Handler<Request> {
-  onMessage(message: Request, sentBy: number): void;
-  /** The client has no more to say. */
-  onEnd(): void;
-  /** The call has ended, from either side. */
-  onClose(): void;
-}
 
 export function refuseCall(stream: Http2Stream): void {
   stream.sendHeaders(HEADERS);
@@ -31,8 +26,8 @@ export function refuseCall(stream: Http2Stream): void {
 }
 
 /** One gRPC call: messages of a method's types, each after a prefix, and a status at the end. */
-export class Call<Request, Response extends object> implements StreamListener {
-  private readonly handler: Handler<Request>;
+export class Call<Request, Response extends object> implements StreamListener, GrpcCall<Response> {
+  private readonly handler: CallHandler<Request>;
   /** The prefix or the message that is being put together, when it does not come in one piece. */
   private part: Buffer = EMPTY;
   private filled = 0;
@@ -43,10 +38,15 @@ export class Call<Request, Response extends object> implements StreamListener {
   constructor(
     private readonly stream: Http2Stream,
     private readonly method: Method,
-    handle: (call: Call<Request, Response>) => Handler<Request>,
+    handle: MethodHandler<Request, Response>,
+    private readonly headers?: ReadonlyMap<string, string>,
   ) {
     stream.sendHeaders(HEADERS);
     this.handler = handle(this);
+  }
+
+  metadata(name: string): string | undefined {
+    return this.headers?.get(name);
   }
 
   write(message: Response): void {
@@ -56,7 +56,7 @@ export class Call<Request, Response extends object> implements StreamListener {
     this.stream.send(bytes);
   }
 
-  end(status: Status = 'OK', message = ''): void {
+  end(status: GrpcStatus = 'OK', message = ''): void {
     this.hasEnded = true;
     this.stream.end(status === 'OK' ? OK : trailersOf(status, message));
   }

@@ -1,4 +1,4 @@
-// The server's side of an HTTP/2 connection, as far as gRPC needs one. docs/architecture.md says why it is not Node's.
+// The server's side of an HTTP/2 connection, as far as gRPC needs one.
 import type { Duplex } from 'node:stream';
 import {
   DEFAULT_WINDOW,
@@ -17,26 +17,26 @@ import {
   type Http2Frame,
 } from './frames.js';
 import { HeaderBlockReader, type HeaderBlock } from './header-blocks.js';
-import { Outbox } from './outbox.js';
-import { Http2Stream, type Link, type StreamListener } from './stream.js';
+import { PING_EVERY_MS, type GrpcConnection } from '../transport.js';
+import { FrameWriter } from './frame-writer.js';
+import { Http2Stream, type SharedConnectionState, type StreamListener } from './stream.js';
 
 export interface ConnectionOptions {
   onStream: (stream: Http2Stream, headers: ReadonlyMap<string, string>) => StreamListener | undefined;
   /** The connection has ended for this reason. */
   onFault: (error: unknown) => void;
-  /** With more at once, a client opens another connection. Those that it sent before it knew are still served. */
+  /** The limit of concurrent streams that is announced. It is not enforced, because a client sends some before it knows. */
   advisedStreams?: number | undefined;
 }
 
 /** Data is taken as it comes, so the window only has to be wide enough never to stall. */
 const RECEIVE_WINDOW = 16 << 20;
-/** As many as the circuit breakers of Sqoin's cluster let Envoy open. */
+/** This is as many as the circuit breakers of Sqoin's cluster let Envoy open. */
 const MAX_STREAMS = 100_000;
-const PING_EVERY_MS = 50;
 const LINGER_MS = 1000;
 
-export class Http2Connection implements Link {
-  readonly outbox: Outbox;
+export class Http2Connection implements SharedConnectionState, GrpcConnection {
+  readonly writer: FrameWriter;
   readonly streams = new Map<number, Http2Stream>();
   readonly blocked = new Set<Http2Stream>();
   sendWindow = DEFAULT_WINDOW;
@@ -54,27 +54,26 @@ export class Http2Connection implements Link {
     private readonly socket: Duplex,
     private readonly options: ConnectionOptions,
   ) {
-    this.outbox = new Outbox(socket);
+    this.writer = new FrameWriter(socket);
     const settings = [
       setting(Setting.INITIAL_WINDOW_SIZE, RECEIVE_WINDOW),
       setting(Setting.MAX_CONCURRENT_STREAMS, options.advisedStreams ?? MAX_STREAMS),
     ];
-    this.outbox.add(FrameType.SETTINGS, 0, 0, Buffer.concat(settings));
-    this.outbox.add(FrameType.WINDOW_UPDATE, 0, 0, uint32s(RECEIVE_WINDOW - DEFAULT_WINDOW));
+    this.writer.add(FrameType.SETTINGS, 0, 0, Buffer.concat(settings));
+    this.writer.add(FrameType.WINDOW_UPDATE, 0, 0, uint32s(RECEIVE_WINDOW - DEFAULT_WINDOW));
     socket.on('data', (chunk: Buffer) => this.read(chunk));
     socket.on('error', () => socket.destroy());
     socket.on('close', () => this.streams.forEach((stream) => stream.close()));
   }
 
-  /** Asks the client to open no more streams here. All that are open or on their way are served. */
   retire(): void {
-    if (!this.isRetired) this.outbox.add(FrameType.GOAWAY, 0, 0, uint32s(MAX_31_BITS, ErrorCode.NO_ERROR));
+    if (!this.isRetired) this.writer.add(FrameType.GOAWAY, 0, 0, uint32s(MAX_31_BITS, ErrorCode.NO_ERROR));
     this.isRetired = true;
   }
 
   close(code: keyof typeof ErrorCode = 'NO_ERROR'): void {
-    this.outbox.add(FrameType.GOAWAY, 0, 0, uint32s(this.lastStreamId, ErrorCode[code]));
-    this.outbox.flush();
+    this.writer.add(FrameType.GOAWAY, 0, 0, uint32s(this.lastStreamId, ErrorCode[code]));
+    this.writer.flush();
     this.socket.end();
     setTimeout(() => this.socket.destroy(), LINGER_MS).unref();
   }
@@ -91,16 +90,13 @@ export class Http2Connection implements Link {
     }
   }
 
-  /**
-   * A backlog lies in Envoy's buffers, out of sight. But the answer to a ping joins the end of it,
-   * so whatever is read before that answer has waited since the ping.
-   */
+  /** Pings measure how long messages wait in the client's buffers, as `CallHandler.onMessage` explains. */
   private ping(): void {
     if (this.awaitsPong || this.streams.size === 0 || this.readAt - this.pingedAt < PING_EVERY_MS) return;
     this.awaitsPong = true;
     this.pingedAt = this.readAt;
-    this.outbox.add(FrameType.PING, 0, 0, uint32s(0, 0));
-    this.outbox.flush();
+    this.writer.add(FrameType.PING, 0, 0, uint32s(0, 0));
+    this.writer.flush();
   }
 
   private onFrame(frame: Http2Frame): void {
@@ -112,12 +108,12 @@ export class Http2Connection implements Link {
     else if (type === FrameType.WINDOW_UPDATE) this.onWindowUpdate(frame);
     else if (type === FrameType.SETTINGS) this.onSettings(frame);
     else if (type === FrameType.PING && flags & Flag.ACK) this.awaitsPong = false;
-    else if (type === FrameType.PING) this.outbox.add(FrameType.PING, Flag.ACK, 0, payload);
+    else if (type === FrameType.PING) this.writer.add(FrameType.PING, Flag.ACK, 0, payload);
     else if (type === FrameType.PUSH_PROMISE)
       throw new ProtocolViolation('PROTOCOL_ERROR', 'a client may not push');
   }
 
-  /** Undefined for one that has closed, whose last frames may still be on their way. */
+  /** Returns nothing for a stream that has closed, whose last frames may still be on their way. */
   private streamOf({ streamId }: Http2Frame): Http2Stream | undefined {
     if (streamId > this.lastStreamId)
       throw new ProtocolViolation('PROTOCOL_ERROR', `stream ${streamId} is not open`);
@@ -163,7 +159,7 @@ export class Http2Connection implements Link {
   /** Opens a window again once half of it is used. Returns how much is left to acknowledge. */
   private acknowledge(streamId: number, bytes: number): number {
     if (bytes < RECEIVE_WINDOW / 2) return bytes;
-    this.outbox.add(FrameType.WINDOW_UPDATE, 0, streamId, uint32s(bytes));
+    this.writer.add(FrameType.WINDOW_UPDATE, 0, streamId, uint32s(bytes));
     return 0;
   }
 
@@ -195,7 +191,7 @@ export class Http2Connection implements Link {
         throw new ProtocolViolation('PROTOCOL_ERROR', `setting ${id} cannot be ${value}`);
       if (id === Setting.INITIAL_WINDOW_SIZE) this.streamWindow = checkedWindow(value);
     }
-    this.outbox.add(FrameType.SETTINGS, Flag.ACK, 0, EMPTY);
+    this.writer.add(FrameType.SETTINGS, Flag.ACK, 0, EMPTY);
     if (this.streamWindow === before) return;
     for (const stream of this.streams.values()) {
       stream.sendWindow = checkedWindow(stream.sendWindow + this.streamWindow - before);

@@ -34,7 +34,7 @@ export const ErrorCode = {
   ENHANCE_YOUR_CALM: 11,
 } as const;
 
-/** What every peer takes, and all that this one does. */
+/** Every peer accepts frames of this size, and this server accepts none larger. */
 export const MAX_FRAME_BYTES = 16_384;
 export const DEFAULT_WINDOW = 65_535;
 export const MAX_31_BITS = 0x7fffffff;

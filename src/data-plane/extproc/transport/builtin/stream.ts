@@ -1,20 +1,20 @@
 import { ErrorCode, Flag, FrameType, MAX_FRAME_BYTES, uint32s } from './frames.js';
-import type { Outbox } from './outbox.js';
+import type { FrameWriter } from './frame-writer.js';
 
 export interface StreamListener {
   /** `sentBy` is a time, as `performance.now()` counts, by which the peer is known to have sent it. */
   onData(bytes: Buffer, sentBy: number): void;
-  /** The peer has no more to say. */
+  /** The peer will send no more data. */
   onEnd(): void;
   /** Nothing can be sent any more. Called once. */
   onClose(): void;
 }
 
 /** What the streams of a connection share. */
-export interface Link {
-  readonly outbox: Outbox;
+export interface SharedConnectionState {
+  readonly writer: FrameWriter;
   sendWindow: number;
-  /** Those that wait for a window to open. */
+  /** The streams that wait for a window to open. */
   readonly blocked: Set<Http2Stream>;
   readonly streams: Map<number, Http2Stream>;
 }
@@ -29,13 +29,13 @@ export class Http2Stream {
   private isClosed = false;
 
   constructor(
-    private readonly link: Link,
+    private readonly connection: SharedConnectionState,
     readonly id: number,
     public sendWindow: number,
   ) {}
 
   sendHeaders(block: Buffer): void {
-    if (!this.isClosed) this.link.outbox.add(FrameType.HEADERS, Flag.END_HEADERS, this.id, block);
+    if (!this.isClosed) this.connection.writer.add(FrameType.HEADERS, Flag.END_HEADERS, this.id, block);
   }
 
   send(bytes: Buffer): void {
@@ -51,37 +51,37 @@ export class Http2Stream {
 
   resume(): void {
     if (this.isClosed) return;
-    const { link, unsent, id } = this;
+    const { connection, unsent, id } = this;
     for (let bytes; (bytes = unsent[0]);) {
-      const size = Math.min(bytes.length, MAX_FRAME_BYTES, this.sendWindow, link.sendWindow);
+      const size = Math.min(bytes.length, MAX_FRAME_BYTES, this.sendWindow, connection.sendWindow);
       if (size <= 0) {
-        link.blocked.add(this);
+        connection.blocked.add(this);
         return;
       }
       this.sendWindow -= size;
-      link.sendWindow -= size;
+      connection.sendWindow -= size;
       const isWhole = size === bytes.length;
-      link.outbox.add(FrameType.DATA, 0, id, isWhole ? bytes : bytes.subarray(0, size));
+      connection.writer.add(FrameType.DATA, 0, id, isWhole ? bytes : bytes.subarray(0, size));
       if (isWhole) unsent.shift();
       else unsent[0] = bytes.subarray(size);
     }
-    link.blocked.delete(this);
+    connection.blocked.delete(this);
     if (!this.trailers) return;
-    link.outbox.add(FrameType.HEADERS, Flag.END_HEADERS | Flag.END_STREAM, id, this.trailers);
+    connection.writer.add(FrameType.HEADERS, Flag.END_HEADERS | Flag.END_STREAM, id, this.trailers);
     if (this.hasPeerEnded) this.close();
     else this.reset('NO_ERROR');
   }
 
   reset(code: keyof typeof ErrorCode): void {
-    this.link.outbox.add(FrameType.RST_STREAM, 0, this.id, uint32s(ErrorCode[code]));
+    this.connection.writer.add(FrameType.RST_STREAM, 0, this.id, uint32s(ErrorCode[code]));
     this.close();
   }
 
   close(): void {
     if (this.isClosed) return;
     this.isClosed = true;
-    this.link.streams.delete(this.id);
-    this.link.blocked.delete(this);
+    this.connection.streams.delete(this.id);
+    this.connection.blocked.delete(this);
     this.listener?.onClose();
   }
 }

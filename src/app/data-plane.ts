@@ -1,0 +1,227 @@
+import type { Config } from '../foundation/config/config.js';
+import { MockServer } from '../data-plane/mock/mock-server.js';
+import { messageOf } from '../foundation/util/errors.js';
+import { StandbyHeaderCheck } from '../data-plane/gateway/standby-header-check.js';
+import type { Contracts } from '../data-plane/gateway/contracts/contracts.js';
+import { Gateway } from '../data-plane/gateway/gateway.js';
+import type { UpstreamHealth } from '../data-plane/health/upstream-health.js';
+import type { DataPlane } from '../data-plane/gateway/data-plane.js';
+import { OutageAnswers } from '../data-plane/gateway/outage-answers.js';
+import { buildPipeline } from '../data-plane/gateway/pipeline.js';
+import type { Load } from '../data-plane/gateway/load.js';
+import { describeRoute } from '../data-plane/gateway/translation/repair.js';
+import type { Route } from '../data-plane/gateway/routes.js';
+import { BodyTranslator } from '../data-plane/gateway/translation/body-translator.js';
+import type { Catalog } from '../data-plane/catalog/catalog.js';
+import { Proposer } from '../data-plane/drift/proposer.js';
+import { DriftWatcher } from '../data-plane/drift/watcher.js';
+import { MappingCache } from '../data-plane/catalog/mapping-cache.js';
+import { createEmbeddingsClient } from '../engines/llm/embeddings.js';
+import { Model } from '../engines/llm/model.js';
+import { Calibration } from '../data-plane/prediction/calibration.js';
+import { OutageResponder } from '../data-plane/prediction/outage-responder.js';
+import { updateEntities } from '../data-plane/prediction/entities/update.js';
+import { Predictor } from '../data-plane/prediction/predictor.js';
+import { AccuracySampler, type Trial } from '../data-plane/prediction/accuracy-sampler.js';
+import { FieldClassifier } from '../engines/privacy/field-classifier.js';
+import { RecordingStore } from '../data-plane/recording/recording-store.js';
+import type { CallerKey } from '../data-plane/recording/caller-key.js';
+import { builtInEmbedder, remoteEmbedder } from '../data-plane/recording/embedder.js';
+import { RecordingThrottle } from '../data-plane/recording/throttle.js';
+import { Recorder } from '../data-plane/recording/recorder.js';
+import { renamesIn } from '../data-plane/recording/renames.js';
+import { WriteQueue } from '../data-plane/write-queue/write-queue.js';
+import { isRedisUrl } from '../foundation/store/open.js';
+import type { Store } from '../foundation/store/store.js';
+import { warnRarely, type Log } from '../foundation/telemetry/log.js';
+import type { Metrics } from '../foundation/telemetry/metrics.js';
+import { apiKey, routeCredentials } from './environment.js';
+import { queueSealer } from './queue-key.js';
+
+/** The parts that last as long as the process, through every reload. */
+export interface ProcessResources {
+  store: Store;
+  storeLocation: string;
+  /** An embedded store's folder would not outlive the pod. */
+  isEphemeral?: boolean | undefined;
+  /** Another process runs the health checks. */
+  isWorker?: boolean | undefined;
+  catalog: Catalog;
+  contracts: Contracts;
+  callerKey: CallerKey;
+  health: UpstreamHealth;
+  load: Load;
+  metrics: Metrics;
+  log: Log;
+  /** The URL of `--upstream`. */
+  origin: string | undefined;
+  /** `own` is the Envoy of `sqoin proxy`. With `none`, as for a backtest, nothing is served or queued. */
+  envoy: 'own' | 'users' | 'none';
+  onTrial: (trial: Trial) => void;
+}
+
+const TIME_FOR_TRIALS = 0.02;
+
+export function buildModel(config: Config, store: Store, metrics: Metrics): Model | undefined {
+  const { llm: settings, limits } = config.settings;
+  return (
+    settings &&
+    new Model({
+      settings,
+      apiKey: apiKey(config, 'llm'),
+      maxPromptBytes: limits.maxPromptBytes,
+      store,
+      metrics,
+    })
+  );
+}
+
+/** Wires together all that one configuration describes. It starts nothing, so a failure leaves nothing behind. */
+export function buildDataPlane(
+  config: Config,
+  routes: readonly Route[],
+  resources: ProcessResources,
+): DataPlane {
+  const { store, catalog, contracts, callerKey, health, load, metrics, log, origin, envoy, onTrial } =
+    resources;
+  const { limits, recording, fallback, embeddings, callers, privacy } = config.settings;
+  const credentials = routeCredentials(config);
+  const names = new FieldClassifier(privacy);
+
+  const model = buildModel(config, store, metrics);
+  const { maxShapesPerRoute } = limits;
+  const mappings = new MappingCache({ model, names, store, catalog, maxShapesPerRoute, metrics, log });
+  const embedder = embeddings
+    ? remoteEmbedder(
+        embeddings.model,
+        createEmbeddingsClient(embeddings, apiKey(config, 'embeddings'), metrics),
+        names,
+      )
+    : builtInEmbedder;
+
+  const retention = { maxAgeMs: recording.maxAgeSeconds * 1000, maxBytes: recording.maxBytes };
+  const archive = new RecordingStore({
+    store,
+    retention,
+    callerKey,
+    callerHeader: callers.header,
+    renames: () => renamesIn([...config.settings.routes, ...contracts.settings]),
+    names,
+    embedder,
+    limits,
+    log,
+  });
+  const proposer = new Proposer({
+    catalog,
+    describe: (name) => describeRoute(routes, name, catalog),
+    metrics,
+    log,
+  });
+  const watcher = new DriftWatcher({
+    archive,
+    store,
+    catalog,
+    proposer,
+    maxEndpoints: limits.maxWatchedEndpoints,
+    metrics,
+    log,
+  });
+  const predictor = new Predictor(archive, names);
+  const calibration = new Calibration(store);
+  const shadow = new AccuracySampler({
+    predictor,
+    calibration,
+    onTrial,
+    shareOfTime: envoy === 'none' ? Infinity : TIME_FOR_TRIALS,
+  });
+  const warn = (error: unknown) =>
+    warnRarely(log, 'ledger', { error: messageOf(error) }, 'The predictor missed some exchanges');
+  const recorder = new Recorder({
+    archive,
+    async beforeWrite(batch) {
+      await watcher.inspect(batch);
+      await shadow.inspect(batch).catch(warn);
+      await updateEntities(archive.answers, batch).catch(warn);
+    },
+    bufferBytes: recording.bufferBytes,
+    maxCallers: envoy === 'none' ? Infinity : limits.maxCallers,
+    pace: envoy === 'none' ? undefined : new RecordingThrottle(),
+    metrics,
+    log,
+  });
+  const writes = buildWriteQueue(config, archive, resources);
+  const { deadlineMs } = fallback;
+  const responder = new OutageResponder({
+    archive,
+    recorder,
+    predictor,
+    calibration,
+    pendingWrites: writes?.pendingFor.bind(writes),
+    model,
+    names,
+    exampleCount: fallback.examples,
+    deadlineMs,
+  });
+  const bodyTranslator = new BodyTranslator({ limits, classifier: names, model, mappings, catalog });
+  const translation = { bodyTranslator, catalog, limits, metrics, log };
+  const stages = buildPipeline({
+    ...translation,
+    credentials,
+    deadlineMs,
+    headerCheck: new StandbyHeaderCheck({
+      settings: config.settings,
+      classifier: names,
+      recordings: archive,
+      store,
+      metrics,
+      log,
+    }),
+    health,
+    isLastFilter: envoy === 'own' || config.settings.extproc.lastFilter,
+    load,
+    mockServer: new MockServer({ store, names, model, deadlineMs }),
+    outageAnswers: new OutageAnswers(responder, translation, deadlineMs),
+    recorder,
+    recordings: archive,
+    writes,
+  });
+  const gateway = new Gateway({ routes, stages, contracts, writes, upstreamUrl: origin, limits });
+  const isInMesh = config.settings.queue.replayUrl === 'mesh';
+  return { gateway, catalog, health, recorder, recordings: archive, writes, metrics, isInMesh };
+}
+
+function buildWriteQueue(
+  config: Config,
+  archive: RecordingStore,
+  { store, storeLocation, isEphemeral, origin, envoy }: ProcessResources,
+): WriteQueue | undefined {
+  if (envoy === 'none') return undefined;
+  const { routes, queue: settings, limits } = config.settings;
+  const index = routes.findIndex(({ offline, queue }) => offline === 'queue' || queue.reconcileReads);
+  const isInUse = index !== -1;
+  if (isInUse && envoy === 'users' && settings.replayUrl === undefined) {
+    throw config.document
+      .at('routes', index)
+      .mistake("a route that queues needs queue.replayUrl: the listener of Sqoin's Envoy");
+  }
+  const queueing = routes.findIndex(({ offline }) => offline === 'queue');
+  if (queueing !== -1 && isEphemeral && !isRedisUrl(storeLocation)) {
+    throw config.document
+      .at('routes', queueing, 'offline')
+      .mistake('queued writes would be lost with this pod; give it a Redis in SQOIN_STORE');
+  }
+  const sealer = queueSealer(storeLocation, isInUse);
+  const name = settings.name ?? origin?.replace(/\/$/, '') ?? 'default';
+  return (
+    sealer &&
+    new WriteQueue({
+      store,
+      archive,
+      sealer,
+      settings,
+      name,
+      isInUse,
+      maxDecompressedBytes: limits.maxDecompressedBytes,
+    })
+  );
+}

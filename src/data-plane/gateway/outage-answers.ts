@@ -1,0 +1,100 @@
+import { isSuccess, withHeaders, type HttpResponse } from '../../foundation/http/message.js';
+import { percentEncode } from '../../foundation/http/query.js';
+import { parseStored } from '../../foundation/json/parse-stored.js';
+import { withDeadline } from '../../foundation/util/deadline.js';
+import { SqoinError } from '../../foundation/util/errors.js';
+import type { Answer, MissReason } from '../prediction/answer.js';
+import type { AnswerCriteria, OutageResponder } from '../prediction/outage-responder.js';
+import type { PredictionRequest } from '../prediction/predictor.js';
+import type { Exchange } from './exchange.js';
+import type { Route } from './routes.js';
+import { validate } from './translation/body-translator.js';
+import { ExchangeTranslator, type TranslatorDependencies } from './translation/exchange-translator.js';
+
+const MAX_NAMED_UNKNOWN_FIELDS = 20;
+
+/** Gets recorded and predicted answers for an exchange, in the consumer's format and within `fallback.deadlineMs`. */
+export class OutageAnswers {
+  constructor(
+    private readonly responder: OutageResponder,
+    private readonly translation: TranslatorDependencies,
+    private readonly deadlineMs: number,
+  ) {}
+
+  /** Removes the request's secrets, and looks up its caller and that caller's queued writes. */
+  queryFor(exchange: Exchange): Promise<PredictionRequest> {
+    const { request, route, startedAt } = exchange;
+    const serverRequest = request.translated ?? request.received;
+    return this.responder.question({ ...exchange.context(), serverRequest }, route.name, startedAt);
+  }
+
+  /** Returns an answer, or the reason why there is none. */
+  find(
+    exchange: Exchange,
+    onlyIfWritesPending: boolean,
+  ): Promise<{ answer: Answer; query: PredictionRequest } | MissReason | undefined> {
+    const endsAt = Date.now() + this.deadlineMs;
+    return this.withinDeadline(async () => {
+      const query = await this.queryFor(exchange);
+      if (onlyIfWritesPending && query.pending.length === 0) return undefined;
+      const answer = await this.responder.answer(query, criteriaOf(exchange.route), endsAt);
+      return typeof answer === 'string'
+        ? answer
+        : { answer: await this.forConsumer(answer, exchange), query };
+    });
+  }
+
+  /** Predicts a write's response without a model. It returns nothing unless the write is predicted to succeed. */
+  predictSuccess(exchange: Exchange, query: PredictionRequest) {
+    return this.withinDeadline(async () => {
+      const prediction = await this.responder.draft(query, criteriaOf(exchange.route));
+      if (!isSuccess(prediction.answer.response.status)) return undefined;
+      return {
+        ...prediction,
+        consumerResponse: (await this.forConsumer(prediction.answer, exchange)).response,
+      };
+    });
+  }
+
+  /**
+   * A prediction is translated like a real response. A recording is served as the consumer first got it, because it
+   * may be from before the upstream changed its format, and today's mapping would then be the wrong one.
+   */
+  private async forConsumer(answer: Answer, exchange: Exchange): Promise<Answer> {
+    const { side, response, mode } = answer;
+    if (side === 'server') {
+      const translated = await new ExchangeTranslator(this.translation, exchange).prediction(response);
+      return { ...answer, side: 'consumer', ...translated };
+    }
+    const translation = exchange.route.response;
+    if (mode === 'cached' && translation?.to && isSuccess(response.status) && response.body?.length)
+      validate(translation, parseStored(response.body.toString()));
+    return answer;
+  }
+
+  private withinDeadline<T>(work: () => Promise<T>): Promise<T> {
+    const tooLate = () =>
+      new SqoinError('DEADLINE', `no answer within fallback.deadlineMs (${this.deadlineMs})`);
+    return withDeadline(this.deadlineMs, tooLate, work);
+  }
+}
+
+function criteriaOf({ fallback, serverResponseSchema: schema }: Route): AnswerCriteria {
+  return { minConfidence: fallback.minConfidence, maxDistance: fallback.maxDistance, schema };
+}
+
+/** Says in headers how old an answer is, what it lacks, and how far to trust it. */
+export function withConfidenceHeaders(answer: Omit<Answer, 'mode' | 'side'>): HttpResponse {
+  const { response, confidence, recordedAt, redacted, unknown = [], mappingVersion } = answer;
+  const named = unknown.slice(0, MAX_NAMED_UNKNOWN_FIELDS).map((path) => percentEncode(path.slice(0, 100)));
+  return withHeaders(response, {
+    'x-sqoin-confidence': String(Math.floor(confidence * 100 + 1e-9) / 100),
+    'x-sqoin-mapping': mappingVersion,
+    'x-sqoin-redacted': redacted.join(', ') || undefined,
+    'x-sqoin-unknown': [...named, ...(unknown.length > named.length ? ['*'] : [])].join(', ') || undefined,
+    age:
+      recordedAt === undefined
+        ? undefined
+        : String(Math.max(0, Math.floor((Date.now() - recordedAt) / 1000))),
+  });
+}

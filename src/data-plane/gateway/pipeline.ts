@@ -1,0 +1,51 @@
+// This file says what happens to a request. stage.ts describes the hooks that a stage may have.
+import type { Stage } from './stage.js';
+import { credentialInjector } from './stages/credential-injector.js';
+import { fallbackHandler } from './stages/fallback-handler.js';
+import { healthReporter } from './stages/health-reporter.js';
+import { loadShedder } from './stages/load-shedder.js';
+import { mockResponder } from './stages/mock-responder.js';
+import { queueStatus } from './stages/queue-status.js';
+import { recordingTap } from './stages/recording-tap.js';
+import { replayReporter } from './stages/replay-reporter.js';
+import { responseLabeller } from './stages/response-labeller.js';
+import { standbyGuard } from './stages/standby-guard.js';
+import { translator } from './stages/translator.js';
+import { writeQueueing } from './stages/write-queueing.js';
+
+/** A request passes these from top to bottom, and its response from bottom to top, as in Envoy's filter chain. */
+const STAGES = [
+  // These two are outermost, so they see each response as the consumer will get it.
+  responseLabeller, // Sets x-sqoin-mode, and counts the exchange.
+  replayReporter, // Tells the write queue what became of a replayed write.
+
+  // Overload is checked before any stage does work that costs.
+  loadShedder,
+
+  // These two answer without the upstream, and in the consumer's format, so they need no translation.
+  queueStatus,
+  mockResponder,
+
+  // Above this stage, messages are in the consumer's format. Below it, they are in the upstream's.
+  translator,
+
+  // These cover an outage. They follow the translator, so that a request that it refuses is never answered.
+  standbyGuard,
+  writeQueueing,
+  fallbackHandler,
+
+  // These two are next to the upstream, so they see its response before any stage can replace it.
+  recordingTap,
+  healthReporter,
+
+  // The route's credential is added last, so that no other stage can record or queue it.
+  credentialInjector,
+];
+
+/** The dependencies of all stages together. Each stage declares only those that it uses. */
+export type PipelineDependencies = (typeof STAGES)[number] extends (dependencies: infer All) => Stage
+  ? All
+  : never;
+
+export const buildPipeline = (dependencies: PipelineDependencies): Stage[] =>
+  STAGES.map((createStage) => createStage(dependencies));

@@ -1,0 +1,247 @@
+import type { Limits } from '../../../foundation/config/settings.js';
+import { withDeadline } from '../../../foundation/util/deadline.js';
+import { SqoinError, codeOf } from '../../../foundation/util/errors.js';
+import { decodeBody, encodeBody } from '../../../foundation/http/encoding.js';
+import { codecOrJson } from '../../../foundation/http/codecs/index.js';
+import { mediaType } from '../../../foundation/http/media.js';
+import type { HeaderMap } from '../../../foundation/http/message.js';
+import type { Json } from '../../../foundation/json/value.js';
+import type { Catalog } from '../../catalog/catalog.js';
+import { translateDirectly } from '../../../engines/learner/direct.js';
+import type { MappingCache } from '../../catalog/mapping-cache.js';
+import { mappingInForce } from '../../catalog/example-mappings.js';
+import type { Model } from '../../../engines/llm/model.js';
+import type { EnvelopeEdit } from '../../../engines/mapping/block.js';
+import type { Mapping } from '../../../engines/mapping/compile.js';
+import type { Envelope } from '../../../engines/mapping/scope.js';
+import type { FieldClassifier } from '../../../engines/privacy/field-classifier.js';
+import { MAX_INLINE_STEPS, isHeavy, mapInThread, noteHeavy } from './heavy-mappings.js';
+import { applyRepair, type Repair } from './repair.js';
+import type { Route } from '../routes.js';
+import { chooseMapping, writtenMappings, type Translation } from '../routing/translation.js';
+
+export interface BodyTranslatorOptions {
+  limits: Limits;
+  classifier: FieldClassifier;
+  model: Model | undefined;
+  mappings: MappingCache;
+  catalog: Catalog;
+}
+
+export interface TranslationInput {
+  route: Route;
+  translation: Translation;
+  /** A drift repair runs before the translation, on a body that shows the change which it undoes. */
+  repair?: Repair | undefined;
+  headers: HeaderMap;
+  /** The body as it is on the wire. Without one, only the path, query, headers and status are translated. */
+  body: Buffer | undefined;
+  isBodyExpected: boolean;
+  envelope: Envelope;
+  /** Called before a wait on the model, with how long that may take. */
+  onWait: (timeoutMs: number) => void;
+}
+
+export interface Translated {
+  /** The new body has the input's `content-encoding`. It is absent when the body needs no change. */
+  body?: Buffer;
+  edits: readonly EnvelopeEdit[];
+  version?: string;
+  repaired?: { version: string; shape: string[] } | undefined;
+}
+
+type Method = Translation['method'];
+type Converted = { body: Json } & Omit<Translated, 'body'>;
+
+interface Work {
+  bytes: Buffer;
+  source: Json;
+  /** The source after any repair. */
+  restored: Json;
+  maxBytes: number;
+}
+
+/** A mapping may repeat parts of its input, but not without bound. */
+const MAX_GROWTH = 4;
+/** The time that Envoy is asked to allow for the mapping thread, which may have a queue. */
+const THREAD_TIMEOUT_MS = 30_000;
+
+const codecOf = (headers: HeaderMap) => codecOrJson(mediaType(headers));
+
+export function notJson(): SqoinError {
+  return new SqoinError('NOT_JSON', 'this route translates JSON, and the body is something else');
+}
+
+/** Takes one body from wire bytes to wire bytes: decode, parse, map, validate, encode. */
+export class BodyTranslator {
+  constructor(private readonly options: BodyTranslatorOptions) {}
+
+  async translate(input: TranslationInput): Promise<Translated> {
+    const { translation, headers } = input;
+    const { limits } = this.options;
+    // Each await costs more than the mapping of a small body, so the usual case has none.
+    const isEncoded = headers.has('content-encoding');
+    const wire = translation.needsBody ? input.body : undefined;
+    const decoded = wire && isEncoded ? await decodeBody(wire, headers, limits.maxDecompressedBytes) : wire;
+    if (!decoded?.length) {
+      const translated = this.translateEnvelope(input);
+      // Leaving the body out must not be a way past the fields that a schema requires.
+      if (input.isBodyExpected && !translated.body) validate(translation, new Map());
+      return translated;
+    }
+
+    const source = this.parse(decoded, headers);
+    const { body: restored, repaired } = applyRepair(input.repair, source, limits.maxMappingSteps);
+    const { method } = translation;
+    const converter =
+      typeof method === 'object'
+        ? this.mappingFor(method, restored, input)
+        : await this.bySchemas(method, restored, input);
+    const maxBytes = Math.max(limits.maxBodyBytes, decoded.length) * MAX_GROWTH;
+    const work = { source, restored, bytes: decoded, maxBytes };
+    const converted = 'apply' in converter ? this.applyInline(converter, work, input) : converter;
+    const { body, edits } =
+      'apply' in converted
+        ? await this.finishInThread(converted, work, input)
+        : finish(converted, work, input);
+    return {
+      body: body && isEncoded ? await encodeBody(body, headers) : body,
+      edits,
+      version: converter.version,
+      repaired,
+    };
+  }
+
+  /** Returns the mapping unapplied if it would block the event loop for long. */
+  private applyInline(
+    mapping: Mapping,
+    { source, restored, bytes }: Work,
+    { translation, envelope }: TranslationInput,
+  ): Converted | Mapping {
+    const { maxMappingSteps } = this.options.limits;
+    // The thread gets the original bytes, so a repaired body has to be mapped here.
+    const canMove = restored === source;
+    if (canMove && isHeavy(mapping, translation.to, bytes.length)) return mapping;
+    const maxSteps = canMove ? Math.min(maxMappingSteps, MAX_INLINE_STEPS) : maxMappingSteps;
+    try {
+      return mapping.apply(restored, { envelope, maxSteps });
+    } catch (error) {
+      if (codeOf(error) !== 'MAPPING_TOO_COSTLY' || maxSteps === maxMappingSteps) throw error;
+      noteHeavy(mapping, bytes.length);
+      return mapping;
+    }
+  }
+
+  private async finishInThread(
+    mapping: Mapping,
+    { bytes: body, maxBytes }: Work,
+    input: TranslationInput,
+  ): Promise<Translated> {
+    const { route, translation, envelope, onWait } = input;
+    onWait(THREAD_TIMEOUT_MS);
+    const maxSteps = this.options.limits.maxMappingSteps;
+    const mapped = await mapInThread({
+      route: route.name,
+      mapping,
+      schema: translation.to,
+      body,
+      mediaType: mediaType(input.headers),
+      envelope,
+      maxSteps,
+      maxBytes,
+    });
+    refuseIf(translation, mapped.violation);
+    return mapped;
+  }
+
+  /** A request with no body is mapped as `{}` if its path, query or headers matter to the mapping. */
+  private translateEnvelope({ translation, envelope, headers }: TranslationInput): Translated {
+    const mapping = writtenMappings(translation).find(
+      ({ needsBody, usesEnvelope }) => !needsBody || (translation.slot === 'request' && usesEnvelope),
+    );
+    if (!mapping) return { edits: [] };
+    const { body, edits } = mapping.apply(new Map(), {
+      envelope,
+      maxSteps: this.options.limits.maxMappingSteps,
+    });
+    if (body instanceof Map && body.size === 0) return { edits, version: mapping.version };
+    validate(translation, body);
+    return { body: codecOf(headers).encode(body), edits, version: mapping.version };
+  }
+
+  private parse(bytes: Buffer, headers: HeaderMap): Json {
+    const codec = codecOf(headers);
+    try {
+      return codec.decode(bytes, { maxDepth: this.options.limits.maxDepth });
+    } catch (error) {
+      const isMalformed =
+        codec.handles(mediaType(headers)) || /^\s*[{[]/.test(bytes.toString('latin1', 0, 64));
+      throw isMalformed ? error : notJson();
+    }
+  }
+
+  private mappingFor(
+    method: Extract<Method, object>,
+    source: Json,
+    { route, translation }: TranslationInput,
+  ): Mapping {
+    return 'written' in method
+      ? chooseMapping(method.written, source)
+      : mappingInForce(this.options.catalog, route.name, translation.slot, method.learned);
+  }
+
+  /** Returns a generated mapping, or the finished body where the method uses no mapping. */
+  private async bySchemas(
+    method: Extract<Method, string>,
+    source: Json,
+    input: TranslationInput,
+  ): Promise<Mapping | Converted> {
+    const { route, translation, onWait } = input;
+    const { slot, from, to, instructions } = translation;
+    const { model, mappings, classifier } = this.options;
+    if (method === 'validate' || !to) return { body: source, edits: [] };
+
+    const task = { from, to, instructions };
+    const beforeWait = (waitMs: number): void => {
+      // A caller's mistake must not cost tokens. A response that has drifted is still worth a try.
+      const violation = slot === 'request' ? from?.violation(source) : undefined;
+      if (violation)
+        throw new SqoinError('INVALID_REQUEST', `the body does not fit the consumer's schema: ${violation}`);
+      onWait(waitMs);
+    };
+    if (method === 'generated' || !model) {
+      const { policy } = route.settings;
+      const lookup = { route: route.name, slot, policy, task, payload: source, onMiss: beforeWait };
+      return mappings.get(lookup);
+    }
+
+    const { waitMs } = model.settings;
+    beforeWait(waitMs);
+    const body = await withDeadline(
+      waitMs,
+      () => new SqoinError('MODEL_FAILED', `the model did not finish within llm.waitMs (${waitMs})`),
+      (signal) => translateDirectly(model, classifier, task, source, signal),
+    );
+    return { body, edits: [], version: 'direct' };
+  }
+}
+
+function finish(
+  { body, edits }: Converted,
+  { source, maxBytes }: Work,
+  { translation, headers }: TranslationInput,
+): Translated {
+  const bytes = body === source ? undefined : codecOf(headers).encode(body, maxBytes);
+  validate(translation, body);
+  return { body: bytes, edits };
+}
+
+export function validate(translation: Translation, output: Json): void {
+  refuseIf(translation, translation.to?.violation(output));
+}
+
+function refuseIf({ slot }: Translation, violation: string | undefined): void {
+  if (violation === undefined) return;
+  const side = slot === 'request' ? 'server' : 'consumer';
+  throw new SqoinError('SCHEMA_VIOLATION', `the result does not fit the ${side}'s schema: ${violation}`);
+}

@@ -1,0 +1,54 @@
+import { LRUCache } from 'lru-cache';
+import { backgroundWork } from '../../../foundation/util/background-thread.js';
+import { codecOrJson } from '../../../foundation/http/codecs/index.js';
+import { parseJson } from '../../../foundation/json/parse.js';
+import { compactJson } from '../../../foundation/json/write.js';
+import { compileMapping, type Mapping } from '../../../engines/mapping/compile.js';
+import type { EnvelopePart } from '../../../engines/mapping/scope.js';
+import { compileSchema, type Schema } from '../../../engines/schema/schema.js';
+
+/** JSON travels between threads as text, which keeps it exact. */
+export interface MappingTask {
+  mapping: string;
+  schema: string | undefined;
+  body: Uint8Array;
+  mediaType: string;
+  envelope: Partial<Record<EnvelopePart, string>>;
+  maxSteps: number;
+  maxBytes: number;
+}
+
+export interface MappingResult {
+  /** Absent when the body needs no change. */
+  body: Uint8Array | undefined;
+  edits: { part: EnvelopePart; name: string; value: string | undefined }[];
+  violation: string | undefined;
+}
+
+/** The main thread has already checked the depth of each text. */
+const reread = (text: string | undefined) =>
+  text === undefined ? undefined : parseJson(text, { maxDepth: Infinity });
+
+const compiling = <T extends object>(compile: (text: string) => T) =>
+  new LRUCache<string, T>({ max: 20, memoMethod: compile });
+const mappings = compiling<Mapping>((text) => compileMapping(reread(text) ?? null));
+const schemas = compiling<Schema>((text) => compileSchema(reread(text) ?? null));
+
+export default backgroundWork((task: MappingTask): MappingResult => {
+  const [mapping, schema] = [mappings.memo(task.mapping), task.schema && schemas.memo(task.schema)];
+  const codec = codecOrJson(task.mediaType);
+  const source = codec.decode(Buffer.from(task.body), { maxDepth: Infinity });
+  const { body, edits } = mapping.apply(source, {
+    envelope: (part) => reread(task.envelope[part]),
+    maxSteps: task.maxSteps,
+  });
+  return {
+    body: body === source ? undefined : codec.encode(body, task.maxBytes),
+    edits: edits.map(({ part, name, value }) => ({
+      part,
+      name,
+      value: value === undefined ? value : compactJson(value),
+    })),
+    violation: schema ? schema.violation(body) : undefined,
+  };
+});

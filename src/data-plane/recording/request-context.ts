@@ -1,0 +1,15 @@
+import type { HttpRequest } from '../../foundation/http/message.js';
+
+/** A request, with everything else that decides which recordings may answer it. */
+export interface RequestContext {
+  /** Identifies the API that the request is for. */
+  origin: string;
+  consumerRequest: HttpRequest;
+  serverRequest: HttpRequest | undefined;
+  /** The route's mapping reads headers, so that equal consumer requests may ask the server different things. */
+  dependsOnHeaders: boolean;
+  /** The protocol profile's key for the request, which takes the place of its query and body. */
+  operationKey?: string | undefined;
+  /** An exported recording has lost its credentials, so it carries their hash here. */
+  caller?: string | undefined;
+}
