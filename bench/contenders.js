@@ -90,10 +90,14 @@ export async function startSqoin(upstream, config, options = {}) {
   writeFileSync(file, JSON.stringify(config));
   const port = await freePort();
   const command = upstream ? ['proxy', '--upstream', upstream.url] : ['serve'];
-  const sqoin = start(SQOIN, [...command, '--port', port, '--http-port', 0, '--config', file], {
-    ...options,
-    env: { ENVOY_BIN: envoy, ...options.env },
-  });
+  const sqoin = start(
+    options.program ?? SQOIN,
+    [...command, '--port', port, '--http-port', 0, '--config', file],
+    {
+      ...options,
+      env: { ENVOY_BIN: envoy, ...options.env },
+    },
+  );
   const ready = await sqoin.until(() => /^.*"Ready"}$/m.exec(sqoin.output)?.[0]);
   const api = `http://${JSON.parse(ready).http}`;
   /** Sums the series whose lines start with `prefix`. */

@@ -1,4 +1,4 @@
-// `npm run bench -- [part…]`. docs/performance.md has the method, and the figures of the latest run.
+// `npm run bench -- [part…]`. docs/internals/performance.md has the method, and the figures of the latest run.
 import { cpus } from 'node:os';
 import { Argument, program } from 'commander';
 import { ENVOY_VERSION } from './contenders.js';
@@ -18,6 +18,7 @@ program
   .option('--rounds <count>', 'turns for each contender', Number, 3)
   .option('--seconds <count>', 'the length of a turn', Number, 3)
   .option('--sizes <kilobytes...>', 'for translation')
+  .option('--baseline <folder>', 'a built checkout of another commit, which translation then measures too')
   .option('--stores <names...>', 'for outage: embedded, Redis')
   .option('--minutes <count>', 'for soak', Number, 10)
   .parse();

@@ -1,17 +1,13 @@
-// The package's public API as a library. docs/library.md describes it.
-import {
-  transformFile as writeRows,
-  transformRows as mapRows,
-  type TransformOptions,
-} from './engines/batch/transform.js';
+// The package's public API as a library. docs/reference/library.md describes it.
+import { writeRows, mapRows, type TransformOptions } from './engines/batch/transform.js';
 import { Document } from './foundation/json/document.js';
 import { fromPlain, toPlain } from './foundation/json/convert.js';
 import { parseJson } from './foundation/json/parse.js';
 import { compactJson } from './foundation/json/write.js';
-import { checkExamples as checkPairs, type Example, type Failure } from './engines/learner/example.js';
+import { findFailures, type Example, type Failure } from './engines/learner/example.js';
 import { learn, type Learned } from './engines/learner/learn.js';
 import { compileMapping, type ApplyOptions, type Mapping } from './engines/mapping/compile.js';
-import { loadMapping as loadDocument } from './engines/mapping/load.js';
+import { compileMappingDocument } from './engines/mapping/load.js';
 import type { Schema } from './engines/schema/schema.js';
 
 export { generateBridge } from './engines/codegen/bridge.js';
@@ -54,7 +50,9 @@ export function learnMapping({ examples, samples, from, to }: Lesson): Promise<L
 
 /** Compiles a mapping from the name of a JSON or YAML file, or from the definition itself. */
 export function loadMapping(source: string | object): Mapping {
-  return typeof source === 'string' ? loadDocument(Document.read(source)) : compileMapping(fromPlain(source));
+  return typeof source === 'string'
+    ? compileMappingDocument(Document.read(source))
+    : compileMapping(fromPlain(source));
 }
 
 type Options = Pick<ApplyOptions, 'bestEffort' | 'maxSteps'>;
@@ -71,7 +69,7 @@ export function applyMappingToText(mapping: Mapping, json: string, options?: Opt
 
 /** The examples that the mapping refuses or gets wrong. */
 export function checkExamples(mapping: Mapping, examples: readonly Pair[]): Failure[] {
-  return checkPairs(mapping, exact(examples));
+  return findFailures(mapping, exact(examples));
 }
 
 const learning = (options: TransformOptions): TransformOptions => ({

@@ -6,10 +6,10 @@ import { expect, test } from 'vitest';
 import { Config } from '../src/foundation/config/config.js';
 import { settingsSchema } from '../src/foundation/config/settings.js';
 import { Document } from '../src/foundation/json/document.js';
-import { compileRoutes } from '../src/data-plane/gateway/routes.js';
+import { compileRoutes } from '../src/data-plane/gateway/routing/routes.js';
 import { parseJson } from '../src/foundation/json/parse.js';
 import { compactJson } from '../src/foundation/json/write.js';
-import { loadMapping } from '../src/engines/mapping/load.js';
+import { compileMappingDocument } from '../src/engines/mapping/load.js';
 import { STEPS } from '../src/engines/mapping/steps/index.js';
 import { createInjectorMetrics, createMetrics } from '../src/foundation/telemetry/metrics.js';
 
@@ -37,7 +37,7 @@ test.each(blocks(manual, 'yaml').filter((code) => /^routes:/m.test(code)))(
 test('the example mapping gives the output shown', () => {
   const page = read('docs/reference/mappings.md');
   const [input, output] = blocks(page, 'json').map((code) => parseJson(code));
-  const mapping = loadMapping(Document.parse(blocks(page, 'yaml')[0], 'example.yaml'));
+  const mapping = compileMappingDocument(Document.parse(blocks(page, 'yaml')[0], 'example.yaml'));
   expect(compactJson(mapping.apply(input).body)).toBe(compactJson(output));
 });
 

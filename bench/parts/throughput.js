@@ -32,7 +32,7 @@ function report(title, contenders, turns) {
   table(title, head, rows);
 }
 
-export async function translation({ sizes = Object.keys(GOALS), ...timing }) {
+export async function translation({ sizes = Object.keys(GOALS), baseline, ...timing }) {
   for (const size of sizes) {
     const upstream = await startUpstream();
     const contenders = {
@@ -51,6 +51,11 @@ export async function translation({ sizes = Object.keys(GOALS), ...timing }) {
     checkTarget(`Throughput against Go, ${size} KB`, ratios(turns.Sqoin, turns.Go, 'perSecond'), {
       atLeast: GOALS[size],
     });
+    const against = (other) => ratios(turns.Sqoin, turns[other], 'perSecond');
+    checkTarget(`The builtin transport against grpc-js, ${size} KB`, against('Sqoin on grpc-js'), {
+      atLeast: 1.3,
+    });
+    if (baseline) checkTarget(`Against the baseline, ${size} KB`, against('Baseline'), { atLeast: 0.9 });
     checkTarget(`Peak MB, ${size} KB`, megabytes(contenders.Sqoin.pid, 'VmHWM'), { atMost: 160 });
     await stopAll();
   }

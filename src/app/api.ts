@@ -1,12 +1,12 @@
 import { restEndpoints } from '../control-plane/api/action.js';
 import { AUDIT_ENDPOINTS } from '../control-plane/api/audit.js';
 import { authActions } from '../control-plane/api/auth.js';
-import { served, type ApiContext, type Probes } from '../control-plane/api/endpoint.js';
+import { bindEndpoints, type ApiContext, type Probes } from '../control-plane/api/endpoint.js';
 import { learningActions } from '../control-plane/api/learning.js';
 import { startApi } from '../control-plane/api/server.js';
 import { SIDECAR_ENDPOINTS } from '../control-plane/api/sidecar.js';
 import { PROBE_ENDPOINTS } from '../control-plane/api/status.js';
-import { Access } from '../control-plane/auth/access.js';
+import { AccessControl } from '../control-plane/auth/access.js';
 import { CONSOLE_ENDPOINTS } from '../control-plane/console/serve.js';
 import { withDeadline } from '../foundation/util/deadline.js';
 import type { Address } from '../foundation/http/address.js';
@@ -25,7 +25,7 @@ export interface HttpOptions extends RegistryHost {
 /** Starts the HTTP port of a sidecar, a registry, or both in one. */
 export async function startHttp(options: HttpOptions, shutdown: ShutdownHooks): Promise<Address> {
   const { address, config, store, log, probes, sidecar, hasRegistry } = options;
-  const access = new Access({
+  const access = new AccessControl({
     store,
     adminToken: variable('SQOIN_ADMIN_TOKEN'),
     settings: () => config().settings.access,
@@ -41,14 +41,14 @@ export async function startHttp(options: HttpOptions, shutdown: ShutdownHooks): 
     certificates: loadCertificates(config(), 'http'),
     access,
     endpoints: [
-      ...(sidecar ? served(SIDECAR_ENDPOINTS, sidecar) : []),
+      ...(sidecar ? bindEndpoints(SIDECAR_ENDPOINTS, sidecar) : []),
       ...restEndpoints(
         [...(registry?.actions ?? []), ...learning, ...authActions(access, parts)],
         access.audit,
       ),
       ...(registry?.endpoints ?? []),
-      ...served(AUDIT_ENDPOINTS, access.audit),
-      ...served(PROBE_ENDPOINTS, probes),
+      ...bindEndpoints(AUDIT_ENDPOINTS, access.audit),
+      ...bindEndpoints(PROBE_ENDPOINTS, probes),
       ...CONSOLE_ENDPOINTS,
     ],
     attach: registry?.attach,

@@ -8,7 +8,8 @@ export function loadCertificates(config: Config, section: 'extproc' | 'http'): C
   const { tls } = config.settings[section];
   if (!tls) return undefined;
   const place = config.document.at(section, 'tls');
-  const read = (key: string, file: string) => place.at(key).blame(() => readBytes(config.resolvePath(file)));
+  const read = (key: string, file: string) =>
+    place.at(key).withLocation(() => readBytes(config.resolvePath(file)));
   const clientCa = tls.clientCa === undefined ? undefined : read('clientCa', tls.clientCa);
   const certificates = { cert: read('cert', tls.cert), key: read('key', tls.key), clientCa };
   try {

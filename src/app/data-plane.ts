@@ -2,18 +2,18 @@ import type { Config } from '../foundation/config/config.js';
 import { MockServer } from '../data-plane/mock/mock-server.js';
 import { messageOf } from '../foundation/util/errors.js';
 import { StandbyHeaderCheck } from '../data-plane/gateway/standby-header-check.js';
-import type { Contracts } from '../data-plane/gateway/contracts/contracts.js';
+import type { Contracts } from '../data-plane/gateway/routing/contracts/contracts.js';
 import { Gateway } from '../data-plane/gateway/gateway.js';
 import type { UpstreamHealth } from '../data-plane/health/upstream-health.js';
 import type { DataPlane } from '../data-plane/gateway/data-plane.js';
 import { OutageAnswers } from '../data-plane/gateway/outage-answers.js';
 import { buildPipeline } from '../data-plane/gateway/pipeline.js';
-import type { Load } from '../data-plane/gateway/load.js';
+import type { LoadMonitor } from '../data-plane/gateway/load-monitor.js';
 import { describeRoute } from '../data-plane/gateway/translation/repair.js';
-import type { Route } from '../data-plane/gateway/routes.js';
+import type { Route } from '../data-plane/gateway/routing/routes.js';
 import { BodyTranslator } from '../data-plane/gateway/translation/body-translator.js';
 import type { Catalog } from '../data-plane/catalog/catalog.js';
-import { Proposer } from '../data-plane/drift/proposer.js';
+import { RepairProposer } from '../data-plane/drift/proposer.js';
 import { DriftWatcher } from '../data-plane/drift/watcher.js';
 import { MappingCache } from '../data-plane/catalog/mapping-cache.js';
 import { createEmbeddingsClient } from '../engines/llm/embeddings.js';
@@ -22,7 +22,7 @@ import { Calibration } from '../data-plane/prediction/calibration.js';
 import { OutageResponder } from '../data-plane/prediction/outage-responder.js';
 import { updateEntities } from '../data-plane/prediction/entities/update.js';
 import { Predictor } from '../data-plane/prediction/predictor.js';
-import { AccuracySampler, type Trial } from '../data-plane/prediction/accuracy-sampler.js';
+import { AccuracySampler, type AccuracySample } from '../data-plane/prediction/accuracy-sampler.js';
 import { FieldClassifier } from '../engines/privacy/field-classifier.js';
 import { RecordingStore } from '../data-plane/recording/recording-store.js';
 import type { CallerKey } from '../data-plane/recording/caller-key.js';
@@ -36,7 +36,7 @@ import type { Store } from '../foundation/store/store.js';
 import { warnRarely, type Log } from '../foundation/telemetry/log.js';
 import type { Metrics } from '../foundation/telemetry/metrics.js';
 import { apiKey, routeCredentials } from './environment.js';
-import { queueSealer } from './queue-key.js';
+import { queueKeyring } from './queue-key.js';
 
 /** The parts that last as long as the process, through every reload. */
 export interface ProcessResources {
@@ -50,17 +50,17 @@ export interface ProcessResources {
   contracts: Contracts;
   callerKey: CallerKey;
   health: UpstreamHealth;
-  load: Load;
+  load: LoadMonitor;
   metrics: Metrics;
   log: Log;
   /** The URL of `--upstream`. */
   origin: string | undefined;
   /** `own` is the Envoy of `sqoin proxy`. With `none`, as for a backtest, nothing is served or queued. */
   envoy: 'own' | 'users' | 'none';
-  onTrial: (trial: Trial) => void;
+  onSample: (accuracySample: AccuracySample) => void;
 }
 
-const TIME_FOR_TRIALS = 0.02;
+const CPU_SHARE_FOR_ACCURACY_SAMPLES = 0.02;
 
 export function buildModel(config: Config, store: Store, metrics: Metrics): Model | undefined {
   const { llm: settings, limits } = config.settings;
@@ -82,43 +82,43 @@ export function buildDataPlane(
   routes: readonly Route[],
   resources: ProcessResources,
 ): DataPlane {
-  const { store, catalog, contracts, callerKey, health, load, metrics, log, origin, envoy, onTrial } =
+  const { store, catalog, contracts, callerKey, health, load, metrics, log, origin, envoy, onSample } =
     resources;
   const { limits, recording, fallback, embeddings, callers, privacy } = config.settings;
   const credentials = routeCredentials(config);
-  const names = new FieldClassifier(privacy);
+  const classifier = new FieldClassifier(privacy);
 
   const model = buildModel(config, store, metrics);
   const { maxShapesPerRoute } = limits;
-  const mappings = new MappingCache({ model, names, store, catalog, maxShapesPerRoute, metrics, log });
+  const mappings = new MappingCache({ model, classifier, store, catalog, maxShapesPerRoute, metrics, log });
   const embedder = embeddings
     ? remoteEmbedder(
         embeddings.model,
         createEmbeddingsClient(embeddings, apiKey(config, 'embeddings'), metrics),
-        names,
+        classifier,
       )
     : builtInEmbedder;
 
   const retention = { maxAgeMs: recording.maxAgeSeconds * 1000, maxBytes: recording.maxBytes };
-  const archive = new RecordingStore({
+  const recordings = new RecordingStore({
     store,
     retention,
     callerKey,
     callerHeader: callers.header,
     renames: () => renamesIn([...config.settings.routes, ...contracts.settings]),
-    names,
+    classifier,
     embedder,
     limits,
     log,
   });
-  const proposer = new Proposer({
+  const proposer = new RepairProposer({
     catalog,
     describe: (name) => describeRoute(routes, name, catalog),
     metrics,
     log,
   });
   const watcher = new DriftWatcher({
-    archive,
+    recordings,
     store,
     catalog,
     proposer,
@@ -126,43 +126,43 @@ export function buildDataPlane(
     metrics,
     log,
   });
-  const predictor = new Predictor(archive, names);
+  const predictor = new Predictor(recordings, classifier);
   const calibration = new Calibration(store);
-  const shadow = new AccuracySampler({
+  const sampler = new AccuracySampler({
     predictor,
     calibration,
-    onTrial,
-    shareOfTime: envoy === 'none' ? Infinity : TIME_FOR_TRIALS,
+    onSample,
+    shareOfTime: envoy === 'none' ? Infinity : CPU_SHARE_FOR_ACCURACY_SAMPLES,
   });
   const warn = (error: unknown) =>
-    warnRarely(log, 'ledger', { error: messageOf(error) }, 'The predictor missed some exchanges');
+    warnRarely(log, 'entities', { error: messageOf(error) }, 'The predictor missed some exchanges');
   const recorder = new Recorder({
-    archive,
+    recordings,
     async beforeWrite(batch) {
       await watcher.inspect(batch);
-      await shadow.inspect(batch).catch(warn);
-      await updateEntities(archive.answers, batch).catch(warn);
+      await sampler.inspect(batch).catch(warn);
+      await updateEntities(recordings.cache, batch).catch(warn);
     },
     bufferBytes: recording.bufferBytes,
     maxCallers: envoy === 'none' ? Infinity : limits.maxCallers,
-    pace: envoy === 'none' ? undefined : new RecordingThrottle(),
+    throttle: envoy === 'none' ? undefined : new RecordingThrottle(),
     metrics,
     log,
   });
-  const writes = buildWriteQueue(config, archive, resources);
+  const writes = buildWriteQueue(config, recordings, resources);
   const { deadlineMs } = fallback;
   const responder = new OutageResponder({
-    archive,
+    recordings,
     recorder,
     predictor,
     calibration,
     pendingWrites: writes?.pendingFor.bind(writes),
     model,
-    names,
+    classifier,
     exampleCount: fallback.examples,
     deadlineMs,
   });
-  const bodyTranslator = new BodyTranslator({ limits, classifier: names, model, mappings, catalog });
+  const bodyTranslator = new BodyTranslator({ limits, classifier, model, mappings, catalog });
   const translation = { bodyTranslator, catalog, limits, metrics, log };
   const stages = buildPipeline({
     ...translation,
@@ -170,8 +170,8 @@ export function buildDataPlane(
     deadlineMs,
     headerCheck: new StandbyHeaderCheck({
       settings: config.settings,
-      classifier: names,
-      recordings: archive,
+      classifier,
+      recordings,
       store,
       metrics,
       log,
@@ -179,20 +179,20 @@ export function buildDataPlane(
     health,
     isLastFilter: envoy === 'own' || config.settings.extproc.lastFilter,
     load,
-    mockServer: new MockServer({ store, names, model, deadlineMs }),
+    mockServer: new MockServer({ store, classifier, model, deadlineMs }),
     outageAnswers: new OutageAnswers(responder, translation, deadlineMs),
     recorder,
-    recordings: archive,
+    recordings,
     writes,
   });
   const gateway = new Gateway({ routes, stages, contracts, writes, upstreamUrl: origin, limits });
   const isInMesh = config.settings.queue.replayUrl === 'mesh';
-  return { gateway, catalog, health, recorder, recordings: archive, writes, metrics, isInMesh };
+  return { gateway, catalog, health, recorder, recordings, writes, metrics, isInMesh };
 }
 
 function buildWriteQueue(
   config: Config,
-  archive: RecordingStore,
+  recordings: RecordingStore,
   { store, storeLocation, isEphemeral, origin, envoy }: ProcessResources,
 ): WriteQueue | undefined {
   if (envoy === 'none') return undefined;
@@ -210,14 +210,14 @@ function buildWriteQueue(
       .at('routes', queueing, 'offline')
       .mistake('queued writes would be lost with this pod; give it a Redis in SQOIN_STORE');
   }
-  const sealer = queueSealer(storeLocation, isInUse);
+  const keyring = queueKeyring(storeLocation, isInUse);
   const name = settings.name ?? origin?.replace(/\/$/, '') ?? 'default';
   return (
-    sealer &&
+    keyring &&
     new WriteQueue({
       store,
-      archive,
-      sealer,
+      recordings,
+      keyring,
       settings,
       name,
       isInUse,

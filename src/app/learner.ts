@@ -1,4 +1,4 @@
-import { learn, type LEARNERS, type Learned, type Lesson } from '../engines/learner/learn.js';
+import { learn, type LEARNERS, type Learned, type TrainingInput } from '../engines/learner/learn.js';
 import type { Mapping } from '../engines/mapping/compile.js';
 import { configFile } from './environment.js';
 
@@ -10,7 +10,7 @@ export interface LearnerFlags {
 
 /** Learns with the configuration's model, if there is one. Without, none of the model's code is loaded. */
 export async function learnAsConfigured(
-  lesson: Lesson,
+  lesson: TrainingInput,
   { config: flag, learner, instructions }: LearnerFlags,
   known: () => Mapping[],
   onNotice: (message: string) => void,

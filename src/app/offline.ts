@@ -5,14 +5,14 @@ import { Config } from '../foundation/config/config.js';
 import type { HarExchange } from '../data-plane/recording/har.js';
 import { Document } from '../foundation/json/document.js';
 import type { DataPlane } from '../data-plane/gateway/data-plane.js';
-import { Load } from '../data-plane/gateway/load.js';
-import { Contracts } from '../data-plane/gateway/contracts/contracts.js';
+import { LoadMonitor } from '../data-plane/gateway/load-monitor.js';
+import { Contracts } from '../data-plane/gateway/routing/contracts/contracts.js';
 import { UpstreamHealth } from '../data-plane/health/upstream-health.js';
 import { errorResponse } from '../data-plane/gateway/replies.js';
-import { compileRoutes } from '../data-plane/gateway/routes.js';
+import { compileRoutes } from '../data-plane/gateway/routing/routes.js';
 import { runInProcess } from '../data-plane/gateway/in-process-adapter.js';
 import { Catalog } from '../data-plane/catalog/catalog.js';
-import type { Trial } from '../data-plane/prediction/accuracy-sampler.js';
+import type { AccuracySample } from '../data-plane/prediction/accuracy-sampler.js';
 import { createCallerKey } from '../data-plane/recording/caller-key.js';
 import { openStore } from '../foundation/store/open.js';
 import { createLog } from '../foundation/telemetry/log.js';
@@ -24,7 +24,7 @@ import { fetchSchemas } from './registry-link.js';
 export interface OfflineOptions {
   location?: string;
   origin?: string | undefined;
-  onTrial?: (trial: Trial) => void;
+  onSample?: (accuracySample: AccuracySample) => void;
 }
 
 const FLUSH_MS = 60_000;
@@ -35,7 +35,7 @@ export async function withDataPlane<T>(
   options: OfflineOptions,
   work: (dataPlane: DataPlane) => Promise<T>,
 ): Promise<T> {
-  const { location = storeLocation(config), origin, onTrial = () => undefined } = options;
+  const { location = storeLocation(config), origin, onSample = () => undefined } = options;
   const routes = compileRoutes(await fetchSchemas(config));
   const [log, metrics] = [createLog('error'), createMetrics()];
   const store = await openStore(location, log, config.settings.application);
@@ -52,11 +52,11 @@ export async function withDataPlane<T>(
       contracts: new Contracts({ store, metrics, log }),
       callerKey,
       health,
-      load: new Load(),
+      load: new LoadMonitor(),
       metrics,
       log,
       origin,
-      onTrial,
+      onSample,
     };
     return await work(buildDataPlane(config, routes, { ...parts, envoy: 'none' }));
   } finally {
@@ -72,7 +72,10 @@ const READS_AND_WRITES = `routes:
 /** Runs `work` to measure the predictor: the store is empty and forgets nothing, no model is used, and every exchange is predicted. */
 export async function withBacktestGateway<T>(
   configFile: string | undefined,
-  { minConfidence, onTrial }: { minConfidence?: number; onTrial?: (trial: Trial) => void },
+  {
+    minConfidence,
+    onSample,
+  }: { minConfidence?: number; onSample?: (accuracySample: AccuracySample) => void },
   work: (dataPlane: DataPlane) => Promise<T>,
 ): Promise<T> {
   const config =
@@ -92,7 +95,7 @@ export async function withBacktestGateway<T>(
   const removeStore = () => rmSync(location, { recursive: true, force: true });
   const interrupt = () => process.exit(130);
   process.once('exit', removeStore).once('SIGINT', interrupt).once('SIGTERM', interrupt);
-  return withDataPlane(config, { location, onTrial }, work);
+  return withDataPlane(config, { location, onSample }, work);
 }
 
 /** Takes an exchange through its route at the time `at`. With no response, the upstream is down. */

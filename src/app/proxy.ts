@@ -8,7 +8,7 @@ import { hidesLocalReplies, proxyBootstrap } from '../engines/envoy-config/boots
 import { envoyVersion, launchEnvoy } from '../engines/envoy-config/process.js';
 import { readText } from '../foundation/json/read-text.js';
 import { DEFAULT_TIMEOUT_MS } from '../data-plane/gateway/upstream.js';
-import { ownWiringOf } from '../data-plane/gateway/wiring.js';
+import { ownWiringOf } from '../data-plane/gateway/routing/envoy-wiring.js';
 import { formatAddress, reachable, type Address, type TcpAddress } from '../foundation/http/address.js';
 import { listen } from '../foundation/http/listen.js';
 import type { ConfigFlags } from './deployment.js';

@@ -3,7 +3,7 @@ import { existsSync, linkSync, readFileSync, rmSync, writeFileSync } from 'node:
 import { join } from 'node:path';
 import { SqoinError, codeOf } from '../foundation/util/errors.js';
 import { unwritable } from '../engines/batch/atomic-file.js';
-import { Sealer } from '../data-plane/write-queue/sealer.js';
+import { QueueKeyring } from '../data-plane/write-queue/keyring.js';
 import { isRedisUrl } from '../foundation/store/open.js';
 import { variable } from './environment.js';
 
@@ -11,7 +11,7 @@ const MIN_KEY_LENGTH = 32;
 const ADVICE = 'make one with `openssl rand -hex 32`';
 
 /** The keys of `SQOIN_QUEUE_KEY`, or else the embedded store's own, which is made when it is first needed. */
-export function queueSealer(storeLocation: string, isNeeded: boolean): Sealer | undefined {
+export function queueKeyring(storeLocation: string, isNeeded: boolean): QueueKeyring | undefined {
   const [current, ...older] = variable('SQOIN_QUEUE_KEY')?.split(/\s*,\s*/) ?? [];
   if (current !== undefined) return checked('SQOIN_QUEUE_KEY', [current, ...older]);
   if (isRedisUrl(storeLocation)) {
@@ -27,8 +27,8 @@ export function queueSealer(storeLocation: string, isNeeded: boolean): Sealer | 
   return existsSync(file) ? checked(file, [readFileSync(file, 'utf8').trim()]) : undefined;
 }
 
-function checked(source: string, keys: [string, ...string[]]): Sealer {
-  if (keys.every((key) => key.length >= MIN_KEY_LENGTH)) return new Sealer(keys);
+function checked(source: string, keys: [string, ...string[]]): QueueKeyring {
+  if (keys.every((key) => key.length >= MIN_KEY_LENGTH)) return new QueueKeyring(keys);
   throw new SqoinError(
     'INVALID_CONFIG',
     `${source}: a key needs at least ${MIN_KEY_LENGTH} characters; ${ADVICE}`,

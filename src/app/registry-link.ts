@@ -2,7 +2,7 @@
 import { IN_REGISTRY, type Config } from '../foundation/config/config.js';
 import { SCHEMA_ID } from '../foundation/config/names.js';
 import { messageOf } from '../foundation/util/errors.js';
-import type { Contracts } from '../data-plane/gateway/contracts/contracts.js';
+import type { Contracts } from '../data-plane/gateway/routing/contracts/contracts.js';
 import { callApi, type Remote } from '../foundation/http/call-api.js';
 import type { JsonPath } from '../foundation/json/value.js';
 import { compactJson } from '../foundation/json/write.js';

@@ -1,12 +1,12 @@
 import type { Action } from '../control-plane/api/action.js';
 import { registryActions } from '../control-plane/api/registry/actions.js';
-import type { Access } from '../control-plane/auth/access.js';
+import type { AccessControl } from '../control-plane/auth/access.js';
 import { SqoinError } from '../foundation/util/errors.js';
 import { mcpEndpoints } from '../control-plane/mcp/http.js';
 import { mcpOverWebSocket } from '../control-plane/mcp/websocket.js';
 import { FieldClassifier } from '../engines/privacy/field-classifier.js';
 import { Registry } from '../control-plane/registry/registry.js';
-import type { Served } from '../control-plane/api/endpoint.js';
+import type { BoundEndpoint } from '../control-plane/api/endpoint.js';
 import type { ApiOptions } from '../control-plane/api/server.js';
 import type { Config } from '../foundation/config/config.js';
 import type { Store } from '../foundation/store/store.js';
@@ -29,10 +29,10 @@ const MIN_TOKEN_LENGTH = 16;
 /** `shared` are the actions that a sidecar has too. The model is the one that was configured at the start. */
 export function openRegistry(
   { config, store, metrics, log }: RegistryHost,
-  access: Access,
+  access: AccessControl,
   shared: readonly Action[],
   shutdown: ShutdownHooks,
-): Pick<ApiOptions, 'attach'> & { actions: Action[]; endpoints: Served[] } {
+): Pick<ApiOptions, 'attach'> & { actions: Action[]; endpoints: BoundEndpoint[] } {
   if ((variable('SQOIN_ADMIN_TOKEN') ?? '').length < MIN_TOKEN_LENGTH)
     throw new SqoinError(
       'UNAUTHORIZED',
@@ -40,14 +40,14 @@ export function openRegistry(
     );
   const { privacy, limits } = config().settings;
   const model = buildModel(config(), store, metrics);
-  const llm = model && { model, names: new FieldClassifier(privacy) };
+  const llm = model && { model, classifier: new FieldClassifier(privacy) };
   const registry = new Registry({ store, access, settings: () => config().settings, llm, log });
   shutdown.add(() => registry.stop());
   const actions = registryActions(registry);
-  const toolbox = { actions: [...actions, ...shared], audit: access.audit, log };
+  const mcp = { actions: [...actions, ...shared], audit: access.audit, log };
   return {
     actions,
-    endpoints: mcpEndpoints(toolbox),
-    attach: mcpOverWebSocket(toolbox, access, limits.maxSpecBytes),
+    endpoints: mcpEndpoints(mcp),
+    attach: mcpOverWebSocket(mcp, access, limits.maxSpecBytes),
   };
 }

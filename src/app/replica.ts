@@ -2,13 +2,13 @@ import { collectDefaultMetrics } from 'prom-client';
 import type { Config } from '../foundation/config/config.js';
 import { withDeadline } from '../foundation/util/deadline.js';
 import { ExtProcServer } from '../data-plane/extproc/server.js';
-import { Contracts } from '../data-plane/gateway/contracts/contracts.js';
+import { Contracts } from '../data-plane/gateway/routing/contracts/contracts.js';
 import { UpstreamHealth } from '../data-plane/health/upstream-health.js';
-import { Load } from '../data-plane/gateway/load.js';
+import { LoadMonitor } from '../data-plane/gateway/load-monitor.js';
 import { chooseTransport, type TransportName } from '../data-plane/extproc/transport/choose.js';
 import type { Address } from '../foundation/http/address.js';
 import { Catalog } from '../data-plane/catalog/catalog.js';
-import { publishTrials } from '../data-plane/prediction/accuracy-sampler.js';
+import { publishAccuracyMetrics } from '../data-plane/prediction/accuracy-sampler.js';
 import { createCallerKey } from '../data-plane/recording/caller-key.js';
 import { openStore } from '../foundation/store/open.js';
 import type { Store } from '../foundation/store/store.js';
@@ -67,7 +67,7 @@ export async function startReplica(options: ReplicaOptions, shutdown: ShutdownHo
   const loaded = await source.load(config, { store, contracts });
   const catalog = new Catalog(store, metrics, log);
   shutdown.add(() => catalog.stop());
-  const load = new Load();
+  const load = new LoadMonitor();
   const deployment = new Deployment(source, loaded, {
     store,
     storeLocation: location,
@@ -82,7 +82,7 @@ export async function startReplica(options: ReplicaOptions, shutdown: ShutdownHo
     log,
     origin: options.upstreamUrl,
     envoy: options.hasOwnEnvoy ? 'own' : 'users',
-    onTrial: publishTrials(metrics),
+    onSample: publishAccuracyMetrics(metrics),
   });
   shutdown.add(() => deployment.stop());
   await withDeadline(CATALOG_WAIT_MS, Error, () => deployment.joinCatalog()).catch(() => undefined);

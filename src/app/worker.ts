@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net';
 import type { MetricObjectWithValues, MetricValue } from 'prom-client';
 import { messageOf } from '../foundation/util/errors.js';
-import type { RouteStatus } from '../data-plane/gateway/health.js';
+import type { RouteStatus } from '../data-plane/health/route-states.js';
 import { startReplica, type Replica, type ReplicaOptions } from './replica.js';
 import { ShutdownHooks } from './shutdown-hooks.js';
 

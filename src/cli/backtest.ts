@@ -1,6 +1,6 @@
 import { SqoinError } from '../foundation/util/errors.js';
 import { readHar } from '../data-plane/recording/har.js';
-import type { Trial } from '../data-plane/prediction/accuracy-sampler.js';
+import type { AccuracySample } from '../data-plane/prediction/accuracy-sampler.js';
 import { printTable } from './table.js';
 import { replayExchange, steadyClock, withBacktestGateway } from '../app/offline.js';
 
@@ -10,26 +10,26 @@ export interface BacktestFlags {
 }
 
 /** What the sidecar's live sample would have measured on this traffic. */
-export async function backtest(file: string, { config, format }: BacktestFlags): Promise<void> {
+export async function runBacktest(file: string, { config, format }: BacktestFlags): Promise<void> {
   const exchanges = readHar(file);
-  const trials: Trial[] = [];
-  await withBacktestGateway(config, { onTrial: (trial) => trials.push(trial) }, async (dataPlane) => {
+  const samples: AccuracySample[] = [];
+  await withBacktestGateway(config, { onSample: (sample) => samples.push(sample) }, async (dataPlane) => {
     const timeOf = steadyClock();
     for (const exchange of exchanges)
       if (exchange.response) await replayExchange(dataPlane, exchange, timeOf(exchange.at));
   });
-  if (trials.length === 0)
+  if (samples.length === 0)
     throw new SqoinError(
       'NOTHING_TO_TEST',
       `${file} has no exchange with a JSON response on a route that predicts`,
     );
 
-  const names = [...new Set(trials.map(({ route }) => route))].sort();
+  const names = [...new Set(samples.map(({ route }) => route))].sort();
   const routes = names.map((route) => ({
     route,
-    ...figuresOf(trials.filter((trial) => trial.route === route)),
+    ...figuresOf(samples.filter((sample) => sample.route === route)),
   }));
-  const [total, skipped] = [figuresOf(trials), exchanges.length - trials.length];
+  const [total, skipped] = [figuresOf(samples), exchanges.length - samples.length];
   if (format === 'json') {
     console.log(JSON.stringify({ routes, total, skipped }));
     return;
@@ -50,13 +50,13 @@ export async function backtest(file: string, { config, format }: BacktestFlags):
 }
 
 /** All but the coverage are means over the requests that were answered. */
-function figuresOf(trials: readonly Trial[]) {
-  const answered = trials.filter(({ isAnswered }) => isAnswered);
-  const mean = (of: (trial: Trial) => number) =>
-    answered.length === 0 ? null : answered.reduce((sum, trial) => sum + of(trial), 0) / answered.length;
+function figuresOf(samples: readonly AccuracySample[]) {
+  const answered = samples.filter(({ isAnswered }) => isAnswered);
+  const mean = (of: (sample: AccuracySample) => number) =>
+    answered.length === 0 ? null : answered.reduce((sum, sample) => sum + of(sample), 0) / answered.length;
   return {
-    requests: trials.length,
-    coverage: answered.length / trials.length,
+    requests: samples.length,
+    coverage: answered.length / samples.length,
     accuracy: mean(({ accuracy }) => accuracy),
     status: mean(({ isStatusRight }) => Number(isStatusRight)),
     confidence: mean(({ confidence }) => confidence),

@@ -3,7 +3,7 @@ import { planBridge } from '../engines/codegen/plan.js';
 import { SqoinError, codeOf } from '../foundation/util/errors.js';
 import { writeTextAtomically } from '../engines/batch/atomic-file.js';
 import { Document } from '../foundation/json/document.js';
-import { loadMapping } from '../engines/mapping/load.js';
+import { compileMappingDocument } from '../engines/mapping/load.js';
 import type { Direction } from '../engines/schema/extract.js';
 import { loadFromSpec, type Spec } from '../engines/schema/spec.js';
 
@@ -20,7 +20,7 @@ export interface BridgeFlags {
 
 export async function runBridge(flags: BridgeFlags): Promise<void> {
   const [request, response] = [flags.requestMapping, flags.responseMapping].map((file) =>
-    file === undefined ? undefined : loadMapping(Document.read(file)),
+    file === undefined ? undefined : compileMappingDocument(Document.read(file)),
   );
   if (!request && !response && (flags.consumer === undefined || flags.server === undefined)) {
     throw new SqoinError(

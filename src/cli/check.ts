@@ -5,9 +5,9 @@ import { SqoinError } from '../foundation/util/errors.js';
 import { readExamples } from '../engines/batch/example-files.js';
 import { loadRegistry } from '../engines/batch/registry.js';
 import { Document } from '../foundation/json/document.js';
-import { checkExamples, type Example } from '../engines/learner/example.js';
+import { findFailures, type Example } from '../engines/learner/example.js';
 import type { Mapping } from '../engines/mapping/compile.js';
-import { loadMapping } from '../engines/mapping/load.js';
+import { compileMappingDocument } from '../engines/mapping/load.js';
 import type { Schema } from '../engines/schema/schema.js';
 import { brief, printable } from './describe.js';
 import { configFile } from '../app/environment.js';
@@ -28,7 +28,11 @@ interface Subject {
 
 const MAX_SHOWN = 10;
 
-export async function check(command: 'validate' | 'test', paths: string[], flags: CheckFlags): Promise<void> {
+export async function runCheck(
+  command: 'validate' | 'test',
+  paths: string[],
+  flags: CheckFlags,
+): Promise<void> {
   const files = [...paths, ...(flags.mapping === undefined ? [] : [flags.mapping])];
   const subjects = files.length > 0 ? await subjectsInFiles(files, flags) : await subjectsInConfig(flags);
   const untested = subjects.filter(({ examples }) => examples.length === 0).map(({ name }) => name);
@@ -54,7 +58,7 @@ export async function check(command: 'validate' | 'test', paths: string[], flags
 }
 
 function problemsOf({ mapping, examples, schema }: Subject, showsValues: boolean): string[] {
-  const failures = new Map(checkExamples(mapping, examples).map((failure) => [failure.index, failure]));
+  const failures = new Map(findFailures(mapping, examples).map((failure) => [failure.index, failure]));
   return examples.flatMap(({ to }, index) => {
     const { problem, difference } = failures.get(index) ?? {};
     const values =
@@ -72,7 +76,7 @@ async function subjectsInFiles(paths: readonly string[], flags: CheckFlags): Pro
       : (await import('../engines/schema/load.js')).loadSchema(flags.schema);
   const found = paths.flatMap((path) => {
     if (!statSync(path, { throwIfNoEntry: false })?.isDirectory())
-      return [{ name: path, mapping: loadMapping(Document.read(path)) }];
+      return [{ name: path, mapping: compileMappingDocument(Document.read(path)) }];
     const inside = loadRegistry(path).map(({ name, mapping }) => ({ name: join(path, name), mapping }));
     if (inside.length === 0) throw new SqoinError('NO_MAPPING', `${path} holds no mappings`);
     return inside;
@@ -96,7 +100,7 @@ async function subjectsInConfig({ config, examples }: CheckFlags): Promise<Subje
     await Promise.all([
       import('../app/load-config.js'),
       import('../app/registry-link.js'),
-      import('../data-plane/gateway/routes.js'),
+      import('../data-plane/gateway/routing/routes.js'),
       import('../data-plane/gateway/routing/translation.js'),
     ]);
   return compileRoutes(await fetchSchemas(loadConfig(file))).flatMap((route) =>

@@ -4,7 +4,7 @@ import { fail, ok, type Diagnosis } from '../control-plane/doctor/diagnosis.js';
 import { examineSidecar } from '../control-plane/doctor/sidecar.js';
 import { examineStore } from '../control-plane/doctor/store.js';
 import { messageOf } from '../foundation/util/errors.js';
-import { compileRoutes } from '../data-plane/gateway/routes.js';
+import { compileRoutes } from '../data-plane/gateway/routing/routes.js';
 import { formatAddress, reachable } from '../foundation/http/address.js';
 import { openStore } from '../foundation/store/open.js';
 import { createLog } from '../foundation/telemetry/log.js';

@@ -4,8 +4,8 @@ import { isName, processorCluster, type ClientTls } from '../engines/envoy-confi
 import { sqoinFilters } from '../engines/envoy-config/wiring.js';
 import { SqoinError } from '../foundation/util/errors.js';
 import { needsSqoin } from '../data-plane/gateway/policy.js';
-import { compileRoutes } from '../data-plane/gateway/routes.js';
-import { wiringOf } from '../data-plane/gateway/wiring.js';
+import { compileRoutes } from '../data-plane/gateway/routing/routes.js';
+import { wiringOf } from '../data-plane/gateway/routing/envoy-wiring.js';
 import { reachable, type Address } from '../foundation/http/address.js';
 import { configFile } from '../app/environment.js';
 import { loadConfig } from '../app/load-config.js';

@@ -3,7 +3,7 @@ import { writeTextAtomically } from '../engines/batch/atomic-file.js';
 import { readExamples, readPairedRows, readSamples } from '../engines/batch/example-files.js';
 import { loadRegistry } from '../engines/batch/registry.js';
 import { asList, asObject } from '../foundation/json/parse.js';
-import type { Learned, Lesson } from '../engines/learner/learn.js';
+import type { Learned, TrainingInput } from '../engines/learner/learn.js';
 import { layOut } from '../engines/mapping/layout.js';
 import type { Direction } from '../engines/schema/extract.js';
 import type { ReaderFlags } from './reader-options.js';
@@ -39,7 +39,7 @@ export async function runLearn(flags: LearnFlags): Promise<void> {
   if (!interactive) report(learned, input);
 }
 
-async function readTrainingInput(flags: LearnFlags): Promise<Lesson> {
+async function readTrainingInput(flags: LearnFlags): Promise<TrainingInput> {
   const { examples, from, to, fromSchema, schema, operation, direction, rows } = flags;
   const reader = { ...flags, onNotice: say };
   const load = async (file: string | undefined, chosen: string | undefined) =>
@@ -63,7 +63,7 @@ async function readTrainingInput(flags: LearnFlags): Promise<Lesson> {
   return { ...schemas, samples: from === undefined ? [] : await readSamples(from, rows, reader) };
 }
 
-function report({ mapping, open, origin }: Learned, { examples }: Lesson): void {
+function report({ mapping, open, origin }: Learned, { examples }: TrainingInput): void {
   const plural = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`;
   const rules = plural(asList(asObject(mapping.definition)?.get('fields'))?.length ?? 0, 'rule');
   const source = examples ? plural(examples.length, 'example') : 'the schemas';

@@ -73,7 +73,7 @@ function addChecks(program: Command): void {
       .option('--schema <file>', 'the schema that the outputs must match')
       .addOption(configOption())
       .action(async (paths: string[], flags: CheckFlags) =>
-        (await import('./check.js')).check(name, paths, flags),
+        (await import('./check.js')).runCheck(name, paths, flags),
       );
   }
 }

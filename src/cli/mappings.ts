@@ -10,7 +10,7 @@ import { compactJson } from '../foundation/json/write.js';
 import type { Decision } from '../data-plane/catalog/transitions.js';
 import type { OpenField } from '../engines/learner/draft.js';
 import { layOut } from '../engines/mapping/layout.js';
-import { loadMapping } from '../engines/mapping/load.js';
+import { compileMappingDocument } from '../engines/mapping/load.js';
 import { callAdmin, textAt } from './admin-client.js';
 import { describeMapping, printable } from './describe.js';
 import { printTable } from './table.js';
@@ -50,7 +50,7 @@ export async function decideMapping(id: string, decision: Decision, { url }: Map
 }
 
 export async function editMapping(id: string, file: string, { url }: MappingsFlags): Promise<void> {
-  const { definition } = loadMapping(Document.read(file));
+  const { definition } = compileMappingDocument(Document.read(file));
   print(await callAdmin(url, 'POST', `${pathOf(id)}/edit`, fromPlain({ mapping: definition })));
 }
 

@@ -19,7 +19,7 @@ function addPredictor(program: Command): void {
     .option('--config <file>', 'use the routes and thresholds of this file (default: all reads and writes)')
     .addOption(choice('--format <format>', 'the output format', ['text', 'json'], 'text'))
     .action(async (file: string, flags: BacktestFlags) =>
-      (await import('./backtest.js')).backtest(file, flags),
+      (await import('./backtest.js')).runBacktest(file, flags),
     );
 
   program
@@ -27,7 +27,7 @@ function addPredictor(program: Command): void {
     .description('read HAR entries, one per line, and predict the response of each entry that has none')
     .requiredOption('--stream', 'read standard input, and answer each line as it arrives')
     .option('--config <file>', 'use the routes of this file (default: all reads and writes)')
-    .action(async (flags: PredictFlags) => (await import('./predict.js')).predict(flags));
+    .action(async (flags: PredictFlags) => (await import('./predict.js')).runPredict(flags));
 }
 
 function addRecordings(program: Command): void {

@@ -12,7 +12,7 @@ export interface PredictFlags {
 }
 
 /** The sidecar's own answers, with the threshold at zero. */
-export function predict({ config }: PredictFlags): Promise<void> {
+export function runPredict({ config }: PredictFlags): Promise<void> {
   return withBacktestGateway(config, { minConfidence: 0 }, async (dataPlane) => {
     const output = new LineWriter(process.stdout);
     const timeOf = steadyClock();

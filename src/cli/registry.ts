@@ -1,13 +1,9 @@
-import { collectDefaultMetrics } from 'prom-client';
 import { formatAddress, type Address } from '../foundation/http/address.js';
-import { openStore } from '../foundation/store/open.js';
 import { createLog } from '../foundation/telemetry/log.js';
-import { createMetrics } from '../foundation/telemetry/metrics.js';
-import { startHttp } from '../app/api.js';
-import { configFile, storeLocation } from '../app/environment.js';
+import { configFile } from '../app/environment.js';
 import { loadConfig } from '../app/load-config.js';
 import { untilStopSignal } from '../app/signals.js';
-import { startInParts } from '../app/shutdown-hooks.js';
+import { startRegistry } from '../app/standalone-registry.js';
 
 export interface RegistryFlags {
   config?: string;
@@ -17,35 +13,12 @@ export interface RegistryFlags {
 export async function runRegistry(flags: RegistryFlags): Promise<void> {
   const config = loadConfig(configFile(flags.config));
   const log = createLog(config.settings.log.level);
-  const metrics = createMetrics();
-  collectDefaultMetrics({ register: metrics.registry, prefix: 'sqoin_' });
-  let isReady = true;
-  const { address, stop } = await startInParts(async (hooks) => {
-    const store = await openStore(storeLocation(config), log, config.settings.application);
-    hooks.add(() => store.close());
-    const probes = {
-      isReady: () => isReady,
-      checkStore: () => store.check(),
-      gather: () => Promise.resolve(metrics.registry),
-    };
-    const options = {
-      address: flags.port,
-      config: () => config,
-      store,
-      metrics,
-      log,
-      probes,
-      sidecar: undefined,
-      hasRegistry: true,
-    };
-    return { address: await startHttp(options, hooks), stop: hooks.stop };
-  });
+  const { address, stop } = await startRegistry(config, flags.port, log);
   const stopSignal = untilStopSignal({
     log,
     reload: () => log.warn('The registry reads its configuration only at the start'),
   });
   log.info({ http: formatAddress(address) }, 'Ready');
   await stopSignal;
-  isReady = false;
   await stop();
 }

@@ -5,13 +5,13 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { SqoinError } from '../foundation/util/errors.js';
 import { Document } from '../foundation/json/document.js';
-import type { Draft } from '../engines/learner/draft.js';
-import { checkExamples } from '../engines/learner/example.js';
-import type { Lesson } from '../engines/learner/learn.js';
+import type { MappingDraft } from '../engines/learner/draft.js';
+import { findFailures } from '../engines/learner/example.js';
+import type { TrainingInput } from '../engines/learner/learn.js';
 import { previewsOf } from '../engines/learner/review.js';
 import type { Mapping } from '../engines/mapping/compile.js';
 import { layOut } from '../engines/mapping/layout.js';
-import { loadMapping } from '../engines/mapping/load.js';
+import { compileMappingDocument } from '../engines/mapping/load.js';
 import { describeMapping } from './describe.js';
 import { variable } from '../app/environment.js';
 
@@ -19,8 +19,8 @@ const MAX_SAMPLES = 3;
 
 /** Shows a draft mapping and lets the user edit it. Returns the accepted mapping, or undefined if it is rejected. */
 export async function review(
-  draft: Draft,
-  { examples = [], samples = [] }: Lesson,
+  draft: MappingDraft,
+  { examples = [], samples = [] }: TrainingInput,
 ): Promise<Mapping | undefined> {
   const folder = mkdtempSync(join(tmpdir(), 'sqoin-review-'));
   const file = join(folder, 'mapping.yaml');
@@ -29,7 +29,7 @@ export async function review(
   const answers = lines[Symbol.asyncIterator]();
   let { mapping, open } = draft;
   const show = () => {
-    const failures = checkExamples(mapping, examples).map(({ example }) => example);
+    const failures = findFailures(mapping, examples).map(({ example }) => example);
     const shown = [...new Set([...failures, ...examples]), ...samples.map((from) => ({ from }))].slice(
       0,
       MAX_SAMPLES,
@@ -69,7 +69,7 @@ function edit(file: string): Mapping | undefined {
   const { status } = spawnSync('sh', ['-c', `${editor} "$1"`, editor, file], { stdio: 'inherit' });
   try {
     if (status !== 0) throw new SqoinError('EDITOR_FAILED', `${editor} failed; set EDITOR to another`);
-    return loadMapping(Document.read(file));
+    return compileMappingDocument(Document.read(file));
   } catch (error) {
     if (!(error instanceof SqoinError)) throw error;
     console.error(`${error.message}\nThe edit is not in use yet.`);

@@ -1,8 +1,8 @@
 import { constants } from 'node:os';
 import { loadRegistry } from '../engines/batch/registry.js';
-import { transformFile } from '../engines/batch/transform.js';
+import { writeRows } from '../engines/batch/transform.js';
 import { Document } from '../foundation/json/document.js';
-import { loadMapping } from '../engines/mapping/load.js';
+import { compileMappingDocument } from '../engines/mapping/load.js';
 import { Progress } from './progress.js';
 import type { ReaderFlags } from './reader-options.js';
 import { variable } from '../app/environment.js';
@@ -31,9 +31,9 @@ export async function runTransform(file: string, { mapping, schema, out, ...flag
   // Once the reader of a pipe has gone (as with `| head`), every later write fails with EPIPE. Ignore the repeats.
   process.stdout.on('error', () => undefined);
   try {
-    const { rows, failed } = await transformFile(file, out ?? process.stdout, {
+    const { rows, failed } = await writeRows(file, out ?? process.stdout, {
       ...flags,
-      mapping: mapping === undefined ? undefined : loadMapping(Document.read(mapping)),
+      mapping: mapping === undefined ? undefined : compileMappingDocument(Document.read(mapping)),
       // The schema validator is slow to load, so it is imported only when needed.
       schema:
         schema === undefined

@@ -37,7 +37,7 @@ export async function runTryLlm({ config: file, ...llm }: TryLlmFlags): Promise<
     if (!configured)
       throw new SqoinError('INVALID_FLAG', 'name a model with --model, or in the llm section of --config');
     let wrong = 0;
-    for (const check of llmChecks(configured.model, configured.names))
+    for (const check of llmChecks(configured.model, configured.classifier))
       wrong += Number(!(await passes(check)));
     const tokens = (await metrics.llmTokens.get()).values.reduce((sum, { value }) => sum + value, 0);
     console.log(`The endpoint works. The model got ${3 - wrong} of 3 right, for ${tokens} tokens.`);

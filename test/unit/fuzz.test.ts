@@ -7,28 +7,28 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Config } from '../../src/foundation/config/config.js';
 import { SqoinError } from '../../src/foundation/util/errors.js';
-import { Call } from '../../src/data-plane/extproc/transport/builtin/call.js';
+import { BuiltinCall } from '../../src/data-plane/extproc/transport/builtin/call.js';
 import { Http2Connection } from '../../src/data-plane/extproc/transport/builtin/connection.js';
 import { ProtocolViolation } from '../../src/data-plane/extproc/transport/builtin/frames.js';
-import { loadMethods } from '../../src/data-plane/extproc/protocol.js';
+import { loadMethod } from '../../src/data-plane/extproc/transport/builtin/transport.js';
 import { readHarEntry } from '../../src/data-plane/recording/har.js';
 import { Document } from '../../src/foundation/json/document.js';
 import { readRowsLeniently } from '../../src/engines/batch/readers/read.js';
-import { compileRoutes } from '../../src/data-plane/gateway/routes.js';
+import { compileRoutes } from '../../src/data-plane/gateway/routing/routes.js';
 import { PathTemplate } from '../../src/foundation/http/path-template.js';
 import { formatQuery, parseQuery, queryAsJson } from '../../src/foundation/http/query.js';
 import { toPlain } from '../../src/foundation/json/convert.js';
 import { parseJson } from '../../src/foundation/json/parse.js';
 import { compactJson, writeJson } from '../../src/foundation/json/write.js';
-import { loadMapping } from '../../src/engines/mapping/load.js';
-import { callOf } from '../../src/data-plane/prediction/call.js';
+import { compileMappingDocument } from '../../src/engines/mapping/load.js';
+import { parseRequest } from '../../src/data-plane/prediction/parsed-request.js';
 import { FieldClassifier } from '../../src/engines/privacy/field-classifier.js';
 import { Secrets } from '../../src/engines/privacy/secrets.js';
 import { readSpec } from '../../src/engines/schema/spec.js';
 import { parseLocation } from '../../src/foundation/store/redis/location.js';
 import { workbook } from './engines/batch/samples.js';
 import { tempFolder } from '../harness/cleanup.js';
-import { CALL } from '../harness/http2.js';
+import { CALL, PROCESS } from '../harness/http2.js';
 
 const RUNS = Number(process.env.FUZZ_RUNS ?? 200);
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
@@ -72,7 +72,7 @@ const rowsIn = (name) => async (bytes) => {
   for await (const row of readRowsLeniently(join(folder, name)))
     if (!row.error) JSON.parse(compactJson(row.value));
 };
-const method = [...loadMethods().values()].find(({ name }) => name === 'Process');
+const method = loadMethod(PROCESS);
 
 const TARGETS = {
   JSON: [
@@ -98,7 +98,7 @@ others: keep`,
     (bytes) =>
       JSON.parse(
         writeJson(
-          loadMapping(Document.parse(String(bytes), 'm.yaml')).apply(parseJson(BODY)).body,
+          compileMappingDocument(Document.parse(String(bytes), 'm.yaml')).apply(parseJson(BODY)).body,
         ).toString(),
       ),
   ],
@@ -126,7 +126,7 @@ routes:
       const text = bytes.toString('latin1');
       expect(parseQuery(formatQuery(parseQuery(text)))).toEqual(parseQuery(text));
       JSON.parse(compactJson(queryAsJson(text)));
-      callOf({ method: 'POST', target: `/${text}?${text}`, body: text });
+      parseRequest({ method: 'POST', target: `/${text}?${text}`, body: text });
       const secrets = new Secrets(
         new FieldClassifier({ secretFields: [], notSecretFields: [], personalFields: [] }),
       );
@@ -157,7 +157,7 @@ routes:
       const faults = [];
       const echo = (call) => ({ onMessage: () => call.write({}), onEnd: () => call.end(), onClose() {} });
       new Http2Connection(socket, {
-        onStream: (stream) => new Call(stream, method, echo),
+        onStream: (stream) => new BuiltinCall(stream, method, echo),
         onFault: (error) => faults.push(error),
       });
       const size = 1 + (bytes.at(-1) % 50);

@@ -4,12 +4,12 @@ import { checkRole, type Caller, type Role } from '../auth/caller.js';
 import { fromPlain } from '../../foundation/json/convert.js';
 import { asObject } from '../../foundation/json/parse.js';
 import type { Json, JsonObject } from '../../foundation/json/value.js';
-import { ApiError, checkBody, type Served } from './endpoint.js';
+import { ApiError, checkBody, type BoundEndpoint } from './endpoint.js';
 
 /** An operation defined once, and served as a REST endpoint (`route`), an MCP tool (`tool`), or both. */
 export interface Action<Input extends z.ZodObject = z.ZodObject, Result extends object = object> {
   /** Each `{name}` in the path is a key of the input. The other keys come from the query or the body. */
-  route?: `${Served['method']} /${string}`;
+  route?: `${BoundEndpoint['method']} /${string}`;
   tool?: string;
   summary: string;
   /** The roles that may call it. An admin always may. */
@@ -52,10 +52,10 @@ export async function runAction(one: Action, caller: Caller, given: Json, audit:
   return await (one.event ? audit.around(caller, one.event, describe, run) : run());
 }
 
-export function restEndpoints(actions: readonly Action[], audit: AuditLog): Served[] {
-  return actions.flatMap((one): Served[] => {
+export function restEndpoints(actions: readonly Action[], audit: AuditLog): BoundEndpoint[] {
+  return actions.flatMap((one): BoundEndpoint[] => {
     if (!one.route) return [];
-    const [method, path] = one.route.split(' ') as [Served['method'], string];
+    const [method, path] = one.route.split(' ') as [BoundEndpoint['method'], string];
     const rest = z.strictObject(
       Object.fromEntries(Object.entries(one.input.shape).filter(([key]) => !path.includes(`{${key}}`))),
     );

@@ -4,7 +4,7 @@ import { followAudit } from '../auth/audit-feed.js';
 import { CATEGORIES, OUTCOMES, type AuditLog, type AuditEvent } from '../auth/audit.js';
 import { ConnectionLimiter } from '../auth/rate-limit.js';
 import { dayOrTime, timeRange } from './contract.js';
-import { check, type Endpoint } from './endpoint.js';
+import { checkInput, type ApiEndpoint } from './endpoint.js';
 
 const eventId = z.string().regex(/^\d{1,16}-\w{1,40}$/, 'expected the id of an event');
 const filter = {
@@ -24,7 +24,7 @@ const listQuery = z.strictObject({
 const streamQuery = z.strictObject(filter);
 const COLUMNS = ['timestamp', 'event', 'outcome', 'actor', 'org_id', 'target', 'detail', 'id'] as const;
 
-const list: Endpoint<AuditLog> = {
+const list: ApiEndpoint<AuditLog> = {
   method: 'GET',
   path: '/audit',
   summary: "The organisation's audit log, newest first",
@@ -32,7 +32,7 @@ const list: Endpoint<AuditLog> = {
   query: listQuery,
   response: z.object({ events: z.array(z.looseObject({})), next_cursor: z.string().nullable() }),
   async handle({ query, recheck }, audit) {
-    const { limit, cursor, format, ...rest } = check(listQuery, query);
+    const { limit, cursor, format, ...rest } = checkInput(listQuery, query);
     const conditions = { ...rest, ...timeRange(rest) };
     const { events, next } = await audit.page(await recheck(), conditions, limit, cursor);
     if (format === 'json') return { body: { events, next_cursor: next ?? null } };
@@ -55,7 +55,7 @@ function csvCell(text: string): string {
 
 const streams = new ConnectionLimiter('streams', 50);
 
-const stream: Endpoint<AuditLog> = {
+const stream: ApiEndpoint<AuditLog> = {
   method: 'GET',
   path: '/events/audit',
   summary: 'The audit log as it grows, as server-sent events. Last-Event-ID resumes it',
@@ -63,8 +63,8 @@ const stream: Endpoint<AuditLog> = {
   query: streamQuery,
   handle({ query, headers, caller, recheck, signal }, audit) {
     const options = {
-      filter: check(streamQuery, query),
-      lastId: check(eventId.optional(), headers['last-event-id']),
+      filter: checkInput(streamQuery, query),
+      lastId: checkInput(eventId.optional(), headers['last-event-id']),
       recheck,
       signal,
     };

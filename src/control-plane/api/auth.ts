@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Access } from '../auth/access.js';
+import type { AccessControl } from '../auth/access.js';
 import { KEY_ROLES, ROLES, belongsTo, forbidden, hasRole } from '../auth/caller.js';
 import { NAME } from '../../foundation/config/names.js';
 import { action, created, type Action } from './action.js';
@@ -24,7 +24,10 @@ const role = z.enum(KEY_ROLES);
 const describeKey = (key: { name: string; role: string }): string => `${key.name} (${key.role})`;
 
 /** `parts` lists the components that this process runs: `sidecar`, `registry` or both. */
-export const authActions = ({ keys, tokens, orgs, settings }: Access, parts: readonly string[]): Action[] => [
+export const authActions = (
+  { keys, tokens, orgs, settings }: AccessControl,
+  parts: readonly string[],
+): Action[] => [
   action({
     route: 'GET /auth/me',
     summary: 'Who the credential stands for, and which parts run here',

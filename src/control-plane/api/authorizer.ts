@@ -1,19 +1,19 @@
 import type { IncomingMessage } from 'node:http';
-import { bearerOf, type Access } from '../auth/access.js';
+import { bearerOf, type AccessControl } from '../auth/access.js';
 import { belongsTo, checkRole, forbidden, type Caller } from '../auth/caller.js';
 import { isLoopback, type Address } from '../../foundation/http/address.js';
-import type { Served } from './endpoint.js';
+import type { BoundEndpoint } from './endpoint.js';
 
 /** Decides whether a request may call an API endpoint, and records denials in the audit log. */
 export class Authorizer {
   constructor(
-    private readonly access: Access,
+    private readonly access: AccessControl,
     private readonly address: Address,
   ) {}
 
   /** Returns the caller, or undefined if the endpoint needs no credential. Throws if access is denied. */
   async authorize(
-    { access: wanted, method, path }: Pick<Served, 'access' | 'method' | 'path'>,
+    { access: wanted, method, path }: Pick<BoundEndpoint, 'access' | 'method' | 'path'>,
     request: IncomingMessage,
   ): Promise<Caller | undefined> {
     if (wanted === 'open' || (wanted === 'local' && this.isLocal(request))) return undefined;

@@ -5,7 +5,7 @@ import { planBridge } from '../../engines/codegen/plan.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { asObject, asText, parseJson } from '../../foundation/json/parse.js';
 import { readSpec, type Spec } from '../../engines/schema/spec.js';
-import type { Reply } from './endpoint.js';
+import type { ApiReply } from './endpoint.js';
 
 const call = asObject(parseJson(await buffer(process.stdin), { maxDepth: Infinity, eager: true }));
 
@@ -19,7 +19,7 @@ function specOf(side: 'consumer' | 'server'): Spec {
   }
 }
 
-function reply(): Reply {
+function reply(): ApiReply {
   try {
     const { plan, open } = planBridge(specOf('consumer'), specOf('server'));
     return { body: { bridgeCode: generateBridge(plan), open } };

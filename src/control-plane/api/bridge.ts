@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { inPackage } from '../../foundation/util/in-package.js';
 import { writeJson } from '../../foundation/json/write.js';
 import { bridgeRequest, bridgeResponse } from './contract.js';
-import { ApiError, checkBody, type Endpoint, type Reply } from './endpoint.js';
+import { ApiError, checkBody, type ApiEndpoint, type ApiReply } from './endpoint.js';
 
 const JOB = inPackage('dist/control-plane/api/bridge-job.js');
 const MAX_JOBS = 2;
@@ -12,7 +12,7 @@ const MAX_REPLY_BYTES = 16 << 20;
 
 let jobs = 0;
 
-export const bridge: Endpoint = {
+export const bridge: ApiEndpoint = {
   method: 'POST',
   path: '/generate-bridge',
   summary: "Generate a TypeScript module that translates between a consumer's and a server's bodies",
@@ -32,14 +32,14 @@ export const bridge: Endpoint = {
 };
 
 /** Generates in a child process, so that a huge spec cannot stall live traffic or exhaust the sidecar's memory. */
-function runJob(input: Buffer): Promise<Reply> {
+function runJob(input: Buffer): Promise<ApiReply> {
   return new Promise((resolve, reject) => {
     const child = execFile(
       process.execPath,
       [`--max-old-space-size=${MAX_HEAP_MIB}`, JOB],
       { env: {}, timeout: TIMEOUT_MS, maxBuffer: MAX_REPLY_BYTES },
       (error, output) => {
-        if (!error) resolve(JSON.parse(output) as Reply);
+        if (!error) resolve(JSON.parse(output) as ApiReply);
         else if (error.signal || error.code === 'ERR_CHILD_PROCESS_STDIO_MAXBUFFER') {
           const problem = 'these specs take too much time or memory for the API; use `sqoin bridge`';
           reject(new ApiError(413, 'SPEC_TOO_LARGE', problem));

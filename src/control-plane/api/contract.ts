@@ -1,6 +1,6 @@
 // The HTTP API's request and response schemas. They validate requests, and generate the OpenAPI document.
 import { z } from 'zod';
-import { UPSTREAM_STATES } from '../../data-plane/gateway/health.js';
+import { UPSTREAM_STATES } from '../../data-plane/health/route-states.js';
 import { isHeaderName, toHeaderValue } from '../../foundation/http/message.js';
 import { MODES } from '../../data-plane/recording/recording.js';
 

@@ -22,7 +22,7 @@ export interface ApiContext extends Probes {
   dataPlane(): DataPlane;
 }
 
-export interface Call {
+export interface ApiCall {
   body: Json | undefined;
   query: unknown;
   /** The value of each `{name}` in the path. */
@@ -40,7 +40,7 @@ export interface Call {
 }
 
 /** `body` is plain data, in which exact JSON values may be embedded; or text or a stream, with a `contentType`. */
-export interface Reply {
+export interface ApiReply {
   status?: number;
   body: unknown;
   headers?: Record<string, string>;
@@ -48,7 +48,7 @@ export interface Reply {
 }
 
 /** One route of the HTTP API. The server and the OpenAPI document are both made from these. */
-export interface Endpoint<Context = ApiContext> {
+export interface ApiEndpoint<Context = ApiContext> {
   method: 'GET' | 'POST' | 'DELETE';
   path: string;
   summary: string;
@@ -70,13 +70,16 @@ export interface Endpoint<Context = ApiContext> {
   successStatus?: number | '2XX';
   /** The schema of an error reply, where that may be the upstream's and not Sqoin's own. */
   failure?: z.ZodType;
-  handle(call: Call, context: Context): Reply | Promise<Reply>;
+  handle(call: ApiCall, context: Context): ApiReply | Promise<ApiReply>;
 }
 
 /** An endpoint that has been bound to its context. */
-export type Served = Endpoint<void>;
+export type BoundEndpoint = ApiEndpoint<void>;
 
-export const served = <Context>(endpoints: readonly Endpoint<Context>[], context: Context): Served[] =>
+export const bindEndpoints = <Context>(
+  endpoints: readonly ApiEndpoint<Context>[],
+  context: Context,
+): BoundEndpoint[] =>
   endpoints.map((endpoint) => ({ ...endpoint, handle: (call) => endpoint.handle(call, context) }));
 
 export class ApiError extends SqoinError {
@@ -89,7 +92,7 @@ export class ApiError extends SqoinError {
   }
 }
 
-export function check<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
+export function checkInput<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
   const result = schema.safeParse(input);
   if (result.success) return result.data;
   const problems = result.error.issues
@@ -102,7 +105,7 @@ export function checkBody<Schema extends z.ZodType>(
   schema: Schema,
   body: Json | undefined,
 ): z.output<Schema> {
-  return check(schema, body === undefined ? body : toPlain(body));
+  return checkInput(schema, body === undefined ? body : toPlain(body));
 }
 
 /** The headers and body of a message that a caller describes in JSON. */

@@ -3,7 +3,7 @@ import { RateLimited } from '../auth/rate-limit.js';
 import { SqoinError, codeOf } from '../../foundation/util/errors.js';
 import { JsonError } from '../../foundation/json/scan.js';
 import type { Log } from '../../foundation/telemetry/log.js';
-import { ApiError, type Reply } from './endpoint.js';
+import { ApiError, type ApiReply } from './endpoint.js';
 
 const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   INVALID_REQUEST: 400,
@@ -21,11 +21,11 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   BUSY: 503,
 };
 
-export function errorReply(status: number, code: string, error: string): Reply {
+export function errorReply(status: number, code: string, error: string): ApiReply {
   return { status, body: { error, code } };
 }
 
-export function toErrorReply(error: unknown, log: Log, sizeLimit = 'limits.maxBodyBytes'): Reply {
+export function toErrorReply(error: unknown, log: Log, sizeLimit = 'limits.maxBodyBytes'): ApiReply {
   if (error instanceof ApiError) return errorReply(error.status, error.code, error.message);
   if (error instanceof JsonError) return errorReply(400, error.code, error.message);
   if (error instanceof RateLimited)

@@ -10,7 +10,7 @@ import { action, type Action } from './action.js';
 
 export const jsonObject = z.record(z.string(), z.unknown());
 
-async function inThread(job: 'lesson' | 'preview', input: Json): Promise<object> {
+async function inThread(job: 'learn' | 'preview', input: Json): Promise<object> {
   const reply = parseStored(await inLearningThread(job, compactJson(input)));
   return Object.fromEntries(asObject(reply) ?? []);
 }
@@ -31,7 +31,7 @@ export const learningActions = (llm: () => LlmSettings | undefined): Action[] =>
       target_schema: jsonObject.optional(),
     }),
     event: 'mapping.learn',
-    run: (_input, _caller, exact) => inThread('lesson', exact),
+    run: (_input, _caller, exact) => inThread('learn', exact),
   }),
   action({
     route: 'POST /preview',

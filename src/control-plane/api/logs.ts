@@ -10,13 +10,13 @@ import {
   logsResponse,
   timeRange,
 } from './contract.js';
-import { ApiError, check, checkBody, describedMessage, type Endpoint } from './endpoint.js';
+import { ApiError, checkInput, checkBody, describedMessage, type ApiEndpoint } from './endpoint.js';
 import { presentRequest, presentResponse } from './messages.js';
 
 /** A listing waits this long for the recording buffer, so that it includes an exchange that has just ended. */
 const FLUSH_MS = 250;
 
-export const listLogs: Endpoint = {
+export const listLogs: ApiEndpoint = {
   method: 'GET',
   path: '/logs',
   summary: 'Page through recorded exchanges, newest first',
@@ -24,7 +24,7 @@ export const listLogs: Endpoint = {
   query: logsQuery,
   response: logsResponse,
   async handle({ query }, api) {
-    const { from, to, cursor, fresh, ...filter } = check(logsQuery, query);
+    const { from, to, cursor, fresh, ...filter } = checkInput(logsQuery, query);
     const [at, id] = cursor?.split('.') ?? [];
     if (fresh) await api.dataPlane().recorder.flush(FLUSH_MS);
     const { recordings, next } = await api.dataPlane().recordings.traffic.page({
@@ -36,7 +36,7 @@ export const listLogs: Endpoint = {
   },
 };
 
-export const showLog: Endpoint = {
+export const showLog: ApiEndpoint = {
   method: 'GET',
   path: '/logs/{id}',
   summary: 'One recorded exchange',
@@ -49,7 +49,7 @@ export const showLog: Endpoint = {
   },
 };
 
-export const addLog: Endpoint = {
+export const addLog: ApiEndpoint = {
   method: 'POST',
   path: '/logs',
   summary: 'Record an exchange that happened elsewhere, as if it had gone through its route',

@@ -1,14 +1,21 @@
 import { z } from 'zod';
-import { translationsOf } from '../../data-plane/gateway/routes.js';
+import { translationsOf } from '../../data-plane/gateway/routing/routes.js';
 import { asObject } from '../../foundation/json/parse.js';
-import { ORIGINS, STATES, type Revision } from '../../data-plane/catalog/revision.js';
+import { REVISION_ORIGINS, REVISION_STATES, type Revision } from '../../data-plane/catalog/revision.js';
 import { DECISIONS, type Decision } from '../../data-plane/catalog/transitions.js';
-import { checkExamples } from '../../engines/learner/example.js';
+import { findFailures } from '../../engines/learner/example.js';
 import { previewsOf } from '../../engines/learner/review.js';
 import { compileMapping } from '../../engines/mapping/compile.js';
-import { ApiError, check, checkBody, type ApiContext, type Endpoint, type Reply } from './endpoint.js';
+import {
+  ApiError,
+  checkInput,
+  checkBody,
+  type ApiContext,
+  type ApiEndpoint,
+  type ApiReply,
+} from './endpoint.js';
 
-const listQuery = z.strictObject({ route: z.string().optional(), state: z.enum(STATES).optional() });
+const listQuery = z.strictObject({ route: z.string().optional(), state: z.enum(REVISION_STATES).optional() });
 const editRequest = z.strictObject({ mapping: z.record(z.string(), z.unknown()) });
 const summary = z.object({
   id: z.string(),
@@ -17,8 +24,8 @@ const summary = z.object({
   slot: z.string(),
   subject: z.string(),
   version: z.string().describe('As in x-sqoin-mapping.'),
-  origin: z.enum(ORIGINS),
-  state: z.enum(STATES),
+  origin: z.enum(REVISION_ORIGINS),
+  state: z.enum(REVISION_STATES),
   createdAt: z.iso.datetime(),
   changedAt: z.iso.datetime(),
 });
@@ -36,7 +43,7 @@ const detail = summary.extend({
   ),
 });
 
-const list: Endpoint = {
+const list: ApiEndpoint = {
   method: 'GET',
   path: '/mappings',
   summary: 'Every version of every learned mapping, newest first',
@@ -44,7 +51,7 @@ const list: Endpoint = {
   query: listQuery,
   response: z.object({ mappings: z.array(summary) }),
   async handle({ query }, api) {
-    const { route, state } = check(listQuery, query);
+    const { route, state } = checkInput(listQuery, query);
     const { catalog } = api.dataPlane();
     await catalog.refresh();
     const revisions = catalog.revisions(route).filter((one) => one.state === (state ?? one.state));
@@ -52,7 +59,7 @@ const list: Endpoint = {
   },
 };
 
-const show: Endpoint = {
+const show: ApiEndpoint = {
   method: 'GET',
   path: '/mappings/{id}',
   summary: 'One version, with its rules and samples before and after',
@@ -67,7 +74,7 @@ const SUMMARIES: Record<Decision, string> = {
   rollback: 'Take the active version out of service, and bring back the one before it',
 };
 
-const decisions = DECISIONS.map((decision): Endpoint => ({
+const decisions = DECISIONS.map((decision): ApiEndpoint => ({
   method: 'POST',
   path: `/mappings/{id}/${decision}`,
   summary: SUMMARIES[decision],
@@ -80,7 +87,7 @@ const decisions = DECISIONS.map((decision): Endpoint => ({
   },
 }));
 
-const edit: Endpoint = {
+const edit: ApiEndpoint = {
   method: 'POST',
   path: '/mappings/{id}/edit',
   summary: 'Propose other rules in place of this version, as a new version',
@@ -101,7 +108,7 @@ const edit: Endpoint = {
       .flatMap(translationsOf)
       .find((one) => one.slot === slot);
     // A repair comes before the translation, and its examples are not about it.
-    const [failure] = symptom ? [] : checkExamples(mapping, translation?.examples ?? []);
+    const [failure] = symptom ? [] : findFailures(mapping, translation?.examples ?? []);
     if (failure)
       throw new ApiError(
         422,
@@ -142,7 +149,7 @@ function summaryOf({
   return { id, name, route, slot, subject, version, origin, state, ...times };
 }
 
-async function present(id: string, api: ApiContext): Promise<Reply> {
+async function present(id: string, api: ApiContext): Promise<ApiReply> {
   const found = await api.dataPlane().catalog.find(id);
   const { mapping, open, doubt, samples, line, state } = found;
   // Samples of live traffic are masked, and a mapping may not work on placeholders as it did on the values.

@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import { VERSION } from '../../foundation/util/version.js';
 import { errorBody } from './contract.js';
-import type { Served } from './endpoint.js';
+import type { BoundEndpoint } from './endpoint.js';
 
 /** Returns the endpoint that serves the OpenAPI document for `endpoints` and for itself. */
-export function openApi(endpoints: readonly Served[]): Served {
-  const self: Served = {
+export function openApi(endpoints: readonly BoundEndpoint[]): BoundEndpoint {
+  const self: BoundEndpoint = {
     method: 'GET',
     path: '/openapi.json',
     summary: 'This document',
@@ -16,7 +16,7 @@ export function openApi(endpoints: readonly Served[]): Served {
   return self;
 }
 
-function describe(endpoints: readonly Served[]): object {
+function describe(endpoints: readonly BoundEndpoint[]): object {
   const paths: Record<string, Record<string, object>> = {};
   for (const endpoint of endpoints)
     (paths[endpoint.path] ??= {})[endpoint.method.toLowerCase()] = operation(endpoint);
@@ -28,7 +28,7 @@ function describe(endpoints: readonly Served[]): object {
   };
 }
 
-function operation(endpoint: Served): object {
+function operation(endpoint: BoundEndpoint): object {
   const { path, summary, access, query, body, response, successStatus = 200, failure = errorBody } = endpoint;
   const schemaOf = (schema: z.ZodType) => ({
     ...z.toJSONSchema(schema, { io: 'input' }),

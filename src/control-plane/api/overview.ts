@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { UPSTREAM_STATES } from '../../data-plane/gateway/health.js';
+import { UPSTREAM_STATES } from '../../data-plane/health/route-states.js';
 import { MODES } from '../../data-plane/recording/recording.js';
-import type { Endpoint } from './endpoint.js';
+import type { ApiEndpoint } from './endpoint.js';
 
 const routeSchema = z.object({
   name: z.string(),
@@ -14,7 +14,7 @@ const routeSchema = z.object({
   proposedMappings: z.number(),
 });
 
-export const overview: Endpoint = {
+export const overview: ApiEndpoint = {
   method: 'GET',
   path: '/overview',
   summary: "Each route's state and figures, as the console shows them",

@@ -1,27 +1,27 @@
 import { z } from 'zod';
 import {
-  STATES,
+  REPLAY_STATES,
   dropReplay,
   findReplay,
   listReplays,
-  notFound,
+  replayNotFound,
   retryReplay,
-  type Replay,
+  type ReplayRecord,
 } from '../../data-plane/write-queue/admin.js';
 import { reconcile, type Reconciliation } from '../../data-plane/write-queue/reconcile.js';
 import type { WriteQueue } from '../../data-plane/write-queue/write-queue.js';
 import { loggedRequest, loggedResponse } from './contract.js';
-import { check, type ApiContext, type Endpoint, type Reply } from './endpoint.js';
+import { checkInput, type ApiContext, type ApiEndpoint, type ApiReply } from './endpoint.js';
 import { presentRequest, presentResponse } from './messages.js';
 
 const listQuery = z.strictObject({
   route: z.string().optional(),
-  state: z.enum(STATES).optional(),
+  state: z.enum(REPLAY_STATES).optional(),
   limit: z.coerce.number().int().min(1).max(10_000).default(100),
 });
 const summary = z.object({
   id: z.string(),
-  state: z.enum(STATES),
+  state: z.enum(REPLAY_STATES),
   kind: z.enum(['write', 'read']),
   route: z.string(),
   method: z.string(),
@@ -51,7 +51,7 @@ const detail = summary.extend({
     .optional(),
 });
 
-const list: Endpoint = {
+const list: ApiEndpoint = {
   method: 'GET',
   path: '/replays',
   summary: 'Queued requests: dead letters, then those that wait, then those that have ended',
@@ -59,7 +59,7 @@ const list: Endpoint = {
   query: listQuery,
   response: z.object({ replays: z.array(summary) }),
   async handle({ query }, api) {
-    const filter = check(listQuery, query);
+    const filter = checkInput(listQuery, query);
     const { writes } = api.dataPlane();
     return {
       body: {
@@ -71,7 +71,7 @@ const list: Endpoint = {
   },
 };
 
-const show: Endpoint = {
+const show: ApiEndpoint = {
   method: 'GET',
   path: '/replays/{id}',
   summary: 'One queued request, with its prediction against the real response, field by field',
@@ -84,7 +84,7 @@ const action = (
   name: string,
   description: string,
   act: (writes: WriteQueue, id: string) => Promise<void>,
-): Endpoint => ({
+): ApiEndpoint => ({
   method: 'POST',
   path: `/replays/{id}/${name}`,
   summary: description,
@@ -110,14 +110,14 @@ export const REPLAY_ENDPOINTS = [
 
 function queueOf(api: ApiContext): WriteQueue {
   const { writes } = api.dataPlane();
-  if (!writes) throw notFound();
+  if (!writes) throw replayNotFound();
   return writes;
 }
 
-const reconciliationOf = ({ forecast, response }: Replay) =>
+const reconciliationOf = ({ forecast, response }: ReplayRecord) =>
   forecast && response && reconcile(forecast, response);
 
-function summaryOf(replay: Replay, reconciliation: Reconciliation | undefined) {
+function summaryOf(replay: ReplayRecord, reconciliation: Reconciliation | undefined) {
   const { id, state, kind, route, method, path, at, endedAt, attempts, response, problem } = replay;
   const times = {
     queuedAt: new Date(at).toISOString(),
@@ -138,9 +138,9 @@ function summaryOf(replay: Replay, reconciliation: Reconciliation | undefined) {
   };
 }
 
-async function present(writes: WriteQueue, id: string): Promise<Reply> {
+async function present(writes: WriteQueue, id: string): Promise<ApiReply> {
   const replay = await findReplay(writes, id);
-  if (!replay) throw notFound();
+  if (!replay) throw replayNotFound();
   const { request, forecast, response, ids } = replay;
   const reconciliation = reconciliationOf(replay);
   const { accuracy, differences } = reconciliation ?? {};

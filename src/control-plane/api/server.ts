@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { Server } from 'node:http';
 import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
-import { bearerOf, type Access } from '../auth/access.js';
+import { bearerOf, type AccessControl } from '../auth/access.js';
 import type { Caller } from '../auth/caller.js';
 import type { Limits } from '../../foundation/config/settings.js';
 import type { Address } from '../../foundation/http/address.js';
@@ -10,7 +10,7 @@ import { fromPlain } from '../../foundation/json/convert.js';
 import { parseJson } from '../../foundation/json/parse.js';
 import { writeJson } from '../../foundation/json/write.js';
 import type { Log } from '../../foundation/telemetry/log.js';
-import type { Call, Reply, Served } from './endpoint.js';
+import type { ApiCall, ApiReply, BoundEndpoint } from './endpoint.js';
 import { toErrorReply, errorReply } from './error-reply.js';
 import { Authorizer } from './authorizer.js';
 import { openApi } from './openapi.js';
@@ -18,8 +18,8 @@ import { openApi } from './openapi.js';
 export interface ApiOptions {
   address: Address;
   certificates: Certificates | undefined;
-  access: Access;
-  endpoints: readonly Served[];
+  access: AccessControl;
+  endpoints: readonly BoundEndpoint[];
   /** Adds a protocol such as WebSocket to the server. It must close its connections when `closing` aborts. */
   attach?: ((server: Server, authorizer: Authorizer, closing: AbortSignal) => void) | undefined;
   limits: () => Limits;
@@ -115,7 +115,7 @@ export async function startApi(options: ApiOptions): Promise<{ address: Address;
 function callOf(
   { body, query, params, headers }: FastifyRequest,
   { access, limits }: ApiOptions,
-): Omit<Call, 'caller' | 'signal'> {
+): Omit<ApiCall, 'caller' | 'signal'> {
   const maxDepth = limits().maxDepth + WRAPPER_DEPTH;
   const credential = bearerOf(headers.authorization) ?? '';
   const parameters = { ...(params as Record<string, string>) };
@@ -137,7 +137,10 @@ function untilEnd(reply: FastifyReply, closing: AbortSignal): AbortSignal {
   return ended.signal;
 }
 
-function send(reply: FastifyReply, { status = 200, headers = {}, body, contentType }: Reply): FastifyReply {
+function send(
+  reply: FastifyReply,
+  { status = 200, headers = {}, body, contentType }: ApiReply,
+): FastifyReply {
   if (status === 401) reply.header('www-authenticate', 'Bearer');
   if (reply.request.protocol === 'https') reply.header('strict-transport-security', 'max-age=15552000');
   return reply

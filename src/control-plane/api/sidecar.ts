@@ -4,10 +4,10 @@ import { MAPPING_ENDPOINTS } from './mappings.js';
 import { overview } from './overview.js';
 import { REPLAY_ENDPOINTS } from './replays.js';
 import { status } from './status.js';
-import { translate } from './translate.js';
+import { translateEndpoint } from './translate.js';
 
 export const SIDECAR_ENDPOINTS = [
-  translate,
+  translateEndpoint,
   bridge,
   status,
   overview,

@@ -1,13 +1,13 @@
 import { withDeadline } from '../../foundation/util/deadline.js';
 import { probeResponse, statusResponse } from './contract.js';
-import type { Endpoint, Probes } from './endpoint.js';
+import type { ApiEndpoint, Probes } from './endpoint.js';
 
 /** This stays under the kubelet's default of a second for a probe. */
 const STORE_CHECK_MS = 500;
 
 const timeOf = (at: number | undefined) => (at === undefined ? null : new Date(at).toISOString());
 
-export const status: Endpoint = {
+export const status: ApiEndpoint = {
   method: 'GET',
   path: '/status',
   summary: 'The state of the upstream, as a whole and for each route',
@@ -25,7 +25,7 @@ export const status: Endpoint = {
   },
 };
 
-const health: Endpoint<Probes> = {
+const health: ApiEndpoint<Probes> = {
   method: 'GET',
   path: '/health',
   summary: 'Liveness: the process answers',
@@ -34,7 +34,7 @@ const health: Endpoint<Probes> = {
   handle: () => ({ body: { status: 'ok' } }),
 };
 
-const ready: Endpoint<Probes> = {
+const ready: ApiEndpoint<Probes> = {
   method: 'GET',
   path: '/ready',
   summary: 'Readiness: 503 while starting or draining. A store that is down does not stop live traffic',
@@ -51,7 +51,7 @@ const ready: Endpoint<Probes> = {
   },
 };
 
-const metrics: Endpoint<Probes> = {
+const metrics: ApiEndpoint<Probes> = {
   method: 'GET',
   path: '/metrics',
   summary: 'Prometheus metrics',

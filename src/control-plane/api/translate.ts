@@ -16,11 +16,11 @@ import { asObject, parseJson } from '../../foundation/json/parse.js';
 import { JsonError } from '../../foundation/json/scan.js';
 import { kindOf, type Json } from '../../foundation/json/value.js';
 import { errorBody, translateRequest, translateResponse } from './contract.js';
-import { ApiError, checkBody, describedMessage, type Endpoint } from './endpoint.js';
+import { ApiError, checkBody, describedMessage, type ApiEndpoint } from './endpoint.js';
 
 type Context = z.output<typeof translateRequest>['context'];
 
-export const translate: Endpoint = {
+export const translateEndpoint: ApiEndpoint = {
   method: 'POST',
   path: '/translate',
   summary: "Send a consumer's request through its route, to the route's upstream",

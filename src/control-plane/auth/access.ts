@@ -20,7 +20,7 @@ export interface AccessOptions {
 }
 
 /** Authenticates and rate-limits callers, for both the sidecar's API and the registry. */
-export class Access {
+export class AccessControl {
   readonly orgs: Orgs;
   readonly keys: ApiKeys;
   readonly tokens: Tokens;

@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import type { Served } from '../api/endpoint.js';
+import type { BoundEndpoint } from '../api/endpoint.js';
 import { inPackage } from '../../foundation/util/in-package.js';
 
 /** The Content-Security-Policy. Only the console's own files load, and Trusted Types stop text from becoming HTML. */
@@ -25,7 +25,7 @@ const FILES = {
 const page = { method: 'GET', access: 'open', isUnlisted: true, summary: 'The console' } as const;
 
 /** The console's static files hold no data, so they need no credential. URLs are relative, to allow a path prefix. */
-export const CONSOLE_ENDPOINTS: Served[] = [
+export const CONSOLE_ENDPOINTS: BoundEndpoint[] = [
   ...['/', '/console'].map((path) => ({
     ...page,
     path,

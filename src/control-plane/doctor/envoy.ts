@@ -6,7 +6,7 @@ import {
   hidesLocalReplies,
 } from '../../engines/envoy-config/bootstrap.js';
 import { versionIn } from '../../engines/envoy-config/process.js';
-import { NOTE_ATTRIBUTE } from '../../engines/envoy-config/wiring.js';
+import { REQUEST_LINE_ATTRIBUTE } from '../../engines/envoy-config/wiring.js';
 import { fetchJson } from './fetch.js';
 import { fail, ok, warn, type Diagnosis } from './diagnosis.js';
 
@@ -98,7 +98,7 @@ function examineFilter(filter: Processor, { routes, fallback }: Settings): Diagn
   const checks: [isWrong: boolean, Diagnosis][] = [
     [!filter.allow_mode_override, fail('Sqoin cannot ask for bodies', 'Set allow_mode_override: true.')],
     [
-      (mode.request_header_mode === 'SKIP' && !attributes.includes(NOTE_ATTRIBUTE)) ||
+      (mode.request_header_mode === 'SKIP' && !attributes.includes(REQUEST_LINE_ATTRIBUTE)) ||
         mode.response_header_mode === 'SKIP',
       fail('Sqoin is not shown all headers', 'Set both header modes to SEND.'),
     ],
@@ -136,7 +136,7 @@ function examineFilter(filter: Processor, { routes, fallback }: Settings): Diagn
 }
 
 function examineStandby(processors: readonly Processor[], { routes }: Settings, build: string): Diagnosis[] {
-  const isWired = processors.some((one) => one.response_attributes?.includes(NOTE_ATTRIBUTE));
+  const isWired = processors.some((one) => one.response_attributes?.includes(REQUEST_LINE_ATTRIBUTE));
   if (isWired && hidesLocalReplies(versionIn(build) ?? ''))
     return [fail('it is too old to say whose request has failed on standby', 'Upgrade to 1.37 or later.')];
   if (processors.length === 0 || isWired === routes.some(({ standby }) => standby)) return [];

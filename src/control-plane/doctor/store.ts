@@ -5,7 +5,7 @@ import { fail, ok, warn, type Diagnosis } from './diagnosis.js';
 export async function examineStore(store: Store, queuesWrites: boolean): Promise<Diagnosis[]> {
   // Test with a write, because a store with a full disk or a read-only replica still answers a ping.
   await store.put('doctor', randomUUID(), 1000);
-  const { isShared, searchesInServer, isDurable, mayEvict } = await store.traits();
+  const { isShared, searchesInServer, isDurable, mayEvict } = await store.capabilities();
   if (!isShared) return [ok('the embedded store takes writes; replicas on other machines do not share it')];
   const risk = queuesWrites ? fail : warn;
   const lost = queuesWrites ? 'queued writes' : 'learned mappings';

@@ -23,7 +23,7 @@ export interface ReviewOutcome {
 }
 
 /** Answers an AdmissionReview, or returns undefined for any other body. The pod is allowed even if injection fails. */
-export function admit(body: unknown, settings: InjectorSettings): ReviewOutcome | undefined {
+export function reviewAdmission(body: unknown, settings: InjectorSettings): ReviewOutcome | undefined {
   const review = reviewSchema.safeParse(body);
   if (!review.success) return undefined;
   const { apiVersion, request } = review.data;

@@ -6,7 +6,7 @@ import type { Address } from '../../foundation/http/address.js';
 import { checkPair, listen } from '../../foundation/http/listen.js';
 import type { Log } from '../../foundation/telemetry/log.js';
 import { createInjectorMetrics } from '../../foundation/telemetry/metrics.js';
-import { admit } from './admission.js';
+import { reviewAdmission } from './admission.js';
 import type { InjectorSettings } from './settings.js';
 
 export interface InjectorOptions {
@@ -32,7 +32,7 @@ export async function startInjector(options: InjectorOptions) {
     onConstructorPoisoning: 'remove',
   });
   webhook.post('/inject', ({ body }, reply) => {
-    const admission = admit(body, settings);
+    const admission = reviewAdmission(body, settings);
     if (!admission)
       return reply.status(400).send({ error: 'expected an AdmissionReview', code: 'INVALID_REQUEST' });
     const { result, namespace, reason, warnings } = admission;

@@ -6,7 +6,7 @@ import { settingsSchema } from '../../foundation/config/settings.js';
 import { ENVOY_VERSION } from '../../engines/envoy-config/install.js';
 import type { Wiring } from '../../engines/envoy-config/wiring.js';
 import { Document } from '../../foundation/json/document.js';
-import { ownWiringOf } from '../../data-plane/gateway/wiring.js';
+import { ownWiringOf } from '../../data-plane/gateway/routing/envoy-wiring.js';
 import { VERSION } from '../../foundation/util/version.js';
 
 const text = z.string().min(1);

@@ -1,14 +1,14 @@
 import { Readable } from 'node:stream';
 import { createMcpHandler } from '@modelcontextprotocol/server';
 import { z } from 'zod';
-import type { Served } from '../api/endpoint.js';
+import type { BoundEndpoint } from '../api/endpoint.js';
 import { ROLES } from '../auth/caller.js';
 import { toPlain } from '../../foundation/json/convert.js';
 import { toolServer, type McpContext } from './tools.js';
 
 /** Serves MCP over streamable HTTP. It keeps no sessions, so any replica can take any request. */
-export function mcpEndpoints(context: McpContext): Served[] {
-  const endpoint = (method: Served['method'], summary: string): Served => ({
+export function mcpEndpoints(context: McpContext): BoundEndpoint[] {
+  const endpoint = (method: BoundEndpoint['method'], summary: string): BoundEndpoint => ({
     method,
     path: '/mcp',
     summary,

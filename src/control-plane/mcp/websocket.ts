@@ -5,7 +5,7 @@ import { serveStdio } from '@modelcontextprotocol/server/stdio';
 import { WebSocketServer, type WebSocket } from 'ws';
 import { toErrorReply } from '../api/error-reply.js';
 import type { Authorizer } from '../api/authorizer.js';
-import { bearerOf, type Access } from '../auth/access.js';
+import { bearerOf, type AccessControl } from '../auth/access.js';
 import { ROLES } from '../auth/caller.js';
 import { ConnectionLimiter } from '../auth/rate-limit.js';
 import { parseJson } from '../../foundation/json/parse.js';
@@ -18,7 +18,7 @@ const PING_MS = 30_000;
 const GOING_AWAY = 1001;
 
 /** Serves MCP over WebSocket, with one JSON-RPC message per frame. */
-export function mcpOverWebSocket(context: McpContext, access: Access, maxBytes: number) {
+export function mcpOverWebSocket(context: McpContext, access: AccessControl, maxBytes: number) {
   return (server: Server, authorizer: Authorizer, closing: AbortSignal): void => {
     const sockets = new WebSocketServer({
       noServer: true,

@@ -3,7 +3,7 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import { Records } from '../../foundation/store/records.js';
 import type { Store } from '../../foundation/store/store.js';
 import type { Change } from '../../engines/schema/diff/change.js';
-import type { State } from '../../data-plane/catalog/revision.js';
+import type { RevisionState } from '../../data-plane/catalog/revision.js';
 import { isSharedWith, type Service } from './services.js';
 
 /** The review state of one drafted mapping. Its rules are stored apart, as a `MappingBody`. */
@@ -12,7 +12,7 @@ export interface MappingEntry {
   /** The provider's version that the mapping translates to. */
   to_version: string;
   origin: 'schemas' | 'model' | 'edit';
-  state: State;
+  state: RevisionState;
   open_count: number;
   created_at: string;
   /** The id of the previously active mapping, which a rollback restores. */

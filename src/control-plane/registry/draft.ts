@@ -13,7 +13,7 @@ import { learnFromSchemas } from '../../engines/learner/schemas/learn.js';
 import { DIRECTIONS, type Direction } from '../../engines/schema/extract.js';
 import { compiledOnUse } from '../../engines/schema/spec.js';
 import { sampleOf, standaloneBodyOf } from '../../engines/schema/contract-bodies.js';
-import type { Contract, Endpoint } from '../../engines/schema/contract.js';
+import type { Contract, ContractEndpoint } from '../../engines/schema/contract.js';
 import type { Change } from '../../engines/schema/diff/change.js';
 import { diffContracts, isSureMove, pairEndpoints } from '../../engines/schema/diff/diff.js';
 import { withFormerNames } from '../../engines/schema/diff/path-parameters.js';
@@ -87,7 +87,7 @@ export function draftOperations(
 
 export interface ApiOperation {
   contract: Contract;
-  endpoint: Endpoint;
+  endpoint: ContractEndpoint;
 }
 
 function mapOperation(

@@ -1,7 +1,7 @@
 import { SqoinError } from '../../foundation/util/errors.js';
 import { digest } from '../../foundation/json/digest.js';
 import { compactJson } from '../../foundation/json/write.js';
-import type { State } from '../../data-plane/catalog/revision.js';
+import type { RevisionState } from '../../data-plane/catalog/revision.js';
 import { generateMapping } from '../../engines/learner/generate.js';
 import { compileMapping } from '../../engines/mapping/compile.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
@@ -9,7 +9,7 @@ import { DIRECTIONS } from '../../engines/schema/extract.js';
 import { compiledOnUse } from '../../engines/schema/spec.js';
 import type { Store } from '../../foundation/store/store.js';
 import type { Log } from '../../foundation/telemetry/log.js';
-import type { Access } from '../auth/access.js';
+import type { AccessControl } from '../auth/access.js';
 import {
   conflictsOf,
   usedEndpoints,
@@ -30,7 +30,7 @@ interface Dependencies {
   specs: SpecStore;
   consumers: ConsumerStore;
   mappings: MappingStore;
-  options: { store: Store; access: Access; llm: Llm | undefined; log: Log };
+  options: { store: Store; access: AccessControl; llm: Llm | undefined; log: Log };
 }
 
 const MAX_MODEL_CALLS = 20;
@@ -109,7 +109,7 @@ export class Drafter {
     const isAffected =
       old.base_path !== base_path ||
       conflictsOf(consumer, (await specs.diff(from.digest, to.digest)).changes).length > 0;
-    const inState = (state: State) => consumer.mappings.find((one) => one.state === state);
+    const inState = (state: RevisionState) => consumer.mappings.find((one) => one.state === state);
     // If the provider has reverted its change, the active mapping now does harm, so an empty one is proposed.
     if (!isAffected && !inState('active')) return mappings.withdraw(consumer.id);
 
@@ -172,9 +172,15 @@ export class Drafter {
       };
       const draft = { mapping: compileMapping(parseStored(body.mapping)), open: body.open };
       try {
-        const { definition } = await generateMapping(llm.model, llm.names, task, [parseStored(body.sample)], {
-          draft,
-        });
+        const { definition } = await generateMapping(
+          llm.model,
+          llm.classifier,
+          task,
+          [parseStored(body.sample)],
+          {
+            draft,
+          },
+        );
         Object.assign(body, { mapping: compactJson(definition), open: [] });
         hasWritten = true;
       } catch (error) {

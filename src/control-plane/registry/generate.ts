@@ -20,7 +20,7 @@ import { endpointIn, endpointsFor } from './selection.js';
 
 export interface Llm {
   model: Model;
-  names: FieldClassifier;
+  classifier: FieldClassifier;
 }
 
 export interface ClientRequest {
@@ -118,7 +118,7 @@ async function integrationOf(
   spec: string,
   { language, useCase, samples, endpoints }: GenerationPlan,
   files: readonly SourceFile[],
-  { model, names }: Llm,
+  { model, classifier }: Llm,
 ): Promise<SourceFile> {
   const path = language === 'python' ? 'integration.py' : 'integration.ts';
   const client = files
@@ -126,7 +126,7 @@ async function integrationOf(
     .map((file) =>
       file.path === 'types.ts' ? { ...file, content: file.content.replace(DOC_COMMENT, '') } : file,
     );
-  const masker = new Masker(names, [useCase ?? '', ...samples.map(({ code }) => code)]);
+  const masker = new Masker(classifier, [useCase ?? '', ...samples.map(({ code }) => code)]);
   const mask = (text: string) => masker.maskText(text);
   const providerSamples = samples.map((sample) => ({
     ...sample,

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Access } from '../auth/access.js';
+import type { AccessControl } from '../auth/access.js';
 import { belongsTo, notFoundError, type Caller } from '../auth/caller.js';
 import type { Settings } from '../../foundation/config/settings.js';
 import { SqoinError } from '../../foundation/util/errors.js';
@@ -17,7 +17,7 @@ import { SpecStore } from './specs.js';
 
 export interface RegistryDependencies {
   store: Store;
-  access: Access;
+  access: AccessControl;
   settings: () => Settings;
   llm: Llm | undefined;
   log: Log;

@@ -3,7 +3,7 @@ import { backgroundWork } from '../../foundation/util/background-thread.js';
 import type { SourceFile } from '../../engines/codegen/client/languages.js';
 import { writeClient, type ClientOptions } from '../../engines/codegen/client/write.js';
 import { validateCode } from '../../engines/codegen/validate/validate.js';
-import { loadChance } from '../../engines/schema/fake-data/seeded-random.js';
+import { loadSeededRandom } from '../../engines/schema/fake-data/seeded-random.js';
 import { compactJson } from '../../foundation/json/write.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
 import type { Direction } from '../../engines/schema/extract.js';
@@ -24,7 +24,7 @@ const JOBS = {
   openapi: (spec: string) => compactJson(contractOf(spec).document),
   diff: ({ before, after }: SpecPair) => diffContracts(contractOf(before), contractOf(after)),
   draft: async ({ before, after, operations }: SpecPair & { operations: string[] }) =>
-    draftOperations(contractOf(before), contractOf(after), operations, await loadChance()),
+    draftOperations(contractOf(before), contractOf(after), operations, await loadSeededRandom()),
   /** Returns the source and target schemas of one body's mapping. */
   schemas({ before, after, operation, direction }: SpecPair & { operation: string; direction: Direction }) {
     const [consumer, server] = [contractOf(before), contractOf(after)];
@@ -40,7 +40,7 @@ const JOBS = {
     return schemas && { from: compactJson(schemas.from.definition), to: compactJson(schemas.to.definition) };
   },
   client: async ({ spec, ...options }: ClientOptions & { spec: string }) =>
-    writeClient(contractOf(spec), options, await loadChance()),
+    writeClient(contractOf(spec), options, await loadSeededRandom()),
   validate: ({ spec, files }: { spec: string; files: SourceFile[] }) => validateCode(contractOf(spec), files),
 };
 

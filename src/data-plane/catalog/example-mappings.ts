@@ -9,26 +9,26 @@ import { compileMapping, type Mapping } from '../../engines/mapping/compile.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { Secrets } from '../../engines/privacy/secrets.js';
 import type { Catalog } from './catalog.js';
-import type { Draft } from '../../engines/learner/draft.js';
-import { spellExamples, type Example } from '../../engines/learner/example.js';
+import type { MappingDraft } from '../../engines/learner/draft.js';
+import { serializeExamples, type Example } from '../../engines/learner/example.js';
 import { learnFromExamples } from '../../engines/learner/examples/learn.js';
 import { inLearningThread } from '../../engines/learner/in-thread.js';
 
-export interface ExampleMapping extends Draft {
+export interface ExampleMapping extends MappingDraft {
   examples: readonly Example[];
   /** A digest of the examples. */
   basis: string;
 }
 
 /** Caches learned mappings by a digest of the examples' JSON text, which can be computed without parsing them. */
-const cache = new LRUCache<string, Draft & { basis: string }>({ max: 1000 });
+const cache = new LRUCache<string, MappingDraft & { basis: string }>({ max: 1000 });
 const keyOf = (examples: readonly Example[]): string => digest(writeJson(fromPlain(examples)).toString());
 
 export function learnExampleMapping(examples: readonly Example[]): ExampleMapping {
   const key = keyOf(examples);
   const learned = cache.get(key) ?? {
     ...learnFromExamples(examples),
-    basis: digest(spellExamples(examples)),
+    basis: digest(serializeExamples(examples)),
   };
   cache.set(key, learned);
   return { ...learned, examples };
@@ -39,7 +39,8 @@ export async function precomputeExampleMapping(examples: readonly Example[]): Pr
   const key = keyOf(examples);
   if (cache.has(key)) return;
   const texts = [];
-  for (const example of examples) texts.push(await yieldToRequests(spellExamples([example]).slice(1, -1)));
+  for (const example of examples)
+    texts.push(await yieldToRequests(serializeExamples([example]).slice(1, -1)));
   const text = `[${texts.join()}]`;
   const { mapping, open } = await inLearningThread('examples', text);
   cache.set(key, { mapping: compileMapping(parseJson(mapping)), open, basis: digest(text) });
@@ -56,7 +57,7 @@ function isListed(catalog: Catalog, route: string, slot: string, { basis }: Exam
 }
 
 /** Returns the mapping learned from the examples, unless a reviewer has edited it or rolled it back. */
-export function mappingInForce(
+export function effectiveMapping(
   catalog: Catalog,
   route: string,
   slot: string,

@@ -32,7 +32,7 @@ export interface MappingRequest {
 
 export interface MappingCacheOptions {
   model: Model | undefined;
-  names: FieldClassifier;
+  classifier: FieldClassifier;
   store: Store;
   catalog: Catalog;
   maxShapesPerRoute: number;
@@ -127,10 +127,10 @@ export class MappingCache {
 
   private async generate(lineage: string, request: MappingRequest): Promise<Lookup> {
     const { route, slot, task, payload } = request;
-    const { model, names: classifier, catalog, metrics, log } = this.options;
+    const { model, classifier, catalog, metrics, log } = this.options;
     await this.admitShape(route);
     try {
-      const llm = model && { model, names: classifier, instructions: task.instructions };
+      const llm = model && { model, classifier, instructions: task.instructions };
       const learned = await learn(
         { from: task.from, to: task.to, samples: [payload] },
         { learner: llm ? 'llm' : 'examples', llm, known: catalog.activeMappings(route) },
@@ -163,7 +163,7 @@ export class MappingCache {
     { route, slot, policy, payload }: MappingRequest,
     learned: Learned,
   ): Promise<Lookup> {
-    const { catalog, names: classifier, log } = this.options;
+    const { catalog, classifier, log } = this.options;
     const { mapping, open, origin } = learned;
     const subject = origin === 'model' ? `one shape of the ${slot}` : `the ${slot}`;
     const state = policy === 'auto' ? 'active' : 'proposed';

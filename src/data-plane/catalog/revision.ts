@@ -5,13 +5,13 @@ import { compactJson } from '../../foundation/json/write.js';
 import { compileMapping, type Mapping } from '../../engines/mapping/compile.js';
 import { versioned } from '../../foundation/store/versioned.js';
 import type { OpenField } from '../../engines/learner/draft.js';
-import type { Symptom } from '../../engines/learner/repair/symptom.js';
-import { examplesIn, type Example } from '../../engines/learner/example.js';
+import type { ShapeChange } from '../../engines/learner/repair/shape-change.js';
+import { deserializeExamples, type Example } from '../../engines/learner/example.js';
 
-export const ORIGINS = ['examples', 'schemas', 'model', 'drift', 'edit'] as const;
+export const REVISION_ORIGINS = ['examples', 'schemas', 'model', 'drift', 'edit'] as const;
 /** A `replaced` revision was once active and can be rolled back to. An `outdated` one was only ever proposed. */
-export const STATES = ['proposed', 'active', 'rejected', 'replaced', 'outdated'] as const;
-export type State = (typeof STATES)[number];
+export const REVISION_STATES = ['proposed', 'active', 'rejected', 'replaced', 'outdated'] as const;
+export type RevisionState = (typeof REVISION_STATES)[number];
 
 /** One version of a learned mapping, as a route's index lists it. */
 export interface Revision {
@@ -24,8 +24,8 @@ export interface Revision {
   /** Describes the lineage for people, such as `GET /orders/{id}`. */
   subject: string;
   version: string;
-  origin: (typeof ORIGINS)[number];
-  state: State;
+  origin: (typeof REVISION_ORIGINS)[number];
+  state: RevisionState;
   createdAt: number;
   /** When `state` last changed. */
   changedAt: number;
@@ -41,7 +41,7 @@ export interface RevisionContent {
   /** Why the revision needs review and was not applied automatically. */
   doubt?: string;
   /** For a drift repair, how to recognise a body that needs it. */
-  symptom?: Symptom;
+  symptom?: ShapeChange;
 }
 
 export const revisionId = (route: string, lineage: string, { version }: Mapping): string =>
@@ -73,7 +73,7 @@ export function decodeContent(text: string | undefined): RevisionContent | undef
     stored && {
       ...stored,
       mapping: compileMapping(parseJson(stored.mapping)),
-      samples: examplesIn(stored.samples),
+      samples: deserializeExamples(stored.samples),
     }
   );
 }

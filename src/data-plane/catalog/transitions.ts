@@ -1,6 +1,6 @@
 // The review state machine, as pure functions from a route's index of revisions to its next index.
 import { SqoinError } from '../../foundation/util/errors.js';
-import type { Revision, State } from './revision.js';
+import type { Revision, RevisionState } from './revision.js';
 
 export const DECISIONS = ['accept', 'reject', 'rollback'] as const;
 export type Decision = (typeof DECISIONS)[number];
@@ -31,7 +31,7 @@ export function withDecision(
 ): Revision[] {
   const revision = index.find((one) => one.id === id);
   if (!revision) throw new SqoinError('NOT_FOUND', 'there is no such mapping');
-  const put = (list: readonly Revision[], changed: Revision, state: State) => {
+  const put = (list: readonly Revision[], changed: Revision, state: RevisionState) => {
     const moved = { ...changed, state, changedAt: now };
     return supersede(list, moved).map((one) => (one.id === moved.id ? moved : one));
   };

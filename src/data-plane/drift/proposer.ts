@@ -7,15 +7,15 @@ import type { WatchedEndpoint } from '../recording/recording.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { examplesIn } from '../../engines/learner/example.js';
+import { deserializeExamples } from '../../engines/learner/example.js';
 import { inLearningThread } from '../../engines/learner/in-thread.js';
 import type { Baseline } from '../../engines/learner/repair/baseline.js';
-import type { AnswerPair } from '../../engines/learner/repair/repair.js';
+import type { ResponsePair } from '../../engines/learner/repair/repair.js';
 
 export interface DriftEvidence {
   route: string;
   endpoint: WatchedEndpoint;
-  pairs: AnswerPair[];
+  pairs: ResponsePair[];
   baseline: Baseline;
   /** A reason why this may not be drift. If there is one, the repair waits for review. */
   doubt: string | undefined;
@@ -32,7 +32,7 @@ export interface RepairProposerOptions {
 const MAX_WAITING = 100;
 
 /** Learns a repair from evidence of drift, and applies it, or proposes it if the policy or a doubt needs review. */
-export class Proposer {
+export class RepairProposer {
   /** Holds the latest evidence for each endpoint, because more may arrive while the learner is running. */
   private readonly waiting = new Map<string, DriftEvidence>();
   private isWorking = false;
@@ -89,7 +89,7 @@ export class Proposer {
     const mapping = compileMapping(parseJson(repair.mapping));
     const id = await catalog.add(
       { route, slot: 'response', line, subject, origin: 'drift', state, basis },
-      { mapping, open, samples: examplesIn(repair.samples), symptom, doubt },
+      { mapping, open, samples: deserializeExamples(repair.samples), symptom, doubt },
     );
     metrics.repairs.inc({ route, result: state === 'active' ? 'applied' : 'proposed' });
     const message = state === 'active' ? 'A repair was applied' : 'A repair waits for review';

@@ -14,18 +14,18 @@ import type { Catalog } from '../catalog/catalog.js';
 import {
   EMPTY_BASELINE,
   MIN_RESPONSES,
-  breaks,
-  widened,
+  breaksBaseline,
+  widenBaseline,
   type Baseline,
 } from '../../engines/learner/repair/baseline.js';
-import type { Proposer } from './proposer.js';
-import type { AnswerPair } from '../../engines/learner/repair/repair.js';
+import type { RepairProposer } from './proposer.js';
+import type { ResponsePair } from '../../engines/learner/repair/repair.js';
 
 export interface DriftWatcherOptions {
-  archive: RecordingStore;
+  recordings: RecordingStore;
   store: Store;
   catalog: Catalog;
-  proposer: Proposer;
+  proposer: RepairProposer;
   maxEndpoints: number;
   metrics: Metrics;
   log: Log;
@@ -45,7 +45,7 @@ interface EndpointState {
 
 const baselineFormat = versioned<Baseline>(1);
 /** Pairs of an old and a new response, keyed by a digest of the request that both answered. */
-const pairsFormat = versioned<[string, AnswerPair][]>(1);
+const pairsFormat = versioned<[string, ResponsePair][]>(1);
 
 const SHAPE_ERROR_CODES = new Set<string | undefined>([
   'SCHEMA_VIOLATION',
@@ -89,7 +89,7 @@ export class DriftWatcher {
     }
     const shapeDigest = digest(...shape);
     const isRefused = SHAPE_ERROR_CODES.has(recording.error);
-    if (!isRefused && (state.knownShapes.has(shapeDigest) || !breaks(state.baseline, shape))) {
+    if (!isRefused && (state.knownShapes.has(shapeDigest) || !breaksBaseline(state.baseline, shape))) {
       // A repaired response arrived in the new shape, so it is no evidence that the old shape is still served.
       if (recording.mappingVersion?.includes('repair=')) this.noteRepaired(state);
       else await this.noteMatch(key, state, shape, recording.caller);
@@ -131,7 +131,7 @@ export class DriftWatcher {
   }
 
   private async noteMatch(key: string, state: EndpointState, shape: string[], caller: string): Promise<void> {
-    const { store, archive: recordings } = this.options;
+    const { store, recordings } = this.options;
     const shapeDigest = digest(...shape);
     const callers = [...new Set([...state.baseline.callers, caller])].slice(0, 2);
     state.isMixed ||= state.mismatchStreak > 0;
@@ -148,7 +148,7 @@ export class DriftWatcher {
     if (state.knownShapes.size === MAX_SHAPES) state.knownShapes.clear();
     state.knownShapes.add(shapeDigest);
     const before = baselineFormat.encode(state.baseline);
-    state.baseline = learned.reduce(widened, { ...state.baseline, callers });
+    state.baseline = learned.reduce(widenBaseline, { ...state.baseline, callers });
     const after = baselineFormat.encode(state.baseline);
     if (after !== before) await store.put(`baseline:${key}`, after, recordings.maxAgeMs);
   }
@@ -159,12 +159,12 @@ export class DriftWatcher {
     { identity, recording }: PreparedRecording,
     earlier: readonly PreparedRecording[],
   ) {
-    const { store, archive: recordings } = this.options;
+    const { store, recordings } = this.options;
     const pairs = new Map(pairsFormat.decode(await store.get(`drift:${key}`)));
     const request = identity.requestKey();
     const previous =
       earlier.findLast((one) => one.isAnswer && one.identity.requestKey() === request)?.recording ??
-      (await recordings.answers.find(identity));
+      (await recordings.cache.find(identity));
     const [now, before] = [recording.serverResponse?.body, previous?.serverResponse?.body];
     const isUsable =
       now !== undefined &&
@@ -197,7 +197,7 @@ function haveOneShape(a: string, b: string | undefined): boolean {
 
 function doubtOf(
   { count, callers }: Baseline,
-  pairs: readonly AnswerPair[],
+  pairs: readonly ResponsePair[],
   isRefused: boolean,
 ): string | undefined {
   if (!isRefused && count < MIN_RESPONSES) return 'only one response showed the old shape';

@@ -7,7 +7,7 @@ import {
 import type { ExchangeRunner, NextAction } from '../gateway/exchange-runner.js';
 import type { RequestSource } from '../gateway/exchange.js';
 import type { Gateway } from '../gateway/gateway.js';
-import type { Load } from '../gateway/load.js';
+import type { LoadMonitor } from '../gateway/load-monitor.js';
 import type { ReceivedBody } from '../gateway/message-state.js';
 import { errorResponse, type MessageDirection } from '../gateway/replies.js';
 import { reportMisconfiguration, type Telemetry } from '../gateway/telemetry.js';
@@ -35,7 +35,7 @@ import type { CallHandler, GrpcCall } from './transport/transport.js';
 export interface AdapterOptions extends Telemetry {
   /** This is called for each exchange, so that a reload takes effect at once. */
   gateway: () => Gateway;
-  load: Load;
+  load: LoadMonitor;
 }
 
 /** The state of one direction of the call. */

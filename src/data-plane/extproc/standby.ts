@@ -2,7 +2,7 @@
 import { WIRING_HEADER } from '../../engines/envoy-config/filter.js';
 import {
   BODY_SIZE_ATTRIBUTE,
-  NOTE_ATTRIBUTE,
+  REQUEST_LINE_ATTRIBUTE,
   CANARY_ATTRIBUTE,
   headerAttribute,
 } from '../../engines/envoy-config/wiring.js';
@@ -29,7 +29,7 @@ export function failedRequest(
     const text = fields.get(key)?.string_value;
     return text ? Buffer.from(text).toString('latin1') : undefined;
   };
-  const [, method, host, target] = textOf(NOTE_ATTRIBUTE)?.split(' ') ?? [];
+  const [, method, host, target] = textOf(REQUEST_LINE_ATTRIBUTE)?.split(' ') ?? [];
   if (!fields.has(CANARY_ATTRIBUTE) || method === undefined || host === undefined || target === undefined)
     return undefined;
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { header, isSuccess } from '../../foundation/http/message.js';
-import type { RouteStates, UpstreamFailure } from './health.js';
-import type { Route } from './routes.js';
+import type { RouteStates, UpstreamFailure } from '../health/route-states.js';
+import type { Route } from './routing/routes.js';
 import { DEFAULT_TIMEOUT_MS, upstreamAt } from './upstream.js';
 
 const MAX_REPLY_BYTES = 1 << 20;

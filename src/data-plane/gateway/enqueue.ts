@@ -8,7 +8,7 @@ import {
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import { warnRarely } from '../../foundation/telemetry/log.js';
 import { codeOf, messageOf } from '../../foundation/util/errors.js';
-import type { Answer } from '../prediction/answer.js';
+import type { FallbackAnswer } from '../prediction/answer.js';
 import type { PredictionRequest } from '../prediction/predictor.js';
 import type { Recorder } from '../recording/recorder.js';
 import type { StoredResponse } from '../recording/recording.js';
@@ -56,7 +56,7 @@ export async function enqueueWrite(
     const { forecast } = queued;
     // Outage answers cannot show this write's effect, so the recordings that it touches must lose confidence.
     if (!forecast?.effect || hasSecretBody(query))
-      recorder.changes.note({ ...context, method: 'PATCH', at: Date.now(), isWhole: false });
+      recorder.invalidations.note({ ...context, method: 'PATCH', at: Date.now(), isWhole: false });
     const showsPrediction =
       route.settings.queue.answer === 'predicted' && isAuthorised && forecast?.isTrusted;
     return answer(route, 'queued', acknowledgement(id, showsPrediction ? forecast : undefined));
@@ -75,7 +75,7 @@ export async function enqueueRead(
   writes: WriteQueue,
   exchange: Exchange,
   query: PredictionRequest,
-  { response, confidence }: Answer,
+  { response, confidence }: FallbackAnswer,
 ): Promise<void> {
   const predicted = { response: stored(response), confidence, isTrusted: true, unknown: [], provisional: [] };
   const entry = { ...entryOf(exchange, query, predicted), isIdempotent: true };
@@ -118,10 +118,10 @@ async function predictOutcome(
   const isUnreadable = Boolean(exchange.request.translated?.body?.length) && request.body === undefined;
   const prediction = isUnreadable ? undefined : await outageAnswers.predictSuccess(exchange, query);
   if (!prediction) return undefined;
-  const { answer: draft, basis, freshIds, miss } = prediction;
+  const { answer: draft, provenance, freshIds, miss } = prediction;
   const response = stored(prediction.consumerResponse);
   // A change to a record that was never seen does not make that record known.
-  const showsInReads = basis === 'evidence' || request.method !== 'PATCH';
+  const showsInReads = provenance === 'evidence' || request.method !== 'PATCH';
   return {
     response,
     confidence: draft.confidence,

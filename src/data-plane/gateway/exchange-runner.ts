@@ -1,7 +1,7 @@
 import { isConversation, isStream, mediaType } from '../../foundation/http/media.js';
 import { contentLength, type HttpRequest, type HttpResponse } from '../../foundation/http/message.js';
 import type { Exchange, ResponseSource } from './exchange.js';
-import type { UpstreamFailure } from './health.js';
+import type { UpstreamFailure } from '../health/route-states.js';
 import { MessageState, type BodyUse, type ReceivedBody } from './message-state.js';
 import { LocalReply, framed, withoutOwnHeaders } from './replies.js';
 import type { HookResult, Stage, StageHooks } from './stage.js';

@@ -1,13 +1,13 @@
 import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
 import type { RequestContext } from '../recording/identity.js';
 import type { Mode } from '../recording/recording.js';
-import type { MatchedRoute } from './contracts/contracts.js';
-import type { UpstreamFailure } from './health.js';
+import type { MatchedRoute } from './routing/contracts/contracts.js';
+import type { UpstreamFailure } from '../health/route-states.js';
 import { MessageState } from './message-state.js';
 import { profileOf } from './protocols/index.js';
-import type { Operation, ProtocolProfile } from './protocols/profile.js';
+import type { OperationKind, ProtocolProfile } from './protocols/profile.js';
 import type { LocalReply } from './replies.js';
-import type { Route } from './routes.js';
+import type { Route } from './routing/routes.js';
 
 /** Where a request came from. Where `url` is set, Sqoin calls that upstream itself and no Envoy is involved. */
 export type RequestSource =
@@ -91,7 +91,7 @@ export class Exchange {
     return profileOf(this.request.received);
   }
 
-  get operation(): Operation {
+  get operation(): OperationKind {
     return this.profile.operationOf(this.request.received);
   }
 

@@ -2,11 +2,11 @@ import type { Limits } from '../../foundation/config/settings.js';
 import { header, type HttpRequest } from '../../foundation/http/message.js';
 import { splitTarget } from '../../foundation/http/query.js';
 import type { WriteQueue } from '../write-queue/write-queue.js';
-import type { Contracts, MatchedRoute } from './contracts/contracts.js';
+import type { Contracts, MatchedRoute } from './routing/contracts/contracts.js';
 import { ExchangeRunner } from './exchange-runner.js';
 import { Exchange, type RequestSource } from './exchange.js';
 import { REPLAY_HEADER, withoutOwnHeaders } from './replies.js';
-import type { Route } from './routes.js';
+import type { Route } from './routing/routes.js';
 import type { Stage } from './stage.js';
 
 export interface GatewayOptions {

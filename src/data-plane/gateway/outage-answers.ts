@@ -3,11 +3,11 @@ import { percentEncode } from '../../foundation/http/query.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
 import { withDeadline } from '../../foundation/util/deadline.js';
 import { SqoinError } from '../../foundation/util/errors.js';
-import type { Answer, MissReason } from '../prediction/answer.js';
+import type { FallbackAnswer, MissReason } from '../prediction/answer.js';
 import type { AnswerCriteria, OutageResponder } from '../prediction/outage-responder.js';
 import type { PredictionRequest } from '../prediction/predictor.js';
 import type { Exchange } from './exchange.js';
-import type { Route } from './routes.js';
+import type { Route } from './routing/routes.js';
 import { validate } from './translation/body-translator.js';
 import { ExchangeTranslator, type TranslatorDependencies } from './translation/exchange-translator.js';
 
@@ -25,14 +25,14 @@ export class OutageAnswers {
   queryFor(exchange: Exchange): Promise<PredictionRequest> {
     const { request, route, startedAt } = exchange;
     const serverRequest = request.translated ?? request.received;
-    return this.responder.question({ ...exchange.context(), serverRequest }, route.name, startedAt);
+    return this.responder.prepareRequest({ ...exchange.context(), serverRequest }, route.name, startedAt);
   }
 
   /** Returns an answer, or the reason why there is none. */
   find(
     exchange: Exchange,
     onlyIfWritesPending: boolean,
-  ): Promise<{ answer: Answer; query: PredictionRequest } | MissReason | undefined> {
+  ): Promise<{ answer: FallbackAnswer; query: PredictionRequest } | MissReason | undefined> {
     const endsAt = Date.now() + this.deadlineMs;
     return this.withinDeadline(async () => {
       const query = await this.queryFor(exchange);
@@ -60,7 +60,7 @@ export class OutageAnswers {
    * A prediction is translated like a real response. A recording is served as the consumer first got it, because it
    * may be from before the upstream changed its format, and today's mapping would then be the wrong one.
    */
-  private async forConsumer(answer: Answer, exchange: Exchange): Promise<Answer> {
+  private async forConsumer(answer: FallbackAnswer, exchange: Exchange): Promise<FallbackAnswer> {
     const { side, response, mode } = answer;
     if (side === 'server') {
       const translated = await new ExchangeTranslator(this.translation, exchange).prediction(response);
@@ -84,7 +84,7 @@ function criteriaOf({ fallback, serverResponseSchema: schema }: Route): AnswerCr
 }
 
 /** Says in headers how old an answer is, what it lacks, and how far to trust it. */
-export function withConfidenceHeaders(answer: Omit<Answer, 'mode' | 'side'>): HttpResponse {
+export function withConfidenceHeaders(answer: Omit<FallbackAnswer, 'mode' | 'side'>): HttpResponse {
   const { response, confidence, recordedAt, redacted, unknown = [], mappingVersion } = answer;
   const named = unknown.slice(0, MAX_NAMED_UNKNOWN_FIELDS).map((path) => percentEncode(path.slice(0, 100)));
   return withHeaders(response, {

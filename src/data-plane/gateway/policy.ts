@@ -2,7 +2,7 @@
 import { isConversation } from '../../foundation/http/media.js';
 import { headerItems, type HeaderMap } from '../../foundation/http/message.js';
 import type { Exchange } from './exchange.js';
-import type { Route } from './routes.js';
+import type { Route } from './routing/routes.js';
 
 /** Whether the request gets a recorded or predicted answer in an outage. */
 export const isPredicted = ({ route: { settings }, operation }: Exchange): boolean =>

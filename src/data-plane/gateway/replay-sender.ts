@@ -10,7 +10,7 @@ import {
 } from '../../foundation/http/message.js';
 import { readAtMost } from '../../foundation/util/read-at-most.js';
 import type { Deliver } from '../write-queue/delivery-worker.js';
-import type { Delivery } from '../write-queue/verdict.js';
+import type { Delivery } from '../write-queue/delivery.js';
 import type { WriteQueue } from '../write-queue/write-queue.js';
 import type { Gateway } from './gateway.js';
 import { REPLAY_HEADER, errorResponse } from './replies.js';
@@ -72,16 +72,20 @@ async function throughEnvoy(
 
 /** A response without the header was made by a filter before the request got as far as the router. */
 function deliveryOf(response: HttpResponse): Delivery {
-  const [fate, status] = header(response.headers, REPLAY_HEADER)?.split(' ') ?? [];
-  const known = (['answered', 'unsent', 'hung', 'unknown'] as const).find((one) => one === fate);
+  const [result, status] = header(response.headers, REPLAY_HEADER)?.split(' ') ?? [];
+  const known = (['answered', 'unsent', 'hung', 'unknown'] as const).find((one) => one === result);
   const headers = new Map([...response.headers].filter(([name]) => name !== REPLAY_HEADER));
   return {
-    fate: known ?? 'stopped',
+    result: known ?? 'stopped',
     status: Number(status ?? response.status),
     response: { ...response, headers },
   };
 }
 
-function failed(fate: Delivery['fate']): Delivery {
-  return { fate, status: 503, response: errorResponse(503, 'UPSTREAM_UNAVAILABLE', 'Envoy gave no answer') };
+function failed(result: Delivery['result']): Delivery {
+  return {
+    result,
+    status: 503,
+    response: errorResponse(503, 'UPSTREAM_UNAVAILABLE', 'Envoy gave no answer'),
+  };
 }

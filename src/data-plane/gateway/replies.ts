@@ -11,7 +11,7 @@ import { asObject } from '../../foundation/json/parse.js';
 import { writeJson } from '../../foundation/json/write.js';
 import type { SqoinError } from '../../foundation/util/errors.js';
 import type { AnswerSource, Mode } from '../recording/recording.js';
-import type { Route } from './routes.js';
+import type { Route } from './routing/routes.js';
 
 export type MessageDirection = 'request' | 'response';
 

@@ -1,5 +1,5 @@
 import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
-import type { UpstreamFailure } from './health.js';
+import type { UpstreamFailure } from '../health/route-states.js';
 import type { Exchange } from './exchange.js';
 import type { BodyUse } from './message-state.js';
 import type { LocalReply } from './replies.js';

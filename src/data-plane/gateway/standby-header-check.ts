@@ -10,7 +10,7 @@ import { versioned } from '../../foundation/store/versioned.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
 import { reportMisconfiguration } from './telemetry.js';
-import { standbyHeaders } from './wiring.js';
+import { standbyHeaders } from './routing/envoy-wiring.js';
 
 export interface StandbyHeaderCheckOptions {
   settings: Settings;
@@ -48,7 +48,7 @@ export class StandbyHeaderCheck {
     const significant = response
       ? headerItems(response, 'vary').filter((name) => !HARMLESS_IN_VARY.test(name))
       : [...headers.keys()].filter((name) =>
-          tellsRequestsApart({ names: classifier, callerHeader: settings.callers.header }, headers, name),
+          tellsRequestsApart({ classifier, callerHeader: settings.callers.header }, headers, name),
         );
     const unseen = significant.filter((name) => !forwarded.includes(name));
     if (unseen.length > 0)

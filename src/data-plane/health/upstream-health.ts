@@ -1,5 +1,5 @@
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
-import { RouteStates, type MonitoredRoute, type UpstreamFailure } from '../gateway/health.js';
+import { RouteStates, type MonitoredRoute, type UpstreamFailure } from './route-states.js';
 import { CircuitBreaker, type BreakerSettings } from './circuit-breaker.js';
 import { WriteProbation } from './write-probation.js';
 

@@ -6,7 +6,7 @@ export interface DeliveryResult {
    * `answered`: the upstream responded. `unsent`: the request never reached it. `hung`: the request timed out.
    * `unknown`: the stream was reset. `stopped`: Sqoin or another filter replied. `interrupted`: Envoy went away.
    */
-  fate: 'answered' | 'unsent' | 'hung' | 'unknown' | 'stopped' | 'interrupted';
+  result: 'answered' | 'unsent' | 'hung' | 'unknown' | 'stopped' | 'interrupted';
   /** The upstream's own status, before any mapping changed it. */
   status: number;
 }
@@ -38,21 +38,21 @@ export class WriteProbation {
    * Returns whether a HEAD probe shows recovery. A router may reject a HEAD at once while its handlers still hang,
    * so an error status counts only if the previous probe got no answer, or after a pause.
    */
-  clears(origin: string, { fate, status }: DeliveryResult): boolean {
+  clears(origin: string, { result, status }: DeliveryResult): boolean {
     const history = this.historyOf(origin);
-    const isAnswered = fate === 'answered' || fate === 'stopped';
+    const isAnswered = result === 'answered' || result === 'stopped';
     const hasPaused =
       Date.now() - history.hungAt > Math.min(MAX_PAUSE_MS, FIRST_PAUSE_MS * 4 ** history.hungWrites);
     const isGoodSign =
-      fate === 'answered' && (history.hasProbeFailed || (isSuccess(status) && history.hungWrites === 0));
+      result === 'answered' && (history.hasProbeFailed || (isSuccess(status) && history.hungWrites === 0));
     history.hasProbeFailed = !isAnswered;
     return isGoodSign || (isAnswered && hasPaused);
   }
 
-  noteWrite(origin: string, { fate }: DeliveryResult): void {
+  noteWrite(origin: string, { result }: DeliveryResult): void {
     const history = this.historyOf(origin);
-    if (fate === 'answered') Object.assign(history, { provenAt: Date.now(), hungWrites: 0 });
-    if (fate === 'hung') Object.assign(history, { hungAt: Date.now(), hungWrites: history.hungWrites + 1 });
+    if (result === 'answered') Object.assign(history, { provenAt: Date.now(), hungWrites: 0 });
+    if (result === 'hung') Object.assign(history, { hungAt: Date.now(), hungWrites: history.hungWrites + 1 });
   }
 
   private historyOf(origin: string): History {

@@ -4,7 +4,7 @@ import { JsonNumber, type Json, type JsonObject } from '../../foundation/json/va
 import type { BodySchema } from './body-schema.js';
 import type { SeededRandom } from '../../engines/schema/fake-data/seeded-random.js';
 import { idKeyAmong } from '../../engines/schema/fake-data/field-names.js';
-import { coerce, generate, type Known } from '../../engines/schema/fake-data/generate.js';
+import { coerce, generateValue, type KnownValues } from '../../engines/schema/fake-data/generate.js';
 import { merge } from './merge.js';
 import type { Resource } from './resource.js';
 import type { Shape } from '../../engines/schema/fake-data/shape.js';
@@ -97,12 +97,12 @@ export class BodyComposer {
     const candidates = [...texts, counted, new JsonNumber(String(lowest + SAMPLES + count))];
     return (
       candidates.find((id) => shape.fits(id)) ??
-      generate(random, shape, { key: `${key}#${count}`, name: 'id' })
+      generateValue(random, shape, { key: `${key}#${count}`, name: 'id' })
     );
   }
 
   /** Builds the body for one record. Random values are seeded by `path`, so every operation shows the same record. */
-  one(path: string, { fixed, given }: Known): Json | undefined {
+  one(path: string, { fixed, given }: KnownValues): Json | undefined {
     const { schema, example, parameters } = this.options;
     if (!schema || !this.record) return fixed !== undefined ? fixed : merge(example, given);
     const isFreeForm = this.record.shape.possibleProperties.size === 0;
@@ -124,14 +124,14 @@ export class BodyComposer {
     const shape = place?.shape.item(0);
     const written = asList(unwrapBody(wrapping, schema ? fixed : (fixed ?? example)));
     const examples = asList(unwrapBody(wrapping, example));
-    const samples = (written ?? this.samples(shape)).flatMap((sample, index): Known[] => {
+    const samples = (written ?? this.samples(shape)).flatMap((sample, index): KnownValues[] => {
       const id = asText(this.idIn(sample));
       const changed = id === undefined ? undefined : members.take(id);
       if (changed === null) return [];
       if (changed !== undefined) return [{ given: changed }];
       return [written ? { fixed: sample } : { given: sample, example: examples?.[index] }];
     });
-    const all: Known[] = [...samples, ...members.rest().map((given) => ({ given }))];
+    const all: KnownValues[] = [...samples, ...members.rest().map((given) => ({ given }))];
     const { max = Infinity } = place?.shape.range('Items') ?? {};
     const items = all
       .slice(Math.max(0, all.length - max))
@@ -156,7 +156,7 @@ export class BodyComposer {
     });
   }
 
-  private item(shape: Shape | undefined, known: Known, index: number): Json {
+  private item(shape: Shape | undefined, known: KnownValues, index: number): Json {
     const { random, seed, resource, parameters } = this.options;
     const record = known.fixed ?? known.given ?? null;
     if (!shape) return record;
@@ -165,7 +165,7 @@ export class BodyComposer {
     // A parameter such as `status=open` or `/users/{userId}/orders` also sets that field in the samples.
     const filters = [...parameters].filter(([name]) => shape.possibleProperties.has(name));
     const given = filters.length > 0 ? merge(new Map(filters), own) : own;
-    return generate(random, shape, {
+    return generateValue(random, shape, {
       ...known,
       given,
       key: `${seed}:${resource.own}/${asText(id) ?? `#${index}`}`,
@@ -187,12 +187,12 @@ export class BodyComposer {
       .find((shape) => shape !== undefined);
   }
 
-  private validated(schema: BodySchema, path: string, known: Known): Json {
+  private validated(schema: BodySchema, path: string, known: KnownValues): Json {
     const { random, seed, resource } = this.options;
     let problem: string | undefined;
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       const key = `${seed}:${path}${'#'.repeat(attempt)}`;
-      const body = generate(random, schema.shape, { ...known, key, name: resource.noun });
+      const body = generateValue(random, schema.shape, { ...known, key, name: resource.noun });
       problem = schema.violation(body);
       if (problem === undefined) return body;
     }

@@ -8,7 +8,7 @@ import type { Secrets } from '../../engines/privacy/secrets.js';
 import { withoutLastSlash } from '../../foundation/http/spec-path.js';
 import { errorAnswer, type MockAnswer, type MockCall } from './call.js';
 import type { BodyComposer } from './composer.js';
-import { reflect } from '../../engines/schema/fake-data/field-names.js';
+import { echoedMember } from '../../engines/schema/fake-data/field-names.js';
 import { merge, patch } from './merge.js';
 import type { Resource } from './resource.js';
 import { MAX_RECORDS, upsert, type MockRecord, type MockCollection, type MockState } from './state.js';
@@ -150,7 +150,9 @@ export class CrudHandler {
       // Generated fields keep their values, except those derived from the request, such as fullName from lastName.
       const members = asObject(sent) ?? new Map<string, Json>();
       const retained = new Map(
-        [...(asObject(parsed(old?.shown)) ?? [])].filter(([name]) => reflect(name, members) === undefined),
+        [...(asObject(parsed(old?.shown)) ?? [])].filter(
+          ([name]) => echoedMember(name, members) === undefined,
+        ),
       );
       const given = merge(retained, sent);
       const answer = reply(plan, () => plan.composer.one(this.path, { fixed: plan.fixed, given }));

@@ -14,7 +14,7 @@ import { withoutLastSlash } from '../../foundation/http/spec-path.js';
 import type { OperationMatch } from './api-spec.js';
 import { writeByModel } from './model-body.js';
 import { errorAnswer, type MockAnswer, type MockCall } from './call.js';
-import { loadChance } from '../../engines/schema/fake-data/seeded-random.js';
+import { loadSeededRandom } from '../../engines/schema/fake-data/seeded-random.js';
 import { BodyComposer } from './composer.js';
 import { merge } from './merge.js';
 import type { MockPlan } from './plan.js';
@@ -25,7 +25,7 @@ import { CrudHandler, type ResponsePlan } from './crud-handler.js';
 
 export interface MockServerOptions {
   store: Store;
-  names: FieldClassifier;
+  classifier: FieldClassifier;
   model: Model | undefined;
   /** How long the model may take. */
   deadlineMs: number;
@@ -69,7 +69,7 @@ export class MockServer {
     call: MockCall,
     match: OperationMatch | undefined,
   ): Promise<MockAnswer> {
-    const { names: classifier, model, deadlineMs } = this.options;
+    const { classifier, model, deadlineMs } = this.options;
     const target = splitTarget(call.target);
     const encoded = [...call.parameters, ...(match?.parameters ?? [])].filter(([name]) => name !== REST);
     const path = new Map(encoded.map(([name, value]) => [name, unescape(value)]));
@@ -83,7 +83,7 @@ export class MockServer {
     secrets.learnQuery(target.query);
     secrets.learnJson([path, call.body ?? null]);
 
-    const random = await loadChance();
+    const random = await loadSeededRandom();
     const responses = match?.endpoint.responses;
     const parameters = new Map<string, Json>([...query, ...path]);
     const schemaFor = (status: number) =>

@@ -3,7 +3,7 @@ import type { DummySettings } from '../../foundation/config/dummy-settings.js';
 import { Document } from '../../foundation/json/document.js';
 import type { JsonPath } from '../../foundation/json/value.js';
 import type { Mapping } from '../../engines/mapping/compile.js';
-import { loadMapping } from '../../engines/mapping/load.js';
+import { compileMappingDocument } from '../../engines/mapping/load.js';
 import { extractSchema } from '../../engines/schema/extract.js';
 import type { Schema } from '../../engines/schema/schema.js';
 import { asOpenApi } from '../../engines/schema/short-api.js';
@@ -34,9 +34,9 @@ export function compileMockPlan(
   const spec = specFile === undefined ? content('spec') : Document.read(specFile);
   const template = content('template');
   return {
-    api: spec?.blame(() => new ApiSpec(asOpenApi(spec.value))),
-    template: template && loadMapping(template),
-    schema: responseSchema && config.document.at(...path).blame(() => fromRoute(responseSchema)),
+    api: spec?.withLocation(() => new ApiSpec(asOpenApi(spec.value))),
+    template: template && compileMappingDocument(template),
+    schema: responseSchema && config.document.at(...path).withLocation(() => fromRoute(responseSchema)),
     status: settings.status,
     seed: settings.seed,
     useModel: settings.useModel,

@@ -1,7 +1,7 @@
 // Many APIs wrap what they send: `{"data": {…}}`, or `{"items": […], "total": 2}`.
 import { asList, asObject } from '../../foundation/json/parse.js';
 import { JsonNumber, type Json, type JsonObject } from '../../foundation/json/value.js';
-import { idKeyAmong, singular, squeeze } from '../../engines/schema/fake-data/field-names.js';
+import { idKeyAmong, singular, foldName } from '../../engines/schema/fake-data/field-names.js';
 import type { Shape } from '../../engines/schema/fake-data/shape.js';
 
 const WRAPPER = /^(data|result|item|record|value|content|entry|element|payload)$/;
@@ -13,7 +13,7 @@ export interface Wrapping {
 }
 
 const isWrapper = (key: string, noun: string) =>
-  WRAPPER.test(singular(squeeze(key))) || singular(squeeze(key)) === squeeze(noun);
+  WRAPPER.test(singular(foldName(key))) || singular(foldName(key)) === foldName(noun);
 const mayBe = (shape: Shape, type: string) =>
   [shape, ...shape.variants].some(({ types }) => types.includes(type));
 
@@ -68,6 +68,6 @@ export function listInBody(body: Json | undefined, noun: string): Wrapping | und
 /** Returns `length` under each of the keys that give a list's size, such as `total` or `count`. */
 export function countsOf(keys: Iterable<string>, length: number): JsonObject {
   return new Map(
-    [...keys].filter((key) => COUNT.test(squeeze(key))).map((key) => [key, new JsonNumber(String(length))]),
+    [...keys].filter((key) => COUNT.test(foldName(key))).map((key) => [key, new JsonNumber(String(length))]),
   );
 }

@@ -8,7 +8,7 @@ import type { Predictor } from './predictor.js';
 import { missReason } from './threshold.js';
 
 /** How well one live request would have been answered if the upstream had been down. */
-export interface Trial {
+export interface AccuracySample {
   route: string;
   isAnswered: boolean;
   isStatusRight: boolean;
@@ -21,7 +21,7 @@ export interface AccuracySamplerOptions {
   calibration: Calibration;
   /** The largest share of wall-clock time that sampling may use, since it runs on the requests' event loop. */
   shareOfTime: number;
-  onTrial: (sample: Trial) => void;
+  onSample: (sample: AccuracySample) => void;
 }
 
 /** Unused sampling time accumulates up to this limit, so that a burst of requests is measured too. */
@@ -35,9 +35,9 @@ export class AccuracySampler {
 
   async inspect(batch: readonly PreparedRecording[]): Promise<void> {
     const { predictor, calibration } = this.options;
-    for (const { identity, recording, trial } of batch) {
+    for (const { identity, recording, accuracySample } of batch) {
       const { route, consumerRequest, serverRequest, serverResponse, at: now } = recording;
-      if (!trial || !serverRequest || !serverResponse) continue;
+      if (!accuracySample || !serverRequest || !serverResponse) continue;
       if (isTooLarge(serverRequest, serverResponse) || !this.hasTimeBudget()) continue;
 
       const startedAt = performance.now();
@@ -54,8 +54,8 @@ export class AccuracySampler {
       );
       const confidence = await calibration.confidenceOf(route, answer);
       await calibration.addMeasurement(route, answer, accuracy);
-      const isAnswered = missReason(prediction, confidence, trial.minConfidence) === undefined;
-      this.options.onTrial({
+      const isAnswered = missReason(prediction, confidence, accuracySample.minConfidence) === undefined;
+      this.options.onSample({
         route,
         isAnswered,
         isStatusRight: status === real.status,
@@ -76,7 +76,7 @@ export class AccuracySampler {
 /** The gauges are moving averages over about this many of a route's latest samples. */
 const WINDOW = 200;
 
-export function publishTrials(metrics: Metrics): (sample: Trial) => void {
+export function publishAccuracyMetrics(metrics: Metrics): (sample: AccuracySample) => void {
   const means = new Map<string, { count: number; mean: number }>();
   const follow = (key: string, value: number): number => {
     const { count, mean } = means.get(key) ?? { count: 0, mean: 0 };

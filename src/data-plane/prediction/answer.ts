@@ -6,7 +6,7 @@ import { REDACTED } from '../../engines/privacy/secrets.js';
 import type { AnswerSource } from '../recording/recording.js';
 
 /** The response that Sqoin serves in place of an upstream that is down. */
-export interface Answer {
+export interface FallbackAnswer {
   /** `cached` promises the exact body that the upstream once returned for this request. */
   mode: 'cached' | 'predicted';
   /** Whose format the response is in. A `server` response has yet to be translated for the consumer. */

@@ -1,5 +1,5 @@
 import type { Store } from '../../foundation/store/store.js';
-import type { Answer } from './answer.js';
+import type { FallbackAnswer } from './answer.js';
 
 /** Answers are grouped by route, by kind, and by their raw confidence into this many bins. */
 const BINS = 5;
@@ -12,7 +12,7 @@ const REFRESH_MS = 10_000;
 const ONE_MEASUREMENT = 1e9;
 const HUNDREDTHS = 100;
 
-type Estimate = Pick<Answer, 'mode' | 'kind' | 'confidence'>;
+type Estimate = Pick<FallbackAnswer, 'mode' | 'kind' | 'confidence'>;
 
 /** Corrects confidence by the errors that accuracy sampling measured today and yesterday, on all replicas. */
 export class Calibration {

@@ -16,7 +16,7 @@ import type { StoredRequest, StoredResponse } from '../recording/recording.js';
 import { tryParseJson, parseStored } from '../../foundation/json/parse-stored.js';
 import { requestDocument } from '../recording/request-document.js';
 import type { Schema } from '../../engines/schema/schema.js';
-import { intactShare, type Answer, type MissReason } from './answer.js';
+import { intactShare, type FallbackAnswer, type MissReason } from './answer.js';
 import { isTrivial } from './draft/field-context.js';
 
 export interface FewShotExample {
@@ -30,7 +30,7 @@ export interface FewShotInput {
   /** The examples are in the upstream's format, nearest first. */
   examples: readonly FewShotExample[];
   /** The answer that the predictor drafted from the same examples. */
-  draft?: Answer;
+  draft?: FallbackAnswer;
   /** The same exchanges in the consumer's format. They are not sent, but their field names help to find personal data. */
   maskingHints?: readonly Json[];
   schema: Schema | undefined;
@@ -51,7 +51,7 @@ export async function predictFromExamples(
   model: Model,
   classifier: FieldClassifier,
   { request, examples, draft, maskingHints = [], schema, signal }: FewShotInput,
-): Promise<Answer | MissReason> {
+): Promise<FallbackAnswer | MissReason> {
   const responses = examples.map(({ response }) => responseDocument(response));
   const drafted = draft?.response;
   const shown = fromPlain({
@@ -74,7 +74,7 @@ export async function predictFromExamples(
     data: compactJson(data),
     mask: (problem) => masker.maskText(problem),
     signal,
-    accept(reply): Answer | MissReason {
+    accept(reply): FallbackAnswer | MissReason {
       const members = asObject(masker.unmask(reply));
       if (asText(members?.get('unknown')) === 'true') return 'model_unsure';
       const status = Number(asText(members?.get('status')));

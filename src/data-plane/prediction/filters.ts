@@ -2,7 +2,7 @@
 import { leavesOf } from '../../foundation/json/convert.js';
 import { asObject, asText } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
-import { lastNameIn, normalizeName, type ParsedRequest } from './call.js';
+import { lastNameIn, normalizeName, type ParsedRequest } from './parsed-request.js';
 import { isUniqueId } from './ids.js';
 
 export interface QueryFilter {

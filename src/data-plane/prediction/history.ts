@@ -13,8 +13,8 @@ import type { ResponseCache, CachedRecording } from '../recording/response-cache
 import type { RequestIdentity } from '../recording/identity.js';
 import type { Recording } from '../recording/recording.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
-import { intactShare, type Answer } from './answer.js';
-import { segmentsOf } from './call.js';
+import { intactShare, type FallbackAnswer } from './answer.js';
+import { segmentsOf } from './parsed-request.js';
 
 const CONFIDENCE_OF_DELETION = 0.9;
 const MAX_CHECKED_ITEMS = 1000;
@@ -53,7 +53,7 @@ export async function loadHistory(
 }
 
 /** The answer for a deleted resource when no recording shows what this API's own 404 looks like. */
-export function deletedAnswer(): Answer {
+export function deletedAnswer(): FallbackAnswer {
   const body = Buffer.from('{"error":"this was deleted before the upstream went down","code":"DELETED"}');
   const response = { status: 404, headers: toHeaderMap({ 'content-type': 'application/json' }), body };
   return { mode: 'predicted', side: 'consumer', response, confidence: CONFIDENCE_OF_DELETION, redacted: [] };
@@ -62,7 +62,7 @@ export function deletedAnswer(): Answer {
 export function replayRecording(
   { consumerResponse, redacted, at, mappingVersion }: Recording,
   editedBody?: Json,
-): Answer {
+): FallbackAnswer {
   const { status, body: text } = consumerResponse;
   const isWhole = editedBody === undefined && !redacted.includes('body');
   const headers: HeaderMap = new Map();

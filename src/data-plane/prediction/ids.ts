@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { asObject, asText } from '../../foundation/json/parse.js';
 import { JsonNumber, kindOf, type Json } from '../../foundation/json/value.js';
-import { normalizeName } from './call.js';
+import { normalizeName } from './parsed-request.js';
 
 const ID_KEYS = ['id', '_id', 'Id', 'ID', 'uuid', 'uid', 'sid', 'gid', 'pk'];
 const DIGITS = '0123456789';

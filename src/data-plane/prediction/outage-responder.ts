@@ -11,7 +11,7 @@ import type { StoredRequest } from '../recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import { requestDocument } from '../recording/request-document.js';
 import type { Schema } from '../../engines/schema/schema.js';
-import type { Answer, MissReason } from './answer.js';
+import type { FallbackAnswer, MissReason } from './answer.js';
 import type { Calibration } from './calibration.js';
 import { predictFromExamples, responseDocument } from './few-shot.js';
 import type { PendingWrite, Prediction, Predictor, PredictionRequest } from './predictor.js';
@@ -24,13 +24,13 @@ export type PendingWriteLookup = (
 ) => Promise<PendingWrite[]>;
 
 export interface OutageResponderOptions {
-  archive: RecordingStore;
+  recordings: RecordingStore;
   recorder: Recorder;
   predictor: Predictor;
   calibration: Calibration;
   pendingWrites: PendingWriteLookup | undefined;
   model: Model | undefined;
-  names: FieldClassifier;
+  classifier: FieldClassifier;
   exampleCount: number;
   deadlineMs: number;
 }
@@ -52,11 +52,11 @@ const MODEL_SHARE = 0.9;
 export class OutageResponder {
   constructor(private readonly options: OutageResponderOptions) {}
 
-  async question(context: SentRequestContext, route: string, now: number): Promise<PredictionRequest> {
+  async prepareRequest(context: SentRequestContext, route: string, now: number): Promise<PredictionRequest> {
     const { recorder, pendingWrites } = this.options;
     await recorder.catchUp(route, context.consumerRequest.target, this.options.deadlineMs / 2);
-    const identity = await this.options.archive.identify(context);
-    const [consumerRequest, serverRequest] = await this.options.archive.sanitizeRequests(
+    const identity = await this.options.recordings.identify(context);
+    const [consumerRequest, serverRequest] = await this.options.recordings.sanitizeRequests(
       context.consumerRequest,
       context.serverRequest,
     );
@@ -82,12 +82,17 @@ export class OutageResponder {
     input: PredictionRequest,
     criteria: AnswerCriteria,
     endsAt: number,
-  ): Promise<Answer | MissReason> {
+  ): Promise<FallbackAnswer | MissReason> {
     const { model } = this.options;
     const drafted = await this.draft(input, criteria);
     const { answer: draft, miss } = drafted;
     // The examples do not reflect a deletion or a queued write, so an LLM that follows them would undo it.
-    if (!model || drafted.basis === 'history' || drafted.basis === 'deleted' || input.pending.length > 0)
+    if (
+      !model ||
+      drafted.provenance === 'history' ||
+      drafted.provenance === 'deleted' ||
+      input.pending.length > 0
+    )
       return miss ?? draft;
 
     const examples = await this.examplesIn(drafted, input.identity);
@@ -100,7 +105,7 @@ export class OutageResponder {
       const improved = await withDeadline(
         (endsAt - Date.now()) * MODEL_SHARE,
         () => new SqoinError('DEADLINE', 'the model gave no answer within fallback.deadlineMs'),
-        (signal) => predictFromExamples(model, this.options.names, { ...asked, signal }),
+        (signal) => predictFromExamples(model, this.options.classifier, { ...asked, signal }),
       );
       if (typeof improved !== 'string' && improved.confidence >= minConfidence)
         return { ...improved, sources: draft.sources };
@@ -118,7 +123,7 @@ export class OutageResponder {
       .slice(0, exampleCount * 2)
       .map(async ({ consumerRequest, consumerResponse, serverRequest, serverResponse, at, distance }) => {
         const { path } = splitTarget(consumerRequest.target);
-        const deletion = await this.options.archive.answers.lastDeletion(identity, path);
+        const deletion = await this.options.recordings.cache.lastDeletion(identity, path);
         if (!serverRequest || !serverResponse || (deletion && deletion.at > at)) return [];
         const maskingHints = [requestDocument(consumerRequest), responseDocument(consumerResponse)];
         return [{ request: serverRequest, response: serverResponse, maskingHints, distance }];
@@ -127,7 +132,7 @@ export class OutageResponder {
   }
 }
 
-function fits({ side, response: { status, body } }: Answer, schema: Schema | undefined): boolean {
+function fits({ side, response: { status, body } }: FallbackAnswer, schema: Schema | undefined): boolean {
   const json = side === 'server' && isSuccess(status) ? tryParseJson(body?.toString()) : undefined;
   return json === undefined || schema?.violation(json) === undefined;
 }

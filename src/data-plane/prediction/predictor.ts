@@ -20,8 +20,8 @@ import type { RequestIdentity } from '../recording/identity.js';
 import { answerSourceOf, type StoredRequest, type StoredResponse } from '../recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import { embeddedDocument } from '../recording/request-document.js';
-import { intactShare, type Answer } from './answer.js';
-import { callOf, segmentsOf } from './call.js';
+import { intactShare, type FallbackAnswer } from './answer.js';
+import { parseRequest, segmentsOf } from './parsed-request.js';
 import { draft, type DraftResponse } from './draft/draft.js';
 import { toExchange } from './entities/update.js';
 import { EntityStore } from './entities/entity-store.js';
@@ -50,12 +50,12 @@ export interface PredictionRequest {
 
 interface ChosenAnswer {
   /** The answer's confidence is not yet calibrated. */
-  answer: Answer;
+  answer: FallbackAnswer;
   /**
    * Where the answer comes from. `history`: this request's own recording or deletion, brought up to date.
    * `evidence`: other requests. The other values say why the answer is only a guess.
    */
-  basis: 'history' | 'evidence' | 'no_recording' | 'deleted';
+  provenance: 'history' | 'evidence' | 'no_recording' | 'deleted';
 }
 
 export interface Prediction extends ChosenAnswer {
@@ -81,22 +81,22 @@ export class Predictor {
 
   async predict(input: PredictionRequest): Promise<Prediction> {
     const { identity, consumerRequest, pending, now } = input;
-    const { answers } = this.recordingStore;
-    const history = await loadHistory(answers, identity, consumerRequest.method);
-    const entities = new EntityStore(answers.collection, identity);
+    const { cache } = this.recordingStore;
+    const history = await loadHistory(cache, identity, consumerRequest.method);
+    const entities = new EntityStore(cache.collection, identity);
     for (const [index, { request, response }] of pending.entries()) {
       await applyExchange(entities, toExchange(request, response, Math.max(now, Date.now()) + index));
     }
     const { recording, deletion } = history;
     if (recording && (await this.isStillValid(recording, history, input, entities))) {
       const answer = { ...replayRecording(recording), sources: [answerSourceOf(recording)] };
-      return { answer, basis: 'history', neighbours: [], freshIds: [], maxConfidence: 1 };
+      return { answer, provenance: 'history', neighbours: [], freshIds: [], maxConfidence: 1 };
     }
 
     const neighbours = await this.neighboursOf(input);
     const { serverRequest } = input;
     const drafted = await draft({
-      request: callOf({ ...serverRequest, method: serverRequest.method.replace('HEAD', 'GET') }),
+      request: parseRequest({ ...serverRequest, method: serverRequest.method.replace('HEAD', 'GET') }),
       now,
       neighbours,
       entities,
@@ -126,7 +126,7 @@ export class Predictor {
     if (deletion || input.queueId !== undefined) return false;
     if (recording.circumstances?.makesAnother || input.pending.length > 0) return false;
     if (isRead(input.consumerRequest.method) && change.at > recording.at) return false;
-    const request = callOf(input.serverRequest);
+    const request = parseRequest(input.serverRequest);
     // The record may have been written through another path, which only the entity store knows.
     const [resolved] = await resolveEntities(entities.scopedTo(request), [request]);
     return (resolved?.atPath?.writtenAt ?? 0) <= recording.at;
@@ -134,11 +134,11 @@ export class Predictor {
 
   private async neighboursOf(input: PredictionRequest): Promise<NearbyRecording[]> {
     const { identity, route, consumerRequest } = input;
-    const { answers, embedder } = this.recordingStore;
+    const { cache, embedder } = this.recordingStore;
     const [vector] = await embedder.embed([embeddedDocument(consumerRequest)]);
     if (!vector) return [];
     const found = identity.readable.map((one) =>
-      answers.nearest(identity, { vector, partition: one.partition(route, embedder.name) }, NEIGHBOURS),
+      cache.nearest(identity, { vector, partition: one.partition(route, embedder.name) }, NEIGHBOURS),
     );
     return (await Promise.all(found)).flat().sort((a, b) => a.distance - b.distance);
   }
@@ -152,12 +152,15 @@ export class Predictor {
     const { recording, deletion, change } = history;
     const isReading = isRead(input.consumerRequest.method);
     if (deletion && !deletion.isCertain && drafted.asOf <= deletion.at) {
-      return { answer: discounted(answerOf(drafted)), basis: 'deleted' };
+      return { answer: discounted(answerOf(drafted)), provenance: 'deleted' };
     }
     if (drafted.isDeleted)
-      return { answer: drafted.isStatusRecorded ? answerOf(drafted) : deletedAnswer(), basis: 'history' };
+      return {
+        answer: drafted.isStatusRecorded ? answerOf(drafted) : deletedAnswer(),
+        provenance: 'history',
+      };
     if (!isReading)
-      return { answer: answerOf(drafted), basis: drafted.isGrounded ? 'evidence' : 'no_recording' };
+      return { answer: answerOf(drafted), provenance: drafted.isGrounded ? 'evidence' : 'no_recording' };
 
     const before = recording?.serverResponse;
     const differs = drafted.status !== before?.status || !isSameJson(drafted.body, tryParseJson(before.body));
@@ -169,31 +172,29 @@ export class Predictor {
       const isTouched = change.at > recording.at;
       return {
         answer: isTouched ? discounted(answer) : answer,
-        basis: json !== undefined && pruned === undefined ? 'deleted' : 'history',
+        provenance: json !== undefined && pruned === undefined ? 'deleted' : 'history',
       };
     }
-    if (!drafted.isGrounded) return { answer: answerOf(drafted), basis: 'no_recording' };
+    if (!drafted.isGrounded) return { answer: answerOf(drafted), provenance: 'no_recording' };
     const source = recording ? 'history' : 'evidence';
-    if (change.at <= drafted.asOf) return { answer: answerOf(drafted), basis: source };
+    if (change.at <= drafted.asOf) return { answer: answerOf(drafted), provenance: source };
     const body = await this.prune(drafted.body, input, drafted.asOf);
     const answer = answerOf({ ...drafted, body: body ?? drafted.body });
-    if (body === undefined && drafted.body !== undefined) return { answer, basis: 'deleted' };
-    return { answer: change.isOwn ? answer : discounted(answer), basis: source };
+    if (body === undefined && drafted.body !== undefined) return { answer, provenance: 'deleted' };
+    return { answer: change.isOwn ? answer : discounted(answer), provenance: source };
   }
 
   private async prune(body: Json | undefined, { identity }: PredictionRequest, since: number) {
-    return body === undefined
-      ? body
-      : withoutDeletedItems(body, this.recordingStore.answers, identity, since);
+    return body === undefined ? body : withoutDeletedItems(body, this.recordingStore.cache, identity, since);
   }
 }
 
-const discounted = (answer: Answer): Answer => ({
+const discounted = (answer: FallbackAnswer): FallbackAnswer => ({
   ...answer,
   confidence: answer.confidence * AFTER_UNSEEN_WRITE,
 });
 
-function answerOf({ status, headers, body, confidence, unknown, asOf, kind }: DraftResponse): Answer {
+function answerOf({ status, headers, body, confidence, unknown, asOf, kind }: DraftResponse): FallbackAnswer {
   const bytes = body === undefined ? Buffer.alloc(0) : writeJson(body);
   const isRedacted = bytes.includes(REDACTED);
   return {

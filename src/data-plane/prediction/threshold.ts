@@ -7,7 +7,7 @@ export function missReason(
   confidence: number,
   minConfidence: number,
 ): MissReason | undefined {
-  if (minConfidence === 0 || prediction.basis === 'history') return undefined;
-  if (prediction.basis !== 'evidence') return prediction.basis;
+  if (minConfidence === 0 || prediction.provenance === 'history') return undefined;
+  if (prediction.provenance !== 'evidence') return prediction.provenance;
   return confidence < minConfidence * prediction.maxConfidence ? 'low_confidence' : undefined;
 }

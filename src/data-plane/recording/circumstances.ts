@@ -1,9 +1,9 @@
 /** What was known of a request's subject before it was answered. `orphan` is a path below an unknown record. */
-export type Situation = 'known' | 'deleted' | 'unknown' | 'orphan' | 'none';
+export type EntityState = 'known' | 'deleted' | 'unknown' | 'orphan' | 'none';
 
 /** Kept with each recorded answer for the predictor, as it cannot be worked out later. */
 export interface Circumstances {
-  situation: Situation;
+  situation: EntityState;
   /** The positions of the path that hold ids or names. With the rest, they are the route's template. */
   variables: number[];
   /** The subject's members that the response changed, as `.a.b`. */

@@ -25,12 +25,12 @@ export const builtInEmbedder: Embedder = {
 };
 
 /** An embeddings endpoint is a model too, so it sees requests masked. */
-export function remoteEmbedder(model: string, embedTexts: EmbedTexts, names: FieldClassifier): Embedder {
+export function remoteEmbedder(model: string, embedTexts: EmbedTexts, classifier: FieldClassifier): Embedder {
   const describe = (request: JsonObject): string => {
     const short = abridge(request);
     const shown =
       compactJson(short).length > MAX_EMBEDDED_CHARACTERS ? new Map([...request].slice(0, 2)) : short;
-    return compactJson(new Masker(names, [shown]).mask(shown)).slice(0, MAX_EMBEDDED_CHARACTERS);
+    return compactJson(new Masker(classifier, [shown]).mask(shown)).slice(0, MAX_EMBEDDED_CHARACTERS);
   };
   return { name: digest(model), embed: (requests) => embedTexts(requests.map(describe)) };
 }

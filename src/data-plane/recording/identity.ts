@@ -4,14 +4,14 @@ import { header, type HeaderMap, type HttpRequest } from '../../foundation/http/
 import { parseQuery, splitTarget } from '../../foundation/http/query.js';
 import { compactJson } from '../../foundation/json/write.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
-import { Secrets, hasSecretForm } from '../../engines/privacy/secrets.js';
+import { Secrets, matchesSecretPattern } from '../../engines/privacy/secrets.js';
 import type { Payload } from './payload.js';
 import type { RequestContext } from './request-context.js';
 import { learnPayload } from './sanitize.js';
 
 export interface IdentityOptions {
   key: string;
-  names: FieldClassifier;
+  classifier: FieldClassifier;
   callerHeader: string | undefined;
 }
 
@@ -29,33 +29,34 @@ export const versionHeaders = (headers: HeaderMap): string[] =>
 /** Who asked for what, as keyed hashes. They are made from the request before its secrets are removed. */
 export interface RequestHashes {
   caller: string;
-  context: string;
+  /** The caller, the API and the API's version. Recordings are shared only within one scope. */
+  scope: string;
   content: string;
-  /** The context of the same request without the secrets in its body, if it has any. */
-  baseContext: string | undefined;
+  /** The scope of the same request without the secrets in its body, if it has any. */
+  baseScope: string | undefined;
 }
 
 export function hashRequest(
   options: IdentityOptions,
-  inquiry: RequestContext,
+  context: RequestContext,
   payload: Payload,
 ): RequestHashes {
-  const { origin, consumerRequest, serverRequest, dependsOnHeaders, operationKey } = inquiry;
+  const { origin, consumerRequest, serverRequest, dependsOnHeaders, operationKey } = context;
   const { path, query } = splitTarget(consumerRequest.target);
-  const caller = inquiry.caller ?? hash(options, 'caller', ...credentialsOf(options, inquiry, payload));
+  const caller = context.caller ?? hash(options, 'caller', ...credentialsOf(options, context, payload));
   const derived = dependsOnHeaders ? [serverRequest?.target, serverRequest?.body?.toString('latin1')] : [];
   const operation =
     operationKey === undefined ? [canonicalQuery(query), canonicalBody(payload)] : [operationKey];
   const base =
-    inquiry.caller ??
+    context.caller ??
     (payload.kind === 'none'
       ? caller
-      : hash(options, 'caller', ...credentialsOf(options, inquiry, { kind: 'none' })));
-  const contextOf = (who: string) => JSON.stringify([who, origin, versionHeaders(consumerRequest.headers)]);
+      : hash(options, 'caller', ...credentialsOf(options, context, { kind: 'none' })));
+  const scopeOf = (who: string) => JSON.stringify([who, origin, versionHeaders(consumerRequest.headers)]);
   return {
     caller,
-    context: contextOf(caller),
-    baseContext: base === caller ? undefined : contextOf(base),
+    scope: scopeOf(caller),
+    baseScope: base === caller ? undefined : scopeOf(base),
     content: hash(options, 'content', path, ...operation, ...derived),
   };
 }
@@ -64,60 +65,62 @@ export function hashRequest(
 export class RequestIdentity {
   readonly caller: string;
   readonly path: string;
-  /** Whose data it may read: its own, and what its sender could have had by leaving the secrets out of the body. */
+  /** The identities whose data this request may read: its own, and the one that it would have without the secrets in its body. */
   readonly readable: readonly RequestIdentity[];
-  private readonly context: string;
+  private readonly scope: string;
   private readonly content: string;
   private readonly origin: string;
   private readonly request: HttpRequest;
 
   constructor(
     private readonly options: IdentityOptions,
-    inquiry: RequestContext,
-    marks: RequestHashes,
+    context: RequestContext,
+    hashes: RequestHashes,
   ) {
-    const { origin, consumerRequest } = inquiry;
-    const { baseContext: context } = marks;
+    const { origin, consumerRequest } = context;
+    const { baseScope: scope } = hashes;
     this.readable =
-      context === undefined
+      scope === undefined
         ? [this]
-        : [this, new RequestIdentity(options, inquiry, { ...marks, context, baseContext: undefined })];
-    ({ caller: this.caller, context: this.context, content: this.content } = marks);
+        : [this, new RequestIdentity(options, context, { ...hashes, scope, baseScope: undefined })];
+    ({ caller: this.caller, scope: this.scope, content: this.content } = hashes);
     this.origin = origin;
     this.request = consumerRequest;
     this.path = splitTarget(consumerRequest.target).path;
   }
 
-  /** The same for identical requests of one caller. */
+  /** This key is the same for identical requests of one caller. */
   requestKey(method = this.request.method): string {
-    return hash(this.options, 'request', this.context, method, this.content);
+    return hash(this.options, 'request', this.scope, method, this.content);
   }
 
-  /** The same for requests that agree in the headers that a response named in `vary`. */
+  /** This key is the same for requests that agree in the headers that a response named in `vary`. */
   variant(vary: readonly string[]): string {
-    const { names } = this.options;
+    const { classifier } = this.options;
     // Credentials are in the caller already, and bodies are stored decoded.
-    const chosen = vary.filter((name) => name !== 'accept-encoding' && names.roleOfHeader(name) !== 'secret');
+    const chosen = vary.filter(
+      (name) => name !== 'accept-encoding' && classifier.roleOfHeader(name) !== 'secret',
+    );
     return chosen.length === 0
       ? ''
       : hash(this.options, 'variant', ...chosen.map((name) => [name, header(this.request.headers, name)]));
   }
 
-  /** The requests among which neighbours may be sought. */
+  /** A search for the nearest recordings stays within this partition. */
   partition(route: string, embedder: string): string {
-    return hash(this.options, 'partition', this.context, route, this.request.method, embedder);
+    return hash(this.options, 'partition', this.scope, route, this.request.method, embedder);
   }
 
-  /** The same for all requests that may see each other's data. */
+  /** This key is the same for all requests that may see each other's data. */
   get owner(): string {
     return this.privateKey('');
   }
 
   privateKey(key: string): string {
-    return hash(this.options, 'private', this.context, key);
+    return hash(this.options, 'private', this.scope, key);
   }
 
-  /** The same for all callers: what one of them deletes is gone for everyone. */
+  /** This key is the same for all callers, because what one of them deletes is gone for everyone. */
   resourceKey(path: string): string {
     return hash(
       this.options,
@@ -132,49 +135,51 @@ export class RequestIdentity {
 }
 
 function credentialsOf(
-  { names, callerHeader }: IdentityOptions,
-  inquiry: RequestContext,
+  { classifier, callerHeader }: IdentityOptions,
+  context: RequestContext,
   payload: Payload,
 ): unknown[] {
-  const { consumerRequest, serverRequest } = inquiry;
+  const { consumerRequest, serverRequest } = context;
   const named = callerHeader === undefined ? undefined : header(consumerRequest.headers, callerHeader);
   if (named) return ['header', named];
 
-  const secrets = new Secrets(names);
+  const secrets = new Secrets(classifier);
   secrets.learnQuery(splitTarget(consumerRequest.target).query);
   learnPayload(secrets, payload);
   // A route may turn a header with an innocent name into the server's credential.
   if (serverRequest) secrets.learnQuery(splitTarget(serverRequest.target).query);
-  const telling = [...consumerRequest.headers, ...(serverRequest?.headers ?? [])]
-    .map(([name, values]) => [name, name === 'cookie' ? tellingCookies(values) : values] as const)
-    .filter(([name, values]) => namesCaller(names, name, values))
+  const identifying = [...consumerRequest.headers, ...(serverRequest?.headers ?? [])]
+    .map(([name, values]) => [name, name === 'cookie' ? significantCookies(values) : values] as const)
+    .filter(([name, values]) => identifiesCaller(classifier, name, values))
     .map((entry) => JSON.stringify(entry));
-  return [[...new Set(telling)].sort(), secrets.values];
+  return [[...new Set(identifying)].sort(), secrets.values];
 }
 
-function namesCaller(names: FieldClassifier, name: string, values: readonly string[]): boolean {
-  return values.length > 0 && (names.roleOfHeader(name) !== 'plain' || values.some(hasSecretForm));
+function identifiesCaller(classifier: FieldClassifier, name: string, values: readonly string[]): boolean {
+  return (
+    values.length > 0 && (classifier.roleOfHeader(name) !== 'plain' || values.some(matchesSecretPattern))
+  );
 }
 
 /** Whether the request would get other recordings without this header. */
 export function tellsRequestsApart(
-  { names, callerHeader }: Omit<IdentityOptions, 'key'>,
+  { classifier, callerHeader }: Omit<IdentityOptions, 'key'>,
   headers: HeaderMap,
   name: string,
 ): boolean {
   const isNamed = callerHeader !== undefined && Boolean(header(headers, callerHeader));
   return (
     VERSION_HEADER.test(name) ||
-    (isNamed ? name === callerHeader : namesCaller(names, name, headers.get(name) ?? []))
+    (isNamed ? name === callerHeader : identifiesCaller(classifier, name, headers.get(name) ?? []))
   );
 }
 
-/** Analytics, bot checks and load balancers change theirs all the time, and no API goes by them. */
-const IDLE_COOKIE = /^(_ga(_\w+)?|_gid|_gat\w*|_gcl_\w+|_fbp|_hj\w+|_dd_s|__cf_bm|_cfuvid|AWSALB\w*)=/;
+/** Analytics, bot checks and load balancers change these cookies all the time, and no API identifies callers by them. */
+const IGNORED_COOKIE = /^(_ga(_\w+)?|_gid|_gat\w*|_gcl_\w+|_fbp|_hj\w+|_dd_s|__cf_bm|_cfuvid|AWSALB\w*)=/;
 
-function tellingCookies(values: readonly string[]): string[] {
+function significantCookies(values: readonly string[]): string[] {
   const cookies = values.flatMap((value) => value.split(';')).map((cookie) => cookie.trim());
-  return cookies.filter((cookie) => cookie !== '' && !IDLE_COOKIE.test(cookie));
+  return cookies.filter((cookie) => cookie !== '' && !IGNORED_COOKIE.test(cookie));
 }
 
 function hash({ key }: IdentityOptions, ...parts: unknown[]): string {

@@ -9,7 +9,7 @@ const RETRY_MS = 1000;
 const MAX_BATCH = 100;
 const MAX_PENDING = 10_000;
 
-/** Writes on their way to the store. Unlike a recording, one that is forgotten makes a wrong answer, so these are never shed. */
+/** Buffers invalidations on their way to the store. Losing one would cause a wrong answer, so load never sheds them. */
 export class InvalidationBuffer {
   private readonly pending = new Map<string, ObservedInvalidation>();
   private writing: Promise<void> | undefined;
@@ -17,7 +17,7 @@ export class InvalidationBuffer {
   private writtenAt = 0;
 
   constructor(
-    private readonly archive: RecordingStore,
+    private readonly recordings: RecordingStore,
     private readonly metrics: Metrics,
   ) {}
 
@@ -34,7 +34,7 @@ export class InvalidationBuffer {
   /** Resolves when all that has been noted so far is in the store. */
   async flush(): Promise<void> {
     if (this.pending.size === 0) return;
-    // One that is under way has not seen what came after it began.
+    // A write that is under way does not include what was noted after it began.
     await this.writing;
     await (this.writing ??= this.write().finally(() => (this.writing = undefined)));
   }
@@ -50,7 +50,7 @@ export class InvalidationBuffer {
   private async write(): Promise<void> {
     for (const changes = [...this.pending]; changes.length > 0;) {
       const batch = changes.splice(0, MAX_BATCH);
-      await this.archive.writeChanges(batch.map(([, change]) => change));
+      await this.recordings.writeChanges(batch.map(([, change]) => change));
       for (const [key, change] of batch) if (this.pending.get(key) === change) this.pending.delete(key);
     }
   }

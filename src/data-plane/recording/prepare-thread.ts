@@ -20,7 +20,7 @@ export default backgroundWork(async ({ key, privacy, callerHeader, limits, obser
     if (message?.body) Object.setPrototypeOf(message.body, Buffer.prototype as object);
   const payloads = parseBodies(await decodeBodies(messages, limits), limits);
   return sanitizeObservation(
-    { key, names: new FieldClassifier(privacy), callerHeader },
+    { key, classifier: new FieldClassifier(privacy), callerHeader },
     observation,
     payloads,
   );

@@ -7,8 +7,11 @@ import type { WatchedEndpoint, Observation, Recording } from './recording.js';
 import { Sanitizer } from './sanitize.js';
 
 /** An observation with its secrets gone. */
-export interface Sanitized extends Pick<Observation, 'isAnswer' | 'isEvidence' | 'isLogged' | 'trial'> {
-  marks: RequestHashes;
+export interface Sanitized extends Pick<
+  Observation,
+  'isAnswer' | 'isEvidence' | 'isLogged' | 'accuracySample'
+> {
+  hashes: RequestHashes;
   recording: Recording;
   endpoint: WatchedEndpoint | undefined;
   /** Of the server's response, where that is watched. */
@@ -28,8 +31,8 @@ export function sanitizeObservation(
   payloads: ReadonlyMap<HttpRequest | HttpResponse, Payload>,
 ): Sanitized {
   const { consumerRequest, serverRequest, serverResponse, consumerResponse } = observation;
-  const marks = hashRequest(options, observation, payloads.get(consumerRequest) ?? { kind: 'none' });
-  const sanitizer = new Sanitizer(options.names, options.callerHeader, payloads, observation.credential);
+  const hashes = hashRequest(options, observation, payloads.get(consumerRequest) ?? { kind: 'none' });
+  const sanitizer = new Sanitizer(options.classifier, options.callerHeader, payloads, observation.credential);
 
   const redacted: string[] = [];
   const request = sanitizer.request(consumerRequest);
@@ -39,7 +42,7 @@ export function sanitizeObservation(
     at: observation.at,
     route: observation.route,
     mode: observation.mode,
-    caller: marks.caller,
+    caller: hashes.caller,
     origin: observation.origin,
     mappingVersion: observation.mappingVersion,
     error: observation.error,
@@ -62,13 +65,13 @@ export function sanitizeObservation(
       ? (repairedShape ?? shapeOf(watched.json)).map((entry) => sanitizer.text(entry))
       : undefined;
   return {
-    marks,
+    hashes,
     recording,
     isAnswer: observation.isAnswer && isReadable,
     // A body that cannot be read may hold a credential, so there is no telling whose records these are.
     isEvidence: observation.isEvidence && isReadable && isTransparent,
     isLogged,
-    trial: isReadable ? observation.trial : undefined,
+    accuracySample: isReadable ? observation.accuracySample : undefined,
     endpoint,
     shape,
   };

@@ -13,30 +13,30 @@ import { messagesOf } from './prepare.js';
 import type { Observation } from './recording.js';
 
 export interface RecorderOptions {
-  archive: RecordingStore;
+  recordings: RecordingStore;
   /** Sees each batch while the store still has what it will replace. Must not throw. */
   beforeWrite: (batch: readonly PreparedRecording[]) => Promise<void>;
   bufferBytes: number;
   maxCallers: number;
-  /** Absent where there are no requests to give way to. */
-  pace: RecordingThrottle | undefined;
+  /** This is absent in commands that serve no requests. */
+  throttle: RecordingThrottle | undefined;
   metrics: Metrics;
   log: Log;
 }
 
-/** Long enough to gather a batch, which costs the store about as much as one entry. */
+/** Recordings are gathered for this long, because a batch costs the store about as much as one entry. */
 const GATHER_MS = 200;
 const CATCH_UP_MS = 250;
 const MAX_BATCH = 100;
 /** Requests get the event loop back this often. */
 const SLICE_MS = 2;
 const HEADERS_ALLOWANCE_BYTES = 4096;
-/** Not a name that a route can have. */
+/** No route can have this name. */
 const ANY_WRITE = '*';
 
 /** The bounded buffer between requests and the store. Requests never wait for it; when it is full, it drops. */
 export class Recorder {
-  readonly changes: InvalidationBuffer;
+  readonly invalidations: InvalidationBuffer;
   private readonly queue: {
     observation: Observation;
     size: number;
@@ -45,27 +45,27 @@ export class Recorder {
   }[] = [];
   private queuedBytes = 0;
   private readonly callers: AdmissionMap<true>;
-  /** Observations are counted as they come, and as they are done with. */
+  /** These count the observations that have been buffered, and those that have been written or dropped. */
   private taken = 0;
   private done = 0;
-  /** By route: the count at its latest observation that an answer might depend on. */
+  /** The position in the buffer of each route's latest observation that an outage answer might depend on. */
   private readonly latest = new Map<string, number>();
-  /** Someone waits for the observations up to this count, so they go without pause. */
+  /** Something is waiting for the observations up to this position, so they are written without throttling. */
   private urgent = 0;
   private isDraining = false;
   private endPause: (() => void) | undefined;
   private readonly progress = new EventEmitter().setMaxListeners(0);
 
   constructor(private readonly options: RecorderOptions) {
-    this.changes = new InvalidationBuffer(options.archive, options.metrics);
+    this.invalidations = new InvalidationBuffer(options.recordings, options.metrics);
     this.callers = new AdmissionMap(options.maxCallers);
   }
 
-  /** Whether an exchange with bodies of this size would be taken now. One that would not need not be looked at. */
+  /** Whether an exchange with bodies of this size would be taken now. If not, its bodies need not be read. */
   hasRoom(bodyBytes: number): boolean {
-    const { bufferBytes, pace } = this.options;
-    // While only a trickle leaves, a longer queue would just hold older exchanges.
-    return this.queuedBytes + HEADERS_ALLOWANCE_BYTES + bodyBytes <= bufferBytes / (pace?.isBusy ? 2 : 1);
+    const { bufferBytes, throttle } = this.options;
+    // While recording is throttled, a longer queue would just hold older exchanges.
+    return this.queuedBytes + HEADERS_ALLOWANCE_BYTES + bodyBytes <= bufferBytes / (throttle?.isBusy ? 2 : 1);
   }
 
   /** Returns whether it was taken. */
@@ -87,19 +87,19 @@ export class Recorder {
   }
 
   /**
-   * Before an outage is answered: every write is in the store, and the route's latest answers have had a moment to get
-   * there. One for the same target has had `timeoutMs`.
+   * Runs before an outage is answered. It waits for all invalidations, briefly for the route's latest recordings,
+   * and for up to `timeoutMs` for a recording of the same target.
    */
   async catchUp(route: string, target: string, timeoutMs: number): Promise<void> {
     const own = this.queue.findLast(({ answers }) => answers === target);
     const latest = Math.max(this.latest.get(route) ?? 0, this.latest.get(ANY_WRITE) ?? 0);
     await Promise.all([this.reach(latest, CATCH_UP_MS), this.reach(own?.count ?? 0, timeoutMs)]);
-    await this.changes.flush();
+    await this.invalidations.flush();
   }
 
   /** Resolves when all that is buffered has been written or dropped, or after `timeoutMs`. */
   async flush(timeoutMs: number): Promise<void> {
-    const changes = withDeadline(timeoutMs, Error, () => this.changes.flush());
+    const changes = withDeadline(timeoutMs, Error, () => this.invalidations.flush());
     await Promise.allSettled([this.reach(this.taken, timeoutMs), changes]);
   }
 
@@ -113,25 +113,25 @@ export class Recorder {
   }
 
   private async drain(): Promise<void> {
-    const { pace } = this.options;
+    const { throttle } = this.options;
     this.isDraining = true;
     await this.pause(GATHER_MS);
-    pace?.resume();
+    throttle?.resume();
     while (this.queue.length > 0) {
       const isUrgent = this.urgent > this.done;
-      const delayMs = isUrgent ? 0 : (pace?.delayMs() ?? 0);
+      const delayMs = isUrgent ? 0 : (throttle?.delayMs() ?? 0);
       if (delayMs > 0) {
         await this.pause(delayMs);
         continue;
       }
-      const maxBytes = isUrgent || !pace ? Infinity : pace.batchBytes;
+      const maxBytes = isUrgent || !throttle ? Infinity : throttle.batchBytes;
       let bytes = 0;
       const last = this.queue.findIndex(
         ({ size }, index) => (bytes += size) >= maxBytes || index === MAX_BATCH - 1,
       );
       const batch = this.queue.splice(0, last + 1 || MAX_BATCH);
-      // What an answer or a reader waits for is not paid for with a long pause afterwards.
-      if (!isUrgent) pace?.spend(bytes);
+      // An urgent batch does not count against the throttle, or a long pause would follow it.
+      if (!isUrgent) throttle?.spend(bytes);
       await this.write(batch.map(({ observation }) => observation));
       this.account(-bytes);
       this.done += batch.length;
@@ -148,13 +148,13 @@ export class Recorder {
   }
 
   private async write(observations: readonly Observation[]): Promise<void> {
-    const { archive, pace, metrics } = this.options;
+    const { recordings, throttle, metrics } = this.options;
     const ready = new Map<Observation, PreparedRecording>();
     let sliceEnd = performance.now() + SLICE_MS;
     for (const observation of observations) {
-      if (pace?.isBusy) observation.trial = undefined;
+      if (throttle?.isBusy) observation.accuracySample = undefined;
       try {
-        const item = await archive.prepare(observation);
+        const item = await recordings.prepare(observation);
         if (this.callers.admit(item.identity.caller, true)) ready.set(observation, item);
         else this.drop([observation], 'too_many_callers');
       } catch (error) {
@@ -167,7 +167,7 @@ export class Recorder {
     const prepared = [...ready.values()];
     await this.options.beforeWrite(prepared);
     try {
-      await archive.write(prepared);
+      await recordings.write(prepared);
       for (const { recording, isLogged } of prepared)
         if (isLogged) metrics.recordings.inc({ route: recording.route });
     } catch (error) {
@@ -182,7 +182,8 @@ export class Recorder {
 
   private drop(observations: readonly Observation[], reason: string): void {
     this.options.metrics.droppedRecordings.inc({ reason }, observations.length);
-    for (const { change } of observations) if (change) this.changes.note({ ...change, isUnrecorded: true });
+    for (const { invalidation } of observations)
+      if (invalidation) this.invalidations.note({ ...invalidation, isUnrecorded: true });
   }
 
   private account(bytes: number): void {

@@ -32,14 +32,14 @@ export interface RecordingStoreOptions {
   callerKey: CallerKey;
   callerHeader: string | undefined;
   renames: () => Renames;
-  names: FieldClassifier;
+  classifier: FieldClassifier;
   embedder: Embedder;
   limits: Limits;
   log: Log;
 }
 
 /** An observation with its secrets gone, ready to be written. */
-export interface PreparedRecording extends Omit<Sanitized, 'marks'> {
+export interface PreparedRecording extends Omit<Sanitized, 'hashes'> {
   identity: RequestIdentity;
   circumstances?: Circumstances;
 }
@@ -50,10 +50,10 @@ const sanitizingThread = new BackgroundThread<SanitizeTask, Sanitized>(
   'data-plane/recording/prepare-thread.js',
 );
 
-/** Everything recorded, and the only way in: nothing is written that has not passed the sanitizer. */
+/** Holds the response cache and the traffic log. Everything that it writes has passed the sanitizer first. */
 export class RecordingStore {
   readonly traffic: TrafficLog;
-  readonly answers: ResponseCache;
+  readonly cache: ResponseCache;
   readonly embedder: Embedder;
   readonly maxAgeMs: number;
 
@@ -62,15 +62,15 @@ export class RecordingStore {
     // Each has its own half, so that one busy endpoint's log cannot push out the rare answers.
     const half = { ...retention, maxBytes: Math.ceil(retention.maxBytes / 2) };
     this.traffic = new TrafficLog(store.collection('traffic', half));
-    this.answers = new ResponseCache(store.collection('answers', half));
+    this.cache = new ResponseCache(store.collection('answers', half));
     this.embedder = options.embedder;
     this.maxAgeMs = retention.maxAgeMs;
   }
 
-  async identify(inquiry: RequestContext): Promise<RequestIdentity> {
+  async identify(context: RequestContext): Promise<RequestIdentity> {
     const options = await this.identityOptions();
-    const [payload] = (await this.readPayloads([inquiry.consumerRequest])).values();
-    return new RequestIdentity(options, inquiry, hashRequest(options, inquiry, payload ?? { kind: 'none' }));
+    const [payload] = (await this.readPayloads([context.consumerRequest])).values();
+    return new RequestIdentity(options, context, hashRequest(options, context, payload ?? { kind: 'none' }));
   }
 
   /** Both sides of a request as they would be stored. */
@@ -78,50 +78,50 @@ export class RecordingStore {
     consumer: HttpRequest,
     server: HttpRequest,
   ): Promise<[StoredRequest, StoredRequest]> {
-    const { names, callerHeader } = this.options;
-    const sanitizer = new Sanitizer(names, callerHeader, await this.readPayloads([consumer, server]));
+    const { classifier, callerHeader } = this.options;
+    const sanitizer = new Sanitizer(classifier, callerHeader, await this.readPayloads([consumer, server]));
     return [sanitizer.request(consumer), sanitizer.request(server)];
   }
 
   async sanitizeResponse(request: HttpRequest, response: HttpResponse): Promise<StoredResponse> {
-    const { names, callerHeader } = this.options;
-    return new Sanitizer(names, callerHeader, await this.readPayloads([request, response])).response(
+    const { classifier, callerHeader } = this.options;
+    return new Sanitizer(classifier, callerHeader, await this.readPayloads([request, response])).response(
       response,
     );
   }
 
-  /** Who sent a request. It is the same on every route, and known before any body is. */
+  /** Returns a hash of who sent a request. It is the same on every route, and known before any body is. */
   async senderOf({ origin, consumerRequest }: RequestContext): Promise<string> {
-    const inquiry = {
+    const context = {
       origin,
       consumerRequest,
       serverRequest: renamed(consumerRequest, this.options.renames()),
       dependsOnHeaders: false,
     };
-    return digest(origin) + hashRequest(await this.identityOptions(), inquiry, { kind: 'none' }).caller;
+    return digest(origin) + hashRequest(await this.identityOptions(), context, { kind: 'none' }).caller;
   }
 
-  async isAnonymous(inquiry: RequestContext): Promise<boolean> {
-    const bare = { ...inquiry.consumerRequest, target: '/', headers: new Map() };
-    return (await this.senderOf(inquiry)) === (await this.senderOf({ ...inquiry, consumerRequest: bare }));
+  async isAnonymous(context: RequestContext): Promise<boolean> {
+    const bare = { ...context.consumerRequest, target: '/', headers: new Map() };
+    return (await this.senderOf(context)) === (await this.senderOf({ ...context, consumerRequest: bare }));
   }
 
   async prepare(observation: Observation): Promise<PreparedRecording> {
-    const { limits, names, callerHeader } = this.options;
+    const { limits, classifier, callerHeader } = this.options;
     const options = await this.identityOptions();
     const decoded = await decodeBodies(messagesOf(observation), limits);
     const size = [...new Set(decoded.values())].reduce((sum, bytes) => sum + (bytes?.length ?? 0), 0);
-    const { marks, ...sanitized } =
+    const { hashes, ...sanitized } =
       size > MAX_INLINE_BYTES
         ? await sanitizingThread.run({
             key: options.key,
-            privacy: names.settings,
+            privacy: classifier.settings,
             callerHeader,
             limits,
             observation,
           })
         : sanitizeObservation(options, observation, parseBodies(decoded, limits));
-    return { ...sanitized, identity: new RequestIdentity(options, observation, marks) };
+    return { ...sanitized, identity: new RequestIdentity(options, observation, hashes) };
   }
 
   async write(batch: readonly PreparedRecording[]): Promise<void> {
@@ -135,13 +135,13 @@ export class RecordingStore {
 
   async writeChanges(changes: readonly ObservedInvalidation[]): Promise<void> {
     const entries = changes.map(async (change) =>
-      this.answers.entriesOfChange(await this.identify(change), change),
+      this.cache.entriesOfChange(await this.identify(change), change),
     );
-    await this.answers.collection.put((await Promise.all(entries)).flat());
+    await this.cache.collection.put((await Promise.all(entries)).flat());
   }
 
   async trim(): Promise<void> {
-    await Promise.all([this.traffic.collection.trim(), this.answers.collection.trim()]);
+    await Promise.all([this.traffic.collection.trim(), this.cache.collection.trim()]);
   }
 
   private async writeAnswers(batch: readonly PreparedRecording[]): Promise<void> {
@@ -157,14 +157,14 @@ export class RecordingStore {
         ? undefined
         : vectors[index];
       const embedding = vector && { vector, partition: identity.partition(recording.route, embedder.name) };
-      return this.answers.entriesOfAnswer(identity, recording, circumstances, embedding);
+      return this.cache.entriesOfAnswer(identity, recording, circumstances, embedding);
     });
-    await this.answers.collection.put(entries);
+    await this.cache.collection.put(entries);
   }
 
   private async identityOptions(): Promise<IdentityOptions> {
-    const { callerKey, names, callerHeader } = this.options;
-    return { key: await callerKey(), names, callerHeader };
+    const { callerKey, classifier, callerHeader } = this.options;
+    return { key: await callerKey(), classifier, callerHeader };
   }
 
   private async readPayloads(messages: readonly (HttpRequest | HttpResponse)[]) {

@@ -6,9 +6,9 @@ import type { RequestContext } from './request-context.js';
 export const MODES = ['live', 'cached', 'predicted', 'queued', 'dummy', 'refused', 'failed'] as const;
 export type Mode = (typeof MODES)[number];
 
-/** Requests whose answers should have one shape. */
+/** A group of requests whose responses should all have one shape. */
 export interface WatchedEndpoint {
-  /** Its line in the catalog. */
+  /** The lineage of its repairs in the catalog. */
   line: string;
   /** Such as `GET /users/{id}`. */
   subject: string;
@@ -19,7 +19,7 @@ export interface AnswerSource {
   id: string;
   /** Such as `GET /users/7`, with no secret in it. */
   request: string;
-  /** Absent for the request's own recording. */
+  /** This is absent for the request's own recording. */
   distance?: number | undefined;
 }
 
@@ -58,14 +58,14 @@ export interface Observation extends RequestContext {
   credential: string | undefined;
   /** Whether it may answer the same request during an outage. Only what the upstream really said may. */
   isAnswer: boolean;
-  /** Whether the records that it shows go into the caller's ledger. */
+  /** Whether the records that it shows go into the caller's entity store. */
   isEvidence: boolean;
   isLogged: boolean;
-  /** Set if it is also to be predicted, to measure the predictor at this threshold. */
-  trial: { minConfidence: number } | undefined;
-  /** For a write: what has been noted of it, which has to be corrected if this is dropped. */
-  change: ObservedInvalidation | undefined;
-  /** Set if the shape of the server's response is watched. */
+  /** This is set if the exchange is also to be predicted, to measure the predictor at this threshold. */
+  accuracySample: { minConfidence: number } | undefined;
+  /** A write's invalidation, which must be marked as unrecorded if this observation is dropped. */
+  invalidation: ObservedInvalidation | undefined;
+  /** This is set if the shape of the upstream's response is watched for drift. */
   endpoint: WatchedEndpoint | undefined;
   /** That shape after a repair, if there was one. */
   repairedShape: string[] | undefined;
@@ -78,7 +78,7 @@ export interface StoredRequest {
   host: string;
   target: string;
   headers: StoredHeaders;
-  /** Decompressed. Only JSON and forms are kept, since only there can secrets be found. */
+  /** The body is stored decompressed. Only JSON and forms are kept, since only there can secrets be found. */
   body?: string;
 }
 
@@ -94,7 +94,7 @@ export interface Recording {
   at: number;
   route: string;
   mode: Mode;
-  /** A keyed hash. */
+  /** A keyed hash of the caller's credentials. */
   caller: string;
   origin?: string;
   mappingVersion?: string;
@@ -134,7 +134,7 @@ export function unpack(packed: PackedRecording): Recording {
 
 export const recordingFormat = versioned<PackedRecording>(1);
 
-/** The predictor takes nothing larger apart, as that would keep requests waiting. */
+/** The predictor ignores larger exchanges, because parsing them would block requests. */
 const MAX_STUDIED_CHARACTERS = 256 << 10;
 
 export const isTooLarge = (request: StoredRequest, response: StoredResponse): boolean =>

@@ -2,7 +2,7 @@ import type { RouteSettings } from '../../foundation/config/settings.js';
 import type { HttpRequest } from '../../foundation/http/message.js';
 import { formatQuery, joinTarget, parameter, parseQuery, splitTarget } from '../../foundation/http/query.js';
 
-/** What any route renames. An innocent name may be a credential on the server's side. */
+/** The headers and parameters that any route renames. A harmless name may become a credential on the upstream's side. */
 export type Renames = Record<'headers' | 'query', [from: string, to: string][]>;
 
 export function renamesIn(routes: readonly RouteSettings[]): Renames {

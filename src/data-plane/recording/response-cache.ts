@@ -16,14 +16,14 @@ export type NearbyRecording = CachedRecording & { distance: number };
 
 type Stored =
   | { recording: PackedRecording; variant: string; circumstances?: Circumstances }
-  /** Stands at a request's key when its answers vary, and says by which headers. */
+  /** When a request's responses have `Vary`, this entry stands at its key and names the headers. */
   | { vary: string[] }
   | { deleted: Omit<Deletion, 'at'> }
   | { changed: true; caller?: string };
 
 const format = versioned<Stored>(1);
 const MAX_PATH_DEPTH = 32;
-/** An error lies beside the last success and not in its place, since the predictor learns from both. */
+/** An error is stored beside the last success and not in its place, since the predictor learns from both. */
 const ERROR = '-error';
 
 const varyOf = ({ consumerResponse }: Recording | PackedRecording): string[] =>

@@ -19,12 +19,12 @@ export class Sanitizer {
   private readonly bodies = new Map<Payload, { text: string | undefined; lostSecret: boolean }>();
 
   constructor(
-    private readonly names: FieldClassifier,
+    private readonly classifier: FieldClassifier,
     private readonly callerHeader: string | undefined,
     private readonly payloads: ReadonlyMap<Message, Payload>,
     credential?: string,
   ) {
-    this.secrets = new Secrets(names);
+    this.secrets = new Secrets(classifier);
     if (credential !== undefined) this.secrets.learnCredential(credential);
     for (const message of payloads.keys()) {
       this.secrets.learnHeaders(message.headers);
@@ -69,7 +69,7 @@ export class Sanitizer {
     for (const [name, values] of headers) {
       // The stored body is decoded, and may have changed length.
       if (name === 'content-encoding' || name === 'content-length') continue;
-      const isSecret = name === this.callerHeader || this.names.roleOfHeader(name) === 'secret';
+      const isSecret = name === this.callerHeader || this.classifier.roleOfHeader(name) === 'secret';
       const cleaned = isSecret ? [REDACTED] : values.map((value) => this.secrets.removeFromValue(value));
       if (cleaned.some((value, index) => value !== values[index])) lost.push(name);
       kept.set(name, cleaned);

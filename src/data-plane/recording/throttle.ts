@@ -5,11 +5,11 @@ const WINDOW_MS = 100;
 const BUSY = 0.3;
 /** After this long without a pause, recording makes one, to see how busy requests alone keep the process. */
 const STRETCH_MS = 500;
-/** In the bytes that the buffer counts. A trickle keeps recordings fresh under any load. */
+/** Even under load a few recordings are written. Both sizes are in the bytes that the recorder's buffer counts. */
 const BATCH_BYTES = 128 << 10;
 const TRICKLE_BYTES_PER_WINDOW = 6 << 10;
 
-/** Gives recording the time that requests leave. */
+/** Limits recording to the event-loop time that requests leave free. */
 export class RecordingThrottle {
   /** Whether requests alone kept the process busy in the last pause. */
   isBusy = false;
@@ -27,7 +27,7 @@ export class RecordingThrottle {
     return WINDOW_MS;
   }
 
-  /** After a time with nothing to record. */
+  /** The recorder calls this when it starts again after a time with nothing to record. */
   resume(): void {
     this.pauseStart = undefined;
     if (!this.isBusy) this.stretchEnd = performance.now() + WINDOW_MS;

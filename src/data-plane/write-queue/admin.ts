@@ -14,18 +14,18 @@ import {
 } from './queued-write.js';
 import { QUEUE_TOPIC, type WriteQueue } from './write-queue.js';
 
-export const STATES = ['waiting', 'dead', 'done', 'dropped'] as const;
-export type State = (typeof STATES)[number];
+export const REPLAY_STATES = ['waiting', 'dead', 'done', 'dropped'] as const;
+export type ReplayState = (typeof REPLAY_STATES)[number];
 
-export interface Replay extends WriteSummary, Pick<ReplayOutcome, 'forecast' | 'ids'> {
-  state: State;
+export interface ReplayRecord extends WriteSummary, Pick<ReplayOutcome, 'forecast' | 'ids'> {
+  state: ReplayState;
   endedAt?: number;
   request?: StoredRequest | undefined;
   response?: StoredResponse | undefined;
 }
 
 export interface ReplayFilter {
-  state?: State | undefined;
+  state?: ReplayState | undefined;
   route?: string | undefined;
   limit: number;
 }
@@ -33,7 +33,7 @@ export interface ReplayFilter {
 const MAX_SCANNED = 10_000;
 const FETCH_BATCH = 100;
 
-export async function findReplay(writes: WriteQueue, id: string): Promise<Replay | undefined> {
+export async function findReplay(writes: WriteQueue, id: string): Promise<ReplayRecord | undefined> {
   if (!/^[\da-f]{32}$/.test(id)) return undefined;
   const [item] = await writes.options.store.queue.get([id]);
   return (item && describe(writes, item)) ?? writes.outcomes.get(id);
@@ -43,14 +43,16 @@ export async function findReplay(writes: WriteQueue, id: string): Promise<Replay
 export async function listReplays(
   writes: WriteQueue,
   { state, route, limit }: ReplayFilter,
-): Promise<Replay[]> {
+): Promise<ReplayRecord[]> {
   const { queue } = writes.options.store;
-  const found: Replay[] = [];
-  const take = (replay: Replay | undefined) => {
+  const found: ReplayRecord[] = [];
+  const take = (replay: ReplayRecord | undefined) => {
     if (replay && replay.state === (state ?? replay.state) && replay.route === (route ?? replay.route))
       found.push(replay);
   };
-  const others = [...(await queue.lanes()).keys()].filter((partition) => partition !== DEAD_LETTERS).sort();
+  const others = [...(await queue.partitions()).keys()]
+    .filter((partition) => partition !== DEAD_LETTERS)
+    .sort();
   const partitions = [
     ...((state ?? 'dead') === 'dead' ? [DEAD_LETTERS] : []),
     ...((state ?? 'waiting') === 'waiting' ? others : []),
@@ -77,7 +79,7 @@ export async function retryReplay(writes: WriteQueue, id: string): Promise<void>
 
 export async function dropReplay(writes: WriteQueue, id: string): Promise<void> {
   const write = await requireQueued(writes, id);
-  const { store, sealer: keyring } = writes.options;
+  const { store, keyring } = writes.options;
   const contents = decryptContents(keyring, write);
   const request = contents?.isRecorded ? contents.shown : undefined;
   if (!(await store.queue.remove(id))) throw new SqoinError('WRONG_STATE', `${id} has just left the queue`);
@@ -95,15 +97,17 @@ async function requireQueued(writes: WriteQueue, id: string): Promise<QueuedWrit
   const { state } = (await findReplay(writes, id)) ?? {};
   const write = state && fromQueueItem((await writes.options.store.queue.get([id]))[0]);
   if (write) return write;
-  throw state ? new SqoinError('WRONG_STATE', `${id} is ${state}, and no longer in the queue`) : notFound();
+  throw state
+    ? new SqoinError('WRONG_STATE', `${id} is ${state}, and no longer in the queue`)
+    : replayNotFound();
 }
 
-export const notFound = (): SqoinError => new SqoinError('NOT_FOUND', 'no queued request has this id');
+export const replayNotFound = (): SqoinError => new SqoinError('NOT_FOUND', 'no queued request has this id');
 
-function describe({ options }: WriteQueue, item: QueueItem): Replay | undefined {
+function describe({ options }: WriteQueue, item: QueueItem): ReplayRecord | undefined {
   const write = fromQueueItem(item);
   if (!write) return undefined;
-  const { shown: request, forecast } = decryptContents(options.sealer, write) ?? {};
-  const state = item.lane === DEAD_LETTERS ? 'dead' : 'waiting';
+  const { shown: request, forecast } = decryptContents(options.keyring, write) ?? {};
+  const state = item.partition === DEAD_LETTERS ? 'dead' : 'waiting';
   return { ...summaryOf(write), state, request, response: write.refusal, forecast, ids: {} };
 }

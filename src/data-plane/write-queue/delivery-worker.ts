@@ -16,7 +16,7 @@ import {
   type QueuedRequest,
   type QueuedWrite,
 } from './queued-write.js';
-import { nextStepAfter, type Delivery, type NextStep } from './verdict.js';
+import { nextStepAfter, type Delivery, type NextStep } from './delivery.js';
 import { READS_SUFFIX, type WriteQueue } from './write-queue.js';
 
 export type Deliver = (request: HttpRequest, isDirect: boolean) => Promise<Delivery>;
@@ -43,7 +43,7 @@ export class DeliveryWorker {
   /** Returns when to try again, or 0 if the partition can continue now. It sends only if `renewClaim` succeeds. */
   async attempt(write: QueuedWrite, renewClaim: () => Promise<boolean>): Promise<number> {
     const { writes, deliver } = this.options;
-    const { sealer: keyring, archive: recordings, store } = writes.options;
+    const { keyring, recordings, store } = writes.options;
     // A replica may have died between storing the outcome and removing the request from the queue.
     if (write.kind === 'write' && (await writes.outcomes.get(write.id))?.state === 'done') {
       await store.queue.remove(write.id);
@@ -76,10 +76,11 @@ export class DeliveryWorker {
     const next = nextStepAfter(delivery, contents.isIdempotent);
     const response = await recordings.sanitizeResponse(request, delivery.response);
     // A read is replayed only for comparison, so an error from the upstream also completes it.
-    const isCompared = write.kind === 'read' && delivery.fate === 'answered' && next.action === 'dead-letter';
+    const isCompared =
+      write.kind === 'read' && delivery.result === 'answered' && next.action === 'dead-letter';
     if (next.action === 'complete' || isCompared) return this.complete(write, contents, response);
     const retryAfterMs = Number(header(delivery.response.headers, 'retry-after')) * 1000 || 0;
-    const isRefusal = delivery.fate === 'answered' || delivery.fate === 'stopped';
+    const isRefusal = delivery.result === 'answered' || delivery.result === 'stopped';
     return this.recordFailure(
       { ...write, refusal: isRefusal ? retainedPart(response, contents) : undefined },
       next,

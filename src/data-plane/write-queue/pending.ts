@@ -1,10 +1,10 @@
 import { isRead } from '../../foundation/http/message.js';
 import { splitTarget } from '../../foundation/http/query.js';
-import { segmentsOf } from '../prediction/call.js';
+import { segmentsOf } from '../prediction/parsed-request.js';
 import { MAX_PENDING, type PendingWrite } from '../prediction/predictor.js';
 import type { StoredRequest } from '../recording/recording.js';
 import type { Queue } from '../../foundation/store/store.js';
-import type { Sealer } from './sealer.js';
+import type { QueueKeyring } from './keyring.js';
 import { decryptContents, fromQueueItem } from './queued-write.js';
 
 /** The parts of a queued write that tell whether it affects a request. */
@@ -24,7 +24,7 @@ export class PendingWrites {
 
   constructor(
     private readonly queue: Queue,
-    private readonly keyring: Sealer,
+    private readonly keyring: QueueKeyring,
     private readonly maxWrites: number,
   ) {}
 

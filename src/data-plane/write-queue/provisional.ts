@@ -18,7 +18,7 @@ import { digest } from '../../foundation/json/digest.js';
 import { asList, asObject, asText, memberAt } from '../../foundation/json/parse.js';
 import { JsonNumber, kindOf, type Json, type JsonPath } from '../../foundation/json/value.js';
 import { writeJson } from '../../foundation/json/write.js';
-import { segmentsOf } from '../prediction/call.js';
+import { segmentsOf } from '../prediction/parsed-request.js';
 import { REDACTED } from '../../engines/privacy/secrets.js';
 import type { StoredResponse } from '../recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';

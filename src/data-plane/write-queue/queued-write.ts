@@ -5,7 +5,7 @@ import type { JsonPath } from '../../foundation/json/value.js';
 import type { StoredRequest, StoredResponse } from '../recording/recording.js';
 import type { QueueItem } from '../../foundation/store/store.js';
 import { versioned } from '../../foundation/store/versioned.js';
-import type { Sealer } from './sealer.js';
+import type { QueueKeyring } from './keyring.js';
 
 export const DEAD_LETTERS = 'dead';
 
@@ -81,7 +81,7 @@ const format = versioned<QueuedWrite>(1);
 
 export const toQueueItem = (write: QueuedWrite, partition = write.lane): QueueItem => ({
   id: write.id,
-  lane: partition,
+  partition,
   value: format.encode(write),
 });
 
@@ -93,12 +93,19 @@ export function summaryOf(write: WriteSummary): WriteSummary {
   return { id, lane, kind, route, method, path, at, attempts, hasSecretBody, problem };
 }
 
-export function encryptContents(keyring: Sealer, id: string, { request, ...rest }: QueuedRequest): string {
+export function encryptContents(
+  keyring: QueueKeyring,
+  id: string,
+  { request, ...rest }: QueuedRequest,
+): string {
   const packed = { ...request, headers: [...request.headers], body: request.body?.toString('base64') };
   return keyring.encrypt(id, JSON.stringify({ ...rest, request: packed } satisfies PackedContents));
 }
 
-export function decryptContents(keyring: Sealer, { id, sealed }: QueuedWrite): QueuedRequest | undefined {
+export function decryptContents(
+  keyring: QueueKeyring,
+  { id, sealed }: QueuedWrite,
+): QueuedRequest | undefined {
   const text = keyring.decrypt(id, sealed);
   if (text === undefined) return undefined;
   const { request, ...rest } = JSON.parse(text) as PackedContents;

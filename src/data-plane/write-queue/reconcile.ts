@@ -2,7 +2,7 @@ import { differences } from '../../foundation/json/difference.js';
 import { asText } from '../../foundation/json/parse.js';
 import { formatPath, type Json } from '../../foundation/json/value.js';
 import { accuracyOf } from '../prediction/accuracy.js';
-import { momentIn } from '../prediction/clock.js';
+import { parseTimestamp } from '../prediction/timestamps.js';
 import type { StoredResponse } from '../recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import type { PredictedOutcome } from './queued-write.js';
@@ -32,7 +32,7 @@ export function reconcile(
   const real = { status: actual.status, body: tryParseJson(actual.body) };
   const found = [...differences(predicted.body, real.body)].map(({ path, left, right }): FieldDifference => {
     const isId = right !== undefined && provisional.some(({ text }) => asText(left)?.includes(text));
-    const isTime = momentIn(left) !== undefined && momentIn(right) !== undefined;
+    const isTime = parseTimestamp(left) !== undefined && parseTimestamp(right) !== undefined;
     return {
       path: formatPath(path),
       kind: isId ? 'id' : isTime ? 'time' : 'value',

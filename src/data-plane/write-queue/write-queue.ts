@@ -12,7 +12,7 @@ import type { Store } from '../../foundation/store/store.js';
 import { OutcomeStore } from './outcome-store.js';
 import { PendingWrites } from './pending.js';
 import { ProvisionalIds } from './provisional.js';
-import type { Sealer } from './sealer.js';
+import type { QueueKeyring } from './keyring.js';
 import {
   DEAD_LETTERS,
   toQueueItem,
@@ -24,8 +24,8 @@ import {
 
 export interface WriteQueueOptions {
   store: Store;
-  archive: RecordingStore;
-  sealer: Sealer;
+  recordings: RecordingStore;
+  keyring: QueueKeyring;
   settings: QueueSettings;
   /** Sidecars replay each other's writes only if they have the same name. */
   name: string;
@@ -60,9 +60,9 @@ export class WriteQueue {
 
   constructor(readonly options: WriteQueueOptions) {
     const { store, settings, name, maxDecompressedBytes } = options;
-    this.outcomes = new OutcomeStore(store, options.archive.maxAgeMs);
+    this.outcomes = new OutcomeStore(store, options.recordings.maxAgeMs);
     this.provisional = new ProvisionalIds(store, maxDecompressedBytes);
-    this.pending = new PendingWrites(store.queue, options.sealer, settings.maxWrites);
+    this.pending = new PendingWrites(store.queue, options.keyring, settings.maxWrites);
     this.prefix = `${digest(name).slice(0, 12)}-`;
   }
 
@@ -71,16 +71,16 @@ export class WriteQueue {
     return this.busy.size > 0;
   }
 
-  get guardsWrites(): boolean {
+  get mustCheckWrites(): boolean {
     return this.options.isInUse || this.hasBacklog;
   }
 
   async partitionOf(context: RequestContext): Promise<string> {
-    return this.prefix + (await this.options.archive.senderOf(context));
+    return this.prefix + (await this.options.recordings.senderOf(context));
   }
 
   /** Whether this caller has writes waiting. If the store is slow or down, the last known state is used. */
-  async isBehind(context: RequestContext): Promise<boolean> {
+  async hasQueuedWrites(context: RequestContext): Promise<boolean> {
     let partition: string | undefined;
     try {
       return await withDeadline(CHECK_MS, Error, async () => {
@@ -109,7 +109,7 @@ export class WriteQueue {
   ): string {
     const key = isRead(method) ? '' : (header(headers, 'idempotency-key') ?? randomUUID());
     const bytes = body?.toString('latin1') ?? '';
-    return this.options.sealer.sign('id', partition, owner, key, method, target, bytes);
+    return this.options.keyring.sign('id', partition, owner, key, method, target, bytes);
   }
 
   /** Stores the request and returns the contents that apply to its id, or undefined if the queue is full. */
@@ -119,7 +119,7 @@ export class WriteQueue {
     route: string,
     contents: QueuedRequest,
   ): Promise<QueuedRequest | undefined> {
-    const { store, sealer: keyring, settings } = this.options;
+    const { store, keyring, settings } = this.options;
     const { method, target } = contents.shown;
     const kind = isRead(method) ? 'read' : 'write';
     const partition = kind === 'read' ? callerPartition + READS_SUFFIX : callerPartition;
@@ -145,7 +145,7 @@ export class WriteQueue {
     const repeated = write && { ...contents, forecast: decryptContents(keyring, write)?.forecast };
     const item = itemWith(repeated ?? contents);
     // A caller that repeats a dead letter asks for another attempt.
-    if (earlier?.lane === DEAD_LETTERS) await store.queue.update(item);
+    if (earlier?.partition === DEAD_LETTERS) await store.queue.update(item);
     if (!repeated && !(await this.outcomes.get(id)))
       await this.provisional.save(partition, id, contents.forecast?.provisional ?? []);
     const capacity = {
@@ -179,7 +179,7 @@ export class WriteQueue {
       this.unacknowledged.delete(id);
     }
     const before = new Set(this.busy);
-    const all = await queue.lanes();
+    const all = await queue.partitions();
     const own = [...all.keys()].filter((partition) => partition.startsWith(this.prefix));
     const addedMeanwhile = [...this.busy].filter((partition) => !before.has(partition));
     this.busy = new Set([...own.filter((partition) => !partition.endsWith(READS_SUFFIX)), ...addedMeanwhile]);
@@ -199,12 +199,12 @@ export class WriteQueue {
   /** Returns a short-lived signed token that marks a request as a replay, so that it is not queued again. */
   replayTokenFor(method: string): string {
     const until = String(Date.now() + REPLAY_TOKEN_TTL_MS);
-    return `${until}.${this.options.sealer.sign('pass', until, method)}`;
+    return `${until}.${this.options.keyring.sign('pass', until, method)}`;
   }
 
   isReplayToken(text: string | undefined, method: string): boolean {
     const [until = '', signature = ''] = text?.split('.') ?? [];
-    return Number(until) > Date.now() && this.options.sealer.verify(signature, 'pass', until, method);
+    return Number(until) > Date.now() && this.options.keyring.verify(signature, 'pass', until, method);
   }
 
   async trim(): Promise<void> {

@@ -7,7 +7,7 @@ import { asObject } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 import type { Candidate } from '../mapping/fingerprint.js';
 import { layOut } from '../mapping/layout.js';
-import { loadMapping } from '../mapping/load.js';
+import { compileMappingDocument } from '../mapping/load.js';
 import { unwritable, writeTextAtomically } from './atomic-file.js';
 
 /** Loads the mappings in a folder, and skips any schemas and examples beside them. */
@@ -24,7 +24,7 @@ export function loadRegistry(folder: string, { mayBeMissing = false } = {}): Can
     .sort()
     .flatMap((name) => {
       const document = Document.read(join(folder, name));
-      return isOtherDocument(document.value) ? [] : [{ name, mapping: loadMapping(document) }];
+      return isOtherDocument(document.value) ? [] : [{ name, mapping: compileMappingDocument(document) }];
     });
 }
 

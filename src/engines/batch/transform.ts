@@ -35,7 +35,7 @@ export interface TransformSummary {
 const ABOUT_ONE_ROW = new Set(['NO_MAPPING', 'AMBIGUOUS_MAPPING']);
 
 /** Yields the mapped result for each row of a file, or of standard input for `-`. */
-export async function* transformRows(file: string, options: TransformOptions): AsyncGenerator<Row> {
+export async function* mapRows(file: string, options: TransformOptions): AsyncGenerator<Row> {
   const { onError = 'stop', rows: maxRows = Infinity, onRow } = options;
   const rows = new Lookahead(readRowsLeniently(file, options));
   const choose = chooserFor(rows, options);
@@ -72,7 +72,7 @@ export async function* transformRows(file: string, options: TransformOptions): A
 }
 
 /** Writes the results as JSON Lines: to a stream, which is left open, or to a path, all or nothing. */
-export async function transformFile(
+export async function writeRows(
   file: string,
   out: string | Writable,
   options: TransformOptions,
@@ -81,7 +81,7 @@ export async function transformFile(
     if (!(formatOfName(out) ?? 'jsonl').startsWith('json')) {
       throw new SqoinError('INVALID_OPTION', `cannot write ${out}: the output is JSON Lines; name it .jsonl`);
     }
-    return writeAtomically(out, (stream) => transformFile(file, stream, options));
+    return writeAtomically(out, (stream) => writeRows(file, stream, options));
   }
   const summary = { rows: 0, failed: 0 };
   const onRow = (error: SqoinError | undefined): void => {
@@ -91,7 +91,7 @@ export async function transformFile(
   };
   const writer = new LineWriter(out);
   try {
-    for await (const { value } of transformRows(file, { ...options, onRow })) {
+    for await (const { value } of mapRows(file, { ...options, onRow })) {
       await writer.write(jsonLine(value));
       if (!writer.isWanted) break;
     }

@@ -1,5 +1,5 @@
 import { compactJson } from '../../foundation/json/write.js';
-import { EVERY, placeOf } from '../mapping/path.js';
+import { EVERY, inputPathOf } from '../mapping/path.js';
 import type { Syntax } from '../mapping/syntax.js';
 import { conditionCode, guardsCode } from './expression.js';
 import { bodyPath, readCode, stepsCode } from './paths.js';
@@ -36,6 +36,6 @@ export function expectationCode(syntax: Syntax): string[] {
       const problem = [quote('it is not as expected'), ...why].join(', ');
       body.push(`if (!${conditionCode(that)}) throw unexpected(${problem});`);
     }
-    return at(stepsCode(placeOf(source)), body);
+    return at(stepsCode(inputPathOf(source)), body);
   });
 }

@@ -1,4 +1,4 @@
-import { EVERY, parsePath, type Path, type Step } from '../mapping/path.js';
+import { EVERY, parsePath, type Path, type PathStep } from '../mapping/path.js';
 import type { Syntax } from '../mapping/syntax.js';
 import { arrayOf, quote, unsupported } from './text.js';
 
@@ -16,7 +16,7 @@ export function bodyPath(syntax: Syntax): Path {
   return path;
 }
 
-export function stepsCode(steps: readonly Step[]): string {
+export function stepsCode(steps: readonly PathStep[]): string {
   return arrayOf(
     steps.map((step) => {
       if (typeof step === 'symbol') return step === EVERY ? 'EVERY' : 'APPEND';

@@ -1,4 +1,4 @@
-import { placeOf, type Path } from '../mapping/path.js';
+import { inputPathOf, type Path } from '../mapping/path.js';
 import { STEPS } from '../mapping/steps/index.js';
 import type { Syntax } from '../mapping/syntax.js';
 import { expressionCode, guardsCode } from './expression.js';
@@ -38,7 +38,7 @@ export function ruleCode(syntax: Syntax, declare: Declarations, tracksMoves: boo
   ].filter((line) => typeof line === 'string');
 
   const note = (rule.get('description') ?? rule.get('evidence'))?.text();
-  const place = stepsCode(sources[0] ? placeOf(sources[0]) : []);
+  const place = stepsCode(sources[0] ? inputPathOf(sources[0]) : []);
   return [
     `// ${commentText(note ? `${targetText}: ${note}` : targetText)}`,
     `within(${place}, (${sources.length > 1 ? 'moveTo' : ''}) => {`,
@@ -75,7 +75,7 @@ function takeCode(
   }
   const choices = sources.map((source) => {
     const keys = moves(source) ? `, keys: ${stepsCode(source.steps)}` : '';
-    return `{ value: ${readCode(source)}, place: ${stepsCode(placeOf(source))}${keys} },`;
+    return `{ value: ${readCode(source)}, place: ${stepsCode(inputPathOf(source))}${keys} },`;
   });
   return [
     'const taken = firstPresent([',

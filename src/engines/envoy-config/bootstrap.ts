@@ -7,7 +7,7 @@ export interface ProxyPlan {
   listen: TcpAddress;
   processor: Address;
   wiring: Wiring;
-  /** Absent when every route is a dummy. */
+  /** This is absent when every route is a dummy. */
   upstream: URL | undefined;
   /** The authorities that an https upstream is verified against. */
   caFile: string;
@@ -15,7 +15,7 @@ export interface ProxyPlan {
   maxBodyBytes: number;
   /** Such as `1.40.2`. */
   envoyVersion: string;
-  /** In a pod: where the kubelet sees that Envoy is up, and where `sqoin doctor` asks it. */
+  /** In a pod, the kubelet probes the first address and `sqoin doctor` queries the second. */
   pod?: { probe: TcpAddress; admin: TcpAddress };
 }
 
@@ -29,7 +29,7 @@ export function hidesLocalReplies(version: string): boolean {
   return major === 1 && minor < 37;
 }
 
-/** A whole Envoy, for `sqoin proxy` or a pod with no mesh: one listener, Sqoin, and one upstream. */
+/** Returns a whole Envoy configuration, for `sqoin proxy` or a pod with no mesh: one listener, Sqoin, and one upstream. */
 export function proxyBootstrap(plan: ProxyPlan): EnvoyConfig {
   const runtime = hidesLocalReplies(plan.envoyVersion) ? { [HIDES_LOCAL_REPLIES]: false } : {};
 
@@ -41,7 +41,7 @@ export function proxyBootstrap(plan: ProxyPlan): EnvoyConfig {
         {
           name: 'sqoin',
           address: envoyAddress(plan.listen),
-          // Or a second proxy on the same port would silently get half of the traffic.
+          // With port reuse, a second proxy on the same port would silently get half of the traffic.
           enable_reuse_port: false,
           connection_balance_config: { exact_balance: {} },
           per_connection_buffer_limit_bytes: Math.max(plan.maxBodyBytes, ENVOY_DEFAULT_BUFFER_BYTES),
@@ -57,7 +57,7 @@ export function proxyBootstrap(plan: ProxyPlan): EnvoyConfig {
   };
 }
 
-/** It accepts a connection and closes it. */
+/** This listener accepts a connection and closes it, which is all that a TCP probe needs. */
 function probeListener(address: TcpAddress): EnvoyConfig {
   const config = typed('envoy.extensions.filters.network.direct_response.v3.Config');
   return {
@@ -74,7 +74,7 @@ function upstreamClusters(upstream: URL, caFile: string): EnvoyConfig[] {
     port: Number(upstream.port || (isHttps ? 443 : 80)),
   };
   const tls = isHttps ? { serverName: address.host, caFile } : undefined;
-  // Under the five seconds after which many servers close an idle connection, lest a request meet that close.
+  // Many servers close an idle connection after five seconds. Envoy closes it first, so that no request races with that.
   const keepAlive = { idle_timeout: '4s' };
   return [
     cluster('upstream', address, tls, 'http/1.1', keepAlive),
@@ -111,7 +111,7 @@ function connectionManager({ upstream, timeoutMs, wiring, envoyVersion }: ProxyP
       upgrade_configs: [{ upgrade_type: 'websocket' }],
       route_config: { virtual_hosts: [{ name: 'upstream', domains: ['*'], routes }] },
       http_filters: [
-        // An Envoy that old could not say whose request has failed on standby.
+        // Envoy before 1.37 cannot report a failed request's headers, so standby routes are wired like any other.
         ...sqoinFilters(hidesLocalReplies(envoyVersion) ? { ...wiring, routes: [] } : wiring),
         {
           name: 'envoy.filters.http.router',

@@ -1,16 +1,16 @@
 import { PROCESSOR_CLUSTER } from './clusters.js';
 import { duration, typed, type EnvoyConfig } from './types.js';
 
-/** Any step but a wait on the store or the model takes milliseconds. This is for a processor that hangs. */
+/** A step takes milliseconds unless it waits for the store or a model, so this timeout only catches a hung processor. */
 const MESSAGE_TIMEOUT_MS = 2000;
 /** Sqoin asks for more time when it needs it, and its own settings bound how much. Envoy takes no more than this. */
 const MAX_MESSAGE_TIMEOUT_MS = 3600_000;
 
-/** In a stream's metadata: which of the two standby filters opened it, and then the headers that a failure shows. */
+/** This gRPC header says which standby filter opened a call, followed by the request headers that a failure reports. */
 export const WIRING_HEADER = 'x-sqoin-wiring';
 
-/** Only for a stream that reached no processor, which so has done nothing. */
-const ANOTHER_REPLICA = {
+/** Envoy retries only a call that reached no processor, because such a call has had no effect. */
+const RETRY_ON_ANOTHER_REPLICA = {
   retry_on: 'connect-failure,refused-stream',
   num_retries: 3,
   retry_back_off: { base_interval: '0.005s' },
@@ -25,7 +25,7 @@ const ANOTHER_REPLICA = {
 
 export interface StandbyStream {
   role: 'sample' | 'failure';
-  shown: readonly string[];
+  forwardedHeaders: readonly string[];
 }
 
 export interface FilterOptions {
@@ -46,9 +46,11 @@ export function processorFilter({
     typed_config: typed('envoy.extensions.filters.http.ext_proc.v3.ExternalProcessor', {
       grpc_service: {
         envoy_grpc: { cluster_name: PROCESSOR_CLUSTER, authority: 'sqoin' },
-        ...(hasReplicas && { retry_policy: ANOTHER_REPLICA }),
+        ...(hasReplicas && { retry_policy: RETRY_ON_ANOTHER_REPLICA }),
         ...(wiring && {
-          initial_metadata: [{ key: WIRING_HEADER, value: [wiring.role, ...wiring.shown].join(' ') }],
+          initial_metadata: [
+            { key: WIRING_HEADER, value: [wiring.role, ...wiring.forwardedHeaders].join(' ') },
+          ],
         }),
       },
       failure_mode_allow: failOpen,

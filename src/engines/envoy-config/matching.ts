@@ -26,7 +26,7 @@ export function firstOf(cases: readonly (readonly [predicate: EnvoyConfig, outco
   return { matcher_list: { matchers: cases.map(([predicate, on_match]) => ({ predicate, on_match })) } };
 }
 
-/** The outcome of running `filter`, for all that come to it or for a random share. */
+/** Returns the matcher action that runs `filter`, for every request or for a random share of them. */
 export function run(name: string, filter: EnvoyConfig, millionths?: number): EnvoyConfig {
   const sample = millionths !== undefined && {
     sample_percent: { default_value: { numerator: millionths, denominator: 'MILLION' } },

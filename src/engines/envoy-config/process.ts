@@ -8,7 +8,7 @@ import type { TcpAddress } from '../../foundation/http/address.js';
 import { isListening } from '../../foundation/http/listen.js';
 
 export interface EnvoyProcess {
-  /** Resolves with Envoy's last words when it has ended, for whatever reason. */
+  /** Resolves with Envoy's last log lines when it has ended, for whatever reason. */
   exited: Promise<string>;
   stop(): Promise<void>;
 }
@@ -25,7 +25,7 @@ export interface LaunchOptions {
 const START_TIMEOUT_MS = 30_000;
 const LAST_LINES = 10;
 
-/** Runs its arguments, and ends them when standard input closes. That also happens when Sqoin is killed. */
+/** This shell script runs its arguments, and ends them when standard input closes. That also happens when Sqoin is killed. */
 const SUPERVISOR =
   'exec 3<&0; "$@" </dev/null & child=$!; (read -r _ <&3; kill "$child") >/dev/null 2>&1 & wait "$child"';
 
@@ -41,7 +41,7 @@ export async function envoyVersion(binary: string): Promise<string> {
   return version;
 }
 
-/** In what `--version` prints, or the admin port gives. */
+/** Finds the version in the output of `envoy --version` or of the admin port. */
 export const versionIn = (build: string): string | undefined => /\/(\d+\.\d+\.\d+)/.exec(build)?.[1];
 
 export async function launchEnvoy({

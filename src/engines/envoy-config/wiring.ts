@@ -15,29 +15,29 @@ import { typed, type EnvoyConfig } from './types.js';
 export interface RouteWiring extends RequestPattern {
   /** Whether its requests may go on while Sqoin is down. */
   failOpen: boolean;
-  /** Set on standby: how many of a million healthy requests cross. */
+  /** On a standby route, this many of a million healthy requests are sent to Sqoin. */
   sample?: number | undefined;
 }
 
 export interface Wiring {
   routes: readonly RouteWiring[];
-  /** For what no route takes. */
+  /** This applies to the requests that no route matches. */
   failOpen: boolean;
   /** The request headers that Sqoin is told of when a request on standby fails. */
   standbyHeaders: readonly string[];
-  /** A stream that cannot reach one is tried on another. */
+  /** A call that cannot reach one replica is retried on another. */
   hasReplicas?: boolean;
 }
 
-/** Holds `SAMPLE METHOD HOST TARGET` for a request on standby. By the time it fails, the router may have rewritten it. */
+/** This filter state keeps `SAMPLE METHOD HOST TARGET` for a standby request, which the router may rewrite before it fails. */
 const REQUEST_LINE_KEY = 'sqoin.request';
-export const NOTE_ATTRIBUTE = `filter_state['${REQUEST_LINE_KEY}']`;
+export const REQUEST_LINE_ATTRIBUTE = `filter_state['${REQUEST_LINE_KEY}']`;
 export const BODY_SIZE_ATTRIBUTE = 'request.size';
-/** Envoy before 1.37 leaves this out, and with it every request header, as if the caller had sent none. */
+/** Envoy before 1.37 leaves out this attribute and every request header, so its absence shows that headers are missing. */
 export const CANARY_ATTRIBUTE = 'request.method';
 export const headerAttribute = (name: string): string => `request.headers['${name}']`;
 
-/** In order. Responses meet them the other way round, so the filter for failures has the last word. */
+/** Returns the filters in order. Responses pass them in reverse, so the filter for failures has the last word. */
 export function sqoinFilters(wiring: Wiring): EnvoyConfig[] {
   const samples = [...new Set(wiring.routes.flatMap(({ sample }) => sample ?? []))];
   if (samples.length === 0) return [mainFilter(wiring)];
@@ -45,7 +45,7 @@ export function sqoinFilters(wiring: Wiring): EnvoyConfig[] {
     const filter = processorFilter({
       failOpen: true,
       hasReplicas: wiring.hasReplicas,
-      wiring: { role: 'sample', shown: wiring.standbyHeaders },
+      wiring: { role: 'sample', forwardedHeaders: wiring.standbyHeaders },
     });
     return [stateStartsWith(REQUEST_LINE_KEY, `${sample} `), run('sqoin-sample', filter, sample)] as const;
   });
@@ -55,7 +55,7 @@ export function sqoinFilters(wiring: Wiring): EnvoyConfig[] {
 function mainFilter({ routes, failOpen, hasReplicas }: Wiring): EnvoyConfig {
   const last = routes.findLastIndex((route) => route.failOpen !== failOpen || route.sample !== undefined);
   if (last === -1) return processorFilter({ failOpen, hasReplicas });
-  const cross = (failOpen: boolean) =>
+  const callSqoin = (failOpen: boolean) =>
     run(failOpen ? 'sqoin-optional' : 'sqoin-required', processorFilter({ failOpen, hasReplicas }));
   const cases = routes
     .slice(0, last + 1)
@@ -64,11 +64,11 @@ function mainFilter({ routes, failOpen, hasReplicas }: Wiring): EnvoyConfig {
         [
           requestMatches(route),
           route.sample === undefined
-            ? cross(route.failOpen)
+            ? callSqoin(route.failOpen)
             : run('sqoin-standby', requestLineFilter(route.sample)),
         ] as const,
     );
-  return chosenFilter('sqoin', { ...firstOf(cases), on_no_match: cross(failOpen) });
+  return chosenFilter('sqoin', { ...firstOf(cases), on_no_match: callSqoin(failOpen) });
 }
 
 function requestLineFilter(sample: number): EnvoyConfig {
@@ -88,7 +88,7 @@ function requestLineFilter(sample: number): EnvoyConfig {
 
 function failureFilter({ standbyHeaders, hasReplicas }: Wiring, samples: readonly number[]): EnvoyConfig {
   const moreAttributes = [
-    NOTE_ATTRIBUTE,
+    REQUEST_LINE_ATTRIBUTE,
     BODY_SIZE_ATTRIBUTE,
     CANARY_ATTRIBUTE,
     ...standbyHeaders.map(headerAttribute),
@@ -98,11 +98,11 @@ function failureFilter({ standbyHeaders, hasReplicas }: Wiring, samples: readonl
     processorFilter({
       failOpen: true,
       hasReplicas,
-      wiring: { role: 'failure', shown: standbyHeaders },
+      wiring: { role: 'failure', forwardedHeaders: standbyHeaders },
       moreAttributes,
     }),
   );
-  // Nested, so that Envoy looks for the note only once it has the response.
+  // The matchers are nested, so that Envoy looks at the filter state only once it has the response.
   const noted = firstOf(
     samples.map((sample) => [stateStartsWith(REQUEST_LINE_KEY, `${sample} `), ask] as const),
   );

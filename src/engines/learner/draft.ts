@@ -5,7 +5,7 @@ import { compileMapping, type Mapping } from '../mapping/compile.js';
 import { NESTING_STEPS } from '../mapping/steps/index.js';
 
 /** A learner's result: a mapping whose rules carry their evidence, and the fields that it could not explain. */
-export interface Draft {
+export interface MappingDraft {
   mapping: Mapping;
   /** The target fields that the mapping leaves out or only guesses at. */
   open: OpenField[];

@@ -28,9 +28,9 @@ export function loadExamples(document: Document): Example[] {
 }
 
 /** Serialises examples, to be stored or sent to another thread. */
-export const spellExamples = (examples: readonly Example[]): string => compactJson(fromPlain(examples));
+export const serializeExamples = (examples: readonly Example[]): string => compactJson(fromPlain(examples));
 
-export function examplesIn(text: string): Example[] {
+export function deserializeExamples(text: string): Example[] {
   const pairs = asList(parseJson(text, { maxDepth: Infinity })) ?? [];
   return pairs.map((pair) => ({ from: memberOf(pair, 'from') ?? null, to: memberOf(pair, 'to') ?? null }));
 }
@@ -48,7 +48,7 @@ export interface Failure {
 }
 
 /** The examples for which the mapping does not give exactly what is wanted. */
-export function checkExamples(mapping: Pick<Mapping, 'apply'>, examples: readonly Example[]): Failure[] {
+export function findFailures(mapping: Pick<Mapping, 'apply'>, examples: readonly Example[]): Failure[] {
   return examples.flatMap((example, index): Failure[] => {
     try {
       const [difference] = differences(mapping.apply(example.from).body, example.to);

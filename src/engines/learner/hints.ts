@@ -5,11 +5,11 @@ import { asObject } from '../../foundation/json/parse.js';
 import { JsonNumber, type Json } from '../../foundation/json/value.js';
 import { compileMapping, type Mapping } from '../mapping/compile.js';
 import { NESTING_STEPS } from '../mapping/steps/index.js';
-import { rulesOf, type Draft } from './draft.js';
+import { rulesOf, type MappingDraft } from './draft.js';
 
 export interface Hints {
   /** What the learner found with no model. */
-  draft?: Draft | undefined;
+  draft?: MappingDraft | undefined;
   similar?: readonly Mapping[];
 }
 

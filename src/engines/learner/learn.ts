@@ -4,7 +4,7 @@ import type { Model } from '../llm/model.js';
 import { compileMapping, type Mapping } from '../mapping/compile.js';
 import type { FieldClassifier } from '../privacy/field-classifier.js';
 import type { Schema } from '../schema/schema.js';
-import type { Draft } from './draft.js';
+import type { MappingDraft } from './draft.js';
 import type { Example } from './example.js';
 import { learnFromExamples } from './examples/learn.js';
 import { mostSimilar } from './similar.js';
@@ -12,7 +12,7 @@ import { mostSimilar } from './similar.js';
 export const LEARNERS = ['auto', 'examples', 'llm'] as const;
 
 /** Give `examples`, or `to` with one of `from` and `samples`. */
-export interface Lesson {
+export interface TrainingInput {
   examples?: readonly Example[] | undefined;
   /** Inputs with no known outputs. */
   samples?: readonly Json[] | undefined;
@@ -23,13 +23,13 @@ export interface Lesson {
 export interface LearnOptions {
   /** `examples` never asks the model, `llm` always does, and `auto` does if the draft has unexplained fields. */
   learner?: (typeof LEARNERS)[number];
-  llm?: { model: Model; names: FieldClassifier; instructions?: string | undefined } | undefined;
+  llm?: { model: Model; classifier: FieldClassifier; instructions?: string | undefined } | undefined;
   /** Existing mappings. The most similar ones are shown to the model as examples. */
   known?: readonly Mapping[];
   onNotice?: (message: string) => void;
 }
 
-export interface Learned extends Draft {
+export interface Learned extends MappingDraft {
   origin: 'examples' | 'schemas' | 'model';
 }
 
@@ -37,7 +37,7 @@ const NO_DRAFT: Learned = { mapping: compileMapping(new Map([['fields', []]])), 
 
 /** Learns with no model first, and then gives the model that draft to finish. */
 export async function learn(
-  input: Lesson,
+  input: TrainingInput,
   { learner = 'auto', llm, known = [], onNotice }: LearnOptions = {},
 ): Promise<Learned> {
   if (learner === 'llm' && !llm)
@@ -57,7 +57,7 @@ export async function learn(
   }
 }
 
-async function draftOf({ examples, samples, from, to }: Lesson): Promise<Learned> {
+async function draftOf({ examples, samples, from, to }: TrainingInput): Promise<Learned> {
   if (examples?.length) {
     checkFit(examples, 'from', from);
     checkFit(examples, 'to', to);
@@ -85,9 +85,9 @@ function checkFit(examples: readonly Example[], side: keyof Example, schema: Sch
 const MAX_SAMPLES = 3;
 
 async function askModel(
-  { examples, samples = [], from, to }: Lesson,
-  draft: Draft,
-  { model, names: classifier, instructions }: NonNullable<LearnOptions['llm']>,
+  { examples, samples = [], from, to }: TrainingInput,
+  draft: MappingDraft,
+  { model, classifier, instructions }: NonNullable<LearnOptions['llm']>,
   known: readonly Mapping[],
 ): Promise<Mapping> {
   const documents = [

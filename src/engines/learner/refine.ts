@@ -9,8 +9,8 @@ import { compileMapping, type Mapping } from '../mapping/compile.js';
 import { LANGUAGE_REFERENCE } from '../mapping/reference.js';
 import { Masker } from '../privacy/masker.js';
 import type { FieldClassifier } from '../privacy/field-classifier.js';
-import type { Draft } from './draft.js';
-import { checkExamples, type Example } from './example.js';
+import type { MappingDraft } from './draft.js';
+import { findFailures, type Example } from './example.js';
 import { ValuePool, isLabel, containsInputWord, type PooledValue } from './examples/value.js';
 import { ABOUT_HINTS, hintsForPrompt, withEvidence, type Hints } from './hints.js';
 import { rejectedMapping, withInstructions } from './task.js';
@@ -28,10 +28,10 @@ export async function refineMapping(
   model: Model,
   classifier: FieldClassifier,
   examples: readonly Example[],
-  hints: Hints & { draft: Draft },
+  hints: Hints & { draft: MappingDraft },
   instructions?: string,
 ): Promise<Mapping> {
-  const unexplained = checkExamples(hints.draft.mapping, examples).map(({ example }) => example);
+  const unexplained = findFailures(hints.draft.mapping, examples).map(({ example }) => example);
   const shown = [...new Set([...unexplained.slice(0, MAX_SHOWN - 2), ...examples])].slice(0, MAX_SHOWN);
   const data = fromPlain({
     examples: shown.map((example) => abridge(fromPlain(example))),
@@ -48,7 +48,7 @@ export async function refineMapping(
     accept(reply) {
       const written = compileMapping(masker.unmask(reply));
       if (written.usesEnvelope) throw rejectedMapping('the mapping may read and write the body only');
-      const [failure] = checkExamples(written, examples);
+      const [failure] = findFailures(written, examples);
       if (failure) {
         const position = shown.indexOf(failure.example);
         const which = position === -1 ? 'an example that you were not shown' : `example ${position + 1}`;
@@ -78,7 +78,7 @@ function memorisesExample({ literals }: Mapping, examples: readonly Example[]): 
 }
 
 /** Copies the draft's `expect` and `needs`: the model has seen no more kinds of input than the draft covers. */
-function withKnownLimits(mapping: Mapping, draft: Draft): Mapping {
+function withKnownLimits(mapping: Mapping, draft: MappingDraft): Mapping {
   const expectationsOf = (definition: Json) => asList(asObject(definition)?.get('expect')) ?? [];
   const limits = expectationsOf(draft.mapping.definition).filter((entry) => !asObject(entry)?.has('refuse'));
   const expect = [...expectationsOf(mapping.definition), ...limits];

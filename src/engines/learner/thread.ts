@@ -2,17 +2,17 @@
 import { backgroundWork } from '../../foundation/util/background-thread.js';
 import { compactJson } from '../../foundation/json/write.js';
 import { learnRepair } from './repair/repair.js';
-import { examplesIn } from './example.js';
+import { deserializeExamples } from './example.js';
 import { learnFromExamples } from './examples/learn.js';
 import { learnJob, previewJob } from './api-jobs.js';
 
 const JOBS = {
   examples(pairs: string) {
-    const { mapping, open } = learnFromExamples(examplesIn(pairs));
+    const { mapping, open } = learnFromExamples(deserializeExamples(pairs));
     return { mapping: compactJson(mapping.definition), open };
   },
   repair: learnRepair,
-  lesson: learnJob,
+  learn: learnJob,
   preview: previewJob,
 };
 

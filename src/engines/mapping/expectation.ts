@@ -5,7 +5,7 @@ import { holds } from './cel/expression.js';
 import { CONDITION_KEYS, compileCondition } from './condition.js';
 import { MappingRefusal, locate } from './errors.js';
 import { TEXT, TEXTS, TEXT_OR_TEXTS } from './grammar.js';
-import { EVERY, placeOf, readPath, type Path } from './path.js';
+import { EVERY, inputPathOf, readPath, type Path } from './path.js';
 import type { RuleScope } from './scope.js';
 import type { Compiler } from './steps/step.js';
 import type { Syntax } from './syntax.js';
@@ -71,7 +71,7 @@ export function compileExpectation(syntax: Syntax, compiler: Compiler): Expectat
       for (const one of source.steps.includes(EVERY) ? (asList(value) ?? []) : [value]) check(one, scope);
       if (that && !holds(that, scope)) throw refusal('it is not as expected');
     } catch (error) {
-      throw locate(error, placeOf(source), syntax.path);
+      throw locate(error, inputPathOf(source), syntax.path);
     }
   };
   return (scope) => {

@@ -3,7 +3,7 @@ import { compileMapping, type Mapping } from './compile.js';
 import { InvalidMapping } from './errors.js';
 
 /** Compiles a mapping from a file. A mistake names the file, line and key. */
-export function loadMapping(document: Document): Mapping {
+export function compileMappingDocument(document: Document): Mapping {
   try {
     return compileMapping(document.value);
   } catch (error) {

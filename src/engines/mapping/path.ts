@@ -15,14 +15,14 @@ export interface Selector {
 }
 
 export type TargetStep = string | number | typeof EVERY | typeof APPEND;
-export type Step = TargetStep | Selector;
+export type PathStep = TargetStep | Selector;
 
 export const NAMED_ORIGINS = ['root', 'index', ...ENVELOPE_PARTS] as const;
 export type Origin = 'here' | (typeof NAMED_ORIGINS)[number];
 
 export interface Path {
   readonly origin: Origin;
-  readonly steps: readonly Step[];
+  readonly steps: readonly PathStep[];
 }
 
 const MAX_STEPS = 32;
@@ -38,7 +38,7 @@ export function parsePath(syntax: Syntax): Path {
   const malformed = () =>
     syntax.invalid('not a path; write it like a.b, a[0].b, a[*].b, a[k=v].b or ["a.b"]');
 
-  const steps: Step[] = [];
+  const steps: PathStep[] = [];
   for (STEP.lastIndex = 0; STEP.lastIndex < rest.length;) {
     const found = STEP.exec(rest);
     if (!found) throw malformed();
@@ -89,7 +89,7 @@ export function readPath(path: Path, scope: RuleScope): Json | undefined {
 
 function follow(
   value: Json | undefined,
-  steps: readonly Step[],
+  steps: readonly PathStep[],
   from: number,
   scope: RuleScope,
 ): Json | undefined {
@@ -115,9 +115,9 @@ function follow(
 }
 
 /** The part of a path that names a single position in the input, for messages: `a.b` for `a.b[*].c`. */
-export function placeOf(path: Path): (string | number)[] {
+export function inputPathOf(path: Path): (string | number)[] {
   if (path.origin !== 'here') return [];
-  const isPlace = (step: Step) => typeof step === 'string' || typeof step === 'number';
+  const isPlace = (step: PathStep) => typeof step === 'string' || typeof step === 'number';
   const end = path.steps.findIndex((step) => !isPlace(step));
   return path.steps.slice(0, end === -1 ? undefined : end).filter(isPlace);
 }

@@ -3,7 +3,7 @@ import { AbsentField } from './cel/expression.js';
 import { CONDITION_KEYS, compileCondition } from './condition.js';
 import { MappingRefusal, locate } from './errors.js';
 import { FLAG, TEXT, TEXT_OR_TEXTS } from './grammar.js';
-import { placeOf, readPath, type Path, type TargetPath } from './path.js';
+import { inputPathOf, readPath, type Path, type TargetPath } from './path.js';
 import type { RuleScope } from './scope.js';
 import { STEPS } from './steps/index.js';
 import type { Compiler } from './steps/step.js';
@@ -128,7 +128,7 @@ export function compileRule(
       } catch (error) {
         if (scope.run.canIgnore(error)) return { value: fallback, taken };
         const source = taken ?? sources[0];
-        throw locate(error, source ? placeOf(source) : [], syntax.path);
+        throw locate(error, source ? inputPathOf(source) : [], syntax.path);
       }
     },
   };

@@ -24,7 +24,7 @@ const SECRET_PATTERNS = new RegExp(
   ].join('|'),
   'g',
 );
-export const hasSecretForm = (text: string): boolean => text.search(SECRET_PATTERNS) !== -1;
+export const matchesSecretPattern = (text: string): boolean => text.search(SECRET_PATTERNS) !== -1;
 
 const isTypeTag = (key: string, value: Json): boolean =>
   key === 'type' && /^[a-z_]{1,30}$/.test(asText(value) ?? '');

@@ -20,7 +20,7 @@ export interface Parameter {
 /** Schemas by media type. */
 export type MediaTypes = ReadonlyMap<string, Json>;
 
-export interface Endpoint {
+export interface ContractEndpoint {
   /** Such as `GET /pets/{id}`. */
   name: string;
   method: string;
@@ -49,7 +49,7 @@ export interface Contract {
   basePath: string;
   /** The security schemes, keyed by a description such as `the header x-api-key`. */
   schemes: ReadonlyMap<string, Scheme>;
-  endpoints: Endpoint[];
+  endpoints: ContractEndpoint[];
 }
 
 const MAX_NAME = 1000;
@@ -81,7 +81,7 @@ export function readContract(source: Json, name: string): Contract {
   }
 }
 
-function checkSchemas(document: Json, { name, request, responses }: Endpoint): void {
+function checkSchemas(document: Json, { name, request, responses }: ContractEndpoint): void {
   try {
     for (const { content } of [request, ...responses.values()])
       for (const schema of content.values()) extractSchema(document, schema, 'response');
@@ -107,7 +107,7 @@ function baseUrlsOf(document: Json): string[] {
     .filter(Boolean);
 }
 
-function endpointOf(document: Json, { name, id, members, pathItem }: Operation): Endpoint {
+function endpointOf(document: Json, { name, id, members, pathItem }: Operation): ContractEndpoint {
   if (name.length > MAX_NAME)
     throw new SqoinError('INVALID_SPEC', `a path is longer than ${MAX_NAME} characters`);
   const inherited = (key: string) => members.get(key) ?? memberOf(document, key);
@@ -197,7 +197,10 @@ function forEachType(
   );
 }
 
-function bodyOfParameters(parameters: readonly Parameter[], types: Json | undefined): Endpoint['request'] {
+function bodyOfParameters(
+  parameters: readonly Parameter[],
+  types: Json | undefined,
+): ContractEndpoint['request'] {
   const [first] = parameters;
   const required = parameters.filter(({ isRequired }) => isRequired).map(({ name }) => name);
   const isRequired = required.length > 0;
@@ -229,7 +232,7 @@ function schemeOf(document: Json, name: string): [description: string, scheme: S
   return [`${kind} authentication`, { kind: kind === 'bearer' || kind === 'basic' ? kind : 'other' }];
 }
 
-function securityOf(document: Json, requirements: Json | undefined): Endpoint['security'] {
+function securityOf(document: Json, requirements: Json | undefined): ContractEndpoint['security'] {
   const ways = (asList(requirements) ?? []).map(
     (way) => new Map(entriesOf(way).map(([name, scopes]) => [schemeOf(document, name)[0], textsIn(scopes)])),
   );

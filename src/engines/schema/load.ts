@@ -15,10 +15,10 @@ export function loadSchema(source: string | Document, choice: SchemaChoice = {})
   const document = typeof source === 'string' ? Document.read(source) : source;
   if (SPEC_KEYS.some((key) => asObject(document.value)?.has(key))) {
     const { definition } = loadFromSpec(document, choice);
-    return document.blame(() => compileSchema(definition));
+    return document.withLocation(() => compileSchema(definition));
   }
   const definition = isShortForm(document.value) ? expandShortForm(document) : document.value;
-  return document.blame(() => compileSchema(definition));
+  return document.withLocation(() => compileSchema(definition));
 }
 
 /** JSON Schema ignores the keys that it does not know, so a misspelled short form would let everything pass. */

@@ -31,6 +31,11 @@ const UNIQUE_ITEMS: KeywordDefinition = {
     new Set(items.map((item) => compactJson(fromPlain(item), { sortKeys: true }))).size === items.length,
 };
 
+type Draft = Parameters<typeof newValidator>[0];
+
+/** Compiling a meta-schema takes tens of milliseconds, so one validator for each draft checks all schemas. */
+const checkers: Partial<Record<Draft, Ajv>> = {};
+
 export function compileSchema(definition: Json): Schema {
   const plain = toPlain(definition);
   if (typeof plain !== 'boolean' && (typeof plain !== 'object' || plain === null || Array.isArray(plain))) {
@@ -38,12 +43,12 @@ export function compileSchema(definition: Json): Schema {
   }
   const { $schema: dialect, ...rest } = typeof plain === 'boolean' ? {} : (plain as Record<string, unknown>);
   const schema = typeof plain === 'boolean' ? plain : rest;
-  const ajv = validatorFor(typeof dialect === 'string' ? dialect : '', compactJson(definition));
-  ajv.removeKeyword('uniqueItems').addKeyword(UNIQUE_ITEMS);
+  const draft = draftOf(typeof dialect === 'string' ? dialect : '', compactJson(definition));
+  const checker = (checkers[draft] ??= validatorFor(draft));
   try {
-    if (!ajv.validateSchema(schema))
-      throw new Error(ajv.errorsText(ajv.errors?.slice(0, 1), { dataVar: '#' }));
-    const validate = ajv.compile(schema);
+    if (!checker.validateSchema(schema))
+      throw new Error(checker.errorsText(checker.errors?.slice(0, 1), { dataVar: '#' }));
+    const validate = validatorFor(draft).compile(schema);
     if ('$async' in validate) throw new Error('$async is not supported');
     return {
       version: digest(compactJson(definition, { sortKeys: true })),
@@ -55,11 +60,15 @@ export function compileSchema(definition: Json): Schema {
   }
 }
 
-function validatorFor(dialect: string, text: string): Ajv {
-  if (dialect.includes('2019-09')) return newValidator('2019', OPTIONS);
+function validatorFor(draft: Draft): Ajv {
+  return newValidator(draft, OPTIONS).removeKeyword('uniqueItems').addKeyword(UNIQUE_ITEMS);
+}
+
+function draftOf(dialect: string, text: string): Draft {
+  if (dialect.includes('2019-09')) return '2019';
   // With no `$schema`, only a list under `items` needs the older draft.
   const isOlder = dialect === '' ? text.includes('"items":[') : !dialect.includes('2020-12');
-  return newValidator(isOlder ? '07' : '2020', OPTIONS);
+  return isOlder ? '07' : '2020';
 }
 
 function explain(error: ErrorObject | undefined): string {

@@ -1,4 +1,4 @@
-// What a `dummy` section may say. docs/dummy.md explains each key.
+// What a `dummy` section may say. docs/guides/dummy.md explains each key.
 import { z } from 'zod';
 
 const text = z.string().min(1);

@@ -1,4 +1,4 @@
-// What sqoin.yaml may say, with every default. docs/configuration.md explains each key.
+// What sqoin.yaml may say, with every default. docs/reference/configuration.md explains each key.
 import { z } from 'zod';
 import { parseAddress } from '../http/address.js';
 import { LOG_LEVELS, ROUTE_MODES } from './choices.js';

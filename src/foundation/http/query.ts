@@ -1,7 +1,7 @@
 import { unescape } from 'node:querystring';
 
 /** One parameter of a query or form. `raw` is its original text, which is kept when other parameters are edited. */
-export interface Parameter {
+export interface QueryParameter {
   name: string;
   value: string;
   raw: string;
@@ -18,7 +18,7 @@ export function joinTarget(path: string, query: string): string {
   return query === '' ? path : `${path}?${query}`;
 }
 
-export function parseQuery(query: string): Parameter[] {
+export function parseQuery(query: string): QueryParameter[] {
   const decode = (text: string): string => unescape(text.replaceAll('+', ' '));
   return query
     .split('&')
@@ -29,11 +29,11 @@ export function parseQuery(query: string): Parameter[] {
     });
 }
 
-export function formatQuery(parameters: readonly Parameter[]): string {
+export function formatQuery(parameters: readonly QueryParameter[]): string {
   return parameters.map(({ raw }) => raw).join('&');
 }
 
-export function parameter(name: string, value: string): Parameter {
+export function parameter(name: string, value: string): QueryParameter {
   return { name, value, raw: `${percentEncode(name)}=${percentEncode(value)}` };
 }
 

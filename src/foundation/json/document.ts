@@ -41,7 +41,7 @@ export class Document {
   }
 
   /** Runs `check`, and adds this value's file, line and key to any `SqoinError` that it throws. */
-  blame<T>(check: () => T): T {
+  withLocation<T>(check: () => T): T {
     try {
       return check();
     } catch (error) {

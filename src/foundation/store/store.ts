@@ -1,7 +1,7 @@
 /** The version of the layout of keys and tables. A release that changes the layout must migrate existing data. */
 export const STORE_FORMAT = 1;
 
-/** The state that replicas share and that survives a restart. test/store/contract.test.ts is its specification. */
+/** The state that replicas share and that survives a restart. test/integration/store/contract.test.ts is its specification. */
 export interface Store {
   get(key: string): Promise<string | undefined>;
   /** Without `ttlMs`, the value never expires. */
@@ -20,7 +20,7 @@ export interface Store {
   watch(topic: string, listener: () => void): () => void;
   /** Rejects when the store cannot be used. */
   check(): Promise<void>;
-  traits(): Promise<StoreCapabilities>;
+  capabilities(): Promise<StoreCapabilities>;
   close(): Promise<void>;
 }
 
@@ -51,7 +51,7 @@ export interface Table {
 
 export interface QueueItem {
   id: string;
-  lane: string;
+  partition: string;
   value: string;
 }
 
@@ -66,7 +66,7 @@ export interface Queue {
   /** Returns the ids in a partition, oldest first. */
   ids(partition: string, limit: number): Promise<string[]>;
   /** Returns the length of each partition that is not empty. */
-  lanes(): Promise<Map<string, number>>;
+  partitions(): Promise<Map<string, number>>;
   /** Replaces an item. If its partition differs, it moves to the end of that one. Returns false if it is gone. */
   update(item: QueueItem): Promise<boolean>;
   remove(id: string): Promise<boolean>;

@@ -9,7 +9,7 @@ import { processorCluster } from '../../../src/engines/envoy-config/clusters.js'
 import { processorFilter } from '../../../src/engines/envoy-config/filter.js';
 import { sqoinFilters } from '../../../src/engines/envoy-config/wiring.js';
 import { Document } from '../../../src/foundation/json/document.js';
-import { ownWiringOf } from '../../../src/data-plane/gateway/wiring.js';
+import { ownWiringOf } from '../../../src/data-plane/gateway/routing/envoy-wiring.js';
 import { isListening } from '../../../src/foundation/http/listen.js';
 import { inject } from '../../../src/control-plane/injector/inject.js';
 import { readInjectorSettings } from '../../../src/control-plane/injector/settings.js';

@@ -38,29 +38,38 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
   beforeEach(() => upstream.reset());
 
   test.each([
-    ['with the wiring as printed', 16, () => undefined],
-    [
-      'with no limit of requests on a connection',
-      32,
-      ({ clusters: [cluster] }) => {
+    ['builtin', 32],
+    // So many callers put more calls in flight on one connection than Node allows resets.
+    ['grpc-js', 1200],
+  ])(
+    '10,000 requests on %s get no error, with no limit of requests on a connection',
+    { timeout: 240_000 },
+    async (transport, callers) => {
+      const edit = ({ clusters: [cluster, target], filters }) => {
         delete Object.values(cluster.typed_extension_protocol_options)[0].common_http_protocol_options;
-      },
-    ],
-  ])('10,000 requests get no error, %s', { timeout: 240_000 }, async (_, callers, edit) => {
-    const envoy = await startEnvoy(await startServe({ config }), upstream, { edit });
-    const agent = new Agent({ keepAlive: true });
-    const outcomes = {};
-    let sent = 0;
-    const caller = async () => {
-      while (sent++ < 10_000) {
-        const { status, text } = await envoy.call('/mapped', { json: '{"a":1}', agent });
-        outcomes[`${status} ${text}`] = (outcomes[`${status} ${text}`] ?? 0) + 1;
-      }
-    };
-    await Promise.all(Array.from({ length: callers }, caller));
-    agent.destroy();
-    expect(outcomes).toEqual({ [String.raw`200 {"b":"{\"b\":1}"}`]: 10_000 });
-  });
+        target.circuit_breakers = cluster.circuit_breakers;
+        // This test is not about speed, so a slow machine must not time out or shed any request.
+        target.connect_timeout = '60s';
+        for (const processor of processorsIn(filters)) processor.message_timeout = '60s';
+      };
+      const sidecar = await startServe({
+        config: { ...config, extproc: { transport }, limits: { maxDelayMs: 60_000 } },
+      });
+      const envoy = await startEnvoy(sidecar, upstream, { edit });
+      const agent = new Agent({ keepAlive: true });
+      const outcomes = {};
+      let sent = 0;
+      const caller = async () => {
+        while (sent++ < 10_000) {
+          const { status, text } = await envoy.call('/mapped', { json: '{"a":1}', agent });
+          outcomes[`${status} ${text}`] = (outcomes[`${status} ${text}`] ?? 0) + 1;
+        }
+      };
+      await Promise.all(Array.from({ length: callers }, caller));
+      agent.destroy();
+      expect(outcomes).toEqual({ [String.raw`200 {"b":"{\"b\":1}"}`]: 10_000 });
+    },
+  );
 
   test('with the sidecar down, only what needs no translation goes through', async () => {
     const routes = [

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { Load } from '../../../src/data-plane/gateway/load.js';
+import { LoadMonitor } from '../../../src/data-plane/gateway/load-monitor.js';
 import { tools } from '../../harness/process.js';
 import { RENAME, startProxy, startServe } from '../../harness/sqoin.js';
 import { as } from '../../harness/traffic.js';
@@ -90,7 +90,7 @@ describe.skipIf(!tools.envoy)('with a heap of 96 MB, and limits of its own', () 
 });
 
 test('past maxDelayMs, requests are refused until the queue is worked off', () => {
-  const [load, limits] = [new Load(), { maxInFlight: 10, maxHeldBytes: 10, maxDelayMs: 1000 }];
+  const [load, limits] = [new LoadMonitor(), { maxInFlight: 10, maxHeldBytes: 10, maxDelayMs: 1000 }];
   const waits = [
     [0, 1000],
     [10, 1001],

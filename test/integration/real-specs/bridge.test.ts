@@ -5,7 +5,7 @@ import { generateBridge } from '../../../src/engines/codegen/bridge.js';
 import { planBridge } from '../../../src/engines/codegen/plan.js';
 import { Document } from '../../../src/foundation/json/document.js';
 import { MappingRefusal } from '../../../src/engines/mapping/errors.js';
-import { Outline } from '../../../src/engines/learner/schemas/outline.js';
+import { SchemaOutline } from '../../../src/engines/learner/schemas/outline.js';
 import { JsonNumber } from '../../../src/foundation/json/value.js';
 import { operationsOf } from '../../../src/engines/schema/openapi.js';
 import { readSpec } from '../../../src/engines/schema/spec.js';
@@ -52,7 +52,7 @@ test.skipIf(!folder).each([
   const some = bridges.filter((_, index) => index % Math.ceil(bridges.length / 12) === 0);
   let translated = 0;
   for (const { mapping, from, to } of some.flatMap(({ plan }) => Object.values(plan))) {
-    const inputs = [0, 1, 4].map((depth) => sample(Outline.of(from.definition), depth));
+    const inputs = [0, 1, 4].map((depth) => sample(SchemaOutline.of(from.definition), depth));
     for (const input of inputs.filter((value) => from.violation(value) === undefined)) {
       try {
         expect(to.violation(mapping.apply(input).body)).toBeUndefined();

@@ -45,10 +45,11 @@ describe.each([
   });
 
   const CAPACITY = { maxItems: 100, maxBytes: 1000 };
-  const push = (id, lane, value = id, capacity = CAPACITY) => store.queue.push({ id, lane, value }, capacity);
+  const push = (id, partition, value = id, capacity = CAPACITY) =>
+    store.queue.push({ id, partition, value }, capacity);
   const emptyQueue = async () => {
-    for (const lane of (await store.queue.lanes()).keys())
-      for (const id of await store.queue.ids(lane, 100)) await store.queue.remove(id);
+    for (const partition of (await store.queue.partitions()).keys())
+      for (const id of await store.queue.ids(partition, 100)) await store.queue.remove(id);
   };
 
   it('queues in order, each id once, and within its capacity', async () => {
@@ -63,18 +64,18 @@ describe.each([
     expect(await push('w', 'a', 'w', { ...CAPACITY, maxItems: 3 })).toBe('full');
     expect(await push('w', 'a', 'w', { ...CAPACITY, maxBytes: 4 })).toBe('full');
     expect(await other.queue.ids('a', 9)).toEqual(['z', 'x']);
-    expect(await other.queue.get(['y', 'w'])).toEqual([{ id: 'y', lane: 'b', value: 'é' }, undefined]);
+    expect(await other.queue.get(['y', 'w'])).toEqual([{ id: 'y', partition: 'b', value: 'é' }, undefined]);
 
-    await other.queue.update({ id: 'z', lane: 'a', value: 'Z' });
+    await other.queue.update({ id: 'z', partition: 'a', value: 'Z' });
     expect(await store.queue.ids('a', 9)).toEqual(['z', 'x']);
-    await other.queue.update({ id: 'z', lane: 'b', value: 'Z' });
+    await other.queue.update({ id: 'z', partition: 'b', value: 'Z' });
     expect([
       await store.queue.ids('b', 9),
       await store.queue.remove('x'),
       await store.queue.remove('x'),
     ]).toEqual([['y', 'z'], true, false]);
-    expect(await store.queue.update({ id: 'x', lane: 'a', value: '' })).toBe(false);
-    expect(await store.queue.lanes()).toEqual(new Map([['b', 2]]));
+    expect(await store.queue.update({ id: 'x', partition: 'a', value: '' })).toBe(false);
+    expect(await store.queue.partitions()).toEqual(new Map([['b', 2]]));
     expect(await push('w', 'a', 'w', { ...CAPACITY, maxBytes: 4 })).toBe('added');
   });
 
@@ -97,7 +98,7 @@ describe.each([
     const abandoned = await other.queue.claim('a', 100);
     await expect.poll(async () => (await store.queue.claim('a', 100))?.item.id).toBe('2');
     expect([await abandoned.renew(), await store.queue.claim('empty', 100)]).toEqual([false, undefined]);
-    await store.queue.update({ id: '2', lane: 'b', value: '' });
+    await store.queue.update({ id: '2', partition: 'b', value: '' });
     expect((await other.queue.claim('a', 100)).item.id).toBe('3');
   });
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Caller } from '../../auth/caller.js';
 import { memberOf } from '../../../foundation/json/parse.js';
-import { STATES } from '../../../data-plane/catalog/revision.js';
+import { REVISION_STATES } from '../../../data-plane/catalog/revision.js';
 import { DECISIONS } from '../../../data-plane/catalog/transitions.js';
 import { inLearningThread } from '../../../engines/learner/in-thread.js';
 import { parseStored } from '../../../foundation/json/parse-stored.js';
@@ -42,7 +42,7 @@ export function mappingActions({ mappings }: Registry): Action[] {
       tool: 'list_mappings',
       summary: "The mappings that were drafted for the organisation's consumers, newest first",
       roles: ['consumer'],
-      input: z.strictObject({ state: z.enum(STATES).optional(), service_id: line.optional() }),
+      input: z.strictObject({ state: z.enum(REVISION_STATES).optional(), service_id: line.optional() }),
       run: async ({ state, service_id }, caller) => ({
         mappings: (await mappings.list(caller))
           .map(summaryOf)

@@ -13,7 +13,7 @@ export interface RouteMatch {
 }
 
 export function compileMatch({ match, upstream }: RouteSettings, place: Document): RouteMatch {
-  const path = place.at('match', 'path').blame(() => new PathTemplate(match.path));
+  const path = place.at('match', 'path').withLocation(() => new PathTemplate(match.path));
   // A HEAD must go where the GET goes.
   const impliesHead = match.method?.includes('GET') && upstream.method === undefined;
   const methods = impliesHead ? [...new Set([...(match.method ?? []), 'HEAD'])] : match.method;

@@ -7,7 +7,7 @@ import { loadExamples, type Example } from '../../../engines/learner/example.js'
 import { learnExampleMapping, type ExampleMapping } from '../../catalog/example-mappings.js';
 import type { Mapping } from '../../../engines/mapping/compile.js';
 import { missingFields, pickMapping, type Candidate } from '../../../engines/mapping/fingerprint.js';
-import { loadMapping } from '../../../engines/mapping/load.js';
+import { compileMappingDocument } from '../../../engines/mapping/load.js';
 import { loadSchema } from '../../../engines/schema/load.js';
 import type { Schema } from '../../../engines/schema/schema.js';
 
@@ -123,7 +123,7 @@ function methodOf(
     const isList = Array.isArray(settings.mapping);
     const written = [settings.mapping].flat().map((entry, index) => {
       const at = isList ? ['mapping', index] : ['mapping'];
-      const mapping = loadMapping(config.content(...path, ...at));
+      const mapping = compileMappingDocument(config.content(...path, ...at));
       checkTargets(mapping, isRequest, place.at(...at));
       return { name: typeof entry === 'string' ? entry : `mapping[${index}]`, mapping };
     });

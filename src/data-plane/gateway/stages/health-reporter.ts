@@ -1,6 +1,6 @@
 import { isUnavailable } from '../../../foundation/http/message.js';
 import type { UpstreamHealth } from '../../health/upstream-health.js';
-import type { UpstreamFailure } from '../health.js';
+import type { UpstreamFailure } from '../../health/route-states.js';
 import type { Stage } from '../stage.js';
 
 /** Tells `UpstreamHealth` how each attempt to reach the upstream ended. */

@@ -3,14 +3,14 @@ import type { Metrics } from '../../../foundation/telemetry/metrics.js';
 import type { Catalog } from '../../catalog/catalog.js';
 import type { WriteQueue } from '../../write-queue/write-queue.js';
 import type { Exchange } from '../exchange.js';
-import type { Load } from '../load.js';
+import type { LoadMonitor } from '../load-monitor.js';
 import { needsSqoin } from '../policy.js';
 import { QUEUE_STATUS_PATH, retryLater } from '../replies.js';
 import type { Stage } from '../stage.js';
 import { waitingSince } from '../translation/heavy-mappings.js';
 
 interface Dependencies {
-  load: Load;
+  load: LoadMonitor;
   limits: Limits;
   catalog: Pick<Catalog, 'hasRepairs'>;
   writes: Pick<WriteQueue, 'hasBacklog'> | undefined;

@@ -115,7 +115,7 @@ class RecordingTap implements StageHooks {
       isWhole: isBodiless && !target.includes('?'),
       isUnrecorded: this.state === 'dropped',
     });
-    this.dependencies.recorder.changes.note(this.invalidation);
+    this.dependencies.recorder.invalidations.note(this.invalidation);
   }
 
   /** Returns whether the recorder took the exchange. */
@@ -145,10 +145,10 @@ class RecordingTap implements StageHooks {
       isAnswer,
       isEvidence,
       isLogged,
-      trial: isAnswer && Math.random() < sample ? { minConfidence } : undefined,
+      accuracySample: isAnswer && Math.random() < sample ? { minConfidence } : undefined,
       endpoint: watchesDrift ? endpointOf(route.match.path, context) : undefined,
       repairedShape: translation.repairedShape,
-      change: this.invalidation,
+      invalidation: this.invalidation,
       route: route.name,
       at: exchange.startedAt,
       mode,

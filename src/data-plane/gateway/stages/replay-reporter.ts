@@ -1,7 +1,7 @@
 import { withHeaders, type HttpResponse } from '../../../foundation/http/message.js';
-import type { Delivery } from '../../write-queue/verdict.js';
+import type { Delivery } from '../../write-queue/delivery.js';
 import type { Exchange } from '../exchange.js';
-import { provesUnsent } from '../health.js';
+import { provesUnsent } from '../../health/route-states.js';
 import { REPLAY_HEADER } from '../replies.js';
 import type { Stage } from '../stage.js';
 
@@ -22,7 +22,7 @@ export function replayReporter(): Stage {
 
 const SHED = { source: 'overflow', status: 503, wasRetried: false } as const;
 
-function resultOf({ source, status, wasRetried }: NonNullable<Exchange['attempt']>): Delivery['fate'] {
+function resultOf({ source, status, wasRetried }: NonNullable<Exchange['attempt']>): Delivery['result'] {
   if (source === 'upstream') return 'answered';
   if (source === 'timeout') return 'hung';
   if (source === 'proxy') return status < 500 ? 'stopped' : 'unknown';

@@ -6,7 +6,7 @@ import type { RecordingStore } from '../../recording/recording-store.js';
 import type { WriteQueue } from '../../write-queue/write-queue.js';
 import { enqueueWrite, type EnqueueDependencies } from '../enqueue.js';
 import type { Exchange } from '../exchange.js';
-import { provesUnsent, type UpstreamFailure } from '../health.js';
+import { provesUnsent, type UpstreamFailure } from '../../health/route-states.js';
 import { isPredicted, isQueued } from '../policy.js';
 import { LocalReply, retryLater } from '../replies.js';
 import type { Stage } from '../stage.js';
@@ -40,7 +40,7 @@ export function writeQueueing(dependencies: Dependencies): Stage {
   async function beforeSending(queue: WriteQueue, exchange: Exchange): Promise<LocalReply | undefined> {
     const { route, origin, request } = exchange;
     exchange.extendTimeout(deadlineMs + STORING_MS);
-    const isBehind = await queue.isBehind(exchange.context());
+    const isBehind = await queue.hasQueuedWrites(exchange.context());
     const wasHanging = health.isHanging({ route: route.name, origin });
     const isAuthorised = isLastFilter || exchange.directUrl !== undefined;
     if (!isBehind && !(wasHanging && isAuthorised)) return undefined;
@@ -85,7 +85,7 @@ export function writeQueueing(dependencies: Dependencies): Stage {
         return 'buffer';
       },
       onRequest: () =>
-        queue?.guardsWrites && exchange.isInterceptable ? beforeSending(queue, exchange) : undefined,
+        queue?.mustCheckWrites && exchange.isInterceptable ? beforeSending(queue, exchange) : undefined,
       onFailure: (failure) =>
         queue && isQueued(exchange) && request.translated && source.kind !== 'replay'
           ? afterFailure(queue, exchange, failure)

@@ -9,7 +9,7 @@ import type { Json } from '../../../foundation/json/value.js';
 import type { Catalog } from '../../catalog/catalog.js';
 import { translateDirectly } from '../../../engines/learner/direct.js';
 import type { MappingCache } from '../../catalog/mapping-cache.js';
-import { mappingInForce } from '../../catalog/example-mappings.js';
+import { effectiveMapping } from '../../catalog/example-mappings.js';
 import type { Model } from '../../../engines/llm/model.js';
 import type { EnvelopeEdit } from '../../../engines/mapping/block.js';
 import type { Mapping } from '../../../engines/mapping/compile.js';
@@ -17,7 +17,7 @@ import type { Envelope } from '../../../engines/mapping/scope.js';
 import type { FieldClassifier } from '../../../engines/privacy/field-classifier.js';
 import { MAX_INLINE_STEPS, isHeavy, mapInThread, noteHeavy } from './heavy-mappings.js';
 import { applyRepair, type Repair } from './repair.js';
-import type { Route } from '../routes.js';
+import type { Route } from '../routing/routes.js';
 import { chooseMapping, writtenMappings, type Translation } from '../routing/translation.js';
 
 export interface BodyTranslatorOptions {
@@ -187,7 +187,7 @@ export class BodyTranslator {
   ): Mapping {
     return 'written' in method
       ? chooseMapping(method.written, source)
-      : mappingInForce(this.options.catalog, route.name, translation.slot, method.learned);
+      : effectiveMapping(this.options.catalog, route.name, translation.slot, method.learned);
   }
 
   /** Returns a generated mapping, or the finished body where the method uses no mapping. */

@@ -12,7 +12,7 @@ import { SqoinError } from '../../../foundation/util/errors.js';
 import type { Catalog } from '../../catalog/catalog.js';
 import type { Exchange } from '../exchange.js';
 import type { BodyUse, MessageState, ReceivedBody } from '../message-state.js';
-import type { Route } from '../routes.js';
+import type { Route } from '../routing/routes.js';
 import type { Translation } from '../routing/translation.js';
 import { reportUntranslatable, type Telemetry } from '../telemetry.js';
 import { notJson, type BodyTranslator, type Translated } from './body-translator.js';

@@ -4,16 +4,16 @@ import { shapeOf } from '../../../foundation/json/shape.js';
 import type { Json } from '../../../foundation/json/value.js';
 import type { Catalog } from '../../catalog/catalog.js';
 import { endpointOf } from '../../drift/endpoint.js';
-import { shows, type Symptom } from '../../../engines/learner/repair/symptom.js';
-import { mappingInForce } from '../../catalog/example-mappings.js';
+import { hasNewShape, type ShapeChange } from '../../../engines/learner/repair/shape-change.js';
+import { effectiveMapping } from '../../catalog/example-mappings.js';
 import type { Mapping } from '../../../engines/mapping/compile.js';
 import type { Exchange } from '../exchange.js';
-import type { Route } from '../routes.js';
+import type { Route } from '../routing/routes.js';
 import { writtenMappings, type Translation } from '../routing/translation.js';
 
 export interface Repair {
   mapping: Mapping;
-  symptom: Symptom;
+  symptom: ShapeChange;
 }
 
 /** The translation of a route that has no response mapping of its own. */
@@ -42,7 +42,7 @@ export function findRepair(catalog: Catalog, exchange: Exchange, status: number)
 
 export function applyRepair(repair: Repair | undefined, body: Json, maxSteps: number) {
   const shape = repair ? shapeOf(body) : [];
-  if (!repair || !shows(repair.symptom, shape)) return { body, repaired: undefined };
+  if (!repair || !hasNewShape(repair.symptom, shape)) return { body, repaired: undefined };
   const restored = repair.mapping.apply(body, { maxSteps }).body;
   // New fields that the repair dropped stay in the reported shape, or it would hide the upstream's next change.
   const known = new Set(repair.symptom.known);
@@ -59,7 +59,7 @@ export function describeRoute(routes: readonly Route[], name: string, catalog: C
   const method = route?.response?.method;
   const learned = typeof method === 'object' && 'learned' in method ? method.learned : undefined;
   const mappings = learned
-    ? [mappingInForce(catalog, name, 'response', learned)]
+    ? [effectiveMapping(catalog, name, 'response', learned)]
     : writtenMappings(route?.response);
   return {
     policy: route?.settings.policy ?? 'review',

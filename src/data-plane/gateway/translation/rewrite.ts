@@ -14,7 +14,7 @@ import {
 import { hasDotSegment } from '../../../foundation/http/path-template.js';
 import { joinTarget, splitTarget } from '../../../foundation/http/query.js';
 import { editHeaders, editParameters, editQuery, editStatus } from './envelope.js';
-import type { Route } from '../routes.js';
+import type { Route } from '../routing/routes.js';
 import type { Translated } from './body-translator.js';
 
 export const UNTRANSLATED: Translated = { edits: [] };

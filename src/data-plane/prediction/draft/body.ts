@@ -1,6 +1,6 @@
 import { asObject, memberOf } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
-import type { ParsedRequest } from '../call.js';
+import type { ParsedRequest } from '../parsed-request.js';
 import { recordIdOf, isUniqueId, singularOf } from '../ids.js';
 import { findList, findRecord, type Entity } from '../entities/entity.js';
 import type { ResolvedEntities } from '../entities/resolve.js';

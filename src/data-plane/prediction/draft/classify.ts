@@ -3,7 +3,7 @@ import { isRead, isSuccess } from '../../../foundation/http/message.js';
 import { leavesOf } from '../../../foundation/json/convert.js';
 import { asObject, asText, memberOf } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
-import { canonicalText, type ParsedRequest } from '../call.js';
+import { canonicalText, type ParsedRequest } from '../parsed-request.js';
 import { findList, findRecord } from '../entities/entity.js';
 import type { EntityStore } from '../entities/entity-store.js';
 import { collectionKey } from '../entities/keys.js';

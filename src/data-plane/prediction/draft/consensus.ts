@@ -3,7 +3,7 @@ import { isRead } from '../../../foundation/http/message.js';
 import { asText } from '../../../foundation/json/parse.js';
 import { kindOf, type Json } from '../../../foundation/json/value.js';
 import { REDACTED } from '../../../engines/privacy/secrets.js';
-import { canonicalText } from '../call.js';
+import { canonicalText } from '../parsed-request.js';
 import { isTrivial, type FieldSample, type RenderOptions } from './field-context.js';
 
 /** These fields give a record's type, and reveal nothing about the individual record. */

@@ -6,7 +6,7 @@ import type { Json } from '../../../foundation/json/value.js';
 import type { FieldClassifier } from '../../../engines/privacy/field-classifier.js';
 import type { NearbyRecording } from '../../recording/response-cache.js';
 import type { StoredHeaders } from '../../recording/recording.js';
-import type { ParsedRequest } from '../call.js';
+import type { ParsedRequest } from '../parsed-request.js';
 import { isUniqueId } from '../ids.js';
 import { findList, findRecord, type Entity } from '../entities/entity.js';
 import { entityKey, collectionKey } from '../entities/keys.js';

@@ -3,7 +3,7 @@ import { isRead } from '../../../foundation/http/message.js';
 import { asList, asObject, asText, memberOf } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import type { FieldClassifier } from '../../../engines/privacy/field-classifier.js';
-import { normalizeName, type ParsedRequest } from '../call.js';
+import { normalizeName, type ParsedRequest } from '../parsed-request.js';
 import type { Entity } from '../entities/entity.js';
 import type { Substitutions } from './substitutions.js';
 import type { RankedRecording } from './nearest-recordings.js';

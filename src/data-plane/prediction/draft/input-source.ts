@@ -1,6 +1,6 @@
 import { asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
-import { canonicalText, lastNameIn, normalizeName, type ParsedRequest } from '../call.js';
+import { canonicalText, lastNameIn, normalizeName, type ParsedRequest } from '../parsed-request.js';
 import { isTrivial, type FieldContext } from './field-context.js';
 
 const indexes = new WeakMap<ParsedRequest, Map<string, string[]>>();

@@ -1,8 +1,8 @@
 // Predicts a list by updating this collection's last recording. Another collection's items are never used.
 import { asObject, asText } from '../../../foundation/json/parse.js';
 import { JsonNumber, kindOf, type Json } from '../../../foundation/json/value.js';
-import { canonicalText, type ParsedRequest } from '../call.js';
-import { momentIn } from '../clock.js';
+import { canonicalText, type ParsedRequest } from '../parsed-request.js';
+import { parseTimestamp } from '../timestamps.js';
 import { recordIdOf, namesOf } from '../ids.js';
 import { findList, type Entity } from '../entities/entity.js';
 import { entityKey, collectionKey, namedEntityKey } from '../entities/keys.js';
@@ -119,7 +119,7 @@ function projectOnto(pattern: Json | undefined, { fields }: Entity): Json {
 function isDescending(items: readonly Json[]): boolean {
   const rank = (item: Json | undefined) => {
     const created = [...(asObject(item) ?? [])].find(([key]) => /^created/i.test(key));
-    return momentIn(created?.[1]) ?? Number(recordIdOf(item));
+    return parseTimestamp(created?.[1]) ?? Number(recordIdOf(item));
   };
   return rank(items[0]) > rank(items.at(-1));
 }

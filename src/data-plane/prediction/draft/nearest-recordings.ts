@@ -7,7 +7,7 @@ import type { Json } from '../../../foundation/json/value.js';
 import type { NearbyRecording } from '../../recording/response-cache.js';
 import type { Circumstances } from '../../recording/circumstances.js';
 import { tryParseJson } from '../../../foundation/json/parse-stored.js';
-import { callOf, type ParsedRequest } from '../call.js';
+import { parseRequest, type ParsedRequest } from '../parsed-request.js';
 import type { EntityStore } from '../entities/entity-store.js';
 import { resolveEntities, type ResolvedEntities } from '../entities/resolve.js';
 
@@ -72,7 +72,7 @@ function toRankedRecording(
   current: ParsedRequest,
 ): RankedRecording | undefined {
   if (!serverRequest || !serverResponse) return undefined;
-  const request = callOf(serverRequest);
+  const request = parseRequest(serverRequest);
   const { status, headers, body: text } = serverResponse;
   // An imported recording's time may differ from that of the timestamps in its body, which follow its `Date` header.
   const date = Date.parse(header(toHeaderMap(headers), 'date') ?? '');

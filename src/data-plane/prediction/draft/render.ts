@@ -2,7 +2,7 @@
 import { isRead } from '../../../foundation/http/message.js';
 import { asList, asObject, asText, memberOf } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
-import { canonicalText, normalizeName } from '../call.js';
+import { canonicalText, normalizeName } from '../parsed-request.js';
 import { idKeyOf, isUniqueId } from '../ids.js';
 import { coerceLike, coerceDeep } from './substitutions.js';
 import { PROBABILITY, ConfidenceTally } from './confidence.js';

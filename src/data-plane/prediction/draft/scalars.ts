@@ -1,8 +1,8 @@
 import { isRead } from '../../../foundation/http/message.js';
 import { asText } from '../../../foundation/json/parse.js';
 import { kindOf, type Json } from '../../../foundation/json/value.js';
-import { canonicalText, type ParsedRequest } from '../call.js';
-import { momentIn, formatTimestampLike } from '../clock.js';
+import { canonicalText, type ParsedRequest } from '../parsed-request.js';
+import { parseTimestamp, formatTimestampLike } from '../timestamps.js';
 import { generateIdLike, recordIdOf, isIdKey, isUniqueId } from '../ids.js';
 import { coerceLike, coerceDeep } from './substitutions.js';
 import { PROBABILITY, type ConfidenceTally } from './confidence.js';
@@ -41,7 +41,7 @@ export class ScalarRenderer {
     const isTouched =
       !isRead(request.method) &&
       /^(\.attributes)?\.[^.]*(updated|modified)[^.]*$/i.test(field.path) &&
-      momentIn(known) !== undefined;
+      parseTimestamp(known) !== undefined;
     if (known !== undefined && !isTouched && !changesAsSideEffect(field, request)) {
       // The entity may hold an expanded object where this endpoint returns only its id.
       const id = kindOf(template) === 'string' ? recordIdOf(known) : undefined;
@@ -85,7 +85,7 @@ export class ScalarRenderer {
 
   /** Predicts a timestamp as the current time plus the offset that the recordings agree on, such as an expiry's hour. */
   private byClock(samples: readonly FieldSample[]): number | undefined {
-    const offsets = samples.map(({ value, recording }) => (momentIn(value) ?? NaN) - recording.clock);
+    const offsets = samples.map(({ value, recording }) => (parseTimestamp(value) ?? NaN) - recording.clock);
     const [first = NaN] = offsets;
     const alike = offsets
       .filter((offset) => Math.abs(offset - first) <= CLOCK_SLACK_MS)

@@ -1,12 +1,12 @@
 // Predicts the status by a weighted vote of the recordings whose entity was in the same state as the request's.
 import { isRead, isSuccess } from '../../../foundation/http/message.js';
-import type { Situation } from '../../recording/circumstances.js';
-import type { ParsedRequest } from '../call.js';
+import type { EntityState } from '../../recording/circumstances.js';
+import type { ParsedRequest } from '../parsed-request.js';
 import { segmentKind, isIdLike } from '../ids.js';
 import type { RankedRecording } from './nearest-recordings.js';
 
 /** The prior probability of a 404 in each entity state, before any recording is counted. */
-const PROBABILITY_OF_404: Record<Situation, number> = {
+const PROBABILITY_OF_404: Record<EntityState, number> = {
   deleted: 0.97,
   unknown: 0.4,
   orphan: 0.3,
@@ -17,11 +17,11 @@ export const isMissing = (status: number): boolean => status === 404 || status =
 
 export function predictStatus(
   request: ParsedRequest,
-  situation: Situation,
+  situation: EntityState,
   recordings: readonly RankedRecording[],
   mustSucceed: boolean,
 ): { status: number; probability: number } {
-  const isSettled = (one: Situation) => one === 'known' || one === 'none';
+  const isSettled = (one: EntityState) => one === 'known' || one === 'none';
   const weightOf = (one: RankedRecording) => {
     const fit = one.situation === situation ? 1 : isSettled(one.situation) && isSettled(situation) ? 0.5 : 0;
     // An error other than "not found" usually depends on the input, so it counts only for a very similar request.

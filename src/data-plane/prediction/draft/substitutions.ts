@@ -1,7 +1,7 @@
 import { asList, asObject, asText, memberOf } from '../../../foundation/json/parse.js';
 import { JsonNumber, kindOf, type Json } from '../../../foundation/json/value.js';
 import { escapeRegex } from '../../../foundation/http/path-template.js';
-import { normalizeName, type ParsedRequest } from '../call.js';
+import { normalizeName, type ParsedRequest } from '../parsed-request.js';
 import type { ResolvedEntities } from '../entities/resolve.js';
 
 interface Side {

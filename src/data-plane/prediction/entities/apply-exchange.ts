@@ -3,7 +3,7 @@ import { isRead, isSuccess } from '../../../foundation/http/message.js';
 import { differences } from '../../../foundation/json/difference.js';
 import { asObject, asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
-import { segmentsOf, type ParsedRequest } from '../call.js';
+import { segmentsOf, type ParsedRequest } from '../parsed-request.js';
 import { idKeyOf, recordIdOf, isIdKey, isIdLike, namesOf } from '../ids.js';
 import type { Circumstances } from '../../recording/circumstances.js';
 import { findList, mergeFields, findRecord } from './entity.js';

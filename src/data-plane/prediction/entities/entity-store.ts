@@ -3,7 +3,7 @@ import type { RequestIdentity } from '../../recording/identity.js';
 import { parseStored } from '../../../foundation/json/parse-stored.js';
 import type { Collection, NewEntry } from '../../../foundation/store/store.js';
 import { versioned } from '../../../foundation/store/versioned.js';
-import type { ParsedRequest } from '../call.js';
+import type { ParsedRequest } from '../parsed-request.js';
 import { idScopeOf } from '../filters.js';
 import type { Entity } from './entity.js';
 import { isUnscoped } from './keys.js';

@@ -2,7 +2,7 @@
 import { isRead } from '../../../foundation/http/message.js';
 import { asList, asObject } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
-import type { ParsedRequest } from '../call.js';
+import type { ParsedRequest } from '../parsed-request.js';
 import { recordIdOf, isUniqueId, namesOf } from '../ids.js';
 import { findList, type Entity, type findRecord } from './entity.js';
 import { entityKey, embeddedKey, recordTypeOf, namedEntityKey } from './keys.js';

@@ -1,14 +1,14 @@
 import { asObject, asText } from '../../../foundation/json/parse.js';
-import type { ParsedRequest } from '../call.js';
+import type { ParsedRequest } from '../parsed-request.js';
 import { isIdLike, isUniqueId } from '../ids.js';
-import type { Situation } from '../../recording/circumstances.js';
+import type { EntityState } from '../../recording/circumstances.js';
 import type { Entity } from './entity.js';
 import { entityKey, embeddedKey, recordTypeOf, collectionKey, nameKey, pathKey, revivalKey } from './keys.js';
 import type { EntityStore } from './entity-store.js';
 
 /** The entities that a request refers to, as far as the entity store knows them. */
 export interface ResolvedEntities {
-  situation: Situation;
+  situation: EntityState;
   /** The record at the path itself. */
   atPath: Entity | undefined;
   /** The field by which the path addresses that record, such as `slug`. Undefined if it uses the id. */
@@ -112,7 +112,11 @@ function resolveRequest(entities: EntityStore, request: ParsedRequest): Resolved
   const isItem =
     isIdLike(segments.at(-1) ?? '') ||
     (method !== 'POST' && entities.get('members', collectionKey(above)) !== undefined);
-  let situation: Situation = isItem ? 'unknown' : !parent && isIdLike(above.at(-1) ?? '') ? 'orphan' : 'none';
+  let situation: EntityState = isItem
+    ? 'unknown'
+    : !parent && isIdLike(above.at(-1) ?? '')
+      ? 'orphan'
+      : 'none';
   if (atPath) situation = 'known';
   if (atPath?.entity.isDeleted ?? isUnderDeleted) situation = 'deleted';
   const aliveAt = (length: number) => {

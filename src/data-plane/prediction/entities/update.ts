@@ -4,7 +4,7 @@ import type { ResponseCache } from '../../recording/response-cache.js';
 import type { PreparedRecording } from '../../recording/recording-store.js';
 import { isTooLarge, type StoredRequest, type StoredResponse } from '../../recording/recording.js';
 import { tryParseJson } from '../../../foundation/json/parse-stored.js';
-import { callOf } from '../call.js';
+import { parseRequest } from '../parsed-request.js';
 import { recordIdOf } from '../ids.js';
 import { findRecord } from './entity.js';
 import { EntityStore } from './entity-store.js';
@@ -17,7 +17,7 @@ export function toExchange(
   at: number,
 ): ObservedExchange {
   return {
-    request: callOf(request),
+    request: parseRequest(request),
     status,
     body: tryParseJson(body),
     vary: headerItems(toHeaderMap(headers), 'vary'),

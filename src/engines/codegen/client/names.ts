@@ -1,7 +1,7 @@
 // Turns a spec's free-form names into identifiers: lists of ASCII words that are valid in both languages.
 import { PARAMETER } from '../../../foundation/http/spec-path.js';
 import { toKeyCase, wordsOf } from '../../../foundation/json/key-case.js';
-import type { Contract, Endpoint } from '../../schema/contract.js';
+import type { Contract, ContractEndpoint } from '../../schema/contract.js';
 
 const MAX_WORDS = 12;
 
@@ -44,7 +44,7 @@ export class Identifiers {
 }
 
 /** Names a method for every endpoint, so that a name does not depend on which endpoints a client includes. */
-export function methodNames({ endpoints }: Contract): Map<Endpoint, string[]> {
+export function methodNames({ endpoints }: Contract): Map<ContractEndpoint, string[]> {
   const names = new Identifiers();
   return new Map(
     endpoints.map((endpoint) => {

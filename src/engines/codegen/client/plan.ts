@@ -5,7 +5,7 @@ import { fromPlain } from '../../../foundation/json/convert.js';
 import { asObject, memberAt } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { bodyOf, jsonIn, sampleOf } from '../../schema/contract-bodies.js';
-import type { Contract, Endpoint, Scheme } from '../../schema/contract.js';
+import type { Contract, ContractEndpoint, Scheme } from '../../schema/contract.js';
 import { extractSchema, type Direction } from '../../schema/extract.js';
 import { isJsonType } from '../../schema/openapi.js';
 import { arrayOf, quote } from '../text.js';
@@ -32,7 +32,7 @@ export interface ClientField {
   sample?: Json;
 }
 
-export interface ClientOperation extends Pick<Endpoint, 'name' | 'method' | 'path' | 'summary'> {
+export interface ClientOperation extends Pick<ContractEndpoint, 'name' | 'method' | 'path' | 'summary'> {
   words: string[];
   fields: ClientField[];
   contentType: string | undefined;
@@ -134,7 +134,7 @@ function credentialsOf({ schemes }: Contract): Map<string, Credential> {
   return credentials;
 }
 
-export function inputOf({ path, parameters, request }: Endpoint): {
+export function inputOf({ path, parameters, request }: ContractEndpoint): {
   fields: ClientField[];
   contentType: string | undefined;
   isText: boolean;

@@ -1,6 +1,6 @@
 import { escapeRegex } from '../../../foundation/http/path-template.js';
 import { PARAMETER, withoutOrigin } from '../../../foundation/http/spec-path.js';
-import type { Contract, Endpoint } from '../../schema/contract.js';
+import type { Contract, ContractEndpoint } from '../../schema/contract.js';
 import { PLACEHOLDER } from './program.js';
 
 const MAX_PATH = 1000;
@@ -33,7 +33,11 @@ function fits(template: string, segment: string): boolean {
  * Finds the endpoints whose path template fits best. Code often keeps part of the base URL in a setting, so the
  * path may start with any suffix of the base path. A URL that names the API's host must have all of it.
  */
-export function endpointsAt({ endpoints, baseUrls }: Contract, path: string, url: string): Endpoint[] {
+export function endpointsAt(
+  { endpoints, baseUrls }: Contract,
+  path: string,
+  url: string,
+): ContractEndpoint[] {
   const segments = path.split('/').slice(1);
   const onHost = baseUrls.filter((base) => originOf(base) !== undefined && originOf(base) === originOf(url));
   const bases = (onHost.length > 0 ? onHost : ['', ...baseUrls]).map((base) =>

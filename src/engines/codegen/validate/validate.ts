@@ -2,7 +2,7 @@
 import { closest } from 'fastest-levenshtein';
 import { asList, asText, memberOf } from '../../../foundation/json/parse.js';
 import { standaloneBodyOf } from '../../schema/contract-bodies.js';
-import type { Contract, Endpoint } from '../../schema/contract.js';
+import type { Contract, ContractEndpoint } from '../../schema/contract.js';
 import { dereference } from '../../schema/openapi.js';
 import type { SourceFile } from '../client/languages.js';
 import { camel, methodNames, snake } from '../client/names.js';
@@ -31,7 +31,7 @@ export interface Validation {
 }
 
 interface Finding {
-  endpoint?: Endpoint;
+  endpoint?: ContractEndpoint;
   problems: Problem[];
 }
 
@@ -79,7 +79,7 @@ export function validateCode(contract: Contract, files: readonly SourceFile[]): 
 
 class Checker {
   /** The methods of a generated client, in both camel case and snake case. */
-  private readonly methods: Map<string, Endpoint>;
+  private readonly methods: Map<string, ContractEndpoint>;
 
   /** `words` joins the `Program.words` of all files. */
   constructor(
@@ -105,7 +105,7 @@ class Checker {
     return { problems: [error('method', `the client has no ${name}; the nearest is ${nearest}`)] };
   }
 
-  private checkArguments(endpoint: Endpoint, { positional, named }: CallSite): Problem[] {
+  private checkArguments(endpoint: ContractEndpoint, { positional, named }: CallSite): Problem[] {
     const input = resolve(
       named ?? (positional.length > 0 ? positional[0] : { members: new Map(), isOpen: false }),
     );
@@ -151,7 +151,7 @@ class Checker {
     return { problems: [error('path', `the API has no ${shown}; the nearest is ${closest(shown, paths)}`)] };
   }
 
-  private checkParameters(endpoint: Endpoint, request: Request): Problem[] {
+  private checkParameters(endpoint: ContractEndpoint, request: Request): Problem[] {
     const { name, parameters } = endpoint;
     const query = queryOf(request);
     const missing = parameters.filter(
@@ -176,7 +176,7 @@ class Checker {
     ];
   }
 
-  private checkBody(endpoint: Endpoint, body: KnownKeys): Problem[] {
+  private checkBody(endpoint: ContractEndpoint, body: KnownKeys): Problem[] {
     const root = standaloneBodyOf(this.contract, endpoint, 'request');
     if (root === undefined) return [];
     const parts = new Set([dereference(root, root)]);
@@ -190,7 +190,7 @@ class Checker {
       .map((key) => error('parameter', `${endpoint.name} needs ${key} in its body`));
   }
 
-  private checkAuth({ name, security }: Endpoint, request: Request): Problem[] {
+  private checkAuth({ name, security }: ContractEndpoint, request: Request): Problem[] {
     const isSent = (description: string): boolean => {
       const scheme = this.contract.schemes.get(description);
       if (scheme?.kind === 'key')

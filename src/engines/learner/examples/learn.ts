@@ -1,7 +1,7 @@
 import { fromPlain } from '../../../foundation/json/convert.js';
 import { compileMapping } from '../../mapping/compile.js';
-import { refusingAll, type Draft } from '../draft.js';
-import { checkExamples, type Example } from '../example.js';
+import { refusingAll, type MappingDraft } from '../draft.js';
+import { findFailures, type Example } from '../example.js';
 import { emitBlock, openFieldsOf } from './emit.js';
 import type { UnknownKeyPolicy } from './expectations.js';
 import { explainGoal } from './explain.js';
@@ -18,19 +18,19 @@ const MAX_GOALS = 10_000;
  * Finds the simplest mapping that fits the examples. It never gives a wrong result for one of them: it refuses what it
  * cannot explain, and lists that under `open`. explain.ts has the search, and costs.ts defines "simplest".
  */
-export function learnFromExamples(examples: readonly Example[], policy: UnknownKeyPolicy = {}): Draft {
+export function learnFromExamples(examples: readonly Example[], policy: UnknownKeyPolicy = {}): MappingDraft {
   const stride = Math.ceil(examples.length / FIRST_BATCH);
   const training = new Set(examples.filter((_, index) => index % stride === 0));
   for (let round = 1; ; round++) {
     const draft = synthesize([...training], policy);
-    const failures = checkExamples(draft.mapping, examples);
+    const failures = findFailures(draft.mapping, examples);
     const unseen = failures.flatMap(({ example }) => (training.has(example) ? [] : [example]));
     if (unseen.length === 0 || round === MAX_ROUNDS) return refuseIfWrong(draft, failures);
     for (const example of unseen.slice(0, training.size * 2)) training.add(example);
   }
 }
 
-function synthesize(examples: readonly Example[], policy: UnknownKeyPolicy): Draft {
+function synthesize(examples: readonly Example[], policy: UnknownKeyPolicy): MappingDraft {
   const pool = new ValuePool();
   const rows = examples.map(({ from }, example) => ({ value: pool.of(from), example }));
   const frame = new InputFrame(pool, rows);
@@ -56,7 +56,7 @@ function recurringLiteralsOf({ rows }: InputFrame, outputs: readonly PooledValue
 }
 
 /** The search only simulates the mapping engine. If the real one gets an example wrong, the mapping refuses all input. */
-function refuseIfWrong(draft: Draft, failures: ReturnType<typeof checkExamples>): Draft {
+function refuseIfWrong(draft: MappingDraft, failures: ReturnType<typeof findFailures>): MappingDraft {
   const wrong = failures.find(({ isRefusal }) => !isRefusal);
   if (!wrong) {
     const [refused] = draft.open.length === 0 ? failures : [];

@@ -28,7 +28,7 @@ function kindsByPath(shape: readonly string[]): Map<string, string[]> {
 const parentOf = (path: string): string | undefined => /^(.+)\.(?!\*$)[^.]*(?<!\[\])$/.exec(path)?.[1];
 
 /** Returns the baseline with one more response's shape merged in. */
-export function widened({ fields, count, callers }: Baseline, shape: readonly string[]): Baseline {
+export function widenBaseline({ fields, count, callers }: Baseline, shape: readonly string[]): Baseline {
   const kinds = kindsByPath(shape);
   const next: Baseline['fields'] = {};
   for (const path of [...new Set([...Object.keys(fields), ...kinds.keys()])].slice(0, MAX_FIELDS)) {
@@ -49,7 +49,7 @@ export function widened({ fields, count, callers }: Baseline, shape: readonly st
  * Whether a response looks like the old ones reshaped: a field has a new type, or one is gone and another has come.
  * A field that only goes is taken to be optional, as there would be nothing to make it from.
  */
-export function breaks({ fields, count }: Baseline, shape: readonly string[]): boolean {
+export function breaksBaseline({ fields, count }: Baseline, shape: readonly string[]): boolean {
   if (count === 0) return false;
   const kinds = kindsByPath(shape);
   const definite = (list: readonly string[] = []) => list.filter((kind) => kind !== 'null');

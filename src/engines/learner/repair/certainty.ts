@@ -1,6 +1,6 @@
 import { asObject, asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
-import { nestedMappingOf, rulesOf, type Draft } from '../draft.js';
+import { nestedMappingOf, rulesOf, type MappingDraft } from '../draft.js';
 import { pathSimilarity } from '../../../foundation/json/name-similarity.js';
 
 /** A rule needs one value if the names are similar and three if not, as a change of state can also move a value. */
@@ -10,7 +10,7 @@ const MIN_LIKENESS = 0.4;
 const NEEDS_REVIEW = ['constant', 'default', 'values', 'when', 'unless', 'filter'];
 
 /** Why a person must review this repair first. Undefined if it only moves and converts each body's own values. */
-export function reasonForReview({ mapping, open }: Draft): string | undefined {
+export function reasonForReview({ mapping, open }: MappingDraft): string | undefined {
   if (open[0]) return open[0].reason;
   const writesText = mapping.literals.some((text) => /[\p{L}\d]/u.test(text));
   return (

@@ -11,22 +11,22 @@ import { compileMapping, type Mapping } from '../../mapping/compile.js';
 import { REDACTED } from '../../privacy/secrets.js';
 import { parseStored } from '../../../foundation/json/parse-stored.js';
 import type { OpenField } from '../draft.js';
-import { spellExamples, type Example } from '../example.js';
+import { serializeExamples, type Example } from '../example.js';
 import { learnFromExamples } from '../examples/learn.js';
 import type { Baseline } from './baseline.js';
 import { reasonForReview } from './certainty.js';
 import { withoutDataChanges } from './data-changes.js';
-import { shapeChangeIn, type Symptom } from './symptom.js';
+import { shapeChangeIn, type ShapeChange } from './shape-change.js';
 
 /** The upstream's responses to the same request, before and after its change, as JSON text. */
-export interface AnswerPair {
+export interface ResponsePair {
   now: string;
   before: string;
   caller: string;
 }
 
 export interface RepairTask {
-  pairs: AnswerPair[];
+  pairs: ResponsePair[];
   baseline: Baseline;
   /** The route's own response mapping, which runs after the repair. */
   next: string | undefined;
@@ -36,7 +36,7 @@ export interface LearnedRepair {
   mapping: string;
   open: OpenField[];
   samples: string;
-  symptom: Symptom;
+  symptom: ShapeChange;
   /** Why the repair needs a review. Undefined if it does not. */
   doubt: string | undefined;
 }
@@ -63,7 +63,7 @@ export function learnRepair({ pairs, baseline, next }: RepairTask): LearnedRepai
   return {
     mapping: compactJson(mapping.definition),
     open,
-    samples: spellExamples(wanted),
+    samples: serializeExamples(wanted),
     symptom,
     doubt: reasonForReview(draft),
   };

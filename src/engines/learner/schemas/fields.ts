@@ -1,13 +1,13 @@
 import { wordsOf } from '../../../foundation/json/key-case.js';
 import { formatPath } from '../../../foundation/json/value.js';
-import type { Outline } from './outline.js';
+import type { SchemaOutline } from './outline.js';
 
 /** A position in a schema that is reached through object keys alone, with no list. The root has no keys. */
 export interface SchemaField {
   readonly keys: readonly string[];
   /** The path in the mapping language, such as `user.id`. */
   readonly path: string;
-  readonly outline: Outline;
+  readonly outline: SchemaOutline;
   readonly parent: SchemaField | undefined;
   /** Whether the parent object requires this field. */
   readonly isRequired: boolean;
@@ -24,7 +24,7 @@ const MAX_NESTED_FIELDS = 400;
 const STOP_WORDS = new Set('a an and as by for in is it of on or s that the this to which with'.split(' '));
 
 /** Lists the root and its fields, shallowest first. Recursive objects and those past the limits are not expanded. */
-export function schemaFieldsOf(root: Outline): SchemaField[] {
+export function schemaFieldsOf(root: SchemaOutline): SchemaField[] {
   const fields = [newField(root, [], undefined)];
   for (const field of fields) {
     const { outline, keys, parent } = field;
@@ -45,7 +45,7 @@ export function ancestryOf(field: SchemaField | undefined): SchemaField[] {
   return field ? [field, ...ancestryOf(field.parent)] : [];
 }
 
-function newField(outline: Outline, keys: string[], parent: SchemaField | undefined): SchemaField {
+function newField(outline: SchemaOutline, keys: string[], parent: SchemaField | undefined): SchemaField {
   const key = keys.at(-1) ?? '';
   const described = wordsOf(outline.text('description').slice(0, 300));
   return {

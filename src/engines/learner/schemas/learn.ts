@@ -3,11 +3,11 @@ import { fromPlain } from '../../../foundation/json/convert.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { compileMapping } from '../../mapping/compile.js';
 import type { Schema } from '../../schema/schema.js';
-import type { Draft, OpenField } from '../draft.js';
+import type { MappingDraft, OpenField } from '../draft.js';
 import { assign, type Budget, type FieldMatch } from './assign.js';
 import { schemaFieldsOf, ancestryOf, type SchemaField } from './fields.js';
 import { fullName, type FullName } from './full-name.js';
-import { Outline } from './outline.js';
+import { SchemaOutline } from './outline.js';
 import { anyPresent, nearestOptional, valueOrNull, type FieldUse } from './presence.js';
 
 type Rule = Record<string, unknown>;
@@ -26,9 +26,9 @@ const MAX_LIST_DEPTH = 6;
 const MAX_EPOCH_SECONDS = 100_000_000_000;
 
 /** Matches the fields of two schemas, with no model and no examples. */
-export function learnFromSchemas(from: Schema, to: Schema): Draft {
+export function learnFromSchemas(from: Schema, to: Schema): MappingDraft {
   const search: Search = { pairsLeft: MAX_PAIRS, rulesLeft: MAX_RULES, open: [] };
-  const [source, target] = [Outline.of(from.definition), Outline.of(to.definition)];
+  const [source, target] = [SchemaOutline.of(from.definition), SchemaOutline.of(to.definition)];
   const block = new BlockWriter(source, target, { prefix: '', lists: [] }, search).write();
   return { mapping: compileMapping(fromPlain(block)), open: search.open };
 }
@@ -38,7 +38,7 @@ interface Place {
   /** The path of the enclosing list's elements, such as `lines[*]`. It is empty at the top level. */
   prefix: string;
   /** The element schemas of the enclosing lists, which are used to detect recursion. */
-  lists: readonly Outline[];
+  lists: readonly SchemaOutline[];
 }
 
 /** Writes the rules for the whole body, or for the elements of one list. */
@@ -51,8 +51,8 @@ class BlockWriter {
   private readonly expect: Rule[] = [];
 
   constructor(
-    from: Outline,
-    to: Outline,
+    from: SchemaOutline,
+    to: SchemaOutline,
     private readonly place: Place,
     private readonly search: Search,
   ) {

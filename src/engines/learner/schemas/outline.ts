@@ -9,13 +9,13 @@ const MAX_UNFOLDED = 300_000;
 /** The state that all outlines of one schema share. */
 interface Source {
   readonly root: Json;
-  readonly known: Map<Json, Outline>;
+  readonly known: Map<Json, SchemaOutline>;
   /** Counts the parts read so far, because expanding references can make a small schema a vast one. */
   unfolded: number;
 }
 
 /** What a schema says of one value, with `$ref`, `allOf` and nullability folded in. Children are read on demand. */
-export class Outline {
+export class SchemaOutline {
   /** The allowed types other than `null`. Empty when the schema does not say. */
   readonly types: readonly string[];
   readonly isNullable: boolean;
@@ -26,10 +26,10 @@ export class Outline {
   readonly names: string[] = [];
   private readonly parts: JsonObject[] = [];
   private readonly branches: Json[] = [];
-  private children: Map<string, Outline> | undefined;
+  private children: Map<string, SchemaOutline> | undefined;
 
-  static of(root: Json): Outline {
-    return new Outline([root], { root, known: new Map(), unfolded: 0 });
+  static of(root: Json): SchemaOutline {
+    return new SchemaOutline([root], { root, known: new Map(), unfolded: 0 });
   }
 
   private constructor(
@@ -63,7 +63,7 @@ export class Outline {
     return this.types.length === 1 ? this.types[0] : undefined;
   }
 
-  get properties(): ReadonlyMap<string, Outline> {
+  get properties(): ReadonlyMap<string, SchemaOutline> {
     if (this.children) return this.children;
     const nodes = new Map<string, Json[]>();
     for (const part of this.parts) {
@@ -76,17 +76,17 @@ export class Outline {
     return (this.children = new Map([...nodes].map(([key, some]) => [key, this.child(some)])));
   }
 
-  get items(): Outline {
+  get items(): SchemaOutline {
     return this.child([this.keyword('items') ?? true]);
   }
 
   /** The schema of the members that `properties` does not name. */
-  get otherMembers(): Outline {
+  get otherMembers(): SchemaOutline {
     return this.child([asObject(this.keyword('additionalProperties')) ?? true]);
   }
 
   /** The branches of a `oneOf` or `anyOf`, and the elements of a tuple. The matcher does not look inside these. */
-  get variants(): Outline[] {
+  get variants(): SchemaOutline[] {
     const places = asList(this.keyword('prefixItems') ?? this.keyword('items')) ?? [];
     return [...this.branches, ...places].map((node) => this.child([node]));
   }
@@ -135,10 +135,10 @@ export class Outline {
   }
 
   /** Outlines are cached by node, so that callers can detect a recursive schema by identity. */
-  private child(nodes: readonly Json[]): Outline {
+  private child(nodes: readonly Json[]): SchemaOutline {
     const key = nodes.at(-1) ?? true;
-    if (nodes.length > 1) return new Outline(nodes, this.source);
-    const outline = this.source.known.get(key) ?? new Outline(nodes, this.source);
+    if (nodes.length > 1) return new SchemaOutline(nodes, this.source);
+    const outline = this.source.known.get(key) ?? new SchemaOutline(nodes, this.source);
     this.source.known.set(key, outline);
     return outline;
   }

@@ -1,17 +1,17 @@
 import { compactJson } from '../../../foundation/json/write.js';
-import type { Outline } from './outline.js';
+import type { SchemaOutline } from './outline.js';
 import { unitOf } from './units.js';
 
 const MAX_COMPARISONS = 5000;
 
 /** Whether two schemas describe the same values, as far as names, types, formats, units and enums go. */
-export function isSameShape(from: Outline, to: Outline): boolean {
-  const seen = new Map<Outline, Set<Outline>>();
-  const pending: [Outline, Outline | undefined][] = [[from, to]];
+export function isSameShape(from: SchemaOutline, to: SchemaOutline): boolean {
+  const seen = new Map<SchemaOutline, Set<SchemaOutline>>();
+  const pending: [SchemaOutline, SchemaOutline | undefined][] = [[from, to]];
   for (const [a, b] of pending) {
     if (!b || pending.length > MAX_COMPARISONS) return false;
     if (seen.get(a)?.has(b)) continue;
-    seen.set(a, (seen.get(a) ?? new Set<Outline>()).add(b));
+    seen.set(a, (seen.get(a) ?? new Set<SchemaOutline>()).add(b));
     // At the top, the rule that copies the value deals with null.
     if (summaryOf(a) !== summaryOf(b) || (a !== from && a.isNullable && !b.isNullable)) return false;
     const [unit, otherUnit] = [unitOf(a), unitOf(b)];
@@ -25,9 +25,9 @@ export function isSameShape(from: Outline, to: Outline): boolean {
   return true;
 }
 
-const summaries = new WeakMap<Outline, string>();
+const summaries = new WeakMap<SchemaOutline, string>();
 
-function summaryOf(outline: Outline): string {
+function summaryOf(outline: SchemaOutline): string {
   const summary =
     summaries.get(outline) ??
     JSON.stringify([

@@ -1,5 +1,5 @@
 import { wordsOf } from '../../../foundation/json/key-case.js';
-import type { Outline } from './outline.js';
+import type { SchemaOutline } from './outline.js';
 
 const EPOCH_HINTS = [
   [/\b(nanos|nanoseconds?|ns)\b/, 'epochNanos'],
@@ -10,17 +10,17 @@ const EPOCH_HINTS = [
 const UNIT =
   /\b(cents|minor units|dollars|euros|ms|millis|milliseconds|seconds|minutes|hours|days|kg|grams|lbs|km|miles|percent)\b/;
 
-const hintsOf = (outline: Outline, name: readonly string[]): string =>
+const hintsOf = (outline: SchemaOutline, name: readonly string[]): string =>
   [...name, ...wordsOf(`${outline.text('format')} ${outline.text('description').slice(0, 300)}`)].join(' ');
 
 /** What a number counts, if its name, format or description says. */
-export function unitOf(outline: Outline, name: readonly string[] = []): string | undefined {
+export function unitOf(outline: SchemaOutline, name: readonly string[] = []): string | undefined {
   if (outline.type !== 'number' && outline.type !== 'integer') return undefined;
   return UNIT.exec(hintsOf(outline, name))?.[1]?.replace(/^milli.*/, 'ms');
 }
 
 /** The date format of a number that is a time, if its name, format or description says. */
-export function epochFormatOf(outline: Outline, name: readonly string[]): string | undefined {
+export function epochFormatOf(outline: SchemaOutline, name: readonly string[]): string | undefined {
   const hints = hintsOf(outline, name);
   return EPOCH_HINTS.find(([pattern]) => pattern.test(hints))?.[1];
 }

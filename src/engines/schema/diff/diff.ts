@@ -1,5 +1,5 @@
 import { SqoinError } from '../../../foundation/util/errors.js';
-import type { Contract, Endpoint } from '../contract.js';
+import type { Contract, ContractEndpoint } from '../contract.js';
 import { SEVERITIES, finding, listed, type Change, type DiffEntry, type Severity } from './change.js';
 import { compareEndpoints } from './endpoints.js';
 import { VariantResolver } from './variants.js';
@@ -86,7 +86,7 @@ function changesOf(operation: string, findings: readonly DiffEntry[]): Change[] 
 }
 
 /** Scores how likely it is that a new operation replaces a removed one. Zero means that it does not. */
-function similarityOf(before: Endpoint, after: Endpoint): number {
+function similarityOf(before: ContractEndpoint, after: ContractEndpoint): number {
   const [a, b] = [outlineOf(before), outlineOf(after)];
   const similarity = jaccardIndex(a.words, b.words);
   if (before.id !== undefined && before.id === after.id) return 2 + similarity;
@@ -94,12 +94,12 @@ function similarityOf(before: Endpoint, after: Endpoint): number {
 }
 
 /** Whether a move is more than a guess: the operationId is the same, or only the version in the path has changed. */
-export const isSureMove = (before: Endpoint, after: Endpoint): boolean =>
+export const isSureMove = (before: ContractEndpoint, after: ContractEndpoint): boolean =>
   (before.id !== undefined && before.id === after.id) ||
   outlineOf(before).words.join() === outlineOf(after).words.join();
 
 /** A move may change the path's prefix, but not its last literal segment or its number of parameters. */
-function outlineOf({ method, path }: Endpoint): { words: string[]; pattern: string } {
+function outlineOf({ method, path }: ContractEndpoint): { words: string[]; pattern: string } {
   const words = path.split('/').filter((segment) => !/^(|api|v\d\w*|.*\{.*)$/.test(segment));
   return { words, pattern: [method, words.at(-1), path.split('{').length, path.endsWith('}')].join() };
 }

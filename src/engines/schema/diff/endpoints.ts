@@ -3,7 +3,7 @@ import { PARAMETER } from '../../../foundation/http/spec-path.js';
 import { pathSimilarity } from '../../../foundation/json/name-similarity.js';
 import type { Direction } from '../extract.js';
 import { isJsonType } from '../openapi.js';
-import type { MediaTypes, Endpoint, Parameter } from '../contract.js';
+import type { MediaTypes, ContractEndpoint, Parameter } from '../contract.js';
 import { finding, listed, narrowing, widening, type DiffEntry } from './change.js';
 import { pairByKey, pairBySimilarity } from './pairing.js';
 import { pathPattern, formerNames, withFormerNames } from './path-parameters.js';
@@ -11,7 +11,11 @@ import type { SchemaDiff } from './schemas.js';
 
 type SchemaDiffs = Record<Direction, SchemaDiff>;
 
-export function compareEndpoints(before: Endpoint, after: Endpoint, schemas: SchemaDiffs): DiffEntry[] {
+export function compareEndpoints(
+  before: ContractEndpoint,
+  after: ContractEndpoint,
+  schemas: SchemaDiffs,
+): DiffEntry[] {
   const isNowDeprecated = after.isDeprecated && !before.isDeprecated;
   return [
     ...(isNowDeprecated ? [finding('warning', '', 'is deprecated')] : []),
@@ -31,7 +35,7 @@ export function compareEndpoints(before: Endpoint, after: Endpoint, schemas: Sch
   ];
 }
 
-type Requirement = Endpoint['security'][number];
+type Requirement = ContractEndpoint['security'][number];
 
 function compareSecurity(before: readonly Requirement[], after: readonly Requirement[]): DiffEntry[] {
   const suffices = (had: Requirement, needed: Requirement) =>
@@ -55,11 +59,15 @@ function compareSecurity(before: readonly Requirement[], after: readonly Require
 
 const pathOf = ({ place, name }: Parameter): string => `${place}.${name}`;
 
-function compareParameters(before: Endpoint, after: Endpoint, schemas: SchemaDiff): DiffEntry[] {
+function compareParameters(
+  before: ContractEndpoint,
+  after: ContractEndpoint,
+  schemas: SchemaDiff,
+): DiffEntry[] {
   // A path parameter's name is never sent, so it may change.
   const former = formerNames(before, after) ?? [];
   const inPath = [...after.path.matchAll(PARAMETER)].map(([, name]) => name);
-  const keyed = ({ parameters }: Endpoint, nameInPath: (name: string) => string) =>
+  const keyed = ({ parameters }: ContractEndpoint, nameInPath: (name: string) => string) =>
     parameters.map((one) => ({
       ...one,
       key: `${one.place} ${one.place === 'path' ? nameInPath(one.name) : one.place === 'header' ? one.name.toLowerCase() : one.name}`,
@@ -115,8 +123,8 @@ function compareRequired(
 }
 
 function compareRequests(
-  before: Endpoint['request'],
-  after: Endpoint['request'],
+  before: ContractEndpoint['request'],
+  after: ContractEndpoint['request'],
   schemas: SchemaDiff,
 ): DiffEntry[] {
   if (after.content.size === 0)
@@ -155,8 +163,8 @@ function compareContent(
 }
 
 function compareResponses(
-  before: Endpoint['responses'],
-  after: Endpoint['responses'],
+  before: ContractEndpoint['responses'],
+  after: ContractEndpoint['responses'],
   schemas: SchemaDiff,
 ): DiffEntry[] {
   const isSuccess = (status: string) => status.startsWith('2');

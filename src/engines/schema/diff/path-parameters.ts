@@ -1,17 +1,17 @@
 import { PARAMETER } from '../../../foundation/http/spec-path.js';
-import type { Endpoint } from '../contract.js';
+import type { ContractEndpoint } from '../contract.js';
 
 /** Lists the path parameters. `lead` is the text before one, such as `users/` in `/v1/users/{id}`. */
-const parametersOf = ({ path }: Endpoint) =>
+const parametersOf = ({ path }: ContractEndpoint) =>
   [...path.matchAll(PARAMETER)].map(({ 1: name = '', index }) => ({
     name,
     lead: path.slice(0, index).split('/').slice(-2).join('/'),
   }));
 
-export const pathPattern = ({ path }: Endpoint): string => path.replace(PARAMETER, '{}');
+export const pathPattern = ({ path }: ContractEndpoint): string => path.replace(PARAMETER, '{}');
 
 /** For each parameter of the new path, in order, its name in the old one. Undefined if that cannot be told. */
-export function formerNames(before: Endpoint, after: Endpoint): string[] | undefined {
+export function formerNames(before: ContractEndpoint, after: ContractEndpoint): string[] | undefined {
   const [old, now] = [parametersOf(before), parametersOf(after)];
   if (old.length !== now.length) return undefined;
   const by = (key: 'name' | 'lead') => {
@@ -23,7 +23,7 @@ export function formerNames(before: Endpoint, after: Endpoint): string[] | undef
 }
 
 /** The new path, with the old names for its parameters. */
-export function withFormerNames(before: Endpoint, after: Endpoint): string | undefined {
+export function withFormerNames(before: ContractEndpoint, after: ContractEndpoint): string | undefined {
   const names = formerNames(before, after);
   return names && after.path.replace(PARAMETER, () => `{${names.shift() ?? ''}}`);
 }

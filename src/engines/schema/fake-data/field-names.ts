@@ -9,24 +9,24 @@ const MIN_SIMILARITY = 0.85;
 const MAX_COMPARED = 100;
 const MAX_NAME_LENGTH = 100;
 
-export const squeeze = (name: string): string => wordsOf(name.slice(0, MAX_NAME_LENGTH)).join('');
+export const foldName = (name: string): string => wordsOf(name.slice(0, MAX_NAME_LENGTH)).join('');
 export const singular = (noun: string): string =>
   noun.replace(/ies$/, 'y').replace(/(?<=ss|x|ch|sh)es$|(?<!s)s$/, '');
 
 /** Finds the member of `source` that the field `name` echoes. Fuzzy matching skips the keys that are `isTaken`. */
-export function reflect(
+export function echoedMember(
   name: string,
   source: JsonObject,
   isTaken: (key: string) => boolean = () => false,
 ): Json | undefined {
   if (source.has(name)) return source.get(name);
   const keys = [...source.keys()].slice(0, MAX_COMPARED);
-  const wanted = squeeze(name);
-  const respelled = keys.find((key) => squeeze(key) === wanted);
+  const wanted = foldName(name);
+  const respelled = keys.find((key) => foldName(key) === wanted);
   if (respelled !== undefined) return source.get(respelled);
 
   const textOf = (pattern: RegExp) =>
-    asText(source.get(keys.find((key) => pattern.test(squeeze(key))) ?? ''));
+    asText(source.get(keys.find((key) => pattern.test(foldName(key))) ?? ''));
   if (/^(full|display)?name$/.test(wanted)) {
     const parts = [
       textOf(/^(first|given|f|fore)name$|^first$/),
@@ -53,9 +53,9 @@ function significantWords(name: string): string[] {
 
 /** Which of `keys` holds the id of a `noun`. `parameter` is what the path calls that id. */
 export function idKeyAmong(keys: Iterable<string>, noun: string, parameter = 'id'): string | undefined {
-  const [thing, called] = [squeeze(noun), squeeze(parameter)];
+  const [thing, called] = [foldName(noun), foldName(parameter)];
   const bare = called.startsWith(thing) ? called.slice(thing.length) : called;
-  const spellings = new Map([...keys].map((key) => [squeeze(key), key]));
+  const spellings = new Map([...keys].map((key) => [foldName(key), key]));
   return [called, bare, thing + called, 'id', `${thing}id`, 'uid', 'uuid']
     .filter(Boolean)
     .map((name) => spellings.get(name))

@@ -5,13 +5,13 @@ import { JsonNumber, kindOf, type Json, type JsonObject } from '../../../foundat
 import { compactJson } from '../../../foundation/json/write.js';
 import { REDACTED } from '../../privacy/secrets.js';
 import type { SeededRandom } from './seeded-random.js';
-import { reflect, squeeze } from './field-names.js';
+import { echoedMember, foldName } from './field-names.js';
 import { makeNumber } from './numbers.js';
 import type { Shape } from './shape.js';
 import { makeText, textMatching } from './texts.js';
 
 /** What is already known about a value, in order of precedence. */
-export interface Known {
+export interface KnownValues {
   /** This is kept even if it does not fit the schema. Only the parts that it leaves out are generated. */
   fixed?: Json;
   /** This comes from the request or the store, and is used as far as it fits the schema. */
@@ -19,7 +19,7 @@ export interface Known {
   example?: Json;
 }
 
-export interface ValueContext extends Known {
+export interface ValueContext extends KnownValues {
   /** The random seed. Each field has its own, so its value does not depend on the other fields. */
   key: string;
   /** The name of the nearest enclosing field, which suggests the kind of data, as `email` does. */
@@ -47,7 +47,7 @@ const ACROSS_MEMBERS = [
 ];
 
 /** Returns the best value found. For a demanding schema it may not fit, so the caller must validate it. */
-export function generate(random: SeededRandom, shape: Shape, context: ValueContext): Json {
+export function generateValue(random: SeededRandom, shape: Shape, context: ValueContext): Json {
   return new Generation(random).value(shape, context, false);
 }
 
@@ -187,14 +187,14 @@ class Generation {
     const made: JsonObject = new Map();
     const add = (name: string, child: Shape, repeated: Json | undefined) => {
       const known = { fixed: fixed?.get(name), given: repeated, example: example?.get(name) };
-      const value = this.value(child, { ...known, key: `${context.key}.${squeeze(name)}`, name }, isLean);
+      const value = this.value(child, { ...known, key: `${context.key}.${foldName(name)}`, name }, isLean);
       const isNeeded = required.has(name) || known.fixed !== undefined;
       if (isNeeded || (!child.isForbidden && (isContainer(value) ? child.takes(value) : child.fits(value))))
         made.set(name, value);
     };
 
     for (const [name, child] of properties) {
-      const repeated = given && reflect(name, given, (key) => properties.has(key));
+      const repeated = given && echoedMember(name, given, (key) => properties.has(key));
       const isNeeded = required.has(name) || fixed?.has(name) === true;
       if (child.is('writeOnly') && !fixed?.has(name)) continue;
       const isCleared = repeated !== undefined && kindOf(repeated) === 'null' && !child.fits(null);

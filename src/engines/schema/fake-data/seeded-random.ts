@@ -7,7 +7,7 @@ export type SeededRandom = (key: string) => Faker;
 let loaded: Promise<SeededRandom> | undefined;
 
 /** Faker is loaded on first use, so that a sidecar that mocks nothing does not pay for it. */
-export const loadChance = (): Promise<SeededRandom> => (loaded ??= load());
+export const loadSeededRandom = (): Promise<SeededRandom> => (loaded ??= load());
 
 async function load(): Promise<SeededRandom> {
   const { faker: english } = await import('@faker-js/faker/locale/en');

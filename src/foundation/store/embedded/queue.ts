@@ -56,7 +56,7 @@ export class EmbeddedQueue implements Queue {
     return Promise.resolve(this.oldest(partition, limit));
   }
 
-  lanes(): Promise<Map<string, number>> {
+  partitions(): Promise<Map<string, number>> {
     this.root.resetReadTxn();
     return Promise.resolve(new Map(this.lengths.getRange().map(({ key, value }) => [key, value] as const)));
   }
@@ -64,7 +64,7 @@ export class EmbeddedQueue implements Queue {
   update(item: QueueItem): Promise<boolean> {
     return this.writer.transaction(() => {
       const place = this.detach(item.id);
-      if (place) this.insert(item, place.lane === item.lane ? place : undefined);
+      if (place) this.insert(item, place.lane === item.partition ? place : undefined);
       return place !== undefined;
     });
   }
@@ -109,14 +109,14 @@ export class EmbeddedQueue implements Queue {
 
   private itemOf(id: string): QueueItem | undefined {
     const [place, value] = [this.places.get(id), this.values.get(id)];
-    return place && value !== undefined ? { id, lane: place.lane, value } : undefined;
+    return place && value !== undefined ? { id, partition: place.lane, value } : undefined;
   }
 
   private total(): Totals {
     return this.totals.get('all') ?? { items: 0, bytes: 0, nextPosition: 0 };
   }
 
-  private insert({ id, lane: partition, value }: QueueItem, at: Placement | undefined): void {
+  private insert({ id, partition, value }: QueueItem, at: Placement | undefined): void {
     const place = at ?? { lane: partition, position: this.total().nextPosition };
     this.values.putSync(id, value);
     this.places.putSync(id, place);

@@ -159,7 +159,7 @@ export class EmbeddedStore implements Store {
     await this.get('format');
   }
 
-  traits(): Promise<StoreCapabilities> {
+  capabilities(): Promise<StoreCapabilities> {
     return Promise.resolve({ isShared: false, searchesInServer: false, isDurable: true, mayEvict: false });
   }
 

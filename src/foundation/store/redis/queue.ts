@@ -99,7 +99,7 @@ export class RedisQueue implements Queue {
     this.keys = ['values', 'places', 'lengths', 'bytes', 'lane:'].map((name) => this.prefix + name);
   }
 
-  push: Queue['push'] = ({ id, lane: partition, value }, { maxItems, maxBytes }) => {
+  push: Queue['push'] = ({ id, partition, value }, { maxItems, maxBytes }) => {
     const args = [id, partition, value, String(maxItems), String(maxBytes)];
     return this.connection.durably(() =>
       this.connection.evaluate<'added' | 'exists' | 'full'>(PUSH, this.keys, args),
@@ -110,7 +110,7 @@ export class RedisQueue implements Queue {
     const found = ids.length === 0 ? [] : await this.connection.evaluate<string[][]>(GET, this.keys, ids);
     return ids.map((id, index) => {
       const [partition, value] = found[index] ?? [];
-      return partition === undefined || value === undefined ? undefined : { id, lane: partition, value };
+      return partition === undefined || value === undefined ? undefined : { id, partition, value };
     });
   }
 
@@ -119,7 +119,7 @@ export class RedisQueue implements Queue {
     return (await this.connection.send<[string, [string, string]][]>(command)).map(([, [, id]]) => id);
   }
 
-  async lanes(): Promise<Map<string, number>> {
+  async partitions(): Promise<Map<string, number>> {
     const flat = await this.connection.send<string[]>(['HGETALL', `${this.prefix}lengths`]);
     return new Map(
       flat.flatMap((partition, index) =>
@@ -128,7 +128,7 @@ export class RedisQueue implements Queue {
     );
   }
 
-  async update({ id, lane: partition, value }: QueueItem): Promise<boolean> {
+  async update({ id, partition, value }: QueueItem): Promise<boolean> {
     return (await this.connection.evaluate(UPDATE, this.keys, [id, partition, value])) === 1;
   }
 
@@ -147,7 +147,7 @@ export class RedisQueue implements Queue {
     const transfer = async (to: string) =>
       (await this.connection.evaluate(TRANSFER, this.keys, [partition, holder, to])) === 1;
     return {
-      item: { id, lane: partition, value },
+      item: { id, partition, value },
       renew: () => transfer(holder),
       release: async () => void (await transfer(UNCLAIMED)),
     };

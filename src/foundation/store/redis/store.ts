@@ -93,7 +93,7 @@ export class RedisStore implements Store {
     await this.connection.send(['PING']);
   }
 
-  async traits(): Promise<StoreCapabilities> {
+  async capabilities(): Promise<StoreCapabilities> {
     const info = await this.connection.send<string>(['INFO']);
     return {
       isShared: true,

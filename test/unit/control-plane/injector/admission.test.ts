@@ -1,7 +1,7 @@
 import jsonPatch from 'fast-json-patch';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { admit } from '../../../../src/control-plane/injector/admission.js';
+import { reviewAdmission } from '../../../../src/control-plane/injector/admission.js';
 import { readInjectorSettings } from '../../../../src/control-plane/injector/settings.js';
 import { tempFolder } from '../../../harness/cleanup.js';
 import { app, podWith } from './pods.js';
@@ -9,7 +9,7 @@ import { app, podWith } from './pods.js';
 const settings = readInjectorSettings(undefined);
 
 function admitted(object, given = settings) {
-  const { response } = admit({ request: { uid: '1', object } }, given).reply;
+  const { response } = reviewAdmission({ request: { uid: '1', object } }, given).reply;
   const patch = response.patch ? JSON.parse(Buffer.from(response.patch, 'base64').toString()) : [];
   const pod = jsonPatch.applyPatch(structuredClone(object), patch, true).newDocument;
   return {
@@ -114,7 +114,7 @@ describe('the webhook', () => {
   test("fits in a pod's own limits, warns of a namespace that the chart lacks, and takes no wrong default", () => {
     const object = podWith({}, { resources: { limits: { memory: '256Mi' } }, imagePullSecrets: [{}] });
     expect(admitted(object).sidecar.resources).toEqual({});
-    const { warnings } = admit(
+    const { warnings } = reviewAdmission(
       { request: { uid: '1', namespace: 'bank', object } },
       { ...settings, namespaces: ['shop'] },
     );
@@ -134,6 +134,6 @@ describe('the webhook', () => {
       sidecar: undefined,
       warnings: [expect.stringContaining('not injected')],
     });
-    expect(admit({ kind: 'Pod' }, settings)).toBeUndefined();
+    expect(reviewAdmission({ kind: 'Pod' }, settings)).toBeUndefined();
   });
 });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { loadChance } from '../../../../src/engines/schema/fake-data/seeded-random.js';
+import { loadSeededRandom } from '../../../../src/engines/schema/fake-data/seeded-random.js';
 import { fromPlain } from '../../../../src/foundation/json/convert.js';
 import { parseJson } from '../../../../src/foundation/json/parse.js';
 import { compactJson } from '../../../../src/foundation/json/write.js';
@@ -15,7 +15,7 @@ const api = (...endpoints) => ({
 
 async function draft(before, after) {
   const [old, now] = [before, after].map((one) => readContract(fromPlain(api(one)), 'api'));
-  return draftOperations(old, now, [old.endpoints[0].name], await loadChance())[0];
+  return draftOperations(old, now, [old.endpoints[0].name], await loadSeededRandom())[0];
 }
 
 test.each([

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { Gateway } from '../../../../src/data-plane/gateway/gateway.js';
 import { runInProcess } from '../../../../src/data-plane/gateway/in-process-adapter.js';
 import { retryLater } from '../../../../src/data-plane/gateway/replies.js';
-import { compileRoutes } from '../../../../src/data-plane/gateway/routes.js';
+import { compileRoutes } from '../../../../src/data-plane/gateway/routing/routes.js';
 import { Config } from '../../../../src/foundation/config/config.js';
 import { header, toHeaderMap, withHeaders } from '../../../../src/foundation/http/message.js';
 import { Document } from '../../../../src/foundation/json/document.js';

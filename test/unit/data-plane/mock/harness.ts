@@ -38,8 +38,8 @@ export function planOf({ spec, schema, specFile, ...rest } = {}) {
 /** Gives `call('POST /pets', body)`. A body that is a string is JSON text. */
 export async function startMock(settings, { store, model, deadlineMs = 5000 } = {}) {
   const plan = planOf(settings);
-  const names = new FieldClassifier({ secretFields: [], notSecretFields: [], personalFields: [] });
-  const mock = new MockServer({ store: store ?? (await newStore()), names, model, deadlineMs });
+  const classifier = new FieldClassifier({ secretFields: [], notSecretFields: [], personalFields: [] });
+  const mock = new MockServer({ store: store ?? (await newStore()), classifier, model, deadlineMs });
   return async (line, sent, { caller = 'aa', parameters = {} } = {}) => {
     const [method, target] = line.split(' ');
     const body =

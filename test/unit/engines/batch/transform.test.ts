@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test, vi } from 'vitest';
-import { transformFile, transformRows } from '../../../../src/engines/batch/transform.js';
+import { writeRows, mapRows } from '../../../../src/engines/batch/transform.js';
 import { toPlain } from '../../../../src/foundation/json/convert.js';
 import { loadSchema } from '../../../../src/engines/schema/load.js';
 import { tempFolder } from '../../../harness/cleanup.js';
@@ -10,7 +10,7 @@ import { copying, fileWith, json, mappingOf } from './samples.js';
 
 async function run(name, content, options) {
   const results = [];
-  for await (const { value } of transformRows(fileWith(name, content), options)) results.push(toPlain(value));
+  for await (const { value } of mapRows(fileWith(name, content), options)) results.push(toPlain(value));
   return results;
 }
 
@@ -104,7 +104,7 @@ test('reads no further ahead than the output takes', async () => {
   let resume;
   const out = new Writable({ write: (_chunk, _encoding, done) => (isStalled ? (resume = done) : done()) });
   const file = fileWith('a.jsonl', '{"a":1}\n'.repeat(100_000));
-  const summary = transformFile(file, out, { mapping: mappingOf(copying('a')), onRow: () => rowsDone++ });
+  const summary = writeRows(file, out, { mapping: mappingOf(copying('a')), onRow: () => rowsDone++ });
   await expect.poll(() => resume).toBeDefined();
   await sleep(200);
   expect(rowsDone).toBeLessThan(20_000);

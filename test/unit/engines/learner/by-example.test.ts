@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { fromPlain, toPlain } from '../../../../src/foundation/json/convert.js';
 import { parseJson } from '../../../../src/foundation/json/parse.js';
 import { compactJson } from '../../../../src/foundation/json/write.js';
-import { checkExamples } from '../../../../src/engines/learner/example.js';
+import { findFailures } from '../../../../src/engines/learner/example.js';
 import { learnFromExamples } from '../../../../src/engines/learner/examples/learn.js';
 
 const plain = (value) => JSON.parse(JSON.stringify(value));
@@ -507,7 +507,7 @@ test('whatever the examples, the mapping gets each of them right or refuses it',
   fc.assert(
     fc.property(examples, (pairs) => {
       const { mapping, open } = learnFromExamples(pairs);
-      const failures = checkExamples(mapping, pairs);
+      const failures = findFailures(mapping, pairs);
       expect(failures.filter(({ isRefusal }) => !isRefusal)).toEqual([]);
       expect(open.length > 0).toBe(failures.length > 0);
       // The learner's last resort would hide a fault in the search from this test.

@@ -2,11 +2,16 @@ import { expect, test } from 'vitest';
 import { fromPlain, toPlain } from '../../../../src/foundation/json/convert.js';
 import { parseJson } from '../../../../src/foundation/json/parse.js';
 import { shapeOf } from '../../../../src/foundation/json/shape.js';
-import { EMPTY_BASELINE, breaks, widened } from '../../../../src/engines/learner/repair/baseline.js';
+import {
+  EMPTY_BASELINE,
+  breaksBaseline,
+  widenBaseline,
+} from '../../../../src/engines/learner/repair/baseline.js';
 import { learnRepair } from '../../../../src/engines/learner/repair/repair.js';
 import { compileMapping } from '../../../../src/engines/mapping/compile.js';
 
-const baselineOf = (bodies) => bodies.map((body) => shapeOf(fromPlain(body))).reduce(widened, EMPTY_BASELINE);
+const baselineOf = (bodies) =>
+  bodies.map((body) => shapeOf(fromPlain(body))).reduce(widenBaseline, EMPTY_BASELINE);
 
 function repairOf(pairs, alsoSeen = []) {
   const repair = learnRepair({
@@ -30,7 +35,7 @@ test.each([
     { id: 1, tags: [{ k: 'a' }], note: 'n' },
     { id: 2, tags: [] },
   ]);
-  expect(breaks(baseline, shapeOf(fromPlain(body)))).toBe(expected);
+  expect(breaksBaseline(baseline, shapeOf(fromPlain(body)))).toBe(expected);
 });
 
 test('times, counters and one edited record do not stand in the way', () => {

@@ -3,11 +3,11 @@ import { describe, expect, test } from 'vitest';
 import { Document } from '../../../../src/foundation/json/document.js';
 import { parseJson } from '../../../../src/foundation/json/parse.js';
 import { writeJson } from '../../../../src/foundation/json/write.js';
-import { loadMapping } from '../../../../src/engines/mapping/load.js';
+import { compileMappingDocument } from '../../../../src/engines/mapping/load.js';
 import { LANGUAGE_REFERENCE } from '../../../../src/engines/mapping/reference.js';
 import { STEPS } from '../../../../src/engines/mapping/steps/index.js';
 
-const compile = (yaml) => loadMapping(Document.parse(yaml, 'm.yaml'));
+const compile = (yaml) => compileMappingDocument(Document.parse(yaml, 'm.yaml'));
 const apply = (yaml, input) => writeJson(compile(yaml).apply(parseJson(input)).body).toString();
 
 function check(mapping, input, expected) {

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { Config } from '../../../../src/foundation/config/config.js';
-import { compileRoutes } from '../../../../src/data-plane/gateway/routes.js';
+import { compileRoutes } from '../../../../src/data-plane/gateway/routing/routes.js';
 import { tempFolder } from '../../../harness/cleanup.js';
 
 function load(config, files = {}) {

@@ -26,7 +26,7 @@ export function refuseCall(stream: Http2Stream): void {
 }
 
 /** One gRPC call: messages of a method's types, each after a prefix, and a status at the end. */
-export class Call<Request, Response extends object> implements StreamListener, GrpcCall<Response> {
+export class BuiltinCall<Request, Response extends object> implements StreamListener, GrpcCall<Response> {
   private readonly handler: CallHandler<Request>;
   /** The prefix or the message that is being put together, when it does not come in one piece. */
   private part: Buffer = EMPTY;

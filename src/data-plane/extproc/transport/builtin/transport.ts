@@ -2,7 +2,7 @@ import protobuf, { type Root } from 'protobufjs';
 import 'protobufjs/ext/descriptor/index.js';
 import { readDescriptors } from '../../protocol.js';
 import type { GrpcTransport, TransportOptions } from '../transport.js';
-import { Call, refuseCall } from './call.js';
+import { BuiltinCall, refuseCall } from './call.js';
 import { Http2Connection } from './connection.js';
 
 /** With more calls than this at once, Envoy opens another connection, which another worker process can take. */
@@ -30,7 +30,9 @@ export function builtinTransport({ methods, hasPeers, onFault }: TransportOption
       onFault,
       onStream(stream, headers) {
         const method = served.get(headers.get(':path') ?? '');
-        return method ? new Call(stream, method.types, method.handler, headers) : void refuseCall(stream);
+        return method
+          ? new BuiltinCall(stream, method.types, method.handler, headers)
+          : void refuseCall(stream);
       },
     });
 }

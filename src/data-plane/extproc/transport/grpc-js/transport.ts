@@ -89,7 +89,10 @@ class GrpcJsConnection implements GrpcConnection {
       hasEnded = true;
       handler.onClose();
     };
-    stream.on('data', (message: object) => void (hasEnded || handler.onMessage(message as never, this.sentBy())));
+    stream.on(
+      'data',
+      (message: object) => void (hasEnded || handler.onMessage(message as never, this.sentBy())),
+    );
     stream.on('end', () => handler.onEnd()).on('cancelled', close);
   }
 

@@ -14,23 +14,23 @@ export type NextStep =
 const TRY_LATER = [408, 425, 429, 503];
 const SIGN_IN = /log-?in|sign-?in|auth|sso|session/i;
 
-export function nextStepAfter({ fate, status, response }: Delivery, isIdempotent: boolean): NextStep {
-  if (fate === 'unsent')
+export function nextStepAfter({ result, status, response }: Delivery, isIdempotent: boolean): NextStep {
+  if (result === 'unsent')
     return { action: 'wait', code: 'UPSTREAM_UNAVAILABLE', error: 'the upstream cannot be reached' };
-  if (fate === 'interrupted')
+  if (result === 'interrupted')
     return { action: 'retry', code: 'INTERRUPTED', error: 'the connection to Envoy broke' };
-  if (fate === 'hung' || fate === 'unknown') {
-    const error = `it ${fate === 'hung' ? 'timed out' : 'was reset'}, and the upstream may have carried it out`;
+  if (result === 'hung' || result === 'unknown') {
+    const error = `it ${result === 'hung' ? 'timed out' : 'was reset'}, and the upstream may have carried it out`;
     return { action: isIdempotent ? 'wait' : 'dead-letter', code: 'MAY_HAVE_RUN', error };
   }
-  const error = `${fate === 'answered' ? 'the upstream' : 'Sqoin or Envoy'} answered ${status}`;
-  if (TRY_LATER.includes(status) || (status >= 500 && (isIdempotent || fate === 'stopped')))
+  const error = `${result === 'answered' ? 'the upstream' : 'Sqoin or Envoy'} answered ${status}`;
+  if (TRY_LATER.includes(status) || (status >= 500 && (isIdempotent || result === 'stopped')))
     return { action: 'retry', code: 'FAILED', error };
   if (status >= 500) return { action: 'dead-letter', code: 'MAY_HAVE_RUN', error };
   // Among redirects, only 303 means that the write was carried out, unless it leads to a sign-in page.
   const isDone =
     isSuccess(status) || (status === 303 && !SIGN_IN.test(header(response.headers, 'location') ?? ''));
-  return fate === 'answered' && isDone
+  return result === 'answered' && isDone
     ? { action: 'complete' }
     : { action: 'dead-letter', code: 'REFUSED', error };
 }

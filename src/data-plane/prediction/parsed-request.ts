@@ -19,7 +19,7 @@ export interface ParsedRequest {
 const MAX_INPUTS = 400;
 const MAX_FORM_DEPTH = 8;
 
-export function callOf({ method, target, body: text }: StoredRequest): ParsedRequest {
+export function parseRequest({ method, target, body: text }: StoredRequest): ParsedRequest {
   const { path, query: queryText } = splitTarget(target);
   const segments = segmentsOf(path);
   const query = parseForm(queryText);

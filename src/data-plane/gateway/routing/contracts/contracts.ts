@@ -1,6 +1,6 @@
-import type { RouteSettings } from '../../../foundation/config/settings.js';
-import type { HttpRequest } from '../../../foundation/http/message.js';
-import { splitTarget } from '../../../foundation/http/query.js';
+import type { RouteSettings } from '../../../../foundation/config/settings.js';
+import type { HttpRequest } from '../../../../foundation/http/message.js';
+import { splitTarget } from '../../../../foundation/http/query.js';
 import type { Route } from '../routes.js';
 import { ContractSubscription, type SubscriptionOptions, type RegistryIdentity } from './subscription.js';
 

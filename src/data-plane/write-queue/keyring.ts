@@ -15,7 +15,7 @@ const derive = (secret: string, purpose: string): Buffer =>
   Buffer.from(hkdfSync('sha256', secret, '', `sqoin queue ${purpose}`, 32));
 
 /** Holds the queue's keys. It encrypts and signs with the first, and accepts any of them, so keys can be rotated. */
-export class Sealer {
+export class QueueKeyring {
   private readonly encryptionKeys: [Buffer, ...Buffer[]];
   private readonly signingKeys: [Buffer, ...Buffer[]];
 

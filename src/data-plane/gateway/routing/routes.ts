@@ -1,13 +1,13 @@
-import type { Config } from '../../foundation/config/config.js';
-import { plainRoute, type RouteSettings, type Settings } from '../../foundation/config/settings.js';
-import { compileMockPlan, type MockPlan } from '../mock/plan.js';
-import type { Document } from '../../foundation/json/document.js';
-import { PathTemplate, REST } from '../../foundation/http/path-template.js';
-import type { JsonPath } from '../../foundation/json/value.js';
-import type { Schema } from '../../engines/schema/schema.js';
-import { hasEdits } from './translation/envelope.js';
-import { compileMatch, type RouteMatch } from './routing/match.js';
-import { compileTranslation, writtenMappings, type Translation } from './routing/translation.js';
+import type { Config } from '../../../foundation/config/config.js';
+import { plainRoute, type RouteSettings, type Settings } from '../../../foundation/config/settings.js';
+import { compileMockPlan, type MockPlan } from '../../mock/plan.js';
+import type { Document } from '../../../foundation/json/document.js';
+import { PathTemplate, REST } from '../../../foundation/http/path-template.js';
+import type { JsonPath } from '../../../foundation/json/value.js';
+import type { Schema } from '../../../engines/schema/schema.js';
+import { hasEdits } from '../translation/envelope.js';
+import { compileMatch, type RouteMatch } from './match.js';
+import { compileTranslation, writtenMappings, type Translation } from './translation.js';
 
 /** One entry of `routes`, with its patterns, mappings and schemas compiled. */
 export interface Route {
@@ -157,7 +157,7 @@ function compileUpstreamPath(
   );
   const pathPlace = place.at('upstream', 'path');
   const text = upstream.path ?? (written.length > 0 ? match.path.text : undefined);
-  const template = text === undefined ? undefined : pathPlace.blame(() => new PathTemplate(text));
+  const template = text === undefined ? undefined : pathPlace.withLocation(() => new PathTemplate(text));
 
   const unfilled = template?.names.find(
     (name) => !match.path.names.includes(name) && !written.includes(name),

@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import { Config } from '../../../foundation/config/config.js';
-import { SqoinError } from '../../../foundation/util/errors.js';
-import { Document } from '../../../foundation/json/document.js';
-import { splitTarget } from '../../../foundation/http/query.js';
-import { compilePath, withoutLastSlash, type SpecPath } from '../../../foundation/http/spec-path.js';
-import { fromPlain, toPlain } from '../../../foundation/json/convert.js';
-import { memberAt } from '../../../foundation/json/parse.js';
-import type { Json } from '../../../foundation/json/value.js';
-import { compactJson } from '../../../foundation/json/write.js';
+import { Config } from '../../../../foundation/config/config.js';
+import { SqoinError } from '../../../../foundation/util/errors.js';
+import { Document } from '../../../../foundation/json/document.js';
+import { splitTarget } from '../../../../foundation/http/query.js';
+import { compilePath, withoutLastSlash, type SpecPath } from '../../../../foundation/http/spec-path.js';
+import { fromPlain, toPlain } from '../../../../foundation/json/convert.js';
+import { memberAt } from '../../../../foundation/json/parse.js';
+import type { Json } from '../../../../foundation/json/value.js';
+import { compactJson } from '../../../../foundation/json/write.js';
 import { compileRoutes, type Route } from '../routes.js';
 
 const renames = z.record(z.string(), z.string());

@@ -4,7 +4,7 @@ import { JsonNumber, kindOf, type Json } from '../../foundation/json/value.js';
 const ISO = /^\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:?\d\d| UTC)?$/;
 
 /** Reads an ISO 8601 date-time, or Unix time in seconds or milliseconds, as milliseconds since the epoch. */
-export function momentIn(value: Json | undefined): number | undefined {
+export function parseTimestamp(value: Json | undefined): number | undefined {
   const text = asText(value) ?? '';
   if (/^[12]\d{9}(\.\d+)?$/.test(text)) return Number(text) * 1000;
   if (/^[12]\d{12}$/.test(text)) return Number(text);

@@ -5,7 +5,7 @@ const RECOVERY_MS = 1000;
 const DELAY_SHARE_IN_RECOVERY = 0.1;
 
 /** Measures the work that one process has taken on. The Envoy adapter updates it, and the load shedder reads it. */
-export class Load {
+export class LoadMonitor {
   inFlight = 0;
   heldBytes = 0;
   private recoversAt = 0;

@@ -2,7 +2,7 @@ import { shapeOf } from '../../../foundation/json/shape.js';
 import type { Example } from '../example.js';
 
 /** How the upstream's new shape differs from its old, in the entries of `shapeOf`. */
-export interface Symptom {
+export interface ShapeChange {
   lost: string[];
   gained: string[];
   /** Every entry of the new shape that has been seen. */
@@ -13,7 +13,7 @@ export interface Symptom {
 const hasType = (entry: string): boolean => !entry.endsWith(':null');
 
 /** In each example, `from` is the new response and `to` is the old one. */
-export function shapeChangeIn(examples: readonly Example[]): Symptom {
+export function shapeChangeIn(examples: readonly Example[]): ShapeChange {
   const before = new Set(examples.flatMap(({ to }) => shapeOf(to)));
   const after = new Set(examples.flatMap(({ from }) => shapeOf(from)));
   const stillThere = (entry: string) => after.has(entry) || after.has(entry.replace(/\w+$/, 'null'));
@@ -25,7 +25,7 @@ export function shapeChangeIn(examples: readonly Example[]): Symptom {
 }
 
 /** Whether a body has the new shape. One in the old shape must skip the repair, as both versions may be serving. */
-export function shows({ lost, gained }: Symptom, shape: readonly string[]): boolean {
+export function hasNewShape({ lost, gained }: ShapeChange, shape: readonly string[]): boolean {
   const has = new Set(shape);
   return (
     !lost.some((entry) => has.has(entry)) && (gained.length === 0 || gained.some((entry) => has.has(entry)))

@@ -1,13 +1,13 @@
-import { SCHEMA_ID } from '../../../foundation/config/names.js';
-import { codeOf, messageOf } from '../../../foundation/util/errors.js';
-import { callApi, type Remote } from '../../../foundation/http/call-api.js';
-import { fromPlain } from '../../../foundation/json/convert.js';
-import { asText, memberOf } from '../../../foundation/json/parse.js';
-import { compactJson } from '../../../foundation/json/write.js';
-import { parseStored } from '../../../foundation/json/parse-stored.js';
-import type { Store } from '../../../foundation/store/store.js';
-import { warnRarely, type Log } from '../../../foundation/telemetry/log.js';
-import type { Metrics } from '../../../foundation/telemetry/metrics.js';
+import { SCHEMA_ID } from '../../../../foundation/config/names.js';
+import { codeOf, messageOf } from '../../../../foundation/util/errors.js';
+import { callApi, type Remote } from '../../../../foundation/http/call-api.js';
+import { fromPlain } from '../../../../foundation/json/convert.js';
+import { asText, memberOf } from '../../../../foundation/json/parse.js';
+import { compactJson } from '../../../../foundation/json/write.js';
+import { parseStored } from '../../../../foundation/json/parse-stored.js';
+import type { Store } from '../../../../foundation/store/store.js';
+import { warnRarely, type Log } from '../../../../foundation/telemetry/log.js';
+import type { Metrics } from '../../../../foundation/telemetry/metrics.js';
 import { ContractSnapshot } from './snapshot.js';
 
 export interface SubscriptionOptions {

@@ -1,10 +1,10 @@
 // Describes the routes as Envoy's filter configuration needs to know them.
-import type { Config } from '../../foundation/config/config.js';
-import type { Settings } from '../../foundation/config/settings.js';
-import type { RouteWiring, Wiring } from '../../engines/envoy-config/wiring.js';
-import { escapeRegex } from '../../foundation/http/path-template.js';
-import { compileMatch } from './routing/match.js';
-import { QUEUE_STATUS_PATH } from './replies.js';
+import type { Config } from '../../../foundation/config/config.js';
+import type { Settings } from '../../../foundation/config/settings.js';
+import type { RouteWiring, Wiring } from '../../../engines/envoy-config/wiring.js';
+import { escapeRegex } from '../../../foundation/http/path-template.js';
+import { compileMatch } from './match.js';
+import { QUEUE_STATUS_PATH } from '../replies.js';
 
 /** The headers that commonly say who is calling and what form the answer should have. */
 const USUAL_HEADERS = [
