@@ -39,6 +39,17 @@ export async function translation({ sizes = Object.keys(GOALS), baseline, ...tim
       Envoy: await startBareEnvoy(upstream),
       Go: await startGoProcessor(upstream),
       Sqoin: await startSqoin(upstream, { routes: [RENAME_ROUTE] }),
+      'Sqoin on grpc-js': await startSqoin(upstream, {
+        routes: [RENAME_ROUTE],
+        extproc: { transport: 'grpc-js' },
+      }),
+      ...(baseline && {
+        Baseline: await startSqoin(
+          upstream,
+          { routes: [RENAME_ROUTE] },
+          { program: `${baseline}/bin/sqoin` },
+        ),
+      }),
     };
     const body = document(size * 1000);
     const { firstName: givenName, ...rest } = JSON.parse(body);
