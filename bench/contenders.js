@@ -1,14 +1,15 @@
 // Starts the setups that are compared. Each has a `url` to call, and the `pid` of the process whose cost is measured.
 import { execFileSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { statSync, writeFileSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { proxyBootstrap } from '../dist/engines/envoy-config/bootstrap.js';
 import { envoyVersion } from '../dist/engines/envoy-config/process.js';
 import { isListening } from '../dist/foundation/http/listen.js';
-import { TOOLS } from '../scripts/tools.js';
+import { findNginx, TOOLS } from '../scripts/tools.js';
 import { document } from './documents.js';
-import { freePort, newFolder, start } from './processes.js';
+import { cpuMicroseconds, freePort, megabytes, newFolder, start } from './processes.js';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 export const SQOIN = here('../bin/sqoin');
@@ -26,7 +27,8 @@ async function listening(started, port) {
 
 export async function startUpstream(options) {
   const port = await freePort();
-  return listening(start(join(programs, 'upstream'), [`${host}:${port}`, document(1000)], options), port);
+  const args = [`${host}:${port}`, document(1000), document(700)];
+  return listening(start(join(programs, 'upstream'), args, options), port);
 }
 
 /** Starts Envoy as `sqoin proxy` configures it, with another filter in Sqoin's place or with none. */
@@ -55,6 +57,31 @@ async function startEnvoy(upstream, socketPath, filtersOf) {
 }
 
 export const startBareEnvoy = (upstream) => startEnvoy(upstream, 'unused', () => []);
+
+/** Starts nginx as a cache that serves its last copy of a response when the upstream fails. */
+export async function startNginx(upstream) {
+  const [port, folder] = [await freePort(), newFolder()];
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
+  const config = `
+    daemon off; master_process off; user ${userInfo().username}; pid nginx.pid;
+    events {}
+    http {
+      access_log off;
+      ${temporary.map((name) => `${name}_temp_path ${name};`).join(' ')}
+      proxy_cache_path cache keys_zone=stale:16m inactive=1d use_temp_path=off;
+      upstream api { server ${new URL(upstream.url).host}; keepalive 32; }
+      server {
+        listen ${host}:${port};
+        location / {
+          proxy_pass http://api; proxy_http_version 1.1; proxy_set_header Connection "";
+          proxy_cache stale; proxy_cache_key $http_authorization$request_uri;
+          proxy_cache_valid 200 1s; proxy_cache_use_stale error timeout;
+        }
+      }
+    }`;
+  writeFileSync(join(folder, 'nginx.conf'), config);
+  return listening(start(await findNginx(), ['-p', folder, '-c', 'nginx.conf', '-e', 'error.log']), port);
+}
 
 export async function startGoProcessor(upstream) {
   const socketPath = join(newFolder(), 'processor.sock');
@@ -117,3 +144,22 @@ export async function startRedis() {
   await redis.until(() => redis.output.includes('Ready to accept'));
   return Object.assign(redis, { url: `redis://${host}:${port}` });
 }
+
+export const STORES = ['embedded', 'Redis'];
+
+/** Returns an empty store of one of those kinds, with its size in bytes and its server's CPU time. */
+export async function newStore(kind) {
+  if (kind !== 'Redis') {
+    const folder = newFolder();
+    return { location: folder, bytes: () => statSync(join(folder, 'data.mdb')).size, cpu: () => 0 };
+  }
+  const { url, pid } = await startRedis();
+  return { location: url, bytes: () => megabytes(pid, 'RssAnon') * 1e6, cpu: () => cpuMicroseconds(pid) };
+}
+
+/** The ways in which Sqoin can cover reads that need no translation, each with its settings. */
+export const SETUPS = {
+  default: {},
+  tap: { routes: [{ name: 'all', standby: { tap: true } }] },
+  sample: { routes: [{ name: 'all', standby: { sample: 0.02 } }] },
+};

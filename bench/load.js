@@ -48,11 +48,13 @@ export async function runRounds(contenders, { rounds, isWarm, ...options }) {
       const own = { ...options, ...contender.load };
       // The first warm-up is longer, to let the JIT compiler settle.
       await load(contender, { ...own, seconds: round === 0 && !isWarm ? (contender.warmUpSeconds ?? 2) : 1 });
+      // The warm-up's last recordings must not be counted for the turn.
+      if (options.countsRecordings) await untilIdle(contender.pid);
       const recorded = () => contender.metric?.('sqoin_recordings_total');
       const before = await recorded();
       const turn = await load(contender, own);
-      turns[name].push({ ...turn, recorded: ((await recorded()) - before) / turn.seconds });
       await untilIdle(contender.pid);
+      turns[name].push({ ...turn, recorded: ((await recorded()) - before) / turn.seconds });
     }
   }
   return turns;

@@ -1,5 +1,5 @@
 // Starts programs on chosen cores, and reads what they use from /proc.
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
@@ -70,6 +70,12 @@ const MICROSECONDS_PER_TICK = 10_000;
 export function cpuMicroseconds(pid) {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ');
   return (Number(fields[11]) + Number(fields[12])) * MICROSECONDS_PER_TICK;
+}
+
+/** Returns the pids of a process and all its descendants, such as `sqoin proxy` and its Envoy. */
+export function processTree(pid) {
+  const children = spawnSync('pgrep', ['--parent', String(pid)], { encoding: 'utf8' }).stdout.match(/\d+/g);
+  return [pid, ...(children ?? []).flatMap(processTree)];
 }
 
 /** `VmHWM` is the peak resident size, `VmRSS` the present one, and `RssAnon` the part of it that no file backs. */

@@ -3,6 +3,7 @@ import { cpus } from 'node:os';
 import { Argument, program } from 'commander';
 import { ENVOY_VERSION } from './contenders.js';
 import * as throughput from './parts/throughput.js';
+import * as coverage from './parts/coverage.js';
 import * as lifetime from './parts/lifetime.js';
 import * as outage from './parts/outage.js';
 import * as scaling from './parts/scaling.js';
@@ -10,7 +11,7 @@ import * as sharing from './parts/sharing.js';
 import { stopAll } from './processes.js';
 import { table, targets } from './report.js';
 
-const PARTS = { ...throughput, ...outage, ...lifetime, ...scaling, ...sharing };
+const PARTS = { ...throughput, ...coverage, ...outage, ...lifetime, ...scaling, ...sharing };
 
 program
   .name('npm run bench --')
@@ -19,7 +20,10 @@ program
   .option('--seconds <count>', 'the length of a turn', Number, 3)
   .option('--sizes <kilobytes...>', 'for translation')
   .option('--baseline <folder>', 'a built checkout of another commit, which translation then measures too')
-  .option('--stores <names...>', 'for outage: embedded, Redis')
+  .option('--stores <names...>', 'for coverage, standby and outage: embedded, Redis')
+  .option('--setups <names...>', 'for coverage and standby: envoy, default, tap, sample')
+  .option('--items <count>', 'for coverage and standby', Number, 5000)
+  .option('--warm-up <seconds>', 'for coverage and standby', Number, 15)
   .option('--minutes <count>', 'for soak', Number, 10)
   .parse();
 

@@ -124,6 +124,9 @@ export const TOOLS = {
 /** Only the benchmark needs wrk. When it is unpacked, its library is in `../lib/*`. */
 export const findWrk = program('wrk', 'debian', aptUnpack('wrk', 'libluajit-5.1-2'), 'usr/bin/wrk');
 
+/** The benchmark compares Sqoin with nginx's stale cache. Debian's nginx-light gets its program from the package nginx. */
+export const findNginx = program('nginx', 'debian', aptUnpack('nginx'), 'usr/sbin/nginx');
+
 export const findOasdiff = program('oasdiff', '1.39.0', goInstall('github.com/oasdiff/oasdiff'));
 
 /** A tool that cannot be installed is left out, and its tests skip. In CI that is an error. */

@@ -1,24 +1,13 @@
 // Measures how the cost of an outage answer grows with the number of recordings.
 import assert from 'node:assert/strict';
-import { statSync } from 'node:fs';
-import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { RENAME_ROUTE, startRedis, startSqoin, startUpstream } from '../contenders.js';
+import { newStore, RENAME_ROUTE, STORES, startSqoin, startUpstream } from '../contenders.js';
 import { runRounds } from '../load.js';
-import { CORES, cpuMicroseconds, freePort, megabytes, newFolder, start, stopAll } from '../processes.js';
+import { CORES, freePort, megabytes, start, stopAll } from '../processes.js';
 import { checkTarget, column, number, ratios, spread, table } from '../report.js';
 
 const SEED = fileURLToPath(new URL('../seed.js', import.meta.url));
 const [FEW, MANY] = [10_000, 100_000];
-
-async function newStore(kind) {
-  if (kind !== 'Redis') {
-    const folder = newFolder();
-    return { location: folder, bytes: () => statSync(join(folder, 'data.mdb')).size, cpu: () => NaN };
-  }
-  const { url, pid } = await startRedis();
-  return { location: url, bytes: () => megabytes(pid, 'RssAnon') * 1e6, cpu: () => cpuMicroseconds(pid) };
-}
 
 /** One caller has made all the recordings, which is the worst case for a search. */
 async function startWith(count, store) {
@@ -40,7 +29,7 @@ async function startWith(count, store) {
   return Object.assign(sqoin, { costs });
 }
 
-export async function outage({ stores = ['embedded', 'Redis'], ...timing }) {
+export async function outage({ stores = STORES, ...timing }) {
   for (const kind of stores) {
     const { location } = await newStore(kind);
     const live = await startSqoin(await startUpstream(), { store: location, routes: [RENAME_ROUTE] });

@@ -105,25 +105,3 @@ export async function paced() {
   }
   table('At a fixed rate, 1 KB', ['Requests/s', 'Cores', 'CPU, µs', 'Share recorded'], rows);
 }
-
-export async function standby(timing) {
-  const upstream = await startUpstream();
-  const contenders = {
-    Envoy: await startBareEnvoy(upstream),
-    Go: await startGoProcessor(upstream),
-    Sqoin: await startSqoin(upstream, {}),
-    'Sqoin on standby': await startSqoin(upstream, { routes: [{ name: 'all', standby: { sample: 0.02 } }] }),
-    'Standby with no sample': await startSqoin(upstream, {
-      routes: [{ name: 'all', standby: { sample: 0 } }],
-    }),
-  };
-  contenders['Standby with no sample'].warmUpSeconds = 1;
-  // On standby Sqoin sees one request in fifty, so the JIT compiler takes that much longer to warm up.
-  contenders['Sqoin on standby'].warmUpSeconds = 90;
-  const turns = await runRounds(contenders, { ...timing, path: '/users/#', count: 10_000 });
-  report('Reads of 1 KB that need no change', contenders, turns);
-  checkTarget('Standby against bare Envoy', ratios(turns['Sqoin on standby'], turns.Envoy, 'perSecond'), {
-    atLeast: 0.7,
-  });
-  checkTarget('Standby against Go', ratios(turns['Sqoin on standby'], turns.Go, 'perSecond'), { atLeast: 2 });
-}
