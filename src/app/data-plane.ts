@@ -27,7 +27,6 @@ import { FieldClassifier } from '../engines/privacy/field-classifier.js';
 import { RecordingStore } from '../data-plane/recording/recording-store.js';
 import type { CallerKey } from '../data-plane/recording/caller-key.js';
 import { builtInEmbedder, remoteEmbedder } from '../data-plane/recording/embedder.js';
-import { RecordingThrottle } from '../data-plane/recording/throttle.js';
 import { Recorder } from '../data-plane/recording/recorder.js';
 import { renamesIn } from '../data-plane/recording/renames.js';
 import { WriteQueue } from '../data-plane/write-queue/write-queue.js';
@@ -135,17 +134,28 @@ export function buildDataPlane(
     shareOfTime: envoy === 'none' ? Infinity : CPU_SHARE_FOR_ACCURACY_SAMPLES,
   });
   const warn = (error: unknown) =>
-    warnRarely(log, 'entities', { error: messageOf(error) }, 'The predictor missed some exchanges');
+    warnRarely(
+      log,
+      'accuracy',
+      { error: messageOf(error) },
+      'The accuracy of predictions could not be measured',
+    );
   const recorder = new Recorder({
     recordings,
-    async beforeWrite(batch) {
+    async derive(batch) {
       await watcher.inspect(batch);
       await sampler.inspect(batch).catch(warn);
-      await updateEntities(recordings.cache, batch).catch(warn);
+      await updateEntities(recordings.collection, batch);
+      await recordings.examples.add(batch);
+    },
+    onDropped(route) {
+      const { sample } = routes.find(({ name }) => name === route)?.fallback ?? fallback;
+      if (Math.random() < sample)
+        onSample({ route, isAnswered: false, isStatusRight: false, accuracy: 0, confidence: 0 });
     },
     bufferBytes: recording.bufferBytes,
     maxCallers: envoy === 'none' ? Infinity : limits.maxCallers,
-    throttle: envoy === 'none' ? undefined : new RecordingThrottle(),
+    isUnlimited: envoy === 'none',
     metrics,
     log,
   });

@@ -2,7 +2,8 @@ import { messageOf } from '../../foundation/util/errors.js';
 import { digest } from '../../foundation/json/digest.js';
 import { shapeOf } from '../../foundation/json/shape.js';
 import { compactJson } from '../../foundation/json/write.js';
-import type { RecordingStore, PreparedRecording } from '../recording/recording-store.js';
+import type { Evidence } from '../recording/evidence.js';
+import type { RecordingStore } from '../recording/recording-store.js';
 import type { Recording } from '../recording/recording.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
 import { AdmissionMap } from '../../foundation/util/admission-map.js';
@@ -69,16 +70,15 @@ export class DriftWatcher {
     this.endpoints = new AdmissionMap(options.maxEndpoints);
   }
 
-  /** Call this before the batch is stored, because storing replaces the old responses that it is compared with. */
-  async inspect(batch: readonly PreparedRecording[]): Promise<void> {
+  async inspect(batch: readonly Evidence[]): Promise<void> {
     try {
-      for (const [position, item] of batch.entries()) await this.inspectOne(item, batch.slice(0, position));
+      for (const item of batch) await this.inspectOne(item);
     } catch (error) {
       warnRarely(this.options.log, 'drift', { error: messageOf(error) }, 'Drift is not being watched');
     }
   }
 
-  private async inspectOne(item: PreparedRecording, earlier: readonly PreparedRecording[]): Promise<void> {
+  private async inspectOne(item: Evidence): Promise<void> {
     const { endpoint, shape, recording } = item;
     if (!endpoint || !shape) return;
     const key = `${recording.route}:${endpoint.line}`;
@@ -100,7 +100,7 @@ export class DriftWatcher {
     if (!isRefused && !state.suspects.has(shapeDigest) && state.suspects.size < MAX_SHAPES) {
       state.suspects.set(shapeDigest, { shape, since: Date.now() });
     }
-    const { pairs, isNew } = await this.pair(key, item, earlier);
+    const { pairs, isNew } = await this.pair(key, item);
     if (pairs.length === 0) return;
     this.options.metrics.driftedResponses.inc({ route: recording.route });
     const needed = MISMATCHES_TO_CONFIRM[state.isMixed ? 'mixed' : 'clean'];
@@ -154,17 +154,10 @@ export class DriftWatcher {
   }
 
   /** Pairs this response with the previous response to the same request, and stores the pair if their shapes differ. */
-  private async pair(
-    key: string,
-    { identity, recording }: PreparedRecording,
-    earlier: readonly PreparedRecording[],
-  ) {
-    const { store, recordings } = this.options;
+  private async pair(key: string, { identity, recording, previous: { recording: previous } }: Evidence) {
+    const { store } = this.options;
     const pairs = new Map(pairsFormat.decode(await store.get(`drift:${key}`)));
     const request = identity.requestKey();
-    const previous =
-      earlier.findLast((one) => one.isAnswer && one.identity.requestKey() === request)?.recording ??
-      (await recordings.cache.find(identity));
     const [now, before] = [recording.serverResponse?.body, previous?.serverResponse?.body];
     const isUsable =
       now !== undefined &&

@@ -85,7 +85,7 @@ export class ExchangeRunner {
     if (isInterruption(asked)) return this.interrupt(asked);
 
     const isOutage =
-      exchange.route.fallback.onStatus.some((one) => one === status) && exchange.source.kind !== 'import';
+      exchange.route.fallback.onStatus.some((one) => one === status) && !('at' in exchange.source);
     const reply = isOutage ? await this.coverFailure('unavailable') : undefined;
     if (reply) return this.interrupt(reply);
     if (!isEndless && this.canRead(response)) response.bodyUse = asked;
@@ -102,7 +102,9 @@ export class ExchangeRunner {
     const { source, mode, reply, request, response: upstream } = this.exchange;
     const response = reply?.response ?? upstream?.withoutPartialBody()[1];
     // No consumer is waiting for a replay that failed, or for the outage answer that a backtest asks for.
-    const isUnseen = (source.kind === 'replay' || source.kind === 'import') && reply && mode !== 'refused';
+    const isUnseen =
+      source.kind === 'explain' ||
+      ((source.kind === 'replay' || source.kind === 'import') && reply && mode !== 'refused');
     const outcome = response && !isUnseen ? { response, addedLatencyMs } : undefined;
     for (const hooks of this.backwards) hooks.onEnd?.(outcome);
     request.releaseBody();
@@ -159,6 +161,7 @@ export class ExchangeRunner {
       const reply = await hooks.onFailure?.(failure);
       if (reply) return reply;
     }
+    this.exchange.miss ??= 'not_covered';
     return undefined;
   }
 

@@ -16,6 +16,12 @@ export type RequestSource =
   | { kind: 'standby-sample'; forwardedHeaders: readonly string[] }
   /** A request on a standby route that has already failed. Of its headers, Envoy reports only `forwardedHeaders`. */
   | { kind: 'standby-failure'; forwardedHeaders: readonly string[] }
+  /** An exchange on a tap route, which Envoy reports after it has finished. It began at `at`. */
+  | { kind: 'tap'; at: number }
+  /** A request on a tap route that has already failed. Envoy reports all of its headers. */
+  | { kind: 'tap-failure' }
+  /** `sqoin explain`, which asks what an outage would answer and must have no other effect. */
+  | { kind: 'explain'; url: string | undefined }
   /** `POST /translate`. A dummy route needs no `url`. */
   | { kind: 'api'; url: string | undefined }
   /** A queued write that is being delivered. */
@@ -65,6 +71,10 @@ export class Exchange {
   response: MessageState<HttpResponse> | undefined;
   /** This is what the consumer got in place of the upstream's response. */
   reply: LocalReply | undefined;
+  /** Envoy did not report a header that may select the response, so no stage may answer the request. */
+  hasHiddenHeaders = false;
+  /** Why the upstream's failure was passed on and not answered. */
+  miss: string | undefined;
   /** Sqoin was overloaded, and refused the request or let it bypass the pipeline. */
   wasShed = false;
   wasRecorded = false;
@@ -78,7 +88,7 @@ export class Exchange {
     this.parameters = parameters;
     this.source = source;
     this.origin = imported?.exported?.origin ?? originOf(this.directUrl ?? upstreamUrl, request, route);
-    this.startedAt = imported?.at ?? Date.now();
+    this.startedAt = 'at' in source ? source.at : Date.now();
     this.extendTimeout = extendTimeout;
     this.request = new MessageState(request);
   }
@@ -108,13 +118,18 @@ export class Exchange {
 
   /** The request as recordings and the write queue identify it. */
   context(consumerRequest = this.request.received, serverRequest = this.request.translated): RequestContext {
+    const { route, source } = this;
     return {
       origin: this.origin,
       consumerRequest,
       serverRequest,
-      dependsOnHeaders: this.route.request?.readsHeaders ?? false,
+      dependsOnHeaders: route.request?.readsHeaders ?? false,
+      keyRules:
+        'forwardedHeaders' in source
+          ? { ...route.keyRules, onlyHeaders: source.forwardedHeaders }
+          : route.keyRules,
       operationKey: this.profile.keyOf(this.request.received),
-      caller: this.source.kind === 'import' ? this.source.exported?.caller : undefined,
+      caller: source.kind === 'import' ? source.exported?.caller : undefined,
     };
   }
 }

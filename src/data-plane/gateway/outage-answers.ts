@@ -1,4 +1,4 @@
-import { isSuccess, withHeaders, type HttpResponse } from '../../foundation/http/message.js';
+import { isSuccess, toHeaderMap, withHeaders, type HttpResponse } from '../../foundation/http/message.js';
 import { percentEncode } from '../../foundation/http/query.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
 import { withDeadline } from '../../foundation/util/deadline.js';
@@ -6,6 +6,8 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import type { FallbackAnswer, MissReason } from '../prediction/answer.js';
 import type { AnswerCriteria, OutageResponder } from '../prediction/outage-responder.js';
 import type { PredictionRequest } from '../prediction/predictor.js';
+import { usableForMs } from '../recording/http-caching.js';
+import type { CacheLookup } from '../recording/response-cache.js';
 import type { Exchange } from './exchange.js';
 import type { Route } from './routing/routes.js';
 import { validate } from './translation/body-translator.js';
@@ -32,11 +34,15 @@ export class OutageAnswers {
   find(
     exchange: Exchange,
     onlyIfWritesPending: boolean,
-  ): Promise<{ answer: FallbackAnswer; query: PredictionRequest } | MissReason | undefined> {
+  ): Promise<
+    { answer: FallbackAnswer; query: PredictionRequest } | MissReason | CacheLookup['withheld'] | 'expired'
+  > {
     const endsAt = Date.now() + this.deadlineMs;
     return this.withinDeadline(async () => {
       const query = await this.queryFor(exchange);
       if (onlyIfWritesPending && query.pending.length === 0) return undefined;
+      const withheld = query.cached.withheld ?? (isExpired(exchange, query) ? 'expired' : undefined);
+      if (withheld) return withheld;
       const answer = await this.responder.answer(query, criteriaOf(exchange.route), endsAt);
       return typeof answer === 'string'
         ? answer
@@ -79,16 +85,34 @@ export class OutageAnswers {
   }
 }
 
+/** Whether `stale-if-error` or `must-revalidate` forbids serving the request's recording by now. */
+function isExpired({ route, request }: Exchange, { cached: { recording }, now }: PredictionRequest): boolean {
+  if (!recording || route.fallback.ignoreCacheControl) return false;
+  return (
+    now - recording.at >=
+    usableForMs(toHeaderMap(recording.consumerResponse.headers), request.received.headers)
+  );
+}
+
 function criteriaOf({ fallback, serverResponseSchema: schema }: Route): AnswerCriteria {
   return { minConfidence: fallback.minConfidence, maxDistance: fallback.maxDistance, schema };
 }
 
-/** Says in headers how old an answer is, what it lacks, and how far to trust it. */
-export function withConfidenceHeaders(answer: Omit<FallbackAnswer, 'mode' | 'side'>): HttpResponse {
+/**
+ * Says in headers how old an answer is, what it lacks, and how far to trust it. On a route that records only a `sample` of
+ * its responses, no answer is certain to be the latest.
+ */
+export function withConfidenceHeaders(
+  answer: Omit<FallbackAnswer, 'mode' | 'side'>,
+  sample?: number,
+): HttpResponse {
   const { response, confidence, recordedAt, redacted, unknown = [], mappingVersion } = answer;
   const named = unknown.slice(0, MAX_NAMED_UNKNOWN_FIELDS).map((path) => percentEncode(path.slice(0, 100)));
   return withHeaders(response, {
-    'x-sqoin-confidence': String(Math.floor(confidence * 100 + 1e-9) / 100),
+    'x-sqoin-confidence': String(
+      Math.min(Math.floor(confidence * 100 + 1e-9), sample === undefined ? 100 : 99) / 100,
+    ),
+    'x-sqoin-sampled': sample?.toString(),
     'x-sqoin-mapping': mappingVersion,
     'x-sqoin-redacted': redacted.join(', ') || undefined,
     'x-sqoin-unknown': [...named, ...(unknown.length > named.length ? ['*'] : [])].join(', ') || undefined,

@@ -1,10 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import type { Settings } from '../../foundation/config/settings.js';
 import { messageOf } from '../../foundation/util/errors.js';
-import { headerItems, type HeaderMap } from '../../foundation/http/message.js';
+import { header, headerItems, type HeaderMap } from '../../foundation/http/message.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import type { RecordingStore } from '../recording/recording-store.js';
 import { tellsRequestsApart, type RequestContext } from '../recording/identity.js';
+import { digest } from '../../foundation/json/digest.js';
+import { DEFAULT_KEY_RULES, isSignificantHeader } from '../recording/request-inputs.js';
 import type { Store } from '../../foundation/store/store.js';
 import { versioned } from '../../foundation/store/versioned.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
@@ -35,6 +37,8 @@ const MAX_RENEWALS = 1000;
  */
 export class StandbyHeaderCheck {
   private readonly noted = new LRUCache<string, true>({ max: MAX_RENEWALS, ttl: RENEW_MS });
+  /** The first sampled request's unforwarded headers, for each combination of the forwarded ones. */
+  private readonly unforwarded = new LRUCache<string, Map<string, string>>({ max: MAX_RENEWALS });
   private readonly configured: readonly string[];
 
   constructor(private readonly options: StandbyHeaderCheckOptions) {
@@ -50,9 +54,32 @@ export class StandbyHeaderCheck {
       : [...headers.keys()].filter((name) =>
           tellsRequestsApart({ classifier, callerHeader: settings.callers.header }, headers, name),
         );
-    const unseen = significant.filter((name) => !forwarded.includes(name));
+    const varying = response ? [] : this.varyingHeaders(route, context, forwarded);
+    const unseen = [...new Set([...significant, ...varying])].filter((name) => !forwarded.includes(name));
     if (unseen.length > 0)
       this.note(route, context, forwarded, unseen).catch((error: unknown) => this.warn(error));
+  }
+
+  /** An unforwarded header can confuse two requests only if it differs between them, so a constant one does no harm. */
+  private varyingHeaders(route: string, context: RequestContext, forwarded: readonly string[]): string[] {
+    const { consumerRequest, keyRules = DEFAULT_KEY_RULES } = context;
+    const all = [...consumerRequest.headers.keys()].map(
+      (name) => [name, header(consumerRequest.headers, name)] as const,
+    );
+    const significant = all.filter(([name, value]) => isSignificantHeader(name, value, keyRules));
+    const key = digest(
+      route,
+      context.origin,
+      ...significant.filter(([name]) => forwarded.includes(name)).map(String),
+    );
+    const current = new Map(
+      significant
+        .filter(([name]) => !forwarded.includes(name))
+        .map(([name, value = '']) => [name, digest(value)]),
+    );
+    const earlier = this.unforwarded.get(key) ?? current;
+    this.unforwarded.set(key, earlier);
+    return [...earlier.keys(), ...current.keys()].filter((name) => earlier.get(name) !== current.get(name));
   }
 
   async mayAnswer(route: string, context: RequestContext, forwarded: readonly string[]): Promise<boolean> {

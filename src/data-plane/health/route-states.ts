@@ -81,6 +81,10 @@ export class RouteStates {
     }
   }
 
+  stateOf(route: string): UpstreamState | undefined {
+    return this.trackers.get(route)?.status;
+  }
+
   reportCheck(routes: readonly string[], failure: UpstreamFailure | undefined): void {
     for (const route of routes) {
       const tracker = this.trackers.get(route);

@@ -43,6 +43,10 @@ export class UpstreamHealth {
     if (hasTimedOut || !this.breaker.isIdle) this.breaker.report(keyOf(destination), hasTimedOut);
   }
 
+  isOffline(route: string): boolean {
+    return this.routes.stateOf(route) === 'offline';
+  }
+
   isHanging(destination: Destination): boolean {
     return this.breaker.isOpen(keyOf(destination));
   }

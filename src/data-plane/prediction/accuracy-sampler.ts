@@ -1,4 +1,4 @@
-import type { PreparedRecording } from '../recording/recording-store.js';
+import type { Evidence } from '../recording/evidence.js';
 import { isTooLarge } from '../recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
@@ -27,21 +27,21 @@ export interface AccuracySamplerOptions {
 /** Unused sampling time accumulates up to this limit, so that a burst of requests is measured too. */
 const MAX_CREDIT_MS = 300;
 
-/** Predicts a sample of live exchanges before they are stored, and scores that against the real response. */
+/** Predicts a sample of live exchanges as an outage just before each would have, and scores that against the real response. */
 export class AccuracySampler {
   private credit = { ms: MAX_CREDIT_MS, at: Date.now() };
 
   constructor(private readonly options: AccuracySamplerOptions) {}
 
-  async inspect(batch: readonly PreparedRecording[]): Promise<void> {
+  async inspect(batch: readonly Evidence[]): Promise<void> {
     const { predictor, calibration } = this.options;
-    for (const { identity, recording, accuracySample } of batch) {
+    for (const { identity, recording, accuracySample, previous: cached } of batch) {
       const { route, consumerRequest, serverRequest, serverResponse, at: now } = recording;
       if (!accuracySample || !serverRequest || !serverResponse) continue;
       if (isTooLarge(serverRequest, serverResponse) || !this.hasTimeBudget()) continue;
 
       const startedAt = performance.now();
-      const input = { identity, route, consumerRequest, serverRequest, now, pending: [] };
+      const input = { identity, route, consumerRequest, serverRequest, now, cached, pending: [] };
       const prediction = await predictor.predict(input);
       this.credit.ms -= performance.now() - startedAt;
       const { answer } = prediction;
@@ -54,7 +54,8 @@ export class AccuracySampler {
       );
       const confidence = await calibration.confidenceOf(route, answer);
       await calibration.addMeasurement(route, answer, accuracy);
-      const isAnswered = missReason(prediction, confidence, accuracySample.minConfidence) === undefined;
+      const isAnswered =
+        !cached.withheld && missReason(prediction, confidence, accuracySample.minConfidence) === undefined;
       this.options.onSample({
         route,
         isAnswered,

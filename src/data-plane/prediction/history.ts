@@ -9,9 +9,9 @@ import { mapChildren } from '../../foundation/json/convert.js';
 import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 import { writeJson } from '../../foundation/json/write.js';
-import type { ResponseCache, CachedRecording } from '../recording/response-cache.js';
+import type { InvalidationIndex } from '../recording/invalidation-index.js';
 import type { RequestIdentity } from '../recording/identity.js';
-import type { Recording } from '../recording/recording.js';
+import type { CachedRecording, Recording } from '../recording/recording.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
 import { intactShare, type FallbackAnswer } from './answer.js';
 import { segmentsOf } from './parsed-request.js';
@@ -23,7 +23,7 @@ const MAX_CHECKED_ITEMS = 1000;
 const VOLATILE_HEADER =
   /^(date|age|expires|retry-after|server-timing)$|^x-(envoy|sqoin)-|rate-?limit|request-id/;
 
-/** What the response cache knows about one request: its last recording, and the writes to its path. */
+/** What is known about one request: its last recording, and the writes to its path. */
 export interface History {
   recording: CachedRecording | undefined;
   /** A DELETE of the path or a parent since the recording. It is certain if this caller sent it and no write followed. */
@@ -32,21 +32,19 @@ export interface History {
 }
 
 export async function loadHistory(
-  answers: ResponseCache,
+  invalidations: InvalidationIndex,
   identity: RequestIdentity,
-  method: string,
+  recording: CachedRecording | undefined,
 ): Promise<History> {
-  const [found, deleted, change] = await Promise.all([
-    answers.find(identity),
-    answers.lastDeletion(identity, identity.path),
-    answers.lastChange(identity, identity.path),
+  const [deleted, change] = await Promise.all([
+    invalidations.lastDeletion(identity, identity.path),
+    invalidations.lastChange(identity, identity.path),
   ]);
-  const recording = found ?? (method === 'HEAD' ? await answers.find(identity, 'GET') : undefined);
   if (!deleted || (recording && deleted.at < recording.at)) return { recording, deletion: undefined, change };
   // Another caller's DELETE of /cart says nothing about this caller's cart, but it might have been a shared one.
   const isOwn = deleted.caller === identity.caller && deleted.isWhole;
   // A later write may have recreated the resource.
-  const rewrite = await answers.lastChange(identity, deleted.path);
+  const rewrite = await invalidations.lastChange(identity, deleted.path);
   const isCertain = isOwn && Math.max(change.at, rewrite.at) <= deleted.at;
   const depth = segmentsOf(deleted.path).length;
   return { recording, deletion: { at: deleted.at, depth, isCertain }, change };
@@ -91,7 +89,7 @@ export function replayRecording(
  */
 export async function withoutDeletedItems(
   body: Json,
-  answers: ResponseCache,
+  invalidations: InvalidationIndex,
   identity: RequestIdentity,
   since: number,
 ): Promise<Json | undefined> {
@@ -102,7 +100,7 @@ export async function withoutDeletedItems(
 
   const base = identity.path.replace(/\/$/, '');
   const paths = ids.map((id) => `${base}/${percentEncode(id)}`);
-  const deletions = await answers.deletionsOf(identity, paths);
+  const deletions = await invalidations.deletionsOf(identity, paths);
   const deleted = new Set<string | undefined>(ids.filter((_, index) => (deletions[index]?.at ?? 0) >= since));
   const prune = (list: Json): Json => {
     const items = asList(list) ?? [];

@@ -53,15 +53,20 @@ export class OutageResponder {
   constructor(private readonly options: OutageResponderOptions) {}
 
   async prepareRequest(context: SentRequestContext, route: string, now: number): Promise<PredictionRequest> {
-    const { recorder, pendingWrites } = this.options;
-    await recorder.catchUp(route, context.consumerRequest.target, this.options.deadlineMs / 2);
-    const identity = await this.options.recordings.identify(context);
-    const [consumerRequest, serverRequest] = await this.options.recordings.sanitizeRequests(
+    const { recorder, recordings, pendingWrites } = this.options;
+    await recorder.settle();
+    const identity = await recordings.identify(context);
+    const cached = await recordings.cache.lookUp(identity, route);
+    // A recording needs the entity store only to show its caller's writes. A prediction needs all of the caller's evidence.
+    const needsEvidence = cached.recording ? recorder.backlog.hasWritesOf(identity.caller) : !cached.withheld;
+    if (needsEvidence && !(await recorder.backlog.catchUp(this.options.deadlineMs / 2, identity.caller)))
+      cached.evidenceGapAt = now;
+    const [consumerRequest, serverRequest] = await recordings.sanitizeRequests(
       context.consumerRequest,
       context.serverRequest,
     );
     const pending = (await pendingWrites?.(context, identity, serverRequest)) ?? [];
-    return { identity, route, consumerRequest, serverRequest, now, pending };
+    return { identity, route, consumerRequest, serverRequest, now, cached, pending };
   }
 
   /** Predicts without the LLM, calibrates the confidence, and says in `miss` if the answer must not be served. */
@@ -123,7 +128,7 @@ export class OutageResponder {
       .slice(0, exampleCount * 2)
       .map(async ({ consumerRequest, consumerResponse, serverRequest, serverResponse, at, distance }) => {
         const { path } = splitTarget(consumerRequest.target);
-        const deletion = await this.options.recordings.cache.lastDeletion(identity, path);
+        const deletion = await this.options.recordings.invalidations.lastDeletion(identity, path);
         if (!serverRequest || !serverResponse || (deletion && deletion.at > at)) return [];
         const maskingHints = [requestDocument(consumerRequest), responseDocument(consumerResponse)];
         return [{ request: serverRequest, response: serverResponse, maskingHints, distance }];

@@ -14,10 +14,16 @@ import type { Json } from '../../foundation/json/value.js';
 import { writeJson } from '../../foundation/json/write.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { REDACTED } from '../../engines/privacy/secrets.js';
-import type { NearbyRecording, CachedRecording } from '../recording/response-cache.js';
+import type { NearbyRecording } from '../recording/example-index.js';
+import type { CacheLookup } from '../recording/response-cache.js';
 import type { RecordingStore } from '../recording/recording-store.js';
 import type { RequestIdentity } from '../recording/identity.js';
-import { answerSourceOf, type StoredRequest, type StoredResponse } from '../recording/recording.js';
+import {
+  answerSourceOf,
+  type CachedRecording,
+  type StoredRequest,
+  type StoredResponse,
+} from '../recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import { embeddedDocument } from '../recording/request-document.js';
 import { intactShare, type FallbackAnswer } from './answer.js';
@@ -42,6 +48,8 @@ export interface PredictionRequest {
   consumerRequest: StoredRequest;
   serverRequest: StoredRequest;
   now: number;
+  /** The request's own recording, and the time up to which the caller's evidence is incomplete. */
+  cached: CacheLookup;
   /** The queued writes that may affect the response, oldest first. */
   pending: readonly PendingWrite[];
   /** Set if the request is itself a write that is being queued. */
@@ -80,10 +88,10 @@ export class Predictor {
   ) {}
 
   async predict(input: PredictionRequest): Promise<Prediction> {
-    const { identity, consumerRequest, pending, now } = input;
-    const { cache } = this.recordingStore;
-    const history = await loadHistory(cache, identity, consumerRequest.method);
-    const entities = new EntityStore(cache.collection, identity);
+    const { identity, pending, now } = input;
+    const { invalidations, collection } = this.recordingStore;
+    const history = await loadHistory(invalidations, identity, input.cached.recording);
+    const entities = new EntityStore(collection, identity);
     for (const [index, { request, response }] of pending.entries()) {
       await applyExchange(entities, toExchange(request, response, Math.max(now, Date.now()) + index));
     }
@@ -124,7 +132,11 @@ export class Predictor {
     entities: EntityStore,
   ) {
     if (deletion || input.queueId !== undefined) return false;
-    if (recording.circumstances?.makesAnother || input.pending.length > 0) return false;
+    if (input.pending.length > 0) return false;
+    const circumstances = isRead(input.identity.method)
+      ? undefined
+      : (recording.circumstances ?? (await this.recordingStore.examples.circumstancesOf(input.identity)));
+    if (circumstances?.makesAnother) return false;
     if (isRead(input.consumerRequest.method) && change.at > recording.at) return false;
     const request = parseRequest(input.serverRequest);
     // The record may have been written through another path, which only the entity store knows.
@@ -134,11 +146,17 @@ export class Predictor {
 
   private async neighboursOf(input: PredictionRequest): Promise<NearbyRecording[]> {
     const { identity, route, consumerRequest } = input;
-    const { cache, embedder } = this.recordingStore;
+    const { examples } = this.recordingStore;
+    const { embedder } = examples;
     const [vector] = await embedder.embed([embeddedDocument(consumerRequest)]);
     if (!vector) return [];
     const found = identity.readable.map((one) =>
-      cache.nearest(identity, { vector, partition: one.partition(route, embedder.name) }, NEIGHBOURS),
+      examples.nearest(
+        identity,
+        { vector, partition: one.partition(route, embedder.name) },
+        NEIGHBOURS,
+        input.queueId !== undefined,
+      ),
     );
     return (await Promise.all(found)).flat().sort((a, b) => a.distance - b.distance);
   }
@@ -185,7 +203,9 @@ export class Predictor {
   }
 
   private async prune(body: Json | undefined, { identity }: PredictionRequest, since: number) {
-    return body === undefined ? body : withoutDeletedItems(body, this.recordingStore.cache, identity, since);
+    return body === undefined
+      ? body
+      : withoutDeletedItems(body, this.recordingStore.invalidations, identity, since);
   }
 }
 

@@ -9,13 +9,15 @@ const RECHECK_MS = 10_000;
 export function createCallerKey(store: Store, configured: string | undefined): CallerKey {
   if (configured !== undefined) return () => Promise.resolve(configured);
   let key = randomBytes(32).toString('hex');
-  let checkedAt = 0;
+  let checkedAt: number | undefined;
+  const check = async () => (key = await store.putIfAbsent('caller-key', key));
   return async () => {
-    // A store that came back empty gets the key again, before a new replica can make up another.
-    if (Date.now() - checkedAt > RECHECK_MS) {
-      key = await store.putIfAbsent('caller-key', key);
-      checkedAt = Date.now();
-    }
+    if (checkedAt === undefined) await check();
+    // A store that came back empty gets the key again, before a new replica can make up another. Nothing waits for
+    // that, because requests must still be identified while the store is down.
+    else if (Date.now() - checkedAt > RECHECK_MS) check().catch(() => undefined);
+    else return key;
+    checkedAt = Date.now();
     return key;
   };
 }

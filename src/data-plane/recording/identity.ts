@@ -1,10 +1,19 @@
-import { createHmac } from 'node:crypto';
+import { createHmac, hash as plainHash } from 'node:crypto';
 import { unescape } from 'node:querystring';
-import { header, type HeaderMap, type HttpRequest } from '../../foundation/http/message.js';
+import {
+  header,
+  toHeaderMap,
+  withBody,
+  type HeaderMap,
+  type HttpRequest,
+} from '../../foundation/http/message.js';
 import { parseQuery, splitTarget } from '../../foundation/http/query.js';
 import { compactJson } from '../../foundation/json/write.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
-import { Secrets, matchesSecretPattern } from '../../engines/privacy/secrets.js';
+import { REDACTED, Secrets, matchesSecretPattern } from '../../engines/privacy/secrets.js';
+import { NOTHING_IGNORED, type IgnoredInputs, type IgnoredNames } from './ignored-inputs.js';
+import type { StoredRequest } from './recording.js';
+import { DEFAULT_KEY_RULES, inputsOf, type KeyRules, type RequestInputs } from './request-inputs.js';
 import type { Payload } from './payload.js';
 import type { RequestContext } from './request-context.js';
 import { learnPayload } from './sanitize.js';
@@ -17,6 +26,9 @@ export interface IdentityOptions {
 
 /** Headers that choose the shape of an answer, and that APIs tend to leave out of `vary`. */
 const VERSION_HEADER = /^(?!.*(client|app|sdk|runtime|package|os|ua|envoy)-)(.*-)?version$/;
+
+/** A path segment with a digit, other than a version such as `v2`. */
+const ID_SEGMENT = /\/(?!v\d+(?:\/|$))[^/\d]*\d[^/]*/g;
 
 export type { RequestContext };
 
@@ -31,7 +43,10 @@ export interface RequestHashes {
   caller: string;
   /** The caller, the API and the API's version. Recordings are shared only within one scope. */
   scope: string;
+  /** The body, and whatever else selects the response but is no header or parameter. It is empty if there is none. */
   content: string;
+  /** For a request with such content: the hash that release af67b98 made of it, the path and the query. */
+  legacyContent: string | undefined;
   /** The scope of the same request without the secrets in its body, if it has any. */
   baseScope: string | undefined;
 }
@@ -42,11 +57,10 @@ export function hashRequest(
   payload: Payload,
 ): RequestHashes {
   const { origin, consumerRequest, serverRequest, dependsOnHeaders, operationKey } = context;
-  const { path, query } = splitTarget(consumerRequest.target);
   const caller = context.caller ?? hash(options, 'caller', ...credentialsOf(options, context, payload));
   const derived = dependsOnHeaders ? [serverRequest?.target, serverRequest?.body?.toString('latin1')] : [];
-  const operation =
-    operationKey === undefined ? [canonicalQuery(query), canonicalBody(payload)] : [operationKey];
+  const body = operationKey ?? canonicalBody(payload);
+  const hasContent = body !== null || dependsOnHeaders;
   const base =
     context.caller ??
     (payload.kind === 'none'
@@ -57,41 +71,123 @@ export function hashRequest(
     caller,
     scope: scopeOf(caller),
     baseScope: base === caller ? undefined : scopeOf(base),
-    content: hash(options, 'content', path, ...operation, ...derived),
+    content: hasContent ? hash(options, 'body', body, ...derived) : '',
+    legacyContent: hasContent ? legacyContentOf(options, consumerRequest, body, derived) : undefined,
   };
+}
+
+function legacyContentOf(
+  options: IdentityOptions,
+  { target }: HttpRequest,
+  body: unknown,
+  derived: unknown[],
+): string {
+  const { path, query } = splitTarget(target);
+  return hash(options, 'content', path, canonicalQuery(query), body, ...derived);
 }
 
 /** The keys under which all that concerns one request is stored. */
 export class RequestIdentity {
   readonly caller: string;
+  readonly scope: string;
+  readonly method: string;
   readonly path: string;
+  readonly rules: KeyRules;
+  readonly inputs: RequestInputs;
+  /** The key of this request with all of its inputs. */
+  readonly exactKey: string;
   /** The identities whose data this request may read: its own, and the one that it would have without the secrets in its body. */
   readonly readable: readonly RequestIdentity[];
-  private readonly scope: string;
-  private readonly content: string;
   private readonly origin: string;
   private readonly request: HttpRequest;
+  private knownIgnored: IgnoredNames | undefined;
 
   constructor(
     private readonly options: IdentityOptions,
     context: RequestContext,
-    hashes: RequestHashes,
+    private readonly hashes: RequestHashes,
+    private readonly ignoredInputs: IgnoredInputs,
   ) {
-    const { origin, consumerRequest } = context;
+    const { origin, consumerRequest, operationKey, keyRules = DEFAULT_KEY_RULES } = context;
     const { baseScope: scope } = hashes;
     this.readable =
       scope === undefined
         ? [this]
-        : [this, new RequestIdentity(options, context, { ...hashes, scope, baseScope: undefined })];
-    ({ caller: this.caller, scope: this.scope, content: this.content } = hashes);
+        : [
+            this,
+            new RequestIdentity(options, context, { ...hashes, scope, baseScope: undefined }, ignoredInputs),
+          ];
+    const { path, query } = splitTarget(consumerRequest.target);
+    ({ caller: this.caller, scope: this.scope } = hashes);
     this.origin = origin;
-    this.request = consumerRequest;
-    this.path = splitTarget(consumerRequest.target).path;
+    this.request = withBody(consumerRequest, undefined);
+    this.method = consumerRequest.method;
+    this.path = path;
+    this.rules = keyRules;
+    this.inputs = this.inputsIn(operationKey === undefined ? query : '', consumerRequest.headers);
+    this.exactKey = this.keyWithout([]);
   }
 
-  /** This key is the same for identical requests of one caller. */
-  requestKey(method = this.request.method): string {
-    return hash(this.options, 'request', this.scope, method, this.content);
+  /** The inputs that have been learned not to matter for this request's endpoint. */
+  get ignored(): IgnoredNames {
+    if (this.knownIgnored) return this.knownIgnored;
+    const { active, history } = this.ignoredInputs.isEmpty
+      ? NOTHING_IGNORED
+      : this.ignoredInputs.of(this.endpoint);
+    const isOverruled = !this.rules.learns || active.some((name) => this.rules.keep.has(name));
+    return (this.knownIgnored = { active: isOverruled ? [] : active, history });
+  }
+
+  forgetIgnored(): void {
+    this.knownIgnored = undefined;
+  }
+
+  /** This key is the same for all callers' requests whose paths differ only in segments that look like ids. */
+  get endpoint(): string {
+    return quickHash(this.options, ['endpoint', this.origin, this.path.replace(ID_SEGMENT, '/*')]);
+  }
+
+  /** This key is the same for one caller's requests that differ only in their inputs. */
+  get pathKey(): string {
+    return quickHash(this.options, ['path', this.scope, this.method, this.path, this.hashes.content]);
+  }
+
+  /** This key is the same for requests that may share one recording. */
+  requestKey(): string {
+    const { active } = this.ignored;
+    return active.length === 0 ? this.exactKey : this.keyWithout(active);
+  }
+
+  /** A request that lacks an ignored input altogether keeps its exact key. */
+  keyWithout(names: readonly string[], method = this.method): string {
+    const inputs =
+      names.length === 0
+        ? this.inputs
+        : this.inputs.map((input) => (names.includes(input[0]) ? [input[0]] : input));
+    return quickHash(this.options, [this.scope, method, this.path, this.hashes.content, inputs]);
+  }
+
+  legacyKey(method: string): string {
+    const content = this.hashes.legacyContent ?? legacyContentOf(this.options, this.request, null, []);
+    return hash(this.options, 'request', this.scope, method, content);
+  }
+
+  /** Whether a recorded request had the same significant headers as this one. */
+  hasHeadersOf({ headers }: StoredRequest): boolean {
+    const { active } = this.ignored;
+    const significant = (inputs: RequestInputs) =>
+      inputs.filter(([name]) => !name.startsWith('?') && !active.includes(name));
+    const [own, other] = [significant(this.inputs), significant(this.inputsIn('', toHeaderMap(headers)))];
+    return (
+      own.length === other.length &&
+      own.every(([name, value], index) => other[index]?.[0] === name && other[index][1] === value)
+    );
+  }
+
+  /** Whether an input's name may be stored and logged as one that is ignored. */
+  isHarmlessName(name: string): boolean {
+    const role = name.startsWith('?') ? 'plain' : this.options.classifier.roleOfHeader(name);
+    return role === 'plain' && /^\??[\w.$[\]-]{1,40}$/.test(name) && !matchesSecretPattern(name);
   }
 
   /** This key is the same for requests that agree in the headers that a response named in `vary`. */
@@ -131,6 +227,17 @@ export class RequestIdentity {
         .split('/')
         .map((segment) => unescape(segment)),
     );
+  }
+
+  private inputsIn(query: string, headers: HeaderMap): RequestInputs {
+    const { classifier, callerHeader } = this.options;
+    // With `callers.header`, other headers that name a tenant or a user are not in the caller's hash, so they count here.
+    const isNamed = callerHeader !== undefined && headers.has(callerHeader);
+    const isCredential = (name: string, values: readonly string[]) =>
+      name === callerHeader ||
+      (isNamed ? classifier.roleOfHeader(name) === 'secret' : classifier.roleOfHeader(name) !== 'plain') ||
+      values.some((value) => value.includes(REDACTED) || matchesSecretPattern(value));
+    return inputsOf(query, headers, this.rules, isCredential);
   }
 }
 
@@ -184,6 +291,11 @@ function significantCookies(values: readonly string[]): string[] {
 
 function hash({ key }: IdentityOptions, ...parts: unknown[]): string {
   return createHmac('sha256', key).update(JSON.stringify(parts)).digest('hex').slice(0, 32);
+}
+
+/** This is several times cheaper than an HMAC. Truncation keeps the hash of a secret prefix from being extended. */
+function quickHash({ key }: IdentityOptions, parts: unknown[]): string {
+  return plainHash('sha256', key + JSON.stringify(parts)).slice(0, 32);
 }
 
 /** The order of different parameters does not count; that of one repeated parameter does. */

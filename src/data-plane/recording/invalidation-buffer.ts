@@ -1,4 +1,5 @@
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
+import { ANY_ROUTE } from './response-cache.js';
 import type { RecordingStore } from './recording-store.js';
 import type { ObservedInvalidation } from './recording.js';
 
@@ -19,12 +20,14 @@ export class InvalidationBuffer {
   constructor(
     private readonly recordings: RecordingStore,
     private readonly metrics: Metrics,
+    private readonly onLost: (route: string) => void,
   ) {}
 
   note(change: ObservedInvalidation): void {
     const key = `${change.method} ${change.origin} ${change.consumerRequest.target}`;
     if (this.pending.size >= MAX_PENDING && !this.pending.has(key)) {
       this.metrics.droppedRecordings.inc({ reason: 'changes_full' });
+      this.onLost(ANY_ROUTE);
       return;
     }
     if ((this.pending.get(key)?.at ?? 0) <= change.at) this.pending.set(key, change);
@@ -50,7 +53,11 @@ export class InvalidationBuffer {
   private async write(): Promise<void> {
     for (const changes = [...this.pending]; changes.length > 0;) {
       const batch = changes.splice(0, MAX_BATCH);
-      await this.recordings.writeChanges(batch.map(([, change]) => change));
+      const { recordings } = this;
+      const identified = batch.map(
+        async ([, change]) => [await recordings.identify(change), change] as const,
+      );
+      await recordings.invalidations.add(await Promise.all(identified));
       for (const [key, change] of batch) if (this.pending.get(key) === change) this.pending.delete(key);
     }
   }

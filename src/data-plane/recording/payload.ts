@@ -5,60 +5,81 @@ import { decodeBody } from '../../foundation/http/encoding.js';
 import { FORM, mediaType } from '../../foundation/http/media.js';
 import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
 import type { BodyCodec } from '../../foundation/http/codecs/codec.js';
+import { jsonCodec } from '../../foundation/http/codecs/json.js';
+import type { KeyScan, KeyScanner } from '../../engines/privacy/key-scanner.js';
 import { codecOrJson } from '../../foundation/http/codecs/index.js';
 import type { Json } from '../../foundation/json/value.js';
 
 /** A body, parsed as far as that is possible. `json` is any body that a codec has decoded. */
 export type Payload =
   | { kind: 'none' }
-  | { kind: 'json'; json: Json; bytes: Buffer; codec: BodyCodec }
+  | { kind: 'json'; json: Json; bytes: Buffer; codec: BodyCodec; scan: KeyScan | undefined }
   | { kind: 'form'; text: string }
   | { kind: 'opaque'; bytes: Buffer };
 
 type Message = HttpRequest | HttpResponse;
 
-/** Each message's body, decompressed where that works. Messages that share a body share the result. */
-export async function decodeBodies(
+export type DecodedBodies = ReadonlyMap<Message, Buffer | undefined>;
+
+/** Returns each message's body, decompressed where that works. The result is a promise only if one is compressed. */
+export function decodeBodies(
   messages: readonly (Message | undefined)[],
-  { maxDecompressedBytes }: Limits,
-): Promise<Map<Message, Buffer | undefined>> {
-  const byBody = new Map<Buffer | undefined, Buffer | undefined>();
-  const decoded = new Map<Message, Buffer | undefined>();
+  limits: Limits,
+): DecodedBodies | Promise<DecodedBodies> {
+  const bodies = new Map<Message, Buffer | undefined>();
+  let isCompressed = false;
   for (const message of messages) {
     if (!message) continue;
-    const { body, headers } = message;
-    if (body?.length && !byBody.has(body)) {
-      const asItIs = (error: unknown) => {
-        if (error instanceof SqoinError) return body;
-        throw error;
-      };
-      byBody.set(body, await decodeBody(body, headers, maxDecompressedBytes).catch(asItIs));
-    }
-    decoded.set(message, byBody.get(body));
+    bodies.set(message, message.body);
+    isCompressed ||= message.headers.has('content-encoding');
   }
-  return decoded;
+  return isCompressed ? decompress(bodies, limits) : bodies;
+}
+
+/** Messages that share a body share the result. */
+async function decompress(bodies: Map<Message, Buffer | undefined>, { maxDecompressedBytes }: Limits) {
+  const byBody = new Map<Buffer, Buffer>();
+  for (const [message, body] of bodies) {
+    if (!body) continue;
+    const asItIs = (error: unknown) => {
+      if (error instanceof SqoinError) return body;
+      throw error;
+    };
+    const decoded =
+      byBody.get(body) ?? (await decodeBody(body, message.headers, maxDecompressedBytes).catch(asItIs));
+    byBody.set(body, decoded);
+    bodies.set(message, decoded);
+  }
+  return bodies;
 }
 
 /** A shared body is parsed once, and is then also cleaned once. */
 export function parseBodies(
-  decoded: ReadonlyMap<Message, Buffer | undefined>,
+  decoded: DecodedBodies,
   limits: Limits,
+  scanner: KeyScanner,
 ): Map<Message, Payload> {
   const byBytes = new Map<Buffer | undefined, Payload>();
-  return new Map(
-    [...decoded].map(([message, bytes]) => {
-      const payload = byBytes.get(bytes) ?? payloadOf(bytes, message, limits);
-      byBytes.set(bytes, payload);
-      return [message, payload];
-    }),
-  );
+  const payloads = new Map<Message, Payload>();
+  decoded.forEach((bytes, message) => {
+    const payload = byBytes.get(bytes) ?? payloadOf(bytes, message, limits, scanner);
+    byBytes.set(bytes, payload);
+    payloads.set(message, payload);
+  });
+  return payloads;
 }
 
-function payloadOf(bytes: Buffer | undefined, { headers }: Message, { maxDepth }: Limits): Payload {
+function payloadOf(
+  bytes: Buffer | undefined,
+  { headers }: Message,
+  { maxDepth }: Limits,
+  scanner: KeyScanner,
+): Payload {
   if (!bytes?.length) return { kind: 'none' };
   const codec = codecOrJson(mediaType(headers));
   try {
-    return { kind: 'json', json: codec.decode(bytes, { eager: true, maxDepth }), bytes, codec };
+    const json = codec.decode(bytes, { maxDepth });
+    return { kind: 'json', json, bytes, codec, scan: codec === jsonCodec ? scanner.scan(bytes) : undefined };
   } catch (error) {
     if (!(error instanceof SqoinError)) throw error;
   }

@@ -1,51 +1,85 @@
-import { randomUUID } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
 import { shapeOf } from '../../foundation/json/shape.js';
 import { hashRequest, type IdentityOptions, type RequestHashes } from './identity.js';
 import type { Payload } from './payload.js';
-import type { WatchedEndpoint, Observation, Recording } from './recording.js';
+import type { Observation, Recording } from './recording.js';
 import { Sanitizer } from './sanitize.js';
 
-/** An observation with its secrets gone. */
-export interface Sanitized extends Pick<
-  Observation,
-  'isAnswer' | 'isEvidence' | 'isLogged' | 'accuracySample'
-> {
+/** What the recorder needs of an observation. The costly parts are functions, because most exchanges need none of them. */
+export interface PreparedObservation {
   hashes: RequestHashes;
-  recording: Recording;
-  endpoint: WatchedEndpoint | undefined;
-  /** Of the server's response, where that is watched. */
-  shape: string[] | undefined;
+  /** Whether the response's body is empty or in a format in which secrets can be found. Only then may it be stored. */
+  isReadable: boolean;
+  /** A request body that cannot be read may hold a credential, so there is no telling whose records the response shows. */
+  isRequestReadable: boolean;
+  bodyDigest: string;
+  /** The distinct keys in the upstream's response. */
+  responseKeys: string | undefined;
+  /** Returns the exchange with its secrets removed. */
+  recording: () => Recording;
+  /** Returns the shape of the upstream's response if it has secrets, whose removal could change that shape. */
+  shapeWithSecrets: () => string[] | undefined;
 }
 
-export const messagesOf = (observation: Observation): (HttpRequest | HttpResponse | undefined)[] => [
+export type ObservedMessages = Omit<Observation, 'endpoint' | 'invalidation'>;
+
+export const messagesOf = (observation: ObservedMessages): (HttpRequest | HttpResponse | undefined)[] => [
   observation.consumerRequest,
   observation.serverRequest,
   observation.serverResponse,
   observation.consumerResponse,
 ];
 
-export function sanitizeObservation(
-  options: IdentityOptions,
-  observation: Observation,
-  payloads: ReadonlyMap<HttpRequest | HttpResponse, Payload>,
-): Sanitized {
-  const { consumerRequest, serverRequest, serverResponse, consumerResponse } = observation;
-  const hashes = hashRequest(options, observation, payloads.get(consumerRequest) ?? { kind: 'none' });
-  const sanitizer = new Sanitizer(options.classifier, options.callerHeader, payloads, observation.credential);
+const NO_PAYLOAD: Payload = { kind: 'none' };
 
+export function prepareObservation(
+  options: IdentityOptions,
+  observation: ObservedMessages,
+  payloads: ReadonlyMap<HttpRequest | HttpResponse, Payload>,
+): PreparedObservation {
+  const { consumerRequest, serverResponse, consumerResponse, repairedShape } = observation;
+  const request = payloads.get(consumerRequest) ?? NO_PAYLOAD;
+  const response = payloads.get(consumerResponse) ?? NO_PAYLOAD;
+  const upstream = (serverResponse && payloads.get(serverResponse)) ?? NO_PAYLOAD;
+  const hashes = hashRequest(options, observation, request);
+  let sanitizer: Sanitizer | undefined;
+  let recording: Recording | undefined;
+  const sanitizerOf = () =>
+    (sanitizer ??= new Sanitizer(options.classifier, options.callerHeader, payloads, observation.credential));
+  return {
+    hashes,
+    isReadable: response.kind === 'json' || response.kind === 'none',
+    isRequestReadable: request.kind !== 'opaque',
+    bodyDigest: digestOf(response) + (upstream === response ? '' : digestOf(upstream)),
+    responseKeys: upstream.kind === 'json' ? upstream.scan?.keys : undefined,
+    recording: () => (recording ??= recordingOf(observation, hashes.caller, sanitizerOf())),
+    shapeWithSecrets() {
+      if (upstream.kind !== 'json' || !(repairedShape || sanitizerOf().hasSecrets(upstream)))
+        return undefined;
+      return (repairedShape ?? shapeOf(upstream.json)).map((entry) => sanitizerOf().text(entry));
+    },
+  };
+}
+
+const digestOf = (payload: Payload): string =>
+  payload.kind === 'json' ? hash('sha256', payload.bytes, 'base64') : '';
+
+function recordingOf(observation: ObservedMessages, caller: string, sanitizer: Sanitizer): Recording {
+  const { consumerRequest, serverRequest, serverResponse, consumerResponse } = observation;
   const redacted: string[] = [];
   const request = sanitizer.request(consumerRequest);
   const response = sanitizer.response(consumerResponse, redacted);
-  const recording: Recording = {
+  return {
     id: randomUUID(),
     at: observation.at,
     route: observation.route,
     mode: observation.mode,
-    caller: hashes.caller,
+    caller,
     origin: observation.origin,
     mappingVersion: observation.mappingVersion,
     error: observation.error,
+    miss: observation.miss,
     sources: observation.sources,
     consumerRequest: request,
     serverRequest:
@@ -54,25 +88,5 @@ export function sanitizeObservation(
       serverResponse === consumerResponse ? response : serverResponse && sanitizer.response(serverResponse),
     consumerResponse: response,
     redacted,
-  };
-  const kind = payloads.get(consumerResponse)?.kind;
-  const isTransparent = payloads.get(consumerRequest)?.kind !== 'opaque';
-  const isReadable = kind === 'json' || kind === 'none';
-  const { endpoint, repairedShape, isLogged } = observation;
-  const watched = endpoint && serverResponse && payloads.get(serverResponse);
-  const shape =
-    watched?.kind === 'json'
-      ? (repairedShape ?? shapeOf(watched.json)).map((entry) => sanitizer.text(entry))
-      : undefined;
-  return {
-    hashes,
-    recording,
-    isAnswer: observation.isAnswer && isReadable,
-    // A body that cannot be read may hold a credential, so there is no telling whose records these are.
-    isEvidence: observation.isEvidence && isReadable && isTransparent,
-    isLogged,
-    accuracySample: isReadable ? observation.accuracySample : undefined,
-    endpoint,
-    shape,
   };
 }

@@ -1,211 +1,347 @@
-import { EventEmitter, once } from 'node:events';
+import { hash } from 'node:crypto';
 import { setImmediate as yieldToRequests } from 'node:timers/promises';
-import { withDeadline } from '../../foundation/util/deadline.js';
-import { messageOf } from '../../foundation/util/errors.js';
-import { isRead } from '../../foundation/http/message.js';
-import { AdmissionMap } from '../../foundation/util/admission-map.js';
+import {
+  header,
+  headerItems,
+  isRead,
+  isSuccess,
+  withBody,
+  type HttpResponse,
+} from '../../foundation/http/message.js';
+import { tryParseJson } from '../../foundation/json/parse-stored.js';
+import { asList, asObject } from '../../foundation/json/parse.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
-import type { RecordingStore, PreparedRecording } from './recording-store.js';
+import { AdmissionMap } from '../../foundation/util/admission-map.js';
+import { withDeadline } from '../../foundation/util/deadline.js';
+import { messageOf } from '../../foundation/util/errors.js';
+import { RateSampler } from '../../foundation/util/rate-sampler.js';
+import { EvidenceBacklog, type EvidenceBacklogOptions } from './evidence-backlog.js';
+import { EvidenceSelector } from './evidence-selector.js';
+import type { IdentityOptions, RequestIdentity } from './identity.js';
 import { InvalidationBuffer } from './invalidation-buffer.js';
-import type { RecordingThrottle } from './throttle.js';
-import { messagesOf } from './prepare.js';
-import type { Observation } from './recording.js';
+import { messagesOf, type PreparedObservation } from './prepare.js';
+import type { RecordingStore } from './recording-store.js';
+import type { Observation, Recording } from './recording.js';
 
-export interface RecorderOptions {
+export interface RecorderOptions extends Pick<EvidenceBacklogOptions, 'derive' | 'isUnlimited'> {
   recordings: RecordingStore;
-  /** Sees each batch while the store still has what it will replace. Must not throw. */
-  beforeWrite: (batch: readonly PreparedRecording[]) => Promise<void>;
   bufferBytes: number;
   maxCallers: number;
-  /** This is absent in commands that serve no requests. */
-  throttle: RecordingThrottle | undefined;
+  /** A response that should have been recorded was not, so an outage would not answer its request. */
+  onDropped: (route: string) => void;
   metrics: Metrics;
   log: Log;
 }
 
-/** Recordings are gathered for this long, because a batch costs the store about as much as one entry. */
-const GATHER_MS = 200;
-const CATCH_UP_MS = 250;
-const MAX_BATCH = 100;
-/** Requests get the event loop back this often. */
-const SLICE_MS = 2;
-const HEADERS_ALLOWANCE_BYTES = 4096;
-/** No route can have this name. */
-const ANY_WRITE = '*';
+export type DropReason = 'buffer_full' | 'overload' | 'too_many_callers' | 'store_error' | 'internal';
 
-/** The bounded buffer between requests and the store. Requests never wait for it; when it is full, it drops. */
+/** Exchanges are handled in small batches, which is cheaper than one by one and still frees them while they are young. */
+const GATHER_MS = 100;
+const GATHER_COUNT = 32;
+/** Other replicas, and this one after a crash, know of a response only once it has been written. */
+const WRITE_EVERY_MS = 250;
+const RETRY_MS = 1000;
+/** An observation counts as this many bytes beside its bodies. */
+const HEADERS_ALLOWANCE_BYTES = 2048;
+/** Withdrawals are taken even when the buffer is full, up to this many. */
+const MAX_WAITING = 20_000;
+const LOG_RATE = { perSecond: 100, burst: 1000, sampledPerSecond: 5 };
+
+/** These change with every response, so they do not make it a different one. */
+const CHANGING_HEADER =
+  /^(date|expires|server-timing|set-cookie|x-envoy-.*)$|rate-?limit|(request|trace|correlation)-id|(-|^)(time|runtime|ray)$/;
+
+/**
+ * Takes exchanges from the pipeline, which never waits for it. For each it updates the response cache, and at modest
+ * rates it also adds each to the traffic log and to the backlog of evidence. Writes to the store go in batches.
+ */
 export class Recorder {
   readonly invalidations: InvalidationBuffer;
-  private readonly queue: {
-    observation: Observation;
-    size: number;
-    count: number;
-    answers: string | undefined;
-  }[] = [];
-  private queuedBytes = 0;
+  readonly backlog: EvidenceBacklog;
+  private readonly selector: EvidenceSelector;
   private readonly callers: AdmissionMap<true>;
-  /** These count the observations that have been buffered, and those that have been written or dropped. */
-  private taken = 0;
-  private done = 0;
-  /** The position in the buffer of each route's latest observation that an outage answer might depend on. */
-  private readonly latest = new Map<string, number>();
-  /** Something is waiting for the observations up to this position, so they are written without throttling. */
-  private urgent = 0;
-  private isDraining = false;
-  private endPause: (() => void) | undefined;
-  private readonly progress = new EventEmitter().setMaxListeners(0);
+  /** Failures and outage answers have a log budget of their own, so that healthy traffic cannot crowd them out. */
+  private readonly logSamplers = { live: new RateSampler(LOG_RATE), other: new RateSampler(LOG_RATE) };
+  private incoming: Observation[] = [];
+  private heldBytes = 0;
+  private reportedBytes = 0;
+  /** Work on observations that has started and not ended. */
+  private readonly underWay = new Set<Promise<unknown>>();
+  private logged: Recording[] = [];
+  private skippedInLog = 0;
+  private readonly unsavedCounts = new Map<string, number>();
+  private gatherTimer: NodeJS.Timeout | undefined;
+  private writeTimer: NodeJS.Timeout | undefined;
+  private writing = Promise.resolve();
 
   constructor(private readonly options: RecorderOptions) {
-    this.invalidations = new InvalidationBuffer(options.recordings, options.metrics);
+    const { recordings, derive, isUnlimited, bufferBytes, metrics } = options;
+    this.invalidations = new InvalidationBuffer(recordings, metrics, (route) => this.noteGap(route));
     this.callers = new AdmissionMap(options.maxCallers);
+    this.backlog = new EvidenceBacklog({
+      derive,
+      isUnlimited,
+      maxBytes: bufferBytes / 2,
+      onError: (error) => this.warn(error),
+    });
+    this.selector = new EvidenceSelector(this.backlog, recordings.cache, ({ invalidation }) => {
+      metrics.sampledOut.inc({ use: 'evidence' });
+      if (invalidation) this.invalidations.note({ ...invalidation, isUnrecorded: true });
+      this.scheduleWrite(WRITE_EVERY_MS);
+    });
   }
 
   /** Whether an exchange with bodies of this size would be taken now. If not, its bodies need not be read. */
   hasRoom(bodyBytes: number): boolean {
-    const { bufferBytes, throttle } = this.options;
-    // While recording is throttled, a longer queue would just hold older exchanges.
-    return this.queuedBytes + HEADERS_ALLOWANCE_BYTES + bodyBytes <= bufferBytes / (throttle?.isBusy ? 2 : 1);
+    const { bufferBytes, recordings } = this.options;
+    return (
+      this.heldBytes + recordings.cache.unsavedBytes + HEADERS_ALLOWANCE_BYTES + bodyBytes <= bufferBytes
+    );
   }
 
-  /** Returns whether it was taken. */
+  /** Returns whether the exchange was taken whole. If not, it still withdraws the recording that it would have replaced. */
   record(observation: Observation): boolean {
-    const size = sizeOf(observation);
-    if (!this.hasRoom(size - HEADERS_ALLOWANCE_BYTES)) {
-      this.drop([observation], 'buffer_full');
+    this.backlog.noteTraffic();
+    const isTaken =
+      observation.cacheUpdate === 'withdraw' || this.hasRoom(sizeOf(observation) - HEADERS_ALLOWANCE_BYTES);
+    if (!isTaken) observation = this.drop(observation, 'buffer_full');
+    observation.isLogged &&= this.admitToLog(observation);
+    if (!observation.cacheUpdate && !observation.isLogged && !observation.isEvidence && !observation.endpoint)
+      return isTaken;
+    if (this.incoming.length + this.underWay.size >= MAX_WAITING) {
+      this.noteGap(observation.route);
       return false;
     }
-    detachBodies(observation);
-    const { route, isAnswer, isEvidence, consumerRequest } = observation;
-    const answers = isAnswer ? consumerRequest.target : undefined;
-    this.queue.push({ observation, size, count: ++this.taken, answers });
-    this.account(size);
-    if (isAnswer || isEvidence)
-      this.latest.set(isRead(consumerRequest.method) ? route : ANY_WRITE, this.taken);
-    if (!this.isDraining) void this.drain();
-    return true;
+    this.heldBytes += sizeOf(observation);
+    if (this.incoming.push(observation) === GATHER_COUNT) setImmediate(() => this.drain());
+    this.gatherTimer ??= setTimeout(() => this.drain(), GATHER_MS);
+    return isTaken;
   }
 
-  /**
-   * Runs before an outage is answered. It waits for all invalidations, briefly for the route's latest recordings,
-   * and for up to `timeoutMs` for a recording of the same target.
-   */
-  async catchUp(route: string, target: string, timeoutMs: number): Promise<void> {
-    const own = this.queue.findLast(({ answers }) => answers === target);
-    const latest = Math.max(this.latest.get(route) ?? 0, this.latest.get(ANY_WRITE) ?? 0);
-    await Promise.all([this.reach(latest, CATCH_UP_MS), this.reach(own?.count ?? 0, timeoutMs)]);
-    await this.invalidations.flush();
+  /** Counts an exchange as dropped, and returns what is left to do for it, which is to withdraw its recording. */
+  drop(observation: Observation, reason: DropReason): Observation {
+    const { route, cacheUpdate, invalidation, consumerResponse } = observation;
+    this.countDrop(route, reason, cacheUpdate !== undefined);
+    if (invalidation) this.invalidations.note({ ...invalidation, isUnrecorded: true });
+    return {
+      ...observation,
+      cacheUpdate:
+        cacheUpdate === 'store' ? 'withdraw' : cacheUpdate === 'redirect' ? undefined : cacheUpdate,
+      consumerResponse: withBody(consumerResponse, undefined),
+      serverResponse: observation.serverResponse && withBody(observation.serverResponse, undefined),
+      isLogged: false,
+      isEvidence: false,
+      endpoint: undefined,
+    };
   }
 
-  /** Resolves when all that is buffered has been written or dropped, or after `timeoutMs`. */
+  /** Some of a route's responses have passed unseen, so none of its recordings so far is known to be the latest. */
+  noteGap(route: string): void {
+    this.options.recordings.cache.noteGap(route, Date.now());
+    this.options.metrics.recordingGaps.inc({ route });
+    const message =
+      'Responses passed unrecorded, so earlier recordings of this route will not answer an outage';
+    warnRarely(this.options.log, `gap ${route}`, { route }, message);
+    this.scheduleWrite(0);
+  }
+
+  /** Resolves when lookups in this process reflect every exchange so far. */
+  async settle(): Promise<void> {
+    this.drain();
+    // A renewal starts only once its observation has been prepared, so the work can come in two rounds.
+    for (let round = 0; round < 3 && this.underWay.size > 0; round++) await Promise.all(this.underWay);
+    await Promise.all([this.invalidations.flush(), this.options.recordings.ignoredInputs.refresh()]);
+  }
+
+  /** Resolves when all that is buffered has been written or has failed, or after `timeoutMs`. */
   async flush(timeoutMs: number): Promise<void> {
-    const changes = withDeadline(timeoutMs, Error, () => this.invalidations.flush());
-    await Promise.allSettled([this.reach(this.taken, timeoutMs), changes]);
+    const flushAll = async () => {
+      await this.settle().catch(() => undefined);
+      await Promise.all([this.write(), this.backlog.catchUp(timeoutMs)]);
+      await this.write();
+    };
+    await withDeadline(timeoutMs, Error, flushAll).catch(() => undefined);
   }
 
-  private async reach(count: number, timeoutMs: number): Promise<void> {
-    if (this.done >= count) return;
-    this.urgent = Math.max(this.urgent, count);
-    this.endPause?.();
-    await withDeadline(timeoutMs, Error, async (signal) => {
-      while (this.done < count) await once(this.progress, 'batch', { signal });
-    }).catch(() => undefined);
+  private admitToLog({ mode }: Observation): boolean {
+    if (this.options.isUnlimited || this.logSamplers[mode === 'live' ? 'live' : 'other'].admit()) return true;
+    this.skippedInLog++;
+    this.options.metrics.sampledOut.inc({ use: 'log' });
+    return false;
   }
 
-  private async drain(): Promise<void> {
-    const { throttle } = this.options;
-    this.isDraining = true;
-    await this.pause(GATHER_MS);
-    throttle?.resume();
-    while (this.queue.length > 0) {
-      const isUrgent = this.urgent > this.done;
-      const delayMs = isUrgent ? 0 : (throttle?.delayMs() ?? 0);
-      if (delayMs > 0) {
-        await this.pause(delayMs);
-        continue;
-      }
-      const maxBytes = isUrgent || !throttle ? Infinity : throttle.batchBytes;
-      let bytes = 0;
-      const last = this.queue.findIndex(
-        ({ size }, index) => (bytes += size) >= maxBytes || index === MAX_BATCH - 1,
-      );
-      const batch = this.queue.splice(0, last + 1 || MAX_BATCH);
-      // An urgent batch does not count against the throttle, or a long pause would follow it.
-      if (!isUrgent) throttle?.spend(bytes);
-      await this.write(batch.map(({ observation }) => observation));
-      this.account(-bytes);
-      this.done += batch.length;
-      this.progress.emit('batch');
-    }
-    this.isDraining = false;
+  private drain(): void {
+    clearTimeout(this.gatherTimer);
+    this.gatherTimer = undefined;
+    if (this.incoming.length > 0) this.track(this.process(this.incoming.splice(0)));
   }
 
-  private pause(ms: number): Promise<void> {
-    return new Promise((resolve) => {
-      this.endPause = resolve;
-      setTimeout(resolve, ms);
-    });
+  private track(work: Promise<unknown>): void {
+    const tracked = work
+      .catch((error: unknown) => this.warn(error))
+      .finally(() => {
+        this.underWay.delete(tracked);
+        this.scheduleWrite(WRITE_EVERY_MS);
+      });
+    this.underWay.add(tracked);
   }
 
-  private async write(observations: readonly Observation[]): Promise<void> {
-    const { recordings, throttle, metrics } = this.options;
-    const ready = new Map<Observation, PreparedRecording>();
-    let sliceEnd = performance.now() + SLICE_MS;
-    for (const observation of observations) {
-      if (throttle?.isBusy) observation.accuracySample = undefined;
+  private async process(batch: readonly Observation[]): Promise<void> {
+    const { recordings } = this.options;
+    // While the store is down, the names that were last read from it still apply.
+    recordings.ignoredInputs.refresh().catch(() => undefined);
+    const options = await recordings.identityOptions().catch((error: unknown) => this.warn(error));
+    for (const [index, observation] of batch.entries()) {
+      const release = () => void (this.heldBytes -= sizeOf(observation));
+      const fail = (error: unknown) => this.fail(observation, options ? 'internal' : 'store_error', error);
       try {
-        const item = await recordings.prepare(observation);
-        if (this.callers.admit(item.identity.caller, true)) ready.set(observation, item);
-        else this.drop([observation], 'too_many_callers');
+        if (!options) throw new Error('the key for hashing callers cannot be read from the store');
+        const prepared = recordings.prepare(options, observation);
+        if (prepared instanceof Promise) {
+          this.track(
+            prepared
+              .then((ready) => this.commit(options, observation, ready))
+              .catch(fail)
+              .finally(release),
+          );
+          continue;
+        }
+        this.commit(options, observation, prepared);
       } catch (error) {
-        this.fail([observation], error);
+        fail(error);
       }
-      if (performance.now() < sliceEnd) continue;
-      await yieldToRequests();
-      sliceEnd = performance.now() + SLICE_MS;
-    }
-    const prepared = [...ready.values()];
-    await this.options.beforeWrite(prepared);
-    try {
-      await recordings.write(prepared);
-      for (const { recording, isLogged } of prepared)
-        if (isLogged) metrics.recordings.inc({ route: recording.route });
-    } catch (error) {
-      this.fail([...ready.keys()], error);
+      release();
+      if (index % GATHER_COUNT === GATHER_COUNT - 1 && index < batch.length - 1) await yieldToRequests();
     }
   }
 
-  private fail(observations: readonly Observation[], error: unknown): void {
-    this.drop(observations, 'store_error');
-    warnRarely(this.options.log, 'recording', { error: messageOf(error) }, 'Recordings are being dropped');
+  private commit(options: IdentityOptions, observation: Observation, prepared: PreparedObservation): void {
+    const { recordings } = this.options;
+    const identity = recordings.identityOf(options, observation, prepared.hashes);
+    if (observation.cacheUpdate !== 'withdraw' && !this.callers.admit(identity.caller, true))
+      observation = this.drop(observation, 'too_many_callers');
+    const { route, at, cacheUpdate, isLogged, consumerRequest, consumerResponse } = observation;
+    const { cache } = recordings;
+    const isStored = cacheUpdate === 'store' && prepared.isReadable;
+    const digest = isStored ? responseDigest(prepared.bodyDigest, observation) : '';
+    const last = isStored ? cache.lastResponse(identity) : undefined;
+    if (isStored && last?.exactKey !== identity.exactKey)
+      this.learnInputs(identity, prepared, consumerResponse);
+
+    if (prepared.isReadable && (observation.isEvidence || observation.endpoint || isStored)) {
+      const repeatOf = last?.digest === digest ? last : undefined;
+      this.selector.offer({ observation, prepared, identity, repeatOf, bytes: sizeOf(observation) });
+    }
+    if (isStored) cache.store(identity, route, at, digest, prepared.recording);
+    else if (cacheUpdate === 'store' || cacheUpdate === 'withdraw') cache.withdraw(identity, route, at);
+    else if (cacheUpdate === 'redirect' && prepared.isReadable)
+      this.track(cache.storeRedirect(identity, prepared.recording()));
+    else if (cacheUpdate === 'renew') {
+      const { headers } = observation.serverResponse ?? consumerResponse;
+      const renewal = cache.renew(identity, route, at, consumerRequest.headers, headers);
+      this.track(renewal.catch(() => cache.withdraw(identity, route, at)));
+    }
+
+    if (isLogged) {
+      this.logged.push({ ...prepared.recording(), skippedBefore: this.skippedInLog || undefined });
+      this.skippedInLog = 0;
+    }
+    if (isLogged || isStored) this.unsavedCounts.set(route, (this.unsavedCounts.get(route) ?? 0) + 1);
   }
 
-  private drop(observations: readonly Observation[], reason: string): void {
-    this.options.metrics.droppedRecordings.inc({ reason }, observations.length);
-    for (const { invalidation } of observations)
-      if (invalidation) this.invalidations.note({ ...invalidation, isUnrecorded: true });
+  private learnInputs(
+    identity: RequestIdentity,
+    prepared: PreparedObservation,
+    { status }: HttpResponse,
+  ): void {
+    const { rules, inputs } = identity;
+    if (!rules.learns || inputs.length === 0 || !isRead(identity.method) || !isSuccess(status)) return;
+    this.options.recordings.ignoredInputs.observe({
+      endpoint: () => identity.endpoint,
+      pathKey: identity.pathKey,
+      inputs,
+      bodyDigest: prepared.bodyDigest,
+      isEmpty: () => isEmptyResult(prepared.recording().consumerResponse.body),
+      isLearnable: (name) => !rules.keep.has(name) && identity.isHarmlessName(name),
+    });
+    identity.forgetIgnored();
   }
 
-  private account(bytes: number): void {
-    this.queuedBytes += bytes;
-    this.options.metrics.recordingBuffer.inc(bytes);
+  private scheduleWrite(delayMs: number): void {
+    this.writeTimer ??= setTimeout(() => void this.write(), delayMs).unref();
+  }
+
+  private write(): Promise<void> {
+    return (this.writing = this.writing.then(async () => {
+      clearTimeout(this.writeTimer);
+      this.writeTimer = undefined;
+      const { recordings, metrics, bufferBytes } = this.options;
+      const { cache, traffic } = recordings;
+      const [logged, counts] = [this.logged.splice(0), [...this.unsavedCounts]];
+      this.unsavedCounts.clear();
+      try {
+        await Promise.all([cache.flush(), traffic.add(logged)]);
+        for (const [route, count] of counts) metrics.recordings.inc({ route }, count);
+      } catch (error) {
+        this.warn(error);
+        metrics.droppedRecordings.inc({ reason: 'store_error' }, logged.length);
+        for (const route of cache.shrinkTo(bufferBytes / 2)) this.options.onDropped(route);
+        this.scheduleWrite(RETRY_MS);
+      }
+      const bytes = this.heldBytes + cache.unsavedBytes;
+      metrics.recordingBuffer.inc(bytes - this.reportedBytes);
+      this.reportedBytes = bytes;
+    }));
+  }
+
+  /** The request's key is not known, so all of its route's recordings have to go. */
+  private fail(observation: Observation, reason: DropReason, error: unknown): void {
+    this.warn(error);
+    if (this.drop(observation, reason).cacheUpdate) this.noteGap(observation.route);
+  }
+
+  private countDrop(route: string, reason: DropReason, lowersCoverage: boolean): void {
+    this.options.metrics.droppedRecordings.inc({ reason });
+    if (lowersCoverage) this.options.onDropped(route);
+  }
+
+  private warn(error: unknown): undefined {
+    warnRarely(this.options.log, 'recording', { error: messageOf(error) }, 'Exchanges could not be recorded');
   }
 }
 
 function sizeOf(observation: Observation): number {
-  let size = HEADERS_ALLOWANCE_BYTES + observation.consumerRequest.target.length;
-  for (const body of new Set(messagesOf(observation).map((message) => message?.body)))
-    size += body?.length ?? 0;
-  return size;
+  const [request, serverRequest, serverResponse, response] = messagesOf(observation).map(
+    (message) => message?.body,
+  );
+  const sizeOfPair = (a: Buffer | undefined, b: Buffer | undefined) =>
+    (a?.length ?? 0) + (b === a ? 0 : (b?.length ?? 0));
+  return HEADERS_ALLOWANCE_BYTES + sizeOfPair(request, serverRequest) + sizeOfPair(response, serverResponse);
 }
 
-/** A small body is a view of all that came in one read, and would keep all of that alive while it waits. */
-function detachBodies(observation: Observation): void {
-  const copies = new Map<Buffer, Buffer>();
-  for (const message of new Set(messagesOf(observation))) {
-    const body = message?.body;
-    if (!message || !body?.length || body.buffer.byteLength <= 2 * body.length) continue;
-    message.body = copies.get(body) ?? Buffer.allocUnsafeSlow(body.length).fill(body);
-    copies.set(body, message.body);
-  }
+function responseDigest(
+  bodyDigest: string,
+  { consumerRequest, consumerResponse, mappingVersion }: Observation,
+): string {
+  const { status, headers } = consumerResponse;
+  let text = `${status} ${bodyDigest} ${mappingVersion ?? ''}`;
+  headers.forEach(
+    (values, name) => (text += CHANGING_HEADER.test(name) ? `\n${name}` : `\n${name} ${values.join()}`),
+  );
+  // The stored value says which variant it is, so it cannot be reused for another.
+  for (const name of headerItems(headers, 'vary')) text += `\n${header(consumerRequest.headers, name) ?? ''}`;
+  return hash('sha256', text, 'base64');
+}
+
+/** Whether a body is empty, an empty list, or an envelope around only empty lists. */
+function isEmptyResult(body: string | undefined): boolean {
+  const json = tryParseJson(body);
+  const members = [...(asObject(json)?.values() ?? [json])];
+  const lists = members.map(asList).filter((list) => list !== undefined);
+  return (
+    json === undefined ||
+    members.length === 0 ||
+    (lists.length > 0 && lists.every((list) => list.length === 0))
+  );
 }

@@ -1,28 +1,24 @@
-import { BackgroundThread } from '../../foundation/util/background-thread.js';
+import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
+import { KeyScanner } from '../../engines/privacy/key-scanner.js';
 import type { Limits } from '../../foundation/config/settings.js';
-import { messageOf } from '../../foundation/util/errors.js';
 import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
 import { digest } from '../../foundation/json/digest.js';
-import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
-import type { Retention, Store } from '../../foundation/store/store.js';
-import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
-import { ResponseCache } from './response-cache.js';
+import type { Collection, Retention, Store } from '../../foundation/store/store.js';
+import type { Log } from '../../foundation/telemetry/log.js';
+import { BackgroundThread } from '../../foundation/util/background-thread.js';
 import type { CallerKey } from './caller-key.js';
-import type { Circumstances } from './circumstances.js';
 import type { Embedder } from './embedder.js';
-import { RequestIdentity, hashRequest, type IdentityOptions, type RequestContext } from './identity.js';
-import { decodeBodies, parseBodies } from './payload.js';
-import type { SanitizeTask } from './prepare-thread.js';
-import { messagesOf, sanitizeObservation, type Sanitized } from './prepare.js';
-import {
-  isTooLarge,
-  type Observation,
-  type ObservedInvalidation,
-  type StoredRequest,
-  type StoredResponse,
-} from './recording.js';
+import { ExampleIndex } from './example-index.js';
+import { RequestIdentity, hashRequest, type IdentityOptions, type RequestHashes } from './identity.js';
+import { IgnoredInputs } from './ignored-inputs.js';
+import { InvalidationIndex } from './invalidation-index.js';
+import { decodeBodies, parseBodies, type DecodedBodies } from './payload.js';
+import type { PrepareResult, PrepareTask } from './prepare-thread.js';
+import { messagesOf, prepareObservation, type PreparedObservation } from './prepare.js';
+import type { Observation, StoredRequest, StoredResponse } from './recording.js';
 import { renamed, type Renames } from './renames.js';
-import { embeddedDocument } from './request-document.js';
+import type { RequestContext } from './request-context.js';
+import { ResponseCache } from './response-cache.js';
 import { Sanitizer } from './sanitize.js';
 import { TrafficLog } from './traffic-log.js';
 
@@ -38,66 +34,71 @@ export interface RecordingStoreOptions {
   log: Log;
 }
 
-/** An observation with its secrets gone, ready to be written. */
-export interface PreparedRecording extends Omit<Sanitized, 'hashes'> {
-  identity: RequestIdentity;
-  circumstances?: Circumstances;
-}
-
 /** Looking through more than this for secrets would keep requests waiting. */
 const MAX_INLINE_BYTES = 64 << 10;
-const sanitizingThread = new BackgroundThread<SanitizeTask, Sanitized>(
+const preparingThread = new BackgroundThread<PrepareTask, PrepareResult>(
   'data-plane/recording/prepare-thread.js',
 );
 
-/** Holds the response cache and the traffic log. Everything that it writes has passed the sanitizer first. */
+/** Holds all that is recorded, and knows how to identify a request and to remove the secrets from an exchange. */
 export class RecordingStore {
   readonly traffic: TrafficLog;
   readonly cache: ResponseCache;
-  readonly embedder: Embedder;
+  readonly examples: ExampleIndex;
+  readonly invalidations: InvalidationIndex;
+  readonly ignoredInputs: IgnoredInputs;
+  /** The cache, the examples, the invalidations and the entities all live in this. */
+  readonly collection: Collection;
   readonly maxAgeMs: number;
+  private readonly scanner: KeyScanner;
 
   constructor(private readonly options: RecordingStoreOptions) {
-    const { store, retention } = options;
-    // Each has its own half, so that one busy endpoint's log cannot push out the rare answers.
+    const { store, retention, embedder, classifier, log } = options;
+    // The log has its own half, so that one busy endpoint's entries cannot push out the rare responses.
     const half = { ...retention, maxBytes: Math.ceil(retention.maxBytes / 2) };
     this.traffic = new TrafficLog(store.collection('traffic', half));
-    this.cache = new ResponseCache(store.collection('answers', half));
-    this.embedder = options.embedder;
+    this.collection = store.collection('answers', half);
+    this.cache = new ResponseCache(this.collection);
+    this.examples = new ExampleIndex(this.collection, embedder, log);
+    this.invalidations = new InvalidationIndex(this.collection);
+    this.ignoredInputs = new IgnoredInputs(store, log);
     this.maxAgeMs = retention.maxAgeMs;
+    this.scanner = new KeyScanner(classifier);
+  }
+
+  async identityOptions(): Promise<IdentityOptions> {
+    const { callerKey, classifier, callerHeader } = this.options;
+    return { key: await callerKey(), classifier, callerHeader };
   }
 
   async identify(context: RequestContext): Promise<RequestIdentity> {
     const options = await this.identityOptions();
     const [payload] = (await this.readPayloads([context.consumerRequest])).values();
-    return new RequestIdentity(options, context, hashRequest(options, context, payload ?? { kind: 'none' }));
+    return this.identityOf(options, context, hashRequest(options, context, payload ?? { kind: 'none' }));
   }
 
-  /** Both sides of a request as they would be stored. */
+  identityOf(options: IdentityOptions, context: RequestContext, hashes: RequestHashes): RequestIdentity {
+    return new RequestIdentity(options, context, hashes, this.ignoredInputs);
+  }
+
+  /** Returns both sides of a request as they would be stored. */
   async sanitizeRequests(
     consumer: HttpRequest,
     server: HttpRequest,
   ): Promise<[StoredRequest, StoredRequest]> {
-    const { classifier, callerHeader } = this.options;
-    const sanitizer = new Sanitizer(classifier, callerHeader, await this.readPayloads([consumer, server]));
-    return [sanitizer.request(consumer), sanitizer.request(server)];
+    const sanitizer = await this.sanitizerFor([consumer, server]);
+    const request = sanitizer.request(consumer);
+    return [request, server === consumer ? request : sanitizer.request(server)];
   }
 
   async sanitizeResponse(request: HttpRequest, response: HttpResponse): Promise<StoredResponse> {
-    const { classifier, callerHeader } = this.options;
-    return new Sanitizer(classifier, callerHeader, await this.readPayloads([request, response])).response(
-      response,
-    );
+    return (await this.sanitizerFor([request, response])).response(response);
   }
 
   /** Returns a hash of who sent a request. It is the same on every route, and known before any body is. */
   async senderOf({ origin, consumerRequest }: RequestContext): Promise<string> {
-    const context = {
-      origin,
-      consumerRequest,
-      serverRequest: renamed(consumerRequest, this.options.renames()),
-      dependsOnHeaders: false,
-    };
+    const serverRequest = renamed(consumerRequest, this.options.renames());
+    const context = { origin, consumerRequest, serverRequest, dependsOnHeaders: false };
     return digest(origin) + hashRequest(await this.identityOptions(), context, { kind: 'none' }).caller;
   }
 
@@ -106,69 +107,44 @@ export class RecordingStore {
     return (await this.senderOf(context)) === (await this.senderOf({ ...context, consumerRequest: bare }));
   }
 
-  async prepare(observation: Observation): Promise<PreparedRecording> {
-    const { limits, classifier, callerHeader } = this.options;
-    const options = await this.identityOptions();
-    const decoded = await decodeBodies(messagesOf(observation), limits);
-    const size = [...new Set(decoded.values())].reduce((sum, bytes) => sum + (bytes?.length ?? 0), 0);
-    const { hashes, ...sanitized } =
-      size > MAX_INLINE_BYTES
-        ? await sanitizingThread.run({
-            key: options.key,
-            privacy: classifier.settings,
-            callerHeader,
-            limits,
-            observation,
-          })
-        : sanitizeObservation(options, observation, parseBodies(decoded, limits));
-    return { ...sanitized, identity: new RequestIdentity(options, observation, hashes) };
-  }
-
-  async write(batch: readonly PreparedRecording[]): Promise<void> {
-    await Promise.all([
-      this.traffic.collection.put(
-        batch.filter(({ isLogged }) => isLogged).map(({ recording }) => this.traffic.entryOf(recording)),
-      ),
-      this.writeAnswers(batch.filter(({ isAnswer }) => isAnswer)),
-    ]);
-  }
-
-  async writeChanges(changes: readonly ObservedInvalidation[]): Promise<void> {
-    const entries = changes.map(async (change) =>
-      this.cache.entriesOfChange(await this.identify(change), change),
-    );
-    await this.cache.collection.put((await Promise.all(entries)).flat());
+  /** The result is a promise only if a body is compressed or large. */
+  prepare(
+    options: IdentityOptions,
+    observation: Observation,
+  ): PreparedObservation | Promise<PreparedObservation> {
+    const decoded = decodeBodies(messagesOf(observation), this.options.limits);
+    return decoded instanceof Promise
+      ? decoded.then((bodies) => this.prepareDecoded(options, observation, bodies))
+      : this.prepareDecoded(options, observation, decoded);
   }
 
   async trim(): Promise<void> {
-    await Promise.all([this.traffic.collection.trim(), this.cache.collection.trim()]);
+    await Promise.all([this.traffic.collection.trim(), this.collection.trim()]);
   }
 
-  private async writeAnswers(batch: readonly PreparedRecording[]): Promise<void> {
-    if (batch.length === 0) return;
-    const { embedder, log } = this.options;
-    const requests = batch.map(({ recording }) => embeddedDocument(recording.consumerRequest));
-    const vectors = await embedder.embed(requests).catch((error: unknown): Float32Array[] => {
-      warnRarely(log, 'embedding', { error: messageOf(error) }, 'Recordings are kept without vectors');
-      return [];
-    });
-    const entries = batch.flatMap(({ identity, recording, circumstances }, index) => {
-      const vector = isTooLarge(recording.consumerRequest, recording.consumerResponse)
-        ? undefined
-        : vectors[index];
-      const embedding = vector && { vector, partition: identity.partition(recording.route, embedder.name) };
-      return this.cache.entriesOfAnswer(identity, recording, circumstances, embedding);
-    });
-    await this.cache.collection.put(entries);
+  private prepareDecoded(options: IdentityOptions, observation: Observation, decoded: DecodedBodies) {
+    const { limits, classifier, callerHeader } = this.options;
+    let size = 0;
+    for (const bytes of new Set(decoded.values())) size += bytes?.length ?? 0;
+    if (size <= MAX_INLINE_BYTES)
+      return prepareObservation(options, observation, parseBodies(decoded, limits, this.scanner));
+    const messages = { ...observation, endpoint: undefined, invalidation: undefined };
+    return preparingThread
+      .run({ key: options.key, privacy: classifier.settings, callerHeader, limits, observation: messages })
+      .then((result) => ({
+        ...result,
+        recording: () => result.recording,
+        shapeWithSecrets: () => result.shapeWithSecrets,
+      }));
   }
 
-  private async identityOptions(): Promise<IdentityOptions> {
-    const { callerKey, classifier, callerHeader } = this.options;
-    return { key: await callerKey(), classifier, callerHeader };
+  private async sanitizerFor(messages: readonly (HttpRequest | HttpResponse)[]): Promise<Sanitizer> {
+    const { classifier, callerHeader } = this.options;
+    return new Sanitizer(classifier, callerHeader, await this.readPayloads(messages));
   }
 
   private async readPayloads(messages: readonly (HttpRequest | HttpResponse)[]) {
     const { limits } = this.options;
-    return parseBodies(await decodeBodies(messages, limits), limits);
+    return parseBodies(await decodeBodies(messages, limits), limits, this.scanner);
   }
 }

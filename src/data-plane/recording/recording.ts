@@ -1,4 +1,6 @@
 import type { HttpResponse } from '../../foundation/http/message.js';
+import { compressed } from '../../foundation/store/compressed.js';
+import type { Circumstances } from './circumstances.js';
 import { versioned } from '../../foundation/store/versioned.js';
 import type { RequestContext } from './request-context.js';
 
@@ -56,9 +58,14 @@ export interface Observation extends RequestContext {
   consumerResponse: HttpResponse;
   /** What the route added to the request, which the upstream might echo. */
   credential: string | undefined;
-  /** Whether it may answer the same request during an outage. Only what the upstream really said may. */
-  isAnswer: boolean;
-  /** Whether the records that it shows go into the caller's entity store. */
+  /** Why an outage went unanswered. */
+  miss: string | undefined;
+  /**
+   * What the response means for its request's entry in the cache. `store` replaces the entry, `redirect` does so only if
+   * there is nothing better, `renew` is a 304, and `withdraw` is a newer response that cannot be stored.
+   */
+  cacheUpdate: 'store' | 'redirect' | 'renew' | 'withdraw' | undefined;
+  /** Whether the predictor may learn from it. */
   isEvidence: boolean;
   isLogged: boolean;
   /** This is set if the exchange is also to be predicted, to measure the predictor at this threshold. */
@@ -66,7 +73,7 @@ export interface Observation extends RequestContext {
   /** A write's invalidation, which must be marked as unrecorded if this observation is dropped. */
   invalidation: ObservedInvalidation | undefined;
   /** This is set if the shape of the upstream's response is watched for drift. */
-  endpoint: WatchedEndpoint | undefined;
+  endpoint: (() => WatchedEndpoint) | undefined;
   /** That shape after a repair, if there was one. */
   repairedShape: string[] | undefined;
 }
@@ -99,6 +106,10 @@ export interface Recording {
   origin?: string;
   mappingVersion?: string;
   error?: string;
+  /** Why an outage went unanswered, as in `x-sqoin-miss`. */
+  miss?: string;
+  /** The number of exchanges that the traffic log left out just before this one, because it was sampling. */
+  skippedBefore?: number;
   sources?: readonly AnswerSource[];
   consumerRequest: StoredRequest;
   serverRequest?: StoredRequest;
@@ -107,6 +118,8 @@ export interface Recording {
   /** What the consumer's response lost with its secrets: `body`, and names of headers. */
   redacted: string[];
 }
+
+export type CachedRecording = Recording & { circumstances?: Circumstances | undefined };
 
 /** Where nothing was translated, the server's side is the consumer's and is written once. */
 export type PackedRecording = Omit<Recording, 'serverRequest' | 'serverResponse'> & {
@@ -132,7 +145,7 @@ export function unpack(packed: PackedRecording): Recording {
   };
 }
 
-export const recordingFormat = versioned<PackedRecording>(1);
+export const recordingFormat = compressed(2, versioned<PackedRecording>(1));
 
 /** The predictor ignores larger exchanges, because parsing them would block requests. */
 const MAX_STUDIED_CHARACTERS = 256 << 10;

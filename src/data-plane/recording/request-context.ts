@@ -1,4 +1,5 @@
 import type { HttpRequest } from '../../foundation/http/message.js';
+import type { KeyRules } from './request-inputs.js';
 
 /** A request, with everything else that decides which recordings may answer it. */
 export interface RequestContext {
@@ -10,6 +11,7 @@ export interface RequestContext {
   dependsOnHeaders: boolean;
   /** The protocol profile's key for the request, which takes the place of its query and body. */
   operationKey?: string | undefined;
+  keyRules?: KeyRules;
   /** An exported recording has lost its credentials, so it carries their hash here. */
   caller?: string | undefined;
 }

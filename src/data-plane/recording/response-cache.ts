@@ -1,132 +1,229 @@
-import { headerItems, isSuccess, toHeaderMap } from '../../foundation/http/message.js';
-import type { Collection, Embedding, Entry, NewEntry } from '../../foundation/store/store.js';
-import { versioned } from '../../foundation/store/versioned.js';
-import type { Circumstances } from './circumstances.js';
+import { LRUCache } from 'lru-cache';
+import { isSuccess, toHeaderMap, type HeaderMap } from '../../foundation/http/message.js';
+import { digest } from '../../foundation/json/digest.js';
+import { compressed } from '../../foundation/store/compressed.js';
+import type { Collection, Entry } from '../../foundation/store/store.js';
+import { RENEWED_HEADERS, confirms, isTemporaryRedirect } from './http-caching.js';
 import type { RequestIdentity } from './identity.js';
-import { pack, unpack, type Invalidation, type PackedRecording, type Recording } from './recording.js';
+import { legacyIds, newest, readLegacy, varyOf } from './legacy-recordings.js';
+import { pack, unpack, type CachedRecording, type PackedRecording, type Recording } from './recording.js';
+import { WriteBuffer } from './write-buffer.js';
 
-export interface Deletion {
-  at: number;
-  caller: string;
-  isWhole: boolean;
+export interface CacheLookup {
+  recording?: CachedRecording | undefined;
+  /**
+   * The caller may have received a newer response than any that is recorded, so the request must not be answered.
+   * `superseded`: one passed that could not be recorded. `recording_gap`: some of the route's responses passed unseen.
+   */
+  withheld?: 'superseded' | 'recording_gap' | undefined;
+  /** Some of this caller's exchanges up to this time never reached the predictor. It is 0 if all did. */
+  evidenceGapAt: number;
 }
 
-export type CachedRecording = Recording & { circumstances: Circumstances | undefined };
-export type NearbyRecording = CachedRecording & { distance: number };
+/** What this process remembers of the last response that it recorded under a key. */
+export interface LastResponse {
+  digest: string;
+  exactKey: string;
+  isShared: boolean;
+  /** The stored value, which serves again for as long as the response does not change. */
+  value: string | undefined;
+  /** How often this response has been given to the predictor, and when last. */
+  derivations: number;
+  derivedAt: number;
+}
 
-type Stored =
-  | { recording: PackedRecording; variant: string; circumstances?: Circumstances }
-  /** When a request's responses have `Vary`, this entry stands at its key and names the headers. */
-  | { vary: string[] }
-  | { deleted: Omit<Deletion, 'at'> }
-  | { changed: true; caller?: string };
+interface Stored {
+  recording: PackedRecording;
+  variant: string;
+  /** This is set if the response may answer only the request with exactly this key, although the entry's key ignores some inputs. */
+  onlyFor?: string;
+}
 
-const format = versioned<Stored>(1);
-const MAX_PATH_DEPTH = 32;
-/** An error is stored beside the last success and not in its place, since the predictor learns from both. */
-const ERROR = '-error';
+const format = compressed<Stored>(2);
+/** The value of an entry that hides whatever was recorded before it. Gap markers have it too. */
+const TOMBSTONE = '{"version":2}';
+/** A gap on this route applies to all routes. No route can have this name. */
+export const ANY_ROUTE = '*';
+/** A caller's evidence gap is dated this far ahead, so that it has to be written only that often. */
+const EVIDENCE_GAP_STEP_MS = 2000;
 
-const varyOf = ({ consumerResponse }: Recording | PackedRecording): string[] =>
-  headerItems(toHeaderMap(consumerResponse.headers), 'vary').sort();
+const gapId = (route: string): string => `gap-${digest(route)}`;
+const evidenceGapId = (identity: RequestIdentity): string => `evidence-gap-${identity.owner}`;
 
-/**
- * The latest real answer to each request, and the writes that came after.
- * Both share one collection, whose oldest entries leave first, so a write is never forgotten before what it outdated.
- */
+/** The latest real response to each request, or the fact that the latest one is not known. */
 export class ResponseCache {
-  constructor(readonly collection: Collection) {}
+  private readonly buffer: WriteBuffer<Entry & { route: string }>;
+  private readonly last = new LRUCache<string, LastResponse>({
+    maxSize: 8 << 20,
+    sizeCalculation: ({ value }) => (value?.length ?? 0) + 300,
+  });
+  private readonly evidenceGaps = new LRUCache<string, number>({ max: 10_000 });
 
-  entriesOfAnswer(
-    identity: RequestIdentity,
-    recording: Recording,
-    circumstances: Circumstances | undefined,
-    embedding: Embedding | undefined,
-  ): NewEntry[] {
-    const { at } = recording;
-    const id = identity.requestKey() + (isSuccess(recording.consumerResponse.status) ? '' : ERROR);
-    const vary = varyOf(recording);
-    const variant = identity.variant(vary);
-    const answer = {
-      id: id + variant,
-      at,
-      value: format.encode({ recording: pack(recording), variant, circumstances }),
-      embedding,
-    };
-    return variant === '' ? [answer] : [answer, { id, at, value: format.encode({ vary }) }];
+  constructor(private readonly collection: Collection) {
+    this.buffer = new WriteBuffer(collection);
   }
 
-  entriesOfChange(
+  get unsavedBytes(): number {
+    return this.buffer.bytes;
+  }
+
+  lastResponse(identity: RequestIdentity): LastResponse | undefined {
+    return this.last.get(identity.requestKey());
+  }
+
+  /** `record` is called only if the response differs from the last one under its key. */
+  store(
     identity: RequestIdentity,
-    { method, at, isWhole, isUnrecorded }: Invalidation,
-  ): NewEntry[] {
-    const { path, caller } = identity;
-    const changed = (changedPath: string): NewEntry => ({
-      id: `changed-${identity.resourceKey(changedPath)}`,
-      at,
-      value: format.encode({ changed: true, caller: isUnrecorded ? undefined : caller }),
+    route: string,
+    at: number,
+    responseDigest: string,
+    record: () => Recording,
+  ): LastResponse {
+    const id = identity.requestKey();
+    const { exactKey } = identity;
+    const before = this.last.get(id);
+    const isUnchanged = before?.digest === responseDigest;
+    // If the response changed together with an ignored input, that input may matter after all.
+    const isShared = !before || (before.exactKey === exactKey ? before.isShared : isUnchanged);
+    let current = before;
+    if (!isUnchanged || !isShared || !before.isShared || before.value === undefined || !current) {
+      const recording = record();
+      const value = format.encode({
+        recording: pack(recording),
+        variant: identity.variant(varyOf(recording)),
+        onlyFor: isShared ? undefined : exactKey,
+      });
+      const { derivations, derivedAt } = isUnchanged ? before : { derivations: 0, derivedAt: 0 };
+      current = { digest: responseDigest, exactKey, isShared, value, derivations, derivedAt };
+      // A value is worth its memory only once its response has been seen to repeat.
+      this.last.set(id, (current = isUnchanged ? current : { ...current, value: undefined }));
+      this.buffer.put({ id, at, value, route });
+    } else this.buffer.put({ id, at, value: before.value, route });
+    current.exactKey = exactKey;
+    return current;
+  }
+
+  /** Hides the request's recording, because a newer response has passed that could not be recorded. */
+  withdraw(identity: RequestIdentity, route: string, at: number): void {
+    this.buffer.put({ id: identity.requestKey(), at, value: TOMBSTONE, route });
+  }
+
+  /** Hides all of a route's recordings so far, because some of its responses have passed unseen. */
+  noteGap(route: string, at: number): void {
+    this.buffer.put({ id: gapId(route), at, value: TOMBSTONE, route });
+  }
+
+  noteEvidenceGap(identity: RequestIdentity, at: number): void {
+    if ((this.evidenceGaps.get(identity.scope) ?? 0) >= at) return;
+    this.evidenceGaps.set(identity.scope, at + EVIDENCE_GAP_STEP_MS);
+    this.buffer.put({
+      id: evidenceGapId(identity),
+      at: at + EVIDENCE_GAP_STEP_MS,
+      value: TOMBSTONE,
+      route: ANY_ROUTE,
     });
-    const list = changed(path.replace(/\/[^/]+\/?$/, ''));
-    if (method !== 'DELETE') return [changed(path), list];
-    const value = format.encode({ deleted: { caller, isWhole } });
-    return [{ id: `deleted-${identity.resourceKey(path)}`, at, value }, list];
   }
 
-  async find(identity: RequestIdentity, method?: string): Promise<CachedRecording | undefined> {
-    const key = identity.requestKey(method);
-    const [success, error] = await this.collection.get([key, key + ERROR]);
-    const latest = error && error.at >= (success?.at ?? 0) ? error : success;
-    let stored = format.decode(latest?.value);
-    if (latest && stored && 'vary' in stored) {
-      const variant = identity.variant(stored.vary);
-      const entries = await this.collection.get([key + ERROR + variant, key + variant]);
-      stored = format.decode(entries.toSorted((a, b) => (b?.at ?? 0) - (a?.at ?? 0))[0]?.value);
+  /** A 304 renews the recording that it confirms. One that confirms another version shows that the recording is stale. */
+  async renew(
+    identity: RequestIdentity,
+    route: string,
+    at: number,
+    request: HeaderMap,
+    notModified: HeaderMap,
+  ): Promise<void> {
+    const { recording } = await this.latest(identity, identity.method, []);
+    if (!recording || recording.at > at) return;
+    const { consumerResponse, serverResponse = consumerResponse } = recording;
+    if (
+      !isSuccess(serverResponse.status) ||
+      !confirms(request, notModified, toHeaderMap(serverResponse.headers), recording.at)
+    )
+      return this.withdraw(identity, route, at);
+    delete consumerResponse.headers.age;
+    for (const name of RENEWED_HEADERS) {
+      const values = notModified.get(name);
+      if (values) consumerResponse.headers[name] = values.join(', ');
     }
-    return stored && 'recording' in stored
-      ? { ...unpack(stored.recording), circumstances: stored.circumstances }
-      : undefined;
+    this.replace(identity, { ...recording, at });
   }
 
-  async nearest(identity: RequestIdentity, to: Embedding, count: number): Promise<NearbyRecording[]> {
-    return (await this.collection.nearest(to, count)).flatMap(({ value, distance }) => {
-      const stored = format.decode(value);
-      if (!stored || !('recording' in stored)) return [];
-      const { recording, variant, circumstances } = stored;
-      return variant === identity.variant(varyOf(recording))
-        ? [Object.assign(unpack(recording), { distance, circumstances })]
-        : [];
-    });
+  async storeRedirect(identity: RequestIdentity, redirect: Recording): Promise<void> {
+    const { recording } = await this.latest(identity, identity.method, []);
+    if (!recording || isTemporaryRedirect(recording.consumerResponse.status))
+      this.replace(identity, redirect);
   }
 
-  /** The latest deletion of exactly each path. */
-  async deletionsOf(identity: RequestIdentity, paths: readonly string[]): Promise<(Deletion | undefined)[]> {
-    const entries = await this.collection.get(paths.map((path) => `deleted-${identity.resourceKey(path)}`));
-    return entries.map((entry: Entry | undefined) => {
-      const stored = format.decode(entry?.value);
-      return entry && stored && 'deleted' in stored ? { ...stored.deleted, at: entry.at } : undefined;
-    });
+  /** The result is as of the moment of the call, so a caller may store a newer response without awaiting it. */
+  async lookUp(identity: RequestIdentity, route: string): Promise<CacheLookup> {
+    const { method } = identity;
+    const [own, get] = await Promise.all([
+      this.latest(identity, method, [gapId(route), gapId(ANY_ROUTE), evidenceGapId(identity)]),
+      method === 'HEAD' ? this.latest(identity, 'GET', []) : undefined,
+    ]);
+    const [routeGap = 0, anyGap = 0, evidenceGap = 0] = own.times;
+    const gapAt = Math.max(routeGap, anyGap);
+    const { recording, isSuperseded } = get && get.at > own.at ? get : own;
+    const evidenceGapAt = Math.max(evidenceGap, gapAt);
+    if (isSuperseded) return { withheld: 'superseded', evidenceGapAt };
+    return recording && recording.at <= gapAt
+      ? { withheld: 'recording_gap', evidenceGapAt }
+      : { recording, evidenceGapAt };
   }
 
-  /** The latest deletion of a path or of one above it. */
-  async lastDeletion(
-    identity: RequestIdentity,
-    path: string,
-  ): Promise<(Deletion & { path: string }) | undefined> {
-    const segments = path.split('/', MAX_PATH_DEPTH);
-    const above = segments.slice(1, -1).map((_, depth) => segments.slice(0, depth + 2).join('/'));
-    const paths = [...above, path];
-    const deletions = await this.deletionsOf(identity, paths);
-    return paths
-      .flatMap((one, index) => (deletions[index] ? [{ ...deletions[index], path: one }] : []))
-      .sort((a, b) => b.at - a.at)[0];
+  flush(): Promise<void> {
+    return this.buffer.flush();
   }
 
-  /** When a path, or an item directly under it, was last written to (zero for never), and whether by this caller. */
-  async lastChange(identity: RequestIdentity, path: string): Promise<{ at: number; isOwn: boolean }> {
-    const [entry] = await this.collection.get([`changed-${identity.resourceKey(path)}`]);
-    const stored = format.decode(entry?.value);
-    return {
+  /**
+   * Frees memory while the store is down, and returns the routes of the recordings that it gave up. Each leaves a
+   * tombstone, and if even those are too many, one gap for each route takes their place.
+   */
+  shrinkTo(maxBytes: number): string[] {
+    if (this.buffer.bytes <= maxBytes) return [];
+    const lost = this.buffer.entries().filter(({ value }) => value !== TOMBSTONE);
+    for (const entry of lost) this.buffer.put({ ...entry, value: TOMBSTONE });
+    if (this.buffer.bytes > maxBytes / 2) {
+      const entries = this.buffer.entries();
+      for (const entry of entries) this.buffer.remove(entry);
+      for (const route of new Set(entries.map((entry) => entry.route))) this.noteGap(route, Date.now());
+    }
+    return lost.map(({ route }) => route);
+  }
+
+  private replace(identity: RequestIdentity, recording: Recording): void {
+    const value = format.encode({ recording: pack(recording), variant: identity.variant(varyOf(recording)) });
+    this.buffer.put({ id: identity.requestKey(), at: recording.at, value, route: recording.route });
+  }
+
+  /** Finds the newest entry under any key that the request has ever had, and the times of `markers` with it. */
+  private async latest(identity: RequestIdentity, method: string, markers: readonly string[]) {
+    const exactKey = identity.keyWithout([], method);
+    const currentKey = identity.keyWithout(identity.ignored.active, method);
+    const keys = [
+      ...new Set([
+        currentKey,
+        exactKey,
+        ...identity.ignored.history.map((names) => identity.keyWithout(names, method)),
+      ]),
+    ];
+    const entries = await this.buffer.get([...markers, ...keys, ...legacyIds(identity, method)]);
+    const times = entries.splice(0, markers.length).map((marker) => marker?.at);
+    const entry = newest(entries);
+    const found = (recording: CachedRecording | undefined, isSuperseded = false) => ({
+      recording,
+      isSuperseded,
       at: entry?.at ?? 0,
-      isOwn: stored !== undefined && 'changed' in stored && stored.caller === identity.caller,
-    };
+      times,
+    });
+    if (!entry) return found(undefined);
+    if (!keys.includes(entry.id)) return found(await readLegacy(this.collection, identity, method, entry));
+
+    const stored = format.decode(entry.value);
+    const isOwn =
+      entry.id === exactKey || (entry.id === currentKey && (stored?.onlyFor ?? exactKey) === exactKey);
+    if (!stored || !isOwn || stored.variant !== identity.variant(varyOf(stored.recording)))
+      return found(undefined, true);
+    return found({ ...unpack(stored.recording), at: entry.at });
   }
 }

@@ -6,17 +6,19 @@ import {
   type HttpResponse,
 } from '../../foundation/http/message.js';
 import { joinTarget, splitTarget } from '../../foundation/http/query.js';
+import { openAll } from '../../foundation/json/parse.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { REDACTED, Secrets } from '../../engines/privacy/secrets.js';
 import type { Payload } from './payload.js';
 import type { StoredHeaders, StoredRequest, StoredResponse } from './recording.js';
 
 type Message = HttpRequest | HttpResponse;
+type ParsedPayload = Extract<Payload, { kind: 'json' }>;
 
 /** Turns the messages of one exchange into their stored form, with the secrets of each removed from all. */
 export class Sanitizer {
   private readonly secrets: Secrets;
-  private readonly bodies = new Map<Payload, { text: string | undefined; lostSecret: boolean }>();
+  private readonly bodies = new Map<Payload, { text: string; lostSecret: boolean }>();
 
   constructor(
     private readonly classifier: FieldClassifier,
@@ -51,6 +53,10 @@ export class Sanitizer {
     return { status: response.status, headers: this.headers(response.headers, lost), body: text };
   }
 
+  hasSecrets(payload: ParsedPayload): boolean {
+    return this.parsedBody(payload).lostSecret;
+  }
+
   text(text: string): string {
     return this.secrets.removeFromText(text);
   }
@@ -83,13 +89,21 @@ export class Sanitizer {
       const text = this.secrets.removeFromQuery(payload.text);
       return { text, lostSecret: text !== payload.text };
     }
-    if (payload?.kind !== 'json') return { text: undefined, lostSecret: false };
+    return payload?.kind === 'json' ? this.parsedBody(payload) : { text: undefined, lostSecret: false };
+  }
+
+  private parsedBody(payload: ParsedPayload): { text: string; lostSecret: boolean } {
     let body = this.bodies.get(payload);
     if (!body) {
-      const { json, bytes, codec } = payload;
-      const cleaned = this.secrets.removeFromJson(json);
-      const lostSecret = cleaned !== json;
-      body = { text: (lostSecret ? codec.encode(cleaned) : bytes).toString(), lostSecret };
+      const { json, bytes, codec, scan } = payload;
+      const text = bytes.toString();
+      // Most bodies have no secret, and a scan of their text shows that far more cheaply than a walk of their tree.
+      const isClean = scan?.hasSecretKeys === false && !this.secrets.mayBeInJson(text);
+      const cleaned = isClean ? json : this.secrets.removeFromJson(openAll(json));
+      body =
+        cleaned === json
+          ? { text, lostSecret: false }
+          : { text: codec.encode(cleaned).toString(), lostSecret: true };
       this.bodies.set(payload, body);
     }
     return body;
@@ -97,6 +111,7 @@ export class Sanitizer {
 }
 
 export function learnPayload(secrets: Secrets, payload: Payload): void {
-  if (payload.kind === 'json') secrets.learnJson(payload.json);
+  if (payload.kind === 'json' && payload.scan?.hasSecretKeys !== false)
+    secrets.learnJson(openAll(payload.json));
   if (payload.kind === 'form') secrets.learnQuery(payload.text);
 }

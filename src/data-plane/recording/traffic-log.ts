@@ -1,4 +1,4 @@
-import type { Collection, NewEntry, PageRequest } from '../../foundation/store/store.js';
+import type { Collection, PageRequest } from '../../foundation/store/store.js';
 import { pack, recordingFormat, unpack, type Mode, type Recording } from './recording.js';
 
 export interface LogQuery extends PageRequest {
@@ -17,12 +17,17 @@ const SCAN_BATCH = 100;
 const MAX_SCANNED = 5000;
 const MAX_PAGE_CHARACTERS = 8 << 20;
 
-/** Every recorded exchange in order of time, however it ended. */
+/** The recorded exchanges in order of time, however they ended. At high rates it holds a sample of them. */
 export class TrafficLog {
   constructor(readonly collection: Collection) {}
 
-  entryOf(recording: Recording): NewEntry {
-    return { id: recording.id, at: recording.at, value: recordingFormat.encode(pack(recording)) };
+  async add(recordings: readonly Recording[]): Promise<void> {
+    const entries = recordings.map((one) => ({
+      id: one.id,
+      at: one.at,
+      value: recordingFormat.encode(pack(one)),
+    }));
+    if (entries.length > 0) await this.collection.put(entries);
   }
 
   async find(id: string): Promise<Recording | undefined> {
@@ -43,7 +48,10 @@ export class TrafficLog {
           if (recordings.length === limit || characters > MAX_PAGE_CHARACTERS)
             return { recordings, next: after };
           recordings.push(unpack(packed));
-          characters += value.length;
+          characters += [packed.consumerRequest, packed.consumerResponse].reduce(
+            (sum, { body }) => sum + 2 * (body?.length ?? 0),
+            0,
+          );
         }
         after = { id, at };
       }

@@ -8,23 +8,37 @@ import type { FieldClassifier, Secrecy } from './field-classifier.js';
 
 export const REDACTED = '[REDACTED]';
 
-/** Patterns for secrets under any field name. Each starts at a word boundary, which keeps the search linear. */
+/** Tokens that are secret under any field name, each as its fixed start and the rest. */
+const TOKEN_FORMS = [
+  ['eyJ', '[\\w-]{8,}\\.[\\w-]{8,}\\.[\\w-]*'],
+  ['[sr]k_(?:live|test)_', '\\w{10,}'],
+  ['sk-', '[\\w-]{20,}'],
+  ['(?:gh[pousr]|github_pat|whsec)_', '\\w{20,}'],
+  ['(?:glpat|xox[abprs])-', '[\\w-]{10,}'],
+  ['(?:AKIA|ASIA)', '[A-Z\\d]{16}'],
+  ['AIza', '[\\w-]{35}'],
+  ['Bearer ', '[\\w.~+/=-]{16,}'],
+] as const;
+
+/** Matches those tokens, private keys and passwords in URLs. A token must start a word, which keeps the search linear. */
 const SECRET_PATTERNS = new RegExp(
   [
-    '(?<![\\w-])(?:eyJ[\\w-]{8,}\\.[\\w-]{8,}\\.[\\w-]*',
-    '[sr]k_(?:live|test)_\\w{10,}',
-    'sk-[\\w-]{20,}',
-    '(?:gh[pousr]|github_pat|whsec)_\\w{20,}',
-    '(?:glpat|xox[abprs])-[\\w-]{10,}',
-    '(?:AKIA|ASIA)[A-Z\\d]{16}',
-    'AIza[\\w-]{35}',
-    'Bearer [\\w.~+/=-]{16,})',
+    `(?<![\\w-])(?:${TOKEN_FORMS.map((parts) => parts.join('')).join('|')})`,
     '-----BEGIN [A-Z ]{0,20}PRIVATE KEY-----[^]*',
     '(?<=://[^\\s/:@]{1,100}:)[^\\s/@]{1,200}(?=@)',
   ].join('|'),
   'g',
 );
-export const matchesSecretPattern = (text: string): boolean => text.search(SECRET_PATTERNS) !== -1;
+/** Every text that matches those patterns matches this one, which is many times faster to rule out. */
+const SECRET_STARTS = new RegExp(
+  [...TOKEN_FORMS.map(([start]) => start), '-----BEGIN ', '://[^\\s/:@]{1,100}:[^\\s/@]{1,200}@'].join('|'),
+);
+
+export const matchesSecretPattern = (text: string): boolean =>
+  SECRET_STARTS.test(text) && text.search(SECRET_PATTERNS) !== -1;
+
+/** Matches each string in a JSON text. */
+const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
 
 const isTypeTag = (key: string, value: Json): boolean =>
   key === 'type' && /^[a-z_]{1,30}$/.test(asText(value) ?? '');
@@ -86,6 +100,23 @@ export class Secrets {
     });
   }
 
+  /** Returns false only if `removeFromJson` would find nothing in a valid JSON text that has no secret keys. */
+  mayBeInJson(text: string): boolean {
+    if (this.substrings.some((secret) => text.includes(secret)) || matchesSecretPattern(text)) return true;
+    if (this.wholeValues.size > MAX_SUBSTRINGS) return true;
+    for (const value of this.wholeValues) if (this.isKnown(value) && text.includes(value)) return true;
+    if (text.includes('='))
+      for (const [, , name = '', value = ''] of text.matchAll(PARAMETER_IN_TEXT))
+        if (this.classifier.isSecretParameter(unescape(name), value)) return true;
+    // An escape can hide a secret from the checks above, so each string that has one is checked as what it stands for.
+    const escaped = text.includes('\\')
+      ? (text.match(JSON_STRING) ?? []).filter((literal) => literal.includes('\\'))
+      : [];
+    return escaped
+      .map((literal) => JSON.parse(literal) as string)
+      .some((value) => this.removeFromValue(value) !== value);
+  }
+
   /** Returns the value itself when it held no secret. */
   removeFromJson(value: Json): Json {
     const remove = (leaf: Json, isSecret: boolean): Json => {
@@ -134,7 +165,7 @@ export class Secrets {
         return isSecret ? `"${name}"${colon}"${this.replace(value.replace(/^"|"$/g, ''))}"` : whole;
       });
     }
-    return text.replace(SECRET_PATTERNS, (secret) => this.replace(secret));
+    return SECRET_STARTS.test(text) ? text.replace(SECRET_PATTERNS, (secret) => this.replace(secret)) : text;
   }
 
   private isKnown(value: string): boolean {

@@ -140,11 +140,23 @@ const route = z.strictObject({
   standby: z
     .preprocess(
       (value) => value ?? {},
-      z.strictObject({ sample: share.default(0.02), headers: z.array(headerName).default([]) }),
+      z.strictObject({
+        tap: z.boolean().default(false),
+        sample: share.default(0.02),
+        headers: z.array(headerName).default([]),
+      }),
     )
     .optional(),
+  key: section({
+    ignoreHeaders: z.array(headerName).default([]),
+    ignoreQuery: z.array(text).default([]),
+    keepHeaders: z.array(headerName).default([]),
+    keepQuery: z.array(text).default([]),
+    learn: z.boolean().default(true),
+  }),
   fallback: section({
     onStatus: outageStatuses.optional(),
+    ignoreCacheControl: z.boolean().optional(),
     maxDistance: z.number().min(0).max(2).optional(),
     minConfidence: share.optional(),
     sample: share.optional(),
@@ -214,6 +226,7 @@ export const settingsSchema = section({
     .optional(),
   fallback: section({
     onStatus: outageStatuses.default([]),
+    ignoreCacheControl: z.boolean().default(false),
     maxDistance: z.number().min(0).max(2).default(0.35),
     minConfidence: share.default(0.5),
     sample: share.default(0.05),

@@ -109,6 +109,12 @@ export function createMetrics() {
     droppedRecordings: counter('recordings_dropped', ['reason'], {
       help: 'Request and response pairs that should have been recorded but were dropped.',
     }),
+    sampledOut: counter('recordings_sampled_out', ['use'], {
+      help: 'Exchanges that were left out of the traffic log (log) or of what the predictor learns from (evidence), because of their rate.',
+    }),
+    recordingGaps: counter('recording_gaps', ['route'], {
+      help: "Times that responses passed unseen, after which the route's earlier recordings no longer answer an outage.",
+    }),
     recordingBuffer: gauge('recording_buffer_bytes', [], {
       help: 'Size of the recordings that are in memory, waiting to be written to the store.',
       aggregator: 'sum',

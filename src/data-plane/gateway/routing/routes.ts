@@ -5,6 +5,7 @@ import type { Document } from '../../../foundation/json/document.js';
 import { PathTemplate, REST } from '../../../foundation/http/path-template.js';
 import type { JsonPath } from '../../../foundation/json/value.js';
 import type { Schema } from '../../../engines/schema/schema.js';
+import type { KeyRules } from '../../recording/request-inputs.js';
 import { hasEdits } from '../translation/envelope.js';
 import { compileMatch, type RouteMatch } from './match.js';
 import { compileTranslation, writtenMappings, type Translation } from './translation.js';
@@ -25,6 +26,7 @@ export interface Route {
   serverResponseSchema: Schema | undefined;
   errors: ReadonlyMap<string, Translation>;
   fallback: Required<RouteSettings['fallback']>;
+  keyRules: KeyRules;
   /** This is set in dummy mode. */
   dummy: MockPlan | undefined;
   flagsBody: boolean;
@@ -102,11 +104,22 @@ function compileRoute(
     serverResponseSchema: response.serverSchema,
     errors,
     fallback: { ...fallback, ...settings.fallback },
+    keyRules: keyRulesOf(settings),
     dummy: dummyOf(config, settings, path, response.translation?.to, specFile),
     flagsBody: settings.flagBody ?? config.settings.flagBody,
     translates:
       [...rewrites, request.translation, response.translation, ...errors.values()].some(Boolean) ||
       edits.some(hasEdits),
+  };
+}
+
+function keyRulesOf({ key }: RouteSettings): KeyRules {
+  const names = (headers: string[], query: string[]) =>
+    new Set([...headers, ...query.map((name) => `?${name}`)]);
+  return {
+    ignore: names(key.ignoreHeaders, key.ignoreQuery),
+    keep: names(key.keepHeaders, key.keepQuery),
+    learns: key.learn,
   };
 }
 

@@ -7,8 +7,9 @@ import type { WriteQueue } from '../../write-queue/write-queue.js';
 import { enqueueRead } from '../enqueue.js';
 import type { Exchange } from '../exchange.js';
 import { withConfidenceHeaders, type OutageAnswers } from '../outage-answers.js';
-import { isPredicted, mayRecord } from '../policy.js';
+import { isPredicted } from '../policy.js';
 import { answer, type LocalReply } from '../replies.js';
+import type { Route } from '../routing/routes.js';
 import type { Stage } from '../stage.js';
 import type { Telemetry } from '../telemetry.js';
 
@@ -34,33 +35,53 @@ export function fallbackHandler({
   metrics,
   log,
 }: Dependencies): Stage {
-  /** Returns nothing when the upstream's own response or error must stand. It never throws. */
-  async function cover(exchange: Exchange, onlyIfWritesPending: boolean): Promise<LocalReply | undefined> {
-    const { route, request, translation } = exchange;
-    if (!request.isComplete || !request.translated || translation.error !== undefined) return undefined;
+  /** Returns an answer, or the reason why the upstream's own response or error must stand. It never throws. */
+  async function cover(
+    exchange: Exchange,
+    onlyIfWritesPending: boolean,
+  ): Promise<LocalReply | string | undefined> {
+    const { route, request, translation, source } = exchange;
+    if (translation.error !== undefined) return 'untranslatable';
+    if (exchange.hasHiddenHeaders) return 'hidden_headers';
+    if (!request.isComplete || !request.translated) return 'unread_body';
     exchange.extendTimeout(deadlineMs);
-    const count = (result: string) => metrics.fallbacks.inc({ route: route.name, result });
     try {
       const found = await outageAnswers.find(exchange, onlyIfWritesPending);
-      if (found) count(typeof found === 'string' ? found : found.answer.mode);
-      if (typeof found !== 'object') return undefined;
+      if (typeof found !== 'object') return found;
       // Nothing was promised about the later comparison, so a failure to queue it loses nothing.
-      if (writes && route.settings.queue.reconcileReads && request.received.method === 'GET')
+      if (
+        writes &&
+        route.settings.queue.reconcileReads &&
+        request.received.method === 'GET' &&
+        source.kind !== 'explain'
+      )
         enqueueRead(writes, exchange, found.query, found.answer).catch(() => undefined);
       const { mode, sources, mappingVersion = translation.mappingVersion } = found.answer;
-      return answer(route, mode, withConfidenceHeaders({ ...found.answer, mappingVersion }), sources);
+      return answer(
+        route,
+        mode,
+        withConfidenceHeaders({ ...found.answer, mappingVersion }, sampleOf(route)),
+        sources,
+      );
     } catch (error) {
       const reason = reasonOf(codeOf(error));
-      count(reason);
       const fields = { route: route.name, error: messageOf(error) };
       warnRarely(log, `fallback ${route.name} ${reason}`, fields, 'An outage went unanswered');
-      return undefined;
+      return reason;
     }
   }
 
-  async function failFast(exchange: Exchange): Promise<LocalReply | undefined> {
-    const reply = await cover(exchange, false);
-    if (reply) metrics.fastFailures.inc({ route: exchange.route.name });
+  async function attempt(
+    exchange: Exchange,
+    when: 'failed' | 'hanging' | 'writes-pending',
+  ): Promise<LocalReply | undefined> {
+    const route = exchange.route.name;
+    const result = await cover(exchange, when === 'writes-pending');
+    const reply = typeof result === 'string' ? undefined : result;
+    if (result && exchange.source.kind !== 'explain')
+      metrics.fallbacks.inc({ route, result: typeof result === 'string' ? result : result.mode });
+    if (reply && when === 'hanging') metrics.fastFailures.inc({ route });
+    if (typeof result === 'string' && when === 'failed') exchange.miss = result;
     return reply;
   }
 
@@ -72,19 +93,28 @@ export function fallbackHandler({
     return {
       // The answer depends on the body, and a failure to connect would arrive before a body that is only teed.
       onRequestHeaders: () =>
-        request.hasBody && mayRecord(exchange) && codecFor(mediaType(headers)) ? 'buffer' : undefined,
+        request.hasBody && route.settings.record !== false && codecFor(mediaType(headers))
+          ? 'buffer'
+          : undefined,
 
       onRequest() {
         // An early answer skips the filters after Sqoin, and one of them might have denied the request.
         const isAuthorised = isLastFilter || exchange.directUrl !== undefined;
         if (!exchange.isInterceptable || !isAuthorised || !request.isComplete) return undefined;
-        if (health.shouldFailFast({ route: route.name, origin })) return failFast(exchange);
-        return writes?.hasBacklog && exchange.operation === 'read' ? cover(exchange, true) : undefined;
+        if (health.shouldFailFast({ route: route.name, origin })) return attempt(exchange, 'hanging');
+        return writes?.hasBacklog && exchange.operation === 'read'
+          ? attempt(exchange, 'writes-pending')
+          : undefined;
       },
 
-      onFailure: () => cover(exchange, false),
+      onFailure: () => attempt(exchange, 'failed'),
     };
   };
+}
+
+/** Returns the share of its responses that a route records, if it does not see them all. */
+function sampleOf({ settings: { standby, record } }: Route): number | undefined {
+  return record === false ? 0 : standby?.tap === false ? standby.sample : undefined;
 }
 
 function reasonOf(code: string | undefined): string {

@@ -8,12 +8,15 @@ export function healthReporter({ health }: { health: Pick<UpstreamHealth, 'repor
   return ({ source, request, route, origin, startedAt }) => {
     // The write queue probes with a HEAD, which a router may answer while everything behind it hangs.
     const isProbe = source.kind === 'replay' && request.received.method === 'HEAD';
-    if (source.kind === 'import' || isProbe) return undefined;
-    const report = (failure: UpstreamFailure | undefined) =>
-      void health.report({ route: route.name, origin }, failure, Date.now() - startedAt);
+    if (source.kind === 'import' || source.kind === 'explain' || isProbe) return undefined;
+    const report = (failure: UpstreamFailure | undefined): undefined => {
+      health.report({ route: route.name, origin }, failure, Date.now() - startedAt);
+    };
     return {
       onResponseHeaders: ({ status }) => report(isUnavailable(status) ? 'unavailable' : undefined),
-      onFailure: (failure) => (failure === 'unavailable' ? undefined : report(failure)),
+      onFailure(failure): undefined {
+        if (failure !== 'unavailable') report(failure);
+      },
     };
   };
 }

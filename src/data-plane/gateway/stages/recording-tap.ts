@@ -1,19 +1,21 @@
 import type { Limits } from '../../../foundation/config/settings.js';
 import { codecFor, declaredCodec } from '../../../foundation/http/codecs/index.js';
 import { withReadableEncodings } from '../../../foundation/http/encoding.js';
-import { isStream, mediaType } from '../../../foundation/http/media.js';
+import { isConversation, isStream, mediaType } from '../../../foundation/http/media.js';
 import {
   contentLength,
+  header,
   headerItems,
   withBody,
   type HeaderMap,
   type HttpRequest,
   type HttpResponse,
 } from '../../../foundation/http/message.js';
-import type { Metrics } from '../../../foundation/telemetry/metrics.js';
 import { endpointOf } from '../../drift/endpoint.js';
+import type { UpstreamHealth } from '../../health/upstream-health.js';
+import { isTemporaryRedirect, isTransient, usableForMs } from '../../recording/http-caching.js';
 import type { Recorder } from '../../recording/recorder.js';
-import type { ObservedInvalidation } from '../../recording/recording.js';
+import type { Observation, ObservedInvalidation } from '../../recording/recording.js';
 import type { Exchange } from '../exchange.js';
 import { forbidsStoring, hasOutageCover, isPredicted, mayRecord } from '../policy.js';
 import { QUEUE_STATUS_PATH } from '../replies.js';
@@ -24,16 +26,23 @@ interface Dependencies {
   recorder: Recorder;
   /** The routes' credentials are removed from what is recorded, in case the upstream echoes one. */
   credentials: ReadonlyMap<string, { secret: string }>;
+  health: Pick<UpstreamHealth, 'isOffline'>;
   limits: Limits;
-  metrics: Metrics;
 }
 
-/** These statuses describe the moment and not the request, so they are no answer in a later outage. */
-const TRANSIENT_STATUSES = new Set([206, 304, 408, 409, 412, 416, 423, 425, 429]);
+/** This stands for a response that bypassed Sqoin. */
+const UNSEEN_RESPONSE: HttpResponse = { status: 200, headers: new Map() };
 
-/** Copies each exchange to the recorder, and invalidates the recordings that a write makes stale. It delays nothing. */
+/**
+ * Copies each exchange to the recorder, and delays nothing. Where a response cannot be recorded, it has the request's
+ * earlier recording withdrawn, and a write invalidates the recordings that it makes stale.
+ */
 export function recordingTap(dependencies: Dependencies): Stage {
-  return (exchange) => new RecordingTap(dependencies, exchange);
+  return (exchange) => {
+    const isIgnored =
+      exchange.source.kind === 'explain' || exchange.request.received.target.startsWith(QUEUE_STATUS_PATH);
+    return isIgnored ? undefined : new RecordingTap(dependencies, exchange);
+  };
 }
 
 class RecordingTap implements StageHooks {
@@ -45,12 +54,8 @@ class RecordingTap implements StageHooks {
     private readonly dependencies: Dependencies,
     private readonly exchange: Exchange,
   ) {
-    const { source, request } = exchange;
-    // A standby failure lacks most of its headers, so it could be recorded as another caller's.
-    const isExcluded =
-      source.kind === 'standby-failure' || request.received.target.startsWith(QUEUE_STATUS_PATH);
-    this.state = !isExcluded && mayRecord(exchange) ? 'recording' : 'excluded';
-    this.dropUnlessRoomFor(request.received.headers);
+    this.state = mayRecord(exchange) ? 'recording' : 'excluded';
+    this.dropUnlessRoomFor(exchange.request.received.headers);
   }
 
   onRequestHeaders({ headers }: HttpRequest) {
@@ -65,9 +70,11 @@ class RecordingTap implements StageHooks {
 
   onResponseHeaders(response: HttpResponse) {
     const { route, request, profile } = this.exchange;
-    const { headers } = response;
+    const { status, headers } = response;
     this.dropUnlessRoomFor(headers);
-    if (profile.succeeded(response)) this.invalidate(request.isComplete && !request.hasBody);
+    // RFC 9111 invalidates after a redirect too, because many servers answer a successful write with a 303.
+    if (profile.succeeded(response) || (status >= 300 && status < 400))
+      this.invalidate(request.isComplete && !request.hasBody && profile.succeeded(response), headers);
     if (this.state !== 'recording' || forbidsStoring(route, headers)) return undefined;
     // A redirect of unknown length tends to be empty, whatever its content type.
     const isRedirect = contentLength(headers) === undefined && headers.has('location');
@@ -75,20 +82,122 @@ class RecordingTap implements StageHooks {
   }
 
   onEnd(outcome: ExchangeOutcome | undefined): void {
+    const { recorder, health } = this.dependencies;
     const { exchange } = this;
-    const { route, response, mode, wasShed, reply } = exchange;
-    if (wasShed && !reply) {
-      // The response will bypass Sqoin, so assume that the write succeeds and invalidate now.
+    if (exchange.wasShed && !exchange.reply) {
+      // The response will bypass Sqoin, so assume that it is a newer one, unless the upstream is known to be down.
+      const isDropped = this.state !== 'excluded';
       this.state = 'dropped';
-      this.invalidate(false);
-    }
-    if (!outcome) return;
-    if (this.state === 'dropped') this.dependencies.metrics.droppedRecordings.inc({ reason: 'buffer_full' });
-    if (this.state !== 'recording' || wasShed) return;
-    const isFromUpstream = response && (mode === 'live' || mode === 'refused');
-    if (isFromUpstream && forbidsStoring(route, response.received.headers)) return;
-    // A response that passed unread, such as a download, is not recorded.
-    if (mode !== 'live' || response?.isComplete) exchange.wasRecorded = this.record(outcome.response);
+      this.invalidate(false, UNSEEN_RESPONSE.headers);
+      const isNewer = this.isCached() && !health.isOffline(exchange.route.name);
+      const observation = this.observe(UNSEEN_RESPONSE, isNewer ? 'withdraw' : undefined, false);
+      recorder.record(isDropped ? recorder.drop(observation, 'overload') : observation);
+    } else if (outcome && !exchange.wasShed) this.record(outcome.response);
+  }
+
+  private record(consumerResponse: HttpResponse): void {
+    const { recorder } = this.dependencies;
+    const { exchange } = this;
+    const { route, response, mode } = exchange;
+    const isForbidden =
+      response && (mode === 'live' || mode === 'refused') && forbidsStoring(route, response.received.headers);
+    // A response that passed unread, such as a download, is not kept.
+    const isKept =
+      this.state === 'recording' && !isForbidden && (mode !== 'live' || response?.isComplete === true);
+    const cacheUpdate =
+      mode === 'live' && this.isCached() ? this.cacheUpdateFor(consumerResponse, isKept) : undefined;
+    if (!isKept && !cacheUpdate && this.state !== 'dropped') return;
+    const observation = this.observe(consumerResponse, cacheUpdate, isKept);
+    const isTaken = recorder.record(
+      this.state === 'dropped' ? recorder.drop(observation, 'buffer_full') : observation,
+    );
+    exchange.wasRecorded =
+      isTaken && isKept && (observation.isEvidence || route.isConfigured || exchange.operation === 'read');
+  }
+
+  /** Whether the request has an entry in the response cache. A standby failure lacks headers, so its key may be another's. */
+  private isCached(): boolean {
+    const { route, request, source } = this.exchange;
+    const { method, headers } = request.received;
+    const isKeyKnown = request.isComplete && source.kind !== 'standby-failure';
+    return (
+      hasOutageCover(this.exchange) &&
+      route.settings.record !== false &&
+      isKeyKnown &&
+      !isConversation(method, headers)
+    );
+  }
+
+  private cacheUpdateFor(consumerResponse: HttpResponse, isKept: boolean): Observation['cacheUpdate'] {
+    const { response, translation } = this.exchange;
+    if (!response || this.isTransient(consumerResponse)) return undefined;
+    if (response.received.status === 304) return 'renew';
+    const { status, headers } = consumerResponse;
+    const isByteRange = status === 206 && (header(headers, 'content-range') ?? 'bytes').startsWith('bytes');
+    const isStorable =
+      isKept &&
+      translation.error === undefined &&
+      !isByteRange &&
+      !headerItems(headers, 'vary').includes('*');
+    if (isTemporaryRedirect(status)) return isStorable ? 'redirect' : undefined;
+    // A body that broke off did not reach the caller either, and the break may be the start of an outage.
+    const brokeOff = response.bodyUse !== 'skip' && response.received.body === undefined;
+    return isStorable ? 'store' : brokeOff ? undefined : 'withdraw';
+  }
+
+  private isTransient(consumerResponse: HttpResponse): boolean {
+    const upstream = this.exchange.response?.received ?? consumerResponse;
+    const isReadable = declaredCodec(mediaType(consumerResponse.headers)) !== undefined;
+    return isTransient(upstream, isReadable) || isTransient(consumerResponse, isReadable);
+  }
+
+  /** Without `isKept`, the observation serves only to update the cache, and carries no response body. */
+  private observe(
+    consumerResponse: HttpResponse,
+    cacheUpdate: Observation['cacheUpdate'],
+    isKept: boolean,
+  ): Observation {
+    const { exchange } = this;
+    const { route, request, mode, operation, translation } = exchange;
+    const isWriteResult =
+      isKept &&
+      mode === 'live' &&
+      operation === 'write' &&
+      request.isComplete &&
+      translation.error === undefined &&
+      !this.isTransient(consumerResponse);
+    // A response that may be served only for a limited time must not outlive that time in a prediction.
+    const isLasting = route.fallback.ignoreCacheControl || usableForMs(consumerResponse.headers) === Infinity;
+    const isAnswer = cacheUpdate === 'store' || cacheUpdate === 'redirect';
+    const context = exchange.context(...request.withoutPartialBody());
+    const [serverResponse] = exchange.response?.withoutPartialBody() ?? [];
+    const watchesDrift =
+      isKept &&
+      isPredicted(exchange) &&
+      exchange.source.kind !== 'import' &&
+      serverResponse &&
+      mayDrift(route, serverResponse.status);
+    const { sample, minConfidence } = route.fallback;
+    return Object.assign(context, {
+      cacheUpdate,
+      // Reads on other routes must show a write, even one that would not be queued in an outage.
+      isEvidence: isWriteResult || (isAnswer && isLasting),
+      isLogged: isKept && (route.isConfigured || operation === 'read'),
+      accuracySample: isAnswer && Math.random() < sample ? { minConfidence } : undefined,
+      endpoint: watchesDrift ? () => endpointOf(route.match.path, context) : undefined,
+      repairedShape: translation.repairedShape,
+      invalidation: this.invalidation,
+      route: route.name,
+      at: exchange.startedAt,
+      mode,
+      mappingVersion: translation.mappingVersion,
+      error: translation.error,
+      miss: exchange.miss,
+      sources: exchange.reply?.sources,
+      serverResponse: isKept ? serverResponse : serverResponse && withBody(serverResponse, undefined),
+      consumerResponse: isKept ? consumerResponse : withBody(consumerResponse, undefined),
+      credential: this.dependencies.credentials.get(route.name)?.secret,
+    });
   }
 
   /** Deciding on the headers spares Envoy the sending of a body that would only be dropped. */
@@ -100,8 +209,9 @@ class RecordingTap implements StageHooks {
   }
 
   /** A write makes earlier recordings stale, whether or not it is recorded itself. */
-  private invalidate(isBodiless: boolean): void {
+  private invalidate(isBodiless: boolean, responseHeaders: HeaderMap): void {
     const { exchange } = this;
+    const { invalidations } = this.dependencies.recorder;
     const { received, translated } = exchange.request;
     const { method, target, headers } = received;
     if (exchange.operation !== 'write' || isStream(mediaType(headers))) return;
@@ -111,60 +221,24 @@ class RecordingTap implements StageHooks {
     );
     this.invalidation = Object.assign(context, {
       method,
-      at: exchange.source.kind === 'import' ? exchange.source.at : Date.now(),
+      at: 'at' in exchange.source ? exchange.source.at : Date.now(),
       isWhole: isBodiless && !target.includes('?'),
-      isUnrecorded: this.state === 'dropped',
+      isUnrecorded: this.state !== 'recording',
     });
-    this.dependencies.recorder.invalidations.note(this.invalidation);
-  }
-
-  /** Returns whether the recorder took the exchange. */
-  private record(consumerResponse: HttpResponse): boolean {
-    const { exchange } = this;
-    const { route, request, mode, operation, translation } = exchange;
-    const isAuthoritative =
-      mode === 'live' &&
-      request.isComplete &&
-      translation.error === undefined &&
-      isReusable(consumerResponse);
-    const isAnswer = isAuthoritative && hasOutageCover(exchange);
-    // Reads on other routes must show a write, even one that would not be queued in an outage.
-    const isEvidence = isAnswer || (isAuthoritative && operation === 'write');
-    const isLogged = route.isConfigured || operation === 'read';
-    if (!isLogged && !isEvidence) return false;
-
-    const context = exchange.context(...request.withoutPartialBody());
-    const [serverResponse] = exchange.response?.withoutPartialBody() ?? [];
-    const watchesDrift =
-      isPredicted(exchange) &&
-      exchange.source.kind !== 'import' &&
-      serverResponse &&
-      mayDrift(route, serverResponse.status);
-    const { sample, minConfidence } = route.fallback;
-    const observation = Object.assign(context, {
-      isAnswer,
-      isEvidence,
-      isLogged,
-      accuracySample: isAnswer && Math.random() < sample ? { minConfidence } : undefined,
-      endpoint: watchesDrift ? endpointOf(route.match.path, context) : undefined,
-      repairedShape: translation.repairedShape,
-      invalidation: this.invalidation,
-      route: route.name,
-      at: exchange.startedAt,
-      mode,
-      mappingVersion: translation.mappingVersion,
-      error: translation.error,
-      sources: exchange.reply?.sources,
-      serverResponse,
-      consumerResponse,
-      credential: this.dependencies.credentials.get(route.name)?.secret,
-    });
-    return this.dependencies.recorder.record(observation);
+    invalidations.note(this.invalidation);
+    for (const path of pathsNamedIn(responseHeaders, received)) {
+      const consumerRequest = { ...context.consumerRequest, target: path };
+      invalidations.note({ ...this.invalidation, consumerRequest, method: 'PUT' });
+    }
   }
 }
 
-/** Whether a response would still be the right answer to its request in a later outage. */
-function isReusable({ status, headers }: HttpResponse): boolean {
-  const isTransient = status < 200 || status >= 500 || TRANSIENT_STATUSES.has(status);
-  return !isTransient && !headerItems(headers, 'vary').includes('*');
+/** Returns the other paths that a write's response names. They count only on this API, whichever host they are on. */
+function pathsNamedIn(headers: HeaderMap, { target }: HttpRequest): string[] {
+  const base = `http://upstream${target}`;
+  const paths = ['location', 'content-location'].flatMap((name) => {
+    const url = header(headers, name);
+    return url !== undefined && URL.canParse(url, base) ? [new URL(url, base).pathname] : [];
+  });
+  return paths.filter((path) => path !== target.split('?')[0]);
 }

@@ -10,7 +10,11 @@ export function responseLabeller({ metrics }: { metrics: Metrics }): Stage {
         'x-sqoin-mode': 'live',
         'x-sqoin-mapping': exchange.translation.mappingVersion,
         'x-sqoin-untranslated': exchange.translation.error,
+        'x-sqoin-miss': exchange.miss,
       }),
+
+    onLocalResponse: (response) =>
+      exchange.miss ? withHeaders(response, { 'x-sqoin-miss': exchange.miss }) : response,
 
     onEnd(outcome) {
       const { source, mode, route } = exchange;

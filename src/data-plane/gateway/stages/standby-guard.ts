@@ -1,3 +1,4 @@
+import type { HeaderMap } from '../../../foundation/http/message.js';
 import { isPredicted } from '../policy.js';
 import type { Stage } from '../stage.js';
 import type { StandbyHeaderCheck } from '../standby-header-check.js';
@@ -14,18 +15,21 @@ export function standbyGuard({
     const { source, route, request } = exchange;
     if (!('forwardedHeaders' in source) || !isPredicted(exchange)) return undefined;
     const { forwardedHeaders } = source;
-    if (source.kind === 'standby-sample')
-      return {
-        onRequestHeaders: () => void headerCheck.inspect(route.name, exchange.context(), forwardedHeaders),
-        onResponseHeaders: ({ headers }) =>
-          void headerCheck.inspect(route.name, exchange.context(), forwardedHeaders, headers),
+    if (source.kind === 'standby-sample') {
+      const inspect = (responseHeaders?: HeaderMap): undefined => {
+        headerCheck.inspect(route.name, exchange.context(), forwardedHeaders, responseHeaders);
       };
+      return { onRequestHeaders: () => inspect(), onResponseHeaders: ({ headers }) => inspect(headers) };
+    }
     return {
       async onRequestHeaders() {
         if (request.hasBody) return undefined;
         exchange.extendTimeout(2 * deadlineMs);
-        // A request that may have had a header which Sqoin cannot see is incomplete, so no stage will answer it.
-        request.isComplete = await headerCheck.mayAnswer(route.name, exchange.context(), forwardedHeaders);
+        exchange.hasHiddenHeaders = !(await headerCheck.mayAnswer(
+          route.name,
+          exchange.context(),
+          forwardedHeaders,
+        ));
         return undefined;
       },
     };

@@ -64,17 +64,23 @@ export function writeQueueing(dependencies: Dependencies): Stage {
   async function afterFailure(queue: WriteQueue, exchange: Exchange, failure: UpstreamFailure) {
     const { route, request, attempt } = exchange;
     const mayHaveRun = (attempt?.wasRetried === true || !provesUnsent(failure)) && !route.settings.idempotent;
-    if (mayHaveRun || !request.isComplete)
-      return void count(exchange, mayHaveRun ? 'may_have_run' : 'too_large');
+    if (mayHaveRun || !request.isComplete) {
+      exchange.miss = mayHaveRun ? 'may_have_run' : 'too_large';
+      count(exchange, exchange.miss);
+      return undefined;
+    }
     exchange.extendTimeout(deadlineMs + STORING_MS);
     const circumstances = { wasHanging: failure === 'timeout', isAuthorised: true };
     const result = await enqueueWrite(dependencies, queue, exchange, circumstances);
-    return result instanceof LocalReply ? result : undefined;
+    if (result instanceof LocalReply) return result;
+    exchange.miss = result === 'full' ? 'queue_full' : result;
+    return undefined;
   }
 
   return (exchange) => {
     const { request, source } = exchange;
-    if (exchange.operation !== 'write' || isPredicted(exchange)) return undefined;
+    if (exchange.operation !== 'write' || isPredicted(exchange) || source.kind === 'explain')
+      return undefined;
     const queue = isConversation(request.received.method, request.received.headers) ? undefined : writes;
     return {
       onRequestHeaders(head) {

@@ -4,7 +4,7 @@ import { leavesOf } from '../../../foundation/json/convert.js';
 import { asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import type { FieldClassifier } from '../../../engines/privacy/field-classifier.js';
-import type { NearbyRecording } from '../../recording/response-cache.js';
+import type { NearbyRecording } from '../../recording/example-index.js';
 import type { StoredHeaders } from '../../recording/recording.js';
 import type { ParsedRequest } from '../parsed-request.js';
 import { isUniqueId } from '../ids.js';

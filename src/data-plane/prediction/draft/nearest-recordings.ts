@@ -4,7 +4,7 @@ import type { StoredHeaders } from '../../recording/recording.js';
 import { isIdLike, isUniqueId } from '../ids.js';
 import { header, toHeaderMap } from '../../../foundation/http/message.js';
 import type { Json } from '../../../foundation/json/value.js';
-import type { NearbyRecording } from '../../recording/response-cache.js';
+import type { NearbyRecording } from '../../recording/example-index.js';
 import type { Circumstances } from '../../recording/circumstances.js';
 import { tryParseJson } from '../../../foundation/json/parse-stored.js';
 import { parseRequest, type ParsedRequest } from '../parsed-request.js';

@@ -1,7 +1,7 @@
 import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { header, headerItems, toHeaderMap } from '../../../foundation/http/message.js';
-import type { ResponseCache } from '../../recording/response-cache.js';
-import type { PreparedRecording } from '../../recording/recording-store.js';
+import type { Collection } from '../../../foundation/store/store.js';
+import type { Evidence } from '../../recording/evidence.js';
 import { isTooLarge, type StoredRequest, type StoredResponse } from '../../recording/recording.js';
 import { tryParseJson } from '../../../foundation/json/parse-stored.js';
 import { parseRequest } from '../parsed-request.js';
@@ -27,24 +27,20 @@ export function toExchange(
 }
 
 /** Applies real exchanges to their callers' entity stores, and notes on each what was known before it. */
-export async function updateEntities(
-  answers: ResponseCache,
-  batch: readonly PreparedRecording[],
-): Promise<void> {
-  const { collection } = answers;
+export async function updateEntities(collection: Collection, batch: readonly Evidence[]): Promise<void> {
   const entityStores = new Map<string, EntityStore>();
   for (const item of batch) {
-    const { identity, recording, isEvidence } = item;
+    const { identity, recording, showsEntities } = item;
     const { serverRequest, serverResponse, at } = recording;
-    if (!isEvidence || !serverRequest || !serverResponse || isTooLarge(serverRequest, serverResponse))
+    if (!showsEntities || !serverRequest || !serverResponse || isTooLarge(serverRequest, serverResponse))
       continue;
     const owners = identity.readable.map(({ owner }) => owner).join();
     const entities = entityStores.get(owners)?.forIdentity(identity) ?? new EntityStore(collection, identity);
     entityStores.set(owners, entities);
     const exchange = toExchange(serverRequest, serverResponse, at);
     item.circumstances = await applyExchange(entities, exchange);
-    if (item.isAnswer && serverRequest.method === 'POST') {
-      const before = await answers.find(identity);
+    if (item.isExample && serverRequest.method === 'POST') {
+      const before = item.previous.recording;
       const [old, fresh] = [tryParseJson(before?.serverResponse?.body), exchange.body].map((body) =>
         recordIdOf(findRecord(body)?.fields),
       );
