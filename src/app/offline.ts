@@ -7,6 +7,7 @@ import { Document } from '../foundation/json/document.js';
 import type { DataPlane } from '../data-plane/gateway/data-plane.js';
 import { LoadMonitor } from '../data-plane/gateway/load-monitor.js';
 import { Contracts } from '../data-plane/gateway/routing/contracts/contracts.js';
+import { OutageLog } from '../data-plane/health/outage-log.js';
 import { UpstreamHealth } from '../data-plane/health/upstream-health.js';
 import { errorResponse } from '../data-plane/gateway/replies.js';
 import { compileRoutes } from '../data-plane/gateway/routing/routes.js';
@@ -44,7 +45,7 @@ export async function withDataPlane<T>(
     await store.check();
     await catalog.follow(routes.map(({ name }) => name));
     const callerKey = createCallerKey(store, variable('SQOIN_CALLER_KEY'));
-    const health = new UpstreamHealth(metrics);
+    const health = new UpstreamHealth(metrics, new OutageLog(log));
     const parts = {
       store,
       storeLocation: location,

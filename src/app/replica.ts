@@ -3,6 +3,7 @@ import type { Config } from '../foundation/config/config.js';
 import { withDeadline } from '../foundation/util/deadline.js';
 import { ExtProcServer } from '../data-plane/extproc/server.js';
 import { Contracts } from '../data-plane/gateway/routing/contracts/contracts.js';
+import { OutageLog, type OutageObserver } from '../data-plane/health/outage-log.js';
 import { UpstreamHealth } from '../data-plane/health/upstream-health.js';
 import { LoadMonitor } from '../data-plane/gateway/load-monitor.js';
 import { chooseTransport, type TransportName } from '../data-plane/extproc/transport/choose.js';
@@ -45,8 +46,15 @@ export interface Replica {
 /** Repairs should be in force from the first request, but a store that hangs must not hold up the start. */
 const CATALOG_WAIT_MS = 2000;
 
-/** Starts all that one process needs to serve Envoy's connections. It listens on nothing itself. */
-export async function startReplica(options: ReplicaOptions, shutdown: ShutdownHooks): Promise<Replica> {
+/**
+ * Starts all that one process needs to serve Envoy's connections. It listens on nothing itself.
+ * A worker passes `outages`, which takes the place of an outage log of its own.
+ */
+export async function startReplica(
+  options: ReplicaOptions,
+  shutdown: ShutdownHooks,
+  outages?: OutageObserver,
+): Promise<Replica> {
   keepHeapSmall();
   const source = new ConfigSource(options.configFile, options);
   const config = source.read();
@@ -76,7 +84,7 @@ export async function startReplica(options: ReplicaOptions, shutdown: ShutdownHo
     catalog,
     contracts,
     callerKey: createCallerKey(store, variable('SQOIN_CALLER_KEY')),
-    health: new UpstreamHealth(metrics),
+    health: new UpstreamHealth(metrics, outages ?? new OutageLog(log)),
     load,
     metrics,
     log,

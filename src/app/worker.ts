@@ -2,6 +2,8 @@
 import type { Socket } from 'node:net';
 import type { MetricObjectWithValues, MetricValue } from 'prom-client';
 import { messageOf } from '../foundation/util/errors.js';
+import type { OutageEvent } from '../data-plane/health/outage-log.js';
+import { OutageRelay } from '../data-plane/health/outage-relay.js';
 import type { RouteStatus } from '../data-plane/health/route-states.js';
 import { startReplica, type Replica, type ReplicaOptions } from './replica.js';
 import { ShutdownHooks } from './shutdown-hooks.js';
@@ -22,6 +24,10 @@ export interface WorkerReply {
   error?: string;
 }
 
+export type WorkerMessage = WorkerReply | { outageEvents: OutageEvent[] };
+
+const send = (message: WorkerMessage) => process.connected && process.send?.(message);
+const outages = new OutageRelay((outageEvents) => send({ outageEvents }));
 const shutdown = new ShutdownHooks();
 let replica: Replica;
 
@@ -29,7 +35,8 @@ async function execute(
   command: WorkerCommand,
   socket: Socket | undefined,
 ): Promise<WorkerReport | undefined> {
-  if (command.do === 'start') replica = await startReplica({ ...command.options, isWorker: true }, shutdown);
+  if (command.do === 'start')
+    replica = await startReplica({ ...command.options, isWorker: true }, shutdown, outages);
   const { config, deployment, processor } = replica;
   const { metrics, health } = deployment.dataPlane;
   switch (command.do) {
@@ -58,10 +65,9 @@ async function execute(
 }
 
 process.on('message', ({ id, ...command }: WorkerCommand & { id: number }, socket) => {
-  const reply = (message: WorkerReply) => process.connected && process.send?.(message);
   execute(command, socket as Socket | undefined).then(
-    (report) => reply({ id, report }),
-    (error: unknown) => reply({ id, error: messageOf(error) }),
+    (report) => send({ id, report }),
+    (error: unknown) => send({ id, error: messageOf(error) }),
   );
 });
 process.on('disconnect', () => process.exit(1));

@@ -5,9 +5,10 @@ import { AggregatorRegistry, type Registry } from 'prom-client';
 import { withDeadline } from '../foundation/util/deadline.js';
 import { SqoinError, messageOf } from '../foundation/util/errors.js';
 import { inPackage } from '../foundation/util/in-package.js';
+import type { OutageObserver } from '../data-plane/health/outage-log.js';
 import { storeLocation } from './environment.js';
 import type { Replica, ReplicaOptions } from './replica.js';
-import type { WorkerCommand, WorkerReply, WorkerReport } from './worker.js';
+import type { WorkerCommand, WorkerMessage, WorkerReply, WorkerReport } from './worker.js';
 
 const REPORT_MS = 1000;
 const RESTART_MS = 1000;
@@ -21,8 +22,11 @@ class Worker {
   private readonly awaited = new Map<number, (reply: WorkerReply) => void>();
   private commandCount = 0;
 
-  constructor() {
-    this.child.on('message', (reply: WorkerReply) => this.awaited.get(reply.id)?.(reply));
+  constructor(outages: OutageObserver) {
+    this.child.on('message', (message: WorkerMessage) => {
+      if ('id' in message) this.awaited.get(message.id)?.(message);
+      else for (const event of message.outageEvents) outages.note(event);
+    });
     this.ended = new Promise((resolve) =>
       this.child.on('exit', () => resolve()).on('error', () => resolve()),
     );
@@ -118,7 +122,7 @@ export class Workers {
   }
 
   private async add(): Promise<void> {
-    const worker = new Worker();
+    const worker = new Worker(this.first.deployment.dataPlane.health.outages);
     this.running.add(worker);
     void worker.ended.then(() => this.replace(worker));
     try {

@@ -1,5 +1,6 @@
 import type { Settings } from '../../foundation/config/settings.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
+import type { OutageObserver } from './outage-log.js';
 
 /** How an upstream failed a request. `unavailable` is its own 502, 503 or 504. */
 export type UpstreamFailure =
@@ -43,7 +44,10 @@ const isUnreachable = (failure: UpstreamFailure | undefined) =>
 export class RouteStates {
   private trackers = new Map<string, Tracker>();
 
-  constructor(private readonly metrics: Metrics) {}
+  constructor(
+    private readonly metrics: Metrics,
+    private readonly outages: OutageObserver,
+  ) {}
 
   configure(routes: readonly MonitoredRoute[]): void {
     const known = this.trackers;
@@ -66,17 +70,20 @@ export class RouteStates {
     }
   }
 
-  report(route: string, failure: UpstreamFailure | undefined): void {
+  report(route: string, failure: UpstreamFailure | undefined, sentAt: number): void {
     const tracker = this.trackers.get(route);
     if (!tracker) return;
     if (failure) this.metrics.upstreamFailures.inc({ route, reason: failure });
     this.update(tracker, failure);
+    this.tellObserver(tracker, failure, sentAt);
     if (tracker.url === undefined) return;
     // Whether a host can be reached at all holds for every route to it.
     for (const other of this.trackers.values()) {
       if (other === tracker || other.url !== tracker.url) continue;
       if (failure ? isUnreachable(failure) : other.status !== 'online' && isUnreachable(other.lastFailure)) {
         this.update(other, failure);
+        // A route with no traffic has no outage to log, but another route's success may end the one that it has.
+        if (!failure) this.tellObserver(other, failure, sentAt);
       }
     }
   }
@@ -85,10 +92,17 @@ export class RouteStates {
     return this.trackers.get(route)?.status;
   }
 
+  hasFailedSince(route: string, at: number): boolean {
+    const tracker = this.trackers.get(route);
+    return tracker !== undefined && tracker.failuresInARow > 0 && (tracker.lastCheck ?? 0) >= at;
+  }
+
   reportCheck(routes: readonly string[], failure: UpstreamFailure | undefined): void {
     for (const route of routes) {
       const tracker = this.trackers.get(route);
-      if (tracker) this.update(tracker, failure);
+      if (!tracker) continue;
+      this.update(tracker, failure);
+      this.tellObserver(tracker, failure, Date.now());
     }
   }
 
@@ -126,6 +140,18 @@ export class RouteStates {
       before === 'offline' || isUnreachable(failure) || tracker.failuresInARow >= FAILURES_TO_OFFLINE;
     tracker.status = !failure ? 'online' : isDown ? 'offline' : 'degraded';
     if (tracker.status !== before) this.publish(tracker);
+  }
+
+  private tellObserver(
+    { name: route, status }: Tracker,
+    cause: UpstreamFailure | undefined,
+    sentAt: number,
+  ): void {
+    this.outages.note(
+      cause
+        ? { kind: 'failure', route, at: Date.now(), cause, isOffline: status === 'offline' }
+        : { kind: 'success', route, at: sentAt },
+    );
   }
 
   private publish({ name, status }: Tracker): void {

@@ -1,6 +1,7 @@
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
 import { RouteStates, type MonitoredRoute, type UpstreamFailure } from './route-states.js';
 import { CircuitBreaker, type BreakerSettings } from './circuit-breaker.js';
+import type { OutageObserver } from './outage-log.js';
 import { WriteProbation } from './write-probation.js';
 
 /** One route's traffic to one API. */
@@ -25,8 +26,11 @@ export class UpstreamHealth {
   readonly probation = new WriteProbation();
   private breaker = new CircuitBreaker({ timeoutsToFailFast: 0, probeSeconds: 0 });
 
-  constructor(metrics: Metrics) {
-    this.routes = new RouteStates(metrics);
+  constructor(
+    metrics: Metrics,
+    readonly outages: OutageObserver,
+  ) {
+    this.routes = new RouteStates(metrics, outages);
   }
 
   /** A reload keeps the states of the routes that remain, and closes every breaker. */
@@ -37,7 +41,7 @@ export class UpstreamHealth {
 
   /** Takes the result of one request. With no `failure`, the upstream answered. */
   report(destination: Destination, failure: UpstreamFailure | undefined, elapsedMs: number): void {
-    this.routes.report(destination.route, failure);
+    this.routes.report(destination.route, failure, Date.now() - elapsedMs);
     const hasTimedOut =
       failure === 'timeout' || (failure === 'connect_failure' && elapsedMs >= SLOW_FAILURE_MS);
     if (hasTimedOut || !this.breaker.isIdle) this.breaker.report(keyOf(destination), hasTimedOut);
