@@ -6,6 +6,9 @@ import type { Contracts } from '../data-plane/gateway/routing/contracts/contract
 import { Gateway } from '../data-plane/gateway/gateway.js';
 import type { UpstreamHealth } from '../data-plane/health/upstream-health.js';
 import type { DataPlane } from '../data-plane/gateway/data-plane.js';
+import { dryRunOn } from '../data-plane/gateway/dry-run.js';
+import { standbyHeaders } from '../data-plane/gateway/routing/envoy-wiring.js';
+import type { Telemetry } from '../data-plane/gateway/telemetry.js';
 import { OutageAnswers } from '../data-plane/gateway/outage-answers.js';
 import { buildPipeline } from '../data-plane/gateway/pipeline.js';
 import type { LoadMonitor } from '../data-plane/gateway/load-monitor.js';
@@ -32,8 +35,8 @@ import { renamesIn } from '../data-plane/recording/renames.js';
 import { WriteQueue } from '../data-plane/write-queue/write-queue.js';
 import { isRedisUrl } from '../foundation/store/open.js';
 import type { Store } from '../foundation/store/store.js';
-import { warnRarely, type Log } from '../foundation/telemetry/log.js';
-import type { Metrics } from '../foundation/telemetry/metrics.js';
+import { createLog, warnRarely, type Log } from '../foundation/telemetry/log.js';
+import { createMetrics, type Metrics } from '../foundation/telemetry/metrics.js';
 import { apiKey, routeCredentials } from './environment.js';
 import { queueKeyring } from './queue-key.js';
 
@@ -173,31 +176,39 @@ export function buildDataPlane(
     deadlineMs,
   });
   const bodyTranslator = new BodyTranslator({ limits, classifier, model, mappings, catalog });
-  const translation = { bodyTranslator, catalog, limits, metrics, log };
-  const stages = buildPipeline({
-    ...translation,
-    credentials,
-    deadlineMs,
-    headerCheck: new StandbyHeaderCheck({
-      settings: config.settings,
-      classifier,
+  const buildGateway = (telemetry: Telemetry): Gateway => {
+    const translation = { bodyTranslator, catalog, limits, ...telemetry };
+    const stages = buildPipeline({
+      ...translation,
+      credentials,
+      deadlineMs,
+      headerCheck: new StandbyHeaderCheck({
+        settings: config.settings,
+        classifier,
+        recordings,
+        store,
+        ...telemetry,
+      }),
+      health,
+      isLastFilter: envoy === 'own' || config.settings.extproc.lastFilter,
+      load,
+      mockServer: new MockServer({ store, classifier, model, deadlineMs }),
+      outageAnswers: new OutageAnswers(responder, translation, deadlineMs),
+      recorder,
       recordings,
-      store,
-      metrics,
-      log,
-    }),
-    health,
-    isLastFilter: envoy === 'own' || config.settings.extproc.lastFilter,
-    load,
-    mockServer: new MockServer({ store, classifier, model, deadlineMs }),
-    outageAnswers: new OutageAnswers(responder, translation, deadlineMs),
-    recorder,
-    recordings,
-    writes,
-  });
-  const gateway = new Gateway({ routes, stages, contracts, writes, upstreamUrl: origin, limits });
+      writes,
+    });
+    return new Gateway({ routes, stages, contracts, writes, upstreamUrl: origin, limits });
+  };
+  const gateway = buildGateway({ metrics, log });
+  // Dry runs get the same pipeline with telemetry that nobody reads, so that no stage can count or log one.
+  let unobserved: Gateway | undefined;
+  const dryRun = dryRunOn(
+    () => (unobserved ??= buildGateway({ metrics: createMetrics(), log: createLog('silent') })),
+    standbyHeaders(config.settings),
+  );
   const isInMesh = config.settings.queue.replayUrl === 'mesh';
-  return { gateway, catalog, health, recorder, recordings, writes, metrics, isInMesh };
+  return { gateway, dryRun, catalog, health, recorder, recordings, writes, metrics, isInMesh };
 }
 
 function buildWriteQueue(

@@ -4,11 +4,13 @@ import type { UpstreamHealth } from '../health/upstream-health.js';
 import type { Recorder } from '../recording/recorder.js';
 import type { RecordingStore } from '../recording/recording-store.js';
 import type { WriteQueue } from '../write-queue/write-queue.js';
+import type { DryRun } from './dry-run.js';
 import type { Gateway } from './gateway.js';
 
 /** The parts of one running configuration that the HTTP API and the commands work with. No stage sees this. */
 export interface DataPlane {
   gateway: Gateway;
+  dryRun: DryRun;
   catalog: Catalog;
   health: UpstreamHealth;
   recorder: Recorder;

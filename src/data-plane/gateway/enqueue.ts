@@ -47,15 +47,16 @@ export async function enqueueWrite(
     const predicted = await predictOutcome(outageAnswers, exchange, { ...query, queueId: id }).catch(
       () => undefined,
     );
-    const queued = await writes.add(id, partition, route.name, {
-      ...entryOf(exchange, query, predicted),
-      wasHanging,
-    });
+    const entry = { ...entryOf(exchange, query, predicted), wasHanging };
+    const isDryRun = exchange.source.kind === 'explain';
+    const queued = isDryRun
+      ? (await writes.hasRoom()) && entry
+      : await writes.add(id, partition, route.name, entry);
     count(queued ? 'queued' : 'full');
     if (!queued) return 'full';
     const { forecast } = queued;
     // Outage answers cannot show this write's effect, so the recordings that it touches must lose confidence.
-    if (!forecast?.effect || hasSecretBody(query))
+    if (!isDryRun && (!forecast?.effect || hasSecretBody(query)))
       recorder.invalidations.note({ ...context, method: 'PATCH', at: Date.now(), isWhole: false });
     const showsPrediction =
       route.settings.queue.answer === 'predicted' && isAuthorised && forecast?.isTrusted;

@@ -24,9 +24,10 @@ export interface GatewayOptions {
 export class Gateway {
   readonly routes: readonly Route[];
   readonly limits: Limits;
+  readonly upstreamUrl: string | undefined;
 
   constructor(private readonly options: GatewayOptions) {
-    ({ routes: this.routes, limits: this.limits } = options);
+    ({ routes: this.routes, limits: this.limits, upstreamUrl: this.upstreamUrl } = options);
   }
 
   /** Starts an exchange for a request whose body, if it has one, is still to come. */

@@ -50,6 +50,15 @@ export class OutageAnswers {
     });
   }
 
+  /** Whether `find` would have an answer without the help of a model. */
+  hasAnswer(exchange: Exchange): Promise<boolean> {
+    return this.withinDeadline(async () => {
+      const query = await this.queryFor(exchange);
+      if (query.cached.withheld || isExpired(exchange, query)) return false;
+      return (await this.responder.draft(query, criteriaOf(exchange.route))).miss === undefined;
+    });
+  }
+
   /** Predicts a write's response without a model. It returns nothing unless the write is predicted to succeed. */
   predictSuccess(exchange: Exchange, query: PredictionRequest) {
     return this.withinDeadline(async () => {

@@ -5,6 +5,7 @@ import { fallbackHandler } from './stages/fallback-handler.js';
 import { healthReporter } from './stages/health-reporter.js';
 import { loadShedder } from './stages/load-shedder.js';
 import { mockResponder } from './stages/mock-responder.js';
+import { onStatusAdvisor } from './stages/on-status-advisor.js';
 import { queueStatus } from './stages/queue-status.js';
 import { recordingTap } from './stages/recording-tap.js';
 import { replayReporter } from './stages/replay-reporter.js';
@@ -33,6 +34,7 @@ const STAGES = [
   standbyGuard,
   writeQueueing,
   fallbackHandler,
+  onStatusAdvisor, // Says in the log when fallback.onStatus would have covered one.
 
   // These two are next to the upstream, so they see its response before any stage can replace it.
   recordingTap,

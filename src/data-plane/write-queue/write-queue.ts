@@ -112,6 +112,12 @@ export class WriteQueue {
     return this.options.keyring.sign('id', partition, owner, key, method, target, bytes);
   }
 
+  /** Whether `queue.maxWrites` leaves room for another write. Only `add` can check `queue.maxBytes`. */
+  async hasRoom(): Promise<boolean> {
+    const lengths = await this.options.store.queue.partitions();
+    return [...lengths.values()].reduce((sum, length) => sum + length, 0) < this.options.settings.maxWrites;
+  }
+
   /** Stores the request and returns the contents that apply to its id, or undefined if the queue is full. */
   async add(
     id: string,

@@ -78,8 +78,7 @@ export function fallbackHandler({
     const route = exchange.route.name;
     const result = await cover(exchange, when === 'writes-pending');
     const reply = typeof result === 'string' ? undefined : result;
-    if (result && exchange.source.kind !== 'explain')
-      metrics.fallbacks.inc({ route, result: typeof result === 'string' ? result : result.mode });
+    if (result) metrics.fallbacks.inc({ route, result: typeof result === 'string' ? result : result.mode });
     if (reply && when === 'hanging') metrics.fastFailures.inc({ route });
     if (typeof result === 'string' && when === 'failed') exchange.miss = result;
     return reply;

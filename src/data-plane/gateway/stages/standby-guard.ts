@@ -13,6 +13,8 @@ export function standbyGuard({
 }): Stage {
   return (exchange) => {
     const { source, route, request } = exchange;
+    if (source.kind === 'explain' && source.lacksBody)
+      return { onRequest: () => void (request.isComplete = false) };
     if (!('forwardedHeaders' in source) || !isPredicted(exchange)) return undefined;
     const { forwardedHeaders } = source;
     if (source.kind === 'standby-sample') {

@@ -79,8 +79,7 @@ export function writeQueueing(dependencies: Dependencies): Stage {
 
   return (exchange) => {
     const { request, source } = exchange;
-    if (exchange.operation !== 'write' || isPredicted(exchange) || source.kind === 'explain')
-      return undefined;
+    if (exchange.operation !== 'write' || isPredicted(exchange)) return undefined;
     const queue = isConversation(request.received.method, request.received.headers) ? undefined : writes;
     return {
       onRequestHeaders(head) {
@@ -91,7 +90,9 @@ export function writeQueueing(dependencies: Dependencies): Stage {
         return 'buffer';
       },
       onRequest: () =>
-        queue?.mustCheckWrites && exchange.isInterceptable ? beforeSending(queue, exchange) : undefined,
+        queue?.mustCheckWrites && (exchange.isInterceptable || source.kind === 'explain')
+          ? beforeSending(queue, exchange)
+          : undefined,
       onFailure: (failure) =>
         queue && isQueued(exchange) && request.translated && source.kind !== 'replay'
           ? afterFailure(queue, exchange, failure)
