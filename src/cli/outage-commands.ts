@@ -1,14 +1,41 @@
 // The commands around recordings, predictions and queued writes. As in main.ts, each is loaded only when it runs.
 import type { Command } from 'commander';
 import type { BacktestFlags } from './backtest.js';
+import type { ExplainFlags } from './explain.js';
 import { choice, configOption, urlOption } from './options.js';
 import type { PredictFlags } from './predict.js';
 import { wholeNumber } from './reader-options.js';
 import type { ExportFlags, ImportFlags } from './recordings.js';
 import type { ReplayFlags } from './replay.js';
+import type { StatusFlags } from './status.js';
 
 export function addOutageCommands(program: Command): void {
-  for (const add of [addPredictor, addRecordings, addReplay]) add(program);
+  for (const add of [addDiagnostics, addPredictor, addRecordings, addReplay]) add(program);
+}
+
+const repeatable = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+function addDiagnostics(program: Command): void {
+  program
+    .command('status')
+    .description("show the health and outage coverage of a running sidecar's routes; needs SQOIN_ADMIN_TOKEN")
+    .addOption(urlOption())
+    .option('--json', 'print JSON')
+    .action(async (flags: StatusFlags) => (await import('./status.js')).runStatus(flags));
+
+  program
+    .command('explain')
+    .description('say what a running sidecar would answer to a request in an outage; needs SQOIN_ADMIN_TOKEN')
+    .usage('[options] [method] <target>')
+    .argument('<target...>', 'a path or a full URL, optionally after a method: GET /users/7')
+    .option('-X, --request <method>', 'the method (default: GET, or POST with --data)')
+    .option('-H, --header <header>', "a header as 'name: value', or @file with one on each line", repeatable)
+    .option('-d, --data <body>', 'the body, or @file; a form unless -H gives a content-type', repeatable)
+    .addOption(urlOption())
+    .option('--json', 'print JSON')
+    .action(async (words: string[], flags: ExplainFlags) =>
+      (await import('./explain.js')).runExplain(words, flags),
+    );
 }
 
 function addPredictor(program: Command): void {

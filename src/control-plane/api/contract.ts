@@ -101,6 +101,12 @@ export const logsQuery = z.strictObject({
   to: dayOrTime.optional().describe('A date includes the whole of that day, in UTC.'),
   route: z.string().optional(),
   mode: z.enum(MODES).optional(),
+  path: z.string().min(1).optional().describe("Text that the consumer's path and query must contain."),
+  requestId: z
+    .string()
+    .min(1)
+    .optional()
+    .describe('A request id or trace id, from the request or the response.'),
   fresh: z
     .stringbool()
     .default(true)
@@ -120,6 +126,8 @@ export const loggedRequest = z.object({
   body: json.optional(),
 });
 export const loggedResponse = z.object({ status: z.int(), headers, body: json.optional() });
+const sources = z.array(z.object({ id: z.string(), request: z.string(), distance: z.number().optional() }));
+const miss = z.string().optional().describe('Why an outage went unanswered, as in x-sqoin-miss.');
 export const logResponse = z.object({
   id: z.string(),
   timestamp: time,
@@ -130,17 +138,49 @@ export const logResponse = z.object({
   origin: z.string().optional().describe('Which API it was for.'),
   mappingVersion: z.string().optional(),
   error: z.string().optional(),
-  sources: z
-    .array(z.object({ id: z.string(), request: z.string(), distance: z.number().optional() }))
-    .optional()
-    .describe('The nearest recordings that an outage answer was made from.'),
+  miss,
+  missDetail: z.string().optional().describe('That reason as a sentence.'),
+  requestId: z.string().optional().describe('From x-request-id or a similar header, or else the trace id.'),
+  skippedBefore: z.int().optional().describe('How many exchanges the log left out just before this one.'),
+  sources: sources.optional().describe('The nearest recordings that an outage answer was made from.'),
   redacted: z.array(z.string()),
   consumerRequest: loggedRequest,
   serverRequest: loggedRequest.optional(),
   serverResponse: loggedResponse.optional(),
   consumerResponse: loggedResponse,
 });
-export const logsResponse = z.object({ logs: z.array(logResponse), nextCursor: z.string().nullable() });
+export const logsResponse = z.object({
+  logs: z.array(logResponse),
+  nextCursor: z.string().nullable(),
+  sampling: z
+    .boolean()
+    .describe('Traffic was so heavy that the log is only a sample of the period that this page covers.'),
+  skipped: z.int().describe('How many exchanges of that period were left out, whatever the filters.'),
+});
+
+export const explainRequest = z.strictObject({
+  method: method.default('GET'),
+  host: z.string().optional().describe('The Host header. By default it is looked up in the log.'),
+  path: path.describe("The consumer's path and query."),
+  headers: headers.optional(),
+  body: z.string().optional().describe('The body as text.'),
+});
+
+export const explainResponse = z.object({
+  request: z.object({ method, host: z.string(), path }),
+  route: z.string(),
+  mode: z.enum(MODES).exclude(['live']),
+  summary: z.string(),
+  status: z.int().optional(),
+  confidence: z.number().optional(),
+  ageSeconds: z.int().optional(),
+  sources: sources.describe('The recordings that the answer would be made from.'),
+  miss,
+  advice: z.string().optional(),
+  hints: z.array(z.string()).describe('How the closest request in the log differs from this one.'),
+  headers: headers.optional(),
+  body: json.optional(),
+});
 
 export const addLogRequest = z.strictObject({
   timestamp: time.optional(),

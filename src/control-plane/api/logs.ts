@@ -1,6 +1,7 @@
 import { runInProcess } from '../../data-plane/gateway/in-process-adapter.js';
 import { asObject } from '../../foundation/json/parse.js';
 import type { Recording } from '../../data-plane/recording/recording.js';
+import { requestIdsIn } from '../../data-plane/recording/request-ids.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
 import {
   addLogRequest,
@@ -12,6 +13,7 @@ import {
 } from './contract.js';
 import { ApiError, checkInput, checkBody, describedMessage, type ApiEndpoint } from './endpoint.js';
 import { presentRequest, presentResponse } from './messages.js';
+import { MISS_REASONS } from './miss-reasons.js';
 
 /** A listing waits this long for the recording buffer, so that it includes an exchange that has just ended. */
 const FLUSH_MS = 250;
@@ -27,12 +29,13 @@ export const listLogs: ApiEndpoint = {
     const { from, to, cursor, fresh, ...filter } = checkInput(logsQuery, query);
     const [at, id] = cursor?.split('.') ?? [];
     if (fresh) await api.dataPlane().recorder.flush(FLUSH_MS);
-    const { recordings, next } = await api.dataPlane().recordings.traffic.page({
+    const { recordings, next, skipped } = await api.dataPlane().recordings.traffic.page({
       ...filter,
       ...timeRange({ from, to }),
       after: id === undefined ? undefined : { at: Number(at), id },
     });
-    return { body: { logs: recordings.map(present), nextCursor: next ? `${next.at}.${next.id}` : null } };
+    const nextCursor = next ? `${next.at}.${next.id}` : null;
+    return { body: { logs: recordings.map(present), nextCursor, sampling: skipped > 0, skipped } };
   },
 };
 
@@ -115,6 +118,8 @@ function present({
     ...rest,
     timestamp: new Date(at).toISOString(),
     status: consumerResponse.status,
+    requestId: requestIdsIn(consumerRequest, serverResponse)[0],
+    missDetail: MISS_REASONS[rest.miss ?? '']?.cause,
     consumerRequest: presentRequest(consumerRequest),
     serverRequest: serverRequest && presentRequest(serverRequest),
     serverResponse: serverResponse && presentResponse(serverResponse),

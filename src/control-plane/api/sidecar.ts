@@ -1,4 +1,5 @@
 import { bridge } from './bridge.js';
+import { explain } from './explain/explain.js';
 import { addLog, listLogs, showLog } from './logs.js';
 import { MAPPING_ENDPOINTS } from './mappings.js';
 import { overview } from './overview.js';
@@ -11,6 +12,7 @@ export const SIDECAR_ENDPOINTS = [
   bridge,
   status,
   overview,
+  explain,
   listLogs,
   showLog,
   addLog,

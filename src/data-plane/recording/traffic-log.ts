@@ -1,13 +1,31 @@
 import type { Collection, PageRequest } from '../../foundation/store/store.js';
-import { pack, recordingFormat, unpack, type Mode, type Recording } from './recording.js';
+import { splitTarget } from '../../foundation/http/query.js';
+import {
+  pack,
+  recordingFormat,
+  unpack,
+  type Mode,
+  type PackedRecording,
+  type Recording,
+} from './recording.js';
+import { requestIdsIn } from './request-ids.js';
 
-export interface LogQuery extends PageRequest {
+interface LogFilter {
   route?: string;
   mode?: Mode;
+  /** Text that the consumer's path and query must contain. */
+  path?: string;
+  /** The consumer's whole path, whatever its query. */
+  exactPath?: string;
+  requestId?: string;
 }
+
+export type LogQuery = LogFilter & PageRequest;
 
 export interface LogPage {
   recordings: Recording[];
+  /** How many exchanges the log left out in the period that was searched, whether or not they would have matched. */
+  skipped: number;
   /** Where to go on from. Absent at the end. */
   next?: PageRequest['after'];
 }
@@ -37,26 +55,40 @@ export class TrafficLog {
   }
 
   /** Newest first. */
-  async page({ route, mode, limit, after, ...range }: LogQuery): Promise<LogPage> {
+  async page({ limit, after, from, to, ...filter }: LogQuery): Promise<LogPage> {
     const recordings: Recording[] = [];
     let characters = 0;
+    let skipped = 0;
     for (let scanned = 0; scanned < MAX_SCANNED; scanned += SCAN_BATCH) {
-      const entries = await this.collection.page({ ...range, after, limit: SCAN_BATCH });
+      const entries = await this.collection.page({ from, to, after, limit: SCAN_BATCH });
       for (const { id, at, value } of entries) {
         const packed = recordingFormat.decode(value);
-        if (packed && (route ?? packed.route) === packed.route && (mode ?? packed.mode) === packed.mode) {
+        if (packed && matches(packed, filter)) {
           if (recordings.length === limit || characters > MAX_PAGE_CHARACTERS)
-            return { recordings, next: after };
+            return { recordings, skipped, next: after };
           recordings.push(unpack(packed));
           characters += [packed.consumerRequest, packed.consumerResponse].reduce(
             (sum, { body }) => sum + 2 * (body?.length ?? 0),
             0,
           );
         }
+        skipped += packed?.skippedBefore ?? 0;
         after = { id, at };
       }
-      if (entries.length < SCAN_BATCH) return { recordings };
+      if (entries.length < SCAN_BATCH) return { recordings, skipped };
     }
-    return { recordings, next: after };
+    return { recordings, skipped, next: after };
   }
+}
+
+function matches(packed: PackedRecording, { route, mode, path, exactPath, requestId }: LogFilter): boolean {
+  const { consumerRequest, consumerResponse } = packed;
+  return (
+    (route ?? packed.route) === packed.route &&
+    (mode ?? packed.mode) === packed.mode &&
+    consumerRequest.target.includes(path ?? '') &&
+    (exactPath === undefined || splitTarget(consumerRequest.target).path === exactPath) &&
+    (requestId === undefined ||
+      requestIdsIn(consumerRequest, unpack(packed).serverResponse, consumerResponse).includes(requestId))
+  );
 }

@@ -119,6 +119,7 @@ const GATED = {
     'POST /translate',
     'POST /generate-bridge',
     'GET /overview',
+    'POST /explain',
     'GET /logs',
     'GET /logs/{id}',
     'POST /logs',

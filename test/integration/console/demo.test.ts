@@ -85,6 +85,8 @@ describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {
     await tab.shows('GET /v2/orders/ord-2', tab.panel('2. For the upstream'));
     await tab.shows('"order_id": "ord-2"', tab.panel('3. The upstream answered'));
     await tab.shows('"orderId": "ord-2"', tab.panel('4. The consumer got'));
+    const titles = await page.getByRole('heading', { level: 2 }).allInnerTexts();
+    expect(titles.map((title) => title[0]).join('')).toBe('1234');
     await tab.screenshot('exchange');
   });
 

@@ -12,6 +12,7 @@ interface Route {
   lastFailure?: string;
   contract?: string;
   answers: Record<string, number | undefined>;
+  coverage?: number;
   predictionAccuracy?: number;
   proposedMappings: number;
 }
@@ -148,6 +149,7 @@ const Routes = ({ routes }: { routes: Route[] }) => (
           </>
         );
       },
+      Coverage: ({ coverage }) => <Gauge share={coverage} />,
       'Prediction accuracy': ({ predictionAccuracy }) => <Gauge share={predictionAccuracy} />,
     }}
   />

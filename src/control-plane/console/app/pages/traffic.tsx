@@ -1,7 +1,7 @@
 import { path, withQuery } from '../api.js';
-import { useGet } from '../loading.js';
+import { useDebounced, useGet } from '../loading.js';
 import { link, type PageProps } from '../router.js';
-import { Pager, TimeRange, Select, inQuery } from '../ui/controls.js';
+import { Pager, TimeRange, Select, TextField, inQuery } from '../ui/controls.js';
 import { Facts, Loaded, Notice, Page, Panel, DataTable } from '../ui/layout.js';
 import { MessagePanel, type LoggedMessage } from '../ui/message.js';
 import { Badge, Time, percent } from '../ui/values.js';
@@ -17,6 +17,9 @@ interface Exchange {
   caller: string;
   mappingVersion?: string;
   error?: string;
+  miss?: string;
+  missDetail?: string;
+  requestId?: string;
   redacted: string[];
   sources?: { id: string; request: string; distance?: number }[];
   consumerRequest: Required<Omit<LoggedMessage, 'status'>>;
@@ -28,6 +31,7 @@ interface Exchange {
 export interface LogsReply {
   logs: Exchange[];
   nextCursor: string | null;
+  skipped: number;
 }
 
 export const TrafficPage = ({ segments: [id], query }: PageProps) =>
@@ -35,9 +39,11 @@ export const TrafficPage = ({ segments: [id], query }: PageProps) =>
 
 function List({ query }: Pick<PageProps, 'query'>) {
   const { route, mode, from, to, cursor } = query;
-  const page = useGet<LogsReply>(withQuery('/logs', { route, mode, from, to, cursor }));
+  const filter = { path: query.path?.trim(), requestId: query.requestId?.trim(), route, mode, from, to };
+  const page = useGet<LogsReply>(useDebounced(withQuery('/logs', { ...filter, cursor })));
   const routes = useGet<{ routes: { name: string }[] }>('/status').data?.routes ?? [];
-  const isFiltered = [route, mode, from, to].some(Boolean);
+  const isFiltered = Object.values(filter).some(Boolean);
+  const skipped = page.data?.skipped ?? 0;
   return (
     <Page
       title="Traffic"
@@ -45,6 +51,8 @@ function List({ query }: Pick<PageProps, 'query'>) {
       actions={<button onClick={page.reload}>Refresh</button>}
     >
       <div class="fields">
+        <TextField label="Path" type="search" placeholder="/users/7" {...inQuery(query, 'path')} />
+        <TextField label="Request or trace id" type="search" {...inQuery(query, 'requestId')} />
         <Select
           label="Route"
           any="All"
@@ -54,6 +62,12 @@ function List({ query }: Pick<PageProps, 'query'>) {
         <Select label="Mode" any="All" options={LOG_MODES} {...inQuery(query, 'mode')} />
         <TimeRange query={query} />
       </div>
+      {skipped > 0 && (
+        <Notice tone="info">
+          The log is a sample here, because traffic was heavy. It left out {skipped.toLocaleString()}{' '}
+          exchanges in this period.
+        </Notice>
+      )}
       <Panel>
         <Loaded from={page}>
           {({ logs, nextCursor }) => (
@@ -93,7 +107,12 @@ export const ExchangeTable = ({ logs, empty }: { logs: Exchange[]; empty: string
       ),
       Route: ({ route }) => route,
       Status: ({ status }) => status,
-      Mode: ({ mode }) => <Badge word={mode} />,
+      Mode: ({ mode, miss }) => (
+        <>
+          <Badge word={mode} />
+          {miss && <small>{miss}</small>}
+        </>
+      ),
     }}
   />
 );
@@ -110,6 +129,7 @@ function Detail({ id }: { id: string }) {
 
 function ExchangeView(exchange: Exchange) {
   const { timestamp, route, mode, caller, mappingVersion, error, redacted, sources, ...messages } = exchange;
+  const { miss, missDetail, requestId } = exchange;
   const stated = messages.consumerResponse.headers['x-sqoin-confidence'];
   const Confidence = stated && percent(Number(stated));
   return (
@@ -119,6 +139,7 @@ function ExchangeView(exchange: Exchange) {
           Mode: <Badge word={mode} />,
           Route: route,
           Time: <Time at={timestamp} />,
+          'Request id': requestId && <code>{requestId}</code>,
           Confidence,
           Mapping: mappingVersion,
           Caller: <code>{caller.slice(0, 12)}</code>,
@@ -126,6 +147,11 @@ function ExchangeView(exchange: Exchange) {
         }}
       />
       {error && <Notice tone="warn">{error}</Notice>}
+      {miss && (
+        <Notice tone="warn">
+          Sqoin had no outage answer (<code>{miss}</code>). {missDetail}
+        </Notice>
+      )}
       <div class="columns">
         <MessagePanel title="1. The consumer sent" message={messages.consumerRequest} />
         <MessagePanel
@@ -133,12 +159,12 @@ function ExchangeView(exchange: Exchange) {
           message={messages.serverRequest}
           absent="Nothing was sent to the upstream."
         />
-        <MessagePanel title="4. The consumer got" message={messages.consumerResponse} />
         <MessagePanel
           title="3. The upstream answered"
           message={messages.serverResponse}
           absent="The upstream gave no answer."
         />
+        <MessagePanel title="4. The consumer got" message={messages.consumerResponse} />
       </div>
       {sources && (
         <Panel title="The examples it came from">
