@@ -74,6 +74,7 @@ export class Recorder {
   private gatherTimer: NodeJS.Timeout | undefined;
   private writeTimer: NodeJS.Timeout | undefined;
   private writing = Promise.resolve();
+  private hasWriteFailed = false;
 
   constructor(private readonly options: RecorderOptions) {
     const { recordings, derive, isUnlimited, bufferBytes, metrics } = options;
@@ -136,9 +137,9 @@ export class Recorder {
     };
   }
 
-  /** Some of a route's responses have passed unseen, so none of its recordings so far is known to be the latest. */
-  noteGap(route: string): void {
-    this.options.recordings.cache.noteGap(route, Date.now());
+  /** Some of a route's responses have passed unseen, so none of its recordings up to `at` is known to be the latest. */
+  noteGap(route: string, at = Date.now()): void {
+    this.options.recordings.cache.noteGap(route, at);
     this.options.metrics.recordingGaps.inc({ route });
     const message =
       'Responses passed unrecorded, so earlier recordings of this route will not answer an outage';
@@ -162,6 +163,17 @@ export class Recorder {
       await this.write();
     };
     await withDeadline(timeoutMs, Error, flushAll).catch(() => undefined);
+  }
+
+  /** Writes the response cache now, and returns whether the store reflects every exchange and gap so far. */
+  async save(): Promise<boolean> {
+    try {
+      await this.settle();
+      await this.write();
+      return !this.hasWriteFailed;
+    } catch {
+      return false;
+    }
   }
 
   private admitToLog({ mode }: Observation): boolean {
@@ -282,8 +294,10 @@ export class Recorder {
       this.unsavedCounts.clear();
       try {
         await Promise.all([cache.flush(), traffic.add(logged)]);
+        this.hasWriteFailed = false;
         for (const [route, count] of counts) metrics.recordings.inc({ route }, count);
       } catch (error) {
+        this.hasWriteFailed = true;
         this.warn(error);
         metrics.droppedRecordings.inc({ reason: 'store_error' }, logged.length);
         for (const route of cache.shrinkTo(bufferBytes / 2)) this.options.onDropped(route);
