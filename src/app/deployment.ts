@@ -167,11 +167,11 @@ export class Deployment {
       if (config.document.value === null && this.current.config.document.value !== null) {
         throw config.document.mistake('the file is empty; to remove all routes, write `routes: []`');
       }
-      this.checkWiring(config);
       const waiting = Object.entries(NEEDS_RESTART)
         .filter(([, read]) => !isDeepStrictEqual(read(config.settings), read(this.startedWith)))
         .map(([key]) => key);
       config.settings.limits.maxBodyBytes = this.startedWith.limits.maxBodyBytes;
+      this.checkWiring(config);
       this.current = { config, dataPlane: buildDataPlane(config, routes, this.resources) };
       useContracts();
       this.stopChecks();

@@ -2,6 +2,7 @@ import { collectDefaultMetrics } from 'prom-client';
 import type { Config } from '../foundation/config/config.js';
 import { withDeadline } from '../foundation/util/deadline.js';
 import { ExtProcServer } from '../data-plane/extproc/server.js';
+import { TapReceiver } from '../data-plane/extproc/tap/receiver.js';
 import { Contracts } from '../data-plane/gateway/routing/contracts/contracts.js';
 import { OutageLog, type OutageObserver } from '../data-plane/health/outage-log.js';
 import { UpstreamHealth } from '../data-plane/health/upstream-health.js';
@@ -102,6 +103,15 @@ export async function startReplica(
   const processor = await ExtProcServer.create(transport, {
     certificates,
     gateway: () => deployment.dataPlane.gateway,
+    deadlineMs: () => deployment.config.settings.fallback.deadlineMs,
+    tap: new TapReceiver({
+      dataPlane: () => deployment.dataPlane,
+      store,
+      maxAgeMs: () => deployment.config.settings.recording.maxAgeSeconds * 1000,
+      hasOwnEnvoy: options.hasOwnEnvoy ?? false,
+      metrics,
+      log,
+    }),
     load,
     metrics,
     log,

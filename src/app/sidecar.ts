@@ -1,4 +1,6 @@
 import { createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { BATCH_WAIT_MS } from '../data-plane/extproc/tap/receiver.js';
 import type { Config } from '../foundation/config/config.js';
 import { withDeadline } from '../foundation/util/deadline.js';
 import type { Address } from '../foundation/http/address.js';
@@ -74,6 +76,8 @@ export function startSidecar({
       listener.close();
       return Promise.all([processor.drain(drainMs), workers.stop()]);
     });
+    // Envoy may hold a batch of the tap for which it has yet to connect.
+    if (config.settings.routes.some(({ standby }) => standby?.tap)) shutdown.add(() => sleep(BATCH_WAIT_MS));
     // A replay comes back in through Envoy, and may meet any worker.
     shutdown.add(() =>
       inTime(() => Promise.all([deployment.stopReplay(), workers.send({ do: 'stopReplay' })])),

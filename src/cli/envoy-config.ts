@@ -1,7 +1,7 @@
 import { stringify } from 'yaml';
 import type { Config } from '../foundation/config/config.js';
 import { isName, processorCluster, type ClientTls } from '../engines/envoy-config/clusters.js';
-import { sqoinFilters } from '../engines/envoy-config/wiring.js';
+import { sqoinAccessLogs, sqoinFilters } from '../engines/envoy-config/wiring.js';
 import { SqoinError } from '../foundation/util/errors.js';
 import { needsSqoin } from '../data-plane/gateway/policy.js';
 import { compileRoutes } from '../data-plane/gateway/routing/routes.js';
@@ -20,6 +20,10 @@ export interface EnvoyConfigFlags {
   format: 'yaml' | 'json';
 }
 
+const TAP_NOTE = `# Add the access log to the same connection manager, and print this again when limits.maxBodyBytes changes.
+# The dynamic metadata sqoin.tap holds credentials and bodies, so no other access log may print or send it.
+`;
+
 export async function runEnvoyConfig(flags: EnvoyConfigFlags): Promise<void> {
   const config = loadConfig(configFile(flags.config));
   const routes = compileRoutes(await fetchSchemas(config));
@@ -28,8 +32,10 @@ export async function runEnvoyConfig(flags: EnvoyConfigFlags): Promise<void> {
     return !route || !needsSqoin(route);
   });
   const address = flags.address ?? reachable(config.resolveAddress(config.settings.extproc.listen));
+  const accessLogs = sqoinAccessLogs(wiring);
   const printed = {
     http_filters: sqoinFilters({ ...wiring, hasReplicas: isName(address) }),
+    ...(accessLogs.length > 0 && { access_log: accessLogs }),
     clusters: [processorCluster(address, clientTls(config, address, flags))],
   };
   if (flags.format === 'json') {
@@ -41,7 +47,7 @@ export async function runEnvoyConfig(flags: EnvoyConfigFlags): Promise<void> {
 # With routes on standby, also when standby.headers or callers.header changes.
 # The listener's per_connection_buffer_limit_bytes must be at least ${config.settings.limits.maxBodyBytes} (the default is 1048576).
 # Envoy before 1.37 hides outages from Sqoin by default: see docs/getting-started/envoy.md.
-${stringify(printed, { aliasDuplicateObjects: false, lineWidth: 0 }).trimEnd()}`);
+${accessLogs.length > 0 ? TAP_NOTE : ''}${stringify(printed, { aliasDuplicateObjects: false, lineWidth: 0 }).trimEnd()}`);
 }
 
 function clientTls(

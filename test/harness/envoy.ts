@@ -31,9 +31,9 @@ export async function startEnvoy(sidecar, upstream, { flags = [], ...options } =
   const target = ['--config', sidecar.configFile, '--address', sidecar.addresses.extproc];
   const printed = await sqoin(['envoy-config', ...target, ...flags]);
   if (printed.code !== 0) throw new Error(printed.stderr);
-  const { http_filters: filters, clusters } = parse(printed.stdout);
+  const { http_filters: filters, access_log: accessLogs = [], clusters } = parse(printed.stdout);
   return launchEnvoy(
-    { filters, clusters: [...clusters, upstreamCluster('upstream', upstream.port)] },
+    { filters, accessLogs, clusters: [...clusters, upstreamCluster('upstream', upstream.port)] },
     options,
   );
 }
@@ -55,6 +55,7 @@ export async function launchEnvoy(
   const manager = {
     '@type': type('filters.network.http_connection_manager.v3.HttpConnectionManager'),
     stat_prefix: 'test',
+    access_log: parts.accessLogs ?? [],
     route_config: { virtual_hosts: [{ name: 'all', domains: ['*'], routes: parts.routes }] },
     http_filters: [...parts.filters, httpFilter('router', 'filters.http.router.v3.Router')],
   };

@@ -22,12 +22,15 @@ typed_config:
     {{- end }}
   failure_mode_allow: {{ .failOpen }}
   processing_mode:
-    request_header_mode: {{ .attributes | empty | ternary "SEND" "SKIP" }}
+    request_header_mode: {{ .wiring | default "sample" | hasPrefix "sample" | ternary "SEND" "SKIP" }}
     response_header_mode: SEND
     request_body_mode: NONE
     response_body_mode: NONE
   allow_mode_override: true
   response_attributes: {{ concat (list "response.flags" "response.code_details" "upstream.request_attempt_count") (.attributes | default list) | toJson }}
+  {{- if eq (.wiring | default "") "tap-failure" }}
+  metadata_options: { forwarding_namespaces: { untyped: [sqoin.tap] } }
+  {{- end }}
   mutation_rules: { allow_all_routing: true }
   message_timeout: 2s
   max_message_timeout: 3600s
@@ -43,6 +46,53 @@ typed_config:
       factory_key: envoy.string
       format_string:
         text_format_source: { inline_string: '{{ . }} %REQ(:METHOD)% %REQ(:AUTHORITY)% %REQ(:PATH)%' }
+{{- end }}
+
+{{/* The Lua filter that copies each exchange into dynamic metadata. Takes the root context. */}}
+{{- define "sqoin.tapFilter" -}}
+{{- $limit := dig "limits" "maxBodyBytes" (dig "limits" "maxBodyBytes" 1048576 .Values.defaults) .Values.config | int }}
+name: sqoin-tap
+typed_config:
+  '@type': type.googleapis.com/envoy.extensions.filters.http.lua.v3.Lua
+  default_source_code:
+    inline_string: {{ printf "local MAX_BODY_BYTES = %d\n%s" $limit (.Files.Get "files/tap.lua") | toJson }}
+{{- end }}
+
+{{/* The access log that delivers those copies to Sqoin. */}}
+{{- define "sqoin.tapAccessLog" -}}
+name: sqoin-tap
+filter:
+  or_filter:
+    filters:
+      {{- range list "request" "response" }}
+      - metadata_filter:
+          matcher: { filter: sqoin.tap, path: [{ key: {{ . }} }], value: { present_match: true } }
+          match_if_key_not_found: false
+      {{- end }}
+typed_config:
+  '@type': type.googleapis.com/envoy.extensions.access_loggers.grpc.v3.HttpGrpcAccessLogConfig
+  common_config:
+    log_name: sqoin.tap
+    grpc_service: { envoy_grpc: { cluster_name: sqoin, authority: sqoin } }
+    transport_api_version: V3
+    buffer_flush_interval: 0.1s
+    buffer_size_bytes: 262144
+{{- end }}
+
+{{/* A predicate for the failures that sqoin.tapFilter has marked. */}}
+{{- define "sqoin.isTapFailure" -}}
+single_predicate:
+  input:
+    name: metadata
+    typed_config:
+      '@type': type.googleapis.com/envoy.extensions.matching.common_inputs.network.v3.DynamicMetadataInput
+      filter: sqoin.tap
+      path: [{ key: failure }]
+  custom_match:
+    name: present
+    typed_config:
+      '@type': type.googleapis.com/envoy.extensions.matching.input_matchers.metadata.v3.Metadata
+      value: { present_match: true }
 {{- end }}
 
 {{/* A composite filter, whose matcher chooses the filter to run. Takes (list NAME MATCHER). */}}
@@ -114,17 +164,18 @@ single_predicate:
 {{- eq (len $all) 1 | ternary (first $predicates) (dict "and_matcher" (dict "predicate" $predicates)) | toYaml }}
 {{- end }}
 
-{{/* The list of filters: one, or three if any route is on standby. Takes {values, routes, hasReplicas}. */}}
+{{/* The list of filters: one, or up to three if any route is on standby. Takes {root, routes, hasReplicas}. */}}
 {{- define "sqoin.filters" -}}
-{{- $failOpen := .values.istio.failOpen }}
+{{- $failOpen := .root.Values.istio.failOpen }}
 {{- $plain := include "sqoin.processorFilter" (dict "hasReplicas" .hasReplicas "failOpen" $failOpen) }}
 {{- $cross := include "sqoin.run" (dict "name" (ternary "sqoin-optional" "sqoin-required" $failOpen) "filter" $plain) | fromYaml }}
 {{- $headers := list "authorization" "cookie" "x-api-key" "accept" "accept-language" "origin" "content-type" "cache-control" "upgrade" }}
-{{- with dig "callers" "header" (dig "callers" "header" "" .values.defaults) .values.config }}
+{{- with dig "callers" "header" (dig "callers" "header" "" .root.Values.defaults) .root.Values.config }}
 {{- $headers = append $headers (lower .) }}
 {{- end }}
 
 {{- $samples := list }}
+{{- $hasTap := false }}
 {{- $cases := list }}
 {{- $pending := list }}
 {{- range .routes }}
@@ -138,17 +189,22 @@ single_predicate:
 {{- $pending = append $pending $case }}
 {{- if hasKey . "standby" }}
 {{- $standby := .standby | default dict }}
-{{- $sample := round (dig "sample" 0.02 $standby | mulf 1000000) 0 | int }}
-{{- $samples = append $samples $sample | uniq }}
 {{- range $standby.headers }}
 {{- $headers = append $headers (lower .) }}
 {{- end }}
+{{- if $standby.tap }}
+{{- $hasTap = true }}
+{{- $_ := set $case "on_match" (include "sqoin.run" (dict "name" "sqoin-tap" "filter" (include "sqoin.tapFilter" $.root)) | fromYaml) }}
+{{- else }}
+{{- $sample := round (dig "sample" 0.02 $standby | mulf 1000000) 0 | int }}
+{{- $samples = append $samples $sample | uniq }}
 {{- $_ := set $case "on_match" (include "sqoin.run" (dict "name" "sqoin-standby" "filter" (include "sqoin.noteFilter" $sample)) | fromYaml) }}
+{{- end }}
 {{- $cases = $pending }}
 {{- end }}
 {{- end }}
 
-{{- if not $samples }}
+{{- if not $cases }}
 {{- list (fromYaml $plain) | toJson }}
 {{- else }}
 {{- $attributes := list "filter_state['sqoin.request']" "request.size" "request.method" }}
@@ -165,15 +221,25 @@ single_predicate:
 {{- $noted = append $noted (dict "predicate" $isNoted "on_match" (include "sqoin.run" (dict "name" "sqoin-failure" "filter" $onFailure) | fromYaml)) }}
 {{- $sampled = append $sampled (dict "predicate" $isNoted "on_match" (include "sqoin.run" (dict "name" "sqoin-sample" "filter" $onSample "sample" .) | fromYaml)) }}
 {{- end }}
+{{- if $hasTap }}
+{{- $onTapFailure := include "sqoin.processorFilter" (dict "hasReplicas" .hasReplicas "failOpen" true "wiring" "tap-failure") }}
+{{- $ask := include "sqoin.run" (dict "name" "sqoin-tap-failure" "filter" $onTapFailure) | fromYaml }}
+{{- $noted = append $noted (dict "predicate" (include "sqoin.isTapFailure" . | fromYaml) "on_match" $ask) }}
+{{- end }}
 {{- $failed := dict
   "predicate" (include "sqoin.headerMatches" (list "Response" ":status" "50[234]") | fromYaml)
   "on_match" (dict "matcher" (dict "matcher_list" (dict "matchers" $noted)))
 }}
-{{- list
-  (include "sqoin.chosenFilter" (list "sqoin-failure" (dict "matcher_list" (dict "matchers" (list $failed)))) | fromYaml)
-  (include "sqoin.chosenFilter" (list "sqoin" (dict "matcher_list" (dict "matchers" $cases) "on_no_match" $cross)) | fromYaml)
-  (include "sqoin.chosenFilter" (list "sqoin-sample" (dict "matcher_list" (dict "matchers" $sampled))) | fromYaml)
-  | toJson
-}}
+{{- $main := include "sqoin.chosenFilter" (list "sqoin" (dict "matcher_list" (dict "matchers" $cases) "on_no_match" $cross)) | fromYaml }}
+{{- /* A tap that takes every request needs no matcher. */}}
+{{- $first := first $cases }}
+{{- if and (eq $first.on_match.action.name "sqoin-tap") (deepEqual $first.predicate (include "sqoin.requestMatches" dict | fromYaml)) }}
+{{- $main = include "sqoin.tapFilter" .root | fromYaml }}
+{{- end }}
+{{- $filters := list (include "sqoin.chosenFilter" (list "sqoin-failure" (dict "matcher_list" (dict "matchers" (list $failed)))) | fromYaml) $main }}
+{{- if $sampled }}
+{{- $filters = append $filters (include "sqoin.chosenFilter" (list "sqoin-sample" (dict "matcher_list" (dict "matchers" $sampled))) | fromYaml) }}
+{{- end }}
+{{- toJson $filters }}
 {{- end }}
 {{- end }}

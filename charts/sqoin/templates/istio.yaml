@@ -1,4 +1,4 @@
-{{- /* The EnvoyFilter patches that add the filters and cluster of `sqoin envoy-config`. Takes {root, routes, context, host, port}. */}}
+{{- /* The EnvoyFilter patches that add the filters, access log and cluster of `sqoin envoy-config`. Takes {root, routes, context, host, port}. */}}
 {{- define "sqoin.istioPatches" -}}
 - applyTo: CLUSTER
   match: { context: {{ .context }} }
@@ -26,7 +26,7 @@
           '@type': type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
           common_http_protocol_options: { max_requests_per_connection: 900 }
           explicit_http_config: { http2_protocol_options: {} }
-{{- range include "sqoin.filters" (dict "values" .root.Values "routes" .routes "hasReplicas" (ne .host "127.0.0.1")) | fromJsonArray }}
+{{- range include "sqoin.filters" (dict "root" .root "routes" .routes "hasReplicas" (ne .host "127.0.0.1")) | fromJsonArray }}
 - applyTo: HTTP_FILTER
   match:
     context: {{ $.context }}
@@ -39,6 +39,26 @@
     operation: INSERT_BEFORE
     value:
       {{- toYaml . | nindent 6 }}
+{{- end }}
+{{- $hasTap := false }}
+{{- range .routes }}
+{{- $hasTap = or $hasTap (.standby | default dict).tap }}
+{{- end }}
+{{- if $hasTap }}
+# A merge appends to a list, so the mesh's own access logs stay.
+- applyTo: NETWORK_FILTER
+  match:
+    context: {{ .context }}
+    listener:
+      filterChain:
+        filter: { name: envoy.filters.network.http_connection_manager }
+  patch:
+    operation: MERGE
+    value:
+      typed_config:
+        '@type': type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
+        access_log:
+          - {{ include "sqoin.tapAccessLog" . | fromYaml | toJson }}
 {{- end }}
 {{- end }}
 

@@ -7,6 +7,8 @@ import {
 } from '../../engines/envoy-config/bootstrap.js';
 import { versionIn } from '../../engines/envoy-config/process.js';
 import { REQUEST_LINE_ATTRIBUTE } from '../../engines/envoy-config/wiring.js';
+import { TAP_NAMESPACE } from '../../engines/envoy-config/tap.js';
+import { examineTap, hasTapFilter } from './tap.js';
 import { fetchJson } from './fetch.js';
 import { fail, ok, warn, type Diagnosis } from './diagnosis.js';
 
@@ -18,8 +20,17 @@ interface Processor {
   response_attributes?: string[];
   message_timeout?: string;
   max_message_timeout?: string;
+  metadata_options?: { forwarding_namespaces?: { untyped?: string[] } };
   mutation_rules?: { allow_all_routing?: boolean };
 }
+
+/** Whether a filter is the one that reports the failures of standby routes, sampled or tapped. */
+const reportsFailures = ({
+  response_attributes: attributes = [],
+  metadata_options: metadata,
+}: Processor): boolean =>
+  attributes.includes(REQUEST_LINE_ATTRIBUTE) ||
+  (metadata?.forwarding_namespaces?.untyped ?? []).includes(TAP_NAMESPACE);
 
 const ACCESS_FILTERS = /rbac|authz|authn|ratelimit|jwt|oauth|basic_auth|api_key/;
 
@@ -41,6 +52,7 @@ export async function examineEnvoy(adminUrl: string, settings: Settings): Promis
     ...(nodes.some((node) => (node.static_layer as Node | undefined)?.[HIDES_LOCAL_REPLIES] === 'false')
       ? [fail(`${HIDES_LOCAL_REPLIES} is text, which Envoy ignores`, 'Write false without quotes.')]
       : []),
+    ...nodes.flatMap((node) => ('http_filters' in node ? examineTap(node, settings) : [])),
     ...processors.flatMap((processor) => examineFilter(processor, settings)),
     ...nodes.flatMap((node) =>
       'filter_chains' in node || 'default_filter_chain' in node
@@ -98,7 +110,7 @@ function examineFilter(filter: Processor, { routes, fallback }: Settings): Diagn
   const checks: [isWrong: boolean, Diagnosis][] = [
     [!filter.allow_mode_override, fail('Sqoin cannot ask for bodies', 'Set allow_mode_override: true.')],
     [
-      (mode.request_header_mode === 'SKIP' && !attributes.includes(REQUEST_LINE_ATTRIBUTE)) ||
+      (mode.request_header_mode === 'SKIP' && !reportsFailures(filter)) ||
         mode.response_header_mode === 'SKIP',
       fail('Sqoin is not shown all headers', 'Set both header modes to SEND.'),
     ],
@@ -136,7 +148,7 @@ function examineFilter(filter: Processor, { routes, fallback }: Settings): Diagn
 }
 
 function examineStandby(processors: readonly Processor[], { routes }: Settings, build: string): Diagnosis[] {
-  const isWired = processors.some((one) => one.response_attributes?.includes(REQUEST_LINE_ATTRIBUTE));
+  const isWired = processors.some(reportsFailures);
   if (isWired && hidesLocalReplies(versionIn(build) ?? ''))
     return [fail('it is too old to say whose request has failed on standby', 'Upgrade to 1.37 or later.')];
   if (processors.length === 0 || isWired === routes.some(({ standby }) => standby)) return [];
@@ -157,7 +169,9 @@ function examineListener(
   const chains = nodesIn(listener).flatMap(({ http_filters: filters }) =>
     Array.isArray(filters) && hasSqoin(filters) ? [filters as Node[]] : [],
   );
-  const later = chains.flatMap((filters) => filters.slice(filters.findLastIndex(hasSqoin) + 1));
+  const later = chains.flatMap((filters) =>
+    filters.slice(filters.findLastIndex((one) => hasSqoin(one) || hasTapFilter(one)) + 1),
+  );
   const guard = later.find(({ name, typed_config: config }) =>
     ACCESS_FILTERS.test(`${String(name)} ${String((config as Node | undefined)?.['@type'])}`),
   );

@@ -4,7 +4,7 @@ import { checkSettings } from '../../foundation/config/check.js';
 import { Config } from '../../foundation/config/config.js';
 import { settingsSchema } from '../../foundation/config/settings.js';
 import { ENVOY_VERSION } from '../../engines/envoy-config/install.js';
-import type { Wiring } from '../../engines/envoy-config/wiring.js';
+import { isOnStandby, type Wiring } from '../../engines/envoy-config/wiring.js';
 import { Document } from '../../foundation/json/document.js';
 import { ownWiringOf } from '../../data-plane/gateway/routing/envoy-wiring.js';
 import { VERSION } from '../../foundation/util/version.js';
@@ -77,7 +77,5 @@ export function readInjectorSettings(file: string | undefined): InjectorSettings
   checkSettings(settingsSchema, document.at('defaults'));
   if (!('routes' in config)) return settings;
   const wiring = ownWiringOf(new Config(document.at('config'), undefined, { below: [settings.defaults] }));
-  return wiring.routes.some(({ sample }) => sample !== undefined)
-    ? { ...settings, standby: wiring }
-    : settings;
+  return wiring.routes.some(isOnStandby) ? { ...settings, standby: wiring } : settings;
 }

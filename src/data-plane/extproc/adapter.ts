@@ -29,13 +29,17 @@ import {
   type ProcessingResponse,
 } from './protocol.js';
 import { responseSourceOf, wasRetried } from './response-source.js';
-import { failedRequest, requestSourceOf } from './standby.js';
+import { failedRequest, requestSourceOf, tappedFailure } from './standby.js';
+import { MAX_TAP_WAIT_MS, type TapReceiver } from './tap/receiver.js';
 import type { CallHandler, GrpcCall } from './transport/transport.js';
 
 export interface AdapterOptions extends Telemetry {
   /** This is called for each exchange, so that a reload takes effect at once. */
   gateway: () => Gateway;
   load: LoadMonitor;
+  /** Returns `fallback.deadlineMs`. */
+  deadlineMs: () => number;
+  tap: Pick<TapReceiver, 'catchUp' | 'streamAccessLogs' | 'drain'>;
 }
 
 /** The state of one direction of the call. */
@@ -111,7 +115,7 @@ export class EnvoyAdapter implements CallHandler<ProcessingRequest> {
 
   private handle(message: ProcessingRequest): Promise<ProcessingResponse> {
     if (message.request_headers) return this.onRequestHeaders(message.request_headers);
-    if (message.response_headers) return this.onResponseHeaders(message.response_headers, message.attributes);
+    if (message.response_headers) return this.onResponseHeaders(message.response_headers, message);
     if (message.request_body) return this.onBody('request', message.request_body);
     if (message.response_body) return this.onBody('response', message.response_body);
     return this.onTrailers(message.request_trailers ? 'request' : 'response');
@@ -138,10 +142,13 @@ export class EnvoyAdapter implements CallHandler<ProcessingRequest> {
 
   private async onResponseHeaders(
     message: HttpHeaders,
-    attributes: Attributes | undefined,
+    context: ProcessingRequest,
   ): Promise<ProcessingResponse> {
     const response = readResponse(message);
-    const runner = this.source.kind === 'standby-failure' ? await this.beginFailed(attributes) : this.runner;
+    const { attributes } = context;
+    let { runner } = this;
+    if (this.source.kind === 'standby-failure') runner = await this.beginFailed(attributes);
+    else if (this.source.kind === 'tap-failure') runner = await this.beginTapped(context);
     // With no runner, a filter before this one has answered. A sample's failure is reported again by the failure filter.
     if (!runner || (this.source.kind === 'standby-sample' && isUnavailable(response.status)))
       return this.finish({ response_headers: UNCHANGED });
@@ -169,6 +176,24 @@ export class EnvoyAdapter implements CallHandler<ProcessingRequest> {
     if (!failed || !this.gateway.match(failed.request).route.settings.standby) return undefined;
     const runner = this.begin(failed.request);
     return (await runner.onRequestHeaders(failed.hasBody)).action === 'forward' ? runner : undefined;
+  }
+
+  /** On a tapped route, the failure may have overtaken the batch with the latest responses, so it waits for that. */
+  private async beginTapped(context: ProcessingRequest): Promise<ExchangeRunner | undefined> {
+    const failed = tappedFailure(context);
+    if (!failed || !this.gateway.match(failed.request.head).route.settings.standby) return undefined;
+    const { head, body } = failed.request;
+    this.extendTimeout(MAX_TAP_WAIT_MS + this.options.deadlineMs());
+    const isCurrent = await this.options.tap.catchUp(failed.position);
+    const runner = this.begin(head);
+    // The wait for the batch is no sign of overload.
+    runner.exchange.sentAt = undefined;
+    let next = await runner.onRequestHeaders(body !== undefined);
+    if (body && next.action === 'forward' && next.bodyUse !== 'skip')
+      next = (await runner.onRequestBody(body)) ?? next;
+    // No stage answers a request that is incomplete.
+    runner.exchange.request.isComplete &&= isCurrent;
+    return next.action === 'forward' ? runner : undefined;
   }
 
   private replyToHeaders<Message extends HttpRequest | HttpResponse>(

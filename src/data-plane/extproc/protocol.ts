@@ -46,6 +46,7 @@ export interface ProcessingRequest {
   response_body?: HttpBody;
   response_trailers?: object;
   attributes?: Attributes;
+  metadata_context?: { filter_metadata?: Attributes };
 }
 
 export interface HeaderMutation {

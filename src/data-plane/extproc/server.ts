@@ -7,6 +7,7 @@ import { messageOf } from '../../foundation/util/errors.js';
 import { EnvoyAdapter, type AdapterOptions } from './adapter.js';
 import { HealthService } from './health.js';
 import { PROCESS_PATH } from './protocol.js';
+import { ACCESS_LOG_PATH } from './tap/access-log.js';
 import { TRANSPORTS, type TransportName } from './transport/choose.js';
 import type {
   GrpcConnection,
@@ -23,7 +24,7 @@ export interface ExtProcServerOptions extends AdapterOptions, Pick<TransportOpti
 /** This is long enough for a call to arrive that Envoy started before it saw the GOAWAY. */
 const QUIET_MS = 50;
 
-/** Serves ext_proc and gRPC health checks on the connections that it is given. */
+/** Serves ext_proc, the tap's access log and gRPC health checks on the connections that it is given. */
 export class ExtProcServer {
   /** Takes a socket that has not been read from. */
   readonly accept: (socket: Socket) => void;
@@ -46,6 +47,7 @@ export class ExtProcServer {
         ['/grpc.health.v1.Health/Check', this.health.check],
         ['/grpc.health.v1.Health/Watch', this.health.watch],
       ]),
+      rawMethods: new Map([[ACCESS_LOG_PATH, options.tap.streamAccessLogs]]),
       hasPeers,
       onFault: (error) =>
         warnRarely(log, 'extproc', { error: messageOf(error) }, 'A connection to ext_proc was dropped'),
@@ -73,6 +75,7 @@ export class ExtProcServer {
       await sleep(QUIET_MS);
       quietChecks = this.options.load.inFlight === 0 ? quietChecks + 1 : 0;
     }
+    await this.options.tap.drain();
     for (const connection of this.connections) connection.close();
   }
 }

@@ -1,5 +1,6 @@
-// Reads what Envoy's two standby filters, one for samples and one for failures, say about a request.
+// Reads what Envoy's standby filters, for samples and for failures, say about a request.
 import { WIRING_HEADER } from '../../engines/envoy-config/filter.js';
+import { TAP_NAMESPACE } from '../../engines/envoy-config/tap.js';
 import {
   BODY_SIZE_ATTRIBUTE,
   REQUEST_LINE_ATTRIBUTE,
@@ -9,11 +10,13 @@ import {
 import type { HttpRequest } from '../../foundation/http/message.js';
 import type { RequestSource } from '../gateway/exchange.js';
 import type { GrpcCall } from './transport/transport.js';
-import { entriesOf, type Attributes } from './protocol.js';
+import { entriesOf, lookUp, type Attributes, type ProcessingRequest } from './protocol.js';
+import { readPosition, readRequestCopy, type Copy, type TapPosition } from './tap/copies.js';
 import { attributeFieldsOf } from './response-source.js';
 
 export function requestSourceOf(call: GrpcCall<never>): RequestSource {
   const [role, ...forwardedHeaders] = call.metadata(WIRING_HEADER)?.split(' ') ?? [];
+  if (role === 'tap-failure') return { kind: role };
   return role === 'sample' || role === 'failure'
     ? { kind: `standby-${role}`, forwardedHeaders }
     : { kind: 'envoy' };
@@ -40,4 +43,14 @@ export function failedRequest(
   }
   const hasBody = fields.get(BODY_SIZE_ATTRIBUTE)?.number_value !== 0;
   return { request: { method, host, target, headers, body: undefined }, hasBody };
+}
+
+/** Returns the tap's copy of a failed request. There is none if the failure came before the script could tell whether it had a body. */
+export function tappedFailure(
+  message: ProcessingRequest,
+): { request: Copy<HttpRequest>; position: TapPosition } | undefined {
+  const fields = lookUp(message.metadata_context?.filter_metadata, TAP_NAMESPACE)?.fields;
+  const request = lookUp(fields, 'request')?.string_value;
+  const position = readPosition(lookUp(fields, 'failure')?.string_value);
+  return request && position ? { request: readRequestCopy(request), position } : undefined;
 }

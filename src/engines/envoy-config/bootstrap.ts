@@ -1,7 +1,7 @@
 import type { Address, TcpAddress } from '../../foundation/http/address.js';
 import { cluster, envoyAddress, processorCluster } from './clusters.js';
 import { duration, typed, type EnvoyConfig } from './types.js';
-import { sqoinFilters, type Wiring } from './wiring.js';
+import { sqoinAccessLogs, sqoinFilters, type Wiring } from './wiring.js';
 
 export interface ProxyPlan {
   listen: TcpAddress;
@@ -101,6 +101,9 @@ function routesTo(upstream: URL | undefined, timeoutMs: number): EnvoyConfig[] {
 
 function connectionManager({ upstream, timeoutMs, wiring, envoyVersion }: ProxyPlan): EnvoyConfig {
   const routes = routesTo(upstream, timeoutMs);
+  // Envoy before 1.37 cannot report a failed request's headers, so standby routes are wired like any other.
+  const supported = hidesLocalReplies(envoyVersion) ? { ...wiring, routes: [] } : wiring;
+  const accessLogs = sqoinAccessLogs(supported);
   return {
     name: 'envoy.filters.network.http_connection_manager',
     typed_config: typed('envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager', {
@@ -110,9 +113,9 @@ function connectionManager({ upstream, timeoutMs, wiring, envoyVersion }: ProxyP
       stream_idle_timeout: '3600s',
       upgrade_configs: [{ upgrade_type: 'websocket' }],
       route_config: { virtual_hosts: [{ name: 'upstream', domains: ['*'], routes }] },
+      ...(accessLogs.length > 0 && { access_log: accessLogs }),
       http_filters: [
-        // Envoy before 1.37 cannot report a failed request's headers, so standby routes are wired like any other.
-        ...sqoinFilters(hidesLocalReplies(envoyVersion) ? { ...wiring, routes: [] } : wiring),
+        ...sqoinFilters(supported),
         {
           name: 'envoy.filters.http.router',
           typed_config: typed('envoy.extensions.filters.http.router.v3.Router', {

@@ -1,4 +1,5 @@
 import { PROCESSOR_CLUSTER } from './clusters.js';
+import { TAP_NAMESPACE } from './tap.js';
 import { duration, typed, type EnvoyConfig } from './types.js';
 
 /** A step takes milliseconds unless it waits for the store or a model, so this timeout only catches a hung processor. */
@@ -24,7 +25,7 @@ const RETRY_ON_ANOTHER_REPLICA = {
 };
 
 export interface StandbyStream {
-  role: 'sample' | 'failure';
+  role: 'sample' | 'failure' | 'tap-failure';
   forwardedHeaders: readonly string[];
 }
 
@@ -56,7 +57,7 @@ export function processorFilter({
       failure_mode_allow: failOpen,
       // A default of BUFFERED breaks large responses, so Sqoin chooses a mode for each body.
       processing_mode: {
-        request_header_mode: wiring?.role === 'failure' ? 'SKIP' : 'SEND',
+        request_header_mode: !wiring || wiring.role === 'sample' ? 'SEND' : 'SKIP',
         response_header_mode: 'SEND',
         request_body_mode: 'NONE',
         response_body_mode: 'NONE',
@@ -68,6 +69,9 @@ export function processorFilter({
         'upstream.request_attempt_count',
         ...moreAttributes,
       ],
+      ...(wiring?.role === 'tap-failure' && {
+        metadata_options: { forwarding_namespaces: { untyped: [TAP_NAMESPACE] } },
+      }),
       // For routes that change the method.
       mutation_rules: { allow_all_routing: true },
       message_timeout: duration(MESSAGE_TIMEOUT_MS),

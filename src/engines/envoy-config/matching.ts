@@ -59,6 +59,25 @@ export function stateStartsWith(key: string, prefix: string): EnvoyConfig {
   return matches('state', input, { prefix });
 }
 
+export function hasMetadata(namespace: string, key: string): EnvoyConfig {
+  const input = typed('envoy.extensions.matching.common_inputs.network.v3.DynamicMetadataInput', {
+    filter: namespace,
+    path: [{ key }],
+  });
+  const matcher = typed('envoy.extensions.matching.input_matchers.metadata.v3.Metadata', {
+    value: { present_match: true },
+  });
+  return {
+    single_predicate: {
+      input: { name: 'metadata', typed_config: input },
+      custom_match: { name: 'present', typed_config: matcher },
+    },
+  };
+}
+
+export const matchesEveryRequest = ({ methods, pathPattern, hostPattern }: RequestPattern): boolean =>
+  !methods && !hostPattern && pathPattern === '(/[^?]*)?';
+
 function matches(name: string, input: EnvoyConfig, value_match: EnvoyConfig): EnvoyConfig {
   return { single_predicate: { input: { name, typed_config: input }, value_match } };
 }

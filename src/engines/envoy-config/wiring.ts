@@ -3,12 +3,15 @@ import { processorFilter } from './filter.js';
 import {
   chosenFilter,
   firstOf,
+  hasMetadata,
   headerMatches,
+  matchesEveryRequest,
   requestMatches,
   run,
   stateStartsWith,
   type RequestPattern,
 } from './matching.js';
+import { TAP_NAMESPACE, tapAccessLog, tapFilter } from './tap.js';
 import { typed, type EnvoyConfig } from './types.js';
 
 /** A route as Envoy needs to know it. */
@@ -17,6 +20,8 @@ export interface RouteWiring extends RequestPattern {
   failOpen: boolean;
   /** On a standby route, this many of a million healthy requests are sent to Sqoin. */
   sample?: number | undefined;
+  /** On a tapped route, Envoy copies every exchange for Sqoin, with the bodies that are no larger than this. */
+  tap?: { maxBodyBytes: number } | undefined;
 }
 
 export interface Wiring {
@@ -37,10 +42,13 @@ export const BODY_SIZE_ATTRIBUTE = 'request.size';
 export const CANARY_ATTRIBUTE = 'request.method';
 export const headerAttribute = (name: string): string => `request.headers['${name}']`;
 
+export const isOnStandby = ({ sample, tap }: RouteWiring): boolean =>
+  sample !== undefined || tap !== undefined;
+
 /** Returns the filters in order. Responses pass them in reverse, so the filter for failures has the last word. */
 export function sqoinFilters(wiring: Wiring): EnvoyConfig[] {
+  if (!wiring.routes.some(isOnStandby)) return [mainFilter(wiring)];
   const samples = [...new Set(wiring.routes.flatMap(({ sample }) => sample ?? []))];
-  if (samples.length === 0) return [mainFilter(wiring)];
   const sampled = samples.map((sample) => {
     const filter = processorFilter({
       failOpen: true,
@@ -49,25 +57,30 @@ export function sqoinFilters(wiring: Wiring): EnvoyConfig[] {
     });
     return [stateStartsWith(REQUEST_LINE_KEY, `${sample} `), run('sqoin-sample', filter, sample)] as const;
   });
-  return [failureFilter(wiring, samples), mainFilter(wiring), chosenFilter('sqoin-sample', firstOf(sampled))];
+  return [
+    failureFilter(wiring, samples),
+    mainFilter(wiring),
+    ...(sampled.length > 0 ? [chosenFilter('sqoin-sample', firstOf(sampled))] : []),
+  ];
 }
 
+/** Returns the access logs that the connection manager needs beside those filters. */
+export const sqoinAccessLogs = ({ routes }: Wiring): EnvoyConfig[] =>
+  routes.some(({ tap }) => tap) ? [tapAccessLog()] : [];
+
 function mainFilter({ routes, failOpen, hasReplicas }: Wiring): EnvoyConfig {
-  const last = routes.findLastIndex((route) => route.failOpen !== failOpen || route.sample !== undefined);
+  const [first] = routes;
+  // A matcher costs time on every request, and here it would have nothing to decide.
+  if (first?.tap && matchesEveryRequest(first)) return tapFilter(first.tap.maxBodyBytes);
+  const last = routes.findLastIndex((route) => route.failOpen !== failOpen || isOnStandby(route));
   if (last === -1) return processorFilter({ failOpen, hasReplicas });
   const callSqoin = (failOpen: boolean) =>
     run(failOpen ? 'sqoin-optional' : 'sqoin-required', processorFilter({ failOpen, hasReplicas }));
-  const cases = routes
-    .slice(0, last + 1)
-    .map(
-      (route) =>
-        [
-          requestMatches(route),
-          route.sample === undefined
-            ? callSqoin(route.failOpen)
-            : run('sqoin-standby', requestLineFilter(route.sample)),
-        ] as const,
-    );
+  const actionFor = ({ tap, sample, failOpen }: RouteWiring) => {
+    if (tap) return run('sqoin-tap', tapFilter(tap.maxBodyBytes));
+    return sample === undefined ? callSqoin(failOpen) : run('sqoin-standby', requestLineFilter(sample));
+  };
+  const cases = routes.slice(0, last + 1).map((route) => [requestMatches(route), actionFor(route)] as const);
   return chosenFilter('sqoin', { ...firstOf(cases), on_no_match: callSqoin(failOpen) });
 }
 
@@ -86,7 +99,10 @@ function requestLineFilter(sample: number): EnvoyConfig {
   };
 }
 
-function failureFilter({ standbyHeaders, hasReplicas }: Wiring, samples: readonly number[]): EnvoyConfig {
+function failureFilter(
+  { routes, standbyHeaders, hasReplicas }: Wiring,
+  samples: readonly number[],
+): EnvoyConfig {
   const moreAttributes = [
     REQUEST_LINE_ATTRIBUTE,
     BODY_SIZE_ATTRIBUTE,
@@ -102,10 +118,15 @@ function failureFilter({ standbyHeaders, hasReplicas }: Wiring, samples: readonl
       moreAttributes,
     }),
   );
-  // The matchers are nested, so that Envoy looks at the filter state only once it has the response.
-  const noted = firstOf(
-    samples.map((sample) => [stateStartsWith(REQUEST_LINE_KEY, `${sample} `), ask] as const),
+  const askWithTap = run(
+    'sqoin-tap-failure',
+    processorFilter({ failOpen: true, hasReplicas, wiring: { role: 'tap-failure', forwardedHeaders: [] } }),
   );
+  // The matchers are nested, so that Envoy looks at the filter state and the metadata only once it has the response.
+  const noted = firstOf([
+    ...samples.map((sample) => [stateStartsWith(REQUEST_LINE_KEY, `${sample} `), ask] as const),
+    ...(routes.some(({ tap }) => tap) ? [[hasMetadata(TAP_NAMESPACE, 'failure'), askWithTap] as const] : []),
+  ]);
   return chosenFilter(
     'sqoin-failure',
     firstOf([[headerMatches('Response', ':status', '50[234]'), { matcher: noted }]]),

@@ -7,7 +7,7 @@ import { SampleUpstream } from '../../../src/cli/demo/upstream.js';
 import { Config } from '../../../src/foundation/config/config.js';
 import { processorCluster } from '../../../src/engines/envoy-config/clusters.js';
 import { processorFilter } from '../../../src/engines/envoy-config/filter.js';
-import { sqoinFilters } from '../../../src/engines/envoy-config/wiring.js';
+import { sqoinAccessLogs, sqoinFilters } from '../../../src/engines/envoy-config/wiring.js';
 import { Document } from '../../../src/foundation/json/document.js';
 import { ownWiringOf } from '../../../src/data-plane/gateway/routing/envoy-wiring.js';
 import { isListening } from '../../../src/foundation/http/listen.js';
@@ -268,6 +268,35 @@ describe.skipIf(!tools.helm || !tools.envoy || !tools.redis || !tools.kubernetes
   },
 );
 
+const patchesOf = (chart, name, kind) =>
+  chart
+    .find('EnvoyFilter', name)
+    .spec.configPatches.flatMap(({ applyTo, patch }) => (applyTo === kind ? [patch.value] : []));
+
+test.skipIf(!tools.helm)(
+  "the chart wires a tap on every request, with its access log, in Istio and in the injector's Envoy",
+  async () => {
+    const config = { routes: [{ name: 'all', standby: { tap: true } }] };
+    const chart = await render({ config, istio: { enabled: true } });
+    const wiring = ownWiringOf(new Config(Document.parse(JSON.stringify(config), 'sqoin.yaml')));
+    expect(patchesOf(chart, 'sqoin-standby', 'HTTP_FILTER')).toEqual(sqoinFilters(wiring));
+    expect(sqoinFilters(wiring).map(({ name }) => name)).toEqual(['sqoin-failure', 'sqoin-tap']);
+    const [manager] = patchesOf(chart, 'sqoin-standby', 'NETWORK_FILTER');
+    expect(manager.typed_config.access_log).toEqual(sqoinAccessLogs(wiring));
+    expect(patchesOf(chart, 'sqoin-sidecars', 'NETWORK_FILTER')).toEqual([]);
+
+    const settings = readInjectorSettings(
+      join(tempFolder(chart.find('ConfigMap', 'sqoin-injector').data), 'injector.yaml'),
+    );
+    const annotations = { 'sqoin.io/inject': 'true', 'sqoin.io/upstream': 'http://a' };
+    const { additions } = inject(
+      { metadata: { name: 'a', annotations }, spec: { containers: [] } },
+      settings,
+    );
+    expect(JSON.stringify(additions)).toMatch(/HttpGrpcAccessLogConfig.*envoy_on_response/);
+  },
+);
+
 test.skipIf(!tools.helm)(
   'standby: the chart wires Istio as envoy-config would, for the pods with its routes',
   async () => {
@@ -285,9 +314,13 @@ test.skipIf(!tools.helm)(
       { name: 'c', match: { method: 'GET', path: '/c' }, upstream: { method: 'POST' } },
       { name: 'd', match: { path: '/d/{e-f}' }, standby: {} },
       { name: 'e', match: { path: '/e' }, standby: { sample: 0 } },
+      { name: 'tapped', match: { path: '/t/**' }, standby: { tap: true } },
       { name: 'f' },
     ];
-    const [shared, defaults] = [{ routes, queue: { replayUrl: 'mesh' } }, { callers: { header: 'X-Who' } }];
+    const [shared, defaults] = [
+      { routes, queue: { replayUrl: 'mesh' } },
+      { callers: { header: 'X-Who' }, limits: { maxBodyBytes: 2 ** 24 } },
+    ];
     const gateways = [{ namespace: 'ingress', selector: { istio: 'ingress' } }];
     const chart = await render({
       config: shared,
@@ -295,11 +328,7 @@ test.skipIf(!tools.helm)(
       processor: { enabled: true },
       istio: { enabled: true, gateways },
     });
-    const filtersOf = (name) =>
-      chart
-        .find('EnvoyFilter', name)
-        .spec.configPatches.slice(1)
-        .map(({ patch }) => patch.value);
+    const filtersOf = (name) => patchesOf(chart, name, 'HTTP_FILTER');
     const wiring = ownWiringOf(
       new Config(Document.parse(JSON.stringify({ ...defaults, ...shared }), 'sqoin.yaml')),
     );

@@ -41,6 +41,8 @@ export type MethodHandler<Request, Response> = (call: GrpcCall<Response>) => Cal
 export interface TransportOptions {
   /** The methods to serve, by path, such as `/grpc.health.v1.Health/Check`. Their types are in proto/ext_proc.binpb. */
   methods: ReadonlyMap<string, MethodHandler<never, object>>;
+  /** These methods get each message as bytes, and send none. */
+  rawMethods?: ReadonlyMap<string, MethodHandler<Buffer, never>>;
   /** Other processes take connections too, and can share the work only if Envoy opens several. */
   hasPeers: boolean;
   /** A connection has been dropped for this reason. */

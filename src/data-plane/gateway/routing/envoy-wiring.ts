@@ -28,8 +28,9 @@ export function standbyHeaders({ routes, callers }: Settings): string[] {
 export function wiringOf({ settings, document }: Config, failsOpen: (index?: number) => boolean): Wiring {
   const routes = settings.routes.map((route, index): RouteWiring => {
     const { methods, path, hostPattern } = compileMatch(route, document.at('routes', index));
-    const sample = route.standby && Math.round(route.standby.sample * 1e6);
-    return { methods, pathPattern: path.pattern, hostPattern, failOpen: failsOpen(index), sample };
+    const tap = route.standby?.tap ? { maxBodyBytes: settings.limits.maxBodyBytes } : undefined;
+    const sample = route.standby && !tap ? Math.round(route.standby.sample * 1e6) : undefined;
+    return { methods, pathPattern: path.pattern, hostPattern, failOpen: failsOpen(index), sample, tap };
   });
   const failOpen = failsOpen();
   if (!settings.routes.some(({ standby }) => standby)) return { routes, failOpen, standbyHeaders: [] };

@@ -37,7 +37,8 @@ export class BuiltinCall<Request, Response extends object> implements StreamList
 
   constructor(
     private readonly stream: Http2Stream,
-    private readonly method: Method,
+    /** Without types, the handler gets each message as bytes. */
+    private readonly method: Method | undefined,
     handle: MethodHandler<Request, Response>,
     private readonly headers?: ReadonlyMap<string, string>,
   ) {
@@ -51,7 +52,7 @@ export class BuiltinCall<Request, Response extends object> implements StreamList
 
   write(message: Response): void {
     const prefixed = protobuf.Writer.create().bool(false).fixed32(0);
-    const bytes = this.method.resolvedResponseType?.encode(message, prefixed).finish() as Buffer;
+    const bytes = this.method?.resolvedResponseType?.encode(message, prefixed).finish() as Buffer;
     bytes.writeUInt32BE(bytes.length - PREFIX_BYTES, 1);
     this.stream.send(bytes);
   }
@@ -103,7 +104,7 @@ export class BuiltinCall<Request, Response extends object> implements StreamList
     this.needed = PREFIX_BYTES;
     let message;
     try {
-      message = this.method.resolvedRequestType?.decode(bytes) as Request;
+      message = (this.method ? this.method.resolvedRequestType?.decode(bytes) : bytes) as Request;
     } catch {
       this.end('INVALID_ARGUMENT', 'a message cannot be decoded');
       return;

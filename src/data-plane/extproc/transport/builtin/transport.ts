@@ -19,7 +19,12 @@ const loadRoot = () =>
   (protobuf.Root as unknown as { fromDescriptor(bytes: Buffer): Root }).fromDescriptor(readDescriptors());
 
 /** Serves gRPC on the small HTTP/2 server in this folder. docs/internals/architecture.md says why it exists. */
-export function builtinTransport({ methods, hasPeers, onFault }: TransportOptions): GrpcTransport {
+export function builtinTransport({
+  methods,
+  rawMethods,
+  hasPeers,
+  onFault,
+}: TransportOptions): GrpcTransport {
   const root = loadRoot();
   const served = new Map(
     [...methods].map(([path, handler]) => [path, { types: loadMethod(path, root), handler }]),
@@ -29,7 +34,10 @@ export function builtinTransport({ methods, hasPeers, onFault }: TransportOption
       advisedStreams: hasPeers ? STREAMS_BESIDE_PEERS : undefined,
       onFault,
       onStream(stream, headers) {
-        const method = served.get(headers.get(':path') ?? '');
+        const path = headers.get(':path') ?? '';
+        const rawHandler = rawMethods?.get(path);
+        if (rawHandler) return new BuiltinCall(stream, undefined, rawHandler, headers);
+        const method = served.get(path);
         return method
           ? new BuiltinCall(stream, method.types, method.handler, headers)
           : void refuseCall(stream);

@@ -1,7 +1,11 @@
 import type { Http2Session } from 'node:http2';
 import type { Duplex } from 'node:stream';
 import { Server, ServerCredentials, type ServerDuplexStream } from '@grpc/grpc-js';
-import { loadFileDescriptorSetFromBuffer, type MethodDefinition } from '@grpc/proto-loader';
+import {
+  loadFileDescriptorSetFromBuffer,
+  type MethodDefinition,
+  type ServiceDefinition,
+} from '@grpc/proto-loader';
 import { readDescriptors } from '../../protocol.js';
 import {
   GRPC_STATUS,
@@ -14,7 +18,9 @@ import {
 } from '../transport.js';
 import { GoawaySocket } from './goaway-socket.js';
 
-type Method = MethodDefinition<object, object> & { handler: MethodHandler<never, object> };
+type Method = Pick<MethodDefinition<object, object>, 'path' | 'requestDeserialize' | 'responseSerialize'> & {
+  handler: MethodHandler<never, object>;
+};
 
 /**
  * Envoy ends every call with a stream reset. Node takes a burst of 1,000 resets for a rapid-reset attack and drops the
@@ -28,12 +34,19 @@ const SERVER_OPTIONS = {
 };
 
 /** Serves gRPC with grpc-js, on Node's HTTP/2 server. */
-export function grpcJsTransport({ methods }: TransportOptions): GrpcTransport {
+export function grpcJsTransport({ methods, rawMethods }: TransportOptions): GrpcTransport {
   const definitions = loadFileDescriptorSetFromBuffer(readDescriptors(), { longs: Number });
   const served = [...methods].map(([path, handler]): Method => {
     const [, service = '', name = ''] = path.split('/');
-    return { ...(definitions[service] as Record<string, Method>)[name], handler } as Method;
+    return { ...(definitions[service] as ServiceDefinition)[name], handler } as Method;
   });
+  for (const [path, handler] of rawMethods ?? [])
+    served.push({
+      path,
+      handler,
+      requestDeserialize: (bytes) => bytes,
+      responseSerialize: () => Buffer.alloc(0),
+    } as Method);
   return (socket) => new GrpcJsConnection(socket, served);
 }
 
