@@ -19,7 +19,7 @@ export function loadConfig(
   });
 }
 
-/** So that a Secret can hold all that concerns the model. */
+/** The model can be named in the environment, so that one Kubernetes Secret can hold both its settings and its key. */
 function modelDefaults(): object {
   const [provider, baseUrl, model] = ['PROVIDER', 'BASE_URL', 'MODEL'].map((name) =>
     variable(`SQOIN_LLM_${name}`),

@@ -78,7 +78,7 @@ export function startSidecar({
     });
     // Envoy may hold a batch of the tap for which it has yet to connect.
     if (config.settings.routes.some(({ standby }) => standby?.tap)) shutdown.add(() => sleep(BATCH_WAIT_MS));
-    // A replay comes back in through Envoy, and may meet any worker.
+    // A replay comes back in through Envoy to any worker, so all replays end before any worker stops serving.
     shutdown.add(() =>
       inTime(() => Promise.all([deployment.stopReplay(), workers.send({ do: 'stopReplay' })])),
     );

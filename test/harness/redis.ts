@@ -1,6 +1,7 @@
 import { Redis } from 'ioredis';
 import { atEnd, tempFolder } from './cleanup.js';
 import { freePort, start, tools } from './process.js';
+import { withValuesDecompressed } from './store.js';
 
 export async function startRedis({ search = true, port = undefined } = {}) {
   port ??= await freePort();
@@ -22,9 +23,10 @@ export async function startRedis({ search = true, port = undefined } = {}) {
       zset: (key) => client.zrange(key, 0, -1),
     };
     const keys = await client.keys('*');
-    return JSON.stringify(
-      await Promise.all(keys.map(async (key) => [key, await read[await client.type(key)]?.(key)])),
+    const entries = await Promise.all(
+      keys.map(async (key) => [key, await read[await client.type(key)]?.(key)]),
     );
+    return withValuesDecompressed(JSON.stringify(entries));
   }
   return { ...running, port, url: `redis://127.0.0.1:${port}`, client, dump };
 }

@@ -23,6 +23,7 @@ export class MessageState<Message extends HttpRequest | HttpResponse> {
   isComplete = false;
   mayBeTruncated = false;
 
+  /** `received` is the message as it came in, except that a write which may be queued is given an idempotency key. */
   constructor(public received: Message) {}
 
   addBody({ bytes, isComplete }: ReceivedBody, maxBytes: number): void {

@@ -1,4 +1,7 @@
 import { isSuccess, toHeaderMap, withHeaders, type HttpResponse } from '../../foundation/http/message.js';
+import { codecOrJson } from '../../foundation/http/codecs/index.js';
+import { jsonCodec } from '../../foundation/http/codecs/json.js';
+import { mediaType } from '../../foundation/http/media.js';
 import { percentEncode } from '../../foundation/http/query.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
 import { withDeadline } from '../../foundation/util/deadline.js';
@@ -78,13 +81,15 @@ export class OutageAnswers {
   private async forConsumer(answer: FallbackAnswer, exchange: Exchange): Promise<FallbackAnswer> {
     const { side, response, mode } = answer;
     if (side === 'server') {
-      const translated = await new ExchangeTranslator(this.translation, exchange).prediction(response);
+      const translated = await new ExchangeTranslator(this.translation, exchange).prediction(
+        inDeclaredFormat(response),
+      );
       return { ...answer, side: 'consumer', ...translated };
     }
     const translation = exchange.route.response;
     if (mode === 'cached' && translation?.to && isSuccess(response.status) && response.body?.length)
       validate(translation, parseStored(response.body.toString()));
-    return answer;
+    return { ...answer, response: inDeclaredFormat(response) };
   }
 
   private withinDeadline<T>(work: () => Promise<T>): Promise<T> {
@@ -92,6 +97,13 @@ export class OutageAnswers {
       new SqoinError('DEADLINE', `no answer within fallback.deadlineMs (${this.deadlineMs})`);
     return withDeadline(this.deadlineMs, tooLate, work);
   }
+}
+
+/** Bodies are stored and predicted as JSON, whatever format their content type names. */
+function inDeclaredFormat(response: HttpResponse): HttpResponse {
+  const codec = codecOrJson(mediaType(response.headers));
+  if (codec === jsonCodec || !response.body?.length) return response;
+  return { ...response, body: codec.encode(parseStored(response.body.toString())) };
 }
 
 /** Whether `stale-if-error` or `must-revalidate` forbids serving the request's recording by now. */

@@ -4,16 +4,15 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import { decodeBody } from '../../foundation/http/encoding.js';
 import { FORM, mediaType } from '../../foundation/http/media.js';
 import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
-import type { BodyCodec } from '../../foundation/http/codecs/codec.js';
 import { jsonCodec } from '../../foundation/http/codecs/json.js';
 import type { KeyScan, KeyScanner } from '../../engines/privacy/key-scanner.js';
 import { codecOrJson } from '../../foundation/http/codecs/index.js';
 import type { Json } from '../../foundation/json/value.js';
 
-/** A body, parsed as far as that is possible. `json` is any body that a codec has decoded. */
+/** A body, parsed as far as that is possible. `json` is any body that a codec has decoded, and has a `scan` if it came as JSON. */
 export type Payload =
   | { kind: 'none' }
-  | { kind: 'json'; json: Json; bytes: Buffer; codec: BodyCodec; scan: KeyScan | undefined }
+  | { kind: 'json'; json: Json; bytes: Buffer; scan: KeyScan | undefined }
   | { kind: 'form'; text: string }
   | { kind: 'opaque'; bytes: Buffer };
 
@@ -79,7 +78,7 @@ function payloadOf(
   const codec = codecOrJson(mediaType(headers));
   try {
     const json = codec.decode(bytes, { maxDepth });
-    return { kind: 'json', json, bytes, codec, scan: codec === jsonCodec ? scanner.scan(bytes) : undefined };
+    return { kind: 'json', json, bytes, scan: codec === jsonCodec ? scanner.scan(bytes) : undefined };
   } catch (error) {
     if (!(error instanceof SqoinError)) throw error;
   }

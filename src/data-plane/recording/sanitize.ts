@@ -7,6 +7,7 @@ import {
 } from '../../foundation/http/message.js';
 import { joinTarget, splitTarget } from '../../foundation/http/query.js';
 import { openAll } from '../../foundation/json/parse.js';
+import { writeJson } from '../../foundation/json/write.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { REDACTED, Secrets } from '../../engines/privacy/secrets.js';
 import type { Payload } from './payload.js';
@@ -95,15 +96,16 @@ export class Sanitizer {
   private parsedBody(payload: ParsedPayload): { text: string; lostSecret: boolean } {
     let body = this.bodies.get(payload);
     if (!body) {
-      const { json, bytes, codec, scan } = payload;
-      const text = bytes.toString();
+      const { json, bytes, scan } = payload;
+      // A body in another format is stored as JSON, which is all that the predictor and the drift watcher read.
+      const text = (scan ? bytes : writeJson(json)).toString();
       // Most bodies have no secret, and a scan of their text shows that far more cheaply than a walk of their tree.
       const isClean = scan?.hasSecretKeys === false && !this.secrets.mayBeInJson(text);
       const cleaned = isClean ? json : this.secrets.removeFromJson(openAll(json));
       body =
         cleaned === json
           ? { text, lostSecret: false }
-          : { text: codec.encode(cleaned).toString(), lostSecret: true };
+          : { text: writeJson(cleaned).toString(), lostSecret: true };
       this.bodies.set(payload, body);
     }
     return body;

@@ -27,7 +27,7 @@ export function missingFields(mapping: Mapping, input: Json): string[] {
 }
 
 /**
- * Of the candidates whose needed fields are all present, the one that needs the most; undefined if there is none.
+ * Returns the most specific candidate whose required fields are all in the input, or undefined if there is none.
  * Throws AMBIGUOUS_MAPPING on a tie. `input` may be a function, to show each candidate the input its own way.
  */
 export function pickMapping<T extends Candidate>(

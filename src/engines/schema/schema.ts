@@ -61,7 +61,9 @@ export function compileSchema(definition: Json): Schema {
 }
 
 function validatorFor(draft: Draft): Ajv {
-  return newValidator(draft, OPTIONS).removeKeyword('uniqueItems').addKeyword(UNIQUE_ITEMS);
+  const validator = newValidator(draft, OPTIONS);
+  validator.removeKeyword('uniqueItems').addKeyword(UNIQUE_ITEMS);
+  return validator;
 }
 
 function draftOf(dialect: string, text: string): Draft {

@@ -296,5 +296,5 @@ export type QueueSettings = Settings['queue'];
 export type AccessSettings = Settings['access'];
 export type Limits = Settings['limits'];
 
-/** A route that changes nothing unless a person says so. */
+/** Returns the default settings of a route, except that drift repairs wait for review. */
 export const plainRoute = (name: string): RouteSettings => route.parse({ name, policy: 'review' });

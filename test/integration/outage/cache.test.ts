@@ -1,11 +1,11 @@
 // These tests answer outages from recordings, with no model, through a real Envoy and on both stores.
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { freePort, tools } from '../../harness/process.js';
 import { startRedis } from '../../harness/redis.js';
 import { RENAME, startProxy } from '../../harness/sqoin.js';
+import { dumpEmbeddedStore } from '../../harness/store.js';
 import { startUpstream } from '../../harness/upstream.js';
 
 const routes = [
@@ -190,8 +190,8 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis'])('outages with the %s s
     expect(renamed.json).toEqual({ harmless: '[REDACTED]' });
 
     const logs = JSON.stringify(await proxy.logs());
-    const stored = redis ? await redis.dump() : readFileSync(join(proxy.folder, '.sqoin/data.mdb'), 'latin1');
-    expect(stored).toContain('/secrets?token=');
+    const stored = redis ? await redis.dump() : dumpEmbeddedStore(join(proxy.folder, '.sqoin'));
+    expect(stored).toContain('"target":"/secrets?token=');
     for (const text of [logs, stored, proxy.output.stderr, (await proxy.api('/metrics')).text]) {
       expect(text.match(/SECRET-[\w-]+/g)).toBeNull();
     }

@@ -1,9 +1,10 @@
 // These tests queue writes during an outage, and replay them through a real Envoy.
-import { readFileSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../../harness/cleanup.js';
 import { tools } from '../../harness/process.js';
+import { dumpEmbeddedStore } from '../../harness/store.js';
 import { startRedis } from '../../harness/redis.js';
 import { bearer, startRestApi } from '../../harness/rest-api.js';
 import { ADMIN, sqoin, startProxy } from '../../harness/sqoin.js';
@@ -46,7 +47,7 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
 
     const store = join(proxy.folder, '.sqoin');
     expect(statSync(join(store, 'queue.key')).mode & 0o777).toBe(0o600);
-    expect(readFileSync(join(store, 'data.mdb'), 'latin1')).not.toContain('token-of-ada');
+    expect(dumpEmbeddedStore(store)).not.toContain('token-of-ada');
     await proxy.stop();
     await upstream.start();
     const again = await startProxy(upstream, { config: { routes: [students] }, folder: proxy.folder });

@@ -5,7 +5,7 @@ export type OperationKind = 'read' | 'write' | 'other';
 
 /** What requests and responses mean in one style of API. Stages ask the profile, and not the method or the status. */
 export interface ProtocolProfile {
-  /** The request has its body only once a stage has buffered it. */
+  /** Stages choose their part in an exchange before its body arrives, so a profile must decide from the headers. */
   recognises(request: HttpRequest): boolean;
   /** Reads are answered from recordings in an outage. Writes may be queued, and they invalidate recordings. */
   operationOf(request: HttpRequest): OperationKind;

@@ -149,7 +149,9 @@ export class RedisQueue implements Queue {
     return {
       item: { id, partition, value },
       renew: () => transfer(holder),
-      release: async () => void (await transfer(UNCLAIMED)),
+      async release() {
+        await transfer(UNCLAIMED);
+      },
     };
   };
 }

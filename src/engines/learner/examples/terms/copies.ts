@@ -65,7 +65,7 @@ export function* constants(goal: Goal): Generator<Term> {
       examples: examplesWith(value),
     }))
     .filter(({ value, input, examples }, _, all) => {
-      // Where most examples have a value of their own, so will the next input.
+      // If most examples have a different value each, the next input will probably need yet another.
       const isOpenEnded = all.length > Math.max(3, goal.presentList.length / 2);
       return examples > 1 || (!isOpenEnded && isPlausibleConstant(value, input, goal));
     })
