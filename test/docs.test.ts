@@ -3,6 +3,7 @@ import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
+import { MISS_REASONS } from '../src/control-plane/api/miss-reasons.js';
 import { Config } from '../src/foundation/config/config.js';
 import { settingsSchema } from '../src/foundation/config/settings.js';
 import { Document } from '../src/foundation/json/document.js';
@@ -52,6 +53,12 @@ test('every setting, step and metric is in the manual', () => {
     (name) => !new RegExp(`[\`.]${name}[\`.:]`).test(manual),
   );
   expect([settings.length > 50, missing]).toEqual([true, []]);
+});
+
+test('the guide lists the miss reasons that sqoin explain describes', () => {
+  const [, table] = read('docs/guides/investigating.md').split('## Miss reasons');
+  const listed = [...table.matchAll(/^\| (`.*?) \|/gm)].flatMap(([, cell]) => cell.match(/\w+/g));
+  expect(listed.sort()).toEqual(Object.keys(MISS_REASONS).sort());
 });
 
 /** The anchors that GitHub gives to the headings of a page. */

@@ -29,13 +29,17 @@ function describe(explanation: Explanation, body: Json | undefined): string {
     return `${request} (${relation}, recording ${id})`;
   });
   const facts = {
-    request: `${request.method} ${request.host}${request.path}`,
+    request: `${request.method} ${request.path}`,
+    host: request.host || undefined,
     route,
     mode,
     status,
     confidence,
     age: ageSeconds === undefined ? undefined : duration(ageSeconds),
-    from: sources,
+    from:
+      mode === 'predicted' && sources.length === 0
+        ? 'what this caller has been shown of the record'
+        : sources,
     miss,
     hint: hints,
     'what to do': advice,

@@ -29,7 +29,11 @@ const since = (time: string) => duration((Date.now() - Date.parse(time)) / 1000)
 
 export async function runStatus({ url, json }: StatusFlags): Promise<void> {
   const overview = toPlain(await callAdmin(url, 'GET', '/overview')) as Overview;
-  if (json) return console.log(JSON.stringify(overview, undefined, 2));
+  if (json) console.log(JSON.stringify(overview, undefined, 2));
+  else print(overview);
+}
+
+function print(overview: Overview): void {
   printTable(HEADING, overview.routes.map(rowOf));
   const { waiting = 0, dead = 0 } = overview.queue;
   console.log(`\nThe counts cover the ${since(overview.startedAt)} since this sidecar started.`);

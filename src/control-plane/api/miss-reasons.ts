@@ -15,7 +15,7 @@ export const MISS_REASONS: Readonly<Record<string, MissDescription>> = {
     advice: READ_AGAIN,
   },
   superseded: {
-    cause: 'A newer response passed that could not be recorded, so the earlier recording is out of date.',
+    cause: 'The latest response to this request could not be recorded, so no earlier one may be served.',
     advice:
       'If the upstream sends no-store, set record: always on the route. If the body is large, raise limits.maxBodyBytes. A body that is not JSON is never recorded.',
   },
@@ -50,10 +50,15 @@ export const MISS_REASONS: Readonly<Record<string, MissDescription>> = {
     cause: "The request or its answer does not fit the route's mapping or schema.",
     advice: "Check the route's mappings with sqoin test.",
   },
-  incomplete_request: {
-    cause: 'Sqoin did not see all of the request, so it cannot tell it from another.',
+  unread_body: {
+    cause: "Sqoin did not read the request's body, so it cannot tell the request from another.",
     advice:
-      'A body must be JSON or a form, within limits.maxBodyBytes, and on a route that is not on standby. On sampled standby, add the headers that the log names to standby.headers.',
+      'The body must be JSON or a form, and within limits.maxBodyBytes. On standby, set standby.tap: true.',
+  },
+  hidden_headers: {
+    cause:
+      "This caller's requests have a header that may matter, and Envoy does not report it on sampled standby.",
+    advice: 'Set standby.tap: true, or add the header that the log names to standby.headers.',
   },
   not_covered: {
     cause: 'The route has no outage cover for this kind of request.',

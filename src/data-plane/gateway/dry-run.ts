@@ -18,12 +18,10 @@ export type DryRun = (
  */
 export function dryRunOn(gateway: () => Gateway, forwardedHeaders: readonly string[]): DryRun {
   return (request, url) => {
-    const standby = url === undefined ? gateway().match(request).route.settings.standby : undefined;
-    const isSampled = standby?.tap === false;
-    const lacksBody = standby !== undefined && Boolean(request.body?.length);
+    const isSampled = url === undefined && gateway().match(request).route.settings.standby?.tap === false;
     const source: RequestSource = isSampled
-      ? { kind: 'explain', url: undefined, lacksBody, forwardedHeaders }
-      : { kind: 'explain', url, lacksBody };
+      ? { kind: 'explain', url: undefined, forwardedHeaders }
+      : { kind: 'explain', url };
     // When a request fails on sampled standby, Envoy reports only some of its headers.
     const headers = new Map(
       [...request.headers].filter(([name]) => !isSampled || forwardedHeaders.includes(name)),

@@ -21,9 +21,9 @@ export type RequestSource =
   /** A request on a tap route that has already failed. Envoy reports all of its headers. */
   | { kind: 'tap-failure' }
   /** `sqoin explain`, which asks what an outage would answer and must have no other effect. */
-  | { kind: 'explain'; url: string | undefined; lacksBody?: boolean }
-  /** The same on sampled standby. On any standby route, a real failure `lacksBody` if its request had one. */
-  | { kind: 'explain'; url: undefined; lacksBody: boolean; forwardedHeaders: readonly string[] }
+  | { kind: 'explain'; url: string | undefined }
+  /** The same on sampled standby, where it must know no more than a `standby-failure` does. */
+  | { kind: 'explain'; url: undefined; forwardedHeaders: readonly string[] }
   /** `POST /translate`. A dummy route needs no `url`. */
   | { kind: 'api'; url: string | undefined }
   /** A queued write that is being delivered. */

@@ -32,6 +32,9 @@ describe.skipIf(!tools.envoy)('through sqoin proxy', () => {
       ...['users', 'flaky', 'gateway', 'fresh', 'search'].map((name) => named(name)),
       named('shop', { offline: 'queue', fallback: { sample: 1 } }),
       named('orders', { offline: 'queue', request: { mapping: RENAME } }),
+      named('sampled', { standby: { sample: 1 } }),
+      named('lookup', { offline: 'predict', standby: { sample: 1 } }),
+      named('tapped', { offline: 'predict', standby: { tap: true } }),
       named('bare', { offline: 'off' }),
       named('mock', { mode: 'dummy' }),
     ];
@@ -127,6 +130,43 @@ describe.skipIf(!tools.envoy)('through sqoin proxy', () => {
       expect([path, mode, real.status, miss]).toEqual([path, 'failed', 503, real.headers['x-sqoin-miss']]);
       expect([...hints, advice].join()).toMatch(hint);
     }
+  });
+
+  test('sqoin explain agrees with the outage on a prediction, on standby, and behind queued writes', async () => {
+    const person = (id) => ({ id, name: `Person ${id}` });
+    upstream.answer = ({ url }) => ({
+      json: url === '/people' ? [1, 2, 3, 4].map(person) : person(Number(url.split('/')[2])),
+    });
+    const headers = { authorization: 'Bearer carol-s-own-token', 'content-type': 'application/json' };
+    const send = (method, path, body, more) =>
+      proxy.call(path, { method, body, headers: { ...headers, ...more } });
+    for (const path of ['/people', '/people/1', '/people/2', '/people/3']) await send('GET', path);
+    await send('GET', '/sampled/1', undefined, { 'x-not-forwarded': '1' });
+    for (const path of ['/lookup/1', '/tapped/1']) await send('POST', path, '{}');
+    await expect.poll(() => proxy.logs('route=tapped')).toHaveLength(1);
+    await upstream.stop();
+    const outcomes = [];
+    for (const [method, path, body, more] of [
+      ['GET', '/people/4'],
+      ['GET', '/sampled/1', undefined, { 'x-not-forwarded': '1' }],
+      ['POST', '/lookup/1', '{}'],
+      ['POST', '/tapped/1', '{}'],
+      ['POST', '/orders/1', '{"a":1}'],
+      ['DELETE', '/users/1'],
+    ]) {
+      const told = await explain(proxy, path, { method, body, headers: { ...headers, ...more } });
+      const real = await send(method, path, body, more);
+      expect([path, told.status, told.miss]).toEqual([path, real.status, real.headers['x-sqoin-miss']]);
+      if (method === 'GET') expect(told.body).toEqual(real.json);
+      outcomes.push(told.miss ?? told.body.code ?? told.mode);
+    }
+    expect(outcomes).toEqual(['predicted', 'cached', 'unread_body', 'cached', 'queued', 'WRITES_PENDING']);
+    await upstream.start();
+    const waiting = async () => (await proxy.api('/replays?state=waiting', { headers: ADMIN })).json.replays;
+    await expect.poll(waiting).toEqual([]);
+    await expect
+      .poll(() => logLines(proxy, 'tapped', /An outage/))
+      .toMatchObject([{}, { answered: 1, missed: 0 }]);
   });
 
   test('explaining says whether a write would be queued, and leaves no trace', async () => {

@@ -18,8 +18,9 @@ export function healthReporter({
     // The tap reports in batches, so a success from just before an outage can arrive after its first failure.
     const isOutdated = source.kind === 'tap' && health.routes.hasFailedSince(route.name, startedAt);
     if (source.kind === 'import' || source.kind === 'explain' || isProbe || isOutdated) return undefined;
-    const report = (failure: UpstreamFailure | undefined) =>
-      void health.report({ route: route.name, origin }, failure, Date.now() - startedAt);
+    const report = (failure: UpstreamFailure | undefined): undefined => {
+      health.report({ route: route.name, origin }, failure, Date.now() - startedAt);
+    };
     return {
       onResponseHeaders: ({ status }) => report(isUnavailable(status) ? 'unavailable' : undefined),
       onFailure: (failure) => (failure === 'unavailable' ? undefined : report(failure)),

@@ -13,8 +13,6 @@ export function standbyGuard({
 }): Stage {
   return (exchange) => {
     const { source, route, request } = exchange;
-    if (source.kind === 'explain' && source.lacksBody)
-      return { onRequest: () => void (request.isComplete = false) };
     if (!('forwardedHeaders' in source) || !isPredicted(exchange)) return undefined;
     const { forwardedHeaders } = source;
     if (source.kind === 'standby-sample') {
@@ -34,6 +32,8 @@ export function standbyGuard({
         ));
         return undefined;
       },
+      // A dry run has the body, which Envoy would not report.
+      onRequest: () => void (request.isComplete &&= !request.hasBody),
     };
   };
 }
