@@ -29,11 +29,14 @@ export const listLogs: ApiEndpoint = {
     const { from, to, cursor, fresh, ...filter } = checkInput(logsQuery, query);
     const [at, id] = cursor?.split('.') ?? [];
     if (fresh) await api.dataPlane().recorder.flush(FLUSH_MS);
-    const { recordings, next, skipped } = await api.dataPlane().recordings.traffic.page({
+    const page = await api.dataPlane().recordings.traffic.page({
       ...filter,
       ...timeRange({ from, to }),
       after: id === undefined ? undefined : { at: Number(at), id },
     });
+    const { recordings, next } = page;
+    const reachesNow = cursor === undefined && (timeRange({ to }).to ?? Infinity) >= Date.now();
+    const skipped = page.skipped + (reachesNow ? api.dataPlane().recorder.skippedSinceLogged : 0);
     const nextCursor = next ? `${next.at}.${next.id}` : null;
     return { body: { logs: recordings.map(present), nextCursor, sampling: skipped > 0, skipped } };
   },

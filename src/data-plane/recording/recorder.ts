@@ -93,6 +93,11 @@ export class Recorder {
     });
   }
 
+  /** The exchanges that the traffic log has left out since its newest entry, which no entry reports yet. */
+  get skippedSinceLogged(): number {
+    return this.skippedInLog;
+  }
+
   /** Whether an exchange with bodies of this size would be taken now. If not, its bodies need not be read. */
   hasRoom(bodyBytes: number): boolean {
     const { bufferBytes, recordings } = this.options;

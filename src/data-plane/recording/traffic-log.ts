@@ -1,3 +1,4 @@
+import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import type { Collection, PageRequest } from '../../foundation/store/store.js';
 import { splitTarget } from '../../foundation/http/query.js';
 import {
@@ -76,6 +77,8 @@ export class TrafficLog {
         after = { id, at };
       }
       if (entries.length < SCAN_BATCH) return { recordings, skipped };
+      // The embedded store answers without I/O, so a long search would otherwise hold up live requests.
+      await yieldToRequests();
     }
     return { recordings, skipped, next: after };
   }
