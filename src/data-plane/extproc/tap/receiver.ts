@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TAP_FLUSH_MS } from '../../../engines/envoy-config/tap.js';
-import { isRead, type HttpRequest, type HttpResponse } from '../../../foundation/http/message.js';
+import { isRead, type HttpRequest } from '../../../foundation/http/message.js';
 import type { Store } from '../../../foundation/store/store.js';
 import { warnRarely } from '../../../foundation/telemetry/log.js';
+import { withDeadline } from '../../../foundation/util/deadline.js';
 import { messageOf } from '../../../foundation/util/errors.js';
 import type { DataPlane } from '../../gateway/data-plane.js';
 import { reportMisconfiguration, type Telemetry } from '../../gateway/telemetry.js';
@@ -13,10 +14,10 @@ import {
   readRequestCopy,
   readResponseCopy,
   UNSEEN_BODY,
-  type Copy,
   type TapPosition,
 } from './copies.js';
-import { MAX_CATCH_UP_MS, TapSequences } from './sequences.js';
+import { TapSequences } from './sequences.js';
+import { TapQueue, type TappedExchange } from './queue.js';
 
 export interface TapOptions extends Telemetry {
   /** This is called for each batch, so that a reload takes effect at once. */
@@ -29,9 +30,8 @@ export interface TapOptions extends Telemetry {
 
 /** Within this time, each of Envoy's workers sends the batch that it is collecting. */
 export const BATCH_WAIT_MS = TAP_FLUSH_MS * 1.5;
+const MAX_CATCH_UP_MS = 3000;
 export const MAX_TAP_WAIT_MS = BATCH_WAIT_MS + MAX_CATCH_UP_MS;
-/** A batch that arrives while this much is waiting is dropped, which the numbers then reveal. */
-const MAX_WAITING_BYTES = 32 << 20;
 const MAX_OUTAGES = 1000;
 
 /** Serves Envoy's gRPC access log, and runs each exchange that the tap has copied through the pipeline. */
@@ -40,15 +40,14 @@ export class TapReceiver {
   private readonly calls = new Set<GrpcCall<never>>();
   /** When each worker's run of failures began, and its count then. A healthy response ends the run. */
   private readonly outages = new Map<string, { count: number; since: number }>();
-  private handled = Promise.resolve();
-  private waitingBytes = 0;
+  private readonly queue = new TapQueue((exchange) => this.run(exchange).catch((error: unknown) => this.fail(error)));
   private isDraining = false;
 
   constructor(private readonly options: TapOptions) {
     this.sequences = new TapSequences({
       store: options.store,
       keepMs: options.maxAgeMs,
-      flush: () => options.dataPlane().recorder.save(),
+      flush: () => this.queue.settled().then(() => options.dataPlane().recorder.save()),
       onLoss: (at) => this.reportLoss(at),
     });
   }
@@ -59,12 +58,11 @@ export class TapReceiver {
       onMessage: (batch) => {
         // The next batch is furthest away now, so ending the call here is least likely to lose one.
         if (this.isDraining) call.end();
-        if (this.waitingBytes > MAX_WAITING_BYTES) return;
-        this.waitingBytes += batch.length;
-        this.handled = this.handled
-          .then(() => this.receive(batch))
-          .catch((error: unknown) => this.warn(error))
-          .finally(() => (this.waitingBytes -= batch.length));
+        try {
+          for (const entry of readAccessLog(batch)) this.receive(entry);
+        } catch (error) {
+          this.fail(error);
+        }
       },
       onEnd: () => call.end(),
       onClose: () => void this.calls.delete(call),
@@ -76,8 +74,12 @@ export class TapReceiver {
     const batchesSentAt = this.outageStart(position) + BATCH_WAIT_MS;
     // The count covers only the worker that saw the failure, and the others may hold a batch too.
     if (performance.now() < batchesSentAt) await sleep(batchesSentAt - performance.now());
-    if (!(await this.sequences.catchUp(position))) return false;
-    await this.handled;
+    const isCurrent = await withDeadline(MAX_CATCH_UP_MS, Error, async (signal) => {
+      await this.sequences.catchUp(position, signal);
+      await this.queue.settled();
+      return true;
+    }).catch(() => false);
+    if (!isCurrent) return false;
     if (this.options.hasOwnEnvoy || this.calls.size > 0 || (await this.sequences.isKnown(position.worker)))
       return true;
     const problem = "No entry of the tap's access log has arrived, so this outage goes unanswered";
@@ -90,7 +92,7 @@ export class TapReceiver {
     this.isDraining = true;
     if (this.calls.size > 0) await sleep(BATCH_WAIT_MS);
     for (const call of this.calls) call.end();
-    await this.handled;
+    await this.queue.settled();
     await this.sequences.save();
   }
 
@@ -103,34 +105,26 @@ export class TapReceiver {
     return outage.since;
   }
 
-  private async receive(batch: Buffer): Promise<void> {
-    for (const entry of readAccessLog(batch)) {
-      const [request, response, failure] = ['request', 'response', 'failure'].map((key) =>
-        entry.metadata.get(key),
-      );
-      const asked = request === undefined ? undefined : readRequestCopy(request);
-      const copy = response === undefined ? brokenResponse(entry, asked?.head) : readResponseCopy(response);
-      try {
-        // The failure filter has reported a failure already.
-        if (asked && copy && failure === undefined) await this.run(asked, copy, entry);
-      } catch (error) {
-        this.warn(error);
-        continue;
-      }
-      const position = copy?.position ?? readPosition(failure);
-      if (position) this.sequences.note(position, failure === undefined);
+  private receive(entry: AccessLogEntry): void {
+    const { metadata, startedAt, upstreamMs } = entry;
+    // The failure filter has reported a failure already.
+    const failure = readPosition(metadata.get('failure'));
+    if (failure) return this.sequences.note(failure, false);
+    const [requestText = '', responseText] = [metadata.get('request'), metadata.get('response')];
+    const request = requestText ? readRequestCopy(requestText) : undefined;
+    const response = responseText ? readResponseCopy(responseText) : brokenResponse(entry, request?.head);
+    if (request && response) {
+      // A write makes stale every read that began before its response, and not only before its request.
+      const at = Math.floor(startedAt + (isRead(request.head.method) ? 0 : (upstreamMs ?? 0)));
+      const exchange = { request, response, at, isFromUpstream: upstreamMs !== undefined, replaced: 0 };
+      // An exchange that finds no room leaves a hole in the numbers, like one that Envoy has dropped.
+      if (!this.queue.add(exchange, requestText)) return;
     }
+    if (response?.position) this.sequences.note(response.position, true);
   }
 
-  private async run(
-    request: Copy<HttpRequest>,
-    response: Copy<HttpResponse>,
-    entry: AccessLogEntry,
-  ): Promise<void> {
+  private async run({ request, response, at, isFromUpstream, replaced }: TappedExchange): Promise<void> {
     const { gateway, recorder } = this.options.dataPlane();
-    const { startedAt, upstreamMs } = entry;
-    // A write makes stale every read that began before its response, and not only before its request.
-    const at = Math.floor(startedAt + (isRead(request.head.method) ? 0 : (upstreamMs ?? 0)));
     const runner = gateway.begin(request.head, { kind: 'tap', at });
     const { name, settings } = runner.exchange.route;
     if (!settings.standby) {
@@ -143,11 +137,14 @@ export class TapReceiver {
     const sent = await runner.onRequestHeaders(request.body !== undefined);
     if (request.body && sent.action === 'forward' && sent.bodyUse !== 'skip')
       await runner.onRequestBody(request.body);
-    const source = upstreamMs === undefined ? 'proxy' : 'upstream';
+    const source = isFromUpstream ? 'upstream' : 'proxy';
     const received = await runner.onResponseHeaders(response.head, response.body !== undefined, source);
     if (response.body && received.action === 'forward' && received.bodyUse !== 'skip')
       await runner.onResponseBody(response.body);
     runner.end(0);
+    if (replaced === 0) return;
+    this.options.metrics.requests.inc({ route: name, mode: 'live' }, replaced);
+    this.options.metrics.sampledOut.inc({ use: 'log' }, replaced);
   }
 
   /** A lost response may have been a write, which could have changed what any tapped route returns. */
@@ -156,7 +153,8 @@ export class TapReceiver {
     for (const { name, settings } of gateway.routes) if (settings.standby?.tap) recorder.noteGap(name, at);
   }
 
-  private warn(error: unknown): void {
+  private fail(error: unknown): void {
+    this.reportLoss(Date.now());
     warnRarely(
       this.options.log,
       'tap',

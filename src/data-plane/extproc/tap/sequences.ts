@@ -16,7 +16,6 @@ const CHECK_MS = 250;
 /** Entries may be logged out of order, so one counts as lost only after this many checks without progress. */
 const CHECKS_BEFORE_LOSS = 6;
 const POLL_MS = 20;
-export const MAX_CATCH_UP_MS = 3000;
 const FORGET_AFTER_MS = 10 * 60 * 1000;
 
 /** What has arrived of one worker's numbered responses. */
@@ -74,6 +73,7 @@ class Sequence {
 export class TapSequences {
   private readonly workers = new Map<string, Sequence>();
   private nextCheck: Promise<void> | undefined;
+  private saving: Promise<void> | undefined;
 
   constructor(private readonly options: SequenceOptions) {}
 
@@ -85,18 +85,14 @@ export class TapSequences {
     this.checkSoon();
   }
 
-  /** Waits until each response before a failure has been received or reported as lost. Returns false if that takes too long. */
-  async catchUp(position: TapPosition): Promise<boolean> {
+  /** Waits until each response before a failure has been received or reported as lost. */
+  async catchUp(position: TapPosition, signal: AbortSignal): Promise<void> {
     const sequence = this.sequenceOf(position.worker);
     sequence.add(position, false);
     if (sequence.isBehind) await this.readSaved(position.worker, sequence);
     const others = [...this.workers.values()].filter((one) => one !== sequence && one.isBehind);
     const isWaiting = () => sequence.through < position.count || others.some(({ isBehind }) => isBehind);
-    for (const deadline = performance.now() + MAX_CATCH_UP_MS; isWaiting(); await sleep(POLL_MS)) {
-      if (performance.now() > deadline) return false;
-      this.checkSoon();
-    }
-    return true;
+    for (; isWaiting(); await sleep(POLL_MS, undefined, { signal })) this.checkSoon();
   }
 
   /** Whether any replica has had an entry from this worker. */
@@ -152,7 +148,8 @@ export class TapSequences {
       else if (++sequence.stalledChecks >= CHECKS_BEFORE_LOSS) this.options.onLoss(sequence.giveUp());
       if (!sequence.isUnsaved && Date.now() - sequence.usedAt > FORGET_AFTER_MS) this.workers.delete(worker);
     }
-    await this.save();
+    // A slow store must not hold up the next check.
+    this.saving ??= this.save().finally(() => (this.saving = undefined));
   }
 }
 
