@@ -76,7 +76,7 @@ typed_config:
     grpc_service: { envoy_grpc: { cluster_name: sqoin, authority: sqoin } }
     transport_api_version: V3
     buffer_flush_interval: 0.1s
-    buffer_size_bytes: 262144
+    buffer_size_bytes: 16777216
 {{- end }}
 
 {{/* A predicate for the failures that sqoin.tapFilter has marked. */}}

@@ -6,7 +6,8 @@ import { duration, typed, type EnvoyConfig } from './types.js';
 /** The namespace of the dynamic metadata that the script writes. It also names the access log. */
 export const TAP_NAMESPACE = 'sqoin.tap';
 export const TAP_FLUSH_MS = 100;
-const TAP_BATCH_BYTES = 256 << 10;
+/** Each worker holds this much while Sqoin is not reading, and drops entries beyond it. */
+const TAP_BUFFER_BYTES = 16 << 20;
 
 export function tapFilter(maxBodyBytes: number): EnvoyConfig {
   return {
@@ -34,7 +35,7 @@ export function tapAccessLog(): EnvoyConfig {
         grpc_service: { envoy_grpc: { cluster_name: PROCESSOR_CLUSTER, authority: 'sqoin' } },
         transport_api_version: 'V3',
         buffer_flush_interval: duration(TAP_FLUSH_MS),
-        buffer_size_bytes: TAP_BATCH_BYTES,
+        buffer_size_bytes: TAP_BUFFER_BYTES,
       },
     }),
   };

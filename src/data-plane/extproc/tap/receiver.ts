@@ -9,13 +9,7 @@ import type { DataPlane } from '../../gateway/data-plane.js';
 import { reportMisconfiguration, type Telemetry } from '../../gateway/telemetry.js';
 import type { GrpcCall, MethodHandler } from '../transport/transport.js';
 import { readAccessLog, type AccessLogEntry } from './access-log.js';
-import {
-  readPosition,
-  readRequestCopy,
-  readResponseCopy,
-  UNSEEN_BODY,
-  type TapPosition,
-} from './copies.js';
+import { readPosition, readRequestCopy, readResponseCopy, UNSEEN_BODY, type TapPosition } from './copies.js';
 import { TapSequences } from './sequences.js';
 import { TapQueue, type TappedExchange } from './queue.js';
 
@@ -40,7 +34,9 @@ export class TapReceiver {
   private readonly calls = new Set<GrpcCall<never>>();
   /** When each worker's run of failures began, and its count then. A healthy response ends the run. */
   private readonly outages = new Map<string, { count: number; since: number }>();
-  private readonly queue = new TapQueue((exchange) => this.run(exchange).catch((error: unknown) => this.fail(error)));
+  private readonly queue = new TapQueue((exchange) =>
+    this.run(exchange).catch((error: unknown) => this.fail(error)),
+  );
   private isDraining = false;
 
   constructor(private readonly options: TapOptions) {
