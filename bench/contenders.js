@@ -32,12 +32,12 @@ export async function startUpstream(options) {
 }
 
 /** Starts Envoy as `sqoin proxy` configures it, with another filter in Sqoin's place or with none. */
-async function startEnvoy(upstream, socketPath, filtersOf) {
+async function startEnvoy(upstream, socketPath, filtersOf, routes = []) {
   const port = await freePort();
   const bootstrap = proxyBootstrap({
     listen: { host, port },
     processor: { socketPath },
-    wiring: { routes: [], failOpen: false },
+    wiring: { routes, failOpen: false, standbyHeaders: [] },
     upstream: new URL(upstream.url),
     timeoutMs: 15_000,
     maxBodyBytes: 0,
@@ -45,7 +45,7 @@ async function startEnvoy(upstream, socketPath, filtersOf) {
   });
   const { listeners, clusters } = bootstrap.static_resources;
   const manager = listeners[0].filter_chains[0].filters[0].typed_config;
-  manager.http_filters = [...filtersOf(manager.http_filters[0]), manager.http_filters.at(-1)];
+  manager.http_filters = [...filtersOf(...manager.http_filters.slice(0, -1)), manager.http_filters.at(-1)];
   // Only Sqoin's gRPC server needs a limit on the requests per connection.
   delete Object.values(clusters[0].typed_extension_protocol_options)[0].common_http_protocol_options;
   const file = join(newFolder(), 'envoy.json');
@@ -57,6 +57,16 @@ async function startEnvoy(upstream, socketPath, filtersOf) {
 }
 
 export const startBareEnvoy = (upstream) => startEnvoy(upstream, 'unused', () => []);
+
+/** Starts Envoy with the tap, and a receiver that discards everything. No recorder can cost less than this. */
+export async function startDiscardingTap(upstream) {
+  const socketPath = join(newFolder(), 'discard.sock');
+  const receiver = start(process.execPath, [here('discard.js'), socketPath]);
+  await receiver.until(() => isListening({ socketPath }));
+  const route = { pathPattern: '(/[^?]*)?', tap: { maxBodyBytes: 1 << 20 } };
+  const proxy = await startEnvoy(upstream, socketPath, (...filters) => filters, [route]);
+  return Object.assign(proxy, { receiver });
+}
 
 /** Starts nginx as a cache that serves its last copy of a response when the upstream fails. */
 export async function startNginx(upstream) {

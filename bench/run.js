@@ -21,7 +21,7 @@ program
   .option('--sizes <kilobytes...>', 'for translation')
   .option('--baseline <folder>', 'a built checkout of another commit, which translation then measures too')
   .option('--stores <names...>', 'for coverage, standby and outage: embedded, Redis')
-  .option('--setups <names...>', 'for coverage and standby: envoy, default, tap, sample')
+  .option('--setups <names...>', 'for coverage and standby: envoy, discard, default, tap, sample')
   .option('--items <count>', 'for coverage and standby', Number, 5000)
   .option('--warm-up <seconds>', 'for coverage and standby', Number, 15)
   .option('--minutes <count>', 'for soak', Number, 10)

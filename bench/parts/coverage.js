@@ -3,6 +3,7 @@ import {
   newStore,
   SETUPS,
   startBareEnvoy,
+  startDiscardingTap,
   startNginx,
   startSqoin,
   startUpstream,
@@ -18,6 +19,9 @@ const READS_PER_ITEM = 4;
 const CPU_AGAINST_NGINX = { default: 4, tap: 2 };
 const THROUGHPUT_AGAINST_ENVOY = { default: 0.35, tap: 0.55, sample: 0.75 };
 
+/** The setups without Sqoin, which need no store. */
+const PEERS = { nginx: startNginx, envoy: startBareEnvoy, discard: startDiscardingTap };
+
 const idsOf = (count, reads, first = 0) =>
   Array.from({ length: count * reads }, (_, index) => first + (index % count));
 const outcomes = ({ latest, older, missed }) => [latest, older, missed].map((share) => share.toFixed(1));
@@ -25,11 +29,11 @@ const outcomes = ({ latest, older, missed }) => [latest, older, missed].map((sha
 /** Starts a setup in front of an upstream of its own. */
 async function startSetup(setup, kind) {
   const upstream = await startUpstream();
-  const store = kind && (await newStore(kind));
+  const store = setup in PEERS ? undefined : await newStore(kind);
   const proxy = await (store
     ? startSqoin(upstream, { ...SETUPS[setup], store: store.location })
-    : { nginx: startNginx, envoy: startBareEnvoy }[setup](upstream));
-  const pids = processTree(proxy.pid);
+    : PEERS[setup](upstream));
+  const pids = [proxy, proxy.receiver ?? []].flat().flatMap(({ pid }) => processTree(pid));
   const totalCpu = () => pids.reduce((sum, pid) => sum + cpuMicroseconds(pid), store?.cpu() ?? 0);
   return Object.assign(proxy, { upstream, store, totalCpu });
 }
@@ -46,10 +50,15 @@ async function coverOutage(contender, items) {
 }
 
 /** nginx runs beside each setup, on the same core and at the same time, so that a slow period affects both alike. */
-export async function coverage({ stores = STORES, setups = ['envoy', 'default', 'tap'], items, warmUp }) {
+export async function coverage({
+  stores = STORES,
+  setups = ['envoy', 'discard', 'default', 'tap'],
+  items,
+  warmUp,
+}) {
   const rows = [];
   for (const setup of setups) {
-    for (const kind of setup === 'envoy' ? [undefined] : stores) {
+    for (const kind of setup in PEERS ? [undefined] : stores) {
       const pair = [await startSetup('nginx'), await startSetup(setup, kind)];
       const warmUpIds = idsOf(Math.ceil((warmUp * RATE) / READS_PER_ITEM), READS_PER_ITEM, items);
       await Promise.all(pair.map(({ url }) => readAtRate(url, warmUpIds, RATE)));
@@ -89,7 +98,13 @@ export async function coverage({ stores = STORES, setups = ['envoy', 'default', 
  * Saturates the core, and then stops the upstream and asks for every item. The requests that wrk abandons when it stops
  * count against the setup, because the upstream has made a version for them that may never have been delivered.
  */
-export async function standby({ stores = STORES, setups = Object.keys(SETUPS), items, warmUp, ...timing }) {
+export async function standby({
+  stores = STORES,
+  setups = ['discard', ...Object.keys(SETUPS)],
+  items,
+  warmUp,
+  ...timing
+}) {
   const reads = { path: '/items/#', count: items };
   for (const kind of stores) {
     const contenders = { envoy: await startSetup('envoy') };
@@ -120,7 +135,7 @@ export async function standby({ stores = STORES, setups = Object.keys(SETUPS), i
         ...figures.map(number),
         ...outcomes(shares),
       ]);
-      if (setup === 'envoy') continue;
+      if (setup in PEERS) continue;
       const name = `${setup}, ${kind}`;
       checkTarget(`Throughput against Envoy: ${name}`, throughput, {
         atLeast: THROUGHPUT_AGAINST_ENVOY[setup],
