@@ -12,7 +12,7 @@ import type { Address } from '../foundation/http/address.js';
 import { Catalog } from '../data-plane/catalog/catalog.js';
 import { publishAccuracyMetrics } from '../data-plane/prediction/accuracy-sampler.js';
 import { createCallerKey } from '../data-plane/recording/caller-key.js';
-import { openStore } from '../foundation/store/open.js';
+import { isRedisUrl, openStore } from '../foundation/store/open.js';
 import type { Store } from '../foundation/store/store.js';
 import { createLog, type Log } from '../foundation/telemetry/log.js';
 import { createMetrics } from '../foundation/telemetry/metrics.js';
@@ -109,6 +109,7 @@ export async function startReplica(
       store,
       maxAgeMs: () => deployment.config.settings.recording.maxAgeSeconds * 1000,
       hasOwnEnvoy: options.hasOwnEnvoy ?? false,
+      hasPeers: workers > 1 || (isRedisUrl(location) && !options.hasOwnEnvoy),
       metrics,
       log,
     }),

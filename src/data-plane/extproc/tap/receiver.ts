@@ -10,7 +10,7 @@ import { reportMisconfiguration, type Telemetry } from '../../gateway/telemetry.
 import type { GrpcCall, MethodHandler } from '../transport/transport.js';
 import { readAccessLog, type AccessLogEntry } from './access-log.js';
 import { readPosition, readRequestCopy, readResponseCopy, UNSEEN_BODY, type TapPosition } from './copies.js';
-import { TapSequences } from './sequences.js';
+import { CHECK_MS, TapSequences } from './sequences.js';
 import { TapQueue, type TappedExchange } from './queue.js';
 
 export interface TapOptions extends Telemetry {
@@ -20,12 +20,16 @@ export interface TapOptions extends Telemetry {
   maxAgeMs: () => number;
   /** Sqoin has configured this Envoy itself, so it has the access log. */
   hasOwnEnvoy: boolean;
+  /** Another process may receive some of this Envoy's batches. */
+  hasPeers: boolean;
 }
 
 /** Within this time, each of Envoy's workers sends the batch that it is collecting. */
 export const BATCH_WAIT_MS = TAP_FLUSH_MS * 1.5;
+/** Within this time, another process has also stored the batch that it gets. */
+const PEER_WAIT_MS = BATCH_WAIT_MS + 2 * CHECK_MS;
 const MAX_CATCH_UP_MS = 3000;
-export const MAX_TAP_WAIT_MS = BATCH_WAIT_MS + MAX_CATCH_UP_MS;
+export const MAX_TAP_WAIT_MS = PEER_WAIT_MS + MAX_CATCH_UP_MS;
 const MAX_OUTAGES = 1000;
 
 /** Serves Envoy's gRPC access log, and runs each exchange that the tap has copied through the pipeline. */
@@ -67,7 +71,7 @@ export class TapReceiver {
 
   /** Waits until the recordings reflect all that passed before a failure. Returns false if they may not. */
   async catchUp(position: TapPosition): Promise<boolean> {
-    const batchesSentAt = this.outageStart(position) + BATCH_WAIT_MS;
+    const batchesSentAt = this.outageStart(position) + (this.options.hasPeers ? PEER_WAIT_MS : BATCH_WAIT_MS);
     // The count covers only the worker that saw the failure, and the others may hold a batch too.
     if (performance.now() < batchesSentAt) await sleep(batchesSentAt - performance.now());
     const isCurrent = await withDeadline(MAX_CATCH_UP_MS, Error, async (signal) => {

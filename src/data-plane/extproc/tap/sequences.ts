@@ -12,7 +12,7 @@ export interface SequenceOptions {
   onLoss: (at: number) => void;
 }
 
-const CHECK_MS = 250;
+export const CHECK_MS = 250;
 /** Entries may be logged out of order, so one counts as lost only after this many checks without progress. */
 const CHECKS_BEFORE_LOSS = 6;
 const POLL_MS = 20;
