@@ -161,31 +161,34 @@ describe.skipIf(!tools.envoy).each(['builtin', 'grpc-js'])(
   },
 );
 
-test.skipIf(!tools.envoy)('with two workers, the tap passes a WebSocket and answers a 503 with the latest response', async () => {
-  const upstream = await startUpstream(versions());
-  upstream.server.on('upgrade', (_, socket) => {
-    socket.write('HTTP/1.1 101 Switching Protocols\r\nconnection: upgrade\r\nupgrade: websocket\r\n\r\n');
-    socket.pipe(socket);
-  });
-  const routes = [{ ...TAP_ALL[0], fallback: { onStatus: [503] } }];
-  const proxy = await startProxy(upstream, { config: { workers: 2, routes } });
-  const headers = { connection: 'upgrade', upgrade: 'websocket' };
-  const [, socket] = await once(get(proxy.url, { headers }), 'upgrade');
-  socket.write('hello');
-  expect(String(await once(socket, 'data'))).toBe('hello');
-  socket.destroy();
+test.skipIf(!tools.envoy)(
+  'with two workers, the tap passes a WebSocket and answers a 503 with the latest response',
+  async () => {
+    const upstream = await startUpstream(versions());
+    upstream.server.on('upgrade', (_, socket) => {
+      socket.write('HTTP/1.1 101 Switching Protocols\r\nconnection: upgrade\r\nupgrade: websocket\r\n\r\n');
+      socket.pipe(socket);
+    });
+    const routes = [{ ...TAP_ALL[0], fallback: { onStatus: [503] } }];
+    const proxy = await startProxy(upstream, { config: { workers: 2, routes } });
+    const headers = { connection: 'upgrade', upgrade: 'websocket' };
+    const [, socket] = await once(get(proxy.url, { headers }), 'upgrade');
+    socket.write('hello');
+    expect(String(await once(socket, 'data'))).toBe('hello');
+    socket.destroy();
 
-  for (let round = 0; round < 3; round++) {
-    await upstream.reset();
-    // Open connections make Envoy use both of its workers.
-    const agents = [1, 2].map(() => new Agent({ keepAlive: true }));
-    for (const agent of agents) await proxy.call('/a', { agent });
-    const { text } = await proxy.call('/a', { agent: agents[0] });
-    upstream.answer = () => ({ status: 503, json: {} });
-    expect(outcome(await proxy.call('/a', { agent: agents[1] }))).toBe(text);
-    for (const agent of agents) agent.destroy();
-  }
-});
+    for (let round = 0; round < 3; round++) {
+      await upstream.reset();
+      // Open connections make Envoy use both of its workers.
+      const agents = [1, 2].map(() => new Agent({ keepAlive: true }));
+      for (const agent of agents) await proxy.call('/a', { agent });
+      const { text } = await proxy.call('/a', { agent: agents[0] });
+      upstream.answer = () => ({ status: 503, json: {} });
+      expect(outcome(await proxy.call('/a', { agent: agents[1] }))).toBe(text);
+      for (const agent of agents) agent.destroy();
+    }
+  },
+);
 
 describe.skipIf(!tools.envoy)('the tap in your own Envoy', () => {
   const doctor = async (sidecar, envoy) =>

@@ -109,7 +109,10 @@ export class TapReceiver {
     const { metadata, startedAt, upstreamMs } = entry;
     // The failure filter has reported a failure already.
     const failure = readPosition(metadata.get('failure'));
-    if (failure) return this.sequences.note(failure, false);
+    if (failure) {
+      this.sequences.note(failure, false);
+      return;
+    }
     const [requestText = '', responseText] = [metadata.get('request'), metadata.get('response')];
     const request = requestText ? readRequestCopy(requestText) : undefined;
     const response = responseText ? readResponseCopy(responseText) : brokenResponse(entry, request?.head);

@@ -92,7 +92,10 @@ export class TapSequences {
     if (sequence.isBehind) await this.readSaved(position.worker, sequence);
     const others = [...this.workers.values()].filter((one) => one !== sequence && one.isBehind);
     const isWaiting = () => sequence.through < position.count || others.some(({ isBehind }) => isBehind);
-    for (; isWaiting(); await sleep(POLL_MS, undefined, { signal })) this.checkSoon();
+    while (isWaiting()) {
+      this.checkSoon();
+      await sleep(POLL_MS, undefined, { signal });
+    }
   }
 
   /** Whether any replica has had an entry from this worker. */

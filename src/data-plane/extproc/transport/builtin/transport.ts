@@ -38,9 +38,9 @@ export function builtinTransport({
         const rawHandler = rawMethods?.get(path);
         if (rawHandler) return new BuiltinCall(stream, undefined, rawHandler, headers);
         const method = served.get(path);
-        return method
-          ? new BuiltinCall(stream, method.types, method.handler, headers)
-          : void refuseCall(stream);
+        if (method) return new BuiltinCall(stream, method.types, method.handler, headers);
+        refuseCall(stream);
+        return undefined;
       },
     });
 }

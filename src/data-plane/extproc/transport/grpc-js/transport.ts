@@ -46,7 +46,7 @@ export function grpcJsTransport({ methods, rawMethods }: TransportOptions): Grpc
       handler,
       requestDeserialize: (bytes) => bytes,
       responseSerialize: () => Buffer.alloc(0),
-    } as Method);
+    });
   return (socket) => new GrpcJsConnection(socket, served);
 }
 
@@ -89,7 +89,9 @@ class GrpcJsConnection implements GrpcConnection {
     let hasEnded = false;
     const handler = createHandler({
       metadata: (name) => stream.metadata.get(name)[0]?.toString(),
-      write: (message) => void (hasEnded || stream.write(message)),
+      write(message) {
+        if (!hasEnded) stream.write(message);
+      },
       end(status = 'OK', details = '') {
         if (hasEnded) return;
         if (status === 'OK') stream.end();
@@ -102,10 +104,9 @@ class GrpcJsConnection implements GrpcConnection {
       hasEnded = true;
       handler.onClose();
     };
-    stream.on(
-      'data',
-      (message: object) => void (hasEnded || handler.onMessage(message as never, this.sentBy())),
-    );
+    stream.on('data', (message: object) => {
+      if (!hasEnded) handler.onMessage(message as never, this.sentBy());
+    });
     stream.on('end', () => handler.onEnd()).on('cancelled', close);
   }
 
