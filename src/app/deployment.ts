@@ -212,7 +212,7 @@ export class Deployment {
     this.resources.contracts.stop();
     this.stopChecks();
     clearInterval(this.trimTimer);
-    await this.dataPlane.recorder.flush(FINAL_FLUSH_MS);
+    await this.dataPlane.recorder.stop(FINAL_FLUSH_MS);
   }
 
   private activate(): () => void {

@@ -102,7 +102,7 @@ export const REPLAY_ENDPOINTS = [
   show,
   action(
     'retry',
-    "Put a dead letter at the end of its caller's lane, or end the backoff of one that waits",
+    "Put a dead letter at the end of its caller's partition, or end the backoff of one that waits",
     retryReplay,
   ),
   action('drop', 'Give up a queued request, and delete its credentials', dropReplay),

@@ -24,9 +24,13 @@ export interface EvidenceBacklogOptions {
 /** While requests keep coming, this many exchanges are processed each second. Each takes a few milliseconds of CPU. */
 const PER_SECOND = 30;
 const SAMPLED_PER_SECOND = 1;
+/** In those rates, a larger exchange counts as several. */
+const BYTES_PER_ITEM = 4 << 10;
 const MAX_ITEMS = 1000;
 const TICK_MS = 200;
-const MAX_BATCH = 50;
+const HURRIED_BATCH = 50;
+
+const weightOf = (bytes: number): number => Math.max(1, bytes / BYTES_PER_ITEM);
 
 /**
  * Queues recorded exchanges for the work that is too costly to do for each one on a busy sidecar: entities, vectors,
@@ -60,8 +64,8 @@ export class EvidenceBacklog {
   }
 
   /** Returns whether a new or changed response should be added. */
-  admit(): boolean {
-    return this.sampler.admit();
+  admit(bytes: number): boolean {
+    return this.sampler.admit(weightOf(bytes));
   }
 
   add(item: BacklogItem): void {
@@ -69,9 +73,13 @@ export class EvidenceBacklog {
     this.bytes += item.bytes;
     if (!this.options.isUnlimited && (this.items.length > MAX_ITEMS || this.bytes > this.options.maxBytes)) {
       this.sampler.startSampling();
-      for (const { onSkipped } of this.take(this.items.length)) onSkipped();
+      this.abandon();
     }
     this.working ??= this.work().finally(() => (this.working = undefined));
+  }
+
+  abandon(): void {
+    for (const { onSkipped } of this.take(Infinity)) onSkipped();
   }
 
   hasWritesOf(caller: string): boolean {
@@ -99,14 +107,15 @@ export class EvidenceBacklog {
   }
 
   private async work(): Promise<void> {
-    while (this.items.length > 0) {
-      const isHurried = () =>
-        this.waiting > 0 || this.options.isUnlimited || performance.now() - this.lastTrafficAt > TICK_MS;
-      if (!isHurried()) {
+    const isHurried = () =>
+      this.waiting > 0 || this.options.isUnlimited || performance.now() - this.lastTrafficAt > TICK_MS;
+    for (let pauseMs = TICK_MS; this.items.length > 0;) {
+      for (; pauseMs > 0 && !isHurried(); pauseMs -= TICK_MS) {
         this.wake = new AbortController();
         await sleep(TICK_MS, undefined, { signal: this.wake.signal }).catch(() => undefined);
       }
-      this.active = this.take(isHurried() ? MAX_BATCH : (PER_SECOND * TICK_MS) / 1000);
+      this.active = this.take(isHurried() ? HURRIED_BATCH : (PER_SECOND * TICK_MS) / 1000);
+      pauseMs = (this.active.reduce((sum, { bytes }) => sum + weightOf(bytes), 0) * 1000) / PER_SECOND;
       await (this.batch = this.process(this.active));
       this.active = [];
     }
@@ -123,8 +132,10 @@ export class EvidenceBacklog {
     }
   }
 
-  private take(count: number): BacklogItem[] {
-    const taken = this.items.splice(0, count);
+  private take(maxWeight: number): BacklogItem[] {
+    let weight = 0;
+    const last = this.items.findIndex(({ bytes }) => (weight += weightOf(bytes)) >= maxWeight);
+    const taken = this.items.splice(0, last + 1 || this.items.length);
     for (const { bytes } of taken) this.bytes -= bytes;
     return taken;
   }

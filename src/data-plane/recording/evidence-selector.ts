@@ -42,36 +42,34 @@ export class EvidenceSelector {
   constructor(
     private readonly backlog: EvidenceBacklog,
     private readonly cache: ResponseCache,
-    private readonly onSkipped: (observation: Pick<Observation, 'invalidation'>) => void,
+    private readonly onSkipped: (invalidation: Observation['invalidation']) => void,
   ) {}
 
   /** Call this before the exchange is stored in the cache, so that the response before it can still be read. */
   offer(candidate: Candidate): void {
-    const { observation, prepared, identity, repeatOf } = candidate;
-    const { at, route, invalidation, accuracySample } = observation;
+    // The backlog keeps the closures below, so they must not refer to the observation and its buffers.
+    const { identity, repeatOf, bytes } = candidate;
+    const { at, route, cacheUpdate, isEvidence, invalidation, accuracySample } = candidate.observation;
     const isWrite = !isRead(identity.method);
     if (isWrite) this.lastWriteAt = at;
-    const showsEntities = observation.isEvidence && prepared.isRequestReadable;
+    const showsEntities = isEvidence && candidate.prepared.isRequestReadable;
     const isNews = !repeatOf || isWrite;
-    const skip = () => {
-      if (showsEntities && isNews) this.cache.noteEvidenceGap(identity, at);
-      if (isNews) this.onSkipped({ invalidation });
-    };
+    const onSkipped = () => (isNews && showsEntities ? this.skip(identity, at, invalidation) : undefined);
 
     const isDue =
       isNews ||
       repeatOf.derivations < REPEATS ||
       repeatOf.derivedAt <= Math.max(this.lastWriteAt, at - REPEAT_AFTER_MS);
+    // The recorder has already admitted evidence that the cache does not need.
     const hasTime = isNews
-      ? this.backlog.admit()
+      ? (isEvidence && !cacheUpdate) || this.backlog.admit(bytes)
       : (isDue || accuracySample !== undefined) && this.backlog.hasSpareTime;
-    if (!this.hasNewShape(candidate) && !hasTime) return skip();
+    if (!this.hasNewShape(candidate) && !hasTime) return onSkipped();
     if (repeatOf) Object.assign(repeatOf, { derivations: repeatOf.derivations + 1, derivedAt: at });
 
     const previous = this.cache.lookUp(identity, route).catch((): CacheLookup => ({ evidenceGapAt: at }));
-    const { cacheUpdate } = observation;
-    const [recording, endpoint] = [prepared.recording(), observation.endpoint?.()];
-    const knownShape = endpoint && prepared.shapeWithSecrets();
+    const [recording, endpoint] = [candidate.prepared.recording(), candidate.observation.endpoint?.()];
+    const knownShape = endpoint && candidate.prepared.shape();
     const load = async (): Promise<Evidence | undefined> => {
       const before = await previous;
       // A redirect in place of a good response may be a maintenance page, from which the predictor must not learn.
@@ -82,14 +80,20 @@ export class EvidenceSelector {
         identity,
         recording,
         previous: before,
-        isExample: isDue && observation.isEvidence && cacheUpdate !== undefined,
+        isExample: isDue && isEvidence && cacheUpdate !== undefined,
         showsEntities: isDue && showsEntities,
         accuracySample,
         endpoint,
         shape: body === undefined ? knownShape : shapeOf(body),
       };
     };
-    this.backlog.add({ caller: identity.caller, isWrite, bytes: candidate.bytes, load, onSkipped: skip });
+    this.backlog.add({ caller: identity.caller, isWrite, bytes, load, onSkipped });
+  }
+
+  /** Notes that the predictor will never see an exchange that it should have. */
+  skip(identity: RequestIdentity, at: number, invalidation: Observation['invalidation']): void {
+    this.cache.noteEvidenceGap(identity, at);
+    this.onSkipped(invalidation);
   }
 
   private hasNewShape({ observation: { route, endpoint }, prepared: { responseKeys } }: Candidate): boolean {

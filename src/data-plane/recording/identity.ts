@@ -1,7 +1,7 @@
 import { createHmac, hash as plainHash } from 'node:crypto';
 import { unescape } from 'node:querystring';
-import {
-  header,
+import { LRUCache } from 'lru-cache';
+import { header,
   toHeaderMap,
   withBody,
   type HeaderMap,
@@ -32,11 +32,11 @@ const ID_SEGMENT = /\/(?!v\d+(?:\/|$))[^/\d]*\d[^/]*/g;
 
 export type { RequestContext };
 
-export const versionHeaders = (headers: HeaderMap): string[] =>
-  [...headers]
-    .filter(([name]) => VERSION_HEADER.test(name))
-    .map(String)
-    .sort();
+export function versionHeaders(headers: HeaderMap): string[] {
+  const found: string[] = [];
+  headers.forEach((values, name) => name.endsWith('version') && VERSION_HEADER.test(name) && found.push(String([name, values])));
+  return found.sort();
+}
 
 /** Who asked for what, as keyed hashes. They are made from the request before its secrets are removed. */
 export interface RequestHashes {
@@ -57,7 +57,7 @@ export function hashRequest(
   payload: Payload,
 ): RequestHashes {
   const { origin, consumerRequest, serverRequest, dependsOnHeaders, operationKey } = context;
-  const caller = context.caller ?? hash(options, 'caller', ...credentialsOf(options, context, payload));
+  const caller = context.caller ?? callerHash(options, credentialsOf(options, context, payload));
   const derived = dependsOnHeaders ? [serverRequest?.target, serverRequest?.body?.toString('latin1')] : [];
   const body = operationKey ?? canonicalBody(payload);
   const hasContent = body !== null || dependsOnHeaders;
@@ -65,7 +65,7 @@ export function hashRequest(
     context.caller ??
     (payload.kind === 'none'
       ? caller
-      : hash(options, 'caller', ...credentialsOf(options, context, { kind: 'none' })));
+      : callerHash(options, credentialsOf(options, context, { kind: 'none' })));
   const scopeOf = (who: string) => JSON.stringify([who, origin, versionHeaders(consumerRequest.headers)]);
   return {
     caller,
@@ -255,11 +255,14 @@ function credentialsOf(
   learnPayload(secrets, payload);
   // A route may turn a header with an innocent name into the server's credential.
   if (serverRequest) secrets.learnQuery(splitTarget(serverRequest.target).query);
-  const identifying = [...consumerRequest.headers, ...(serverRequest?.headers ?? [])]
-    .map(([name, values]) => [name, name === 'cookie' ? significantCookies(values) : values] as const)
-    .filter(([name, values]) => identifiesCaller(classifier, name, values))
-    .map((entry) => JSON.stringify(entry));
-  return [[...new Set(identifying)].sort(), secrets.values];
+  const identifying = new Set<string>();
+  const consider = (all: readonly string[], name: string) => {
+    const values = name === 'cookie' ? significantCookies(all) : all;
+    if (identifiesCaller(classifier, name, values)) identifying.add(JSON.stringify([name, values]));
+  };
+  consumerRequest.headers.forEach(consider);
+  if (serverRequest?.headers !== consumerRequest.headers) serverRequest?.headers.forEach(consider);
+  return [[...identifying].sort(), secrets.values];
 }
 
 function identifiesCaller(classifier: FieldClassifier, name: string, values: readonly string[]): boolean {
@@ -291,6 +294,16 @@ function significantCookies(values: readonly string[]): string[] {
 
 function hash({ key }: IdentityOptions, ...parts: unknown[]): string {
   return createHmac('sha256', key).update(JSON.stringify(parts)).digest('hex').slice(0, 32);
+}
+
+/** The same callers come again and again, and looking one up costs a fraction of its HMAC. */
+const callerHashes = new LRUCache<string, string>({ max: 10_000 });
+
+function callerHash(options: IdentityOptions, credentials: unknown[]): string {
+  const key = quickHash(options, credentials);
+  let caller = callerHashes.get(key);
+  if (caller === undefined) callerHashes.set(key, (caller = hash(options, 'caller', ...credentials)));
+  return caller;
 }
 
 /** This is several times cheaper than an HMAC. Truncation keeps the hash of a secret prefix from being extended. */

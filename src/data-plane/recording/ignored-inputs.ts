@@ -1,4 +1,6 @@
 import { LRUCache } from 'lru-cache';
+import { tryParseJson } from '../../foundation/json/parse-stored.js';
+import { asList, asObject } from '../../foundation/json/parse.js';
 import type { Store, Table } from '../../foundation/store/store.js';
 import { versioned } from '../../foundation/store/versioned.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
@@ -19,8 +21,7 @@ export interface InputObservation {
   pathKey: string;
   inputs: RequestInputs;
   bodyDigest: string;
-  /** An empty result is no evidence, because many different questions have one. */
-  isEmpty: () => boolean;
+  body: () => string | undefined;
   isLearnable: (name: string) => boolean;
 }
 
@@ -109,7 +110,7 @@ export class IgnoredInputs {
         : [];
     });
     const [latest] = comparable;
-    if (!latest || (latest.isSame && read.isEmpty())) return;
+    if (!latest || (latest.isSame && isEmptyResult(read.body()))) return;
     const { active } = this.of(endpoint);
     const isIgnored = (name: string) => this.count(endpoint, name, latest.isSame);
     const next = [
@@ -194,6 +195,18 @@ function withActive(all: Readonly<Record<string, IgnoredNames>>, endpoint: strin
       ? all
       : { ...all, [endpoint]: { active: [], history } };
   return { ...all, [endpoint]: { active: names, history: isNew ? [...history, names] : history } };
+}
+
+/** Many different questions have no body, an empty list or an envelope around empty lists as their answer. */
+function isEmptyResult(body: string | undefined): boolean {
+  const json = tryParseJson(body);
+  const members = [...(asObject(json)?.values() ?? [json])];
+  const lists = members.map(asList).filter((list) => list !== undefined);
+  return (
+    json === undefined ||
+    members.length === 0 ||
+    (lists.length > 0 && lists.every((list) => list.length === 0))
+  );
 }
 
 /** Returns the names whose values differ, or nothing if the two requests do not have the same names. */

@@ -17,23 +17,31 @@ export interface PrepareTask {
   callerHeader: string | undefined;
   limits: Limits;
   observation: ObservedMessages;
+  isWatched: boolean;
 }
 
 /** Functions cannot pass between threads, so their results come in their place. */
-export type PrepareResult = Omit<PreparedObservation, 'recording' | 'shapeWithSecrets'> & {
+export type PrepareResult = Omit<PreparedObservation, 'recording' | 'shape'> & {
   recording: Recording;
-  shapeWithSecrets: string[] | undefined;
+  shape: string[] | undefined;
 };
 
 export default backgroundWork(
-  async ({ key, privacy, callerHeader, limits, observation }: PrepareTask): Promise<PrepareResult> => {
+  async ({
+    key,
+    privacy,
+    callerHeader,
+    limits,
+    observation,
+    isWatched,
+  }: PrepareTask): Promise<PrepareResult> => {
     const messages = messagesOf(observation);
     // A Buffer arrives as a plain Uint8Array.
     for (const message of messages)
       if (message?.body) Object.setPrototypeOf(message.body, Buffer.prototype as object);
     const classifier = new FieldClassifier(privacy);
     const payloads = parseBodies(await decodeBodies(messages, limits), limits, new KeyScanner(classifier));
-    const prepared = prepareObservation({ key, classifier, callerHeader }, observation, payloads);
-    return { ...prepared, recording: prepared.recording(), shapeWithSecrets: prepared.shapeWithSecrets() };
+    const prepared = prepareObservation({ key, classifier, callerHeader }, observation, payloads, true);
+    return { ...prepared, recording: prepared.recording(), shape: isWatched ? prepared.shape() : undefined };
   },
 );

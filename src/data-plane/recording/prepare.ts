@@ -1,5 +1,5 @@
 import { hash, randomUUID } from 'node:crypto';
-import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
+import { header, headerItems, type HttpRequest, type HttpResponse } from '../../foundation/http/message.js';
 import { shapeOf } from '../../foundation/json/shape.js';
 import { hashRequest, type IdentityOptions, type RequestHashes } from './identity.js';
 import type { Payload } from './payload.js';
@@ -18,8 +18,8 @@ export interface PreparedObservation {
   responseKeys: string | undefined;
   /** Returns the exchange with its secrets removed. */
   recording: () => Recording;
-  /** Returns the shape of the upstream's response if it has secrets, whose removal could change that shape. */
-  shapeWithSecrets: () => string[] | undefined;
+  /** Returns the shape of the upstream's response, or nothing if the recording shows it and can be parsed later. */
+  shape: () => string[] | undefined;
 }
 
 export type ObservedMessages = Omit<Observation, 'endpoint' | 'invalidation'>;
@@ -31,12 +31,52 @@ export const messagesOf = (observation: ObservedMessages): (HttpRequest | HttpRe
   observation.consumerResponse,
 ];
 
+/** An observation counts as this many bytes beside its bodies. */
+export const HEADERS_ALLOWANCE_BYTES = 2048;
+
+export function sizeOfObservation({
+  consumerRequest,
+  serverRequest,
+  serverResponse,
+  consumerResponse,
+}: ObservedMessages): number {
+  const sizeOfPair = (a: Buffer | undefined, b: Buffer | undefined) =>
+    (a?.length ?? 0) + (b === a ? 0 : (b?.length ?? 0));
+  return (
+    HEADERS_ALLOWANCE_BYTES +
+    sizeOfPair(consumerRequest.body, serverRequest?.body) +
+    sizeOfPair(consumerResponse.body, serverResponse?.body)
+  );
+}
+
+/** These headers change with every response, so their values do not make it a different one. */
+const CHANGING_HEADER =
+  /^(date|server-timing|set-cookie|x-envoy-.*)$|rate-?limit|(request|trace|correlation)-id|(^x-|-)(response-time|runtime|ray)$/;
+
+/** Two responses to one request have the same digest only if one stored value can stand for both. */
+export function responseDigest(
+  bodyDigest: string,
+  { consumerRequest, consumerResponse, mappingVersion }: ObservedMessages,
+): string {
+  const { status, headers } = consumerResponse;
+  let text = `${status} ${bodyDigest} ${mappingVersion ?? ''}`;
+  // `Expires` is measured from `Date`, so beside it the date matters.
+  const ignoresChanging = !headers.has('expires');
+  headers.forEach(
+    (values, name) =>
+      (text += ignoresChanging && CHANGING_HEADER.test(name) ? `\n${name}` : `\n${name} ${values.join()}`),
+  );
+  for (const name of headerItems(headers, 'vary')) text += `\n${header(consumerRequest.headers, name) ?? ''}`;
+  return hash('sha256', text, 'base64');
+}
+
 const NO_PAYLOAD: Payload = { kind: 'none' };
 
 export function prepareObservation(
   options: IdentityOptions,
   observation: ObservedMessages,
   payloads: ReadonlyMap<HttpRequest | HttpResponse, Payload>,
+  isLarge = false,
 ): PreparedObservation {
   const { consumerRequest, serverResponse, consumerResponse, repairedShape } = observation;
   const request = payloads.get(consumerRequest) ?? NO_PAYLOAD;
@@ -54,8 +94,9 @@ export function prepareObservation(
     bodyDigest: digestOf(response) + (upstream === response ? '' : digestOf(upstream)),
     responseKeys: upstream.kind === 'json' ? upstream.scan?.keys : undefined,
     recording: () => (recording ??= recordingOf(observation, hashes.caller, sanitizerOf())),
-    shapeWithSecrets() {
-      if (upstream.kind !== 'json' || !(repairedShape || sanitizerOf().hasSecrets(upstream)))
+    shape() {
+      // Removing a secret can change the shape, and a large body must not be parsed again on the main thread.
+      if (upstream.kind !== 'json' || !(isLarge || repairedShape || sanitizerOf().hasSecrets(upstream)))
         return undefined;
       return (repairedShape ?? shapeOf(upstream.json)).map((entry) => sanitizerOf().text(entry));
     },

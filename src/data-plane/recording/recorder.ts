@@ -1,28 +1,24 @@
-import { hash } from 'node:crypto';
 import { setImmediate as yieldToRequests } from 'node:timers/promises';
-import {
-  header,
-  headerItems,
-  isRead,
-  isSuccess,
-  withBody,
-  type HttpResponse,
-} from '../../foundation/http/message.js';
-import { tryParseJson } from '../../foundation/json/parse-stored.js';
-import { asList, asObject } from '../../foundation/json/parse.js';
+import { isRead, isSuccess, withBody } from '../../foundation/http/message.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
 import { AdmissionMap } from '../../foundation/util/admission-map.js';
 import { withDeadline } from '../../foundation/util/deadline.js';
 import { messageOf } from '../../foundation/util/errors.js';
 import { RateSampler } from '../../foundation/util/rate-sampler.js';
+import { BatchWriter } from './batch-writer.js';
 import { EvidenceBacklog, type EvidenceBacklogOptions } from './evidence-backlog.js';
 import { EvidenceSelector } from './evidence-selector.js';
 import type { IdentityOptions, RequestIdentity } from './identity.js';
 import { InvalidationBuffer } from './invalidation-buffer.js';
-import { messagesOf, type PreparedObservation } from './prepare.js';
+import {
+  HEADERS_ALLOWANCE_BYTES,
+  responseDigest,
+  sizeOfObservation,
+  type PreparedObservation,
+} from './prepare.js';
 import type { RecordingStore } from './recording-store.js';
-import type { Observation, Recording } from './recording.js';
+import type { Observation } from './recording.js';
 
 export interface RecorderOptions extends Pick<EvidenceBacklogOptions, 'derive' | 'isUnlimited'> {
   recordings: RecordingStore;
@@ -39,57 +35,48 @@ export type DropReason = 'buffer_full' | 'overload' | 'too_many_callers' | 'stor
 /** Exchanges are handled in small batches, which is cheaper than one by one and still frees them while they are young. */
 const GATHER_MS = 100;
 const GATHER_COUNT = 32;
-/** Other replicas, and this one after a crash, know of a response only once it has been written. */
-const WRITE_EVERY_MS = 250;
-const RETRY_MS = 1000;
-/** An observation counts as this many bytes beside its bodies. */
-const HEADERS_ALLOWANCE_BYTES = 2048;
 /** Withdrawals are taken even when the buffer is full, up to this many. */
 const MAX_WAITING = 20_000;
 const LOG_RATE = { perSecond: 100, burst: 1000, sampledPerSecond: 5 };
-
-/** These change with every response, so they do not make it a different one. */
-const CHANGING_HEADER =
-  /^(date|expires|server-timing|set-cookie|x-envoy-.*)$|rate-?limit|(request|trace|correlation)-id|(-|^)(time|runtime|ray)$/;
+/** In the log's rates, a larger exchange counts as several. */
+const BYTES_PER_LOG_ENTRY = 16 << 10;
 
 /**
  * Takes exchanges from the pipeline, which never waits for it. For each it updates the response cache, and at modest
- * rates it also adds each to the traffic log and to the backlog of evidence. Writes to the store go in batches.
+ * rates it also adds each to the traffic log and to the backlog of evidence.
  */
 export class Recorder {
   readonly invalidations: InvalidationBuffer;
   readonly backlog: EvidenceBacklog;
   private readonly selector: EvidenceSelector;
+  private readonly writer: BatchWriter;
   private readonly callers: AdmissionMap<true>;
   /** Failures and outage answers have a log budget of their own, so that healthy traffic cannot crowd them out. */
   private readonly logSamplers = { live: new RateSampler(LOG_RATE), other: new RateSampler(LOG_RATE) };
-  private incoming: Observation[] = [];
+  private skippedInLog = 0;
+  private readonly incoming: Observation[] = [];
   private heldBytes = 0;
-  private reportedBytes = 0;
   /** Work on observations that has started and not ended. */
   private readonly underWay = new Set<Promise<unknown>>();
-  private logged: Recording[] = [];
-  private skippedInLog = 0;
-  private readonly unsavedCounts = new Map<string, number>();
-  private gatherTimer: NodeJS.Timeout | undefined;
-  private writeTimer: NodeJS.Timeout | undefined;
-  private writing = Promise.resolve();
-  private hasWriteFailed = false;
+  private timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly options: RecorderOptions) {
-    const { recordings, derive, isUnlimited, bufferBytes, metrics } = options;
+    const { recordings, derive, isUnlimited, bufferBytes, onDropped, metrics } = options;
+    const onError = (error: unknown) => this.warn(error);
     this.invalidations = new InvalidationBuffer(recordings, metrics, (route) => this.noteGap(route));
     this.callers = new AdmissionMap(options.maxCallers);
-    this.backlog = new EvidenceBacklog({
-      derive,
-      isUnlimited,
-      maxBytes: bufferBytes / 2,
-      onError: (error) => this.warn(error),
+    this.writer = new BatchWriter({
+      recordings,
+      maxUnsavedBytes: bufferBytes / 2,
+      onDropped,
+      onError,
+      metrics,
     });
-    this.selector = new EvidenceSelector(this.backlog, recordings.cache, ({ invalidation }) => {
+    this.backlog = new EvidenceBacklog({ derive, isUnlimited, maxBytes: bufferBytes / 2, onError });
+    this.selector = new EvidenceSelector(this.backlog, recordings.cache, (invalidation) => {
       metrics.sampledOut.inc({ use: 'evidence' });
       if (invalidation) this.invalidations.note({ ...invalidation, isUnrecorded: true });
-      this.scheduleWrite(WRITE_EVERY_MS);
+      this.writer.schedule();
     });
   }
 
@@ -100,44 +87,53 @@ export class Recorder {
 
   /** Whether an exchange with bodies of this size would be taken now. If not, its bodies need not be read. */
   hasRoom(bodyBytes: number): boolean {
-    const { bufferBytes, recordings } = this.options;
     return (
-      this.heldBytes + recordings.cache.unsavedBytes + HEADERS_ALLOWANCE_BYTES + bodyBytes <= bufferBytes
+      this.heldBytes + this.writer.unsavedBytes + HEADERS_ALLOWANCE_BYTES + bodyBytes <=
+      this.options.bufferBytes
     );
   }
 
   /** Returns whether the exchange was taken whole. If not, it still withdraws the recording that it would have replaced. */
   record(observation: Observation): boolean {
     this.backlog.noteTraffic();
-    const isTaken =
-      observation.cacheUpdate === 'withdraw' || this.hasRoom(sizeOf(observation) - HEADERS_ALLOWANCE_BYTES);
-    if (!isTaken) observation = this.drop(observation, 'buffer_full');
-    observation.isLogged &&= this.admitToLog(observation);
-    if (!observation.cacheUpdate && !observation.isLogged && !observation.isEvidence && !observation.endpoint)
-      return isTaken;
+    const size = sizeOfObservation(observation);
+    const isKept = observation.isLogged || observation.isEvidence || observation.cacheUpdate === 'store';
+    const hasRoom = !isKept || this.hasRoom(size - HEADERS_ALLOWANCE_BYTES);
+    if (!hasRoom) observation = this.drop(observation, 'buffer_full');
+    observation.isLogged &&= this.admitToLog(observation, size);
+    if (!observation.cacheUpdate) {
+      // The cache does not need this exchange, so if it is no evidence either, its bodies need not even be parsed.
+      if (observation.isEvidence && !this.backlog.admit(size))
+        observation = { ...observation, isEvidence: false, isEvidenceLost: true };
+      if (!observation.isLogged && !observation.isEvidence && !observation.endpoint) {
+        if (!observation.isEvidenceLost) return hasRoom;
+        observation = withoutBodies(observation);
+      }
+    }
     if (this.incoming.length + this.underWay.size >= MAX_WAITING) {
       this.noteGap(observation.route);
       return false;
     }
-    this.heldBytes += sizeOf(observation);
+    this.heldBytes += sizeOfObservation(observation);
     if (this.incoming.push(observation) === GATHER_COUNT) setImmediate(() => this.drain());
-    this.gatherTimer ??= setTimeout(() => this.drain(), GATHER_MS);
-    return isTaken;
+    this.timer ??= setTimeout(() => this.drain(), GATHER_MS);
+    return hasRoom;
   }
 
-  /** Counts an exchange as dropped, and returns what is left to do for it, which is to withdraw its recording. */
+  /** Counts an exchange as dropped, and returns what is left to do for it, which is to note that it is missing. */
   drop(observation: Observation, reason: DropReason): Observation {
-    const { route, cacheUpdate, invalidation, consumerResponse } = observation;
-    this.countDrop(route, reason, cacheUpdate !== undefined);
-    if (invalidation) this.invalidations.note({ ...invalidation, isUnrecorded: true });
+    const { route, cacheUpdate, isEvidence, consumerRequest, serverRequest } = observation;
+    this.options.metrics.droppedRecordings.inc({ reason });
+    if (cacheUpdate) this.options.onDropped(route);
     return {
-      ...observation,
+      ...withoutBodies(observation),
+      // The request's body is part of the key that has to be withdrawn.
+      ...(cacheUpdate && { consumerRequest, serverRequest }),
       cacheUpdate:
         cacheUpdate === 'store' ? 'withdraw' : cacheUpdate === 'redirect' ? undefined : cacheUpdate,
-      consumerResponse: withBody(consumerResponse, undefined),
-      serverResponse: observation.serverResponse && withBody(observation.serverResponse, undefined),
       isLogged: false,
       isEvidence: false,
+      isEvidenceLost: isEvidence || cacheUpdate === 'withdraw' || observation.invalidation !== undefined,
       endpoint: undefined,
     };
   }
@@ -149,48 +145,52 @@ export class Recorder {
     const message =
       'Responses passed unrecorded, so earlier recordings of this route will not answer an outage';
     warnRarely(this.options.log, `gap ${route}`, { route }, message);
-    this.scheduleWrite(0);
+    this.writer.schedule(0);
   }
 
   /** Resolves when lookups in this process reflect every exchange so far. */
   async settle(): Promise<void> {
     this.drain();
-    // A renewal starts only once its observation has been prepared, so the work can come in two rounds.
+    // Work leads to more work: a batch starts to decompress a body, which then starts a renewal.
     for (let round = 0; round < 3 && this.underWay.size > 0; round++) await Promise.all(this.underWay);
     await Promise.all([this.invalidations.flush(), this.options.recordings.ignoredInputs.refresh()]);
   }
 
-  /** Resolves when all that is buffered has been written or has failed, or after `timeoutMs`. */
+  /** Writes the response cache now, and returns whether the store reflects every exchange and gap so far. */
+  save(): Promise<boolean> {
+    return this.settle().then(
+      () => this.writer.write(),
+      () => this.writer.write().then(() => false),
+    );
+  }
+
+  /** Resolves when all that is buffered, evidence included, has been written or has failed, or after `timeoutMs`. */
   async flush(timeoutMs: number): Promise<void> {
     const flushAll = async () => {
-      await this.settle().catch(() => undefined);
-      await Promise.all([this.write(), this.backlog.catchUp(timeoutMs)]);
-      await this.write();
+      await this.save();
+      await this.backlog.catchUp(timeoutMs);
     };
     await withDeadline(timeoutMs, Error, flushAll).catch(() => undefined);
   }
 
-  /** Writes the response cache now, and returns whether the store reflects every exchange and gap so far. */
-  async save(): Promise<boolean> {
-    try {
-      await this.settle();
-      await this.write();
-      return !this.hasWriteFailed;
-    } catch {
-      return false;
-    }
+  /** Like `flush`, but evidence for which there is no time is marked as missing. */
+  async stop(timeoutMs: number): Promise<void> {
+    await this.flush(timeoutMs / 2);
+    this.backlog.abandon();
+    await withDeadline(timeoutMs / 2, Error, () => this.save()).catch(() => undefined);
   }
 
-  private admitToLog({ mode }: Observation): boolean {
-    if (this.options.isUnlimited || this.logSamplers[mode === 'live' ? 'live' : 'other'].admit()) return true;
+  private admitToLog({ mode }: Observation, bytes: number): boolean {
+    const sampler = this.logSamplers[mode === 'live' ? 'live' : 'other'];
+    if (this.options.isUnlimited || sampler.admit(Math.max(1, bytes / BYTES_PER_LOG_ENTRY))) return true;
     this.skippedInLog++;
     this.options.metrics.sampledOut.inc({ use: 'log' });
     return false;
   }
 
   private drain(): void {
-    clearTimeout(this.gatherTimer);
-    this.gatherTimer = undefined;
+    clearTimeout(this.timer);
+    this.timer = undefined;
     if (this.incoming.length > 0) this.track(this.process(this.incoming.splice(0)));
   }
 
@@ -199,7 +199,7 @@ export class Recorder {
       .catch((error: unknown) => this.warn(error))
       .finally(() => {
         this.underWay.delete(tracked);
-        this.scheduleWrite(WRITE_EVERY_MS);
+        this.writer.schedule();
       });
     this.underWay.add(tracked);
   }
@@ -210,46 +210,56 @@ export class Recorder {
     recordings.ignoredInputs.refresh().catch(() => undefined);
     const options = await recordings.identityOptions().catch((error: unknown) => this.warn(error));
     for (const [index, observation] of batch.entries()) {
-      const release = () => void (this.heldBytes -= sizeOf(observation));
-      const fail = (error: unknown) => this.fail(observation, options ? 'internal' : 'store_error', error);
-      try {
-        if (!options) throw new Error('the key for hashing callers cannot be read from the store');
-        const prepared = recordings.prepare(options, observation);
-        if (prepared instanceof Promise) {
-          this.track(
-            prepared
-              .then((ready) => this.commit(options, observation, ready))
-              .catch(fail)
-              .finally(release),
-          );
-          continue;
-        }
-        this.commit(options, observation, prepared);
-      } catch (error) {
-        fail(error);
-      }
-      release();
-      if (index % GATHER_COUNT === GATHER_COUNT - 1 && index < batch.length - 1) await yieldToRequests();
+      if (index > 0 && index % GATHER_COUNT === 0) await yieldToRequests();
+      const size = sizeOfObservation(observation);
+      const pending = options ? this.handle(options, observation) : this.fail(observation, 'store_error');
+      if (pending) this.track(pending.finally(() => (this.heldBytes -= size)));
+      else this.heldBytes -= size;
     }
+  }
+
+  /** Returns a promise only if the work is not done yet, because a body is compressed or large. */
+  private handle(options: IdentityOptions, observation: Observation): Promise<void> | undefined {
+    const fail = (error: unknown) => {
+      this.warn(error);
+      this.fail(observation, 'internal');
+    };
+    try {
+      const prepared = this.options.recordings.prepare(options, observation);
+      if (prepared instanceof Promise)
+        return prepared.then((ready) => this.commit(options, observation, ready)).catch(fail);
+      this.commit(options, observation, prepared);
+    } catch (error) {
+      fail(error);
+    }
+    return undefined;
   }
 
   private commit(options: IdentityOptions, observation: Observation, prepared: PreparedObservation): void {
     const { recordings } = this.options;
     const identity = recordings.identityOf(options, observation, prepared.hashes);
-    if (observation.cacheUpdate !== 'withdraw' && !this.callers.admit(identity.caller, true))
+    const isKept = observation.isLogged || observation.isEvidence || observation.cacheUpdate === 'store';
+    if (isKept && !this.callers.admit(identity.caller, true))
       observation = this.drop(observation, 'too_many_callers');
     const { route, at, cacheUpdate, isLogged, consumerRequest, consumerResponse } = observation;
     const { cache } = recordings;
+    const bytes = sizeOfObservation(observation);
     const isStored = cacheUpdate === 'store' && prepared.isReadable;
     const digest = isStored ? responseDigest(prepared.bodyDigest, observation) : '';
     const last = isStored ? cache.lastResponse(identity) : undefined;
-    if (isStored && last?.exactKey !== identity.exactKey)
-      this.learnInputs(identity, prepared, consumerResponse);
+    if (isStored && last?.exactKey !== identity.exactKey && isSuccess(consumerResponse.status))
+      this.learnInputs(identity, prepared);
 
-    if (prepared.isReadable && (observation.isEvidence || observation.endpoint || isStored)) {
-      const repeatOf = last?.digest === digest ? last : undefined;
-      this.selector.offer({ observation, prepared, identity, repeatOf, bytes: sizeOf(observation) });
-    }
+    if (observation.isEvidenceLost) this.selector.skip(identity, at, observation.invalidation);
+    else if (prepared.isReadable && (observation.isEvidence || observation.endpoint || isStored))
+      this.selector.offer({
+        observation,
+        prepared,
+        identity,
+        bytes,
+        repeatOf: last?.digest === digest ? last : undefined,
+      });
+
     if (isStored) cache.store(identity, route, at, digest, prepared.recording);
     else if (cacheUpdate === 'store' || cacheUpdate === 'withdraw') cache.withdraw(identity, route, at);
     else if (cacheUpdate === 'redirect' && prepared.isReadable)
@@ -261,68 +271,30 @@ export class Recorder {
     }
 
     if (isLogged) {
-      this.logged.push({ ...prepared.recording(), skippedBefore: this.skippedInLog || undefined });
+      this.writer.log({ ...prepared.recording(), skippedBefore: this.skippedInLog || undefined }, bytes);
       this.skippedInLog = 0;
     }
-    if (isLogged || isStored) this.unsavedCounts.set(route, (this.unsavedCounts.get(route) ?? 0) + 1);
+    if (isLogged || isStored) this.writer.count(route);
   }
 
-  private learnInputs(
-    identity: RequestIdentity,
-    prepared: PreparedObservation,
-    { status }: HttpResponse,
-  ): void {
+  private learnInputs(identity: RequestIdentity, prepared: PreparedObservation): void {
     const { rules, inputs } = identity;
-    if (!rules.learns || inputs.length === 0 || !isRead(identity.method) || !isSuccess(status)) return;
+    if (!rules.learns || inputs.length === 0 || !isRead(identity.method)) return;
     this.options.recordings.ignoredInputs.observe({
       endpoint: () => identity.endpoint,
       pathKey: identity.pathKey,
       inputs,
       bodyDigest: prepared.bodyDigest,
-      isEmpty: () => isEmptyResult(prepared.recording().consumerResponse.body),
+      body: () => prepared.recording().consumerResponse.body,
       isLearnable: (name) => !rules.keep.has(name) && identity.isHarmlessName(name),
     });
     identity.forgetIgnored();
   }
 
-  private scheduleWrite(delayMs: number): void {
-    this.writeTimer ??= setTimeout(() => void this.write(), delayMs).unref();
-  }
-
-  private write(): Promise<void> {
-    return (this.writing = this.writing.then(async () => {
-      clearTimeout(this.writeTimer);
-      this.writeTimer = undefined;
-      const { recordings, metrics, bufferBytes } = this.options;
-      const { cache, traffic } = recordings;
-      const [logged, counts] = [this.logged.splice(0), [...this.unsavedCounts]];
-      this.unsavedCounts.clear();
-      try {
-        await Promise.all([cache.flush(), traffic.add(logged)]);
-        this.hasWriteFailed = false;
-        for (const [route, count] of counts) metrics.recordings.inc({ route }, count);
-      } catch (error) {
-        this.hasWriteFailed = true;
-        this.warn(error);
-        metrics.droppedRecordings.inc({ reason: 'store_error' }, logged.length);
-        for (const route of cache.shrinkTo(bufferBytes / 2)) this.options.onDropped(route);
-        this.scheduleWrite(RETRY_MS);
-      }
-      const bytes = this.heldBytes + cache.unsavedBytes;
-      metrics.recordingBuffer.inc(bytes - this.reportedBytes);
-      this.reportedBytes = bytes;
-    }));
-  }
-
   /** The request's key is not known, so all of its route's recordings have to go. */
-  private fail(observation: Observation, reason: DropReason, error: unknown): void {
-    this.warn(error);
-    if (this.drop(observation, reason).cacheUpdate) this.noteGap(observation.route);
-  }
-
-  private countDrop(route: string, reason: DropReason, lowersCoverage: boolean): void {
-    this.options.metrics.droppedRecordings.inc({ reason });
-    if (lowersCoverage) this.options.onDropped(route);
+  private fail(observation: Observation, reason: DropReason): undefined {
+    const { cacheUpdate, isEvidenceLost } = this.drop(observation, reason);
+    if (cacheUpdate ?? isEvidenceLost) this.noteGap(observation.route);
   }
 
   private warn(error: unknown): undefined {
@@ -330,37 +302,13 @@ export class Recorder {
   }
 }
 
-function sizeOf(observation: Observation): number {
-  const [request, serverRequest, serverResponse, response] = messagesOf(observation).map(
-    (message) => message?.body,
-  );
-  const sizeOfPair = (a: Buffer | undefined, b: Buffer | undefined) =>
-    (a?.length ?? 0) + (b === a ? 0 : (b?.length ?? 0));
-  return HEADERS_ALLOWANCE_BYTES + sizeOfPair(request, serverRequest) + sizeOfPair(response, serverResponse);
-}
-
-function responseDigest(
-  bodyDigest: string,
-  { consumerRequest, consumerResponse, mappingVersion }: Observation,
-): string {
-  const { status, headers } = consumerResponse;
-  let text = `${status} ${bodyDigest} ${mappingVersion ?? ''}`;
-  headers.forEach(
-    (values, name) => (text += CHANGING_HEADER.test(name) ? `\n${name}` : `\n${name} ${values.join()}`),
-  );
-  // The stored value says which variant it is, so it cannot be reused for another.
-  for (const name of headerItems(headers, 'vary')) text += `\n${header(consumerRequest.headers, name) ?? ''}`;
-  return hash('sha256', text, 'base64');
-}
-
-/** Whether a body is empty, an empty list, or an envelope around only empty lists. */
-function isEmptyResult(body: string | undefined): boolean {
-  const json = tryParseJson(body);
-  const members = [...(asObject(json)?.values() ?? [json])];
-  const lists = members.map(asList).filter((list) => list !== undefined);
-  return (
-    json === undefined ||
-    members.length === 0 ||
-    (lists.length > 0 && lists.every((list) => list.length === 0))
-  );
+function withoutBodies(observation: Observation): Observation {
+  const { consumerRequest, serverRequest, serverResponse, consumerResponse } = observation;
+  return {
+    ...observation,
+    consumerRequest: withBody(consumerRequest, undefined),
+    serverRequest: serverRequest && withBody(serverRequest, undefined),
+    serverResponse: serverResponse && withBody(serverResponse, undefined),
+    consumerResponse: withBody(consumerResponse, undefined),
+  };
 }

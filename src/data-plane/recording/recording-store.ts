@@ -130,11 +130,18 @@ export class RecordingStore {
       return prepareObservation(options, observation, parseBodies(decoded, limits, this.scanner));
     const messages = { ...observation, endpoint: undefined, invalidation: undefined };
     return preparingThread
-      .run({ key: options.key, privacy: classifier.settings, callerHeader, limits, observation: messages })
+      .run({
+        key: options.key,
+        privacy: classifier.settings,
+        callerHeader,
+        limits,
+        observation: messages,
+        isWatched: observation.endpoint !== undefined,
+      })
       .then((result) => ({
         ...result,
         recording: () => result.recording,
-        shapeWithSecrets: () => result.shapeWithSecrets,
+        shape: () => result.shape,
       }));
   }
 

@@ -67,6 +67,8 @@ export interface Observation extends RequestContext {
   cacheUpdate: 'store' | 'redirect' | 'renew' | 'withdraw' | undefined;
   /** Whether the predictor may learn from it. */
   isEvidence: boolean;
+  /** The predictor should have learned from it, but it was sampled out or dropped. */
+  isEvidenceLost?: boolean;
   isLogged: boolean;
   /** This is set if the exchange is also to be predicted, to measure the predictor at this threshold. */
   accuracySample: { minConfidence: number } | undefined;

@@ -47,6 +47,9 @@ export const ANY_ROUTE = '*';
 /** A caller's evidence gap is dated this far ahead, so that it has to be written only that often. */
 const EVIDENCE_GAP_STEP_MS = 2000;
 
+const encode = (identity: RequestIdentity, recording: Recording, onlyFor?: string): string =>
+  format.encode({ recording: pack(recording), variant: identity.variant(varyOf(recording)), onlyFor });
+
 const gapId = (route: string): string => `gap-${digest(route)}`;
 const evidenceGapId = (identity: RequestIdentity): string => `evidence-gap-${identity.owner}`;
 
@@ -78,34 +81,27 @@ export class ResponseCache {
     at: number,
     responseDigest: string,
     record: () => Recording,
-  ): LastResponse {
+  ): void {
     const id = identity.requestKey();
     const { exactKey } = identity;
     const before = this.last.get(id);
     const isUnchanged = before?.digest === responseDigest;
     // If the response changed together with an ignored input, that input may matter after all.
     const isShared = !before || (before.exactKey === exactKey ? before.isShared : isUnchanged);
-    let current = before;
-    if (!isUnchanged || !isShared || !before.isShared || before.value === undefined || !current) {
-      const recording = record();
-      const value = format.encode({
-        recording: pack(recording),
-        variant: identity.variant(varyOf(recording)),
-        onlyFor: isShared ? undefined : exactKey,
-      });
-      const { derivations, derivedAt } = isUnchanged ? before : { derivations: 0, derivedAt: 0 };
-      current = { digest: responseDigest, exactKey, isShared, value, derivations, derivedAt };
-      // A value is worth its memory only once its response has been seen to repeat.
-      this.last.set(id, (current = isUnchanged ? current : { ...current, value: undefined }));
-      this.buffer.put({ id, at, value, route });
-    } else this.buffer.put({ id, at, value: before.value, route });
-    current.exactKey = exactKey;
-    return current;
+    const reusable = isUnchanged && isShared && before.isShared ? before.value : undefined;
+    const value = reusable ?? encode(identity, record(), isShared ? undefined : exactKey);
+    this.buffer.put({ id, at, value, route });
+    // A value is worth its memory only once its response has been seen to repeat.
+    const history = isUnchanged ? { ...before, value } : { derivations: 0, derivedAt: 0, value: undefined };
+    this.last.set(id, { ...history, digest: responseDigest, exactKey, isShared });
   }
 
   /** Hides the request's recording, because a newer response has passed that could not be recorded. */
   withdraw(identity: RequestIdentity, route: string, at: number): void {
-    this.buffer.put({ id: identity.requestKey(), at, value: TOMBSTONE, route });
+    const id = identity.requestKey();
+    this.buffer.put({ id, at, value: TOMBSTONE, route });
+    // The entity store still has the old response's records, from which it could be predicted for another query.
+    if (this.last.delete(id)) this.noteEvidenceGap(identity, at);
   }
 
   /** Hides all of a route's recordings so far, because some of its responses have passed unseen. */
@@ -139,7 +135,8 @@ export class ResponseCache {
       !isSuccess(serverResponse.status) ||
       !confirms(request, notModified, toHeaderMap(serverResponse.headers), recording.at)
     )
-      return this.withdraw(identity, route, at);
+      // The confirmed version may be on its way to the store from another replica, so only this one is hidden.
+      return this.withdraw(identity, route, recording.at);
     delete consumerResponse.headers.age;
     for (const name of RENEWED_HEADERS) {
       const values = notModified.get(name);
@@ -192,8 +189,12 @@ export class ResponseCache {
   }
 
   private replace(identity: RequestIdentity, recording: Recording): void {
-    const value = format.encode({ recording: pack(recording), variant: identity.variant(varyOf(recording)) });
-    this.buffer.put({ id: identity.requestKey(), at: recording.at, value, route: recording.route });
+    this.buffer.put({
+      id: identity.requestKey(),
+      at: recording.at,
+      value: encode(identity, recording),
+      route: recording.route,
+    });
   }
 
   /** Finds the newest entry under any key that the request has ever had, and the times of `markers` with it. */

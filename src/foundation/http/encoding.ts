@@ -3,8 +3,13 @@ import zlib from 'node:zlib';
 import { SqoinError, codeOf } from '../util/errors.js';
 import { headerItems, withHeaders, type HeaderMap, type HttpRequest } from './message.js';
 
+interface Limit {
+  maxOutputLength: number;
+}
+
 interface ContentCoding {
-  decode(body: Buffer, options: { maxOutputLength: number }): Promise<Buffer>;
+  decode(body: Buffer, limit: Limit): Promise<Buffer>;
+  decodeNow(body: Buffer, limit: Limit): Buffer;
   encode(body: Buffer): Promise<Buffer>;
 }
 
@@ -15,8 +20,14 @@ const inflate = promisify(zlib.inflate);
 const inflateRaw = promisify(zlib.inflateRaw);
 const brotli = promisify(zlib.brotliCompress);
 const FAST = 3;
+/** A body this small is decompressed in less time than it takes to hand it to the thread pool. */
+const SMALL_BYTES = 4 << 10;
 
-const GZIP: ContentCoding = { decode: promisify(zlib.gunzip), encode: (body) => gzip(body, { level: FAST }) };
+const GZIP: ContentCoding = {
+  decode: promisify(zlib.gunzip),
+  decodeNow: zlib.gunzipSync,
+  encode: (body) => gzip(body, { level: FAST }),
+};
 const CODINGS = new Map<string, ContentCoding>([
   ['gzip', GZIP],
   ['x-gzip', GZIP],
@@ -24,7 +35,8 @@ const CODINGS = new Map<string, ContentCoding>([
     'deflate',
     {
       // Some servers leave out the zlib wrapper that the name calls for.
-      decode: (body, options) => (hasZlibWrapper(body) ? inflate : inflateRaw)(body, options),
+      decode: (body, limit) => (hasZlibWrapper(body) ? inflate : inflateRaw)(body, limit),
+      decodeNow: (body, limit) => (hasZlibWrapper(body) ? zlib.inflateSync : zlib.inflateRawSync)(body, limit),
       encode: (body) => deflate(body, { level: FAST }),
     },
   ],
@@ -32,6 +44,7 @@ const CODINGS = new Map<string, ContentCoding>([
     'br',
     {
       decode: promisify(zlib.brotliDecompress),
+      decodeNow: zlib.brotliDecompressSync,
       encode: (body) => brotli(body, { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: FAST } }),
     },
   ],
@@ -60,7 +73,10 @@ export async function decodeBody(body: Buffer, headers: HeaderMap, maxBytes: num
   if (body.length === 0) return body;
   for (const coding of codingsOf(headers).reverse()) {
     try {
-      body = await coding.decode(body, { maxOutputLength: maxBytes });
+      const limit = { maxOutputLength: maxBytes };
+      // A small body can still expand to `maxBytes`, which must not happen on the main thread if that is large.
+      const isQuick = body.length <= SMALL_BYTES && maxBytes <= 1 << 20;
+      body = isQuick ? coding.decodeNow(body, limit) : await coding.decode(body, limit);
     } catch (cause) {
       if (codeOf(cause) === 'ERR_BUFFER_TOO_LARGE')
         throw new SqoinError(

@@ -66,11 +66,10 @@ export function toHeaderMap(plain: PlainHeaders): HeaderMap {
 }
 
 export function toPlainHeaders(headers: HeaderMap): Record<string, string | string[]> {
-  const plain = [...headers].map(([name, values]): [string, string | string[]] => [
-    name,
-    values.length > 1 ? [...values] : values.join(),
-  ]);
-  return Object.fromEntries(plain);
+  const plain: Record<string, string | string[]> = {};
+  // Assigning to `__proto__` would set the prototype, and no real header has that name.
+  headers.forEach((values, name) => name === '__proto__' || (plain[name] = values.length > 1 ? [...values] : (values[0] ?? '')));
+  return plain;
 }
 
 /** Repeated headers are joined, as HTTP defines. */

@@ -13,7 +13,7 @@ export class RateSampler {
   /** The events that the sustained rate has not paid for yet, as in a leaky bucket. */
   private excess = 0;
   private lastEventAt = 0;
-  private lastSampleAt = 0;
+  private nextSampleAt = 0;
 
   constructor(private readonly options: RateSamplerOptions) {}
 
@@ -21,17 +21,18 @@ export class RateSampler {
     Object.assign(this, { isSampling: true, excess: this.options.perSecond, lastEventAt: now });
   }
 
-  admit(now = performance.now()): boolean {
+  /** An event with a `weight` of 3 counts as three. */
+  admit(weight = 1, now = performance.now()): boolean {
     const { perSecond, burst, sampledPerSecond } = this.options;
     this.excess = Math.max(0, this.excess - ((now - this.lastEventAt) / 1000) * perSecond);
     this.lastEventAt = now;
     if (this.excess === 0) this.isSampling = false;
-    this.excess++;
+    this.excess += weight;
     this.isSampling ||= this.excess > burst;
     if (!this.isSampling) return true;
     this.excess = Math.min(this.excess, perSecond);
-    if (now - this.lastSampleAt < 1000 / sampledPerSecond) return false;
-    this.lastSampleAt = now;
+    if (now < this.nextSampleAt) return false;
+    this.nextSampleAt = now + (weight * 1000) / sampledPerSecond;
     return true;
   }
 }

@@ -23,7 +23,7 @@ describe.skipIf(!tools.envoy)('the embedded store', () => {
     await expect
       .poll(() => proxy.metric('sqoin_recordings_dropped_total', { reason: 'store_error' }))
       .toBeGreaterThan(0);
-    expect(proxy.output.stderr).toMatch(/cannot be written: File too large.*Recordings are being dropped/);
+    expect(proxy.output.stderr).toMatch(/cannot be written: File too large.*Exchanges could not be recorded/);
     await traffic.more('live');
     await upstream.stop();
     await traffic.more('cached');

@@ -26,6 +26,8 @@ describe.skipIf(!tools.envoy).each(['github', 'stripe'])('%s.har', (name) => {
           body: request.postData?.text,
         });
 
+      // GitHub gives an asset's description or a redirect to its content, depending on Accept.
+      const keyOf = (request) => `${targetOf(request)} ${headersOf(request).accept}`;
       const lastGets = new Map();
       for (const [index, { request, response }] of entries.entries()) {
         const { status } = response;
@@ -38,14 +40,14 @@ describe.skipIf(!tools.envoy).each(['github', 'stripe'])('%s.har', (name) => {
           request.postData?.text ?? '',
         ]);
         expect([live.status, live.mode, live.body.equals(Buffer.from(body))]).toEqual([status, 'live', true]);
-        if (request.method === 'GET') lastGets.set(targetOf(request), { status, body, index });
+        if (request.method === 'GET') lastGets.set(keyOf(request), { status, body, index });
       }
 
       await upstream.stop();
       const tally = { whole: 0, redacted: 0, afterWrite: 0 };
       for (const { request } of entries.filter((entry) => entry.request.method === 'GET')) {
         const answer = await send(request);
-        const last = lastGets.get(targetOf(request));
+        const last = lastGets.get(keyOf(request));
         expect(answer.mode, request.url).toMatch(/^(cached|predicted)$/);
         if (answer.mode === 'cached') {
           expect([answer.status, answer.text], request.url).toEqual([last.status, last.body]);

@@ -116,8 +116,13 @@ describe.skipIf(!tools.envoy)('after a recorded 200', () => {
   test('the real error says why it stands, and so does the log', async () => {
     await upstream.stop();
     expect(await outcome(proxy, '/never-read')).toBe('no_recording');
-    expect(await outcome(proxy, '/never-read', { json: {} })).toBe('not_covered');
-    expect((await proxy.logs('mode=failed'))[0]).toMatchObject({ miss: 'no_recording' });
+    expect(await outcome(proxy, '/never-read', { json: { a: 1 } })).toBe('not_covered');
+    const [write, read] = await proxy.logs('mode=failed');
+    expect([read.miss, write.miss, write.consumerRequest.body ?? null]).toEqual([
+      'no_recording',
+      'not_covered',
+      null,
+    ]);
   });
 });
 

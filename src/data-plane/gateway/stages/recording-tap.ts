@@ -106,6 +106,8 @@ class RecordingTap implements StageHooks {
       this.state === 'recording' && !isForbidden && (mode !== 'live' || response?.isComplete === true);
     const cacheUpdate =
       mode === 'live' && this.isCached() ? this.cacheUpdateFor(consumerResponse, isKept) : undefined;
+    if (!isKept && this.invalidation)
+      recorder.invalidations.note({ ...this.invalidation, isUnrecorded: true });
     if (!isKept && !cacheUpdate && this.state !== 'dropped') return;
     const observation = this.observe(consumerResponse, cacheUpdate, isKept);
     const isTaken = recorder.record(
@@ -169,6 +171,9 @@ class RecordingTap implements StageHooks {
     // A response that may be served only for a limited time must not outlive that time in a prediction.
     const isLasting = route.fallback.ignoreCacheControl || usableForMs(consumerResponse.headers) === Infinity;
     const isAnswer = cacheUpdate === 'store' || cacheUpdate === 'redirect';
+    // A write that matches no route is logged only if it failed, and then without its body.
+    const isLoggedWhole = route.isConfigured || operation === 'read';
+    if (!isLoggedWhole && mode !== 'live') request.releaseBody();
     const context = exchange.context(...request.withoutPartialBody());
     const [serverResponse] = exchange.response?.withoutPartialBody() ?? [];
     const watchesDrift =
@@ -182,7 +187,7 @@ class RecordingTap implements StageHooks {
       cacheUpdate,
       // Reads on other routes must show a write, even one that would not be queued in an outage.
       isEvidence: isWriteResult || (isAnswer && isLasting),
-      isLogged: isKept && (route.isConfigured || operation === 'read'),
+      isLogged: isKept && (isLoggedWhole || mode !== 'live'),
       accuracySample: isAnswer && Math.random() < sample ? { minConfidence } : undefined,
       endpoint: watchesDrift ? () => endpointOf(route.match.path, context) : undefined,
       repairedShape: translation.repairedShape,

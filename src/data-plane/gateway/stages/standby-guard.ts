@@ -33,7 +33,9 @@ export function standbyGuard({
         return undefined;
       },
       // A dry run has the body, which Envoy would not report.
-      onRequest: () => void (request.isComplete &&= !request.hasBody),
+      onRequest(): undefined {
+        request.isComplete &&= !request.hasBody;
+      },
     };
   };
 }

@@ -13,7 +13,7 @@ function backlogOf(count, callerOf = () => 'a') {
   });
   for (let at = 0; at < count; at++) {
     backlog.noteTraffic();
-    if (!backlog.admit()) seen.skipped++;
+    if (!backlog.admit(1)) seen.skipped++;
     else
       backlog.add({
         caller: callerOf(at),

@@ -5,7 +5,7 @@ test('a modest rate and a burst are admitted whole, a sustained high rate is sam
   const sampler = new RateSampler({ perSecond: 100, burst: 200, sampledPerSecond: 5 });
   let now = 0;
   const admitted = (count, perSecond) =>
-    Array.from({ length: count }, () => sampler.admit((now += 1000 / perSecond))).filter(Boolean).length;
+    Array.from({ length: count }, () => sampler.admit(1, (now += 1000 / perSecond))).filter(Boolean).length;
   expect([admitted(1000, 100), admitted(200, 1000)]).toEqual([1000, 200]);
   admitted(100, 1000);
   expect(admitted(10_000, 1000)).toBe(50);
