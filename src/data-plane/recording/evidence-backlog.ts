@@ -6,6 +6,8 @@ import type { Evidence } from './evidence.js';
 export interface BacklogItem {
   caller: string;
   isWrite: boolean;
+  /** The item shows a new shape, so it stays when the rest of the backlog is dropped. */
+  isNewShape: boolean;
   bytes: number;
   /** Does the costly part of building the evidence. It returns nothing if the exchange turns out to be none. */
   load: () => Promise<Evidence | undefined>;
@@ -73,7 +75,10 @@ export class EvidenceBacklog {
     this.bytes += item.bytes;
     if (!this.options.isUnlimited && (this.items.length > MAX_ITEMS || this.bytes > this.options.maxBytes)) {
       this.sampler.startSampling();
-      this.abandon();
+      const kept = this.items.filter(({ isNewShape }) => isNewShape).slice(0, HURRIED_BATCH);
+      for (const dropped of this.take(Infinity)) if (!kept.includes(dropped)) dropped.onSkipped();
+      this.items = kept;
+      this.bytes = kept.reduce((sum, { bytes }) => sum + bytes, 0);
     }
     this.working ??= this.work().finally(() => (this.working = undefined));
   }

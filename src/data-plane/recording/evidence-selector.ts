@@ -64,7 +64,8 @@ export class EvidenceSelector {
     const hasTime = isNews
       ? (isEvidence && !cacheUpdate) || this.backlog.admit(bytes)
       : (isDue || accuracySample !== undefined) && this.backlog.hasSpareTime;
-    if (!this.hasNewShape(candidate) && !hasTime) return onSkipped();
+    const isNewShape = this.hasNewShape(candidate);
+    if (!isNewShape && !hasTime) return onSkipped();
     if (repeatOf) Object.assign(repeatOf, { derivations: repeatOf.derivations + 1, derivedAt: at });
 
     const previous = this.cache.lookUp(identity, route).catch((): CacheLookup => ({ evidenceGapAt: at }));
@@ -87,7 +88,7 @@ export class EvidenceSelector {
         shape: body === undefined ? knownShape : shapeOf(body),
       };
     };
-    this.backlog.add({ caller: identity.caller, isWrite, bytes, load, onSkipped });
+    this.backlog.add({ caller: identity.caller, isWrite, isNewShape, bytes, load, onSkipped });
   }
 
   /** Notes that the predictor will never see an exchange that it should have. */

@@ -1,4 +1,5 @@
 // An outage answer is the latest response that its caller received, or there is none.
+import { once } from 'node:events';
 import { Agent } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
@@ -156,6 +157,25 @@ describe.skipIf(!tools.envoy)('recordings', () => {
     expect(await proxy.metric('sqoin_prediction_coverage')).toBeLessThan(coverage);
   });
 
+  test('are withdrawn when a newer response bypasses an overloaded Sqoin, and say so where only a sample is seen', async () => {
+    const upstream = await startUpstream(() => ({ json: { v: 1 } }));
+    const sampled = { name: 'sampled', match: { path: '/sampled' }, standby: { sample: 1 } };
+    const proxy = await startProxy(upstream, { config: { limits: { maxInFlight: 1 }, routes: [sampled] } });
+    for (const path of ['/item', '/sampled']) await proxy.call(path);
+    const arrived = once(upstream.server, 'request');
+    upstream.answer = ({ url }) => (url === '/slow' ? undefined : { json: { v: 2 } });
+    const slow = proxy.call('/slow');
+    await arrived;
+    expect(await proxy.call('/item')).toMatchObject({ mode: undefined, json: { v: 2 } });
+    await upstream.stop();
+    await slow;
+    expect(await outcome(proxy, '/item')).toBe('superseded');
+    expect((await proxy.call('/sampled')).headers).toMatchObject({
+      'x-sqoin-sampled': '1',
+      'x-sqoin-confidence': '0.99',
+    });
+  });
+
   test.skipIf(!tools.redis)(
     'stay the latest on every replica when the store refuses writes for a while',
     async () => {
@@ -201,6 +221,31 @@ describe.skipIf(!tools.envoy)('recordings', () => {
     const live = (await readAll(6)).flat();
     await upstream.stop();
     expect((await readAll(1)).flat()).toEqual(live.map((text) => text.replace('live', 'cached')));
+    agent.destroy();
+  });
+
+  test('show drift even while the predictor only samples', async () => {
+    let key = 'nick';
+    const upstream = await startUpstream(({ url }) => ({ json: { id: url, [key]: `nick of ${url}` } }));
+    const config = {
+      routes: [{ name: 'users', match: { path: '/users/{id}' } }],
+      recording: { bufferBytes: 400_000 },
+    };
+    const proxy = await startProxy(upstream, { config });
+    const agent = new Agent({ keepAlive: true });
+    // The small buffer makes the backlog overflow after a hundred exchanges.
+    let users = 0;
+    while (
+      (await proxy.metric('sqoin_recordings_sampled_out_total', { use: 'evidence' })) === 0 &&
+      users < 3000
+    )
+      await Promise.all(Array.from({ length: 50 }, () => proxy.call(`/users/${users++}`, { agent })));
+    expect(users).toBeLessThan(3000);
+    key = 'nick_name';
+    for (let id = 0; id < 20; id++) await proxy.call(`/users/${id}`, { agent });
+    await expect
+      .poll(async () => (await proxy.call('/users/30', { agent })).json)
+      .toEqual({ id: '/users/30', nick: 'nick of /users/30' });
     agent.destroy();
   });
 });

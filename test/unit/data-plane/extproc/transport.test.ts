@@ -21,7 +21,7 @@ const message = (text) => prefixed(Request.encode({ request_body: { body: Buffer
 
 /** Serves a method that echoes each body after the call's `x-prefix` header, and notes what its handlers are told. */
 async function serve(name) {
-  const events = { closed: 0, sentBy: [] };
+  const events = { closed: 0, sentBy: [], faults: [] };
   const echo = (call) => ({
     onMessage({ request_body }, sentBy) {
       events.sentBy.push(sentBy);
@@ -32,7 +32,10 @@ async function serve(name) {
     onEnd: () => call.end(),
     onClose: () => events.closed++,
   });
-  const transport = (await TRANSPORTS[name]())({ methods: new Map([[PROCESS, echo]]), onFault() {} });
+  const transport = (await TRANSPORTS[name]())({
+    methods: new Map([[PROCESS, echo]]),
+    onFault: ({ message }) => events.faults.push(message),
+  });
   const connections = [];
   const server = createServer((socket) => connections.push(transport(socket))).listen(0, '127.0.0.1');
   await once(server, 'listening');
@@ -87,6 +90,14 @@ describe.each(Object.keys(TRANSPORTS))('the %s transport', (name) => {
     const { status, texts } = await finish(open(path), bytes);
     expect([statuses.includes(status), texts]).toEqual([true, []]);
     expect(await finish(open(), message('next'))).toEqual({ status: 0, texts: ['next'] });
+  });
+
+  test('reports a client that does not speak HTTP/2, and drops it', async () => {
+    const { port, events } = await serve(name);
+    await buffer(connect(port, '127.0.0.1').end('GET / HTTP/1.1\r\nHost: sqoin.example\r\n\r\n')).catch(
+      () => undefined,
+    );
+    expect(events.faults).toEqual(['this port speaks gRPC over HTTP/2']);
   });
 
   test('closes each handler once, whether its call ends, is reset or loses its connection', async () => {

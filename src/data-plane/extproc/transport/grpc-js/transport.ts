@@ -34,7 +34,7 @@ const SERVER_OPTIONS = {
 };
 
 /** Serves gRPC with grpc-js, on Node's HTTP/2 server. */
-export function grpcJsTransport({ methods, rawMethods }: TransportOptions): GrpcTransport {
+export function grpcJsTransport({ methods, rawMethods, onFault }: TransportOptions): GrpcTransport {
   const definitions = loadFileDescriptorSetFromBuffer(readDescriptors(), { longs: Number });
   const served = [...methods].map(([path, handler]): Method => {
     const [, service = '', name = ''] = path.split('/');
@@ -47,7 +47,14 @@ export function grpcJsTransport({ methods, rawMethods }: TransportOptions): Grpc
       requestDeserialize: (bytes) => bytes,
       responseSerialize: () => Buffer.alloc(0),
     });
-  return (socket) => new GrpcJsConnection(socket, served);
+  return (socket) => {
+    // Node drops such a connection in silence, which would hide a cluster that lacks `http2_protocol_options`.
+    socket.once('data', (chunk: Buffer) => {
+      if (!'PRI'.startsWith(chunk.toString('latin1', 0, 3)))
+        onFault(new Error('this port speaks gRPC over HTTP/2'));
+    });
+    return new GrpcJsConnection(socket, served);
+  };
 }
 
 /** Each connection has a `Server` of its own, because grpc-js does not tell a call which connection it came on. */
