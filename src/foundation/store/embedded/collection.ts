@@ -1,5 +1,4 @@
 import type { Database, RootDatabase } from 'lmdb';
-import { LRUCache } from 'lru-cache';
 import {
   sizeOf,
   type Collection,
@@ -10,14 +9,13 @@ import {
   type PageRequest,
   type Retention,
 } from '../store.js';
-import { SCANNED_VECTORS, VectorTable, resolveHits, vectorBytes } from '../vectors.js';
+import { SCANNED_VECTORS, SearchCache, vectorBytes, type VectorRow } from '../vectors.js';
 import type { Writer } from './writer.js';
 
 type Header = [at: number, size: number, partition: string | null];
 
 /** Limits the evictions in one transaction, because a transaction blocks the main thread. */
 const MAX_EVICTIONS = 500;
-const VECTOR_CACHE_BYTES = 4 << 20;
 
 export class EmbeddedCollection implements Collection {
   private readonly headers: Database<Header, string>;
@@ -27,11 +25,7 @@ export class EmbeddedCollection implements Collection {
   private readonly totals: Database<number, string>;
   /** The key in `totals` of a counter that rises when any process changes the vectors. It invalidates the cache. */
   private readonly revisionKey: string;
-  /** Caches each partition's vectors. Nothing is recorded during an outage, so the cache stays valid throughout. */
-  private readonly vectorCache = new LRUCache<string, VectorTable>({
-    maxSize: VECTOR_CACHE_BYTES,
-    sizeCalculation: ({ byteLength }) => byteLength + 1024,
-  });
+  private readonly searchCache = new SearchCache();
 
   constructor(
     private readonly root: RootDatabase,
@@ -48,6 +42,7 @@ export class EmbeddedCollection implements Collection {
 
   async put(entries: readonly NewEntry[]): Promise<void> {
     for (let pending = entries; await this.writer.transaction(() => this.write(pending));) pending = [];
+    this.searchCache.forget(entries);
   }
 
   trim(): Promise<void> {
@@ -75,22 +70,23 @@ export class EmbeddedCollection implements Collection {
     return Promise.resolve([...range].map(({ key: [at, id], value }) => ({ id, at, value })));
   }
 
-  nearest({ partition, vector }: Embedding, count: number): Promise<Neighbour[]> {
+  async nearest(to: Embedding, count: number): Promise<Neighbour[]> {
     this.root.resetReadTxn();
-    const key = `${partition} ${vector.length} ${this.totals.get(this.revisionKey) ?? 0}`;
-    const table = this.vectorCache.get(key) ?? this.tableOf(partition, vector.length);
-    this.vectorCache.set(key, table);
-    return resolveHits(table.nearest(vector, count), (ids) => this.get(ids));
+    const revision = String(this.totals.get(this.revisionKey) ?? 0);
+    const table = await this.searchCache.table(to, revision, () => this.vectorsOf(to.partition));
+    return this.searchCache.resolve(table.nearest(to.vector, count), this.oldestKept(), (ids) =>
+      this.get(ids),
+    );
   }
 
-  private tableOf(partition: string, width: number): VectorTable {
+  private vectorsOf(partition: string): VectorRow[] {
     const newest = this.vectors.getRange({
       reverse: true,
       start: [partition, Number.MAX_SAFE_INTEGER],
       end: [partition, this.oldestKept()],
       limit: SCANNED_VECTORS,
     });
-    return new VectorTable(width, [...newest.map(({ key, value }) => [key[2], value] as const)]);
+    return [...newest.map(({ key: [, at, id], value }) => [id, at, value] as const)];
   }
 
   private oldestKept(): number {

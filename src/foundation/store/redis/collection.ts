@@ -8,7 +8,7 @@ import {
   type PageRequest,
   type Retention,
 } from '../store.js';
-import { SCANNED_VECTORS, VectorTable, resolveHits, vectorBytes } from '../vectors.js';
+import { SCANNED_VECTORS, SearchCache, vectorBytes, type VectorTable } from '../vectors.js';
 import type { Connection } from './connection.js';
 import { vectorField, type VectorSearch } from './search.js';
 
@@ -77,9 +77,15 @@ redis.call('PEXPIRE', order, maxAge)
 redis.call('PEXPIRE', sizes, maxAge)
 return more`;
 
+/** Hashes a partition's size and its newest members, which change whenever a current exchange is added to it. */
+const MEMBERS_DIGEST = `
+local newest = redis.call('ZREVRANGE', KEYS[1], 0, 99, 'WITHSCORES')
+return redis.sha1hex(redis.call('ZCARD', KEYS[1]) .. table.concat(newest, ' '))`;
+
 export class RedisCollection implements Collection {
   private readonly prefix: string;
   private readonly entryPrefix: string;
+  private readonly searchCache = new SearchCache();
 
   constructor(
     private readonly connection: Connection,
@@ -109,6 +115,7 @@ export class RedisCollection implements Collection {
       return [id, stamp(at), String(sizeOf(entry)), ttlMs, value, ...indexed];
     });
     while ((await this.connection.evaluate<number>(WRITE, keys, [...settings, ...rows])) === 1) rows = [];
+    this.searchCache.forget(entries);
   }
 
   trim(): Promise<void> {
@@ -144,23 +151,37 @@ export class RedisCollection implements Collection {
   }
 
   async nearest(to: Embedding, count: number): Promise<Neighbour[]> {
-    // The index still returns keys that have just expired, so ask for more hits than are needed.
-    const wanted = count * 2 + 4;
-    const hits = (await this.search.isAvailable())
-      ? await this.search.nearest(this.entryPrefix, to, wanted)
-      : (await this.tableOf(to)).nearest(to.vector, wanted);
-    return (await resolveHits(hits, (ids) => this.get(ids))).slice(0, count);
+    const search = async (wanted: number) => {
+      const hits = (await this.search.isAvailable())
+        ? await this.search.nearest(this.entryPrefix, to, wanted)
+        : (await this.tableOf(to)).nearest(to.vector, wanted);
+      const found = await this.searchCache.resolve(hits, this.oldestKept(), (ids) => this.get(ids));
+      return { found, isExhausted: hits.length < wanted };
+    };
+    const { found, isExhausted } = await search(count);
+    // The index still returns keys that have just expired. If it did, ask for more hits than are needed.
+    return found.length === count || isExhausted
+      ? found
+      : (await search(count * 2 + 4)).found.slice(0, count);
   }
 
-  private async tableOf({ partition, vector }: Embedding): Promise<VectorTable> {
-    const newest = ['ZREVRANGE', `${this.prefix}partition:${partition}`, '0', String(SCANNED_VECTORS - 1)];
-    const read = async (id: string) => {
-      const command = ['HGET', this.entryPrefix + id, vectorField(vector)];
-      const stored = await this.connection.send<Buffer | null>(command, { binary: true });
-      return stored ? [[id, stored] as const] : [];
-    };
-    const rows = await Promise.all((await this.connection.send<string[]>(newest)).map(read));
-    return new VectorTable(vector.length, rows.flat());
+  private async tableOf(to: Embedding): Promise<VectorTable> {
+    const members = `${this.prefix}partition:${to.partition}`;
+    const revision = await this.connection.evaluate<string>(MEMBERS_DIGEST, [members], []);
+    return this.searchCache.table(to, revision, async () => {
+      const read = async (id: string) => {
+        const command = ['HMGET', this.entryPrefix + id, 'at', vectorField(to.vector)];
+        const [at, stored] = await this.connection.send<(Buffer | null)[]>(command, { binary: true });
+        return at && stored ? [[id, Number(at.toString()), stored] as const] : [];
+      };
+      const ids = await this.connection.send<string[]>([
+        'ZREVRANGE',
+        members,
+        '0',
+        String(SCANNED_VECTORS - 1),
+      ]);
+      return (await Promise.all(ids.map(read))).flat();
+    });
   }
 
   private oldestKept(): number {

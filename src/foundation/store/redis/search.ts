@@ -3,7 +3,7 @@
 import { codeOf, messageOf } from '../../util/errors.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Embedding } from '../store.js';
-import { closest, vectorBytes, type Hit } from '../vectors.js';
+import { vectorBytes, type Hit } from '../vectors.js';
 import type { Connection } from './connection.js';
 
 /** The field name includes the vector's length, so that embedders of different sizes never share an index. */
@@ -42,7 +42,7 @@ export class VectorSearch {
       this.connection.send<[number, ...(string | string[] | null)[]]>([
         ...['FT.SEARCH', await this.ensureIndex(prefix, vector)],
         `(@partition:{${partition}})=>[KNN ${count} @${vectorField(vector)} $query AS distance]`,
-        ...['PARAMS', '2', 'query', vectorBytes(vector), 'RETURN', '1', 'distance'],
+        ...['PARAMS', '2', 'query', vectorBytes(vector), 'RETURN', '2', 'distance', 'at'],
         ...['LIMIT', '0', String(count), 'DIALECT', '2'],
       ]);
     const [, ...rows] = await query().catch((error: unknown) => {
@@ -56,9 +56,10 @@ export class VectorSearch {
     for (let row = 0; row < rows.length; row += 2) {
       const [key, fields] = [rows[row], rows[row + 1]];
       if (typeof key !== 'string' || !Array.isArray(fields)) continue;
-      hits.push({ id: key.slice(prefix.length), distance: Number(fields[1]) });
+      const numberAt = (name: string) => Number(fields[fields.indexOf(name) + 1]);
+      hits.push({ id: key.slice(prefix.length), at: numberAt('at'), distance: numberAt('distance') });
     }
-    return closest(hits, count);
+    return hits.sort((a, b) => a.distance - b.distance);
   }
 
   private async probe(): Promise<boolean> {
