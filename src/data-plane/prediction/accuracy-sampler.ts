@@ -1,3 +1,4 @@
+import { isRead } from '../../foundation/http/message.js';
 import type { Evidence } from '../recording/evidence.js';
 import { isTooLarge } from '../recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
@@ -5,7 +6,7 @@ import type { Metrics } from '../../foundation/telemetry/metrics.js';
 import { accuracyOf } from './accuracy.js';
 import type { Calibration } from './calibration.js';
 import type { Predictor } from './predictor.js';
-import { missReason } from './threshold.js';
+import { missReason, statedConfidence } from './threshold.js';
 
 /** How well one live request would have been answered if the upstream had been down. */
 export interface AccuracySample {
@@ -35,8 +36,13 @@ export class AccuracySampler {
 
   async inspect(batch: readonly Evidence[]): Promise<void> {
     const { predictor, calibration } = this.options;
+    const writers = new Set<string>();
     for (const { identity, recording, accuracySample, previous: cached } of batch) {
       const { route, consumerRequest, serverRequest, serverResponse, at: now } = recording;
+      const isReading = isRead(identity.method);
+      if (!isReading) writers.add(identity.caller);
+      // The entities do not show this batch's writes yet, as they would in an outage.
+      if (isReading && writers.has(identity.caller)) continue;
       if (!accuracySample || !serverRequest || !serverResponse) continue;
       if (isTooLarge(serverRequest, serverResponse) || !this.hasTimeBudget()) continue;
 
@@ -52,7 +58,7 @@ export class AccuracySampler {
         { status, body: json },
         { status: real.status, body: tryParseJson(real.body) },
       );
-      const confidence = await calibration.confidenceOf(route, answer);
+      const confidence = statedConfidence(prediction, await calibration.confidenceOf(route, answer));
       await calibration.addMeasurement(route, answer, accuracy);
       const isAnswered =
         !cached.withheld && missReason(prediction, confidence, accuracySample.minConfidence) === undefined;

@@ -14,6 +14,7 @@ import type { RequestIdentity } from '../recording/identity.js';
 import type { CachedRecording, Recording } from '../recording/recording.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
 import { intactShare, type FallbackAnswer } from './answer.js';
+import { isIdLike } from './ids.js';
 import { segmentsOf } from './parsed-request.js';
 
 const CONFIDENCE_OF_DELETION = 0.9;
@@ -38,14 +39,19 @@ export async function loadHistory(
 ): Promise<History> {
   const [deleted, change] = await Promise.all([
     invalidations.lastDeletion(identity, identity.path),
-    invalidations.lastChange(identity, identity.path),
+    invalidations.lastChange(identity, identity.path, true),
   ]);
   if (!deleted || (recording && deleted.at < recording.at)) return { recording, deletion: undefined, change };
   // Another caller's DELETE of /cart says nothing about this caller's cart, but it might have been a shared one.
   const isOwn = deleted.caller === identity.caller && deleted.isWhole;
   // A later write may have recreated the resource.
-  const rewrite = await invalidations.lastChange(identity, deleted.path);
-  const isCertain = isOwn && Math.max(change.at, rewrite.at) <= deleted.at;
+  const [rewrite, sibling] = await Promise.all([
+    invalidations.lastChange(identity, deleted.path),
+    invalidations.lastChange(identity, deleted.path.replace(/\/[^/]+\/?$/, '')),
+  ]);
+  // An id is not given out again, but a POST that this caller's entities do not show may have reused a name.
+  const reusedAt = sibling.isOwn || isIdLike(segmentsOf(deleted.path).at(-1) ?? '') ? 0 : sibling.at;
+  const isCertain = isOwn && Math.max(change.at, rewrite.at, reusedAt) <= deleted.at;
   const depth = segmentsOf(deleted.path).length;
   return { recording, deletion: { at: deleted.at, depth, isCertain }, change };
 }

@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { asObject, asText } from '../../foundation/json/parse.js';
 import { JsonNumber, kindOf, type Json } from '../../foundation/json/value.js';
+import { memoize } from './memoize.js';
 import { normalizeName } from './parsed-request.js';
 
 const ID_KEYS = ['id', '_id', 'Id', 'ID', 'uuid', 'uid', 'sid', 'gid', 'pk'];
@@ -25,21 +26,23 @@ export const isIdLike = (segment: string): boolean =>
 export const isIdKey = (key: string): boolean => ID_KEYS.includes(key) || /(_id|[a-z]I[dD])$/.test(key);
 
 /** The singular of a collection's name, so that `entries` and `entry` compare equal. */
-export const singularOf = (word: string): string =>
+export const singularOf = memoize((word) =>
   word
     .toLowerCase()
     .replace(/ies$/, 'y')
-    .replace(/(?<=ss|x|ch|sh)es$|(?<!s)s$/, '');
+    .replace(/(?<=ss|x|ch|sh)es$|(?<!s)s$/, ''),
+);
 
 /** The key that holds a record's own id: `id`, one named for its collection such as `user_id`, or the `learned` one. */
 export function idKeyOf(record: Json | undefined, collection = '', learned?: string): string | undefined {
   const members = asObject(record);
+  if (!members) return undefined;
+  const conventional = ID_KEYS.find((key) => asText(members.get(key)));
+  if (conventional !== undefined) return conventional;
   const named = `${normalizeName(singularOf(collection))}id`;
-  const keys = [
-    ...ID_KEYS,
-    ...[...(members?.keys() ?? [])].filter((key) => normalizeName(key) === named || key === learned),
-  ];
-  return keys.find((key) => asText(members?.get(key)));
+  return [...members.keys()].find(
+    (key) => (normalizeName(key) === named || key === learned) && asText(members.get(key)),
+  );
 }
 
 export function recordIdOf(
@@ -50,16 +53,18 @@ export function recordIdOf(
   return asText(asObject(record)?.get(idKeyOf(record, collection, learned) ?? ''));
 }
 
+const isNamingKey = memoize((key) => NAMING_KEY.test(key) && !isIdKey(key));
+
 /** The fields besides its id by which a path might address the record, such as `slug` or `username`. */
 export function namesOf(record: Json): [key: string, text: string][] {
   return [...(asObject(record) ?? [])].flatMap(([key, value]): [string, string][] => {
-    const text = kindOf(value) === 'boolean' ? undefined : asText(value);
-    return text && text.length <= 200 && NAMING_KEY.test(key) && !isIdKey(key) ? [[key, text]] : [];
+    const text = isNamingKey(key) && kindOf(value) !== 'boolean' ? asText(value) : undefined;
+    return text && text.length <= 200 ? [[key, text]] : [];
   });
 }
 
 /** With fewer random characters, a generated id might collide with a real one. */
-const MIN_RANDOM = 9;
+export const MIN_RANDOM = 9;
 
 /** Generates an id in the format of the given ones. The same seed gives the same id. */
 export function generateIdLike(templates: readonly Json[], seed: string): Json {

@@ -1,7 +1,9 @@
 import { withDeadline } from '../../foundation/util/deadline.js';
 import { SqoinError } from '../../foundation/util/errors.js';
-import { isSuccess, type HttpRequest } from '../../foundation/http/message.js';
+import { isRead, isSuccess, type HttpRequest } from '../../foundation/http/message.js';
 import { splitTarget } from '../../foundation/http/query.js';
+import { NoUsableAnswer } from '../../engines/llm/ask.js';
+import { ModelFailure, type FailureReason } from '../../engines/llm/errors.js';
 import type { Model } from '../../engines/llm/model.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import type { RecordingStore } from '../recording/recording-store.js';
@@ -15,7 +17,8 @@ import type { FallbackAnswer, MissReason } from './answer.js';
 import type { Calibration } from './calibration.js';
 import { predictFromExamples, responseDocument } from './few-shot.js';
 import type { PendingWrite, Prediction, Predictor, PredictionRequest } from './predictor.js';
-import { missReason } from './threshold.js';
+import { ModelBreaker } from './model-breaker.js';
+import { missReason, statedConfidence } from './threshold.js';
 
 export type PendingWriteLookup = (
   context: RequestContext,
@@ -50,6 +53,8 @@ const MODEL_SHARE = 0.9;
 
 /** Answers for an upstream that is down, with the predictor's draft or with an LLM's improvement of it. */
 export class OutageResponder {
+  private readonly breaker = new ModelBreaker();
+
   constructor(private readonly options: OutageResponderOptions) {}
 
   async prepareRequest(context: SentRequestContext, route: string, now: number): Promise<PredictionRequest> {
@@ -57,9 +62,8 @@ export class OutageResponder {
     await recorder.settle();
     const identity = await recordings.identify(context);
     const cached = await recordings.cache.lookUp(identity, route);
-    // A recording needs the entity store only to show its caller's writes. A prediction needs all of the caller's evidence.
-    const needsEvidence = cached.recording ? recorder.backlog.hasWritesOf(identity.caller) : !cached.withheld;
-    if (needsEvidence && !(await recorder.backlog.catchUp(this.options.deadlineMs / 2, identity.caller)))
+    // Even a recording needs the caller's later evidence, which may show a newer version of its records.
+    if (!cached.withheld && !(await recorder.backlog.catchUp(this.options.deadlineMs / 2, identity.caller)))
       cached.evidenceGapAt = now;
     const [consumerRequest, serverRequest] = await recordings.sanitizeRequests(
       context.consumerRequest,
@@ -75,7 +79,8 @@ export class OutageResponder {
     { minConfidence, schema }: AnswerCriteria,
   ): Promise<Prediction & { miss: MissReason | undefined }> {
     const prediction = await this.options.predictor.predict(input);
-    const confidence = await this.options.calibration.confidenceOf(input.route, prediction.answer);
+    const calibrated = await this.options.calibration.confidenceOf(input.route, prediction.answer);
+    const confidence = statedConfidence(prediction, calibrated);
     const miss =
       missReason(prediction, confidence, minConfidence) ??
       (fits(prediction.answer, schema) ? undefined : 'low_confidence');
@@ -91,27 +96,36 @@ export class OutageResponder {
     const { model } = this.options;
     const drafted = await this.draft(input, criteria);
     const { answer: draft, miss } = drafted;
-    // The examples do not reflect a deletion or a queued write, so an LLM that follows them would undo it.
-    if (
-      !model ||
-      drafted.provenance === 'history' ||
-      drafted.provenance === 'deleted' ||
-      input.pending.length > 0
-    )
+    // The examples do not reflect later changes, so an LLM that follows them would undo those.
+    const followsChanges =
+      !['evidence', 'no_recording'].includes(drafted.provenance) ||
+      input.pending.length > 0 ||
+      (isRead(input.identity.method) && input.cached.recording !== undefined);
+    // An LLM knows no more than the draft about which items a list has.
+    if (!model || followsChanges || draft.kind?.startsWith('list') || drafted.guessesSelection)
       return miss ?? draft;
 
     const examples = await this.examplesIn(drafted, input.identity);
     const near = examples.filter(({ distance }) => distance <= criteria.maxDistance);
     if (near.length === 0) return miss ? (examples.length > 0 ? 'too_far' : miss) : draft;
+    const isProbe = this.breaker.isOpen;
+    if (isProbe && !this.breaker.takeProbe()) return miss ?? draft;
     const maskingHints = [requestDocument(input.consumerRequest), ...near.flatMap((one) => one.maskingHints)];
     const { schema, minConfidence } = criteria;
     const asked = { request: input.serverRequest, examples: near, draft, maskingHints, schema };
+    const asking = withDeadline(
+      (endsAt - Date.now()) * MODEL_SHARE,
+      () => new SqoinError('DEADLINE', 'the model gave no answer within fallback.deadlineMs'),
+      (signal) => predictFromExamples(model, this.options.classifier, { ...asked, signal }),
+    );
+    asking.then(
+      () => this.breaker.succeeded(),
+      (error: unknown) => (isUnavailable(error) ? this.breaker.failed() : undefined),
+    );
+    // No caller waits for a probe.
+    if (isProbe) return miss ?? draft;
     try {
-      const improved = await withDeadline(
-        (endsAt - Date.now()) * MODEL_SHARE,
-        () => new SqoinError('DEADLINE', 'the model gave no answer within fallback.deadlineMs'),
-        (signal) => predictFromExamples(model, this.options.classifier, { ...asked, signal }),
-      );
+      const improved = await asking;
       if (typeof improved !== 'string' && improved.confidence >= minConfidence)
         return { ...improved, sources: draft.sources };
       return miss ? (typeof improved === 'string' ? improved : 'low_confidence') : draft;
@@ -135,6 +149,21 @@ export class OutageResponder {
       });
     return (await Promise.all(examples)).flat().slice(0, exampleCount);
   }
+}
+
+/** Other failures, such as a reply that fails validation, say nothing about the next request. */
+const UNAVAILABLE = new Set<FailureReason>([
+  'timeout',
+  'unreachable',
+  'rate_limited',
+  'server_error',
+  'rejected',
+]);
+
+function isUnavailable(error: unknown): boolean {
+  if (error instanceof NoUsableAnswer) return error.attempts.every(({ reason }) => UNAVAILABLE.has(reason));
+  if (error instanceof ModelFailure) return UNAVAILABLE.has(error.reason);
+  return error instanceof SqoinError && error.code === 'DEADLINE';
 }
 
 function fits({ side, response: { status, body } }: FallbackAnswer, schema: Schema | undefined): boolean {

@@ -2,24 +2,35 @@ import { unescape } from 'node:querystring';
 import { parseQuery, splitTarget } from '../../foundation/http/query.js';
 import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import type { Json, JsonObject } from '../../foundation/json/value.js';
+import { memoize } from './memoize.js';
 import type { StoredRequest } from '../recording/recording.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
+
+export interface Parameter {
+  name: string;
+  value: string;
+}
 
 /** A request, split into the values that a response may copy or depend on. */
 export interface ParsedRequest {
   method: string;
   segments: string[];
   query: JsonObject;
+  /** The query as it was sent, with repeated parameters kept. */
+  parameters: Parameter[];
+  /** All that may select a read's response: its parameters, its body, and headers such as `Range`. */
+  selectors: Parameter[];
   /** A JSON body, or a form body with keys such as `a[b][0]` expanded into nested values. */
   body: Json | undefined;
   /** Every value, by its input path: `/2` is a path segment, `?limit` a parameter, `.owner.name` a body field. */
   inputs: Map<string, Json>;
 }
 
+export const SELECTING_HEADER = /(^|-)(range|cursor|page|offset|limit|sort|order|filter|continuation)(-|$)/;
 const MAX_INPUTS = 400;
 const MAX_FORM_DEPTH = 8;
 
-export function parseRequest({ method, target, body: text }: StoredRequest): ParsedRequest {
+export function parseRequest({ method, target, headers, body: text }: StoredRequest): ParsedRequest {
   const { path, query: queryText } = splitTarget(target);
   const segments = segmentsOf(path);
   const query = parseForm(queryText);
@@ -33,7 +44,12 @@ export function parseRequest({ method, target, body: text }: StoredRequest): Par
   };
   for (const [name, value] of query) collect(value, `?${name}`);
   if (body !== undefined) collect(body, '');
-  return { method, segments, query, body, inputs };
+  const parameters = parseQuery(queryText);
+  // The colon keeps these names apart from those of parameters.
+  const selectors: Parameter[] = [...parameters, ...(text ? [{ name: ':body', value: text }] : [])];
+  for (const [name, value] of Object.entries(headers))
+    if (SELECTING_HEADER.test(name)) selectors.push({ name: `:${name}`, value: String(value) });
+  return { method, segments, query, parameters, selectors, body, inputs };
 }
 
 export const segmentsOf = (path: string): string[] =>
@@ -66,15 +82,17 @@ function withLists(value: Json): Json {
 
 /** A text for comparing values that ignores scalar types and key order, so a form's `"1"` equals JSON's `1`. */
 export function canonicalText(value: Json | undefined): string {
+  const text = asText(value);
+  if (text !== undefined) return text;
   const [members, items] = [asObject(value), asList(value)];
   if (items) return `[${items.map(canonicalText).join()}]`;
   const pairs = members && [...members].map(([key, child]) => `${key}:${canonicalText(child)}`);
   if (pairs) return `{${pairs.sort().join()}}`;
-  return asText(value) ?? (value === undefined ? '\0' : '\0null');
+  return value === undefined ? '\0' : '\0null';
 }
 
 /** Drops case and punctuation, so that `ServiceID`, `service_id` and `service-id` are equal. */
-export const normalizeName = (key: string): string => key.replace(/[^\p{L}\d]/gu, '').toLowerCase();
+export const normalizeName = memoize((key) => key.replace(/[^\p{L}\d]/gu, '').toLowerCase());
 
 /** The last name in an input path, normalized: `tags` for `?filter.tags.0`. */
 export const lastNameIn = (inputPath: string): string =>

@@ -1,6 +1,13 @@
 import type { MissReason } from './answer.js';
 import type { Prediction } from './predictor.js';
 
+/** A response that is probably wrong may still have most of its values right, so its accuracy would overrate it. */
+const SHARE_WHEN_UNSUPPORTED = 0.49;
+
+/** The confidence to state. That of an outdated answer or a guessed selection stays below the default threshold. */
+export const statedConfidence = ({ provenance, guessesSelection }: Prediction, calibrated: number): number =>
+  provenance === 'outdated' || guessesSelection ? calibrated * SHARE_WHEN_UNSUPPORTED : calibrated;
+
 /** Why a prediction with this calibrated confidence must not be served. A threshold of 0 serves every guess. */
 export function missReason(
   prediction: Prediction,
@@ -8,6 +15,8 @@ export function missReason(
   minConfidence: number,
 ): MissReason | undefined {
   if (minConfidence === 0 || prediction.provenance === 'history') return undefined;
-  if (prediction.provenance !== 'evidence') return prediction.provenance;
-  return confidence < minConfidence * prediction.maxConfidence ? 'low_confidence' : undefined;
+  if (prediction.provenance === 'no_recording' || prediction.provenance === 'deleted')
+    return prediction.provenance;
+  const attainable = prediction.provenance === 'evidence' ? prediction.maxConfidence : 1;
+  return confidence < minConfidence * attainable ? 'low_confidence' : undefined;
 }

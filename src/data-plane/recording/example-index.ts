@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { isSuccess } from '../../foundation/http/message.js';
 import { compressed } from '../../foundation/store/compressed.js';
 import type { Collection, Embedding } from '../../foundation/store/store.js';
@@ -15,12 +16,31 @@ export type NearbyRecording = CachedRecording & { distance: number };
 
 const format = compressed<StoredExample | { vary: string[] }>(2, legacyFormat);
 
+/** This holds about 2,000 examples of 1 KB, which is as many as one search looks at. */
+const DECODED_CHARACTERS = 6 << 20;
+
+interface DecodedExample {
+  value: string;
+  recording: CachedRecording | undefined;
+  variant: string;
+  vary: string[];
+  /** The verdict on the headers of the last request that found this example. */
+  compared?: { headers: string; isAlike: boolean };
+}
+
 /** An error is stored beside the last success and not in its place, because the predictor learns from both. */
 const idOf = (identity: RequestIdentity, status: number): string =>
   `example-${identity.requestKey()}${isSuccess(status) ? '' : '-error'}`;
 
 /** The recorded exchanges from which the predictor builds its answers, searchable by the vectors of their requests. */
 export class ExampleIndex {
+  /** Similar requests find the same examples, so the latest are kept decoded. */
+  private readonly decoded = new LRUCache<string, DecodedExample>({
+    maxSize: DECODED_CHARACTERS,
+    sizeCalculation: ({ value, recording }) =>
+      value.length + (recording?.serverResponse?.body?.length ?? 0) + 1000,
+  });
+
   constructor(
     private readonly collection: Collection,
     readonly embedder: Embedder,
@@ -69,14 +89,35 @@ export class ExampleIndex {
     count: number,
     anyHeaders = false,
   ): Promise<NearbyRecording[]> {
-    return (await this.collection.nearest(to, count)).flatMap(({ value, distance }) => {
-      const stored = format.decode(value);
-      if (!stored || !('recording' in stored)) return [];
-      const { recording, variant, circumstances } = stored;
-      const isAlike =
-        variant === identity.variant(varyOf(recording)) &&
-        (anyHeaders || identity.hasHeadersOf(recording.consumerRequest));
-      return isAlike ? [Object.assign(unpack(recording), { distance, circumstances })] : [];
+    const headers = JSON.stringify([
+      identity.inputs.filter(([name]) => !name.startsWith('?')),
+      identity.ignored.active,
+    ]);
+    return (await this.collection.nearest(to, count)).flatMap(({ id, value, distance }) => {
+      const example = this.decode(id, value);
+      const { recording, variant, vary } = example;
+      if (!recording || variant !== identity.variant(vary)) return [];
+      if (example.compared?.headers !== headers)
+        example.compared = { headers, isAlike: identity.hasHeadersOf(recording.consumerRequest) };
+      return anyHeaders || example.compared.isAlike ? [{ distance, ...recording }] : [];
     });
+  }
+
+  private decode(id: string, value: string): DecodedExample {
+    let example = this.decoded.get(id);
+    if (example?.value !== value) {
+      const stored = format.decode(value);
+      example =
+        stored && 'recording' in stored
+          ? {
+              value,
+              recording: { ...unpack(stored.recording), circumstances: stored.circumstances },
+              variant: stored.variant,
+              vary: varyOf(stored.recording),
+            }
+          : { value, recording: undefined, variant: '', vary: [] };
+      this.decoded.set(id, example);
+    }
+    return example;
   }
 }

@@ -11,6 +11,15 @@ export interface Deletion {
 
 const format = versioned<{ deleted: Omit<Deletion, 'at'> } | { changed: true; caller?: string }>(1);
 const MAX_PATH_DEPTH = 32;
+const NESTED_COLLECTION = /\/[^/]+\/(?!v\d+\/)[^/\d]*\d[^/]*(\/[^/\d]+s)\/?$/;
+const AGGREGATE = /^(.+)\/_?(count|total|stats|summary|search)\/?$/;
+
+/** Turns `/users/1/posts` into `/posts`. */
+const withoutParent = (path: string): string | undefined =>
+  NESTED_COLLECTION.test(path) ? path.replace(NESTED_COLLECTION, '$1') : undefined;
+
+/** The marker for writes to a collection under any parent. No request has this path, since it has a query. */
+const nestedWritesOf = (path: string): string => `${path.replace(/\/$/, '')}?nested`;
 
 /**
  * Remembers when each path was last written to or deleted. It shares a collection with the recordings, whose oldest
@@ -48,9 +57,23 @@ export class InvalidationIndex {
       .sort((a, b) => b.at - a.at)[0];
   }
 
-  /** When a path, or an item directly under it, was last written to (zero for never), and whether by this caller. */
-  async lastChange(identity: RequestIdentity, path: string): Promise<{ at: number; isOwn: boolean }> {
-    const [entry] = await this.collection.get([`changed-${identity.resourceKey(path)}`]);
+  /**
+   * When a path, or an item directly under it, was last written to (zero for never), and whether by this caller.
+   * With `orRelated`, a write to `/posts` also counts for `/users/1/posts` and `/posts/count`, and one to
+   * `/users/1/posts` for `/posts`.
+   */
+  async lastChange(
+    identity: RequestIdentity,
+    path: string,
+    orRelated = false,
+  ): Promise<{ at: number; isOwn: boolean }> {
+    const related = orRelated
+      ? [withoutParent(path) ?? AGGREGATE.exec(path)?.[1] ?? nestedWritesOf(path)]
+      : [];
+    const entries = await this.collection.get(
+      [path, ...related].map((one) => `changed-${identity.resourceKey(one)}`),
+    );
+    const [entry] = entries.toSorted((a, b) => (b?.at ?? 0) - (a?.at ?? 0));
     const stored = format.decode(entry?.value);
     return {
       at: entry?.at ?? 0,
@@ -68,9 +91,11 @@ export class InvalidationIndex {
       at,
       value: format.encode({ changed: true, caller: isUnrecorded ? undefined : caller }),
     });
-    const list = changed(path.replace(/\/[^/]+\/?$/, ''));
-    if (method !== 'DELETE') return [changed(path), list];
+    const above = path.replace(/\/[^/]+\/?$/, '');
+    const home = withoutParent(path) ?? withoutParent(above);
+    const lists = [changed(above), ...(home === undefined ? [] : [changed(nestedWritesOf(home))])];
+    if (method !== 'DELETE') return [changed(path), ...lists];
     const value = format.encode({ deleted: { caller, isWhole } });
-    return [{ id: `deleted-${identity.resourceKey(path)}`, at, value }, list];
+    return [{ id: `deleted-${identity.resourceKey(path)}`, at, value }, ...lists];
   }
 }

@@ -14,7 +14,7 @@ describe.skipIf(!tools.envoy).each(['github', 'stripe'])('%s.har', (name) => {
   const file = sharedData(`traffic/${name}.har`);
 
   test.skipIf(!file)(
-    'every body arrives byte for byte, and every GET is answered during an outage',
+    'every body arrives byte for byte, and every GET that no write has outdated is answered during an outage',
     async () => {
       const { entries } = JSON.parse(readFileSync(file, 'utf8')).log;
       const upstream = await startUpstream();
@@ -44,33 +44,38 @@ describe.skipIf(!tools.envoy).each(['github', 'stripe'])('%s.har', (name) => {
       }
 
       await upstream.stop();
-      const tally = { whole: 0, redacted: 0, afterWrite: 0 };
+      const tally = { whole: 0, redacted: 0, afterChange: 0, outdated: 0 };
       for (const { request } of entries.filter((entry) => entry.request.method === 'GET')) {
         const answer = await send(request);
         const last = lastGets.get(keyOf(request));
-        expect(answer.mode, request.url).toMatch(/^(cached|predicted)$/);
+        const later = entries.slice(last.index + 1);
         if (answer.mode === 'cached') {
           expect([answer.status, answer.text], request.url).toEqual([last.status, last.body]);
           tally.whole++;
-        } else if (answer.headers['x-sqoin-redacted']) {
-          expect([answer.status, answer.text], request.url).toEqual([
-            last.status,
-            expect.stringContaining('[REDACTED]'),
-          ]);
+        } else if (answer.headers['x-sqoin-redacted'] && answer.text.includes('[REDACTED]')) {
+          expect(answer.status, request.url).toBe(last.status);
           tally.redacted++;
-        } else {
+        } else if (answer.mode === 'predicted') {
           const path = (of) => targetOf(of).split('?')[0];
-          const touches = (write) =>
-            path(request).startsWith(path(write.request)) ||
-            path(write.request).startsWith(path(request)) ||
-            write.response.content.text?.includes(path(request).split('/').at(-1));
-          const writes = entries.slice(last.index).filter((entry) => entry.request.method !== 'GET');
-          expect(writes.some(touches), request.url).toBe(true);
-          tally.afterWrite++;
+          const ids = [path(request).split('/').at(-1), ...(last.body.match(/(?<="id": ?"?)\w+/g) ?? [])];
+          const touches = (other) =>
+            path(request).startsWith(path(other.request)) ||
+            path(other.request).startsWith(path(request)) ||
+            ids.some((id) => other.response.content.text?.includes(id));
+          expect(later.some(touches), request.url).toBe(true);
+          tally.afterChange++;
+        } else {
+          expect(answer.headers['x-sqoin-miss'], request.url).toBe('low_confidence');
+          expect(
+            later.some((entry) => entry.request.method !== 'GET'),
+            request.url,
+          ).toBe(true);
+          tally.outdated++;
         }
       }
       console.info(`${name}.har: ${entries.length} exchanges; GETs answered:`, tally);
-      expect(tally.whole).toBeGreaterThan(tally.redacted + tally.afterWrite);
+      expect(tally.outdated).toBeLessThan(tally.whole + tally.redacted + tally.afterChange);
+      expect(tally.whole).toBeGreaterThan(tally.redacted + tally.afterChange);
     },
   );
 });

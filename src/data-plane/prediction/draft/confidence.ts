@@ -5,7 +5,7 @@ import type { Json } from '../../../foundation/json/value.js';
 export const PROBABILITY = {
   sent: 0.97,
   assumed: 0.75,
-  known: 0.96,
+  known: 0.98,
   substituted: 0.85,
   clock: 0.45,
   unknown: 0.05,

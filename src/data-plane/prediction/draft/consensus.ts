@@ -10,34 +10,39 @@ import { isTrivial, type FieldSample, type RenderOptions } from './field-context
 const KIND_KEY = /^(type|kind|object|api_?version)$/i;
 const WORD = /^([a-z][a-z_.-]{0,29}|[A-Z][A-Z_]{0,29})$/;
 const MAJORITY = 0.4;
+const NEARLY_ALL = 0.75;
+
+const DECAY = Array.from({ length: 16 }, (_, rank) => 0.8 ** rank);
 
 const weightOf = ({ recording }: FieldSample, rank: number): number =>
-  (0.05 + recording.similarity ** 4) * recording.pathSimilarity ** 8 * 0.8 ** rank + 1e-9;
+  recording.vote * (DECAY[rank] ?? 0) + 1e-9;
 
 export function consensusValue(
   key: string,
   samples: readonly FieldSample[],
   { isUnseen, isOtherEndpoint, substitutions, classifier, request }: RenderOptions,
 ): { value: Json; probability: number } | undefined {
-  const tallies = new Map<string, number>();
-  for (const [rank, sample] of samples.entries()) {
-    const text = canonicalText(sample.value);
-    tallies.set(text, (tallies.get(text) ?? 0) + weightOf(sample, rank));
+  const texts = samples.map((sample) => canonicalText(sample.value));
+  const tallies = new Map<string | undefined, number>();
+  let total = 0;
+  samples.forEach((sample, rank) => {
+    const weight = weightOf(sample, rank);
+    tallies.set(texts[rank], (tallies.get(texts[rank]) ?? 0) + weight);
+    total += weight;
+  });
+  let [value, text, best]: [Json, string | undefined, number] = [null, canonicalText(null), 0];
+  for (const [rank, { value: candidate = null }] of samples.entries()) {
+    const tally = tallies.get(texts[rank]) ?? 0;
+    if (tally > best && (asText(candidate) !== undefined || isTrivial(candidate)))
+      [value, text, best] = [candidate, texts[rank], tally];
   }
-  const tally = (value: Json | undefined) => tallies.get(canonicalText(value)) ?? 0;
-  const candidates = samples
-    .map(({ value }) => value ?? null)
-    .filter((value) => isTrivial(value) || asText(value) !== undefined);
-  const value = candidates.reduce((a, b) => (tally(b) > tally(a) ? b : a), candidates[0] ?? null);
-  const supporters = samples
-    .filter((sample) => canonicalText(sample.value) === canonicalText(value))
-    .map(({ recording }) => recording);
-  const share = tally(value) / samples.reduce((sum, sample, rank) => sum + weightOf(sample, rank), 0);
+  const supporters = samples.filter((_, rank) => texts[rank] === text).map(({ recording }) => recording);
+  const share = best / total;
 
-  const records = new Set(
-    supporters.map((one) => (isRead(request.method) ? one.request.segments.join('/') : one)),
-  );
-  const isShared = records.size > 1 && (share >= MAJORITY || isTrivial(value));
+  const records = new Set(supporters.map((one) => (isRead(request.method) ? one.parsed.path : one)));
+  // A field in which other records differ says nothing about one that already exists.
+  const isShared =
+    records.size > 1 && (isUnseen ? share >= NEARLY_ALL : share >= MAJORITY || isTrivial(value));
   const isRepeat =
     supporters.some(({ similarity, pathSimilarity }) => similarity === 1 && pathSimilarity === 1) &&
     (records.size > 1 || samples.length === 1 || isTrivial(value));

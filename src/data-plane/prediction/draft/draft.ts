@@ -1,7 +1,7 @@
 // Drafts a status and a body from the nearest recordings and the entity store, with no LLM.
 import { isRead, isSuccess } from '../../../foundation/http/message.js';
 import { leavesOf } from '../../../foundation/json/convert.js';
-import { asText } from '../../../foundation/json/parse.js';
+import { asObject, asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import type { FieldClassifier } from '../../../engines/privacy/field-classifier.js';
 import type { NearbyRecording } from '../../recording/example-index.js';
@@ -14,7 +14,9 @@ import type { EntityStore } from '../entities/entity-store.js';
 import { Substitutions } from './substitutions.js';
 import { emptyEnvelope, recordFor, renderBody } from './body.js';
 import { asksForList, isAction, returnsExistingData, entityStateOf } from './classify.js';
-import { predictList, withItems } from './lists.js';
+import { readPaging, withPage } from '../lists/page.js';
+import { predictList } from '../lists/predict-list.js';
+import { textOf } from '../lists/query.js';
 import { loadNearestRecordings, type RankedRecording } from './nearest-recordings.js';
 import { Renderer } from './render.js';
 import { isMissing, predictStatus } from './status.js';
@@ -23,6 +25,8 @@ export interface DraftInput {
   request: ParsedRequest;
   now: number;
   neighbours: readonly NearbyRecording[];
+  /** The id of the request's own recording, if that is among the neighbours. */
+  ownId: string | undefined;
   entities: EntityStore;
   classifier: FieldClassifier;
   /** Set if this caller deleted the path or one above it. */
@@ -77,7 +81,7 @@ const OTHER_ENDPOINT_SHARE: Record<Kind, number> = {
 export async function draft(input: DraftInput): Promise<DraftResponse> {
   const { request, neighbours, deletion, isQueued } = input;
   const entities = input.entities.scopedTo(request);
-  const [resolved, recordings] = await loadNearestRecordings(request, neighbours, entities);
+  const [resolved, recordings] = await loadNearestRecordings(request, neighbours, input.ownId, entities);
   const idKey = entities.get('members', collectionKey(request.segments))?.idKey;
   const isGone = deletion && resolved.aliveAt(request.segments.length - deletion.levelsUp) <= deletion.at;
   let situation = isGone ? 'deleted' : entityStateOf(request, resolved, recordings);
@@ -87,23 +91,28 @@ export async function draft(input: DraftInput): Promise<DraftResponse> {
   const isPutAtDeleted = situation === 'deleted' && request.method === 'PUT' && !deletion?.levelsUp;
   if (isPutAtDeleted && (isQueued || recordings.some(isUpsert))) situation = 'unknown';
   const mustSucceed = isQueued && situation !== 'deleted';
-  const { status, probability } = predictStatus(request, situation, recordings, mustSucceed);
+  const own = recordings.find((one) => one.isOwn && isSuccess(one.status) && findList(one.body));
+  const { status, probability } =
+    own && situation !== 'deleted'
+      ? { status: own.status, probability: 1 }
+      : predictStatus(request, situation, recordings, mustSucceed);
 
   const alike = recordings.filter((one) => one.status === status);
   const sameEndpoint = alike.filter(({ isSameEndpoint }) => isSameEndpoint);
   const record =
-    isSuccess(status) && situation !== 'unknown'
+    isSuccess(status) && situation !== 'unknown' && !own
       ? (recordFor(resolved, sameEndpoint[0]) ??
         (sameEndpoint.length === 0 && isAction(request) ? resolved.parent : undefined))
       : undefined;
-  const isUnknown = situation === 'unknown' || (situation === 'orphan' && isRead(request.method));
   const list =
     isRead(request.method) &&
     isSuccess(status) &&
     !record &&
     asksForList(request, resolved, sameEndpoint[0], entities)
-      ? await predictList(entities, request, alike)
+      ? await predictList(input.entities, request, alike)
       : undefined;
+  const isUnknown =
+    !list?.isGrounded && (situation === 'unknown' || (situation === 'orphan' && isRead(request.method)));
   let kind: Kind;
   if (!isSuccess(status)) kind = 'error';
   else if (record) kind = 'record';
@@ -130,21 +139,33 @@ export async function draft(input: DraftInput): Promise<DraftResponse> {
   });
   let body: Json | undefined;
   if (list) {
-    const pattern = alike.find((one) => one.at === list.asOf) ?? alike.find((one) => findList(one.body));
-    const isSame = pattern?.at === list.asOf;
-    const envelope = isSame ? pattern.body : emptyEnvelope(renderer, pattern, request);
-    body = withItems(envelope, list.items, isSame ? (findList(envelope)?.items.length ?? 0) : undefined);
+    const { items } = list;
+    const pattern = alike.find((one) => findList(one.body));
+    body =
+      list.body ??
+      withPage(emptyEnvelope(renderer, pattern, request), readPaging(pattern?.body, {}).total, {
+        items,
+        total: items.length,
+        size: undefined,
+      });
     renderer.tally.add(list.items, 1);
   } else if (!template || template.body !== undefined) {
     body = renderBody(renderer, request, samples, record, isSuccess(status));
   }
 
   const hasSource = {
-    record: true,
+    record:
+      !isRead(request.method) ||
+      (isShownAsAsked(request, sameEndpoint) && !lacksInclusion(request, body, template)),
     list: list?.isGrounded,
     made: template,
-    error: template ?? situation === 'deleted',
-    unseen: sameEndpoint.length > 0 && renderer.tally.unknown.length === 0,
+    error:
+      situation === 'deleted' ||
+      (template && (!isRead(request.method) || isShownAsAsked(request, sameEndpoint))),
+    unseen:
+      sameEndpoint.length > 0 &&
+      renderer.tally.unknown.length === 0 &&
+      (!isRead(request.method) || isShownAsAsked(request, sameEndpoint)),
   };
   const isGrounded = !isUnknown && Boolean(hasSource[kind]);
   const share =
@@ -160,9 +181,9 @@ export async function draft(input: DraftInput): Promise<DraftResponse> {
   return {
     kind: sameEndpoint.length === 0 ? `${kind}-foreign` : kind,
     status,
-    headers: headersOf(body, template, substitutions),
+    headers: { ...headersOf(body, template, substitutions), ...list?.headers },
     body,
-    confidence: probability * share * familiarity * renderer.tally.expectedAccuracy,
+    confidence: (list?.isGrounded ? 1 : probability) * share * familiarity * renderer.tally.expectedAccuracy,
     maxConfidence: renderer.tally.maxConfidence,
     isGrounded,
     isStatusRecorded: alike.length > 0,
@@ -175,6 +196,22 @@ export async function draft(input: DraftInput): Promise<DraftResponse> {
     ),
     freshIds: renderer.tally.freshIds,
   };
+}
+
+/** Whether the request has nothing, such as `?fields=` or a body, whose effect no recording of the endpoint shows. */
+function isShownAsAsked(request: ParsedRequest, [template]: readonly RankedRecording[]): boolean {
+  if (request.selectors.length === 0) return true;
+  return template !== undefined && textOf(template.request.selectors) === textOf(request.selectors);
+}
+
+/** Whether the body lacks a field that the query asks for, as `?_embed=comments` does. */
+function lacksInclusion(
+  { parameters }: ParsedRequest,
+  body: Json | undefined,
+  template: RankedRecording | undefined,
+): boolean {
+  const [drafted, recorded] = [body, template?.body].map((one) => asObject(findRecord(one)?.fields));
+  return parameters.length > 0 && [...(recorded?.keys() ?? [])].some((key) => !drafted?.has(key));
 }
 
 /** Loads the entities that these ones refer to by id, because a response may show them expanded. */

@@ -86,6 +86,7 @@ export function changesAsSideEffect({ samples, path }: FieldContext, request: Pa
 
 /** Whether a value is too common to identify anything: absent, null, empty, zero or a boolean. */
 export function isTrivial(value: Json | undefined): boolean {
-  const size = asList(value)?.length ?? asObject(value)?.size;
-  return size === undefined ? /^(|true|false|0|0\.0+)$/.test(asText(value) ?? '') : size === 0;
+  const text = asText(value);
+  if (text !== undefined) return /^(|true|false|0|0\.0+)$/.test(text);
+  return !(asList(value)?.length ?? asObject(value)?.size);
 }

@@ -3,9 +3,10 @@ import type { Json } from '../../../foundation/json/value.js';
 import { canonicalText, lastNameIn, normalizeName, type ParsedRequest } from '../parsed-request.js';
 import { isTrivial, type FieldContext } from './field-context.js';
 
+const NOWHERE: readonly string[] = [];
 const indexes = new WeakMap<ParsedRequest, Map<string, string[]>>();
 
-function inputPathsHolding(request: ParsedRequest, value: Json): string[] {
+function inputPathsHolding(request: ParsedRequest, value: Json): readonly string[] {
   let index = indexes.get(request);
   if (!index) {
     index = new Map();
@@ -16,8 +17,9 @@ function inputPathsHolding(request: ParsedRequest, value: Json): string[] {
     indexes.set(request, index);
   }
   // Serializing an object is costly, and a request with neither body nor query has no object to match.
-  if (asText(value) === undefined && request.inputs.size === request.segments.length) return [];
-  return index.get(canonicalText(value).toLowerCase()) ?? [];
+  const text = asText(value);
+  if (text === undefined && request.inputs.size === request.segments.length) return NOWHERE;
+  return index.get((text ?? canonicalText(value)).toLowerCase()) ?? NOWHERE;
 }
 
 export interface InputSource {
@@ -33,6 +35,13 @@ export function findInputSource(
   { key, samples }: FieldContext,
   current: ParsedRequest,
 ): InputSource | undefined {
+  // Most fields copy nothing, and this finds that out without building anything.
+  if (
+    !samples.some(
+      ({ value, recording }) => value !== undefined && inputPathsHolding(recording.request, value).length > 0,
+    )
+  )
+    return undefined;
   const shown = samples.flatMap(({ value, recording }) =>
     value === undefined ? [] : [{ value, request: recording.request }],
   );

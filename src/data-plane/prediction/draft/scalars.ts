@@ -55,7 +55,8 @@ export class ScalarRenderer {
     if (isTouched && known !== undefined)
       return this.tally.add(formatTimestampLike(known, this.options.now), PROBABILITY.clock);
 
-    const agreeing = samples.filter(({ value }) => canonicalText(value) === canonicalText(template));
+    const templateText = canonicalText(template);
+    const agreeing = samples.filter(({ value }) => canonicalText(value) === templateText);
     const isConstant = agreeing.length === samples.length && samples.length > 2;
     const substituted = isTrivial(template)
       ? undefined

@@ -4,22 +4,21 @@ import { differences } from '../../../foundation/json/difference.js';
 import { asObject, asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { segmentsOf, type ParsedRequest } from '../parsed-request.js';
-import { idKeyOf, recordIdOf, isIdKey, isIdLike, namesOf } from '../ids.js';
+import { idKeyOf, recordIdOf, isIdKey, isIdLike, namesOf, segmentKind } from '../ids.js';
 import type { Circumstances } from '../../recording/circumstances.js';
-import { findList, mergeFields, findRecord } from './entity.js';
+import { logChanges, type NewChange } from './change-log.js';
+import { findList, findRecord } from './entity.js';
+import { unexplainedWrite } from './unexplained-write.js';
+import { homeKeyOf, upsert } from './upsert.js';
+import { identifierOf, typeOfCollection } from './relations.js';
 import { collectionKey, nameKey, pathKey, revivalKey } from './keys.js';
 import type { EntityStore } from './entity-store.js';
-import {
-  MAX_EXTRACTED,
-  collectionOf,
-  embeddedRecords,
-  listedRecords,
-  mainRecord,
-} from './extract-records.js';
+import { collectionOf, embeddedRecords, listedRecords, mainRecord } from './extract-records.js';
 import type { ObservedExchange, ExtractedRecord } from './extract-records.js';
 import { prefixesOf, resolveEntities, type ResolvedEntities } from './resolve.js';
 
 const MAX_MEMBERS = 100;
+const MAX_CHANGED_PATHS = 100;
 const SELF_LINKS = ['url', 'href', 'self', 'uri'];
 
 export async function applyExchange(
@@ -37,12 +36,13 @@ export async function applyExchange(
     changed: [] as string[],
   };
 
+  const changes: NewChange[] = [];
   const isGone =
     request.method === 'DELETE'
       ? isSuccess(status) || status === 404
       : status === 404 && resolved.atPath && isRead(request.method);
   if (isGone) {
-    markDeleted(entities, exchange, resolved);
+    changes.push(markDeleted(entities, exchange, resolved));
   } else if (isSuccess(status)) {
     if (resolved.situation === 'deleted')
       for (const prefix of prefixesOf(request)) entities.set(revivalKey(prefix), { revivedAt: at }, at);
@@ -53,37 +53,65 @@ export async function applyExchange(
     const listed = isRead(request.method)
       ? listedRecords(exchange, entities.get('members', collectionKey(request.segments))?.idKey)
       : [];
-    const embedded = embeddedRecords(record?.fields ?? body, listed);
-    const records = [...listed, ...embedded, ...(main ? [main] : [])].slice(-MAX_EXTRACTED);
-    await loadAndMatchByLink(entities, records);
+    const embedded = embeddedRecords(request, record?.fields ?? body, listed);
+    const records = [...listed, ...embedded, ...(main ? [main] : [])];
+    await Promise.all([
+      loadAndMatchByLink(entities, records),
+      unscoped.load(records.flatMap((one) => homeKeyOf(entities, one) ?? [])),
+    ]);
     const isNew = main && entities.get('entity', main.key)?.isDeleted !== false && !before;
-    for (const extracted of records) upsert(entities, extracted, exchange);
-    if (main) addPathAliases(entities, exchange, main, resolved);
     const created = main && isNew && request.method === 'POST' && !resolved.atPath ? [main] : [];
+    for (const extracted of records) {
+      const role =
+        extracted !== main || isRead(request.method) ? 'seen' : created.length > 0 ? 'created' : 'written';
+      const found = upsert(unscoped, entities, extracted, exchange, role);
+      if (found) addAliases(entities, extracted, at);
+      changes.push(...(found ?? []));
+    }
+    if (main) addPathAliases(entities, exchange, main, resolved);
+    if (!isRead(request.method)) changes.push(...unexplainedWrite(entities, exchange, resolved, main));
     if (created.length > 0 || (isRead(request.method) && findList(body)))
       updateCollection(entities, exchange, listed, created);
   }
+  await logChanges(unscoped, changes);
   return circumstances;
 }
 
 function markDeleted(
   entities: EntityStore,
   { request, at }: ObservedExchange,
-  { atPath }: ResolvedEntities,
-): void {
-  // A DELETE with a body, at a path with no known record, may have removed only some of what is there.
-  if (request.body !== undefined && !atPath) return;
+  { atPath, namedBy }: ResolvedEntities,
+): NewChange {
+  const { segments } = request;
+  const change = { at, scope: entities.scope, fields: [], shape: [] };
+  // A DELETE of a collection, or one with a body, may have removed any number of the records there.
+  const isBulk = !atPath && (request.body !== undefined || segmentKind(segments.at(-1)) === 'collection');
+  const collection = isBulk && !isIdLike(segments.at(-1) ?? '') ? segments : segments.slice(0, -1);
+  const place = { collection, type: typeOfCollection(collection) };
+  const last = segments.at(-1) ?? '';
+  const id =
+    namedBy === undefined && isIdLike(last)
+      ? last
+      : (identifierOf(atPath?.fields, collection.at(-1)) ?? last);
+  if (request.body !== undefined && !atPath)
+    return { ...change, ...place, kind: 'unknown', id: collection === segments ? undefined : id };
   const key = atPath?.key || `gone ${pathKey(request.segments)}`;
   const writtenAt = isRead(request.method) ? atPath?.writtenAt : at;
-  entities.set(key, { fields: new Map(), ...atPath, key, at, writtenAt, isDeleted: true }, at);
+  entities.set(
+    key,
+    { fields: new Map(), ...atPath, ...entities.variantOf([], atPath), key, at, writtenAt, isDeleted: true },
+    at,
+  );
   if (!atPath?.key) entities.set(pathKey(request.segments), { to: key }, at);
+  if (isBulk) return { ...change, ...place, kind: 'unknown' };
+  return { ...change, ...place, kind: 'deleted', id, key: atPath?.key ? entities.scoped(key) : undefined };
 }
 
 function changesIn(before: Json | undefined, after: Json): string[] {
   const changes = [...differences(before, after)].filter(
     ({ path, left, right }) => (left !== undefined && right !== undefined) || typeof path.at(-1) === 'number',
   );
-  return changes.slice(0, MAX_EXTRACTED).map(({ path }) => `.${path.join('.')}`);
+  return changes.slice(0, MAX_CHANGED_PATHS).map(({ path }) => `.${path.join('.')}`);
 }
 
 /** Finds the id field of records that have no conventional one: it is the field that holds the path's last segment. */
@@ -118,7 +146,7 @@ function selfPathOf(fields: Json): string[] | undefined {
   return isNamedBy(fields, path.at(-1)) ? path : undefined;
 }
 
-export function selfLinkKey(fields: Json): string | undefined {
+function selfLinkKey(fields: Json): string | undefined {
   const path = selfPathOf(fields);
   return path && pathKey(path);
 }
@@ -134,27 +162,8 @@ async function loadAndMatchByLink(entities: EntityStore, records: readonly Extra
   }
 }
 
-function upsert(
-  entities: EntityStore,
-  { key, fields, wrapper, isGlimpse = false, home, collection }: ExtractedRecord,
-  { request, vary, at }: ObservedExchange,
-): void {
-  const isWrite = !isRead(request.method);
-  const known = entities.get('entity', key);
-  // An embedded copy does not revive a deleted record, and a slow response does not overwrite a later one.
-  if (known && (known.at > at || (known.isDeleted && isGlimpse))) return;
-  const base = known?.isDeleted ? undefined : known;
-  const entity = {
-    key,
-    at,
-    writtenAt: isWrite && (!isGlimpse || changesIn(base?.fields, fields).length > 0) ? at : base?.writtenAt,
-    fields: mergeFields(base?.fields, fields),
-    wrapper: wrapper ?? base?.wrapper,
-    home: base?.home ?? home,
-    variant: entities.variantOf(vary) ?? base?.variant,
-    isDeleted: false,
-  };
-  entities.set(key, { ...entity, isGlimpse: isGlimpse && base?.isGlimpse !== false }, at);
+/** Stores aliases to the record from its names and from its link to itself. */
+function addAliases(entities: EntityStore, { key, fields, collection }: ExtractedRecord, at: number): void {
   for (const [field, name] of collection ? namesOf(fields).slice(0, 3) : [])
     entities.set(nameKey(collection ?? [], name), { to: key, field }, at);
   const path = selfPathOf(fields);

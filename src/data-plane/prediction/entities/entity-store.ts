@@ -4,7 +4,9 @@ import { parseStored } from '../../../foundation/json/parse-stored.js';
 import type { Collection, NewEntry } from '../../../foundation/store/store.js';
 import { versioned } from '../../../foundation/store/versioned.js';
 import type { ParsedRequest } from '../parsed-request.js';
-import { idScopeOf } from '../filters.js';
+import type { ChangedTypes, ChangeLog } from './change-log.js';
+import { idScopeOf } from './scope.js';
+import { isSameVariant, seenWith } from './variant.js';
 import type { Entity } from './entity.js';
 import { isUnscoped } from './keys.js';
 
@@ -30,9 +32,13 @@ interface Kinds {
   alias: Alias;
   members: CollectionIndex;
   revival: { revivedAt: number };
+  changes: ChangeLog;
+  types: ChangedTypes;
 }
-type Stored = (Omit<Entity, 'fields'> & { fields: string }) | Kinds['alias' | 'members' | 'revival'];
+type Stored = (Omit<Entity, 'fields'> & { fields: string }) | Kinds[Exclude<keyof Kinds, 'entity'>];
 
+const GENERATION_MS = 5000;
+const saves = new WeakMap<Collection, number>();
 const format = versioned<Stored>(1);
 
 /**
@@ -45,7 +51,7 @@ export class EntityStore {
     private readonly identity: RequestIdentity,
     private readonly loaded = new Map<string, Kinds[keyof Kinds] | undefined>(),
     private readonly changed = new Map<string, number>(),
-    private readonly scope = '',
+    readonly scope = '',
   ) {}
 
   /** Fetches the keys that are not loaded yet, in one round trip. `get` sees only what has been loaded or set. */
@@ -59,21 +65,28 @@ export class EntityStore {
       const [latest] = found.flatMap((entries) => entries[index] ?? []).sort((a, b) => b.at - a.at);
       const stored = format.decode(latest?.value);
       const value = stored && 'fields' in stored ? { ...stored, fields: parseStored(stored.fields) } : stored;
-      this.loaded.set(key, value);
+      if (!this.loaded.has(key)) this.loaded.set(key, value);
     }
   }
 
   get<Kind extends keyof Kinds>(_kind: Kind, key: string | undefined): Kinds[Kind] | undefined {
     const value = this.loaded.get(this.scoped(key ?? ''));
-    const variant = value && 'fields' in value && !value.isDeleted ? value.variant : undefined;
-    return variant && variant.key !== this.identity.variant(variant.vary)
-      ? undefined
-      : (value as Kinds[Kind] | undefined);
+    if (value && 'fields' in value) {
+      const { variant, isDeleted } = value;
+      if (variant && !isDeleted && variant.key !== this.identity.variant(variant.vary)) return undefined;
+      if (!isSameVariant(seenWith(this.identity), value.seenWith)) return undefined;
+    }
+    return value as Kinds[Kind] | undefined;
   }
 
-  variantOf(vary: string[]): Entity['variant'] {
+  /** What an entity must remember of the request's headers, given those that the response named in `Vary`. */
+  variantOf(vary: string[], known: Entity | undefined): Pick<Entity, 'variant' | 'seenWith'> {
     const key = this.identity.variant(vary);
-    return key === '' ? undefined : { vary, key };
+    const seen = seenWith(this.identity);
+    return {
+      variant: key === '' ? known?.variant : { vary, key },
+      seenWith: Object.keys(seen.headers).length > 0 ? seen : undefined,
+    };
   }
 
   /** A view of the same entities, unsaved changes included, for another request of the same caller. */
@@ -92,7 +105,23 @@ export class EntityStore {
     this.changed.set(scoped, Math.max(at, this.changed.get(scoped) ?? 0));
   }
 
-  unsaved(): NewEntry[] {
+  /**
+   * A token under which the entities of examples may be cached, or undefined if this view has unsaved changes. It
+   * changes with each save in this process, and every few seconds for the sake of other replicas' saves.
+   */
+  get generation(): string | undefined {
+    if (this.changed.size > 0) return undefined;
+    return `${saves.get(this.collection) ?? 0} ${Math.floor(Date.now() / GENERATION_MS)} ${this.scope}`;
+  }
+
+  static async save(collection: Collection, stores: readonly EntityStore[]): Promise<void> {
+    const entries = stores.flatMap((entities) => entities.unsaved());
+    if (entries.length === 0) return;
+    await collection.put(entries);
+    saves.set(collection, (saves.get(collection) ?? 0) + 1);
+  }
+
+  private unsaved(): NewEntry[] {
     return [...this.changed].flatMap(([key, at]) => {
       const value = this.loaded.get(key);
       const stored = value && 'fields' in value ? { ...value, fields: compactJson(value.fields) } : value;
@@ -100,7 +129,8 @@ export class EntityStore {
     });
   }
 
-  private scoped(key: string): string {
+  /** The key under which an unscoped view finds what this view has at `key`. */
+  scoped(key: string): string {
     return isUnscoped(key) ? key : this.scope + key;
   }
 }

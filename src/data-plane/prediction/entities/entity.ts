@@ -1,6 +1,7 @@
 import { asList, asObject, asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { idKeyOf } from '../ids.js';
+import type { SeenWith } from './variant.js';
 
 /** The latest known state of one API record, merged from all responses that showed it. Its field names are stored. */
 export interface Entity {
@@ -16,7 +17,10 @@ export interface Entity {
   home?: string | undefined;
   /** The record has only been seen embedded in another, so its fields may be incomplete. */
   isGlimpse?: boolean;
+  /** The record has only been seen under a parent or a filter, so it may not exist at its own key's path. */
+  isMirror?: boolean;
   isDeleted?: boolean;
+  seenWith?: SeenWith | undefined;
   /** Set if the response had a `Vary` header. Only requests with the same values of those headers see the entity. */
   variant?: { vary: string[]; key: string } | undefined;
 }

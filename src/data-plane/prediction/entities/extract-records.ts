@@ -5,7 +5,7 @@ import type { Json } from '../../../foundation/json/value.js';
 import type { ParsedRequest } from '../parsed-request.js';
 import { recordIdOf, isUniqueId, namesOf } from '../ids.js';
 import { findList, type Entity, type findRecord } from './entity.js';
-import { entityKey, embeddedKey, recordTypeOf, namedEntityKey } from './keys.js';
+import { basePathOf, entityKey, recordTypeOf, namedEntityKey } from './keys.js';
 import type { ResolvedEntities } from './resolve.js';
 
 export interface ObservedExchange {
@@ -26,9 +26,13 @@ export interface ExtractedRecord {
   home?: string | undefined;
   /** The path of the collection within which the record's names are unique. */
   collection?: readonly string[];
+  /** For an embedded record, the path at which its collection presumably is. */
+  presumedCollection?: readonly string[];
 }
 
-export const MAX_EXTRACTED = 100;
+/** A list's further items are not tracked, which bounds the work for one response. */
+export const MAX_LISTED = 250;
+const MAX_EMBEDDED = 50;
 const MAX_NESTING = 5;
 
 export const collectionOf = ({ method, segments }: ParsedRequest, { atPath }: ResolvedEntities): string[] =>
@@ -80,7 +84,7 @@ export function listedRecords(
   idKey: string | undefined,
 ): ExtractedRecord[] {
   const collection = request.segments;
-  return (findList(body)?.items ?? []).slice(0, MAX_EXTRACTED / 2).flatMap((fields) => {
+  return (findList(body)?.items ?? []).slice(0, MAX_LISTED).flatMap((fields) => {
     const [id, name] = [recordIdOf(fields, collection.at(-1), idKey), namesOf(fields)[0]?.[1]];
     const key = id === undefined ? name && namedEntityKey(collection, name) : entityKey(collection, id);
     return key ? [{ key, fields, collection }] : [];
@@ -89,17 +93,26 @@ export function listedRecords(
 
 /** The records nested in a response. A short id counts only one level down, where its key gives the record's type. */
 export function embeddedRecords(
+  { segments }: ParsedRequest,
   top: Json | undefined,
   listed: readonly ExtractedRecord[],
 ): ExtractedRecord[] {
   const found: ExtractedRecord[] = [];
   const taken = new Set([top, ...listed.map(({ fields }) => fields)]);
   const visit = (value: Json, kind: string, depth: number): void => {
-    if (depth > MAX_NESTING || found.length >= MAX_EXTRACTED / 2) return;
+    if (depth > MAX_NESTING || found.length >= MAX_EMBEDDED) return;
     const members = asObject(value);
     const id = taken.has(value) || (members?.size ?? 0) < 3 ? undefined : recordIdOf(value);
-    if (id !== undefined && (isUniqueId(id) || depth === 1))
-      found.push({ key: embeddedKey(kind, id), fields: value, isGlimpse: true });
+    if (id !== undefined && (isUniqueId(id) || depth === 1)) {
+      // A request for `/students/ID` then finds the record that was embedded under `student`.
+      const presumedCollection = [...basePathOf(segments), kind];
+      found.push({
+        key: entityKey(presumedCollection, id),
+        fields: value,
+        isGlimpse: true,
+        presumedCollection,
+      });
+    }
     for (const [key, child] of members ?? []) visit(child, key, depth + 1);
     for (const item of asList(value) ?? []) visit(item, kind, members ? depth + 1 : Math.max(depth, 2));
   };

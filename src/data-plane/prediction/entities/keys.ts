@@ -12,8 +12,16 @@ function pathOf(collection: readonly string[]): string {
 export const entityKey = (collection: readonly string[], id: string): string =>
   isUniqueId(id) ? `entity ${id}` : `entity ${pathOf(collection)} ${id}`;
 
-/** The key of a record embedded under a field such as `student`. A request for `/students/ID` finds it. */
-export const embeddedKey = (kind: string, id: string): string => entityKey([kind], id);
+/** The leading segments that every path of an API shares, such as `/api/v1`. */
+export function basePathOf(segments: readonly string[]): string[] {
+  return segments.slice(
+    0,
+    Math.max(
+      0,
+      segments.findIndex((segment) => !/^(api|v\d\w*)$/.test(segment)),
+    ),
+  );
+}
 
 export const pathKey = (segments: readonly string[]): string => `path ${JSON.stringify(segments)}`;
 

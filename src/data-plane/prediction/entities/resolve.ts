@@ -3,7 +3,7 @@ import type { ParsedRequest } from '../parsed-request.js';
 import { isIdLike, isUniqueId } from '../ids.js';
 import type { EntityState } from '../../recording/circumstances.js';
 import type { Entity } from './entity.js';
-import { entityKey, embeddedKey, recordTypeOf, collectionKey, nameKey, pathKey, revivalKey } from './keys.js';
+import { entityKey, recordTypeOf, collectionKey, nameKey, pathKey, revivalKey } from './keys.js';
 import type { EntityStore } from './entity-store.js';
 
 /** The entities that a request refers to, as far as the entity store knows them. */
@@ -40,7 +40,7 @@ export async function resolveEntities(
   await entities.load([
     ...aliases,
     ...requests.slice(0, 1).flatMap(prefixesOf).map(revivalKey),
-    ...prefixes.flatMap(directKeys),
+    ...prefixes.map(directKey),
     ...requests.flatMap(({ segments }) => [collectionKey(segments), collectionKey(segments.slice(0, -1))]),
     ...requests.flatMap((request) => mentionsIn(request).map(([, key]) => key)),
   ]);
@@ -55,11 +55,7 @@ function mentionsIn({ inputs }: ParsedRequest): [inputPath: string, key: string]
   return ids.slice(0, MAX_MENTIONS).map(([inputPath = '', id = '']) => [inputPath, entityKey([], id)]);
 }
 
-function directKeys(path: readonly string[]): string[] {
-  const [collection, id = ''] = [path.slice(0, -1), path.at(-1)];
-  const isTopLevel = collection.slice(0, -1).every((segment) => /^(api|v\d\w*)$/.test(segment));
-  return [entityKey(collection, id), ...(isTopLevel ? [embeddedKey(collection.at(-1) ?? '', id)] : [])];
-}
+const directKey = (path: readonly string[]): string => entityKey(path.slice(0, -1), path.at(-1) ?? '');
 
 function resolve(
   entities: EntityStore,
@@ -75,10 +71,11 @@ function resolve(
     const isCurrent = asText(asObject(entity.fields)?.get(alias.field)) === last;
     return { entity: isCurrent ? entity : { ...entity, key: '', isDeleted: true }, namedBy: alias.field };
   };
-  const direct = directKeys(path)
+  const direct = [directKey(path)]
     .flatMap((key) => entities.get('entity', key) ?? [])
     // An order's id under /users names no user, even if the id is globally unique.
     .filter(({ home }) => home === undefined || home === (recordTypeOf(path.slice(0, -1)) ?? home))
+    .filter(({ isMirror }) => !isMirror)
     .map((entity) => ({ entity }));
   const found = [follow(pathKey(path)), ...direct, follow(nameKey(path.slice(0, -1), last))].filter(
     (one) => one !== undefined,
@@ -96,7 +93,10 @@ const revivedAt = (entities: EntityStore, path: readonly string[]): number =>
 function resolveRequest(entities: EntityStore, request: ParsedRequest): ResolvedEntities {
   const { segments, query, method } = request;
   const above = segments.slice(0, -1);
-  const atPath = resolve(entities, segments, query.size > 0);
+  const found = resolve(entities, segments, query.size > 0);
+  // A record is not below itself, so a unique id that the path repeats names nothing the second time.
+  const last = segments.at(-1) ?? '';
+  const atPath = isUniqueId(last) && above.includes(last) ? undefined : found;
   const parent = resolve(entities, above, false)?.entity;
   const mentioned = new Map<string, Entity>();
   for (const [inputPath, key] of mentionsIn(request)) {

@@ -48,6 +48,5 @@ export async function updateEntities(collection: Collection, batch: readonly Evi
     }
     await yieldToRequests();
   }
-  const entries = [...entityStores.values()].flatMap((entities) => entities.unsaved());
-  if (entries.length > 0) await collection.put(entries);
+  await EntityStore.save(collection, [...entityStores.values()]);
 }

@@ -1,0 +1,92 @@
+// Logs which of a caller's records changed and when, so that an old response can be checked against what came after it.
+import type { EntityStore } from './entity-store.js';
+
+export interface Change {
+  at: number;
+  /** `unknown` is a write whose response did not show its effect. `updated` includes a change that a read revealed. */
+  kind: 'created' | 'updated' | 'deleted' | 'unknown';
+  /** The record's id, or its name if it has none. It is absent if the write did not say which records it affected. */
+  id?: string | undefined;
+  /** The entity's key, including its scope. */
+  key?: string | undefined;
+  /** The path of the collection in which the change was seen. */
+  collection: readonly string[];
+  scope: string;
+  /** The top-level fields that were changed, added or removed. */
+  fields: string[];
+}
+
+/** `shape` lists the record's fields. */
+export type NewChange = Change & { type: string; shape: readonly string[] };
+
+/** The latest changes to the records of one type, oldest first. */
+export interface ChangeLog {
+  changes: Change[];
+  /** The time of the newest change that was dropped to keep the log short. */
+  forgottenAt: number;
+}
+
+/** For each type of record, when one last changed and which fields it had. */
+export interface ChangedTypes {
+  types: [type: string, changedAt: number, fields: string[]][];
+}
+
+/** What happened to the records of one type after a given time. */
+export interface TypeChanges {
+  type: string;
+  fields: readonly string[];
+  changes: readonly Change[];
+  /** False if some of the changes are no longer in the log. */
+  isComplete: boolean;
+}
+
+const TYPES_KEY = 'changed types';
+const MAX_CHANGES = 100;
+const MAX_TYPES = 100;
+const MAX_FIELDS = 40;
+
+const logKey = (type: string): string => `changes ${type}`;
+
+export async function logChanges(unscoped: EntityStore, changes: readonly NewChange[]): Promise<void> {
+  if (changes.length === 0) return;
+  await unscoped.load([TYPES_KEY, ...changes.map(({ type }) => logKey(type))]);
+  let types = unscoped.get('types', TYPES_KEY)?.types ?? [];
+  for (const { type, shape, ...change } of changes) {
+    const log = unscoped.get('changes', logKey(type)) ?? { changes: [], forgottenAt: 0 };
+    // One entry stands for all updates of a record, so that a record that changes often does not fill the log.
+    const earlier = log.changes.find(
+      ({ kind, key, id }) =>
+        kind === 'updated' && change.kind === kind && key === change.key && id === change.id,
+    );
+    const at = Math.max(change.at, earlier?.at ?? 0);
+    const fields = [...new Set([...(earlier?.fields ?? []), ...change.fields])];
+    const kept = [...log.changes.filter((one) => one !== earlier), { ...change, at, fields }];
+    const dropped = kept.splice(0, kept.length - MAX_CHANGES);
+    const forgottenAt = Math.max(log.forgottenAt, ...dropped.map((one) => one.at));
+
+    const [, changedAt = 0, knownShape = []] = types.find(([name]) => name === type) ?? [];
+    const latest = Math.max(at, changedAt);
+    unscoped.set(logKey(type), { changes: kept, forgottenAt }, latest);
+    types = types.filter(([name]) => name !== type).slice(1 - MAX_TYPES);
+    types.push([type, latest, shape.length > 0 ? shape.slice(0, MAX_FIELDS) : knownShape]);
+  }
+  unscoped.set(TYPES_KEY, { types }, Math.max(...types.map(([, changedAt]) => changedAt)));
+}
+
+/** Loads the changes after the time `since`. */
+export async function changesSince(unscoped: EntityStore, since: number): Promise<TypeChanges[]> {
+  await unscoped.load([TYPES_KEY]);
+  const types = (unscoped.get('types', TYPES_KEY)?.types ?? []).filter(([, changedAt]) => changedAt > since);
+  await unscoped.load(types.map(([type]) => logKey(type)));
+  return types.map(([type, , fields]) => {
+    const log = unscoped.get('changes', logKey(type));
+    const changes = log?.changes.filter(({ at }) => at > since) ?? [];
+    return { type, fields, changes, isComplete: log !== undefined && log.forgottenAt <= since };
+  });
+}
+
+/** The creation time of each record of a type, by its id, as far back as the loaded log goes. */
+export function creationTimes(unscoped: EntityStore, type: string): Map<string | undefined, number> {
+  const changes = unscoped.get('changes', logKey(type))?.changes ?? [];
+  return new Map(changes.filter(({ kind }) => kind === 'created').map(({ id, at }) => [id, at]));
+}

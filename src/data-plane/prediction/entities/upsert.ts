@@ -1,0 +1,140 @@
+// Merges one record from a response into its entity, and reports what that changed.
+import { isRead } from '../../../foundation/http/message.js';
+import { asObject, asText, memberOf } from '../../../foundation/json/parse.js';
+import { kindOf, type Json } from '../../../foundation/json/value.js';
+import { isUniqueId, recordIdOf } from '../ids.js';
+import { normalizeName, type ParsedRequest } from '../parsed-request.js';
+import type { NewChange } from './change-log.js';
+import type { EntityStore } from './entity-store.js';
+import { mergeFields } from './entity.js';
+import type { ExtractedRecord, ObservedExchange } from './extract-records.js';
+import { entityKey } from './keys.js';
+import {
+  changedFields,
+  foreignKeyTo,
+  identifierOf,
+  isSameRecord,
+  parentOf,
+  typeNamed,
+  typeOfCollection,
+} from './relations.js';
+
+/** A record seen at `/users/1/posts` or `/posts?userId=1` is probably also the one at this key, that of `/posts/ID`. */
+export function homeKeyOf(
+  entities: EntityStore,
+  { key, fields, collection, presumedCollection }: ExtractedRecord,
+) {
+  const [path, id] = [collection ?? presumedCollection, recordIdOf(fields)];
+  if (!path || id === undefined || isUniqueId(id)) return undefined;
+  const homeKey = entityKey(parentOf(path)?.home ?? path, id);
+  return homeKey === entities.scoped(key) ? undefined : homeKey;
+}
+
+/** Returns undefined if the record is older than what is known, and is therefore ignored. */
+export function upsert(
+  unscoped: EntityStore,
+  entities: EntityStore,
+  extracted: ExtractedRecord,
+  { request, vary, at }: ObservedExchange,
+  role: 'seen' | 'created' | 'written',
+): NewChange[] | undefined {
+  const { key, wrapper, isGlimpse = false, home } = extracted;
+  const fields = withoutInclusions(extracted.fields, request);
+  const known = entities.get('entity', key);
+  // An embedded copy does not revive a deleted record, and a slow response does not overwrite a later one.
+  if (known && (known.at > at || (known.isDeleted && isGlimpse))) return undefined;
+  const base =
+    known?.isDeleted || (known?.isMirror && !isSameRecord(known.fields, fields, () => false))
+      ? undefined
+      : known;
+  const isReplaced = role === 'written' && replacesRecord(request, fields);
+  const differing = (before: Json | undefined) => {
+    const changed = changedFields(before, fields);
+    if (role === 'seen')
+      return changed.filter((field) => isNewValue(memberOf(before, field), memberOf(fields, field)));
+    const dropped = isReplaced ? [...(asObject(before)?.keys() ?? [])] : [];
+    return [...changed, ...dropped.filter((field) => memberOf(fields, field) === undefined)];
+  };
+  const changed = new Set(role === 'created' ? [] : differing(base?.fields));
+  const merged = isReplaced ? fields : mergeFields(base?.fields, fields);
+  const writtenAt = !isRead(request.method) && (!isGlimpse || changed.size > 0) ? at : base?.writtenAt;
+  const entity = {
+    key,
+    at,
+    writtenAt,
+    fields: merged,
+    wrapper: wrapper ?? base?.wrapper,
+    home: base?.home ?? home,
+    ...entities.variantOf(vary, base),
+    isDeleted: false,
+    isGlimpse: isGlimpse && base?.isGlimpse !== false,
+  };
+  entities.set(key, entity, at);
+
+  // An action such as /orders/7/cancel returns the record that is two segments up.
+  const collection = extracted.collection ?? extracted.presumedCollection ?? request.segments.slice(0, -2);
+  const homeKey = homeKeyOf(entities, extracted);
+  if (homeKey !== undefined) {
+    const atHome = unscoped.get('entity', homeKey);
+    const link = foreignKeyTo(fields, parentOf(collection)?.type ?? '');
+    const isDecisive = (field: string) =>
+      field === link || entities.scope.includes(`["${normalizeName(field)}"`);
+    if (atHome && !atHome.isDeleted && atHome.at <= at && isSameRecord(atHome.fields, fields, isDecisive)) {
+      for (const field of differing(atHome.fields)) changed.add(field);
+      unscoped.set(
+        homeKey,
+        {
+          ...atHome,
+          at,
+          writtenAt: writtenAt ?? atHome.writtenAt,
+          fields: mergeFields(atHome.fields, fields),
+        },
+        at,
+      );
+    } else if (!atHome) unscoped.set(homeKey, { ...entity, key: homeKey, isMirror: true }, at);
+  }
+  if (role === 'seen' && changed.size === 0) return [];
+  const change: NewChange = {
+    at,
+    kind: role === 'created' ? role : 'updated',
+    id:
+      identifierOf(base?.fields ?? fields, collection.at(-1)) ??
+      (role === 'created' ? undefined : request.segments.at(-1)),
+    key: entities.scoped(key),
+    collection,
+    scope: entities.scope,
+    fields: [...changed],
+    type: entity.home === undefined ? typeOfCollection(collection) : typeNamed(entity.home),
+    shape: [...(asObject(merged)?.keys() ?? [])],
+  };
+  // A PUT may create the record, and one that was known to be deleted has certainly come back.
+  return role === 'written' && known?.isDeleted ? [{ ...change, kind: 'created' }] : [change];
+}
+
+/** A read reveals a change only where it shows another value of the same kind. The rest may be a matter of format. */
+function isNewValue(before: Json | undefined, after: Json | undefined): boolean {
+  if (before === undefined || after === undefined) return false;
+  const kinds = [kindOf(before), kindOf(after)];
+  return (
+    kinds.includes('null') || (kinds[0] === kinds[1] && (asText(after) !== undefined || kinds[0] === 'array'))
+  );
+}
+
+/** A PUT whose response has nothing but an id and what was sent has dropped the record's other fields. */
+function replacesRecord({ method, body }: ParsedRequest, fields: Json): boolean {
+  const [sent, shown] = [asObject(body), asObject(fields)];
+  if (method !== 'PUT' || !sent || !shown || recordIdOf(fields) === undefined) return false;
+  return [...shown.keys()].filter((key) => !sent.has(key)).length <= 1;
+}
+
+/** What `?_embed=comments` adds to a record is no part of it. */
+function withoutInclusions(fields: Json, { parameters }: ParsedRequest): Json {
+  const included = parameters.flatMap(({ name, value }) =>
+    /^(_?embed|_expand)$/.test(name) ? value.split(',') : [],
+  );
+  const members = asObject(fields);
+  if (included.length === 0 || !members) return fields;
+  return new Map(
+    [...members].filter(([key, value]) => !included.includes(key) || asText(value) !== undefined),
+  );
+}
