@@ -5,7 +5,6 @@ import type { Evidence } from './evidence.js';
 
 export interface BacklogItem {
   caller: string;
-  isWrite: boolean;
   /** The item shows a new shape, so it stays when the rest of the backlog is dropped. */
   isNewShape: boolean;
   bytes: number;
@@ -85,11 +84,6 @@ export class EvidenceBacklog {
 
   abandon(): void {
     for (const { onSkipped } of this.take(Infinity)) onSkipped();
-  }
-
-  hasWritesOf(caller: string): boolean {
-    const isOwnWrite = (item: BacklogItem) => item.isWrite && item.caller === caller;
-    return this.items.some(isOwnWrite) || this.active.some(isOwnWrite);
   }
 
   /** Processes one caller's items first, or all of them, and returns whether that finished within `timeoutMs`. */

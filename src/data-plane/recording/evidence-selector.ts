@@ -88,7 +88,7 @@ export class EvidenceSelector {
         shape: body === undefined ? knownShape : shapeOf(body),
       };
     };
-    this.backlog.add({ caller: identity.caller, isWrite, isNewShape, bytes, load, onSkipped });
+    this.backlog.add({ caller: identity.caller, isNewShape, bytes, load, onSkipped });
   }
 
   /** Notes that the predictor will never see an exchange that it should have. */

@@ -1,5 +1,7 @@
 import { isRead } from '../../foundation/http/message.js';
 import { splitTarget } from '../../foundation/http/query.js';
+import { typeNamed, typeOfCollection } from '../prediction/entities/relations.js';
+import { isIdLike } from '../prediction/ids.js';
 import { segmentsOf } from '../prediction/parsed-request.js';
 import { MAX_PENDING, type PendingWrite } from '../prediction/predictor.js';
 import type { StoredRequest } from '../recording/recording.js';
@@ -75,6 +77,14 @@ function affects(
   if (freshIds.some((id) => request.target.includes(id) || request.body?.includes(id))) return true;
   // A read is affected by writes at or below its path: `GET /orders` by `PATCH /orders/7`.
   if (isRead(request.method) && startsWith(segments, path)) return true;
+  // Other paths show the same records: `GET /users/1/posts` is affected by `POST /posts`.
+  const type = typeOfCollection(segments);
+  if (
+    isRead(request.method) &&
+    !isIdLike(path.at(-1) ?? '') &&
+    path.slice(-2).some((segment) => typeNamed(segment) === type)
+  )
+    return true;
   // A write also affects requests below its path: `POST /orders` may have created `/orders/7`.
   return (
     startsWith(path, segments) &&
