@@ -2,6 +2,7 @@
 import { cpus } from 'node:os';
 import { Argument, program } from 'commander';
 import { ENVOY_VERSION } from './contenders.js';
+import * as accuracy from './parts/accuracy.js';
 import * as throughput from './parts/throughput.js';
 import * as coverage from './parts/coverage.js';
 import * as lifetime from './parts/lifetime.js';
@@ -11,7 +12,7 @@ import * as sharing from './parts/sharing.js';
 import { stopAll } from './processes.js';
 import { table, targets } from './report.js';
 
-const PARTS = { ...throughput, ...coverage, ...outage, ...lifetime, ...scaling, ...sharing };
+const PARTS = { ...throughput, ...coverage, ...outage, ...accuracy, ...lifetime, ...scaling, ...sharing };
 
 program
   .name('npm run bench --')
@@ -24,6 +25,7 @@ program
   .option('--setups <names...>', 'for coverage and standby: envoy, discard, default, tap, sample')
   .option('--items <count>', 'for coverage and standby', Number, 5000)
   .option('--warm-up <seconds>', 'for coverage and standby', Number, 15)
+  .option('--seeds <numbers...>', 'for accuracy')
   .option('--minutes <count>', 'for soak', Number, 10)
   .parse();
 

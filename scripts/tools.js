@@ -101,6 +101,22 @@ export const TOOLS = {
     });
     return folder;
   },
+  // Predictions are compared with what these two real servers answer.
+  jsonServer: program(
+    'json-server',
+    '0.17.4',
+    (folder, version) =>
+      run('npm', ['install', '--prefix', folder, '--ignore-scripts', `json-server@${version}`]),
+    'node_modules/json-server/lib/cli/bin.js',
+  ),
+  async djangoRestFramework() {
+    const folder = join(cacheFolder(), 'djangorestframework@3.16.1');
+    const requirements = ['django==5.2.7', 'djangorestframework==3.16.1', 'django-filter==25.2'];
+    await installWhole(folder, (staging) =>
+      run('python3', ['-m', 'pip', 'install', '--target', staging, ...requirements]),
+    );
+    return folder;
+  },
   // Chromium needs too many libraries to be unpacked like the others.
   chromium() {
     const find = () =>

@@ -77,3 +77,18 @@ export async function outage({ stores = STORES, ...timing }) {
     await stopAll();
   }
 }
+
+/** The CPU that one predicted answer takes, including its ext_proc call. */
+export async function prediction({ stores = STORES, ...timing }) {
+  const count = 3000;
+  const rows = [];
+  for (const kind of stores) {
+    const sqoin = await startWith(count, await newStore(kind));
+    const contenders = { predicted: { ...sqoin, load: { first: count + 1 } } };
+    const { predicted } = await runRounds(contenders, { ...timing, path: '/users/#', connections: 4 });
+    rows.push([kind, spread(column(predicted, 'cpu'))]);
+    checkTarget(`CPU of a prediction, µs: ${kind}`, column(predicted, 'cpu'), { atMost: 3000 });
+    await stopAll();
+  }
+  table(`A prediction among ${number(count)} recordings`, ['Store', "Sqoin's CPU, µs"], rows);
+}
