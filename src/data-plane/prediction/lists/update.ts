@@ -117,6 +117,8 @@ export function updateList(
       result.rows.push(added);
       result.added.push(added);
       if (hasUnknownFields) result.probability *= HAS_UNKNOWN_FIELDS;
+      // What the item lacks may be the very thing that the query asked to have embedded.
+      touch(!hasUnknownFields || list.query.presentation === '');
       if (mayBeHidden(evidence, record, [...(asObject(record)?.keys() ?? [])]))
         result.probability *= WITHIN_DEFAULT_FILTER;
     } else if (belongs !== false) {
