@@ -73,6 +73,12 @@ const CASES = {
     ['DELETE /books/2', {}],
     ['GET /books', MISS],
   ],
+  'a total after a 404 for a record that may already have been gone': [
+    ['GET /books/7', book(7, 1985)],
+    ['GET /books', { count: 9, next: '?page=2', results: BOOKS }],
+    ['GET /books/7', { error: 'gone' }],
+    ['GET /books', MISS],
+  ],
   'a search after a write': [
     ['GET /books?q=a', books(1, 2)],
     ['POST /books', book(5, 1985), { json: { year: 1985 } }],
@@ -136,7 +142,10 @@ describe.skipIf(!tools.envoy)('during an outage', () => {
     proxy = await startProxy(upstream, { config: { fallback: { sample: 0 } } });
     for (const [name, exchanges] of Object.entries(CASES))
       for (const exchange of exchanges.slice(0, -1)) {
-        upstream.answer = ({ method }) => ({ status: method === 'POST' ? 201 : 200, json: exchange[1] });
+        upstream.answer = ({ method }) => ({
+          status: exchange[1].error ? 404 : method === 'POST' ? 201 : 200,
+          json: exchange[1],
+        });
         await send(name, exchange);
       }
     await upstream.stop();

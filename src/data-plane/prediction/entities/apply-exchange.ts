@@ -79,11 +79,11 @@ export async function applyExchange(
 
 function markDeleted(
   entities: EntityStore,
-  { request, at }: ObservedExchange,
+  { request, status, at }: ObservedExchange,
   { atPath, namedBy }: ResolvedEntities,
 ): NewChange {
   const { segments } = request;
-  const change = { at, scope: entities.scope, fields: [], shape: [] };
+  const change = { at, isDiscovered: status === 404, scope: entities.scope, fields: [], shape: [] };
   // A DELETE of a collection, or one with a body, may have removed any number of the records there.
   const isBulk = !atPath && (request.body !== undefined || segmentKind(segments.at(-1)) === 'collection');
   const collection = isBulk && !isIdLike(segments.at(-1) ?? '') ? segments : segments.slice(0, -1);

@@ -84,7 +84,7 @@ export function updateList(
         touch(true);
       } else if (!isWhole && !isNew && (belongs !== false || mayHaveMoved)) {
         result.removedElsewhere++;
-        touch(belongs === true && !mayHaveMoved);
+        touch(belongs === true && !mayHaveMoved && !last.isDiscovered);
       }
     } else if (last.kind === 'unknown' || record === undefined) {
       if (
