@@ -4,7 +4,7 @@ import { isSameJson } from '../../foundation/json/difference.js';
 import { asObject } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 import { isMissing } from './draft/status.js';
-import type { TypeChanges } from './entities/change-log.js';
+import type { TypeChanges } from './entities/change.js';
 import type { EntityStore } from './entities/entity-store.js';
 import { findList, findRecord, type Entity } from './entities/entity.js';
 import { refreshRecord } from './entities/refresh.js';

@@ -4,7 +4,7 @@ import { asList, asObject, asText, memberOf } from '../../foundation/json/parse.
 import { leavesOf, mapChildren } from '../../foundation/json/convert.js';
 import { isSameJson } from '../../foundation/json/difference.js';
 import { kindOf, type Json } from '../../foundation/json/value.js';
-import type { Change, TypeChanges } from './entities/change-log.js';
+import type { Change, TypeChanges } from './entities/change.js';
 import type { EntityStore } from './entities/entity-store.js';
 import { findList, findRecord } from './entities/entity.js';
 import {

@@ -4,7 +4,7 @@ import { parseStored } from '../../../foundation/json/parse-stored.js';
 import type { Collection, NewEntry } from '../../../foundation/store/store.js';
 import { versioned } from '../../../foundation/store/versioned.js';
 import type { ParsedRequest } from '../parsed-request.js';
-import type { ChangedTypes, ChangeLog } from './change-log.js';
+import type { ChangedTypes, ChangeLog } from './change.js';
 import { idScopeOf } from './scope.js';
 import { isSameVariant, seenWith } from './variant.js';
 import type { Entity } from './entity.js';

@@ -1,5 +1,5 @@
 import { isIdLike, segmentKind } from '../ids.js';
-import type { NewChange } from './change-log.js';
+import type { NewChange } from './change.js';
 import type { EntityStore } from './entity-store.js';
 import { findList } from './entity.js';
 import type { ExtractedRecord, ObservedExchange } from './extract-records.js';

@@ -4,7 +4,7 @@ import { asObject, asText, memberOf } from '../../../foundation/json/parse.js';
 import { kindOf, type Json } from '../../../foundation/json/value.js';
 import { isUniqueId, recordIdOf } from '../ids.js';
 import { normalizeName, type ParsedRequest } from '../parsed-request.js';
-import type { NewChange } from './change-log.js';
+import type { NewChange } from './change.js';
 import type { EntityStore } from './entity-store.js';
 import { mergeFields } from './entity.js';
 import type { ExtractedRecord, ObservedExchange } from './extract-records.js';

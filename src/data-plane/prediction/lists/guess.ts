@@ -8,7 +8,7 @@ import { isUniqueId } from '../ids.js';
 import type { ParsedRequest } from '../parsed-request.js';
 import type { ListEvidence } from './evidence.js';
 import { arrange } from './order.js';
-import type { PredictedList } from './predict-list.js';
+import type { PredictedList } from './predicted-list.js';
 import { passes } from './query.js';
 import { asItem } from './update.js';
 

@@ -1,9 +1,8 @@
 // Predicts a list from a recording of the same query, or else from a complete recording of the same collection.
 import { asObject } from '../../../foundation/json/parse.js';
-import type { Json } from '../../../foundation/json/value.js';
-import type { StoredHeaders } from '../../recording/recording.js';
 import type { RankedRecording } from '../draft/nearest-recordings.js';
-import { changesSince, creationTimes, type TypeChanges } from '../entities/change-log.js';
+import { changesSince, creationTimes } from '../entities/change-log.js';
+import type { TypeChanges } from '../entities/change.js';
 import type { EntityStore } from '../entities/entity-store.js';
 import { collectionKey } from '../entities/keys.js';
 import { typeOfCollection } from '../entities/relations.js';
@@ -13,23 +12,9 @@ import { ListEvidence, type RecordedList } from './evidence.js';
 import { guessItems } from './guess.js';
 import { arrange, type Row } from './order.js';
 import { echoesQuery, totalHeaders, withPage } from './page.js';
+import type { PredictedList } from './predicted-list.js';
 import { passes, textOf } from './query.js';
 import { updateList, type UpdatedList } from './update.js';
-
-export interface PredictedList {
-  items: Json[];
-  /** The items in their envelope. A guess has none, because no recording of this collection provides one. */
-  body: Json | undefined;
-  headers: StoredHeaders;
-  /** The probability that these are the right items in the right order. */
-  probability: number;
-  /** False if the answer rests on behaviour that the upstream has not shown. */
-  isGrounded: boolean;
-  /** When the list that the prediction starts from was recorded, or 0. */
-  asOf: number;
-  /** When the newest change that the answer shows was made, or `asOf`. */
-  updatedAt: number;
-}
 
 const UNGROUNDED = 0.4;
 /** A query that was never sent may meet a rule that no recording has shown. */

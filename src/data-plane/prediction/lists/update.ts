@@ -2,7 +2,7 @@
 import { asObject, asText, memberOf } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { coerceLike } from '../draft/substitutions.js';
-import type { Change } from '../entities/change-log.js';
+import type { Change } from '../entities/change.js';
 import type { EntityStore } from '../entities/entity-store.js';
 import { refreshRecord } from '../entities/refresh.js';
 import { foreignKeyTo, parentOf, referencedId, typeNamed } from '../entities/relations.js';
