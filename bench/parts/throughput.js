@@ -75,7 +75,7 @@ export async function translation({ sizes = Object.keys(GOALS), baseline, ...tim
 const RATES = [20, 100, 500];
 const PACED_SECONDS = 15;
 
-/** Below saturation Sqoin has time to record, which is then most of its work. */
+/** At low rates every exchange is also logged and given to the predictor, which is then most of Sqoin's work. */
 export async function paced() {
   const sqoin = await startSqoin(await startUpstream(), { routes: [RENAME_ROUTE] });
   const body = document(1000);
@@ -103,5 +103,5 @@ export async function paced() {
       ].map(number),
     );
   }
-  table('At a fixed rate, 1 KB', ['Requests/s', 'Cores', 'CPU, µs', 'Share recorded'], rows);
+  table('At a fixed rate, 1 KB', ['Requests/s', 'Cores', 'CPU, µs', 'Share logged'], rows);
 }

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { rootCertificates } from 'node:tls';
 import type { Config } from '../foundation/config/config.js';
 import { hidesLocalReplies, proxyBootstrap } from '../engines/envoy-config/bootstrap.js';
-import { envoyVersion, launchEnvoy } from '../engines/envoy-config/process.js';
+import { envoyVersion, launchEnvoy, type EnvoyProcess } from '../engines/envoy-config/process.js';
 import { readText } from '../foundation/json/read-text.js';
 import { DEFAULT_TIMEOUT_MS } from '../data-plane/gateway/upstream.js';
 import { ownWiringOf } from '../data-plane/gateway/routing/envoy-wiring.js';
@@ -36,6 +36,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
   const version = await envoyVersion(binary);
   const folder = mkdtempSync(join(tmpdir(), 'sqoin-'));
   let sidecar: Sidecar | undefined;
+  let envoy: EnvoyProcess | undefined;
   const cleanUp = async (): Promise<void> => {
     await sidecar?.stop();
     rmSync(folder, { recursive: true, force: true });
@@ -50,6 +51,8 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
       specFile,
       logLevel: options.logLevel,
       hasOwnEnvoy: true,
+      // From then on, standby responses would pass unrecorded and leave older recordings in their place.
+      afterDrain: async () => envoy?.stop(),
       hasRegistry: options.hasRegistry,
       extprocAddress: { socketPath: join(folder, 'extproc.sock') },
       httpAddress: (config) => options.httpAddress ?? configuredOrAnyPort(config),
@@ -78,7 +81,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
     const envoyFile = join(folder, 'envoy.json');
     writeFileSync(envoyFile, JSON.stringify(bootstrap));
     const onLogLine = (line: string) => log.warn({ line }, 'Envoy says');
-    const envoy = await launchEnvoy({
+    envoy = await launchEnvoy({
       binary,
       configFile: envoyFile,
       listen: address,
@@ -87,13 +90,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
     });
     sidecar.markReady(`http://${formatAddress(reachable(address))}`);
 
-    const running = sidecar;
-    const stop = async (): Promise<void> => {
-      await running.stop();
-      await envoy.stop();
-      await cleanUp();
-    };
-    return { ...sidecar, address, envoyExited: envoy.exited, stop };
+    return { ...sidecar, address, envoyExited: envoy.exited, stop: cleanUp };
   } catch (error) {
     await cleanUp();
     throw error;

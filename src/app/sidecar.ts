@@ -16,6 +16,8 @@ export interface SidecarOptions extends ReplicaOptions {
   httpAddress?: (config: Config) => Address;
   /** The registry is served on the same HTTP port, from the same store. */
   hasRegistry?: boolean | undefined;
+  /** This runs during a stop, once Sqoin no longer hears from Envoy, and before it saves what it has buffered. */
+  afterDrain?: () => Promise<unknown>;
 }
 
 export interface Sidecar {
@@ -34,6 +36,7 @@ export interface Sidecar {
 export function startSidecar({
   httpAddress,
   hasRegistry = false,
+  afterDrain,
   ...options
 }: SidecarOptions): Promise<Sidecar> {
   return startInParts(async (shutdown) => {
@@ -70,6 +73,7 @@ export function startSidecar({
       shutdown,
     );
 
+    if (afterDrain) shutdown.add(afterDrain);
     const listener = createServer({ pauseOnConnect: true }, (socket) => workers.dispatch(socket));
     const bound = await listen(listener, options.extprocAddress ?? config.resolveAddress(extproc.listen));
     shutdown.add(() => {

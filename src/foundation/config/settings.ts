@@ -291,7 +291,6 @@ export type TranslationSettings = RouteSettings['request'];
 export type EditSettings = RouteSettings['upstream']['query'];
 export type LlmSettings = NonNullable<Settings['llm']>;
 export type EmbeddingSettings = NonNullable<Settings['embeddings']>;
-export type TlsSettings = z.output<typeof tls>;
 export type QueueSettings = Settings['queue'];
 export type AccessSettings = Settings['access'];
 export type Limits = Settings['limits'];

@@ -67,7 +67,7 @@ export function createMetrics() {
       help: 'Live requests that were also predicted to measure accuracy, by result: answered or missed.',
     }),
     predictionScore: counter('prediction_score', ['route'], {
-      help: 'Sum of the accuracy (0 to 1) of answered prediction trials. Divide by their count for the mean.',
+      help: 'Sum of the accuracy (0 to 1) of the answered predictions in sqoin_prediction_trials_total. Divide by their count for the mean.',
     }),
     predictionAccuracy: gauge('prediction_accuracy', ['route'], {
       help: 'Mean accuracy (0 to 1) of recent predictions that were compared with live responses.',
