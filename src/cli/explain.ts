@@ -25,7 +25,7 @@ function describe(explanation: Explanation, body: Json | undefined): string {
   const { request, route, summary, mode, status, confidence, ageSeconds, miss, advice, hints } = explanation;
   const sources = explanation.sources.map(({ id, request, distance }) => {
     const relation =
-      distance === undefined ? 'the same request' : `distance ${Math.abs(distance).toFixed(2)}`;
+      distance === undefined ? 'the same request key' : `distance ${Math.abs(distance).toFixed(2)}`;
     return `${request} (${relation}, recording ${id})`;
   });
   const facts = {

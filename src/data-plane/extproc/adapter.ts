@@ -148,7 +148,7 @@ export class EnvoyAdapter implements CallHandler<ProcessingRequest> {
     const { attributes } = context;
     let { runner } = this;
     if (this.source.kind === 'standby-failure') runner = await this.beginFailed(attributes);
-    else if (this.source.kind === 'tap-failure') runner = await this.beginTapped(context);
+    else if (this.source.kind === 'tap-failure') runner = await this.beginTapped(context, response.status);
     // With no runner, a filter before this one has answered. A sample's failure is reported again by the failure filter.
     if (!runner || (this.source.kind === 'standby-sample' && isUnavailable(response.status)))
       return this.finish({ response_headers: UNCHANGED });
@@ -179,12 +179,17 @@ export class EnvoyAdapter implements CallHandler<ProcessingRequest> {
   }
 
   /** On a tapped route, the failure may have overtaken the batch with the latest responses, so it waits for that. */
-  private async beginTapped(context: ProcessingRequest): Promise<ExchangeRunner | undefined> {
+  private async beginTapped(context: ProcessingRequest, status: number): Promise<ExchangeRunner | undefined> {
     const failed = tappedFailure(context);
-    if (!failed || !this.gateway.match(failed.request.head).route.settings.standby) return undefined;
+    if (!failed) return undefined;
     const { head, body } = failed.request;
+    const { settings, fallback } = this.gateway.match(head).route;
+    if (!settings.standby) return undefined;
+    const isPassedOn =
+      responseSourceOf(context.attributes, status) === 'upstream' &&
+      !fallback.onStatus.some((one) => one === status);
     this.extendTimeout(MAX_TAP_WAIT_MS + this.options.deadlineMs());
-    const isCurrent = await this.options.tap.catchUp(failed.position);
+    const isCurrent = isPassedOn || (await this.options.tap.catchUp(failed.position));
     const runner = this.begin(head);
     // The wait for the batch is no sign of overload.
     runner.exchange.sentAt = undefined;

@@ -1,7 +1,8 @@
 import { createHmac, hash as plainHash } from 'node:crypto';
 import { unescape } from 'node:querystring';
 import { LRUCache } from 'lru-cache';
-import { header,
+import {
+  header,
   toHeaderMap,
   withBody,
   type HeaderMap,
@@ -34,7 +35,10 @@ export type { RequestContext };
 
 export function versionHeaders(headers: HeaderMap): string[] {
   const found: string[] = [];
-  headers.forEach((values, name) => name.endsWith('version') && VERSION_HEADER.test(name) && found.push(String([name, values])));
+  headers.forEach(
+    (values, name) =>
+      name.endsWith('version') && VERSION_HEADER.test(name) && found.push(String([name, values])),
+  );
   return found.sort();
 }
 
@@ -131,11 +135,9 @@ export class RequestIdentity {
   /** The inputs that have been learned not to matter for this request's endpoint. */
   get ignored(): IgnoredNames {
     if (this.knownIgnored) return this.knownIgnored;
-    const { active, history } = this.ignoredInputs.isEmpty
-      ? NOTHING_IGNORED
-      : this.ignoredInputs.of(this.endpoint);
-    const isOverruled = !this.rules.learns || active.some((name) => this.rules.keep.has(name));
-    return (this.knownIgnored = { active: isOverruled ? [] : active, history });
+    const learned = this.ignoredInputs.isEmpty ? NOTHING_IGNORED : this.ignoredInputs.of(this.endpoint);
+    const isOverruled = !this.rules.learns || learned.active.some((name) => this.rules.keep.has(name));
+    return (this.knownIgnored = isOverruled ? { ...learned, active: [] } : learned);
   }
 
   forgetIgnored(): void {
@@ -172,11 +174,11 @@ export class RequestIdentity {
     return hash(this.options, 'request', this.scope, method, content);
   }
 
-  /** Whether a recorded request had the same significant headers as this one. */
-  hasHeadersOf({ headers }: StoredRequest): boolean {
+  /** Whether a recorded request had the same significant headers as this one, other than those named in `except`. */
+  hasHeadersOf({ headers }: StoredRequest, except: readonly string[] = []): boolean {
     const { active } = this.ignored;
     const significant = (inputs: RequestInputs) =>
-      inputs.filter(([name]) => !name.startsWith('?') && !active.includes(name));
+      inputs.filter(([name]) => !name.startsWith('?') && !active.includes(name) && !except.includes(name));
     const [own, other] = [significant(this.inputs), significant(this.inputsIn('', toHeaderMap(headers)))];
     return (
       own.length === other.length &&
@@ -231,12 +233,12 @@ export class RequestIdentity {
 
   private inputsIn(query: string, headers: HeaderMap): RequestInputs {
     const { classifier, callerHeader } = this.options;
-    // With `callers.header`, other headers that name a tenant or a user are not in the caller's hash, so they count here.
+    // With `callers.header`, other headers that name a tenant or look like a token are not in the caller's hash, so they count here.
     const isNamed = callerHeader !== undefined && headers.has(callerHeader);
     const isCredential = (name: string, values: readonly string[]) =>
       name === callerHeader ||
       (isNamed ? classifier.roleOfHeader(name) === 'secret' : classifier.roleOfHeader(name) !== 'plain') ||
-      values.some((value) => value.includes(REDACTED) || matchesSecretPattern(value));
+      values.some((value) => value.includes(REDACTED) || (!isNamed && matchesSecretPattern(value)));
     return inputsOf(query, headers, this.rules, isCredential);
   }
 }

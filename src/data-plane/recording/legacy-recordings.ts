@@ -2,6 +2,7 @@
 import { headerItems, toHeaderMap } from '../../foundation/http/message.js';
 import type { Collection, Entry } from '../../foundation/store/store.js';
 import { versioned } from '../../foundation/store/versioned.js';
+import { REDACTED } from '../../engines/privacy/secrets.js';
 import type { Circumstances } from './circumstances.js';
 import type { RequestIdentity } from './identity.js';
 import { unpack, type CachedRecording, type PackedRecording } from './recording.js';
@@ -40,7 +41,12 @@ export async function readLegacy(
     const variants = await collection.get(legacyIds(identity, method, identity.variant(stored.vary)));
     stored = legacyFormat.decode(newest(variants)?.value);
   }
-  if (!stored || 'vary' in stored || !identity.hasHeadersOf(stored.recording.consumerRequest))
-    return undefined;
+  if (!stored || 'vary' in stored) return undefined;
+  const { consumerRequest } = stored.recording;
+  // A header that lost a secret when it was stored can no longer be compared.
+  const redacted = Object.entries(consumerRequest.headers).flatMap(([name, value]) =>
+    String(value).includes(REDACTED) ? [name] : [],
+  );
+  if (!identity.hasHeadersOf(consumerRequest, redacted)) return undefined;
   return { ...unpack(stored.recording), circumstances: stored.circumstances };
 }

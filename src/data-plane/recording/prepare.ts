@@ -56,10 +56,10 @@ const CHANGING_HEADER =
 /** Two responses to one request have the same digest only if one stored value can stand for both. */
 export function responseDigest(
   bodyDigest: string,
-  { consumerRequest, consumerResponse, mappingVersion }: ObservedMessages,
+  { consumerRequest, consumerResponse, mappingVersion, sample }: ObservedMessages,
 ): string {
   const { status, headers } = consumerResponse;
-  let text = `${status} ${bodyDigest} ${mappingVersion ?? ''}`;
+  let text = `${status} ${bodyDigest} ${mappingVersion ?? ''} ${sample ?? ''}`;
   // `Expires` is measured from `Date`, so beside it the date matters.
   const ignoresChanging = !headers.has('expires');
   headers.forEach(
@@ -119,6 +119,7 @@ function recordingOf(observation: ObservedMessages, caller: string, sanitizer: S
     caller,
     origin: observation.origin,
     mappingVersion: observation.mappingVersion,
+    sample: observation.sample,
     error: observation.error,
     miss: observation.miss,
     sources: observation.sources,

@@ -247,8 +247,11 @@ export class Recorder {
     const isStored = cacheUpdate === 'store' && prepared.isReadable;
     const digest = isStored ? responseDigest(prepared.bodyDigest, observation) : '';
     const last = isStored ? cache.lastResponse(identity) : undefined;
-    if (isStored && last?.exactKey !== identity.exactKey && isSuccess(consumerResponse.status))
-      this.learnInputs(identity, prepared);
+    const isConfirmed =
+      isStored &&
+      last?.exactKey !== identity.exactKey &&
+      isSuccess(consumerResponse.status) &&
+      this.learnInputs(route, identity, prepared);
 
     if (observation.isEvidenceLost) this.selector.skip(identity, at, observation.invalidation);
     else if (prepared.isReadable && (observation.isEvidence || observation.endpoint || isStored))
@@ -260,7 +263,7 @@ export class Recorder {
         repeatOf: last?.digest === digest ? last : undefined,
       });
 
-    if (isStored) cache.store(identity, route, at, digest, prepared.recording);
+    if (isStored) cache.store(identity, route, at, { digest, isConfirmed, record: prepared.recording });
     else if (cacheUpdate === 'store' || cacheUpdate === 'withdraw') cache.withdraw(identity, route, at);
     else if (cacheUpdate === 'redirect' && prepared.isReadable)
       this.track(cache.storeRedirect(identity, prepared.recording()));
@@ -277,10 +280,12 @@ export class Recorder {
     if (isLogged || isStored) this.writer.count(route);
   }
 
-  private learnInputs(identity: RequestIdentity, prepared: PreparedObservation): void {
+  /** Returns whether the read shows that new values of its inputs give the same response as before. */
+  private learnInputs(route: string, identity: RequestIdentity, prepared: PreparedObservation): boolean {
     const { rules, inputs } = identity;
-    if (!rules.learns || inputs.length === 0 || !isRead(identity.method)) return;
-    this.options.recordings.ignoredInputs.observe({
+    if (!rules.learns || inputs.length === 0 || !isRead(identity.method)) return false;
+    const isConfirmed = this.options.recordings.ignoredInputs.observe({
+      route,
       endpoint: () => identity.endpoint,
       pathKey: identity.pathKey,
       inputs,
@@ -289,6 +294,7 @@ export class Recorder {
       isLearnable: (name) => !rules.keep.has(name) && identity.isHarmlessName(name),
     });
     identity.forgetIgnored();
+    return isConfirmed;
   }
 
   /** The request's key is not known, so all of its route's recordings have to go. */

@@ -52,6 +52,8 @@ export interface Observation extends RequestContext {
   at: number;
   mode: Mode;
   mappingVersion: string | undefined;
+  /** The share of the route's responses that Sqoin sees, if the route is on sampled standby. */
+  sample: number | undefined;
   error: string | undefined;
   sources: readonly AnswerSource[] | undefined;
   serverResponse: HttpResponse | undefined;
@@ -107,6 +109,8 @@ export interface Recording {
   caller: string;
   origin?: string;
   mappingVersion?: string;
+  /** This is set if the exchange was one of a sample, so that newer responses may have passed unseen. */
+  sample?: number;
   error?: string;
   /** Why an outage went unanswered, as in `x-sqoin-miss`. */
   miss?: string;

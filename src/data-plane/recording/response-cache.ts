@@ -14,8 +14,9 @@ export interface CacheLookup {
   /**
    * The caller may have received a newer response than any that is recorded, so the request must not be answered.
    * `superseded`: one passed that could not be recorded. `recording_gap`: some of the route's responses passed unseen.
+   * `no_recording`: the latest one under its key was for another variant, or for another value of an ignored input.
    */
-  withheld?: 'superseded' | 'recording_gap' | undefined;
+  withheld?: 'superseded' | 'recording_gap' | 'no_recording' | undefined;
   /** Some of this caller's exchanges up to this time never reached the predictor. It is 0 if all did. */
   evidenceGapAt: number;
 }
@@ -30,6 +31,14 @@ export interface LastResponse {
   /** How often this response has been given to the predictor, and when last. */
   derivations: number;
   derivedAt: number;
+}
+
+export interface NewResponse {
+  digest: string;
+  /** The same path has just given the same body for other values of the ignored inputs. */
+  isConfirmed: boolean;
+  /** This is called only if the response differs from the last one under its key. */
+  record: () => Recording;
 }
 
 interface Stored {
@@ -49,6 +58,8 @@ const EVIDENCE_GAP_STEP_MS = 2000;
 
 const encode = (identity: RequestIdentity, recording: Recording, onlyFor?: string): string =>
   format.encode({ recording: pack(recording), variant: identity.variant(varyOf(recording)), onlyFor });
+
+const bodyOf = (stored: Stored | undefined): string | undefined => stored?.recording.consumerResponse.body;
 
 const gapId = (route: string): string => `gap-${digest(route)}`;
 const evidenceGapId = (identity: RequestIdentity): string => `evidence-gap-${identity.owner}`;
@@ -74,20 +85,18 @@ export class ResponseCache {
     return this.last.get(identity.requestKey());
   }
 
-  /** `record` is called only if the response differs from the last one under its key. */
-  store(
-    identity: RequestIdentity,
-    route: string,
-    at: number,
-    responseDigest: string,
-    record: () => Recording,
-  ): void {
+  store(identity: RequestIdentity, route: string, at: number, response: NewResponse): void {
+    const { digest: responseDigest, isConfirmed, record } = response;
     const id = identity.requestKey();
     const { exactKey } = identity;
     const before = this.last.get(id);
     const isUnchanged = before?.digest === responseDigest;
-    // If the response changed together with an ignored input, that input may matter after all.
-    const isShared = !before || (before.exactKey === exactKey ? before.isShared : isUnchanged);
+    // An input that made no difference to other responses may matter to this one, until another value confirms it.
+    const isShared =
+      id === exactKey ||
+      (before?.exactKey === exactKey
+        ? before.isShared
+        : isConfirmed || (!before && identity.ignored.isGeneral === true));
     const reusable = isUnchanged && isShared && before.isShared ? before.value : undefined;
     const value = reusable ?? encode(identity, record(), isShared ? undefined : exactKey);
     this.buffer.put({ id, at, value, route });
@@ -128,7 +137,7 @@ export class ResponseCache {
     request: HeaderMap,
     notModified: HeaderMap,
   ): Promise<void> {
-    const { recording } = await this.latest(identity, identity.method, []);
+    const { recording, isShared } = await this.latest(identity, identity.method, []);
     if (!recording || recording.at > at) return;
     const { consumerResponse, serverResponse = consumerResponse } = recording;
     if (
@@ -142,13 +151,13 @@ export class ResponseCache {
       const values = notModified.get(name);
       if (values) consumerResponse.headers[name] = values.join(', ');
     }
-    this.replace(identity, { ...recording, at });
+    this.replace(identity, { ...recording, at }, isShared);
   }
 
   async storeRedirect(identity: RequestIdentity, redirect: Recording): Promise<void> {
     const { recording } = await this.latest(identity, identity.method, []);
     if (!recording || isTemporaryRedirect(recording.consumerResponse.status))
-      this.replace(identity, redirect);
+      this.replace(identity, redirect, false);
   }
 
   /** The result is as of the moment of the call, so a caller may store a newer response without awaiting it. */
@@ -160,9 +169,9 @@ export class ResponseCache {
     ]);
     const [routeGap = 0, anyGap = 0, evidenceGap = 0] = own.times;
     const gapAt = Math.max(routeGap, anyGap);
-    const { recording, isSuperseded } = get && get.at > own.at ? get : own;
+    const { recording, withheld } = get && get.at > own.at ? get : own;
     const evidenceGapAt = Math.max(evidenceGap, gapAt);
-    if (isSuperseded) return { withheld: 'superseded', evidenceGapAt };
+    if (withheld) return { withheld, evidenceGapAt };
     return recording && recording.at <= gapAt
       ? { withheld: 'recording_gap', evidenceGapAt }
       : { recording, evidenceGapAt };
@@ -188,11 +197,11 @@ export class ResponseCache {
     return lost.map(({ route }) => route);
   }
 
-  private replace(identity: RequestIdentity, recording: Recording): void {
+  private replace(identity: RequestIdentity, recording: Recording, isShared: boolean): void {
     this.buffer.put({
       id: identity.requestKey(),
       at: recording.at,
-      value: encode(identity, recording),
+      value: encode(identity, recording, isShared ? undefined : identity.exactKey),
       route: recording.route,
     });
   }
@@ -211,9 +220,10 @@ export class ResponseCache {
     const entries = await this.buffer.get([...markers, ...keys, ...legacyIds(identity, method)]);
     const times = entries.splice(0, markers.length).map((marker) => marker?.at);
     const entry = newest(entries);
-    const found = (recording: CachedRecording | undefined, isSuperseded = false) => ({
+    const found = (recording: CachedRecording | undefined, withheld?: CacheLookup['withheld']) => ({
       recording,
-      isSuperseded,
+      withheld,
+      isShared: false,
       at: entry?.at ?? 0,
       times,
     });
@@ -221,10 +231,17 @@ export class ResponseCache {
     if (!keys.includes(entry.id)) return found(await readLegacy(this.collection, identity, method, entry));
 
     const stored = format.decode(entry.value);
-    const isOwn =
-      entry.id === exactKey || (entry.id === currentKey && (stored?.onlyFor ?? exactKey) === exactKey);
-    if (!stored || !isOwn || stored.variant !== identity.variant(varyOf(stored.recording)))
-      return found(undefined, true);
-    return found({ ...unpack(stored.recording), at: entry.at });
+    if (!stored) return found(undefined, 'superseded');
+    const isShared = entry.id === currentKey && stored.onlyFor === undefined;
+    const isOwn = entry.id === exactKey || stored.onlyFor === exactKey;
+    // If this very request once got another body than the shared one, an ignored input may be the reason.
+    const isContradicted = () => {
+      const own = entries.find((one) => one?.id === exactKey);
+      return own !== undefined && bodyOf(format.decode(own.value)) !== bodyOf(stored);
+    };
+    const isUsable = isOwn || (isShared && !isContradicted());
+    if (!isUsable || stored.variant !== identity.variant(varyOf(stored.recording)))
+      return found(undefined, 'no_recording');
+    return { ...found({ ...unpack(stored.recording), at: entry.at }), isShared };
   }
 }

@@ -170,10 +170,13 @@ describe.skipIf(!tools.envoy)('recordings', () => {
     await upstream.stop();
     await slow;
     expect(await outcome(proxy, '/item')).toBe('superseded');
-    expect((await proxy.call('/sampled')).headers).toMatchObject({
-      'x-sqoin-sampled': '1',
-      'x-sqoin-confidence': '0.99',
-    });
+    await proxy.logs();
+    // The label stays with the recording when its route is no longer sampled.
+    for (const from of [proxy, await startProxy(upstream, { folder: proxy.folder, config: { routes: [] } })])
+      expect((await from.call('/sampled')).headers).toMatchObject({
+        'x-sqoin-sampled': '1',
+        'x-sqoin-confidence': '0.99',
+      });
   });
 
   test.skipIf(!tools.redis)(

@@ -70,7 +70,7 @@ describe.skipIf(!tools.envoy)('the key of a request', () => {
 
   test('drops a header and a parameter that changed on five reads while the body did not, for the whole endpoint', async () => {
     for (const n of FIVE) await get(`/rates/1?currency=EUR&zz=${n}`, { 'x-nonce': `n${n}` });
-    await get('/rates/2?currency=EUR&zz=6', { 'x-nonce': 'n6' });
+    for (const n of [6, 7]) await get(`/rates/2?currency=EUR&zz=${n}`, { 'x-nonce': `n${n}` });
     await proxy.logs();
     const replica = await startProxy(upstream, { folder: proxy.folder, config: { routes } });
     await upstream.stop();
@@ -79,6 +79,25 @@ describe.skipIf(!tools.envoy)('the key of a request', () => {
         expect(await outcome(`/rates/${id}?currency=EUR&zz=77`, { 'x-nonce': 'new' }, from)).toBe(ROWS);
       expect(await outcome('/rates/1?currency=USD&zz=77', { 'x-nonce': 'new' }, from)).toBe(503);
     }
+  });
+
+  test("shares a path's first response only once five different responses have confirmed the lesson", async () => {
+    upstream.answer = ({ url }) => ({ json: { rows: [url.split('?')[0]] } });
+    for (const n of FIVE) await get(`/reports/1?day=${n}`);
+    await get('/reports/7?day=6');
+    for (const id of [2, 3, 4, 5]) for (const n of [1, 2]) await get(`/reports/${id}?day=${id}${n}`);
+    await get('/reports/8?day=7');
+    await upstream.stop();
+    expect(await outcome('/reports/7?day=99')).toBe(503);
+    expect(await outcome('/reports/8?day=99')).toBe('cached {"rows":["/reports/8"]}');
+  });
+
+  test('does not answer with a shared response when the same request once got another', async () => {
+    upstream.answer = ({ url }) => ({ json: { rows: [url.endsWith('=0')] } });
+    for (let n = 0; n < 12; n++) await get(`/holiday?day=${n}`);
+    await upstream.stop();
+    expect(await outcome('/holiday?day=99')).toBe('cached {"rows":[false]}');
+    expect(await outcome('/holiday?day=0')).toBe(503);
   });
 
   test.each([
@@ -90,6 +109,9 @@ describe.skipIf(!tools.envoy)('the key of a request', () => {
       (n) => ({ rows: [{ id: n < 6 ? 0 : n }] }),
     ],
     ['every result was empty', '/empty', 'term', () => ({ total: 0, rows: [] })],
+    ['every result was empty inside', '/nested', 'term', () => ({ took: 1, hits: { total: 0, hits: [] } })],
+    ['every result was zero', '/zero', 'term', () => ({ count: 0, next: null })],
+    ['its name ends in Id', '/owned', 'accountId', () => ({ rows: [{ id: 1 }] })],
     ['its name always means something', '/limited', 'limit', () => ({ rows: [{ id: 1 }] })],
     ['the route keeps it', '/keeping', 'n', () => ({ rows: [{ id: 1 }] })],
     ['the route does not learn', '/not-learning', 'n', () => ({ rows: [{ id: 1 }] })],
@@ -111,6 +133,17 @@ describe.skipIf(!tools.envoy)('the key of a request', () => {
     await get('/flip?v=9');
     await upstream.stop();
     expect([503, 'cached {"rows":[{"id":2}]}']).toContain(await outcome('/flip?v=1'));
+  });
+
+  test('includes a header that looks like a token when callers.header names the caller', async () => {
+    const named = await startProxy(upstream, { config: { callers: { header: 'x-user' } } });
+    const page = (n) => ({ 'x-user': 'ada', 'x-next': `eyJhbGciOiJIUzI1NiJ9.eyJwYWdlIjoi${n}In0.sig${n}` });
+    await named.call('/paged', { headers: page(1) });
+    await upstream.stop();
+    expect([await outcome('/paged', page(1), named), await outcome('/paged', page(2), named)]).toEqual([
+      ROWS,
+      503,
+    ]);
   });
 
   test("follows the route's own lists", async () => {

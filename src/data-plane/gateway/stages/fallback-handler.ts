@@ -60,7 +60,10 @@ export function fallbackHandler({
       return answer(
         route,
         mode,
-        withConfidenceHeaders({ ...found.answer, mappingVersion }, sampleOf(route)),
+        withConfidenceHeaders(
+          { ...found.answer, mappingVersion },
+          sampleOf(route) ?? found.query.cached.recording?.sample,
+        ),
         sources,
       );
     } catch (error) {

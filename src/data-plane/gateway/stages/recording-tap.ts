@@ -196,6 +196,7 @@ class RecordingTap implements StageHooks {
       at: exchange.startedAt,
       mode,
       mappingVersion: translation.mappingVersion,
+      sample: exchange.source.kind === 'standby-sample' ? route.settings.standby?.sample : undefined,
       error: translation.error,
       miss: exchange.miss,
       sources: exchange.reply?.sources,
