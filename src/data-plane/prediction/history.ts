@@ -9,9 +9,10 @@ import { mapChildren } from '../../foundation/json/convert.js';
 import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 import { writeJson } from '../../foundation/json/write.js';
-import type { InvalidationIndex } from '../recording/invalidation-index.js';
+import type { InvalidationIndex, LastChange } from '../recording/invalidation-index.js';
 import type { RequestIdentity } from '../recording/identity.js';
 import type { CachedRecording, Recording } from '../recording/recording.js';
+import { isSameVariant, seenWith } from '../recording/variant.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
 import { intactShare, type FallbackAnswer } from './answer.js';
 import { isIdLike } from './ids.js';
@@ -29,7 +30,7 @@ export interface History {
   recording: CachedRecording | undefined;
   /** A DELETE of the path or a parent since the recording. It is certain if this caller sent it and no write followed. */
   deletion: { at: number; depth: number; isCertain: boolean } | undefined;
-  change: { at: number; isOwn: boolean };
+  change: LastChange;
 }
 
 export async function loadHistory(
@@ -43,7 +44,10 @@ export async function loadHistory(
   ]);
   if (!deleted || (recording && deleted.at < recording.at)) return { recording, deletion: undefined, change };
   // Another caller's DELETE of /cart says nothing about this caller's cart, but it might have been a shared one.
-  const isOwn = deleted.caller === identity.caller && deleted.isWhole;
+  const isOwn =
+    deleted.caller === identity.caller &&
+    deleted.isWhole &&
+    (!deleted.seenWith || isSameVariant(deleted.seenWith, seenWith(identity)));
   // A later write may have recreated the resource.
   const [rewrite, sibling] = await Promise.all([
     invalidations.lastChange(identity, deleted.path),

@@ -26,7 +26,7 @@ export interface ParsedRequest {
   inputs: Map<string, Json>;
 }
 
-export const SELECTING_HEADER = /(^|-)(range|cursor|page|offset|limit|sort|order|filter|continuation)(-|$)/;
+const SELECTING_HEADER = /(^|-)(range|cursor|page|offset|limit|sort|order|filter|continuation)(-|$)/;
 const MAX_INPUTS = 400;
 const MAX_FORM_DEPTH = 8;
 

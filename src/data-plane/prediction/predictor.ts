@@ -30,7 +30,7 @@ import {
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import { embeddedDocument } from '../recording/request-document.js';
 import { intactShare, type FallbackAnswer } from './answer.js';
-import { changesSince } from './entities/change-log.js';
+import { changesSince, withoutDiscoveredUpdates } from './entities/change-log.js';
 import { findList, findRecord } from './entities/entity.js';
 import { reviseRecording } from './own-recording.js';
 import { changesToRecord, intactShareAfter, withCurrentCopies } from './staleness.js';
@@ -154,7 +154,7 @@ export class Predictor {
     // The record may have been written through another path, which only the entity store knows.
     const [[resolved], changed] = await Promise.all([
       resolveEntities(entities.scopedTo(request), [request]),
-      changesSince(entities, at),
+      changesSince(entities, at).then(withoutDiscoveredUpdates),
     ]);
     const entity = resolved?.atPath;
     const isWritten = (entity?.writtenAt ?? 0) > at;
@@ -175,7 +175,7 @@ export class Predictor {
       const isLogged = changed.length > 0 && changed.every(({ isComplete }) => isComplete);
       const answer = scaled(replayRecording(recording), revision.intact);
       return hasUnseenWrite(history, input, at, isLogged)
-        ? doubted(answer)
+        ? doubted(answer, history, input)
         : { answer, provenance: 'history' };
     }
     const answer = answerOf({
@@ -189,7 +189,7 @@ export class Predictor {
     });
     if (revision.at <= input.cached.evidenceGapAt) return outdated(answer);
     return hasUnseenWrite(history, input, revision.at, true)
-      ? doubted(answer)
+      ? doubted(answer, history, input)
       : { answer, provenance: 'history' };
   }
 
@@ -251,7 +251,7 @@ export class Predictor {
       const answer = replayRecording(recording, pruned === json ? undefined : pruned);
       if (json !== undefined && pruned === undefined) return { answer, provenance: 'deleted' };
       if (mayMissChange || (!isGrounded && (changed.length > 0 || asOf === 0))) return outdated(answer);
-      return isUnseen ? doubted(answer) : { answer, provenance: 'history' };
+      return isUnseen ? doubted(answer, history, input) : { answer, provenance: 'history' };
     }
     if (!isGrounded) {
       const guessesSelection = request.selectors.length > 0 && findList(drafted.body) !== undefined;
@@ -269,7 +269,7 @@ export class Predictor {
     const answer = answerOf({ ...drafted, body: body ?? drafted.body });
     return body === undefined && drafted.body !== undefined
       ? { answer, provenance: 'deleted' }
-      : doubted(answer);
+      : doubted(answer, history, input);
   }
 
   private async prune(body: Json | undefined, { identity }: PredictionRequest, since: number) {
@@ -300,11 +300,11 @@ function hasUnseenWrite(
   return change.at > asOf && !(change.isOwn && isLogged && cached.evidenceGapAt < asOf);
 }
 
-/** Each kind of doubt is calibrated apart from the answers that have none. */
-const doubted = (answer: FallbackAnswer): ChosenAnswer => ({
-  answer: { ...discounted(answer), kind: 'doubted' },
-  provenance: 'evidence',
-});
+/** Another caller's write may not concern this one, but its own does. Each kind of doubt is calibrated apart. */
+const doubted = (answer: FallbackAnswer, { change }: History, { cached }: PredictionRequest): ChosenAnswer =>
+  change.isOwnUnrecorded || (change.isOwn && cached.evidenceGapAt >= (answer.recordedAt ?? 0))
+    ? outdated(answer)
+    : { answer: { ...discounted(answer), kind: 'doubted' }, provenance: 'evidence' };
 
 const outdated = (answer: FallbackAnswer): ChosenAnswer => ({
   answer: { ...answer, kind: 'outdated', confidence: Math.min(answer.confidence, CONFIDENCE_OF_OUTDATED) },

@@ -53,10 +53,13 @@ export function changesToRecord(
   const isInReach = ({ collection: theirs, scope }: Change) =>
     (scope === own || scope === '' || own === '') &&
     (paths.includes(theirs.join('/')) || (parentOf(theirs)?.home.join('/') ?? '/') === paths[0]);
-  return changed.flatMap(({ type, changes }) =>
+  // A path such as /me names no type, so the record's fields have to show which one it has.
+  const keys = isIdLike(last ?? '') ? [] : [...(asObject(record)?.keys() ?? [])];
+  const hasShape = (shape: readonly string[]) => keys.length > 1 && keys.every((key) => shape.includes(key));
+  return changed.flatMap(({ type, fields, changes }) =>
     changes.filter((change) => {
       if (change.id !== undefined)
-        return ids.includes(change.id) && (isUniqueId(change.id) || isInReach(change));
+        return ids.includes(change.id) && (isUniqueId(change.id) || isInReach(change) || hasShape(fields));
       // A write to the whole collection may change any record in it, and so may one to this very path.
       const isBulk = change.kind === 'unknown' && type === ownType && isInReach(change);
       return isBulk || change.collection.join('/') === request.segments.join('/');

@@ -2,14 +2,26 @@ import type { Collection, Entry, NewEntry } from '../../foundation/store/store.j
 import { versioned } from '../../foundation/store/versioned.js';
 import type { RequestIdentity } from './identity.js';
 import type { Invalidation } from './recording.js';
+import { seenWith, type SeenWith } from './variant.js';
 
 export interface Deletion {
   at: number;
   caller: string;
   isWhole: boolean;
+  /** Deletions that release af67b98 stored do not have this. */
+  seenWith?: SeenWith;
 }
 
-const format = versioned<{ deleted: Omit<Deletion, 'at'> } | { changed: true; caller?: string }>(1);
+/** The last write to a path. `isOwn` says that this caller's entities show it, and `isOwnUnrecorded` that they cannot. */
+export interface LastChange {
+  at: number;
+  isOwn: boolean;
+  isOwnUnrecorded: boolean;
+}
+
+const format = versioned<
+  { deleted: Omit<Deletion, 'at'> } | { changed: true; caller?: string; unrecordedBy?: string }
+>(1);
 const MAX_PATH_DEPTH = 32;
 const NESTED_COLLECTION = /\/[^/]+\/(?!v\d+\/)[^/\d]*\d[^/]*(\/[^/\d]+s)\/?$/;
 const AGGREGATE = /^(.+)\/_?(count|total|stats|summary|search)\/?$/;
@@ -62,11 +74,7 @@ export class InvalidationIndex {
    * With `orRelated`, a write to `/posts` also counts for `/users/1/posts` and `/posts/count`, and one to
    * `/users/1/posts` for `/posts`.
    */
-  async lastChange(
-    identity: RequestIdentity,
-    path: string,
-    orRelated = false,
-  ): Promise<{ at: number; isOwn: boolean }> {
+  async lastChange(identity: RequestIdentity, path: string, orRelated = false): Promise<LastChange> {
     const related = orRelated
       ? [withoutParent(path) ?? AGGREGATE.exec(path)?.[1] ?? nestedWritesOf(path)]
       : [];
@@ -75,9 +83,11 @@ export class InvalidationIndex {
     );
     const [entry] = entries.toSorted((a, b) => (b?.at ?? 0) - (a?.at ?? 0));
     const stored = format.decode(entry?.value);
+    const writer = stored && 'changed' in stored ? stored : undefined;
     return {
       at: entry?.at ?? 0,
-      isOwn: stored !== undefined && 'changed' in stored && stored.caller === identity.caller,
+      isOwn: writer?.caller === identity.caller,
+      isOwnUnrecorded: writer?.unrecordedBy === identity.caller,
     };
   }
 
@@ -89,13 +99,13 @@ export class InvalidationIndex {
     const changed = (changedPath: string): NewEntry => ({
       id: `changed-${identity.resourceKey(changedPath)}`,
       at,
-      value: format.encode({ changed: true, caller: isUnrecorded ? undefined : caller }),
+      value: format.encode({ changed: true, ...(isUnrecorded ? { unrecordedBy: caller } : { caller }) }),
     });
     const above = path.replace(/\/[^/]+\/?$/, '');
     const home = withoutParent(path) ?? withoutParent(above);
     const lists = [changed(above), ...(home === undefined ? [] : [changed(nestedWritesOf(home))])];
     if (method !== 'DELETE') return [changed(path), ...lists];
-    const value = format.encode({ deleted: { caller, isWhole } });
+    const value = format.encode({ deleted: { caller, isWhole, seenWith: seenWith(identity) } });
     return [{ id: `deleted-${identity.resourceKey(path)}`, at, value }, ...lists];
   }
 }

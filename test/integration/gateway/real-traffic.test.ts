@@ -65,7 +65,7 @@ describe.skipIf(!tools.envoy).each(['github', 'stripe'])('%s.har', (name) => {
           expect(later.some(touches), request.url).toBe(true);
           tally.afterChange++;
         } else {
-          expect(answer.headers['x-sqoin-miss'], request.url).toBe('low_confidence');
+          expect(answer.headers['x-sqoin-miss'], request.url).toMatch(/^(low_confidence|deleted)$/);
           expect(
             later.some((entry) => entry.request.method !== 'GET'),
             request.url,

@@ -111,15 +111,56 @@ const CASES = {
     ['DELETE /users/2', {}],
     ['GET /posts', MISS],
   ],
-  'a record that a filtered list showed in a newer version': [
-    ['GET /posts/1', post(1, 1, 'old')],
-    ['GET /posts?userId=1', [post(1, 1, 'new')]],
-    ['GET /posts/1', post(1, 1, 'new')],
+  'a record that a list showed as an excerpt': [
+    ['GET /posts/1', post(1, 1, 'whole')],
+    ['GET /posts', [post(1, 1, 'wh…')]],
+    ['GET /posts/1', post(1, 1, 'whole')],
   ],
-  'a list whose item was read in a newer version': [
-    ['GET /posts', [post(1, 1, 'old'), post(2, 1)]],
-    ['GET /posts/1', post(1, 1, 'new')],
-    ['GET /posts', [post(1, 1, 'new'), post(2, 1)]],
+  'a record that was also read in another currency': [
+    ['GET /products/1', { id: 1, price: 5 }],
+    ['GET /products/1?currency=JPY', { id: 1, price: 750 }],
+    ['GET /products/1', { id: 1, price: 5 }],
+  ],
+  'a record that was only read in another currency': [
+    ['GET /products/2', { id: 2, price: 5 }],
+    ['GET /products/1?currency=JPY', { id: 1, price: 750 }],
+    ['GET /products/1', MISS],
+  ],
+  'a record that was only read in another version of its media type': [
+    ['GET /posts/2', post(2, 1), { headers: { accept: 'application/json; version=1' } }],
+    ['GET /posts/1', post(1, 1), { headers: { accept: 'application/json; version=2' } }],
+    ['GET /posts/1', MISS, { headers: { accept: 'application/json; version=1' } }],
+  ],
+  'a record whose id was deleted under another header': [
+    ['GET /posts/1', post(1, 1), { headers: { 'x-shop': 'a' } }],
+    ['DELETE /posts/1', {}, { headers: { 'x-shop': 'b' } }],
+    ['GET /posts/1', MISS, { headers: { 'x-shop': 'a' } }],
+  ],
+  'a record after an action that returned a job': [
+    ['GET /orders/7', { id: 7, state: 'open' }],
+    ['POST /orders/7/cancel', { id: 'job_a8f3k2m9x1', state: 'done' }],
+    ['GET /orders/7', MISS],
+  ],
+  'a list after an update that returned a job': [
+    ['GET /posts', [post(1, 1), post(2, 1)]],
+    ['PATCH /posts/1', { id: 'job_a8f3k2m9x1', state: 'done' }, { json: { title: 'b' } }],
+    ['GET /posts', MISS],
+  ],
+  'a record after a bulk write': [
+    ['GET /posts/1', post(1, 1)],
+    ['POST /posts/bulk', [post(1, 1, 'b'), post(2, 1, 'b')], { json: { title: 'b' }, status: 200 }],
+    ['GET /posts/1', MISS],
+  ],
+  'a record under a second path after a write to its first': [
+    ['GET /me', { id: 1, name: 'old' }],
+    ['PATCH /users/1', { id: 1, name: 'new' }, { json: { name: 'new' } }],
+    ['GET /me', MISS],
+  ],
+  'a list after a no-store write and an ordinary one': [
+    ['GET /posts', [post(1, 1), post(2, 1)]],
+    ['PATCH /posts/1', post(1, 1, 'b'), { json: { title: 'b' }, reply: { 'cache-control': 'no-store' } }],
+    ['PATCH /posts/2', post(2, 1, 'b'), { json: { title: 'b' } }],
+    ['GET /posts', MISS],
   ],
   'a record that was only seen in another language': [
     ['GET /posts/2', post(2, 1, 'day')],
@@ -143,7 +184,8 @@ describe.skipIf(!tools.envoy)('during an outage', () => {
     for (const [name, exchanges] of Object.entries(CASES))
       for (const exchange of exchanges.slice(0, -1)) {
         upstream.answer = ({ method }) => ({
-          status: exchange[1].error ? 404 : method === 'POST' ? 201 : 200,
+          status: exchange[2]?.status ?? (exchange[1].error ? 404 : method === 'POST' ? 201 : 200),
+          headers: exchange[2]?.reply,
           json: exchange[1],
         });
         await send(name, exchange);

@@ -83,6 +83,15 @@ describe.skipIf(!tools.envoy)('after a recorded 200', () => {
     expect(await afterReplies([v1({ etag: '"1"' }), passing])).toBe(V1);
   });
 
+  test("the caller's own write that could not be recorded withdraws it", async () => {
+    upstream.answer = () => ({ json: { id: 1, v: 1 } });
+    await proxy.call('/written/1');
+    upstream.answer = () => ({ json: { id: 1, v: 2 }, headers: { 'cache-control': 'no-store' } });
+    await proxy.call('/written/1', { method: 'PUT', json: { v: 2 } });
+    await upstream.stop();
+    expect(await outcome(proxy, '/written/1')).toBe('low_confidence');
+  });
+
   test('a JSON 403 replaces it, and a 302 answers a request that has nothing better', async () => {
     expect(await afterReplies([v1(), { status: 403, json: { error: 'no' } }])).toBe('cached {"error":"no"}');
     await upstream.start();

@@ -46,6 +46,13 @@ describe.skipIf(!tools.envoy)('the key of a request', () => {
     expect([await outcome(path, { [name]: 'items=20-29' }), await outcome(path)]).toEqual([503, 503]);
   });
 
+  test('keeps two endpoints apart that show different things under one id', async () => {
+    upstream.answer = ({ url }) => ({ json: { id: 1, name: url.split('/').at(-1) } });
+    for (const path of ['/my/user', '/my/team']) await get(path);
+    await upstream.stop();
+    expect(await outcome('/my/user')).toBe('cached {"id":1,"name":"user"}');
+  });
+
   test('lets a 206 for a range of items answer that range', async () => {
     upstream.answer = () => ({ status: 206, json: [{ id: 1 }], headers: { 'content-range': 'items 0-0/7' } });
     await get('/ranged', { range: 'items=0-0' });

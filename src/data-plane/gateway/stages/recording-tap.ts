@@ -108,7 +108,7 @@ class RecordingTap implements StageHooks {
       mode === 'live' && this.isCached() ? this.cacheUpdateFor(consumerResponse, isKept) : undefined;
     if (!isKept && this.invalidation)
       recorder.invalidations.note({ ...this.invalidation, isUnrecorded: true });
-    if (!isKept && !cacheUpdate && this.state !== 'dropped') return;
+    else if (!isKept && !cacheUpdate && this.state !== 'dropped') return;
     const observation = this.observe(consumerResponse, cacheUpdate, isKept);
     const isTaken = recorder.record(
       this.state === 'dropped' ? recorder.drop(observation, 'buffer_full') : observation,
@@ -187,6 +187,7 @@ class RecordingTap implements StageHooks {
       cacheUpdate,
       // Reads on other routes must show a write, even one that would not be queued in an outage.
       isEvidence: isWriteResult || (isAnswer && isLasting),
+      isEvidenceLost: !isKept && this.invalidation !== undefined,
       isLogged: isKept && (isLoggedWhole || mode !== 'live'),
       accuracySample: isAnswer && Math.random() < sample ? { minConfidence } : undefined,
       endpoint: watchesDrift ? () => endpointOf(route.match.path, context) : undefined,

@@ -48,7 +48,8 @@ export async function applyExchange(
     if (resolved.situation === 'deleted')
       for (const prefix of prefixesOf(request)) entities.set(revivalKey(prefix), { revivedAt: at }, at);
     const idKey = learnIdKey(entities, exchange, collectionOf(request, resolved), record?.fields);
-    const main = mainRecord(exchange, resolved, record, idKey);
+    const returned = mainRecord(exchange, resolved, record, idKey);
+    const main = returned && isReceipt(exchange, resolved, returned) ? undefined : returned;
     const before = [resolved.atPath, resolved.parent].find((entity) => entity && entity.key === main?.key);
     if (before && record) circumstances.changed = changesIn(before.fields, record.fields);
     const listed = isRead(request.method)
@@ -76,6 +77,17 @@ export async function applyExchange(
   }
   await logChanges(unscoped, changes);
   return circumstances;
+}
+
+/** Whether an update was answered with some other record than its target, such as the job that will carry it out. */
+function isReceipt(
+  { request, status }: ObservedExchange,
+  { atPath }: ResolvedEntities,
+  { key, fields }: ExtractedRecord,
+): boolean {
+  const isUpdate = request.method === 'PUT' || request.method === 'PATCH';
+  const isTarget = key === atPath?.key || isNamedBy(fields, request.segments.at(-1));
+  return isUpdate && !isTarget && (status === 202 || atPath?.isDeleted === false);
 }
 
 function markDeleted(

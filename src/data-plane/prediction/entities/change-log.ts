@@ -22,7 +22,8 @@ export async function logChanges(unscoped: EntityStore, changes: readonly NewCha
     );
     const at = Math.max(change.at, earlier?.at ?? 0);
     const fields = [...new Set([...(earlier?.fields ?? []), ...change.fields])];
-    const kept = [...log.changes.filter((one) => one !== earlier), { ...change, at, fields }];
+    const isDiscovered = change.isDiscovered && (!earlier || earlier.isDiscovered);
+    const kept = [...log.changes.filter((one) => one !== earlier), { ...change, at, fields, isDiscovered }];
     const dropped = kept.splice(0, kept.length - MAX_CHANGES);
     const forgottenAt = Math.max(log.forgottenAt, ...dropped.map((one) => one.at));
 
@@ -44,6 +45,16 @@ export async function changesSince(unscoped: EntityStore, since: number): Promis
     const log = unscoped.get('changes', logKey(type));
     const changes = log?.changes.filter(({ at }) => at > since) ?? [];
     return { type, fields, changes, isComplete: log !== undefined && log.forgottenAt <= since };
+  });
+}
+
+/** Leaves out the updates that only reads suggest. Two endpoints may show different things under one id. */
+export function withoutDiscoveredUpdates(changed: readonly TypeChanges[]): TypeChanges[] {
+  return changed.flatMap((ofType) => {
+    const changes = ofType.changes.filter(({ kind, isDiscovered }) => kind !== 'updated' || !isDiscovered);
+    return changes.length > 0 || ofType.changes.length === 0 || !ofType.isComplete
+      ? [{ ...ofType, changes }]
+      : [];
   });
 }
 

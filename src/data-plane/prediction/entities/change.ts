@@ -9,8 +9,8 @@ export interface Change {
   /** The path of the collection in which the change was seen. */
   collection: readonly string[];
   scope: string;
-  /** A 404 revealed the deletion, which may have happened long before. */
-  isDiscovered?: boolean;
+  /** A read revealed the change, which may have happened long before. */
+  isDiscovered?: boolean | undefined;
   /** The top-level fields that were changed, added or removed. */
   fields: string[];
 }

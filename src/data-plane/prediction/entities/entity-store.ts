@@ -6,7 +6,7 @@ import { versioned } from '../../../foundation/store/versioned.js';
 import type { ParsedRequest } from '../parsed-request.js';
 import type { ChangedTypes, ChangeLog } from './change.js';
 import { idScopeOf } from './scope.js';
-import { isSameVariant, seenWith } from './variant.js';
+import { isSameVariant, seenWith } from '../../recording/variant.js';
 import type { Entity } from './entity.js';
 import { isUnscoped } from './keys.js';
 

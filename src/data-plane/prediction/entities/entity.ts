@@ -1,7 +1,7 @@
 import { asList, asObject, asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { idKeyOf } from '../ids.js';
-import type { SeenWith } from './variant.js';
+import type { SeenWith } from '../../recording/variant.js';
 
 /** The latest known state of one API record, merged from all responses that showed it. Its field names are stored. */
 export interface Entity {

@@ -1,7 +1,6 @@
 import { isIdLike, segmentKind } from '../ids.js';
 import type { NewChange } from './change.js';
 import type { EntityStore } from './entity-store.js';
-import { findList } from './entity.js';
 import type { ExtractedRecord, ObservedExchange } from './extract-records.js';
 import { identifierOf, typeOfCollection } from './relations.js';
 import type { ResolvedEntities } from './resolve.js';
@@ -11,18 +10,13 @@ const QUERY_BY_POST = /^_?(search|query|find|lookup|list|filter|validate|preview
 /** The change that a successful write has made beyond the record that it returned, if its response does not show one. */
 export function unexplainedWrite(
   { scope }: EntityStore,
-  { request: { method, segments }, body, status, at }: ObservedExchange,
+  { request: { method, segments }, status, at }: ObservedExchange,
   { atPath, parent }: ResolvedEntities,
   main: ExtractedRecord | undefined,
 ): NewChange[] {
   const last = segments.at(-1) ?? '';
   const isPost = method === 'POST';
-  if (
-    isPost &&
-    status === 200 &&
-    (QUERY_BY_POST.test(last) || (findList(body) && segmentKind(last) === 'word'))
-  )
-    return [];
+  if (isPost && status === 200 && QUERY_BY_POST.test(last)) return [];
   const unknown = (
     collection: readonly string[],
     id: string | undefined,
@@ -32,8 +26,8 @@ export function unexplainedWrite(
   ];
   const above = segments.at(-2) ?? '';
   const isAction = !atPath && segmentKind(last) === 'word' && (parent !== undefined || isIdLike(above));
-  // An action such as /orders/7/cancel changes the order, unless it returns the order or makes a record of its own.
-  if (isAction && (!main || (main.key !== parent?.key && identifierOf(main.fields) === undefined)))
+  // An action such as /orders/7/cancel changes the order, and only a response with the order in it says how.
+  if (isAction && (!main || (main.key !== parent?.key && identifierOf(main.fields) !== above)))
     return unknown(segments.slice(0, -2), identifierOf(parent?.fields, segments.at(-3)) ?? above);
   if (main) return [];
   if (atPath || isIdLike(last))

@@ -2,7 +2,7 @@
 import { isRead } from '../../../foundation/http/message.js';
 import { asObject, asText, memberOf } from '../../../foundation/json/parse.js';
 import { kindOf, type Json } from '../../../foundation/json/value.js';
-import { isUniqueId, recordIdOf } from '../ids.js';
+import { isIdLike, isUniqueId, recordIdOf } from '../ids.js';
 import { normalizeName, type ParsedRequest } from '../parsed-request.js';
 import type { NewChange } from './change.js';
 import type { EntityStore } from './entity-store.js';
@@ -74,7 +74,10 @@ export function upsert(
   // An action such as /orders/7/cancel returns the record that is two segments up.
   const collection = extracted.collection ?? extracted.presumedCollection ?? request.segments.slice(0, -2);
   const homeKey = homeKeyOf(entities, extracted);
-  if (homeKey !== undefined) {
+  // A parameter that filters a list leaves its records as they are, but one on a record, such as a currency, may not.
+  const isOtherView =
+    role === 'seen' && entities.scope !== '' && recordIdOf(fields) === request.segments.at(-1);
+  if (homeKey !== undefined && !isOtherView) {
     const atHome = unscoped.get('entity', homeKey);
     const link = foreignKeyTo(fields, parentOf(collection)?.type ?? '');
     const isDecisive = (field: string) =>
@@ -94,15 +97,18 @@ export function upsert(
     } else if (!atHome) unscoped.set(homeKey, { ...entity, key: homeKey, isMirror: true }, at);
   }
   if (role === 'seen' && changed.size === 0) return [];
+  // Several records may have the same name, so an id in the path identifies a record better.
+  const last = request.segments.at(-1) ?? '';
+  const isIdentifiedByPath = isIdLike(last) && recordIdOf(merged, collection.at(-1)) === undefined;
+  const identifier = isIdentifiedByPath ? last : identifierOf(base?.fields ?? fields, collection.at(-1));
   const change: NewChange = {
     at,
     kind: role === 'created' ? role : 'updated',
-    id:
-      identifierOf(base?.fields ?? fields, collection.at(-1)) ??
-      (role === 'created' ? undefined : request.segments.at(-1)),
+    id: identifier ?? (role === 'created' ? undefined : last),
     key: entities.scoped(key),
     collection,
     scope: entities.scope,
+    isDiscovered: isRead(request.method),
     fields: [...changed],
     type: entity.home === undefined ? typeOfCollection(collection) : typeNamed(entity.home),
     shape: [...(asObject(merged)?.keys() ?? [])],

@@ -1,8 +1,7 @@
 // A record read with `Accept-Language: de` is not the one that a request without it gets, so entities keep their headers.
-import { digest } from '../../../foundation/json/digest.js';
-import { isRead } from '../../../foundation/http/message.js';
-import type { RequestIdentity } from '../../recording/identity.js';
-import { SELECTING_HEADER } from '../parsed-request.js';
+import { digest } from '../../foundation/json/digest.js';
+import { isRead } from '../../foundation/http/message.js';
+import type { RequestIdentity } from './identity.js';
 
 /** The significant headers of the request that last showed an entity. The values are hashed. */
 export interface SeenWith {
@@ -10,8 +9,7 @@ export interface SeenWith {
   isWrite: boolean;
 }
 
-/** These say how much of a response is wanted, or by whom, and do not change the records in it. */
-const SAME_RECORDS = /^(prefer|origin|accept-charset|if-.*|x-requested-with)$/;
+const PLAIN_JSON = /^application\/json *(; *charset=[\w-]+ *)?(,|$)/i;
 const NEGOTIATING = /^accept-(language|profile)$/;
 const known = new WeakMap<RequestIdentity, SeenWith>();
 
@@ -20,14 +18,8 @@ export function seenWith(identity: RequestIdentity): SeenWith {
   if (!result) {
     const { active } = identity.ignored;
     const headers = identity.inputs.flatMap(([name, value]) => {
-      if (
-        name.startsWith('?') ||
-        active.includes(name) ||
-        SAME_RECORDS.test(name) ||
-        SELECTING_HEADER.test(name)
-      )
-        return [];
-      if (name === 'accept' && /^application\/json\b/.test(value)) return [];
+      if (name.startsWith('?') || active.includes(name)) return [];
+      if (name === 'accept' && PLAIN_JSON.test(value)) return [];
       // A write names its schema with Content-Profile, where a read uses Accept-Profile.
       return [
         [name === 'content-profile' ? 'accept-profile' : name, digest(identity.privateKey(value))] as const,
