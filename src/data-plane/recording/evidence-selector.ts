@@ -65,7 +65,10 @@ export class EvidenceSelector {
       ? (isEvidence && !cacheUpdate) || this.backlog.admit(bytes)
       : (isDue || accuracySample !== undefined) && this.backlog.hasSpareTime;
     const isNewShape = this.hasNewShape(candidate);
-    if (!isNewShape && !hasTime) return onSkipped();
+    if (!isNewShape && !hasTime) {
+      onSkipped();
+      return;
+    }
     if (repeatOf) Object.assign(repeatOf, { derivations: repeatOf.derivations + 1, derivedAt: at });
 
     const previous = this.cache.lookUp(identity, route).catch((): CacheLookup => ({ evidenceGapAt: at }));

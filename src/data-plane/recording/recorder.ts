@@ -212,7 +212,8 @@ export class Recorder {
     for (const [index, observation] of batch.entries()) {
       if (index > 0 && index % GATHER_COUNT === 0) await yieldToRequests();
       const size = sizeOfObservation(observation);
-      const pending = options ? this.handle(options, observation) : this.fail(observation, 'store_error');
+      if (!options) this.fail(observation, 'store_error');
+      const pending = options && this.handle(options, observation);
       if (pending) this.track(pending.finally(() => (this.heldBytes -= size)));
       else this.heldBytes -= size;
     }
@@ -298,7 +299,7 @@ export class Recorder {
   }
 
   /** The request's key is not known, so all of its route's recordings have to go. */
-  private fail(observation: Observation, reason: DropReason): undefined {
+  private fail(observation: Observation, reason: DropReason): void {
     const { cacheUpdate, isEvidenceLost } = this.drop(observation, reason);
     if (cacheUpdate ?? isEvidenceLost) this.noteGap(observation.route);
   }

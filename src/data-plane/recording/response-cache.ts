@@ -143,9 +143,11 @@ export class ResponseCache {
     if (
       !isSuccess(serverResponse.status) ||
       !confirms(request, notModified, toHeaderMap(serverResponse.headers), recording.at)
-    )
+    ) {
       // The confirmed version may be on its way to the store from another replica, so only this one is hidden.
-      return this.withdraw(identity, route, recording.at);
+      this.withdraw(identity, route, recording.at);
+      return;
+    }
     delete consumerResponse.headers.age;
     for (const name of RENEWED_HEADERS) {
       const values = notModified.get(name);
