@@ -126,7 +126,7 @@ routes:
       const text = bytes.toString('latin1');
       expect(parseQuery(formatQuery(parseQuery(text)))).toEqual(parseQuery(text));
       JSON.parse(compactJson(queryAsJson(text)));
-      parseRequest({ method: 'POST', target: `/${text}?${text}`, body: text });
+      parseRequest({ method: 'POST', target: `/${text}?${text}`, headers: {}, body: text });
       const secrets = new Secrets(
         new FieldClassifier({ secretFields: [], notSecretFields: [], personalFields: [] }),
       );

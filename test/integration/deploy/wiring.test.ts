@@ -237,14 +237,14 @@ describe.skipIf(!tools.helm || !tools.envoy || !tools.redis || !tools.kubernetes
           routes: [
             // This is how Envoy Gateway answers for a Service with no endpoints.
             {
-              match: { prefix: '/', headers: [{ name: 'x-no-endpoints' }] },
+              match: { prefix: '/', headers: [{ name: 'baggage' }] },
               direct_response: { status: 503 },
             },
             { match: { prefix: '/' }, route: { cluster: 'upstream' } },
           ],
         });
         await expectTranslationAndOutage(envoy.url, upstream);
-        expect((await call(envoy.url, '/users', { ...ALICE, headers: { 'x-no-endpoints': '1' } })).mode).toBe(
+        expect((await call(envoy.url, '/users', { ...ALICE, headers: { baggage: '1' } })).mode).toBe(
           'cached',
         );
 

@@ -126,8 +126,9 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
       async () => {
         const sidecar = await startServe({ config });
         const deadPort = await freePort();
+        // The failure is chosen by a header that is no part of the request's key.
         const when = (failure, action) => ({
-          match: { prefix: '/', headers: [{ name: 'x-fail', string_match: { exact: failure } }] },
+          match: { prefix: '/', headers: [{ name: 'baggage', string_match: { exact: failure } }] },
           ...action,
         });
         const envoy = await startEnvoy(sidecar, upstream, {
@@ -160,8 +161,7 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
         const live = await envoy.call('/mapped');
         expect(live.text).toBe('{"b":""}');
 
-        upstream.answer = ({ headers }, response) =>
-          void (headers['x-fail'] === 'reset' && response.destroy());
+        upstream.answer = ({ headers }, response) => void (headers.baggage === 'reset' && response.destroy());
         for (const failure of [
           'no_healthy_host',
           'connect_failure',
@@ -170,12 +170,12 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
           'reset',
           'no endpoints',
         ]) {
-          const response = await envoy.call('/mapped', { headers: { 'x-fail': failure } });
+          const response = await envoy.call('/mapped', { headers: { baggage: failure } });
           expect([failure, response.mode, response.text]).toEqual([failure, 'cached', live.text]);
           const reason = failure === 'no endpoints' ? 'no_healthy_host' : failure;
           expect((await sidecar.api('/status')).json.routes[0].lastFailure).toBe(reason);
         }
-        expect(await envoy.call('/mapped', { headers: { 'x-fail': 'forbidden' } })).toMatchObject({
+        expect(await envoy.call('/mapped', { headers: { baggage: 'forbidden' } })).toMatchObject({
           status: 403,
           mode: undefined,
         });
