@@ -101,6 +101,11 @@ export class Recorder {
     const hasRoom = !isKept || this.hasRoom(size - HEADERS_ALLOWANCE_BYTES);
     if (!hasRoom) observation = this.drop(observation, 'buffer_full');
     observation.isLogged &&= this.admitToLog(observation, size);
+    // The count is taken now, because exchanges from before the skipped ones may still be waiting for their turn.
+    if (observation.isLogged && this.skippedInLog > 0) {
+      observation.skippedBefore = this.skippedInLog;
+      this.skippedInLog = 0;
+    }
     if (!observation.cacheUpdate) {
       // The cache does not need this exchange, so if it is no evidence either, its bodies need not even be parsed.
       if (observation.isEvidence && !this.backlog.admit(size))
@@ -274,10 +279,8 @@ export class Recorder {
       this.track(renewal.catch(() => cache.withdraw(identity, route, at)));
     }
 
-    if (isLogged) {
-      this.writer.log({ ...prepared.recording(), skippedBefore: this.skippedInLog || undefined }, bytes);
-      this.skippedInLog = 0;
-    }
+    if (isLogged)
+      this.writer.log({ ...prepared.recording(), skippedBefore: observation.skippedBefore }, bytes);
     if (isLogged || isStored) this.writer.count(route);
   }
 

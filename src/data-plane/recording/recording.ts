@@ -72,6 +72,8 @@ export interface Observation extends RequestContext {
   /** The predictor should have learned from it, but it was sampled out or dropped. */
   isEvidenceLost?: boolean;
   isLogged: boolean;
+  /** The number of exchanges that the traffic log left out just before this one. */
+  skippedBefore?: number;
   /** This is set if the exchange is also to be predicted, to measure the predictor at this threshold. */
   accuracySample: { minConfidence: number } | undefined;
   /** A write's invalidation, which must be marked as unrecorded if this observation is dropped. */

@@ -36,7 +36,7 @@ test.skipIf(!tools.envoy || !tools.chromium)(
     for (let round = 0; round < 200 && !(await isSampling()); round++)
       await Promise.all(Array.from({ length: 100 }, () => proxy.call('/busy', { agent })));
     agent.destroy();
-    expect(await logs()).toMatchObject({ sampling: true });
+    await expect.poll(logs).toMatchObject({ sampling: true });
     await tab.visit('Traffic');
     await tab.shows(/The log is a sample here.* left out \d/);
     await tab.screenshot('sampling');
