@@ -36,7 +36,8 @@ const CODINGS = new Map<string, ContentCoding>([
     {
       // Some servers leave out the zlib wrapper that the name calls for.
       decode: (body, limit) => (hasZlibWrapper(body) ? inflate : inflateRaw)(body, limit),
-      decodeNow: (body, limit) => (hasZlibWrapper(body) ? zlib.inflateSync : zlib.inflateRawSync)(body, limit),
+      decodeNow: (body, limit) =>
+        (hasZlibWrapper(body) ? zlib.inflateSync : zlib.inflateRawSync)(body, limit),
       encode: (body) => deflate(body, { level: FAST }),
     },
   ],

@@ -68,7 +68,10 @@ export function toHeaderMap(plain: PlainHeaders): HeaderMap {
 export function toPlainHeaders(headers: HeaderMap): Record<string, string | string[]> {
   const plain: Record<string, string | string[]> = {};
   // Assigning to `__proto__` would set the prototype, and no real header has that name.
-  headers.forEach((values, name) => name === '__proto__' || (plain[name] = values.length > 1 ? [...values] : (values[0] ?? '')));
+  headers.forEach(
+    (values, name) =>
+      name === '__proto__' || (plain[name] = values.length > 1 ? [...values] : (values[0] ?? '')),
+  );
   return plain;
 }
 
