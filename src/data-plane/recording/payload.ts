@@ -6,7 +6,6 @@ import { FORM, mediaType } from '../../foundation/http/media.js';
 import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
 import { jsonCodec } from '../../foundation/http/codecs/json.js';
 import type { KeyScan, KeyScanner } from '../../engines/privacy/key-scanner.js';
-import { codecOrJson } from '../../foundation/http/codecs/index.js';
 import type { Json } from '../../foundation/json/value.js';
 
 /** A body, parsed as far as that is possible. `json` is any body that a codec has decoded, and has a `scan` if it came as JSON. */
@@ -75,10 +74,9 @@ function payloadOf(
   scanner: KeyScanner,
 ): Payload {
   if (!bytes?.length) return { kind: 'none' };
-  const codec = codecOrJson(mediaType(headers));
   try {
-    const json = codec.decode(bytes, { maxDepth });
-    return { kind: 'json', json, bytes, scan: codec === jsonCodec ? scanner.scan(bytes) : undefined };
+    const json = jsonCodec.decode(bytes, { maxDepth });
+    return { kind: 'json', json, bytes, scan: scanner.scan(bytes) };
   } catch (error) {
     if (!(error instanceof SqoinError)) throw error;
   }

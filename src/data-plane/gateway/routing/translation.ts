@@ -2,6 +2,8 @@ import type { Config } from '../../../foundation/config/config.js';
 import type { TranslationSettings } from '../../../foundation/config/settings.js';
 import { SqoinError } from '../../../foundation/util/errors.js';
 import type { Document } from '../../../foundation/json/document.js';
+import { CODECS, type Format } from '../../../foundation/http/codecs/index.js';
+import { DEFAULT_MAX_DEPTH, open } from '../../../foundation/json/parse.js';
 import type { Json, JsonPath } from '../../../foundation/json/value.js';
 import { loadExamples, type Example } from '../../../engines/learner/example.js';
 import { learnExampleMapping, type ExampleMapping } from '../../catalog/example-mappings.js';
@@ -10,13 +12,15 @@ import { missingFields, pickMapping, type Candidate } from '../../../engines/map
 import { compileMappingDocument } from '../../../engines/mapping/load.js';
 import { loadSchema } from '../../../engines/schema/load.js';
 import type { Schema } from '../../../engines/schema/schema.js';
+import type { Formats } from '../translation/formats.js';
 
 /** How a route translates one kind of message. */
 export interface Translation {
   /** `request`, `response`, or `errors.404` and the like. */
   slot: string;
-  /** Where the mapping comes from. `validate` changes nothing, and only checks the body against a schema. */
+  /** Where the mapping comes from. `validate` has none, and only converts the format or checks against a schema. */
   method: { written: Candidate[] } | { learned: ExampleMapping } | 'generated' | 'direct' | 'validate';
+  formats: Formats;
   from: Schema | undefined;
   to: Schema | undefined;
   /** The examples that the mapping was learned from, or that a written mapping is checked against. */
@@ -56,8 +60,44 @@ export function exampleSetsIn(config: Config): Example[][] {
     ];
     return slots
       .filter(([, { examples, mapping }]) => examples !== undefined && mapping === undefined)
-      .map(([path]) => loadExamples(config.content('routes', index, ...path, 'examples')));
+      .map(([slot, settings]) => {
+        const path = ['routes', index, ...slot];
+        return examplesAt(config, path, formatsOf(config, settings, path));
+      });
   });
+}
+
+/** An entry of `errors` takes from `response` what it does not say itself. */
+function formatsOf(config: Config, own: TranslationSettings, path: JsonPath): Formats {
+  const [, index, slot] = path;
+  const inherited = slot === 'errors' ? config.settings.routes[Number(index)]?.response : undefined;
+  const { format = 'json', consumerFormat = 'json', lists, namespaces } = { ...inherited, ...own };
+  const place = config.document.at(...path);
+  if (own.namespaces && format !== 'xml' && consumerFormat !== 'xml')
+    throw place.at('namespaces').mistake('this needs format: xml or consumerFormat: xml');
+  const [from, to] = slot === 'request' ? [consumerFormat, format] : [format, consumerFormat];
+  if (own.lists && from === 'json' && to === 'json')
+    throw place.at('lists').mistake('this is for XML and forms, so it needs format or consumerFormat');
+  return { from, to, lists, namespaces };
+}
+
+/** An example may give XML or a form as a string, which stands for its tree. */
+function examplesAt(config: Config, path: JsonPath, formats: Formats): Example[] {
+  const document = config.content(...path, 'examples');
+  const treeOf = (value: Json, format: Format, index: number): Json => {
+    const text = format === 'json' ? undefined : open(value);
+    if (typeof text !== 'string') return value;
+    const options = { ...formats, maxDepth: DEFAULT_MAX_DEPTH, contentType: 'text/plain; charset=utf-8' };
+    try {
+      return CODECS[format].decode(Buffer.from(text), options);
+    } catch (error) {
+      throw error instanceof SqoinError ? document.mistake(`example ${index + 1}: ${error.message}`) : error;
+    }
+  };
+  return loadExamples(document).map(({ from, to }, index) => ({
+    from: treeOf(from, formats.from, index),
+    to: treeOf(to, formats.to, index),
+  }));
 }
 
 export function compileTranslation(
@@ -77,13 +117,17 @@ export function compileTranslation(
   };
   const [consumerSchema, serverSchema] = [schemaOf('consumer'), schemaOf('server')];
   const [from, to] = isRequest ? [consumerSchema, serverSchema] : [serverSchema, consumerSchema];
-  const examples = settings.examples === undefined ? [] : loadExamples(config.content(...path, 'examples'));
+  const formats = formatsOf(config, settings, path);
+  const converts = formats.from !== formats.to;
+  const examples = settings.examples === undefined ? [] : examplesAt(config, path, formats);
 
-  const method = methodOf(config, settings, path, { slot, from, to, examples });
+  const method =
+    methodOf(config, settings, path, { slot, from, to, examples }) ?? (converts ? 'validate' : undefined);
   if (!method) return { translation: undefined, serverSchema };
   const translation = {
     slot,
     method,
+    formats,
     from,
     to,
     examples,
@@ -93,7 +137,8 @@ export function compileTranslation(
   };
   const written = writtenMappings(translation);
   // Choosing among several mappings takes the body, whatever they then do with it.
-  const needsBody = written.length !== 1 || written.some((one) => one.needsBody) || to !== undefined;
+  const needsBody =
+    converts || written.length !== 1 || written.some((one) => one.needsBody) || to !== undefined;
   return {
     translation: { ...translation, needsBody, readsHeaders: written.some((one) => one.readsHeaders) },
     serverSchema,

@@ -2,9 +2,8 @@ import type { Limits } from '../../../foundation/config/settings.js';
 import { withDeadline } from '../../../foundation/util/deadline.js';
 import { SqoinError, codeOf } from '../../../foundation/util/errors.js';
 import { decodeBody, encodeBody } from '../../../foundation/http/encoding.js';
-import { codecOrJson } from '../../../foundation/http/codecs/index.js';
-import { mediaType } from '../../../foundation/http/media.js';
-import type { HeaderMap } from '../../../foundation/http/message.js';
+import { contentTypeOf, mediaType } from '../../../foundation/http/media.js';
+import type { HeaderMap, HttpResponse } from '../../../foundation/http/message.js';
 import type { Json } from '../../../foundation/json/value.js';
 import type { Catalog } from '../../catalog/catalog.js';
 import { translateDirectly } from '../../../engines/learner/direct.js';
@@ -15,6 +14,7 @@ import type { EnvelopeEdit } from '../../../engines/mapping/block.js';
 import type { Mapping } from '../../../engines/mapping/compile.js';
 import type { Envelope } from '../../../engines/mapping/scope.js';
 import type { FieldClassifier } from '../../../engines/privacy/field-classifier.js';
+import { isPlainMessage, readBody, writeBody } from './formats.js';
 import { MAX_INLINE_STEPS, isHeavy, mapInThread, noteHeavy } from './heavy-mappings.js';
 import { applyRepair, type Repair } from './repair.js';
 import type { Route } from '../routing/routes.js';
@@ -45,6 +45,8 @@ export interface TranslationInput {
 export interface Translated {
   /** The new body has the input's `content-encoding`. It is absent when the body needs no change. */
   body?: Buffer;
+  /** The label of the new body. */
+  contentType?: string;
   edits: readonly EnvelopeEdit[];
   version?: string;
   repaired?: { version: string; shape: string[] } | undefined;
@@ -66,12 +68,6 @@ const MAX_GROWTH = 4;
 /** The time that Envoy is asked to allow for the mapping thread, which may have a queue. */
 const THREAD_TIMEOUT_MS = 30_000;
 
-const codecOf = (headers: HeaderMap) => codecOrJson(mediaType(headers));
-
-export function notJson(): SqoinError {
-  return new SqoinError('NOT_JSON', 'this route translates JSON, and the body is something else');
-}
-
 /** Takes one body from wire bytes to wire bytes: decode, parse, map, validate, encode. */
 export class BodyTranslator {
   constructor(private readonly options: BodyTranslatorOptions) {}
@@ -90,7 +86,8 @@ export class BodyTranslator {
       return translated;
     }
 
-    const source = this.parse(decoded, headers);
+    const source = this.parse(decoded, input);
+    if (source === undefined) return this.translateEnvelope(input);
     const { body: restored, repaired } = applyRepair(input.repair, source, limits.maxMappingSteps);
     const { method } = translation;
     const converter =
@@ -100,12 +97,13 @@ export class BodyTranslator {
     const maxBytes = Math.max(limits.maxBodyBytes, decoded.length) * MAX_GROWTH;
     const work = { source, restored, bytes: decoded, maxBytes };
     const converted = 'apply' in converter ? this.applyInline(converter, work, input) : converter;
-    const { body, edits } =
+    const { body, contentType, edits } =
       'apply' in converted
         ? await this.finishInThread(converted, work, input)
         : finish(converted, work, input);
     return {
       body: body && isEncoded ? await encodeBody(body, headers) : body,
+      contentType,
       edits,
       version: converter.version,
       repaired,
@@ -145,7 +143,8 @@ export class BodyTranslator {
       mapping,
       schema: translation.to,
       body,
-      mediaType: mediaType(input.headers),
+      formats: translation.formats,
+      contentType: contentTypeOf(input.headers),
       envelope,
       maxSteps,
       maxBytes,
@@ -166,17 +165,20 @@ export class BodyTranslator {
     });
     if (body instanceof Map && body.size === 0) return { edits, version: mapping.version };
     validate(translation, body);
-    return { body: codecOf(headers).encode(body), edits, version: mapping.version };
+    const written = writeBody(translation.formats, body, { contentType: contentTypeOf(headers) });
+    return { ...written, edits, version: mapping.version };
   }
 
-  private parse(bytes: Buffer, headers: HeaderMap): Json {
-    const codec = codecOf(headers);
+  /** Returns nothing for a response that is a plain message, which passes as it is. */
+  private parse(
+    bytes: Buffer,
+    { translation: { formats, slot }, headers }: TranslationInput,
+  ): Json | undefined {
     try {
-      return codec.decode(bytes, { maxDepth: this.options.limits.maxDepth });
+      return readBody(formats, bytes, contentTypeOf(headers), this.options.limits.maxDepth);
     } catch (error) {
-      const isMalformed =
-        codec.handles(mediaType(headers)) || /^\s*[{[]/.test(bytes.toString('latin1', 0, 64));
-      throw isMalformed ? error : notJson();
+      if (slot === 'response' && isPlainMessage(formats, bytes, mediaType(headers))) return undefined;
+      throw error;
     }
   }
 
@@ -228,15 +230,27 @@ export class BodyTranslator {
 
 function finish(
   { body, edits }: Converted,
-  { source, maxBytes }: Work,
+  { source, bytes: original, maxBytes }: Work,
   { translation, headers }: TranslationInput,
 ): Translated {
-  const bytes = body === source ? undefined : codecOf(headers).encode(body, maxBytes);
+  const { formats } = translation;
+  const written =
+    body === source && formats.from === formats.to
+      ? undefined
+      : writeBody(formats, body, { contentType: contentTypeOf(headers), original, maxBytes });
   validate(translation, body);
-  return { body: bytes, edits };
+  return { body: written?.body, contentType: written?.contentType, edits };
 }
 
-export function validate(translation: Translation, output: Json): void {
+/** Throws if a recorded response does not fit today's schema. XML and forms have lost the types that it would check. */
+export function validateRecorded(translation: Translation, { headers, body }: HttpResponse): void {
+  const { formats, to: schema } = translation;
+  if (!schema || formats.to !== 'json' || !body?.length) return;
+  if (isPlainMessage(formats, body, mediaType(headers))) return;
+  validate(translation, readBody({ ...formats, from: 'json' }, body, contentTypeOf(headers), Infinity));
+}
+
+function validate(translation: Translation, output: Json): void {
   refuseIf(translation, translation.to?.violation(output));
 }
 

@@ -1,10 +1,11 @@
 import type { Limits } from '../../../foundation/config/settings.js';
-import { codecFor } from '../../../foundation/http/codecs/index.js';
+import { CODECS } from '../../../foundation/http/codecs/index.js';
 import { bodyTooLarge } from '../../../foundation/http/encoding.js';
-import { isConversation, isStream, mediaType } from '../../../foundation/http/media.js';
+import { HTML, isConversation, isPreflight, isStream, mediaType } from '../../../foundation/http/media.js';
 import {
   contentLength,
   isSuccess,
+  withHeaders,
   type HttpRequest,
   type HttpResponse,
 } from '../../../foundation/http/message.js';
@@ -15,8 +16,9 @@ import type { BodyUse, MessageState, ReceivedBody } from '../message-state.js';
 import type { Route } from '../routing/routes.js';
 import type { Translation } from '../routing/translation.js';
 import { reportUntranslatable, type Telemetry } from '../telemetry.js';
-import { notJson, type BodyTranslator, type Translated } from './body-translator.js';
+import type { BodyTranslator, Translated } from './body-translator.js';
 import { envelopeOf } from './envelope.js';
+import { JSON_FORMATS, isWrongFormat, mayBeReadable, wrongFormat, type Formats } from './formats.js';
 import { REPAIR_ONLY, findRepair, type Repair } from './repair.js';
 import { UNTRANSLATED, rewriteRequest, rewriteResponse, withoutByteValidators } from './rewrite.js';
 
@@ -32,7 +34,7 @@ export interface TranslatorDependencies extends Telemetry {
  */
 type BodyPlan = 'none' | 'unread' | 'buffered' | SqoinError;
 
-const PARSE_ERRORS = new Set(['INVALID_JSON', 'INVALID_ENCODING', 'NOT_JSON']);
+const PARSE_ERRORS = new Set(['INVALID_JSON', 'INVALID_XML', 'INVALID_ENCODING', 'NOT_JSON']);
 
 /** Translates the two messages of one exchange, and applies the route's `onError` when that fails. */
 export class ExchangeTranslator {
@@ -48,7 +50,8 @@ export class ExchangeTranslator {
   planRequest(request: HttpRequest): BodyUse {
     const { route, request: state } = this.exchange;
     if (!state.hasBody) this.plan = 'none';
-    else this.plan = translatesBody(route, request) ? (this.obstacleIn(request) ?? 'buffered') : 'unread';
+    else if (!route.request || !translatesBody(route, request)) this.plan = 'unread';
+    else this.plan = this.obstacleIn(request, route.request.formats) ?? 'buffered';
     return this.plan === 'buffered' ? 'buffer' : 'skip';
   }
 
@@ -57,10 +60,12 @@ export class ExchangeTranslator {
     const type = mediaType(headers);
     this.plan = this.exchange.response?.hasBody ? 'unread' : 'none';
     if (this.plan === 'none' || status === 101 || isStream(type)) return 'skip';
-    const obstacle = this.obstacleIn(response);
-    if (!obstacle) this.findRepair(status);
-    const isMapped =
-      translationOf(this.exchange.route, status)?.needsBody && (isSuccess(status) || codecFor(type));
+    if (isPreflight(this.exchange.request.received)) return 'skip';
+    const translation = translationOf(this.exchange.route, status);
+    const formats = translation?.formats ?? JSON_FORMATS;
+    const obstacle = this.obstacleIn(response, formats);
+    if (!obstacle && type !== HTML) this.findRepair(status);
+    const isMapped = translation?.needsBody && (isSuccess(status) || mayBeReadable(formats, type));
     if (isMapped || this.repair) this.plan = obstacle ?? 'buffered';
     return this.plan === 'buffered' ? 'buffer' : 'skip';
   }
@@ -82,7 +87,7 @@ export class ExchangeTranslator {
     const describesUnsentBody =
       response.status === 304 || (request.received.method === 'HEAD' && isSuccess(response.status));
     return describesUnsentBody && route.response?.needsBody && !(result instanceof SqoinError)
-      ? withoutByteValidators(result)
+      ? withoutByteValidators(withConvertedLabel(result, route.response.formats))
       : result;
   }
 
@@ -106,9 +111,12 @@ export class ExchangeTranslator {
   }
 
   /** Returns the reason why a body cannot be translated, if its headers already show one. */
-  private obstacleIn({ headers }: HttpRequest | HttpResponse): SqoinError | undefined {
+  private obstacleIn(message: HttpRequest | HttpResponse, formats: Formats): SqoinError | undefined {
     const { maxBodyBytes } = this.dependencies.limits;
-    if (!codecFor(mediaType(headers))) return notJson();
+    const { headers } = message;
+    const type = mediaType(headers);
+    // Only its body shows whether a response labelled as HTML is a page or a plain `OK`.
+    if (!mayBeReadable(formats, type) && !(type === HTML && 'status' in message)) return wrongFormat(formats);
     return (contentLength(headers) ?? 0) > maxBodyBytes ? bodyTooLarge(maxBodyBytes) : undefined;
   }
 
@@ -148,6 +156,7 @@ export class ExchangeTranslator {
     received: ReceivedBody | undefined,
   ): Promise<Translated> {
     const { plan, exchange } = this;
+    if (isPreflight(exchange.request.received)) return UNTRANSLATED;
     if (plan instanceof SqoinError) throw plan;
     const { route, parameters } = exchange;
     const status = 'status' in message ? message.status : undefined;
@@ -160,6 +169,9 @@ export class ExchangeTranslator {
     const { maxBodyBytes } = this.dependencies.limits;
     const body = plan === 'buffered' && translation.needsBody ? received : undefined;
     if (body && body.bytes.length > maxBodyBytes) throw bodyTooLarge(maxBodyBytes);
+    // A form that was cut short still parses.
+    if (body?.isComplete === false && translation.formats.from === 'form')
+      throw bodyTooLarge(maxBodyBytes, ", or than Envoy's buffer");
     try {
       return await this.dependencies.bodyTranslator.translate({
         route,
@@ -173,8 +185,8 @@ export class ExchangeTranslator {
       });
     } catch (error) {
       const code = error instanceof SqoinError ? error.code : '';
-      // An error page that is not JSON passes as it is.
-      if (code === 'NOT_JSON' && status !== undefined && !isSuccess(status)) return UNTRANSLATED;
+      // An error page in another format passes as it is.
+      if (isWrongFormat(code) && status !== undefined && !isSuccess(status)) return UNTRANSLATED;
       // Envoy does not say whether trailers follow or its buffer is full. A body that does not parse was cut short.
       if (body?.isComplete === false && PARSE_ERRORS.has(code))
         throw bodyTooLarge(maxBodyBytes, ", or than Envoy's buffer");
@@ -201,6 +213,12 @@ function translatesBody({ request }: Route, { method, headers }: HttpRequest): b
     type === 'text/event-stream' ||
     (isStream(type) && request.to !== undefined)
   );
+}
+
+/** Gives a response without a body the content type that its converted body would have had. */
+function withConvertedLabel(response: HttpResponse, { from, to }: Formats): HttpResponse {
+  const isConverted = from !== to && CODECS[from].handles(mediaType(response.headers));
+  return isConverted ? withHeaders(response, { 'content-type': CODECS[to].mediaType }) : response;
 }
 
 /** A redirect has no mapping, and an error has only the one under the route's `errors`. */

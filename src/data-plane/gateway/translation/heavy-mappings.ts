@@ -4,6 +4,7 @@ import { compactJson } from '../../../foundation/json/write.js';
 import type { Mapping } from '../../../engines/mapping/compile.js';
 import { ENVELOPE_PARTS, type Envelope } from '../../../engines/mapping/scope.js';
 import type { Schema } from '../../../engines/schema/schema.js';
+import type { Formats } from './formats.js';
 import type { MappingResult, MappingTask } from './mapping-thread.js';
 
 /** Work past either of these limits moves to the mapping thread, because it would delay other requests. */
@@ -39,7 +40,8 @@ export interface HeavyWork {
   mapping: Mapping;
   schema: Schema | undefined;
   body: Buffer;
-  mediaType: string;
+  formats: Formats;
+  contentType: string;
   envelope: Envelope;
   maxSteps: number;
   maxBytes: number;
@@ -53,7 +55,7 @@ export async function mapInThread({ route, mapping, schema, envelope, ...rest }:
   });
   const task = { route, at: performance.now() };
   tasks.add(task);
-  const { body, edits, violation } = await thread
+  const { body, contentType, edits, violation } = await thread
     .run({
       ...rest,
       mapping: compactJson(mapping.definition),
@@ -63,6 +65,7 @@ export async function mapInThread({ route, mapping, schema, envelope, ...rest }:
     .finally(() => tasks.delete(task));
   return {
     body: body && Buffer.from(body.buffer, body.byteOffset, body.length),
+    contentType,
     edits: edits.map((edit) => ({
       ...edit,
       value: edit.value === undefined ? undefined : parseJson(edit.value),

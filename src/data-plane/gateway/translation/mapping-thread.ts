@@ -1,18 +1,19 @@
 import { LRUCache } from 'lru-cache';
 import { backgroundWork } from '../../../foundation/util/background-thread.js';
-import { codecOrJson } from '../../../foundation/http/codecs/index.js';
 import { parseJson } from '../../../foundation/json/parse.js';
 import { compactJson } from '../../../foundation/json/write.js';
 import { compileMapping, type Mapping } from '../../../engines/mapping/compile.js';
 import type { EnvelopePart } from '../../../engines/mapping/scope.js';
 import { compileSchema, type Schema } from '../../../engines/schema/schema.js';
+import { readBody, writeBody, type Formats } from './formats.js';
 
 /** JSON travels between threads as text, which keeps it exact. */
 export interface MappingTask {
   mapping: string;
   schema: string | undefined;
   body: Uint8Array;
-  mediaType: string;
+  formats: Formats;
+  contentType: string;
   envelope: Partial<Record<EnvelopePart, string>>;
   maxSteps: number;
   maxBytes: number;
@@ -21,6 +22,7 @@ export interface MappingTask {
 export interface MappingResult {
   /** Absent when the body needs no change. */
   body: Uint8Array | undefined;
+  contentType: string | undefined;
   edits: { part: EnvelopePart; name: string; value: string | undefined }[];
   violation: string | undefined;
 }
@@ -36,14 +38,18 @@ const schemas = compiling<Schema>((text) => compileSchema(reread(text) ?? null))
 
 export default backgroundWork((task: MappingTask): MappingResult => {
   const [mapping, schema] = [mappings.memo(task.mapping), task.schema && schemas.memo(task.schema)];
-  const codec = codecOrJson(task.mediaType);
-  const source = codec.decode(Buffer.from(task.body), { maxDepth: Infinity });
+  const { formats, contentType, maxBytes } = task;
+  const original = Buffer.from(task.body);
+  const source = readBody(formats, original, contentType, Infinity);
   const { body, edits } = mapping.apply(source, {
     envelope: (part) => reread(task.envelope[part]),
     maxSteps: task.maxSteps,
   });
+  const isUnchanged = body === source && formats.from === formats.to;
+  const written = isUnchanged ? undefined : writeBody(formats, body, { contentType, original, maxBytes });
   return {
-    body: body === source ? undefined : codec.encode(body, task.maxBytes),
+    body: written?.body,
+    contentType: written?.contentType,
     edits: edits.map(({ part, name, value }) => ({
       part,
       name,

@@ -10,6 +10,7 @@ import type { Mapping } from '../../../engines/mapping/compile.js';
 import type { Exchange } from '../exchange.js';
 import type { Route } from '../routing/routes.js';
 import { writtenMappings, type Translation } from '../routing/translation.js';
+import { JSON_FORMATS } from './formats.js';
 
 export interface Repair {
   mapping: Mapping;
@@ -20,6 +21,7 @@ export interface Repair {
 export const REPAIR_ONLY: Translation = {
   slot: 'response',
   method: 'validate',
+  formats: JSON_FORMATS,
   from: undefined,
   to: undefined,
   examples: [],
@@ -28,9 +30,13 @@ export const REPAIR_ONLY: Translation = {
   readsHeaders: false,
 };
 
-/** Standby routes are not repaired, because a repair would reach only the sampled requests. */
-export const mayDrift = ({ settings }: Route, status: number): boolean =>
-  settings.drift && !settings.standby && isSuccess(status) && status !== 206;
+/** Standby routes are not repaired, because a repair would reach only the sampled requests. Only JSON is watched. */
+export const mayDrift = ({ settings, response }: Route, status: number): boolean =>
+  settings.drift &&
+  !settings.standby &&
+  isSuccess(status) &&
+  status !== 206 &&
+  (!response || (response.formats.from === 'json' && response.formats.to === 'json'));
 
 export function findRepair(catalog: Catalog, exchange: Exchange, status: number): Repair | undefined {
   const { route } = exchange;

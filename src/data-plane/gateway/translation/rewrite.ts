@@ -1,10 +1,11 @@
 // Builds the outgoing message from the incoming one and the result of its translation.
 import { SqoinError } from '../../../foundation/util/errors.js';
-import { codecOrJson } from '../../../foundation/http/codecs/index.js';
-import { mediaType } from '../../../foundation/http/media.js';
+import { CODECS } from '../../../foundation/http/codecs/index.js';
+import { isPreflight } from '../../../foundation/http/media.js';
 import {
   BYTE_VALIDATORS,
   copyOf,
+  header,
   isRead,
   revised,
   type HeaderMap,
@@ -24,7 +25,7 @@ export function rewriteRequest(
   route: Route,
   parameters: ReadonlyMap<string, string>,
   request: HttpRequest,
-  { body, edits }: Translated,
+  { body, contentType, edits }: Translated,
 ): HttpRequest {
   if (!route.translates) return request;
   const { upstream } = route.settings;
@@ -32,23 +33,29 @@ export function rewriteRequest(
   // With `..` a caller could leave the route's part of the upstream, and take the route's credential along.
   if (hasDotSegment(path)) throw new SqoinError('INVALID_PATH', 'the path has a . or .. segment');
 
-  const newPath = route.upstreamPath?.fill(editParameters(parameters, edits)) ?? path;
+  const isProbe = isPreflight(request);
+  // A preflight has no body, so a path that a mapping fills in cannot be built for it.
+  const keepsPath = isProbe && route.upstreamPath?.names.some((name) => !parameters.has(name));
+  const newPath = keepsPath ? path : (route.upstreamPath?.fill(editParameters(parameters, edits)) ?? path);
   const newQuery = editQuery(query, edits, upstream.query);
   const target =
     newQuery === query ? newPath + request.target.slice(path.length) : joinTarget(newPath, newQuery);
 
   const headers = copyOf(request.headers);
-  const method = upstream.method ?? request.method;
+  const method = isProbe ? request.method : (upstream.method ?? request.method);
   const rewritten: HttpRequest = { method, host: request.host, target, headers, body: request.body };
   // A read never gains a body, and it loses one whose fields were all moved into its path and query.
   if (body && !(isRead(method) && !request.body?.length)) {
     const isEmptied = isRead(method) && body.length === 2 && body.toString() === '{}';
     if (!request.body?.length) headers.delete('content-encoding');
-    replaceBody(rewritten, isEmptied ? Buffer.alloc(0) : body);
+    replaceBody(rewritten, isEmptied ? Buffer.alloc(0) : body, contentType);
   }
+  const formats = route.response?.formats;
+  if (formats && formats.from !== formats.to && !isProbe)
+    headers.set('accept', [CODECS[formats.from].accept]);
   editHeaders(headers, edits, upstream.headers);
-  if (route.response?.needsBody) {
-    // Part of a body cannot be mapped.
+  // Part of a body's bytes cannot be mapped, but a range in another unit, such as `items`, is a whole document.
+  if (route.response?.needsBody && /^\s*bytes\b/i.test(header(headers, 'range') ?? '')) {
     headers.delete('range');
     headers.delete('if-range');
   }
@@ -59,7 +66,7 @@ export function rewriteRequest(
 export function rewriteResponse(
   route: Route,
   response: HttpResponse,
-  { body, edits }: Translated,
+  { body, contentType, edits }: Translated,
 ): HttpResponse {
   if (!route.translates && !body) return response;
   const rewritten = {
@@ -67,7 +74,7 @@ export function rewriteResponse(
     headers: copyOf(response.headers),
     body: response.body,
   };
-  if (body) replaceBody(rewritten, body);
+  if (body) replaceBody(rewritten, body, contentType);
   if (rewritten.status !== response.status && (rewritten.status === 204 || rewritten.status === 304)) {
     replaceBody(rewritten, Buffer.alloc(0));
   }
@@ -87,7 +94,7 @@ function dropByteValidators(headers: HeaderMap): void {
   headers.delete('content-length');
 }
 
-function replaceBody(message: HttpRequest | HttpResponse, body: Buffer): void {
+function replaceBody(message: HttpRequest | HttpResponse, body: Buffer, contentType?: string): void {
   const { headers } = message;
   message.body = body;
   dropByteValidators(headers);
@@ -96,8 +103,5 @@ function replaceBody(message: HttpRequest | HttpResponse, body: Buffer): void {
   if (body.length === 0) {
     headers.delete('content-type');
     headers.delete('content-encoding');
-    return;
-  }
-  const codec = codecOrJson(mediaType(headers));
-  if (!codec.handles(mediaType(headers))) headers.set('content-type', [codec.mediaType]);
+  } else if (contentType !== undefined) headers.set('content-type', [contentType]);
 }

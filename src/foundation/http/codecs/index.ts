@@ -1,20 +1,23 @@
 import { FORM } from '../media.js';
 import type { BodyCodec } from './codec.js';
+import { formCodec } from './form.js';
 import { jsonCodec } from './json.js';
+import { xmlCodec } from './xml.js';
 
-/** The body formats that Sqoin can translate and record. */
-const CODECS: readonly BodyCodec[] = [jsonCodec];
+/** The body formats that Sqoin can translate, by their names in a route's `format`. */
+export const CODECS = { json: jsonCodec, xml: xmlCodec, form: formCodec } as const;
+export type Format = keyof typeof CODECS;
 
-/** Clients and servers put these content types on JSON when nobody has set one. */
-const DEFAULT_MEDIA_TYPES = new Set(['', 'text/plain', FORM]);
+/** Clients and servers put these content types on a body when nobody has set one. curl's is that of a form. */
+export const isDefaultMediaType = (type: string): boolean =>
+  type === '' || type === 'text/plain' || type === FORM;
 
-/** Returns the codec that a media type names. */
+const ALL: readonly BodyCodec[] = Object.values(CODECS);
+
+/** Returns the codec that a media type names, unless that type may be a mere default. */
 export const declaredCodec = (mediaType: string): BodyCodec | undefined =>
-  CODECS.find((codec) => codec.handles(mediaType));
+  isDefaultMediaType(mediaType) ? undefined : ALL.find((codec) => codec.handles(mediaType));
 
 /** Returns the codec that is worth trying on a body, which is JSON's if the content type may be a mere default. */
 export const codecFor = (mediaType: string): BodyCodec | undefined =>
-  declaredCodec(mediaType) ?? (DEFAULT_MEDIA_TYPES.has(mediaType) ? jsonCodec : undefined);
-
-/** Returns the codec for a body that has to be read or written whatever its content type says. */
-export const codecOrJson = (mediaType: string): BodyCodec => declaredCodec(mediaType) ?? jsonCodec;
+  isDefaultMediaType(mediaType) ? jsonCodec : declaredCodec(mediaType);
