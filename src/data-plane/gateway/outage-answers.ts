@@ -1,9 +1,7 @@
 import { isSuccess, toHeaderMap, withHeaders, type HttpResponse } from '../../foundation/http/message.js';
-import { codecOrJson } from '../../foundation/http/codecs/index.js';
-import { jsonCodec } from '../../foundation/http/codecs/json.js';
-import { mediaType } from '../../foundation/http/media.js';
+import { labelledUtf8 } from '../../foundation/http/charset.js';
+import { contentTypeOf } from '../../foundation/http/media.js';
 import { percentEncode } from '../../foundation/http/query.js';
-import { parseStored } from '../../foundation/json/parse-stored.js';
 import { withDeadline } from '../../foundation/util/deadline.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import type { FallbackAnswer, MissReason } from '../prediction/answer.js';
@@ -13,7 +11,7 @@ import { usableForMs } from '../recording/http-caching.js';
 import type { CacheLookup } from '../recording/response-cache.js';
 import type { Exchange } from './exchange.js';
 import type { Route } from './routing/routes.js';
-import { validate } from './translation/body-translator.js';
+import { validateRecorded } from './translation/body-translator.js';
 import { ExchangeTranslator, type TranslatorDependencies } from './translation/exchange-translator.js';
 
 const MAX_NAMED_UNKNOWN_FIELDS = 20;
@@ -81,15 +79,16 @@ export class OutageAnswers {
   private async forConsumer(answer: FallbackAnswer, exchange: Exchange): Promise<FallbackAnswer> {
     const { side, response, mode } = answer;
     if (side === 'server') {
-      const translated = await new ExchangeTranslator(this.translation, exchange).prediction(
-        inDeclaredFormat(response),
-      );
+      // A prediction is written in UTF-8, whatever charset the recordings behind it had.
+      const label = { 'content-type': labelledUtf8(contentTypeOf(response.headers)) || undefined };
+      const translator = new ExchangeTranslator(this.translation, exchange);
+      const translated = await translator.prediction(withHeaders(response, label));
       return { ...answer, side: 'consumer', ...translated };
     }
     const translation = exchange.route.response;
-    if (mode === 'cached' && translation?.to && isSuccess(response.status) && response.body?.length)
-      validate(translation, parseStored(response.body.toString()));
-    return { ...answer, response: inDeclaredFormat(response) };
+    if (mode === 'cached' && translation && isSuccess(response.status))
+      validateRecorded(translation, response);
+    return answer;
   }
 
   private withinDeadline<T>(work: () => Promise<T>): Promise<T> {
@@ -97,13 +96,6 @@ export class OutageAnswers {
       new SqoinError('DEADLINE', `no answer within fallback.deadlineMs (${this.deadlineMs})`);
     return withDeadline(this.deadlineMs, tooLate, work);
   }
-}
-
-/** Bodies are stored and predicted as JSON, whatever format their content type names. */
-function inDeclaredFormat(response: HttpResponse): HttpResponse {
-  const codec = codecOrJson(mediaType(response.headers));
-  if (codec === jsonCodec || !response.body?.length) return response;
-  return { ...response, body: codec.encode(parseStored(response.body.toString())) };
 }
 
 /** Whether `stale-if-error` or `must-revalidate` forbids serving the request's recording by now. */

@@ -56,7 +56,13 @@ const fileOrInline = z.union([text, z.record(z.string(), z.unknown())], {
   error: 'expected a file name, or the content itself',
 });
 
+const format = z.enum(['json', 'xml', 'form']).optional();
+
 const translation = {
+  format,
+  consumerFormat: format,
+  lists: z.array(text).optional(),
+  namespaces: z.record(z.string().regex(/^([A-Za-z_][\w.-]*)?$/, 'expected a prefix'), text).optional(),
   mapping: z
     .union([fileOrInline, z.array(fileOrInline).min(1)], {
       error: 'expected a file name, the content itself, or a list of them',
