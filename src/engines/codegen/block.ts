@@ -4,17 +4,20 @@ import { expectationCode } from './expectation.js';
 import { bodyPath, readCode, stepsCode } from './paths.js';
 import { ruleCode, sourcesOf } from './rule.js';
 import type { Declarations } from './steps.js';
-import { commentText, indent, knownMembers, quote, type NamePool } from './text.js';
+import { commentText, indent, knownMembers, quote, unsupported, type NamePool } from './text.js';
 
-const KEYS = ['version', '$schema', 'fields', 'others', 'drop', 'keyCase', 'expect', 'description'];
+const KEYS = 'version $schema fields others drop ignore unknown keyCase expect needs description'.split(' ');
 
 /** Generates the function `name` for a block (a mapping or a nested one), followed by the functions it calls. */
 export function blockFunctions(syntax: Syntax, name: string, names: NamePool): string[] {
   const members = knownMembers(syntax, KEYS);
+  const unknown = members.get('unknown');
+  if (unknown?.text() === 'refuse') throw unsupported(unknown, 'the refusal of unknown fields');
   const others = members.get('others')?.text() ?? 'drop';
   const rules = syntax.member('fields').items();
   const called: string[] = [];
   const declarationsFor = (target: string): Declarations => ({
+    enclosing: name,
     block(nested) {
       const nestedName = names.claim(name, target);
       called.push(...blockFunctions(nested, nestedName, names));

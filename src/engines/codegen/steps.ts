@@ -7,6 +7,8 @@ import { indent, knownMembers, literal, quote, unsupported } from './text.js';
 
 /** Lets a step declare the top-level functions that it calls. Each method returns the new function's name. */
 export interface Declarations {
+  /** The function of the block that the rule is in. */
+  enclosing: string;
   block(syntax: Syntax): string;
   table(body: readonly string[]): string;
 }
@@ -47,6 +49,10 @@ const STEP_CODE: Readonly<Record<string, StepCode>> = {
   each: (argument, declare) => `each(value, scope, ${declare.block(argument)})`,
   pick: (argument) => `pick(value, ${Number(argument.numberText())})`,
   with: (argument, declare) => `${declare.block(argument)}({ ...scope, value })`,
+  recurse: (argument, { enclosing }) =>
+    argument.flag()
+      ? `Array.isArray(value) ? each(value, scope, ${enclosing}) : ${enclosing}({ ...scope, value })`
+      : undefined,
   toObject(argument) {
     const reader = (path: Syntax | undefined) =>
       `(scope) => ${path ? readCode(bodyPath(path)) : 'scope.value'}`;

@@ -6,6 +6,7 @@ import type { FieldClassifier } from '../privacy/field-classifier.js';
 import type { Schema } from '../schema/schema.js';
 import type { MappingDraft } from './draft.js';
 import type { Example } from './example.js';
+import { withKnownDrops } from './examples/drops.js';
 import { learnFromExamples } from './examples/learn.js';
 import { mostSimilar } from './similar.js';
 
@@ -97,7 +98,8 @@ async function askModel(
   const similar = mostSimilar(known, [...documents, from?.definition ?? null, to?.definition ?? null]);
   if (examples?.length || !to) {
     const { refineMapping } = await import('./refine.js');
-    return refineMapping(model, classifier, examples ?? [], { draft, similar }, instructions);
+    const refined = await refineMapping(model, classifier, examples ?? [], { draft, similar }, instructions);
+    return withKnownDrops(refined, examples ?? []);
   }
   const { generateMapping } = await import('./generate.js');
   return generateMapping(model, classifier, { from, to, instructions }, samples, { draft, similar });

@@ -6,7 +6,8 @@ import { MappingRefusal, locate } from './errors.js';
 import { compileExpectation } from './expectation.js';
 import { TEXT, TEXTS } from './grammar.js';
 import { removePlaceholders, withPlaceholders, freezeOutput, writePath, type Move } from './output.js';
-import { EVERY, asTarget, parsePath, readPath, type Path, type TargetPath } from './path.js';
+import { EVERY, asTarget, parsePath, parseSource, readPath, type Path, type TargetPath } from './path.js';
+import { compilePartialPlan, type PartialPlan } from './partial.js';
 import { compileRule, type Rule } from './rule.js';
 import type { EnvelopePart, RuleScope } from './scope.js';
 import { changeKeyCase } from './steps/keys.js';
@@ -33,17 +34,26 @@ export const BLOCK_KEYS = {
   fields: { type: 'array', items: { $ref: '#/definitions/rule' } },
   others: { enum: OTHERS, default: 'drop' },
   drop: TEXTS,
+  ignore: TEXTS,
   keyCase: { enum: KEY_CASES },
   expect: { type: 'array', items: { $ref: '#/definitions/expectation' } },
   needs: TEXTS,
   description: TEXT,
 };
 
-export function compileBlock(syntax: Syntax, compiler: Compiler, isOutermost: boolean): Block {
+export function compileBlock(
+  syntax: Syntax,
+  shared: Omit<Compiler, 'enclosing'>,
+  isOutermost: boolean,
+): Block {
+  const compiler: Compiler = { ...shared, enclosing: () => (scope) => freezeOutput(block.apply(scope)) };
   const members = syntax.members();
   members.get('description')?.text();
   const others = members.get('others')?.choice(OTHERS) ?? 'drop';
   const dropped = syntax.itemsAt('drop').map(parseDropped);
+  for (const path of syntax.itemsAt('ignore')) {
+    if (!isInBody(parseSource(path))) throw path.invalid('expected a path below the current value');
+  }
   syntax.itemsAt('needs').forEach(parsePath);
   const keyCase = members.get('keyCase')?.choice(KEY_CASES);
   if (keyCase && others !== 'keep') throw syntax.member('keyCase').invalid('here it needs `others: keep`');
@@ -59,18 +69,29 @@ export function compileBlock(syntax: Syntax, compiler: Compiler, isOutermost: bo
     .some((item) => item.members().has('types') && asText(item.members().get('source')?.value) === '$');
   const needsObject = !statesOwnTypes && firstSteps.length > 0 && firstSteps.every(isKey);
 
-  return {
+  let partialPlan: PartialPlan | undefined;
+
+  const block: Block = {
     rules,
     apply(scope, edits) {
       if (needsObject && kindOf(scope.value) !== 'object') throw expected('an object', scope.value);
-      if (!scope.run.isBestEffort) for (const expectation of expectations) expectation(scope);
+      const partial = scope.isPartial ? (partialPlan ??= compilePartialPlan(syntax)) : undefined;
+      if (!scope.run.isBestEffort) {
+        expectations.forEach((expectation, index) => {
+          if (!partial || partial.concerns(index, scope)) expectation(scope);
+        });
+      }
+      const modes = partial?.modes(scope);
       const writes: { rule: Rule; value: Json }[] = [];
       const moves: Move[] = [];
       for (const path of dropped) {
         if (readPath(path, scope) !== undefined) moves.push({ from: path.steps as string[], to: undefined });
       }
+      let position = 0;
       for (const rule of rules) {
-        const outcome = rule.evaluate(scope);
+        const mode = modes?.[position++];
+        if (mode === 'skip') continue;
+        const outcome = rule.evaluate(mode === 'whole' ? { ...scope, isPartial: false } : scope);
         if (!outcome) continue;
         const { value, taken } = outcome;
         const [head] = rule.target.steps;
@@ -107,6 +128,7 @@ export function compileBlock(syntax: Syntax, compiler: Compiler, isOutermost: bo
       return isOutermost ? output : freezeOutput(output);
     },
   };
+  return block;
 }
 
 export const isInBody = (path: Path): boolean => path.origin === 'here';

@@ -1,11 +1,14 @@
 import { leavesOf } from '../../foundation/json/convert.js';
 import { digest } from '../../foundation/json/digest.js';
 import { asText, parseJson } from '../../foundation/json/parse.js';
-import type { Json } from '../../foundation/json/value.js';
+import type { Json, JsonPath } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
 import { BLOCK_KEYS, compileBlock, isInBody, type EnvelopeEdit } from './block.js';
 import { compileExpression } from './cel/expression.js';
+import { compileCoverage, type UnaccountedFinder, type UnaccountedOptions } from './coverage.js';
+import { MappingRefusal } from './errors.js';
 import { TEXT } from './grammar.js';
+import { isUnchanged } from './output.js';
 import { parseSource, type Origin, type Path } from './path.js';
 import { ENVELOPE_PARTS, Run, type Envelope } from './scope.js';
 import type { Compiler } from './steps/step.js';
@@ -16,10 +19,14 @@ const LANGUAGE_VERSION = '1';
 const MAX_MAPPING_CHARACTERS = 1 << 20;
 const MAX_NESTING = 16;
 
+const UNKNOWN_POLICIES = ['drop', 'report', 'refuse'] as const;
+export type UnknownPolicy = (typeof UNKNOWN_POLICIES)[number];
+
 export const MAPPING_KEYS = {
   version: { enum: [Number(LANGUAGE_VERSION), LANGUAGE_VERSION] },
   $schema: TEXT,
   ...BLOCK_KEYS,
+  unknown: { enum: UNKNOWN_POLICIES, default: 'drop' },
 };
 
 export interface ApplyOptions {
@@ -27,6 +34,10 @@ export interface ApplyOptions {
   maxSteps?: number;
   /** Where the mapping would refuse the input, write a guess or leave the field out instead. */
   bestEffort?: boolean;
+  /** The input is a partial document, such as the body of a PATCH, so only the fields that it has are translated. */
+  partial?: boolean;
+  /** Overrides the mapping's own `unknown`. Only `refuse` makes a difference to `apply`. */
+  unknown?: UnknownPolicy;
 }
 
 export interface Mapping {
@@ -41,6 +52,10 @@ export interface Mapping {
   readonly needsBody: boolean;
   /** Every text that the mapping can write without reading it from the input. */
   readonly literals: readonly string[];
+  /** What should happen to data that the mapping does not account for. Under `report`, the caller decides. */
+  readonly unknown: UnknownPolicy;
+  /** The paths in the input whose data the mapping neither reads, keeps, nor lists under `drop` or `ignore`. */
+  unaccounted(input: Json, options?: UnaccountedOptions): JsonPath[];
   /** `body` is the input itself when nothing in it changed. Throws `MappingRefusal`. */
   apply(input: Json, options?: ApplyOptions): { body: Json; edits: EnvelopeEdit[] };
 }
@@ -63,7 +78,7 @@ export function compileMapping(definition: Json): Mapping {
   const reads = new Set<Origin>();
   const literals: string[] = [];
   let nesting = 0;
-  const compiler: Compiler = {
+  const compiler: Omit<Compiler, 'enclosing'> = {
     source(source) {
       const path = parseSource(source);
       reads.add(path.origin);
@@ -94,6 +109,10 @@ export function compileMapping(definition: Json): Mapping {
   const writesOnlyEnvelope = targets.length > 0 && !targets.some(isInBody) && !members.has('drop');
   const keepsBody = !members.has('others') || asText(members.get('others')?.value) === 'keep';
   const needsBody = !writesOnlyEnvelope || !keepsBody || reads.has('here') || reads.has('root');
+  const policy = members.get('unknown')?.choice(UNKNOWN_POLICIES) ?? 'drop';
+  let finder: UnaccountedFinder | undefined;
+  const unaccounted: UnaccountedFinder = (input, options) =>
+    needsBody ? (finder ??= compileCoverage(syntax))(input, options) : [];
   return {
     version: digest(text).slice(0, 12),
     definition,
@@ -102,11 +121,18 @@ export function compileMapping(definition: Json): Mapping {
     readsHeaders: reads.has('header'),
     needsBody,
     literals,
-    apply(input, { envelope = NO_ENVELOPE, maxSteps = DEFAULT_MAX_STEPS, bestEffort = false } = {}) {
+    unknown: policy,
+    unaccounted,
+    apply(input, options = {}) {
+      const { envelope = NO_ENVELOPE, maxSteps = DEFAULT_MAX_STEPS, bestEffort = false } = options;
+      const { partial = false, unknown = policy } = options;
       const edits: EnvelopeEdit[] = [];
       const run = new Run(input, envelope, maxSteps, bestEffort);
-      const body = block.apply({ value: input, index: undefined, run }, edits);
-      return { body: needsBody ? body : input, edits };
+      const body = block.apply({ value: input, index: undefined, run, isPartial: partial }, edits);
+      const [lost] = unknown === 'refuse' && !bestEffort ? unaccounted(input, { partial, limit: 1 }) : [];
+      if (lost)
+        throw new MappingRefusal('the mapping does not know this field', 'UNEXPECTED_INPUT').within(lost);
+      return { body: needsBody && !isUnchanged(input, body) ? body : input, edits };
     },
   };
 }

@@ -68,6 +68,7 @@ export function compileExpectation(syntax: Syntax, compiler: Compiler): Expectat
     try {
       if (applies && !applies(scope)) return;
       const value = readPath(source, scope);
+      if (value === undefined && scope.isPartial) return;
       for (const one of source.steps.includes(EVERY) ? (asList(value) ?? []) : [value]) check(one, scope);
       if (that && !holds(that, scope)) throw refusal('it is not as expected');
     } catch (error) {

@@ -1,5 +1,5 @@
-import { asList, asObject } from '../../foundation/json/parse.js';
-import { describeKind, kindOf, type Json, type JsonObject } from '../../foundation/json/value.js';
+import { asList, asObject, asText } from '../../foundation/json/parse.js';
+import { RawJson, describeKind, kindOf, type Json, type JsonObject } from '../../foundation/json/value.js';
 import { MappingRefusal } from './errors.js';
 import { APPEND, EVERY, type TargetStep } from './path.js';
 
@@ -106,4 +106,25 @@ export function removePlaceholders(value: Json): void {
       if (child.size === 0) value.delete(key);
     }
   }
+}
+
+/**
+ * Whether the output spells the input again, apart from white space and escapes, so that the input's bytes can be sent.
+ * A repeated key does not count as unchanged, as the receiver might read the one that the rules did not see.
+ */
+export function isUnchanged(input: Json, output: Json): boolean {
+  if (input === output) return true;
+  if (kindOf(input) !== kindOf(output)) return false;
+  const [before, after] = [asObject(input), asObject(output)];
+  if (before && after) {
+    if (before.size !== after.size || (input instanceof RawJson && input.hasRepeatedKey)) return false;
+    const keys = before.keys();
+    for (const [key, child] of after) {
+      if (keys.next().value !== key || !isUnchanged(before.get(key) ?? null, child)) return false;
+    }
+    return true;
+  }
+  const [items, written] = [asList(input), asList(output)];
+  if (!items || !written) return asText(input) === asText(output);
+  return items.length === written.length && items.every((item, at) => isUnchanged(item, written[at] ?? null));
 }

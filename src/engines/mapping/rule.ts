@@ -69,6 +69,11 @@ export function compileRule(
     throw syntax.member('confidence').invalid('expected a number from 0 to 1');
 
   const sources = optional('source', (member) => member.oneOrMany().map((one) => compiler.source(one))) ?? [];
+  if (members.get('recurse')?.flag() && !descends(members, sources)) {
+    const reason =
+      'it needs a source below the current value, and cannot go with parse, toList, each or with';
+    throw syntax.member('recurse').invalid(reason);
+  }
   if (members.has('source') && sources.length === 0)
     throw syntax.member('source').invalid('the list is empty');
   const expression = optional('expr', (member) => compiler.expression(member));
@@ -116,6 +121,11 @@ export function compileRule(
           if (value !== undefined && (receivesNull || kindOf(value) !== 'null'))
             value = transform(value, scope);
         }
+        if (value === undefined && scope.isPartial) {
+          if (!taken && !expression) return undefined;
+          // The field was sent, and translates to no value. In a partial document, null is what clears the target.
+          value = fallback ?? null;
+        }
         if (value === undefined) value = fallback;
         if (value === undefined && required) throw new MappingRefusal('a required value is absent');
         if (value !== undefined && guess !== undefined && !scope.run.isBestEffort) {
@@ -132,4 +142,11 @@ export function compileRule(
       }
     },
   };
+}
+
+/** Whether the rule's value is a smaller part of the current value, so that recursing on it must come to an end. */
+function descends(members: ReadonlyMap<string, Syntax>, sources: readonly Path[]): boolean {
+  const isBelow = ({ origin, steps }: Path) => origin === 'here' && typeof steps[0] === 'string';
+  const mayGrow = ['parse', 'each', 'with', 'toList'].some((name) => members.has(name));
+  return sources.length > 0 && sources.every(isBelow) && !mayGrow;
 }

@@ -45,4 +45,6 @@ export interface RuleScope {
   /** `$index`: the position in the nearest list. */
   readonly index: number | undefined;
   readonly run: Run;
+  /** The value is a partial document, such as the body of a PATCH. The elements of a list never are. */
+  readonly isPartial?: boolean;
 }

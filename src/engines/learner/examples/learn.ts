@@ -2,6 +2,7 @@ import { fromPlain } from '../../../foundation/json/convert.js';
 import { compileMapping } from '../../mapping/compile.js';
 import { refusingAll, type MappingDraft } from '../draft.js';
 import { findFailures, type Example } from '../example.js';
+import { withKnownDrops } from './drops.js';
 import { emitBlock, openFieldsOf } from './emit.js';
 import type { UnknownKeyPolicy } from './expectations.js';
 import { explainGoal } from './explain.js';
@@ -25,7 +26,10 @@ export function learnFromExamples(examples: readonly Example[], policy: UnknownK
     const draft = synthesize([...training], policy);
     const failures = findFailures(draft.mapping, examples);
     const unseen = failures.flatMap(({ example }) => (training.has(example) ? [] : [example]));
-    if (unseen.length === 0 || round === MAX_ROUNDS) return refuseIfWrong(draft, failures);
+    if (unseen.length === 0 || round === MAX_ROUNDS) {
+      const { mapping, open } = refuseIfWrong(draft, failures);
+      return { mapping: withKnownDrops(mapping, examples), open };
+    }
     for (const example of unseen.slice(0, training.size * 2)) training.add(example);
   }
 }

@@ -3,10 +3,10 @@ import { codeOf, messageOf } from '../../../foundation/util/errors.js';
 import { asObject } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { MappingRefusal } from '../errors.js';
-import { NAMED_ORIGINS, readOrigin, type Origin } from '../path.js';
+import { readOrigin, type Origin } from '../path.js';
 import type { RuleScope } from '../scope.js';
 import type { Syntax } from '../syntax.js';
-import { BINDING_MACROS, isCelNode } from './reads.js';
+import { BINDING_MACROS, ORIGIN_BY_NAME, isCelNode } from './reads.js';
 import { compilePattern, environment, chargedBySize, withBudget } from './runtime.js';
 import { fromCel, toCel } from './values.js';
 
@@ -22,10 +22,6 @@ export interface Expression {
 }
 
 const MAX_LENGTH = 4000;
-const ORIGIN_BY_NAME = new Map<string, Origin>([
-  ['_', 'here'],
-  ...NAMED_ORIGINS.map((origin) => [`_${origin}`, origin] as const),
-]);
 /** CEL's names for its types, several of which are everyday field names. */
 const TYPE_NAMES = new Set('type list map bytes string int uint double bool google optional'.split(' '));
 const READS_WHOLE_OPERANDS = new Set(['==', '!=', '<', '<=', '>', '>=', 'in', '+']);

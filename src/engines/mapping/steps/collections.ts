@@ -101,6 +101,22 @@ export const withMapping: StepDefinition = {
   },
 };
 
+export const recurse: StepDefinition = {
+  reference:
+    'true applies the mapping that this rule is in to the value, or to each element of a list. For trees.',
+  argument: FLAG,
+  compile(argument, compiler) {
+    if (!argument.flag()) return undefined;
+    const apply = compiler.enclosing();
+    const applyUnlessNull = (element: RuleScope) =>
+      kindOf(element.value) === 'null' ? element.value : apply(element);
+    return (value, scope) =>
+      kindOf(value) === 'array'
+        ? requireList(value, scope).map(atElement(scope, applyUnlessNull))
+        : apply({ ...scope, value });
+  },
+};
+
 export const toObject: StepDefinition = {
   reference: '{"key": PATH, "value": PATH} turns a list into an object.',
   argument: objectWith({ key: TEXT, value: TEXT }, 'key'),

@@ -1,5 +1,15 @@
 import { NESTED_MAPPING } from '../grammar.js';
-import { each, filter, flatten, pick, toList, toObject, withMapping, wrapInList } from './collections.js';
+import {
+  each,
+  filter,
+  flatten,
+  pick,
+  recurse,
+  toList,
+  toObject,
+  withMapping,
+  wrapInList,
+} from './collections.js';
 import { date } from './dates.js';
 import { keyCase, parse, stringify } from './keys.js';
 import { scale, type, values } from './scalars.js';
@@ -15,6 +25,7 @@ export const STEPS: Readonly<Record<string, StepDefinition>> = {
   each,
   pick,
   with: withMapping,
+  recurse,
   toObject,
   keyCase,
   values,

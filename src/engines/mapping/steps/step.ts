@@ -16,6 +16,8 @@ export interface Compiler {
   expression(syntax: Syntax): Expression;
   literal(syntax: Syntax): Json;
   nested(syntax: Syntax): (scope: RuleScope) => Json;
+  /** The mapping in whose `fields` the rule that is being compiled stands. */
+  enclosing(): (scope: RuleScope) => Json;
 }
 
 /** An operator of the mapping language, such as `scale`. To add one, write a definition and list it in index.ts. */
