@@ -3,6 +3,9 @@ import { statSync } from 'node:fs';
 import { z } from 'zod';
 import { SqoinError, messageOf } from '../../foundation/util/errors.js';
 import { readText, unreadable } from '../../foundation/json/read-text.js';
+import { charsetOf, encodeText, labelledUtf8 } from '../../foundation/http/charset.js';
+import { xmlCharsetOf } from '../../foundation/http/codecs/xml-document.js';
+import { contentTypeOf } from '../../foundation/http/media.js';
 import {
   FRAMING_HEADERS,
   isHeaderName,
@@ -114,16 +117,32 @@ function exchangeIn(entry: unknown, place: string): HarExchange {
   const method = request.method.toUpperCase();
   // A browser leaves out bodies that it no longer has, and that is not the same as an empty one.
   const isWhole = response && response.status >= 200 && (Boolean(received) || size <= 0 || method === 'HEAD');
-  const body = received ? Buffer.from(received, encoding === 'base64' ? 'base64' : 'utf8') : undefined;
+  const responseHeaders = headersIn(response?.headers ?? [], received ? type : undefined);
+  const decode = (content: string) =>
+    encoding === 'base64' ? Buffer.from(content, 'base64') : bytesOf(content, responseHeaders);
+  const body = received ? decode(received) : undefined;
   return {
     at: startedDateTime === undefined ? undefined : Date.parse(startedDateTime),
-    request: { method, host, target: pathname + search, headers, body: sent ? Buffer.from(sent) : undefined },
-    response: isWhole
-      ? { status: response.status, headers: headersIn(response.headers, body && type), body }
-      : undefined,
+    request: {
+      method,
+      host,
+      target: pathname + search,
+      headers,
+      body: sent ? bytesOf(sent, headers) : undefined,
+    },
+    response: isWhole ? { status: response.status, headers: responseHeaders, body } : undefined,
     isQuestion: !response,
     exported,
   };
+}
+
+/** A HAR holds text as Unicode. This restores the charset that the body names, or else corrects its label. */
+function bytesOf(text: string, headers: HeaderMap): Buffer {
+  const [utf8, label] = [Buffer.from(text), contentTypeOf(headers)];
+  const charset = xmlCharsetOf(utf8, label);
+  const bytes = charset === undefined ? utf8 : encodeText(text, charset);
+  if (!bytes && charsetOf(label) !== undefined) headers.set('content-type', [labelledUtf8(label)]);
+  return bytes ?? utf8;
 }
 
 /** A HAR has its bodies decoded, whatever the headers still say. */

@@ -2,17 +2,22 @@ import { isUtf8 } from 'node:buffer';
 import type { Limits } from '../../foundation/config/settings.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { decodeBody } from '../../foundation/http/encoding.js';
-import { FORM, mediaType } from '../../foundation/http/media.js';
-import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
-import { jsonCodec } from '../../foundation/http/codecs/json.js';
+import { charsetOf, toUtf8 } from '../../foundation/http/charset.js';
+import { FORM, MULTIPART_FORM, contentTypeOf, mediaTypeIn } from '../../foundation/http/media.js';
+import { isSuccess, type HttpRequest, type HttpResponse } from '../../foundation/http/message.js';
+import { splitMultipart, type Part } from '../../foundation/http/multipart.js';
+import { parseJson } from '../../foundation/json/parse.js';
 import type { KeyScan, KeyScanner } from '../../engines/privacy/key-scanner.js';
 import type { Json } from '../../foundation/json/value.js';
+import { textPayloadOf, type TextPayload } from './text-payload.js';
 
-/** A body, parsed as far as that is possible. `json` is any body that a codec has decoded, and has a `scan` if it came as JSON. */
+/** A body, parsed as far as that is possible. The `bytes` of JSON are UTF-8, and `isTranscoded` if they came otherwise. */
 export type Payload =
   | { kind: 'none' }
-  | { kind: 'json'; json: Json; bytes: Buffer; scan: KeyScan | undefined }
+  | { kind: 'json'; json: Json; bytes: Buffer; scan: KeyScan; isTranscoded: boolean }
   | { kind: 'form'; text: string }
+  | { kind: 'multipart'; bytes: Buffer; parts: Part[] }
+  | TextPayload
   | { kind: 'opaque'; bytes: Buffer };
 
 type Message = HttpRequest | HttpResponse;
@@ -67,20 +72,61 @@ export function parseBodies(
   return payloads;
 }
 
+/** Whether a response's body may be stored. An error in text may be a gateway's page, and not the API's answer. */
+export const isStorable = ({ kind }: Payload, { status }: HttpResponse): boolean =>
+  kind === 'json' || kind === 'none' || (kind === 'text' && isSuccess(status));
+
+/** Whether the predictor can read an exchange. It has its own rules for a request whose body is opaque. */
+export function isStudied(payloads: ReadonlyMap<Message, Payload>): boolean {
+  for (const [message, { kind }] of payloads)
+    if (kind === 'text' || kind === 'multipart' || (kind === 'opaque' && 'status' in message)) return false;
+  return true;
+}
+
 function payloadOf(
   bytes: Buffer | undefined,
-  { headers }: Message,
+  message: Message,
   { maxDepth }: Limits,
   scanner: KeyScanner,
 ): Payload {
   if (!bytes?.length) return { kind: 'none' };
-  try {
-    const json = jsonCodec.decode(bytes, { maxDepth });
-    return { kind: 'json', json, bytes, scan: scanner.scan(bytes) };
-  } catch (error) {
-    if (!(error instanceof SqoinError)) throw error;
-  }
+  const contentType = contentTypeOf(message.headers);
+  const json = jsonPayloadOf(bytes, contentType, maxDepth, scanner);
+  if (json) return json;
+  const type = mediaTypeIn(contentType);
+  const isResponse = 'status' in message;
   // curl labels any body as a form, and a secret in broken JSON would not be found by parsing it as a form.
-  const text = mediaType(headers) === FORM && isUtf8(bytes) ? bytes.toString() : undefined;
-  return text !== undefined && !/["{<\n]/.test(text) ? { kind: 'form', text } : { kind: 'opaque', bytes };
+  const text = type === FORM && !isResponse && isUtf8(bytes) ? bytes.toString() : undefined;
+  if (text !== undefined && !/["{<\n]/.test(text)) return { kind: 'form', text };
+  const parts = type === MULTIPART_FORM ? splitMultipart(bytes, contentType) : undefined;
+  if (parts) return { kind: 'multipart', bytes, parts };
+  return textPayloadOf(bytes, contentType, { maxDepth, isResponse }) ?? { kind: 'opaque', bytes };
+}
+
+/** Valid UTF-8 is stored as it is whatever its label says, because it is then served with the same bytes and label. */
+function jsonPayloadOf(
+  bytes: Buffer,
+  contentType: string,
+  maxDepth: number,
+  scanner: KeyScanner,
+): Payload | undefined {
+  const parse = (utf8: Buffer): Payload => {
+    const json = parseJson(utf8, { maxDepth });
+    return { kind: 'json', json, bytes: utf8, scan: scanner.scan(utf8), isTranscoded: utf8 !== bytes };
+  };
+  const isWide = bytes[0] === 0 || bytes[1] === 0;
+  const transcoded = () => {
+    const utf8 = isWide || !isUtf8(bytes) ? toUtf8(bytes, charsetOf(contentType)) : bytes;
+    return utf8 === bytes ? undefined : parse(utf8);
+  };
+  return unlessMalformed(() => parse(bytes)) ?? unlessMalformed(transcoded);
+}
+
+function unlessMalformed(parse: () => Payload | undefined): Payload | undefined {
+  try {
+    return parse();
+  } catch (error) {
+    if (error instanceof SqoinError) return undefined;
+    throw error;
+  }
 }

@@ -16,8 +16,8 @@ export function requestDocument({ method, target, body }: StoredRequest): JsonOb
   try {
     return document.set('body', parseStored(body));
   } catch {
-    // A stored body that is not JSON is a form.
-    return document.set('body', queryAsJson(body));
+    // A stored body that is not JSON is XML or a form. Personal data in XML could not be masked, so that is left out.
+    return body.includes('<') ? document : document.set('body', queryAsJson(body));
   }
 }
 

@@ -1,5 +1,7 @@
 import { unescape } from 'node:querystring';
+import { labelledUtf8 } from '../../foundation/http/charset.js';
 import {
+  fromHeaderValue,
   toPlainHeaders,
   type HeaderMap,
   type HttpRequest,
@@ -8,6 +10,7 @@ import {
 import { joinTarget, splitTarget } from '../../foundation/http/query.js';
 import { openAll } from '../../foundation/json/parse.js';
 import { writeJson } from '../../foundation/json/write.js';
+import { plainDocument } from '../../engines/privacy/documents/plain.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { REDACTED, Secrets } from '../../engines/privacy/secrets.js';
 import type { Payload } from './payload.js';
@@ -15,6 +18,8 @@ import type { StoredHeaders, StoredRequest, StoredResponse } from './recording.j
 
 type Message = HttpRequest | HttpResponse;
 type ParsedPayload = Extract<Payload, { kind: 'json' }>;
+
+const MAX_SEARCHED_BYTES = 16 << 10;
 
 /** Turns the messages of one exchange into their stored form, with the secrets of each removed from all. */
 export class Sanitizer {
@@ -34,6 +39,10 @@ export class Sanitizer {
       if ('target' in message) this.secrets.learnQuery(splitTarget(message.target).query);
     }
     for (const payload of new Set(payloads.values())) learnPayload(this.secrets, payload);
+    // A request in plain text is not stored, but its response may repeat it.
+    for (const [message, payload] of payloads)
+      if (payload.kind === 'opaque' && 'target' in message)
+        this.secrets.learnDocument(plainDocument(payload.bytes.toString('utf8', 0, MAX_SEARCHED_BYTES)));
   }
 
   request(request: HttpRequest): StoredRequest {
@@ -42,7 +51,7 @@ export class Sanitizer {
       method: request.method,
       host: request.host,
       target: joinTarget(this.path(path), this.secrets.removeFromQuery(query)),
-      headers: this.headers(request.headers, []),
+      headers: this.headers(request, []),
       body: this.body(request).text,
     };
   }
@@ -51,7 +60,9 @@ export class Sanitizer {
   response(response: HttpResponse, lost: string[] = []): StoredResponse {
     const { text, lostSecret } = this.body(response);
     if (lostSecret) lost.push('body');
-    return { status: response.status, headers: this.headers(response.headers, lost), body: text };
+    const stored = { status: response.status, headers: this.headers(response, lost), body: text };
+    const payload = this.payloads.get(response);
+    return payload?.kind === 'text' ? { ...stored, charset: payload.charset } : stored;
   }
 
   hasSecrets(payload: ParsedPayload): boolean {
@@ -71,9 +82,9 @@ export class Sanitizer {
       .join('/');
   }
 
-  private headers(headers: HeaderMap, lost: string[]): StoredHeaders {
+  private headers(message: Message, lost: string[]): StoredHeaders {
     const kept: HeaderMap = new Map();
-    for (const [name, values] of headers) {
+    for (const [name, values] of message.headers) {
       // The stored body is decoded, and may have changed length.
       if (name === 'content-encoding' || name === 'content-length') continue;
       const isSecret = name === this.callerHeader || this.classifier.roleOfHeader(name) === 'secret';
@@ -81,13 +92,19 @@ export class Sanitizer {
       if (cleaned.some((value, index) => value !== values[index])) lost.push(name);
       kept.set(name, cleaned);
     }
+    const payload = this.payloads.get(message);
+    const label = payload?.kind === 'json' && payload.isTranscoded && kept.get('content-type');
+    if (label) kept.set('content-type', label.map(labelledUtf8));
     return toPlainHeaders(kept);
   }
 
   private body(message: Message): { text: string | undefined; lostSecret: boolean } {
     const payload = this.payloads.get(message);
-    if (payload?.kind === 'form') {
-      const text = this.secrets.removeFromQuery(payload.text);
+    if (payload?.kind === 'form' || payload?.kind === 'text') {
+      const text =
+        payload.kind === 'form'
+          ? this.secrets.removeFromQuery(payload.text)
+          : this.secrets.removeFromDocument(payload.document);
       return { text, lostSecret: text !== payload.text };
     }
     return payload?.kind === 'json' ? this.parsedBody(payload) : { text: undefined, lostSecret: false };
@@ -97,10 +114,9 @@ export class Sanitizer {
     let body = this.bodies.get(payload);
     if (!body) {
       const { json, bytes, scan } = payload;
-      // A body in another format is stored as JSON, which is all that the predictor and the drift watcher read.
-      const text = (scan ? bytes : writeJson(json)).toString();
+      const text = bytes.toString();
       // Most bodies have no secret, and a scan of their text shows that far more cheaply than a walk of their tree.
-      const isClean = scan?.hasSecretKeys === false && !this.secrets.mayBeInJson(text);
+      const isClean = !scan.hasSecretKeys && !this.secrets.mayBeInJson(text);
       const cleaned = isClean ? json : this.secrets.removeFromJson(openAll(json));
       body =
         cleaned === json
@@ -113,7 +129,9 @@ export class Sanitizer {
 }
 
 export function learnPayload(secrets: Secrets, payload: Payload): void {
-  if (payload.kind === 'json' && payload.scan?.hasSecretKeys !== false)
-    secrets.learnJson(openAll(payload.json));
+  if (payload.kind === 'json' && payload.scan.hasSecretKeys) secrets.learnJson(openAll(payload.json));
   if (payload.kind === 'form') secrets.learnQuery(payload.text);
+  if (payload.kind === 'text') secrets.learnDocument(payload.document);
+  if (payload.kind === 'multipart')
+    for (const { name, content } of payload.parts) secrets.learnParameter(name, fromHeaderValue(content));
 }

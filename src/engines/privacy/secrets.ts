@@ -4,6 +4,7 @@ import { parseQuery, percentEncode } from '../../foundation/http/query.js';
 import { mapChildren } from '../../foundation/json/convert.js';
 import { asObject, asText, open } from '../../foundation/json/parse.js';
 import { JsonNumber, RawJson, type Json } from '../../foundation/json/value.js';
+import type { TextDocument } from './documents/document.js';
 import type { FieldClassifier, Secrecy } from './field-classifier.js';
 
 export const REDACTED = '[REDACTED]';
@@ -89,8 +90,7 @@ export class Secrets {
   }
 
   learnQuery(query: string): void {
-    for (const { name, value } of parseQuery(query))
-      if (this.classifier.isSecretParameter(name, value)) this.learn(value);
+    for (const { name, value } of parseQuery(query)) this.learnParameter(name, value);
   }
 
   learnJson(value: Json): void {
@@ -98,6 +98,17 @@ export class Secrets {
       if (isSecret) this.learn(asText(leaf) ?? '');
       return leaf;
     });
+  }
+
+  learnDocument(document: TextDocument): void {
+    document.rewrite(this.classifier, (value, isSecret) => {
+      if (isSecret) this.learn(value);
+      return value;
+    });
+  }
+
+  learnParameter(name: string, value: string): void {
+    if (this.classifier.isSecretParameter(name, value)) this.learn(value);
   }
 
   /** Returns false only if `removeFromJson` would find nothing in a valid JSON text that has no secret keys. */
@@ -127,6 +138,13 @@ export class Secrets {
       return cleaned === opened ? leaf : cleaned;
     };
     return this.visit(value, 'none', remove, (key) => this.removeFromText(key));
+  }
+
+  /** Returns the document's own text when it held no secret. */
+  removeFromDocument(document: TextDocument): string {
+    return document.rewrite(this.classifier, (value, isSecret) =>
+      isSecret ? this.replace(value) : this.removeFromValue(value),
+    );
   }
 
   removeFromQuery(query: string): string {
