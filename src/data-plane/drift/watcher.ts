@@ -162,6 +162,7 @@ export class DriftWatcher {
     const isUsable =
       now !== undefined &&
       before !== undefined &&
+      previous?.serverResponse?.charset === undefined &&
       previous?.serverResponse?.status === recording.serverResponse?.status &&
       now.length + before.length <= MAX_PAIRED_CHARACTERS;
     const isNew = isUsable && !haveOneShape(now, before) && !haveOneShape(now, pairs.get(request)?.now);

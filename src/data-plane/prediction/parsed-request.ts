@@ -34,7 +34,8 @@ export function parseRequest({ method, target, headers, body: text }: StoredRequ
   const { path, query: queryText } = splitTarget(target);
   const segments = segmentsOf(path);
   const query = parseForm(queryText);
-  const body = text === undefined ? undefined : (tryParseJson(text) ?? parseForm(text));
+  // A stored body is JSON, a form or XML, and a form has no angle bracket.
+  const body = tryParseJson(text) ?? (text === undefined || text.includes('<') ? undefined : parseForm(text));
   const inputs = new Map<string, Json>(segments.map((segment, position) => [`/${position}`, segment]));
   const collect = (value: Json, inputPath: string): void => {
     if (inputs.size >= MAX_INPUTS) return;

@@ -41,6 +41,7 @@ import { EntityStore } from './entities/entity-store.js';
 import { applyExchange } from './entities/apply-exchange.js';
 import { resolveEntities } from './entities/resolve.js';
 import { deletedAnswer, loadHistory, replayRecording, withoutDeletedItems, type History } from './history.js';
+import { isTextRecording, predictFromText } from './text-recording.js';
 
 /** A queued write and the response that is expected for it, both in the upstream's format. */
 export interface PendingWrite {
@@ -102,6 +103,8 @@ export class Predictor {
   async predict(input: PredictionRequest): Promise<Prediction> {
     const { identity, pending, now } = input;
     const { invalidations, collection } = this.recordingStore;
+    if (input.cached.recording && isTextRecording(input.cached.recording) && input.queueId === undefined)
+      return predictFromText(input.cached.recording, input, invalidations);
     const history = await loadHistory(invalidations, identity, input.cached.recording);
     const entities = new EntityStore(collection, identity);
     for (const [index, { request, response }] of pending.entries()) {

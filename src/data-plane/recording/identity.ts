@@ -8,10 +8,10 @@ import {
   type HeaderMap,
   type HttpRequest,
 } from '../../foundation/http/message.js';
-import { parseQuery, splitTarget } from '../../foundation/http/query.js';
-import { compactJson } from '../../foundation/json/write.js';
+import { splitTarget } from '../../foundation/http/query.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { REDACTED, Secrets, matchesSecretPattern } from '../../engines/privacy/secrets.js';
+import { canonicalBody, canonicalQuery } from './canonical-body.js';
 import { NOTHING_IGNORED, type IgnoredInputs, type IgnoredNames } from './ignored-inputs.js';
 import type { StoredRequest } from './recording.js';
 import { DEFAULT_KEY_RULES, inputsOf, type KeyRules, type RequestInputs } from './request-inputs.js';
@@ -63,7 +63,8 @@ export function hashRequest(
   const { origin, consumerRequest, serverRequest, dependsOnHeaders, operationKey } = context;
   const caller = context.caller ?? callerHash(options, credentialsOf(options, context, payload));
   const derived = dependsOnHeaders ? [serverRequest?.target, serverRequest?.body?.toString('latin1')] : [];
-  const body = operationKey ?? canonicalBody(payload);
+  const { current: body, legacy } =
+    operationKey === undefined ? canonicalBody(payload) : { current: operationKey, legacy: operationKey };
   const hasContent = body !== null || dependsOnHeaders;
   const base =
     context.caller ??
@@ -76,7 +77,7 @@ export function hashRequest(
     scope: scopeOf(caller),
     baseScope: base === caller ? undefined : scopeOf(base),
     content: hasContent ? hash(options, 'body', body, ...derived) : '',
-    legacyContent: hasContent ? legacyContentOf(options, consumerRequest, body, derived) : undefined,
+    legacyContent: hasContent ? legacyContentOf(options, consumerRequest, legacy, derived) : undefined,
   };
 }
 
@@ -311,23 +312,4 @@ function callerHash(options: IdentityOptions, credentials: unknown[]): string {
 /** This is several times cheaper than an HMAC. Truncation keeps the hash of a secret prefix from being extended. */
 function quickHash({ key }: IdentityOptions, parts: unknown[]): string {
   return plainHash('sha256', key + JSON.stringify(parts)).slice(0, 32);
-}
-
-/** The order of different parameters does not count; that of one repeated parameter does. */
-function canonicalQuery(query: string): string[] {
-  const byName = parseQuery(query).sort((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)));
-  return byName.map(({ raw }) => raw);
-}
-
-function canonicalBody(payload: Payload): unknown {
-  switch (payload.kind) {
-    case 'json':
-      return compactJson(payload.json, { sortKeys: true });
-    case 'form':
-      return canonicalQuery(payload.text);
-    case 'opaque':
-      return { bytes: payload.bytes.toString('base64') };
-    case 'none':
-      return null;
-  }
 }

@@ -2,7 +2,7 @@ import { hash, randomUUID } from 'node:crypto';
 import { header, headerItems, type HttpRequest, type HttpResponse } from '../../foundation/http/message.js';
 import { shapeOf } from '../../foundation/json/shape.js';
 import { hashRequest, type IdentityOptions, type RequestHashes } from './identity.js';
-import type { Payload } from './payload.js';
+import { isStorable, isStudied, type Payload } from './payload.js';
 import type { Observation, Recording } from './recording.js';
 import { Sanitizer } from './sanitize.js';
 
@@ -11,6 +11,8 @@ export interface PreparedObservation {
   hashes: RequestHashes;
   /** Whether the response's body is empty or in a format in which secrets can be found. Only then may it be stored. */
   isReadable: boolean;
+  /** Whether the predictor and the drift watcher, which read only JSON and forms, can learn from the exchange. */
+  isStudied: boolean;
   /** A request body that cannot be read may hold a credential, so there is no telling whose records the response shows. */
   isRequestReadable: boolean;
   bodyDigest: string;
@@ -89,10 +91,11 @@ export function prepareObservation(
     (sanitizer ??= new Sanitizer(options.classifier, options.callerHeader, payloads, observation.credential));
   return {
     hashes,
-    isReadable: response.kind === 'json' || response.kind === 'none',
+    isReadable: isStorable(response, consumerResponse),
+    isStudied: isStudied(payloads),
     isRequestReadable: request.kind !== 'opaque',
     bodyDigest: digestOf(response) + (upstream === response ? '' : digestOf(upstream)),
-    responseKeys: upstream.kind === 'json' ? upstream.scan?.keys : undefined,
+    responseKeys: upstream.kind === 'json' ? upstream.scan.keys : undefined,
     recording: () => (recording ??= recordingOf(observation, hashes.caller, sanitizerOf())),
     shape() {
       // Removing a secret can change the shape, and a large body must not be parsed again on the main thread.
@@ -104,7 +107,7 @@ export function prepareObservation(
 }
 
 const digestOf = (payload: Payload): string =>
-  payload.kind === 'json' ? hash('sha256', payload.bytes, 'base64') : '';
+  payload.kind === 'json' || payload.kind === 'text' ? hash('sha256', payload.bytes, 'base64') : '';
 
 function recordingOf(observation: ObservedMessages, caller: string, sanitizer: Sanitizer): Recording {
   const { consumerRequest, serverRequest, serverResponse, consumerResponse } = observation;

@@ -259,8 +259,9 @@ export class Recorder {
       isSuccess(consumerResponse.status) &&
       this.learnInputs(route, identity, prepared);
 
-    if (observation.isEvidenceLost) this.selector.skip(identity, at, observation.invalidation);
-    else if (prepared.isReadable && (observation.isEvidence || observation.endpoint || isStored))
+    if (observation.isEvidenceLost || (observation.invalidation && !prepared.isStudied))
+      this.selector.skip(identity, at, observation.invalidation);
+    else if (prepared.isStudied && (observation.isEvidence || observation.endpoint || isStored))
       this.selector.offer({
         observation,
         prepared,

@@ -91,7 +91,7 @@ export interface StoredRequest {
   host: string;
   target: string;
   headers: StoredHeaders;
-  /** The body is stored decompressed. Only JSON and forms are kept, since only there can secrets be found. */
+  /** The body is stored decompressed. Only JSON, XML and forms are kept, since only there can secrets be found. */
   body?: string;
 }
 
@@ -99,6 +99,8 @@ export interface StoredResponse {
   status: number;
   headers: StoredHeaders;
   body?: string;
+  /** This is set if the body is text other than JSON. It is the charset in which that text came. */
+  charset?: string;
 }
 
 /** An exchange as it is stored: with no secret in it. */

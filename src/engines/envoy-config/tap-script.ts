@@ -5,7 +5,10 @@ export const tapScript = (maxBodyBytes: number): string => String.raw`local MAX_
 jit.off()
 local worker, count, lastAt = nil, 0, 0
 local FAILURES = { ["502"] = true, ["503"] = true, ["504"] = true }
-local MAY_BE_JSON = { [""] = true, ["text/plain"] = true, ["application/x-www-form-urlencoded"] = true }
+local RECORDED = {
+  [""] = true, ["text/plain"] = true, ["text/tab-separated-values"] = true, ["application/openmetrics-text"] = true,
+  ["application/x-www-form-urlencoded"] = true, ["multipart/form-data"] = true,
+}
 
 local function readHead(handle)
   local lines, headers = {}, {}
@@ -22,7 +25,7 @@ end
 
 -- Returns the body once it has passed, or nil if it is too large or of a type that Sqoin does not record.
 local function readBody(handle, headers, type)
-  local isWanted = MAY_BE_JSON[type] or type:find("json", 1, true)
+  local isWanted = RECORDED[type] or type:find("json", 1, true) or type:find("[/+]xml$") or type:find("csv$")
   local limit = isWanted and (tonumber(headers["content-length"]) or 0) <= MAX_BODY_BYTES and MAX_BODY_BYTES or 0
   local pieces, size = {}, 0
   for chunk in handle:bodyChunks() do

@@ -1,10 +1,10 @@
-import { codecFor } from '../../../foundation/http/codecs/index.js';
-import { isConversation, mediaType } from '../../../foundation/http/media.js';
+import { isConversation } from '../../../foundation/http/media.js';
 import { warnRarely } from '../../../foundation/telemetry/log.js';
 import { codeOf, messageOf } from '../../../foundation/util/errors.js';
 import type { UpstreamHealth } from '../../health/upstream-health.js';
 import type { WriteQueue } from '../../write-queue/write-queue.js';
 import { enqueueRead } from '../enqueue.js';
+import { hasKeyableBody } from '../../recording/text-payload.js';
 import type { Exchange } from '../exchange.js';
 import { withConfidenceHeaders, type OutageAnswers } from '../outage-answers.js';
 import { isPredicted } from '../policy.js';
@@ -95,9 +95,7 @@ export function fallbackHandler({
     return {
       // The answer depends on the body, and a failure to connect would arrive before a body that is only teed.
       onRequestHeaders: () =>
-        request.hasBody && route.settings.record !== false && codecFor(mediaType(headers))
-          ? 'buffer'
-          : undefined,
+        request.hasBody && route.settings.record !== false && hasKeyableBody(headers) ? 'buffer' : undefined,
 
       onRequest() {
         // An early answer skips the filters after Sqoin, and one of them might have denied the request.

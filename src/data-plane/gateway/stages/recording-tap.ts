@@ -16,6 +16,7 @@ import type { UpstreamHealth } from '../../health/upstream-health.js';
 import { isTemporaryRedirect, isTransient, usableForMs } from '../../recording/http-caching.js';
 import type { Recorder } from '../../recording/recorder.js';
 import type { Observation, ObservedInvalidation } from '../../recording/recording.js';
+import { hasRecordableBody } from '../../recording/text-payload.js';
 import type { Exchange } from '../exchange.js';
 import { forbidsStoring, hasOutageCover, isPredicted, mayRecord } from '../policy.js';
 import { QUEUE_STATUS_PATH } from '../replies.js';
@@ -78,7 +79,7 @@ class RecordingTap implements StageHooks {
     if (this.state !== 'recording' || forbidsStoring(route, headers)) return undefined;
     // A redirect of unknown length tends to be empty, whatever its content type.
     const isRedirect = contentLength(headers) === undefined && headers.has('location');
-    return isRedirect || declaredCodec(mediaType(headers)) ? 'tee' : undefined;
+    return isRedirect || hasRecordableBody(response) ? 'tee' : undefined;
   }
 
   onEnd(outcome: ExchangeOutcome | undefined): void {
