@@ -3,7 +3,7 @@ import { runInNewContext } from 'node:vm';
 
 const BYTES_BETWEEN_COLLECTIONS = 3 << 20;
 
-/** V8's defaults trade memory for speed as if the process had the machine to itself. bin/sqoin has a third setting. */
+/** V8's defaults trade memory for speed as if the process had the machine to itself. bin/sqoin has two more settings. */
 export function keepHeapSmall(): void {
   setFlagsFromString('--heap-growing-percent=70');
   // Some exchanges wait in the recorder's buffer, from which V8 would conclude that all of them live long.

@@ -3,6 +3,7 @@ import { contentLength, type HttpRequest, type HttpResponse } from '../../founda
 import type { Exchange, ResponseSource } from './exchange.js';
 import type { UpstreamFailure } from '../health/route-states.js';
 import { MessageState, type BodyUse, type ReceivedBody } from './message-state.js';
+import { coversStatus } from './policy.js';
 import { LocalReply, framed, withoutOwnHeaders } from './replies.js';
 import type { HookResult, Stage, StageHooks } from './stage.js';
 
@@ -84,8 +85,7 @@ export class ExchangeRunner {
     const asked = await this.poll(this.backwards, response, (hooks, head) => hooks.onResponseHeaders?.(head));
     if (isInterruption(asked)) return this.interrupt(asked);
 
-    const isOutage =
-      exchange.route.fallback.onStatus.some((one) => one === status) && !('at' in exchange.source);
+    const isOutage = coversStatus(exchange.route, status) && !('at' in exchange.source);
     const reply = isOutage ? await this.coverFailure('unavailable') : undefined;
     if (reply) return this.interrupt(reply);
     if (!isEndless && this.canRead(response)) response.bodyUse = asked;

@@ -14,6 +14,10 @@ export const isQueued = ({ route, operation }: Exchange): boolean =>
 
 export const hasOutageCover = (exchange: Exchange): boolean => isPredicted(exchange) || isQueued(exchange);
 
+/** Whether the route treats this status from the upstream as an outage. */
+export const coversStatus = ({ fallback }: Route, status: number): boolean =>
+  fallback.onStatus.some((one) => one === status);
+
 /** Whether the route's requests must fail when Sqoin cannot process them. A write might overtake queued ones, for example. */
 export const needsSqoin = ({ translates, settings, dummy }: Route): boolean =>
   (translates && settings.onError === 'refuse') || settings.offline === 'queue' || dummy !== undefined;

@@ -2,12 +2,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RateSampler } from '../../foundation/util/rate-sampler.js';
 import { withDeadline } from '../../foundation/util/deadline.js';
 import type { Evidence } from './evidence.js';
+import type { Observation } from './recording.js';
 
 export interface BacklogItem {
   caller: string;
   /** The item shows a new shape, so it stays when the rest of the backlog is dropped. */
   isNewShape: boolean;
   bytes: number;
+  /** The result of `evidenceWeight`. */
+  weight: number;
   /** Does the costly part of building the evidence. It returns nothing if the exchange turns out to be none. */
   load: () => Promise<Evidence | undefined>;
   /** This is called if the item is given up. */
@@ -31,7 +34,11 @@ const MAX_ITEMS = 1000;
 const TICK_MS = 200;
 const HURRIED_BATCH = 50;
 
-const weightOf = (bytes: number): number => Math.max(1, bytes / BYTES_PER_ITEM);
+/** Sampled standby is chosen to save CPU, so in the rates of all optional work one of its exchanges counts as several. */
+export const sampleWeight = (sample: number | undefined): number => (sample ? Math.min(5, 1 / sample) : 1);
+
+export const evidenceWeight = ({ sample }: Observation, bytes: number): number =>
+  Math.max(sampleWeight(sample), bytes / BYTES_PER_ITEM);
 
 /**
  * Queues recorded exchanges for the work that is too costly to do for each one on a busy sidecar: entities, vectors,
@@ -65,8 +72,8 @@ export class EvidenceBacklog {
   }
 
   /** Returns whether a new or changed response should be added. */
-  admit(bytes: number): boolean {
-    return this.sampler.admit(weightOf(bytes));
+  admit(weight: number): boolean {
+    return this.sampler.admit(weight);
   }
 
   add(item: BacklogItem): void {
@@ -114,7 +121,7 @@ export class EvidenceBacklog {
         await sleep(TICK_MS, undefined, { signal: this.wake.signal }).catch(() => undefined);
       }
       this.active = this.take(isHurried() ? HURRIED_BATCH : (PER_SECOND * TICK_MS) / 1000);
-      pauseMs = (this.active.reduce((sum, { bytes }) => sum + weightOf(bytes), 0) * 1000) / PER_SECOND;
+      pauseMs = (this.active.reduce((sum, { weight }) => sum + weight, 0) * 1000) / PER_SECOND;
       await (this.batch = this.process(this.active));
       this.active = [];
     }
@@ -133,7 +140,7 @@ export class EvidenceBacklog {
 
   private take(maxWeight: number): BacklogItem[] {
     let weight = 0;
-    const last = this.items.findIndex(({ bytes }) => (weight += weightOf(bytes)) >= maxWeight);
+    const last = this.items.findIndex((item) => (weight += item.weight) >= maxWeight);
     const taken = this.items.splice(0, last + 1 || this.items.length);
     for (const { bytes } of taken) this.bytes -= bytes;
     return taken;

@@ -3,7 +3,7 @@ import { isRead, isSuccess } from '../../foundation/http/message.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import { shapeOf } from '../../foundation/json/shape.js';
 import { RateSampler } from '../../foundation/util/rate-sampler.js';
-import type { EvidenceBacklog } from './evidence-backlog.js';
+import { evidenceWeight, type EvidenceBacklog } from './evidence-backlog.js';
 import type { Evidence } from './evidence.js';
 import type { RequestIdentity } from './identity.js';
 import type { PreparedObservation } from './prepare.js';
@@ -50,6 +50,7 @@ export class EvidenceSelector {
     // The backlog keeps the closures below, so they must not refer to the observation and its buffers.
     const { identity, repeatOf, bytes } = candidate;
     const { at, route, cacheUpdate, isEvidence, invalidation, accuracySample } = candidate.observation;
+    const weight = evidenceWeight(candidate.observation, bytes);
     const isWrite = !isRead(identity.method);
     if (isWrite) this.lastWriteAt = at;
     const showsEntities = isEvidence && candidate.prepared.isRequestReadable;
@@ -62,7 +63,7 @@ export class EvidenceSelector {
       repeatOf.derivedAt <= Math.max(this.lastWriteAt, at - REPEAT_AFTER_MS);
     // The recorder has already admitted evidence that the cache does not need.
     const hasTime = isNews
-      ? (isEvidence && !cacheUpdate) || this.backlog.admit(bytes)
+      ? (isEvidence && !cacheUpdate) || this.backlog.admit(weight)
       : (isDue || accuracySample !== undefined) && this.backlog.hasSpareTime;
     const isNewShape = this.hasNewShape(candidate);
     if (!isNewShape && !hasTime) {
@@ -91,7 +92,7 @@ export class EvidenceSelector {
         shape: body === undefined ? knownShape : shapeOf(body),
       };
     };
-    this.backlog.add({ caller: identity.caller, isNewShape, bytes, load, onSkipped });
+    this.backlog.add({ caller: identity.caller, isNewShape, bytes, weight, load, onSkipped });
   }
 
   /** Notes that the predictor will never see an exchange that it should have. */

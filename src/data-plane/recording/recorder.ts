@@ -7,7 +7,12 @@ import { withDeadline } from '../../foundation/util/deadline.js';
 import { messageOf } from '../../foundation/util/errors.js';
 import { RateSampler } from '../../foundation/util/rate-sampler.js';
 import { BatchWriter } from './batch-writer.js';
-import { EvidenceBacklog, type EvidenceBacklogOptions } from './evidence-backlog.js';
+import {
+  EvidenceBacklog,
+  evidenceWeight,
+  sampleWeight,
+  type EvidenceBacklogOptions,
+} from './evidence-backlog.js';
 import { EvidenceSelector } from './evidence-selector.js';
 import type { IdentityOptions, RequestIdentity } from './identity.js';
 import { InvalidationBuffer } from './invalidation-buffer.js';
@@ -40,6 +45,9 @@ const MAX_WAITING = 20_000;
 const LOG_RATE = { perSecond: 100, burst: 1000, sampledPerSecond: 5 };
 /** In the log's rates, a larger exchange counts as several. */
 const BYTES_PER_LOG_ENTRY = 16 << 10;
+
+const isKept = ({ isLogged, isEvidence, cacheUpdate }: Observation): boolean =>
+  isLogged || isEvidence || cacheUpdate === 'store';
 
 /**
  * Takes exchanges from the pipeline, which never waits for it. For each it updates the response cache, and at modest
@@ -97,9 +105,8 @@ export class Recorder {
   record(observation: Observation): boolean {
     this.backlog.noteTraffic();
     const size = sizeOfObservation(observation);
-    const isKept = observation.isLogged || observation.isEvidence || observation.cacheUpdate === 'store';
-    const hasRoom = !isKept || this.hasRoom(size - HEADERS_ALLOWANCE_BYTES);
-    if (!hasRoom) observation = this.drop(observation, 'buffer_full');
+    const hasRoom = !isKept(observation) || this.hasRoom(size - HEADERS_ALLOWANCE_BYTES);
+    if (!hasRoom) this.drop(observation, 'buffer_full');
     observation.isLogged &&= this.admitToLog(observation, size);
     // The count is taken now, because exchanges from before the skipped ones may still be waiting for their turn.
     if (observation.isLogged && this.skippedInLog > 0) {
@@ -108,11 +115,13 @@ export class Recorder {
     }
     if (!observation.cacheUpdate) {
       // The cache does not need this exchange, so if it is no evidence either, its bodies need not even be parsed.
-      if (observation.isEvidence && !this.backlog.admit(size))
-        observation = { ...observation, isEvidence: false, isEvidenceLost: true };
+      if (observation.isEvidence && !this.backlog.admit(evidenceWeight(observation, size))) {
+        observation.isEvidence = false;
+        observation.isEvidenceLost = true;
+      }
       if (!observation.isLogged && !observation.isEvidence && !observation.endpoint) {
         if (!observation.isEvidenceLost) return hasRoom;
-        observation = withoutBodies(observation);
+        releaseBodies(observation);
       }
     }
     if (this.incoming.length + this.underWay.size >= MAX_WAITING) {
@@ -125,22 +134,20 @@ export class Recorder {
     return hasRoom;
   }
 
-  /** Counts an exchange as dropped, and returns what is left to do for it, which is to note that it is missing. */
-  drop(observation: Observation, reason: DropReason): Observation {
-    const { route, cacheUpdate, isEvidence, consumerRequest, serverRequest } = observation;
+  /** Counts an exchange as dropped, and reduces its observation to the note that it is missing. */
+  drop(observation: Observation, reason: DropReason): void {
+    const { route, cacheUpdate, isEvidence, invalidation } = observation;
     this.options.metrics.droppedRecordings.inc({ reason });
     if (cacheUpdate) this.options.onDropped(route);
-    return {
-      ...withoutBodies(observation),
-      // The request's body is part of the key that has to be withdrawn.
-      ...(cacheUpdate && { consumerRequest, serverRequest }),
+    releaseBodies(observation);
+    Object.assign(observation, {
       cacheUpdate:
         cacheUpdate === 'store' ? 'withdraw' : cacheUpdate === 'redirect' ? undefined : cacheUpdate,
       isLogged: false,
       isEvidence: false,
-      isEvidenceLost: isEvidence || cacheUpdate === 'withdraw' || observation.invalidation !== undefined,
+      isEvidenceLost: isEvidence || cacheUpdate === 'withdraw' || invalidation !== undefined,
       endpoint: undefined,
-    };
+    });
   }
 
   /** Some of a route's responses have passed unseen, so none of its recordings up to `at` is known to be the latest. */
@@ -185,9 +192,10 @@ export class Recorder {
     await withDeadline(timeoutMs / 2, Error, () => this.save()).catch(() => undefined);
   }
 
-  private admitToLog({ mode }: Observation, bytes: number): boolean {
+  private admitToLog({ mode, sample }: Observation, bytes: number): boolean {
     const sampler = this.logSamplers[mode === 'live' ? 'live' : 'other'];
-    if (this.options.isUnlimited || sampler.admit(Math.max(1, bytes / BYTES_PER_LOG_ENTRY))) return true;
+    const weight = Math.max(sampleWeight(sample), bytes / BYTES_PER_LOG_ENTRY);
+    if (this.options.isUnlimited || sampler.admit(weight)) return true;
     this.skippedInLog++;
     this.options.metrics.sampledOut.inc({ use: 'log' });
     return false;
@@ -244,9 +252,8 @@ export class Recorder {
   private commit(options: IdentityOptions, observation: Observation, prepared: PreparedObservation): void {
     const { recordings } = this.options;
     const identity = recordings.identityOf(options, observation, prepared.hashes);
-    const isKept = observation.isLogged || observation.isEvidence || observation.cacheUpdate === 'store';
-    if (isKept && !this.callers.admit(identity.caller, true))
-      observation = this.drop(observation, 'too_many_callers');
+    if (isKept(observation) && !this.callers.admit(identity.caller, true))
+      this.drop(observation, 'too_many_callers');
     const { route, at, cacheUpdate, isLogged, consumerRequest, consumerResponse } = observation;
     const { cache } = recordings;
     const bytes = sizeOfObservation(observation);
@@ -273,7 +280,7 @@ export class Recorder {
     if (isStored) cache.store(identity, route, at, { digest, isConfirmed, record: prepared.recording });
     else if (cacheUpdate === 'store' || cacheUpdate === 'withdraw') cache.withdraw(identity, route, at);
     else if (cacheUpdate === 'redirect' && prepared.isReadable)
-      this.track(cache.storeRedirect(identity, prepared.recording()));
+      cache.storeRedirect(identity, prepared.recording());
     else if (cacheUpdate === 'renew') {
       const { headers } = observation.serverResponse ?? consumerResponse;
       const renewal = cache.renew(identity, route, at, consumerRequest.headers, headers);
@@ -304,8 +311,8 @@ export class Recorder {
 
   /** The request's key is not known, so all of its route's recordings have to go. */
   private fail(observation: Observation, reason: DropReason): void {
-    const { cacheUpdate, isEvidenceLost } = this.drop(observation, reason);
-    if (cacheUpdate ?? isEvidenceLost) this.noteGap(observation.route);
+    this.drop(observation, reason);
+    if (observation.cacheUpdate ?? observation.isEvidenceLost) this.noteGap(observation.route);
   }
 
   private warn(error: unknown): undefined {
@@ -313,13 +320,12 @@ export class Recorder {
   }
 }
 
-function withoutBodies(observation: Observation): Observation {
+function releaseBodies(observation: Observation): void {
   const { consumerRequest, serverRequest, serverResponse, consumerResponse } = observation;
-  return {
-    ...observation,
-    consumerRequest: withBody(consumerRequest, undefined),
-    serverRequest: serverRequest && withBody(serverRequest, undefined),
-    serverResponse: serverResponse && withBody(serverResponse, undefined),
-    consumerResponse: withBody(consumerResponse, undefined),
-  };
+  observation.serverResponse = serverResponse && withBody(serverResponse, undefined);
+  observation.consumerResponse = withBody(consumerResponse, undefined);
+  // The request's body is part of the key that has to be withdrawn.
+  if (observation.cacheUpdate) return;
+  observation.consumerRequest = withBody(consumerRequest, undefined);
+  observation.serverRequest = serverRequest && withBody(serverRequest, undefined);
 }

@@ -3,7 +3,7 @@ import { isSuccess, toHeaderMap, type HeaderMap } from '../../foundation/http/me
 import { digest } from '../../foundation/json/digest.js';
 import { compressed } from '../../foundation/store/compressed.js';
 import type { Collection, Entry } from '../../foundation/store/store.js';
-import { RENEWED_HEADERS, confirms, isTemporaryRedirect } from './http-caching.js';
+import { RENEWED_HEADERS, confirms } from './http-caching.js';
 import type { RequestIdentity } from './identity.js';
 import { legacyIds, newest, readLegacy, varyOf } from './legacy-recordings.js';
 import { pack, unpack, type CachedRecording, type PackedRecording, type Recording } from './recording.js';
@@ -62,6 +62,7 @@ const encode = (identity: RequestIdentity, recording: Recording, onlyFor?: strin
 const bodyOf = (stored: Stored | undefined): string | undefined => stored?.recording.consumerResponse.body;
 
 const gapId = (route: string): string => `gap-${digest(route)}`;
+const redirectId = (exactKey: string): string => `redirect-${exactKey}`;
 const evidenceGapId = (identity: RequestIdentity): string => `evidence-gap-${identity.owner}`;
 
 /** The latest real response to each request, or the fact that the latest one is not known. */
@@ -156,22 +157,25 @@ export class ResponseCache {
     this.replace(identity, { ...recording, at }, isShared);
   }
 
-  async storeRedirect(identity: RequestIdentity, redirect: Recording): Promise<void> {
-    const { recording } = await this.latest(identity, identity.method, []);
-    if (!recording || isTemporaryRedirect(recording.consumerResponse.status))
-      this.replace(identity, redirect, false);
+  /** A redirect may be a maintenance page, so it has a key of its own, and never replaces a response on any replica. */
+  storeRedirect(identity: RequestIdentity, redirect: Recording): void {
+    const { at, route } = redirect;
+    this.buffer.put({ id: redirectId(identity.exactKey), at, value: encode(identity, redirect), route });
   }
 
   /** The result is as of the moment of the call, so a caller may store a newer response without awaiting it. */
   async lookUp(identity: RequestIdentity, route: string): Promise<CacheLookup> {
     const { method } = identity;
-    const [own, get] = await Promise.all([
+    const [own, get, redirect] = await Promise.all([
       this.latest(identity, method, [gapId(route), gapId(ANY_ROUTE), evidenceGapId(identity)]),
       method === 'HEAD' ? this.latest(identity, 'GET', []) : undefined,
+      this.latestRedirect(identity),
     ]);
     const [routeGap = 0, anyGap = 0, evidenceGap = 0] = own.times;
     const gapAt = Math.max(routeGap, anyGap);
-    const { recording, withheld } = get && get.at > own.at ? get : own;
+    const response = get && get.at > own.at ? get : own;
+    const isRedirected = redirect && !response.recording && redirect.at >= response.at;
+    const { recording, withheld } = isRedirected ? { recording: redirect, withheld: undefined } : response;
     const evidenceGapAt = Math.max(evidenceGap, gapAt);
     if (withheld) return { withheld, evidenceGapAt };
     return recording && recording.at <= gapAt
@@ -206,6 +210,15 @@ export class ResponseCache {
       value: encode(identity, recording, isShared ? undefined : identity.exactKey),
       route: recording.route,
     });
+  }
+
+  private async latestRedirect(identity: RequestIdentity): Promise<CachedRecording | undefined> {
+    const method = identity.method === 'HEAD' ? ['HEAD', 'GET'] : [identity.method];
+    const entries = await this.buffer.get(method.map((one) => redirectId(identity.keyWithout([], one))));
+    const stored = format.decode(newest(entries)?.value);
+    return stored && stored.variant === identity.variant(varyOf(stored.recording))
+      ? unpack(stored.recording)
+      : undefined;
   }
 
   /** Finds the newest entry under any key that the request has ever had, and the times of `markers` with it. */

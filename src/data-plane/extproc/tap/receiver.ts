@@ -148,6 +148,8 @@ export class TapReceiver {
     if (replaced === 0) return;
     this.options.metrics.requests.inc({ route: name, mode: 'live' }, replaced);
     this.options.metrics.sampledOut.inc({ use: 'log' }, replaced);
+    // A response that a newer one replaced in the queue counts as recorded, as it does when that happens in the recorder.
+    if (runner.exchange.wasRecorded) this.options.metrics.recordings.inc({ route: name }, replaced);
   }
 
   /** A lost response may have been a write, which could have changed what any tapped route returns. */

@@ -2,7 +2,7 @@ import { isUnavailable } from '../../../foundation/http/message.js';
 import type { Log } from '../../../foundation/telemetry/log.js';
 import type { Exchange } from '../exchange.js';
 import type { OutageAnswers } from '../outage-answers.js';
-import { isPredicted } from '../policy.js';
+import { coversStatus, isPredicted } from '../policy.js';
 import type { Stage } from '../stage.js';
 
 interface Dependencies {
@@ -43,7 +43,7 @@ export function onStatusAdvisor({ outageAnswers, log }: Dependencies): Stage {
     onEnd() {
       const { route, request, response, source } = exchange;
       const status = response?.received.status ?? 0;
-      if (!isUnavailable(status) || route.fallback.onStatus.some((one) => one === status)) return;
+      if (!isUnavailable(status) || coversStatus(route, status)) return;
       const isAnswerable = isPredicted(exchange) && request.isComplete && request.translated;
       if (!isAnswerable || source.kind === 'import' || source.kind === 'replay' || !mayCheck(route.name))
         return;

@@ -92,7 +92,8 @@ class RecordingTap implements StageHooks {
       this.invalidate(false, UNSEEN_RESPONSE.headers);
       const isNewer = this.isCached() && !health.isOffline(exchange.route.name);
       const observation = this.observe(UNSEEN_RESPONSE, isNewer ? 'withdraw' : undefined, false);
-      recorder.record(isDropped ? recorder.drop(observation, 'overload') : observation);
+      if (isDropped) recorder.drop(observation, 'overload');
+      recorder.record(observation);
     } else if (outcome && !exchange.wasShed) this.record(outcome.response);
   }
 
@@ -111,11 +112,10 @@ class RecordingTap implements StageHooks {
       recorder.invalidations.note({ ...this.invalidation, isUnrecorded: true });
     else if (!isKept && !cacheUpdate && this.state !== 'dropped') return;
     const observation = this.observe(consumerResponse, cacheUpdate, isKept);
-    const isTaken = recorder.record(
-      this.state === 'dropped' ? recorder.drop(observation, 'buffer_full') : observation,
-    );
-    exchange.wasRecorded =
-      isTaken && isKept && (observation.isEvidence || route.isConfigured || exchange.operation === 'read');
+    if (this.state === 'dropped') recorder.drop(observation, 'buffer_full');
+    const isWanted =
+      isKept && (observation.isEvidence || route.isConfigured || exchange.operation === 'read');
+    exchange.wasRecorded = recorder.record(observation) && isWanted;
   }
 
   /** Whether the request has an entry in the response cache. A standby failure lacks headers, so its key may be another's. */
