@@ -7,7 +7,7 @@ import { root } from './npm.js';
 
 /** All that `serve` loads, but for those that must lie beside files of their own. */
 const JOINED =
-  /^(zod|yaml|fastify|redis|ioredis|prom-client|protobufjs|@grpc\/[\w-]+|pino|commander|lru-cache|hpack\.js|@marcbachmann\/cel-js)(\/|$)/;
+  /^(zod|yaml|fastify|redis|ioredis|prom-client|protobufjs|@grpc\/[\w-]+|pino|commander|graphql|lru-cache|hpack\.js|@marcbachmann\/cel-js)(\/|$)/;
 /** Fastify would load these for features that Sqoin does not use. */
 const UNUSED = /^(@fastify\/.*-compiler|light-my-request)$/;
 const dir = join(root, 'dist/bundle');

@@ -193,7 +193,7 @@ export function buildDataPlane(
       isLastFilter: envoy === 'own' || config.settings.extproc.lastFilter,
       load,
       mockServer: new MockServer({ store, classifier, model, deadlineMs }),
-      outageAnswers: new OutageAnswers(responder, translation, deadlineMs),
+      outageAnswers: new OutageAnswers(responder, recordings.invalidations, translation, deadlineMs),
       recorder,
       recordings,
       writes,

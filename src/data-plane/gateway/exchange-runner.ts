@@ -16,6 +16,14 @@ export type NextAction<Message> =
   /** Let the exchange finish without Sqoin. */
   | { action: 'bypass' };
 
+/** How the runner learns from a request's body that the exchange is not what its headers suggested. */
+export interface BodyInspection {
+  /** The body is buffered for this purpose, even if no stage asks for it. */
+  needsBody: boolean;
+  /** Returns the exchange that takes the first one's place, if the body holds GraphQL or JSON-RPC calls. */
+  reconsider: (body: Buffer) => Exchange | undefined;
+}
+
 type Interruption = LocalReply | 'bypass';
 type Hook<Message, Result> = (hooks: StageHooks, message: Message) => HookResult<Result | Interruption>;
 
@@ -28,36 +36,35 @@ const isInterruption = (result: unknown): result is Interruption =>
  * They return nothing for a teed body, which has already been sent on.
  */
 export class ExchangeRunner {
-  private readonly forwards: StageHooks[] = [];
-  private readonly backwards: StageHooks[];
+  private forwards: StageHooks[] = [];
+  private backwards: StageHooks[] = [];
 
+  /** `exchange` may be replaced when the request's body arrives. */
   constructor(
-    readonly exchange: Exchange,
-    stages: readonly Stage[],
+    public exchange: Exchange,
+    private readonly stages: readonly Stage[],
     private readonly maxBodyBytes: number,
-  ) {
-    for (const stage of stages) {
-      const hooks = stage(exchange);
-      if (hooks) this.forwards.push(hooks);
-    }
-    this.backwards = this.forwards.toReversed();
-  }
+    private readonly inspection: BodyInspection,
+  ) {}
 
   async onRequestHeaders(hasBody: boolean): Promise<NextAction<HttpRequest>> {
     const { request } = this.exchange;
     const { method, headers } = request.received;
     request.hasBody = hasBody && contentLength(headers) !== 0;
     request.isComplete = !request.hasBody;
-    const asked = await this.poll(this.forwards, request, (hooks, head) => hooks.onRequestHeaders?.(head));
+    const asked = await this.startStages();
     if (isInterruption(asked)) return this.interrupt(asked);
-    if (!isConversation(method, headers) && this.canRead(request)) request.bodyUse = asked;
+    if (!isConversation(method, headers) && this.canRead(request))
+      request.bodyUse = this.inspection.needsBody ? 'buffer' : asked;
     return request.bodyUse === 'buffer' ? awaitBody(request) : this.sendRequest();
   }
 
   onRequestBody(body: ReceivedBody): Promise<NextAction<HttpRequest>> | undefined {
     const { request } = this.exchange;
     request.addBody(body, this.maxBodyBytes);
-    return request.bodyUse === 'buffer' ? this.sendRequest() : undefined;
+    if (request.bodyUse !== 'buffer') return undefined;
+    const replacement = request.isComplete ? this.inspection.reconsider(body.bytes) : undefined;
+    return replacement ? this.restart(replacement) : this.sendRequest();
   }
 
   async onResponseHeaders(
@@ -109,6 +116,25 @@ export class ExchangeRunner {
     for (const hooks of this.backwards) hooks.onEnd?.(outcome);
     request.releaseBody();
     upstream?.releaseBody();
+  }
+
+  private startStages(): Promise<BodyUse | Interruption> {
+    this.forwards = [];
+    for (const stage of this.stages) {
+      const hooks = stage(this.exchange);
+      if (hooks) this.forwards.push(hooks);
+    }
+    this.backwards = this.forwards.toReversed();
+    return this.poll(this.forwards, this.exchange.request, (hooks, head) => hooks.onRequestHeaders?.(head));
+  }
+
+  /** The request has not been sent, so the stages that saw only its headers can be dropped, and started anew. */
+  private async restart(exchange: Exchange): Promise<NextAction<HttpRequest>> {
+    const { request, sentAt } = this.exchange;
+    this.exchange = Object.assign(exchange, { sentAt });
+    Object.assign(exchange.request, { bodyUse: 'buffer', hasBody: request.hasBody, isComplete: true });
+    const asked = await this.startStages();
+    return isInterruption(asked) ? this.interrupt(asked) : this.sendRequest();
   }
 
   private canRead({ hasBody, received }: MessageState<HttpRequest | HttpResponse>): boolean {

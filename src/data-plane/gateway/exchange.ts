@@ -1,11 +1,11 @@
-import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
+import { withBody, type HttpRequest, type HttpResponse } from '../../foundation/http/message.js';
 import type { RequestContext } from '../recording/identity.js';
 import type { Mode } from '../recording/recording.js';
 import type { MatchedRoute } from './routing/contracts/contracts.js';
 import type { UpstreamFailure } from '../health/route-states.js';
 import { MessageState } from './message-state.js';
-import { profileOf } from './protocols/index.js';
-import type { OperationKind, ProtocolProfile } from './protocols/profile.js';
+import { operationOf } from './protocols/index.js';
+import type { CallSet, OperationKind } from './protocols/profile.js';
 import type { LocalReply } from './replies.js';
 import type { Route } from './routing/routes.js';
 
@@ -36,6 +36,8 @@ export type ResponseSource = 'upstream' | Exclude<UpstreamFailure, 'unavailable'
 
 export interface ExchangeOptions extends MatchedRoute {
   source: RequestSource;
+  /** The GraphQL or JSON-RPC calls that the request holds. */
+  recognised: CallSet | undefined;
   /** The URL of `--upstream`. Without one, each request's host tells its API from the others. */
   upstreamUrl: string | undefined;
   extendTimeout: (timeoutMs: number) => void;
@@ -64,6 +66,11 @@ export class Exchange {
   readonly extendTimeout: (timeoutMs: number) => void;
   readonly request: MessageState<HttpRequest>;
   readonly translation: TranslationReport = {};
+  readonly operation: OperationKind;
+  /** This is set if the request is recorded and answered call by call, under exact keys and with no prediction. */
+  readonly callSet: CallSet | undefined;
+  /** The request names a stored GraphQL document that Sqoin has not seen, so it may be a write after all. */
+  readonly isUncertain: boolean;
 
   /** When Envoy sent the message that is being handled, on the clock of `performance.now()`. */
   sentAt: number | undefined;
@@ -83,7 +90,7 @@ export class Exchange {
 
   constructor(
     request: HttpRequest,
-    { route, parameters, source, upstreamUrl, extendTimeout }: ExchangeOptions,
+    { route, parameters, source, recognised, upstreamUrl, extendTimeout }: ExchangeOptions,
   ) {
     const imported = source.kind === 'import' ? source : undefined;
     this.route = route;
@@ -93,18 +100,12 @@ export class Exchange {
     this.startedAt = 'at' in source ? source.at : Date.now();
     this.extendTimeout = extendTimeout;
     this.request = new MessageState(request);
+    const operation = operationOf(request, recognised, route);
+    ({ kind: this.operation, callSet: this.callSet, isUncertain: this.isUncertain } = operation);
   }
 
   get mode(): Mode {
     return this.reply?.mode ?? 'live';
-  }
-
-  get profile(): ProtocolProfile {
-    return profileOf(this.request.received);
-  }
-
-  get operation(): OperationKind {
-    return this.profile.operationOf(this.request.received);
   }
 
   /** The upstream's URL, if Sqoin calls it without Envoy. */
@@ -130,10 +131,24 @@ export class Exchange {
         'forwardedHeaders' in source
           ? { ...route.keyRules, onlyHeaders: source.forwardedHeaders }
           : route.keyRules,
-      operationKey: this.profile.keyOf(this.request.received),
       caller: source.kind === 'import' ? source.exported?.caller : undefined,
     };
   }
+}
+
+/** Returns the context of one call in a request. `call` is the request that stands for it. */
+export function callContext(whole: RequestContext, call: HttpRequest): RequestContext {
+  const { origin, consumerRequest, serverRequest, dependsOnHeaders, keyRules, caller } = whole;
+  const sent = dependsOnHeaders || !serverRequest ? serverRequest : withBody(serverRequest, undefined);
+  const isTranslated = serverRequest !== consumerRequest;
+  return {
+    origin,
+    consumerRequest: call,
+    serverRequest: isTranslated ? sent : call,
+    dependsOnHeaders,
+    keyRules,
+    caller,
+  };
 }
 
 /** The scheme is left out, so that `POST /translate` and Envoy share recordings of the same API. */

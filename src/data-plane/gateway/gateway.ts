@@ -1,10 +1,12 @@
 import type { Limits } from '../../foundation/config/settings.js';
-import { header, type HttpRequest } from '../../foundation/http/message.js';
+import { contentLength, header, withBody, type HttpRequest } from '../../foundation/http/message.js';
 import { splitTarget } from '../../foundation/http/query.js';
 import type { WriteQueue } from '../write-queue/write-queue.js';
 import type { Contracts, MatchedRoute } from './routing/contracts/contracts.js';
 import { ExchangeRunner } from './exchange-runner.js';
 import { Exchange, type RequestSource } from './exchange.js';
+import { mayHoldCalls, recogniseCalls } from './protocols/index.js';
+import type { CallSet } from './protocols/profile.js';
 import { REPLAY_HEADER, withoutOwnHeaders } from './replies.js';
 import type { Route } from './routing/routes.js';
 import type { Stage } from './stage.js';
@@ -41,15 +43,40 @@ export class Gateway {
     // A replay comes back in like any other request, and only its signed token tells it apart.
     if (request !== head && writes?.isReplayToken(header(head.headers, REPLAY_HEADER), head.method))
       source = { kind: 'replay', url: 'url' in source ? source.url : undefined };
-    const { route, parameters } = this.match(head);
-    const exchange = new Exchange(request, { route, parameters, source, upstreamUrl, extendTimeout });
-    return new ExchangeRunner(exchange, stages, this.limits.maxBodyBytes);
+    const create = (whole: HttpRequest, recognised: CallSet | undefined) => {
+      const { route, parameters } = this.match(whole, recognised);
+      return new Exchange(whole, { route, parameters, source, recognised, upstreamUrl, extendTimeout });
+    };
+    const exchange = create(request, recogniseCalls(request, this.limits));
+    // A body can show that a POST is a read, or belongs to another route.
+    const reconsider = (body: Buffer) => {
+      const whole = withBody(request, body);
+      const recognised = recogniseCalls(whole, this.limits);
+      return (recognised ?? exchange.callSet) && create(whole, recognised);
+    };
+    const needsBody =
+      exchange.callSet !== undefined || (mayHoldCalls(request) && this.looksForCalls(exchange));
+    return new ExchangeRunner(exchange, stages, this.limits.maxBodyBytes, { needsBody, reconsider });
   }
 
-  match(request: HttpRequest): MatchedRoute {
+  /** Whether a request is worth buffering to see if it holds calls. A body of unknown length may be a slow upload. */
+  private looksForCalls({ request: { received }, route, source }: Exchange): boolean {
+    const { method, host, target, headers } = received;
+    const { path } = splitTarget(target);
+    return (
+      source.kind !== 'envoy' ||
+      (!route.translates && contentLength(headers) !== undefined) ||
+      route.settings.reads !== undefined ||
+      /graphql|rpc/i.test(path) ||
+      this.routes.some(({ match }) => match.testOperation && match.test(method, host, path))
+    );
+  }
+
+  match(request: HttpRequest, callSet = recogniseCalls(request, this.limits)): MatchedRoute {
     const { method, host, target } = request;
     const { path } = splitTarget(target);
     for (const route of this.routes) {
+      if (!takesCalls(route, callSet)) continue;
       // The default route is not tested, because `CONNECT` and `OPTIONS *` have no path that a pattern could match.
       const parameters = route.isConfigured
         ? route.match.test(method, host, path)
@@ -61,4 +88,11 @@ export class Gateway {
     }
     throw new Error('the routes lack the default one');
   }
+}
+
+/** A route that names operations takes a batch of those alone. If it translates, it takes any batch with one, to refuse it. */
+function takesCalls({ match: { testOperation }, translates }: Route, callSet: CallSet | undefined): boolean {
+  if (!testOperation) return true;
+  const matches = callSet?.calls.map(({ name }) => name !== undefined && testOperation(name)) ?? [false];
+  return translates ? matches.includes(true) : !matches.includes(false);
 }

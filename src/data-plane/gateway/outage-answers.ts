@@ -9,37 +9,44 @@ import type { AnswerCriteria, OutageResponder } from '../prediction/outage-respo
 import type { PredictionRequest } from '../prediction/predictor.js';
 import { usableForMs } from '../recording/http-caching.js';
 import type { CacheLookup } from '../recording/response-cache.js';
-import type { Exchange } from './exchange.js';
+import type { InvalidationIndex } from '../recording/invalidation-index.js';
+import { answerCall, joinAnswers, keysOf } from './call-answers.js';
+import { callContext, type Exchange } from './exchange.js';
+import type { CallSet } from './protocols/profile.js';
 import type { Route } from './routing/routes.js';
 import { validateRecorded } from './translation/body-translator.js';
 import { ExchangeTranslator, type TranslatorDependencies } from './translation/exchange-translator.js';
 
 const MAX_NAMED_UNKNOWN_FIELDS = 20;
 
+interface Found {
+  answer: FallbackAnswer;
+  query: PredictionRequest;
+}
+type Miss = MissReason | NonNullable<CacheLookup['withheld']> | 'expired';
+
 /** Gets recorded and predicted answers for an exchange, in the consumer's format and within `fallback.deadlineMs`. */
 export class OutageAnswers {
   constructor(
     private readonly responder: OutageResponder,
+    private readonly invalidations: InvalidationIndex,
     private readonly translation: TranslatorDependencies,
     private readonly deadlineMs: number,
   ) {}
 
   /** Removes the request's secrets, and looks up its caller and that caller's queued writes. */
-  queryFor(exchange: Exchange): Promise<PredictionRequest> {
-    const { request, route, startedAt } = exchange;
-    const serverRequest = request.translated ?? request.received;
-    return this.responder.prepareRequest({ ...exchange.context(), serverRequest }, route.name, startedAt);
+  queryFor(exchange: Exchange, context = exchange.context()): Promise<PredictionRequest> {
+    const { route, startedAt } = exchange;
+    const serverRequest = context.serverRequest ?? context.consumerRequest;
+    return this.responder.prepareRequest({ ...context, serverRequest }, route.name, startedAt);
   }
 
   /** Returns an answer, or the reason why there is none. */
-  find(
-    exchange: Exchange,
-    onlyIfWritesPending: boolean,
-  ): Promise<
-    { answer: FallbackAnswer; query: PredictionRequest } | MissReason | CacheLookup['withheld'] | 'expired'
-  > {
+  find(exchange: Exchange, onlyIfWritesPending: boolean): Promise<Found | Miss | undefined> {
     const endsAt = Date.now() + this.deadlineMs;
     return this.withinDeadline(async () => {
+      if (exchange.callSet)
+        return onlyIfWritesPending ? undefined : this.findCalls(exchange, exchange.callSet);
       const query = await this.queryFor(exchange);
       if (onlyIfWritesPending && query.pending.length === 0) return undefined;
       const withheld = query.cached.withheld ?? (isExpired(exchange, query) ? 'expired' : undefined);
@@ -54,6 +61,7 @@ export class OutageAnswers {
   /** Whether `find` would have an answer without the help of a model. */
   hasAnswer(exchange: Exchange): Promise<boolean> {
     return this.withinDeadline(async () => {
+      if (exchange.callSet) return typeof (await this.findCalls(exchange, exchange.callSet)) === 'object';
       const query = await this.queryFor(exchange);
       if (query.cached.withheld || isExpired(exchange, query)) return false;
       return (await this.responder.draft(query, criteriaOf(exchange.route))).miss === undefined;
@@ -63,6 +71,7 @@ export class OutageAnswers {
   /** Predicts a write's response without a model. It returns nothing unless the write is predicted to succeed. */
   predictSuccess(exchange: Exchange, query: PredictionRequest) {
     return this.withinDeadline(async () => {
+      if (exchange.callSet) return undefined;
       const prediction = await this.responder.draft(query, criteriaOf(exchange.route));
       if (!isSuccess(prediction.answer.response.status)) return undefined;
       return {
@@ -70,6 +79,24 @@ export class OutageAnswers {
         consumerResponse: (await this.forConsumer(prediction.answer, exchange)).response,
       };
     });
+  }
+
+  private async findCalls(exchange: Exchange, callSet: CallSet): Promise<Found | Miss> {
+    const answers: FallbackAnswer[] = [];
+    let query: PredictionRequest | undefined;
+    for (const call of callSet.calls) {
+      for (const key of keysOf(call, callSet, exchange.request.received)) {
+        query = await this.queryFor(exchange, callContext(exchange.context(), key));
+        if (query.cached.recording ?? query.cached.withheld) break;
+      }
+      if (!query?.cached.recording) return query?.cached.withheld ?? 'no_recording';
+      if (isExpired(exchange, query)) return 'expired';
+      answers.push(await answerCall(call, query.cached.recording, query.identity, this.invalidations));
+    }
+    const answer = joinAnswers(callSet, answers);
+    if (!answer || !query) return 'no_recording';
+    if (answer.confidence < exchange.route.fallback.minConfidence) return 'low_confidence';
+    return { answer: await this.forConsumer(answer, exchange), query };
   }
 
   /**

@@ -1,5 +1,6 @@
 // This file says what happens to a request. stage.ts describes the hooks that a stage may have.
 import type { Stage } from './stage.js';
+import { batchGuard } from './stages/batch-guard.js';
 import { credentialInjector } from './stages/credential-injector.js';
 import { fallbackHandler } from './stages/fallback-handler.js';
 import { healthReporter } from './stages/health-reporter.js';
@@ -26,6 +27,8 @@ const STAGES = [
   // These two answer without the upstream, and in the consumer's format, so they need no translation.
   queueStatus,
   mockResponder,
+
+  batchGuard,
 
   // Above this stage, messages are in the consumer's format. Below it, they are in the upstream's.
   translator,

@@ -5,8 +5,13 @@ import type { Exchange } from './exchange.js';
 import type { Route } from './routing/routes.js';
 
 /** Whether the request gets a recorded or predicted answer in an outage. */
-export const isPredicted = ({ route: { settings }, operation }: Exchange): boolean =>
-  settings.offline === 'predict' || (operation === 'read' && settings.offline !== 'off');
+export function isPredicted({ route: { settings }, operation, callSet }: Exchange): boolean {
+  if (operation === 'read') return settings.offline !== 'off';
+  // `offline: predict` is what makes a POST answerable, and that must not extend to the mutations among its calls.
+  return (
+    settings.offline === 'predict' && (!callSet || callSet.protocol === 'rest' || settings.fallback.mutations)
+  );
+}
 
 /** Whether the request is queued in an outage. */
 export const isQueued = ({ route, operation }: Exchange): boolean =>

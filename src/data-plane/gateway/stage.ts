@@ -17,6 +17,8 @@ export type HookResult<Result> = Result | undefined | Promise<Result | undefined
  * The hooks, in the order in which they run. Each runs on all stages before the next begins. A stage that returns a
  * `LocalReply` answers in place of the upstream, and only `onLocalResponse` and `onEnd` run after that.
  * `bypass` lets Envoy finish the exchange without Sqoin, and only `onEnd` runs after that.
+ * If a buffered body turns out to hold GraphQL or JSON-RPC calls, the stages start again with a new exchange. The first
+ * one's hooks are then dropped after `onRequestHeaders`, which must therefore leave nothing behind to clean up.
  */
 export interface StageHooks {
   /** A stage that needs the body asks for it here. The strongest `BodyUse` of all stages applies. */

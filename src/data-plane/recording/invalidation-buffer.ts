@@ -12,7 +12,7 @@ const MAX_PENDING = 10_000;
 
 /** Buffers invalidations on their way to the store. Losing one would cause a wrong answer, so load never sheds them. */
 export class InvalidationBuffer {
-  private readonly pending = new Map<string, ObservedInvalidation>();
+  private readonly pending = new Map<string | ObservedInvalidation, ObservedInvalidation>();
   private writing: Promise<void> | undefined;
   private timer: NodeJS.Timeout | undefined;
   private writtenAt = 0;
@@ -24,7 +24,10 @@ export class InvalidationBuffer {
   ) {}
 
   note(change: ObservedInvalidation): void {
-    const key = `${change.method} ${change.origin} ${change.consumerRequest.target}`;
+    // Subjects concern one caller, who is not known yet, so such a change cannot take the place of another.
+    const key = change.subjects
+      ? change
+      : `${change.method} ${change.origin} ${change.consumerRequest.target}`;
     if (this.pending.size >= MAX_PENDING && !this.pending.has(key)) {
       this.metrics.droppedRecordings.inc({ reason: 'changes_full' });
       this.onLost(ANY_ROUTE);

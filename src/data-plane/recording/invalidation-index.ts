@@ -33,6 +33,9 @@ const withoutParent = (path: string): string | undefined =>
 /** The marker for writes to a collection under any parent. No request has this path, since it has a query. */
 const nestedWritesOf = (path: string): string => `${path.replace(/\/$/, '')}?nested`;
 
+const subjectId = (identity: RequestIdentity, subject: string): string =>
+  `changed-${identity.privateKey(`${identity.path} ${subject}`)}`;
+
 /**
  * Remembers when each path was last written to or deleted. It shares a collection with the recordings, whose oldest
  * entries leave first, so a write is never forgotten before the recordings that it made stale.
@@ -41,9 +44,17 @@ export class InvalidationIndex {
   constructor(private readonly collection: Collection) {}
 
   async add(writes: readonly (readonly [RequestIdentity, Invalidation])[]): Promise<void> {
-    await this.collection.put(
-      writes.flatMap(([identity, invalidation]) => this.entriesOf(identity, invalidation)),
-    );
+    const entries = writes.flatMap(([identity, invalidation]) => this.entriesOf(identity, invalidation));
+    const latest = new Map(entries.sort((a, b) => a.at - b.at).map((entry) => [entry.id, entry]));
+    await this.collection.put([...latest.values()]);
+  }
+
+  /** When this caller last made a write with one of these subjects at this path (zero for never). */
+  async lastChangeOf(identity: RequestIdentity, subjects: readonly string[]): Promise<number> {
+    // A write is identified without its body, and so without any secret in it.
+    const sender = identity.readable.at(-1) ?? identity;
+    const entries = await this.collection.get(subjects.map((subject) => subjectId(sender, subject)));
+    return Math.max(0, ...entries.map((entry) => entry?.at ?? 0));
   }
 
   /** The latest deletion of exactly each path. */
@@ -93,7 +104,7 @@ export class InvalidationIndex {
 
   private entriesOf(
     identity: RequestIdentity,
-    { method, at, isWhole, isUnrecorded }: Invalidation,
+    { method, at, isWhole, isUnrecorded, subjects }: Invalidation,
   ): NewEntry[] {
     const { path, caller } = identity;
     const changed = (changedPath: string): NewEntry => ({
@@ -101,6 +112,11 @@ export class InvalidationIndex {
       at,
       value: format.encode({ changed: true, ...(isUnrecorded ? { unrecordedBy: caller } : { caller }) }),
     });
+    if (subjects) {
+      const value = format.encode({ changed: true, caller });
+      const ids = [changed(path).id, ...subjects.map((subject) => subjectId(identity, subject))];
+      return ids.map((id) => ({ id, at, value }));
+    }
     const above = path.replace(/\/[^/]+\/?$/, '');
     const home = withoutParent(path) ?? withoutParent(above);
     const lists = [changed(above), ...(home === undefined ? [] : [changed(nestedWritesOf(home))])];

@@ -134,6 +134,19 @@ export class Recorder {
     return hasRoom;
   }
 
+  /** Takes observations that are still being worked out. `settle` waits for them. */
+  recordWhenReady(route: string, observations: Promise<readonly Observation[]>): void {
+    const recordAll = (all: readonly Observation[]) => {
+      for (const observation of all) this.record(observation);
+    };
+    this.track(
+      observations.then(recordAll).catch((error: unknown) => {
+        this.warn(error);
+        this.noteGap(route);
+      }),
+    );
+  }
+
   /** Counts an exchange as dropped, and reduces its observation to the note that it is missing. */
   drop(observation: Observation, reason: DropReason): void {
     const { route, cacheUpdate, isEvidence, invalidation } = observation;
@@ -164,7 +177,10 @@ export class Recorder {
   async settle(): Promise<void> {
     this.drain();
     // Work leads to more work: a batch starts to decompress a body, which then starts a renewal.
-    for (let round = 0; round < 3 && this.underWay.size > 0; round++) await Promise.all(this.underWay);
+    for (let round = 0; round < 4 && this.underWay.size > 0; round++) {
+      await Promise.all(this.underWay);
+      if (round === 0) this.drain();
+    }
     await Promise.all([this.invalidations.flush(), this.options.recordings.ignoredInputs.refresh()]);
   }
 
@@ -254,7 +270,7 @@ export class Recorder {
     const identity = recordings.identityOf(options, observation, prepared.hashes);
     if (isKept(observation) && !this.callers.admit(identity.caller, true))
       this.drop(observation, 'too_many_callers');
-    const { route, at, cacheUpdate, isLogged, consumerRequest, consumerResponse } = observation;
+    const { route, at, cacheUpdate, isLogged, call, consumerRequest, consumerResponse } = observation;
     const { cache } = recordings;
     const bytes = sizeOfObservation(observation);
     const isStored = cacheUpdate === 'store' && prepared.isReadable;
@@ -264,11 +280,12 @@ export class Recorder {
       isStored &&
       last?.exactKey !== identity.exactKey &&
       isSuccess(consumerResponse.status) &&
+      (isRead(identity.method) || call !== undefined) &&
       this.learnInputs(route, identity, prepared);
 
     if (observation.isEvidenceLost || (observation.invalidation && !prepared.isStudied))
       this.selector.skip(identity, at, observation.invalidation);
-    else if (prepared.isStudied && (observation.isEvidence || observation.endpoint || isStored))
+    else if (prepared.isStudied && !call && (observation.isEvidence || observation.endpoint || isStored))
       this.selector.offer({
         observation,
         prepared,
@@ -289,13 +306,13 @@ export class Recorder {
 
     if (isLogged)
       this.writer.log({ ...prepared.recording(), skippedBefore: observation.skippedBefore }, bytes);
-    if (isLogged || isStored) this.writer.count(route);
+    if (isLogged || (isStored && call?.isCounted !== false)) this.writer.count(route);
   }
 
   /** Returns whether the read shows that new values of its inputs give the same response as before. */
   private learnInputs(route: string, identity: RequestIdentity, prepared: PreparedObservation): boolean {
     const { rules, inputs } = identity;
-    if (!rules.learns || inputs.length === 0 || !isRead(identity.method)) return false;
+    if (!rules.learns || inputs.length === 0) return false;
     const isConfirmed = this.options.recordings.ignoredInputs.observe({
       route,
       endpoint: () => identity.endpoint,

@@ -41,6 +41,8 @@ export interface Invalidation {
   isWhole: boolean;
   /** The write itself was not recorded, so not even its own caller's entity store shows it. */
   isUnrecorded?: boolean;
+  /** What a GraphQL mutation or a JSON-RPC call changes, which its path does not say. */
+  subjects?: readonly string[] | undefined;
 }
 
 export type ObservedInvalidation = Invalidation & RequestContext;
@@ -72,6 +74,8 @@ export interface Observation extends RequestContext {
   /** The predictor should have learned from it, but it was sampled out or dropped. */
   isEvidenceLost?: boolean;
   isLogged: boolean;
+  /** This is set for one call out of an exchange. The exchange counts once in the metrics, however many it has. */
+  call?: { isCounted: boolean };
   /** The number of exchanges that the traffic log left out just before this one. */
   skippedBefore?: number;
   /** This is set if the exchange is also to be predicted, to measure the predictor at this threshold. */

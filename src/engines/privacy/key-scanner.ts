@@ -5,7 +5,7 @@ import type { FieldClassifier } from './field-classifier.js';
 export interface KeyScan {
   /** The distinct keys, sorted. A change in this text is a sign that the document's shape has changed. */
   keys: string;
-  /** Whether any key marks its value as a secret, or might, as `value` does beside `name`. */
+  /** Whether any key marks its value as a secret, or might, as `value` does beside `name`, or a GraphQL variable. */
   hasSecretKeys: boolean;
 }
 
@@ -35,8 +35,9 @@ export class KeyScanner {
     const spelled = new Set(sequence.split('\n').slice(0, -1));
     const keys = new Set([...spelled].map((key) => JSON.parse(`"${key}"`) as string));
     const isNamedValue = keys.has('value') && (keys.has('name') || keys.has('key'));
+    const hasVariables = keys.has('query') && keys.has('variables');
     const hasSecretKeys =
-      isNamedValue || [...keys].some((key) => this.classifier.secrecyOfField(key) !== 'none');
+      isNamedValue || hasVariables || [...keys].some((key) => this.classifier.secrecyOfField(key) !== 'none');
     return { keys: [...keys].sort().join(), hasSecretKeys };
   }
 }

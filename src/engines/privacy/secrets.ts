@@ -2,7 +2,7 @@ import { unescape } from 'node:querystring';
 import { fromHeaderValue, type HeaderMap } from '../../foundation/http/message.js';
 import { parseQuery, percentEncode } from '../../foundation/http/query.js';
 import { mapChildren } from '../../foundation/json/convert.js';
-import { asObject, asText, open } from '../../foundation/json/parse.js';
+import { asList, asObject, asText, memberAt, memberOf, open } from '../../foundation/json/parse.js';
 import { JsonNumber, RawJson, type Json } from '../../foundation/json/value.js';
 import type { TextDocument } from './documents/document.js';
 import type { FieldClassifier, Secrecy } from './field-classifier.js';
@@ -46,6 +46,10 @@ const isTypeTag = (key: string, value: Json): boolean =>
 
 /** Matches a member of JSON that is embedded in a string, such as `"token": "abc"`. */
 const MEMBER_IN_TEXT = /"([\w.-]{1,100})"(\s{0,8}:\s{0,8})("(?:[^"\\]|\\.){1,4096}"|\d+)/g;
+/** Matches a GraphQL argument with a string, such as `password: "abc"`, and one with a variable. */
+const ARGUMENT_IN_TEXT =
+  /(?<=[\s,({])(\w{1,100})(\s{0,8}:\s{0,8})(?:"""([^]{1,4096}?)"""|"((?:[^"\\]|\\.){1,4096})")/g;
+const VARIABLE_IN_TEXT = /\b(\w{1,100})\s{0,8}:\s{0,8}\$(\w{1,100})/g;
 const PARAMETER_IN_TEXT = /([?&#;])([\w.%[\]-]{1,100})=([^&#;\s"'<>]+)/g;
 
 /** A shorter secret is not searched for inside other text, because it would too often match by chance. */
@@ -98,6 +102,7 @@ export class Secrets {
       if (isSecret) this.learn(asText(leaf) ?? '');
       return leaf;
     });
+    for (const request of asList(value) ?? [value]) this.learnVariables(request);
   }
 
   learnDocument(document: TextDocument): void {
@@ -182,8 +187,28 @@ export class Secrets {
         const isSecret = secrecy === 'all' || (secrecy !== 'none' && value.startsWith('"'));
         return isSecret ? `"${name}"${colon}"${this.replace(value.replace(/^"|"$/g, ''))}"` : whole;
       });
+      text = text.replace(
+        ARGUMENT_IN_TEXT,
+        (whole, name: string, colon: string, block?: string, line?: string) =>
+          this.classifier.secrecyOfField(name) === 'none'
+            ? whole
+            : `${name}${colon}"${this.replace(block ?? line ?? '')}"`,
+      );
     }
     return SECRET_STARTS.test(text) ? text.replace(SECRET_PATTERNS, (secret) => this.replace(secret)) : text;
+  }
+
+  /** In a GraphQL request, `password: $p` makes the variable `p` a secret. */
+  private learnVariables(request: Json): void {
+    for (const [, name = '', variable = ''] of asText(memberOf(request, 'query'))?.matchAll(
+      VARIABLE_IN_TEXT,
+    ) ?? []) {
+      const value =
+        this.classifier.secrecyOfField(name) === 'none'
+          ? undefined
+          : memberAt(request, 'variables', variable);
+      if (value !== undefined) this.learnJson(new Map([[name, value]]));
+    }
   }
 
   private isKnown(value: string): boolean {

@@ -107,7 +107,11 @@ const route = z.strictObject({
       .toLowerCase()
       .regex(/^(\*\.)?[\w.-]+(:\d+)?$/, 'expected a name such as api.example.com or *.example.com')
       .optional(),
+    operation: z.preprocess((value) => [value].flat(), z.array(text).min(1)).optional(),
   }),
+  reads: z
+    .union([z.literal(true), z.array(text)], { error: 'expected true, or a list of method names' })
+    .optional(),
   upstream: section({
     ...upstreamAddress,
     path: text.optional(),
@@ -158,6 +162,8 @@ const route = z.strictObject({
     ignoreQuery: z.array(text).default([]),
     keepHeaders: z.array(headerName).default([]),
     keepQuery: z.array(text).default([]),
+    ignoreFields: z.array(text).default([]),
+    round: z.record(text, z.number().positive()).default({}),
     learn: z.boolean().default(true),
   }),
   fallback: section({
@@ -166,6 +172,7 @@ const route = z.strictObject({
     maxDistance: z.number().min(0).max(2).optional(),
     minConfidence: share.optional(),
     sample: share.optional(),
+    mutations: z.boolean().default(false),
   }),
 });
 

@@ -8,9 +8,17 @@ export interface RouteMatch {
   path: PathTemplate;
   /** A regular expression that is valid in both JavaScript and RE2. It has no anchors, and case is ignored. */
   hostPattern: string | undefined;
+  /** This is set if the route takes only some GraphQL operations or JSON-RPC methods, which Envoy cannot tell apart. */
+  testOperation: ((name: string) => boolean) | undefined;
   /** Returns the path's parameters, if the request matches. */
   test(method: string, host: string, path: string): Map<string, string> | undefined;
 }
+
+/** A pattern that ends in `*` matches every name that starts with the rest. */
+export const nameTest =
+  (patterns: readonly string[]) =>
+  (name: string): boolean =>
+    patterns.some((one) => (one.endsWith('*') ? name.startsWith(one.slice(0, -1)) : name === one));
 
 export function compileMatch({ match, upstream }: RouteSettings, place: Document): RouteMatch {
   const path = place.at('match', 'path').withLocation(() => new PathTemplate(match.path));
@@ -25,6 +33,7 @@ export function compileMatch({ match, upstream }: RouteSettings, place: Document
     methods,
     path,
     hostPattern,
+    testOperation: match.operation && nameTest(match.operation),
     test: (method, host, requestPath) =>
       methods?.includes(method) === false || hostRegex?.test(host) === false
         ? undefined

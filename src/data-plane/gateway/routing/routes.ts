@@ -7,7 +7,7 @@ import type { JsonPath } from '../../../foundation/json/value.js';
 import type { Schema } from '../../../engines/schema/schema.js';
 import type { KeyRules } from '../../recording/request-inputs.js';
 import { hasEdits } from '../translation/envelope.js';
-import { compileMatch, type RouteMatch } from './match.js';
+import { compileMatch, nameTest, type RouteMatch } from './match.js';
 import { compileTranslation, writtenMappings, type Translation } from './translation.js';
 
 /** One entry of `routes`, with its patterns, mappings and schemas compiled. */
@@ -27,6 +27,8 @@ export interface Route {
   errors: ReadonlyMap<string, Translation>;
   fallback: Required<RouteSettings['fallback']>;
   keyRules: KeyRules;
+  /** Whether `reads` lists a JSON-RPC method or a GraphQL operation. */
+  isDeclaredRead: (name: string) => boolean;
   /** This is set in dummy mode. */
   dummy: MockPlan | undefined;
   flagsBody: boolean;
@@ -105,6 +107,7 @@ function compileRoute(
     errors,
     fallback: { ...fallback, ...settings.fallback },
     keyRules: keyRulesOf(settings),
+    isDeclaredRead: nameTest(Array.isArray(settings.reads) ? settings.reads : []),
     dummy: dummyOf(config, settings, path, response.translation?.to, specFile),
     flagsBody: settings.flagBody ?? config.settings.flagBody,
     translates:
@@ -127,6 +130,8 @@ function keyRulesOf({ key }: RouteSettings): KeyRules {
 function checkStandby({ settings, translates, dummy }: Route, place: Document): void {
   const queues = settings.offline === 'queue' || settings.queue.reconcileReads;
   const work = translates ? 'changes messages' : queues ? 'queues requests' : dummy && 'is a dummy';
+  if (settings.standby && settings.match.operation)
+    throw place.at('standby').mistake('Envoy cannot match an operation, so this route cannot be on standby');
   if (settings.standby && work)
     throw place.at('standby').mistake(`this route ${work}, so Sqoin must see every one of its requests`);
 }

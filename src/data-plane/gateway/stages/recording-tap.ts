@@ -6,6 +6,7 @@ import {
   contentLength,
   header,
   headerItems,
+  isSuccess,
   withBody,
   type HeaderMap,
   type HttpRequest,
@@ -17,6 +18,7 @@ import { isTemporaryRedirect, isTransient, usableForMs } from '../../recording/h
 import type { Recorder } from '../../recording/recorder.js';
 import type { Observation, ObservedInvalidation } from '../../recording/recording.js';
 import { hasRecordableBody } from '../../recording/text-payload.js';
+import { observeCalls } from '../call-observations.js';
 import type { Exchange } from '../exchange.js';
 import { forbidsStoring, hasOutageCover, isPredicted, mayRecord } from '../policy.js';
 import { QUEUE_STATUS_PATH } from '../replies.js';
@@ -70,12 +72,12 @@ class RecordingTap implements StageHooks {
   }
 
   onResponseHeaders(response: HttpResponse) {
-    const { route, request, profile } = this.exchange;
+    const { route, request, operation } = this.exchange;
     const { status, headers } = response;
     this.dropUnlessRoomFor(headers);
     // RFC 9111 invalidates after a redirect too, because many servers answer a successful write with a 303.
-    if (profile.succeeded(response) || (status >= 300 && status < 400))
-      this.invalidate(request.isComplete && !request.hasBody && profile.succeeded(response), headers);
+    if (operation === 'write' && status >= 200 && status < 400)
+      this.invalidate(request.isComplete && !request.hasBody && isSuccess(status), headers);
     if (this.state !== 'recording' || forbidsStoring(route, headers)) return undefined;
     // A redirect of unknown length tends to be empty, whatever its content type.
     const isRedirect = contentLength(headers) === undefined && headers.has('location');
@@ -89,11 +91,11 @@ class RecordingTap implements StageHooks {
       // The response will bypass Sqoin, so assume that it is a newer one, unless the upstream is known to be down.
       const isDropped = this.state !== 'excluded';
       this.state = 'dropped';
-      this.invalidate(false, UNSEEN_RESPONSE.headers);
+      if (exchange.operation === 'write') this.invalidate(false, UNSEEN_RESPONSE.headers);
       const isNewer = this.isCached() && !health.isOffline(exchange.route.name);
       const observation = this.observe(UNSEEN_RESPONSE, isNewer ? 'withdraw' : undefined, false);
       if (isDropped) recorder.drop(observation, 'overload');
-      recorder.record(observation);
+      this.submit(observation);
     } else if (outcome && !exchange.wasShed) this.record(outcome.response);
   }
 
@@ -115,7 +117,26 @@ class RecordingTap implements StageHooks {
     if (this.state === 'dropped') recorder.drop(observation, 'buffer_full');
     const isWanted =
       isKept && (observation.isEvidence || route.isConfigured || exchange.operation === 'read');
-    exchange.wasRecorded = recorder.record(observation) && isWanted;
+    exchange.wasRecorded = this.submit(observation) && isWanted;
+  }
+
+  /** Calls are logged as the one exchange that they came in, and cached one by one. Nothing is predicted from them. */
+  private submit(observation: Observation): boolean {
+    const { recorder, limits } = this.dependencies;
+    const { callSet, isUncertain } = this.exchange;
+    if (!callSet) return recorder.record(observation);
+    const { cacheUpdate } = observation;
+    const whole = { ...observation, isEvidence: false, isEvidenceLost: false, endpoint: undefined };
+    const logged = { ...whole, cacheUpdate: undefined };
+    const isTaken = recorder.record(logged);
+    if (!cacheUpdate) return isTaken;
+    const calls = observeCalls({ ...whole, isLogged: logged.isLogged }, cacheUpdate, callSet, limits);
+    const asWrites = (results: Observation[]) => {
+      if (results.length > 0) this.invalidate(false, UNSEEN_RESPONSE.headers);
+      return results.map((one) => ({ ...one, cacheUpdate: 'withdraw' as const }));
+    };
+    recorder.recordWhenReady(observation.route, isUncertain ? calls.then(asWrites) : calls);
+    return isTaken;
   }
 
   /** Whether the request has an entry in the response cache. A standby failure lacks headers, so its key may be another's. */
@@ -222,16 +243,20 @@ class RecordingTap implements StageHooks {
     const { invalidations } = this.dependencies.recorder;
     const { received, translated } = exchange.request;
     const { method, target, headers } = received;
-    if (exchange.operation !== 'write' || isStream(mediaType(headers))) return;
+    if (isStream(mediaType(headers))) return;
     const context = exchange.context(
       withBody(received, undefined),
       translated && withBody(translated, undefined),
     );
+    const { callSet } = exchange;
+    const writes =
+      callSet?.protocol === 'rest' ? undefined : callSet?.calls.filter(({ kind }) => kind !== 'read');
     this.invalidation = Object.assign(context, {
       method,
+      subjects: writes?.flatMap((call) => call.subjects('write')),
       at: 'at' in exchange.source ? exchange.source.at : Date.now(),
       isWhole: isBodiless && !target.includes('?'),
-      isUnrecorded: this.state !== 'recording',
+      isUnrecorded: this.state !== 'recording' || callSet !== undefined,
     });
     invalidations.note(this.invalidation);
     for (const path of pathsNamedIn(responseHeaders, received)) {
