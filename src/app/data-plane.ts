@@ -37,6 +37,8 @@ import { isRedisUrl } from '../foundation/store/open.js';
 import type { Store } from '../foundation/store/store.js';
 import { createLog, warnRarely, type Log } from '../foundation/telemetry/log.js';
 import { createMetrics, type Metrics } from '../foundation/telemetry/metrics.js';
+import type { Tracer } from '../foundation/telemetry/tracing.js';
+import { withTracing } from '../data-plane/gateway/traced-pipeline.js';
 import { apiKey, routeCredentials } from './environment.js';
 import { queueKeyring } from './queue-key.js';
 
@@ -55,6 +57,7 @@ export interface ProcessResources {
   load: LoadMonitor;
   metrics: Metrics;
   log: Log;
+  tracer?: Tracer | undefined;
   /** The URL of `--upstream`. */
   origin: string | undefined;
   /** `own` is the Envoy of `sqoin proxy`. With `none`, as for a backtest, nothing is served or queued. */
@@ -176,7 +179,7 @@ export function buildDataPlane(
     deadlineMs,
   });
   const bodyTranslator = new BodyTranslator({ limits, classifier, model, mappings, catalog });
-  const buildGateway = (telemetry: Telemetry): Gateway => {
+  const buildGateway = (telemetry: Telemetry, tracer?: Tracer): Gateway => {
     const translation = { bodyTranslator, catalog, limits, ...telemetry };
     const stages = buildPipeline({
       ...translation,
@@ -198,9 +201,9 @@ export function buildDataPlane(
       recordings,
       writes,
     });
-    return new Gateway({ routes, stages, contracts, writes, upstreamUrl: origin, limits });
+    return new Gateway({ routes, stages: tracer ? withTracing(stages, tracer) : stages, contracts, writes, upstreamUrl: origin, limits });
   };
-  const gateway = buildGateway({ metrics, log });
+  const gateway = buildGateway({ metrics, log }, resources.tracer);
   // Dry runs get the same pipeline with telemetry that nobody reads, so that no stage can count or log one.
   let unobserved: Gateway | undefined;
   const dryRun = dryRunOn(

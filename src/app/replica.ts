@@ -21,6 +21,7 @@ import { ConfigSource, Deployment, type ConfigFlags } from './deployment.js';
 import { storeLocation, variable } from './environment.js';
 import { collectAfterReads, keepHeapSmall } from './heap.js';
 import type { ShutdownHooks } from './shutdown-hooks.js';
+import { startTracing } from './tracing.js';
 
 /** The options must be plain data, because workers get them in a message. */
 export interface ReplicaOptions extends ConfigFlags {
@@ -67,6 +68,9 @@ export async function startReplica(
   // A socket that only this process and its Envoy can reach needs no TLS.
   const certificates = options.hasOwnEnvoy ? undefined : loadCertificates(config, 'extproc');
 
+  const tracer = await startTracing(log);
+  if (tracer) shutdown.add(() => tracer.stop());
+
   const location = options.store ?? storeLocation(config);
   const onDamage = options.isWorker ? 'ignore' : options.isEphemeral ? 'discard' : 'refuse';
   const store = await openStore(location, log, application, onDamage);
@@ -89,6 +93,7 @@ export async function startReplica(
     load,
     metrics,
     log,
+    tracer,
     origin: options.upstreamUrl,
     envoy: options.hasOwnEnvoy ? 'own' : 'users',
     onSample: publishAccuracyMetrics(metrics),
