@@ -127,11 +127,15 @@ export async function standby({
       const own = turns[setup];
       const throughput = ratios(own, turns.envoy, 'perSecond');
       const recorded = median(own.map((turn) => (100 * turn.recorded) / turn.perSecond));
+      // The core is saturated, so a request's time less Sqoin's CPU is what Envoy, wrk and the upstream need for it.
+      const withoutSqoin = own.map(({ perSecond, cpu }) => ({ perSecond: 1e6 / (1e6 / perSecond - cpu) }));
+      const ceiling = setup in PEERS ? '' : spread(ratios(withoutSqoin, turns.envoy, 'perSecond'));
       const figures = [...['p99', 'cpu'].map((name) => median(column(own, name))), memory, recorded];
       rows.push([
         setup,
         spread(column(own, 'perSecond')),
         spread(throughput),
+        ceiling,
         ...figures.map(number),
         ...outcomes(shares),
       ]);
@@ -144,7 +148,16 @@ export async function standby({
       if (setup !== 'sample')
         checkTarget(`Latest when saturated, %: ${name}`, shares.latest, { atLeast: 99 });
     }
-    const head = ['', 'Requests/s', 'Of bare Envoy', 'p99, ms', 'CPU, µs', 'Own MB', 'Recorded, %'];
+    const head = [
+      '',
+      'Requests/s',
+      'Of bare Envoy',
+      'If Sqoin cost nothing',
+      'p99, ms',
+      'CPU, µs',
+      'Own MB',
+      'Recorded, %',
+    ];
     table(
       `Reads of 1 KB on a saturated core: ${kind}`,
       [...head, 'Latest, %', 'Older, %', 'Missed, %'],

@@ -201,7 +201,14 @@ export function buildDataPlane(
       recordings,
       writes,
     });
-    return new Gateway({ routes, stages: tracer ? withTracing(stages, tracer) : stages, contracts, writes, upstreamUrl: origin, limits });
+    return new Gateway({
+      routes,
+      stages: tracer ? withTracing(stages, tracer) : stages,
+      contracts,
+      writes,
+      upstreamUrl: origin,
+      limits,
+    });
   };
   const gateway = buildGateway({ metrics, log }, resources.tracer);
   // Dry runs get the same pipeline with telemetry that nobody reads, so that no stage can count or log one.

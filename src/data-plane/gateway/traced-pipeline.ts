@@ -21,7 +21,8 @@ export function withTracing(stages: readonly Stage[], tracer: Tracer): Stage[] {
       onEnd(outcome) {
         if (!span.isRecording()) return;
         span.setAttributes(attributesOf(exchange, outcome));
-        const failure = exchange.mode === 'refused' ? (exchange.translation.error ?? 'refused') : exchange.miss;
+        const failure =
+          exchange.mode === 'refused' ? (exchange.translation.error ?? 'refused') : exchange.miss;
         if (failure !== undefined) tracer.markFailed(span, failure);
         // The tap reports an exchange well after its end, which it does not know.
         span.end(source.kind === 'tap' ? startedAt : undefined);

@@ -7,6 +7,7 @@ import type { Store } from '../../foundation/store/store.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
 import { lazyClient } from './endpoint.js';
 import { ModelFailure, toModelFailure } from './errors.js';
+import { inChildSpan } from '../../foundation/telemetry/tracing.js';
 
 export type Purpose = 'mapping' | 'direct' | 'prediction' | 'integration';
 
@@ -108,7 +109,15 @@ export class Model {
       }
       signal?.throwIfAborted();
       spent = promptEstimate;
-      const { choices, usage } = await this.call(purpose, messages, signal);
+      const { choices, usage } = await inChildSpan(
+        `chat ${this.settings.model}`,
+        {
+          'gen_ai.operation.name': 'chat',
+          'gen_ai.request.model': this.settings.model,
+          'sqoin.purpose': purpose,
+        },
+        () => this.call(purpose, messages, signal),
+      );
       const prompt = tokenCount(usage?.prompt_tokens) ?? promptEstimate;
       const completion =
         tokenCount(usage?.completion_tokens) ??

@@ -1,7 +1,12 @@
 // Exports spans over OTLP. The SDK reads the endpoint, headers, sampler and resource from the standard variables.
 import { ROOT_CONTEXT, SpanKind, SpanStatusCode, trace, type TextMapGetter } from '@opentelemetry/api';
 import { W3CTraceContextPropagator, setGlobalErrorHandler } from '@opentelemetry/core';
-import { defaultResource, detectResources, envDetector, resourceFromAttributes } from '@opentelemetry/resources';
+import {
+  defaultResource,
+  detectResources,
+  envDetector,
+  resourceFromAttributes,
+} from '@opentelemetry/resources';
 import { BasicTracerProvider, BatchSpanProcessor, type SpanExporter } from '@opentelemetry/sdk-trace-base';
 import { header, type HeaderMap } from '../http/message.js';
 import { withDeadline } from '../util/deadline.js';
@@ -23,7 +28,10 @@ export async function createOtlpTracer(protocol: string, log: Log): Promise<Trac
   const load = EXPORTERS.get(protocol);
   if (!load) {
     const known = [...EXPORTERS.keys()].join(', ');
-    throw new SqoinError('INVALID_CONFIG', `OTEL_EXPORTER_OTLP_PROTOCOL is ${protocol}; expected one of ${known}`);
+    throw new SqoinError(
+      'INVALID_CONFIG',
+      `OTEL_EXPORTER_OTLP_PROTOCOL is ${protocol}; expected one of ${known}`,
+    );
   }
   const { OTLPTraceExporter } = await load();
   setGlobalErrorHandler((error) =>

@@ -16,10 +16,15 @@ export interface Tracer {
 const current = new AsyncLocalStorage<{ tracer: Tracer; span: Span }>();
 
 /** Makes `span` the parent of the spans that `work` starts, however many awaits later. */
-export const withSpan = <T>(tracer: Tracer, span: Span, work: () => T): T => current.run({ tracer, span }, work);
+export const withSpan = <T>(tracer: Tracer, span: Span, work: () => T): T =>
+  current.run({ tracer, span }, work);
 
 /** Runs `work` in a child span if a traced request has led to it. */
-export async function inChildSpan<T>(name: string, attributes: Attributes, work: () => Promise<T>): Promise<T> {
+export async function inChildSpan<T>(
+  name: string,
+  attributes: Attributes,
+  work: () => Promise<T>,
+): Promise<T> {
   const parent = current.getStore();
   if (!parent) return work();
   const span = parent.tracer.startChild(name, parent.span, attributes);
