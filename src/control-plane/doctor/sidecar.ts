@@ -1,3 +1,4 @@
+import { ROTATION_ADVICE, type MissingSetting } from '../../data-plane/callers/rotation-detector.js';
 import { fetchJson, fetchText } from './fetch.js';
 import { fail, ok, warn, type Diagnosis } from './diagnosis.js';
 
@@ -11,6 +12,8 @@ export async function examineSidecar(url: string): Promise<Diagnosis[]> {
       .filter((line) => line.split(/[{ ]/)[0] === name && Number(line.split(' ').at(-1)) > 0);
   const labelOf = (line: string, label: string) => new RegExp(`${label}="([^"]*)"`).exec(line)?.[1] ?? '';
   const offline = above('sqoin_upstream_state').filter((line) => labelOf(line, 'state') === 'offline');
+  const tokenResults = above('sqoin_caller_tokens_total').map((line) => labelOf(line, 'result'));
+  const rejections = tokenResults.filter((result) => result !== 'verified' && result !== 'issued');
   return [
     ok(`ready at ${url}`),
     ...(ready.store === 'ok'
@@ -30,6 +33,20 @@ export async function examineSidecar(url: string): Promise<Diagnosis[]> {
         'Compare the filter with `sqoin envoy-config`.',
       ),
     ),
+    ...above('sqoin_token_rotations_total').map((line) =>
+      warn(
+        "its callers' tokens seem to rotate, and each new one loses its recordings and queued writes",
+        ROTATION_ADVICE[labelOf(line, 'setting') as MissingSetting],
+      ),
+    ),
+    ...(rejections.length > 0 && !tokenResults.includes('verified')
+      ? [
+          warn(
+            `no JWT has verified yet: ${rejections.join(', ')}`,
+            'Check the keys, the issuer and the audience in callers.jwt.',
+          ),
+        ]
+      : []),
     ...offline.map((line) =>
       warn(
         `the upstream of route ${labelOf(line, 'route')} is offline`,

@@ -47,7 +47,8 @@ export async function enqueueWrite(
     const predicted = await predictOutcome(outageAnswers, exchange, { ...query, queueId: id }).catch(
       () => undefined,
     );
-    const entry = { ...entryOf(exchange, query, predicted), wasHanging };
+    const principals = await writes.options.recordings.principalsOf(context);
+    const entry = { ...entryOf(exchange, query, predicted), wasHanging, principals };
     const isDryRun = exchange.source.kind === 'explain';
     const queued = isDryRun
       ? (await writes.hasRoom()) && entry
@@ -56,7 +57,7 @@ export async function enqueueWrite(
     if (!queued) return 'full';
     const { forecast } = queued;
     // Outage answers cannot show this write's effect, so the recordings that it touches must lose confidence.
-    if (!isDryRun && (!forecast?.effect || hasSecretBody(query)))
+    if (!isDryRun && (!forecast?.effect || query.identity.hasSecretBody))
       recorder.invalidations.note({ ...context, method: 'PATCH', at: Date.now(), isWhole: false });
     const showsPrediction =
       route.settings.queue.answer === 'predicted' && isAuthorised && forecast?.isTrusted;
@@ -89,8 +90,6 @@ export async function enqueueRead(
   );
 }
 
-const hasSecretBody = ({ identity }: PredictionRequest): boolean => identity.readable.length > 1;
-
 function entryOf(
   exchange: Exchange,
   query: PredictionRequest,
@@ -104,7 +103,7 @@ function entryOf(
     isDirect: exchange.directUrl !== undefined,
     isIdempotent: exchange.route.settings.idempotent,
     isRecorded: mayRecord(exchange),
-    hasSecretBody: hasSecretBody(query),
+    hasSecretBody: query.identity.hasSecretBody,
     wasHanging: false,
     forecast,
   };

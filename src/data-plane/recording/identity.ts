@@ -1,6 +1,4 @@
-import { createHmac, hash as plainHash } from 'node:crypto';
 import { unescape } from 'node:querystring';
-import { LRUCache } from 'lru-cache';
 import {
   header,
   toHeaderMap,
@@ -9,38 +7,26 @@ import {
   type HttpRequest,
 } from '../../foundation/http/message.js';
 import { splitTarget } from '../../foundation/http/query.js';
-import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
-import { REDACTED, Secrets, matchesSecretPattern } from '../../engines/privacy/secrets.js';
+import { REDACTED, matchesSecretPattern } from '../../engines/privacy/secrets.js';
+import {
+  callerOf,
+  hash,
+  quickHash,
+  stableContext,
+  versionHeaders,
+  type IdentityOptions,
+} from './caller-hash.js';
 import { canonicalBody, canonicalQuery } from './canonical-body.js';
 import { NOTHING_IGNORED, type IgnoredInputs, type IgnoredNames } from './ignored-inputs.js';
 import type { StoredRequest } from './recording.js';
 import { DEFAULT_KEY_RULES, inputsOf, type KeyRules, type RequestInputs } from './request-inputs.js';
 import type { Payload } from './payload.js';
 import type { RequestContext } from './request-context.js';
-import { learnPayload } from './sanitize.js';
-
-export interface IdentityOptions {
-  key: string;
-  classifier: FieldClassifier;
-  callerHeader: string | undefined;
-}
-
-/** Headers that choose the shape of an answer, and that APIs tend to leave out of `vary`. */
-const VERSION_HEADER = /^(?!.*(client|app|sdk|runtime|package|os|ua|envoy)-)(.*-)?version$/;
 
 /** A path segment with a digit, other than a version such as `v2`. */
 const ID_SEGMENT = /\/(?!v\d+(?:\/|$))[^/\d]*\d[^/]*/g;
 
-export type { RequestContext };
-
-export function versionHeaders(headers: HeaderMap): string[] {
-  const found: string[] = [];
-  headers.forEach(
-    (values, name) =>
-      name.endsWith('version') && VERSION_HEADER.test(name) && found.push(String([name, values])),
-  );
-  return found.sort();
-}
+export { versionHeaders, type IdentityOptions, type RequestContext };
 
 /** Who asked for what, as keyed hashes. They are made from the request before its secrets are removed. */
 export interface RequestHashes {
@@ -55,27 +41,26 @@ export interface RequestHashes {
   baseScope: string | undefined;
 }
 
+const NO_PAYLOAD: Payload = { kind: 'none' };
+
 export function hashRequest(
   options: IdentityOptions,
-  context: RequestContext,
+  given: RequestContext,
   payload: Payload,
 ): RequestHashes {
+  const context = stableContext(options, given);
   const { origin, consumerRequest, serverRequest, dependsOnHeaders, operationKey } = context;
-  const caller = context.caller ?? callerHash(options, credentialsOf(options, context, payload));
+  const caller = context.caller ?? callerOf(options, context, payload);
   const derived = dependsOnHeaders ? [serverRequest?.target, serverRequest?.body?.toString('latin1')] : [];
   const { current: body, legacy } =
     operationKey === undefined ? canonicalBody(payload) : { current: operationKey, legacy: operationKey };
   const hasContent = body !== null || dependsOnHeaders;
-  const base =
-    context.caller ??
-    (payload.kind === 'none'
-      ? caller
-      : callerHash(options, credentialsOf(options, context, { kind: 'none' })));
-  const scopeOf = (who: string) => JSON.stringify([who, origin, versionHeaders(consumerRequest.headers)]);
+  const base = context.caller ?? (payload.kind === 'none' ? caller : callerOf(options, context, NO_PAYLOAD));
+  const versions = versionHeaders(consumerRequest.headers);
   return {
     caller,
-    scope: scopeOf(caller),
-    baseScope: base === caller ? undefined : scopeOf(base),
+    scope: JSON.stringify([caller, origin, versions]),
+    baseScope: base === caller ? undefined : JSON.stringify([base, origin, versions]),
     content: hasContent ? hash(options, 'body', body, ...derived) : '',
     legacyContent: hasContent ? legacyContentOf(options, consumerRequest, legacy, derived) : undefined,
   };
@@ -101,8 +86,9 @@ export class RequestIdentity {
   readonly inputs: RequestInputs;
   /** The key of this request with all of its inputs. */
   readonly exactKey: string;
-  /** The identities whose data this request may read: its own, and the one that it would have without the secrets in its body. */
+  /** The identities whose data this request may read: its own, the one without the secrets in its body, and `unverified`. */
   readonly readable: readonly RequestIdentity[];
+  readonly hasSecretBody: boolean;
   private readonly origin: string;
   private readonly request: HttpRequest;
   private knownIgnored: IgnoredNames | undefined;
@@ -112,16 +98,25 @@ export class RequestIdentity {
     context: RequestContext,
     private readonly hashes: RequestHashes,
     private readonly ignoredInputs: IgnoredInputs,
+    /** The identity of this very token, which has what was recorded before the token could be verified, and its 401s. */
+    readonly unverified?: RequestIdentity,
   ) {
-    const { origin, consumerRequest, operationKey, keyRules = DEFAULT_KEY_RULES } = context;
+    const {
+      origin,
+      consumerRequest,
+      operationKey,
+      keyRules = DEFAULT_KEY_RULES,
+    } = stableContext(options, context);
     const { baseScope: scope } = hashes;
-    this.readable =
+    const readable: RequestIdentity[] =
       scope === undefined
         ? [this]
         : [
             this,
             new RequestIdentity(options, context, { ...hashes, scope, baseScope: undefined }, ignoredInputs),
           ];
+    this.readable = unverified ? [...readable, ...unverified.readable] : readable;
+    this.hasSecretBody = scope !== undefined;
     const { path, query } = splitTarget(consumerRequest.target);
     ({ caller: this.caller, scope: this.scope } = hashes);
     this.origin = origin;
@@ -242,74 +237,4 @@ export class RequestIdentity {
       values.some((value) => value.includes(REDACTED) || (!isNamed && matchesSecretPattern(value)));
     return inputsOf(query, headers, this.rules, isCredential);
   }
-}
-
-function credentialsOf(
-  { classifier, callerHeader }: IdentityOptions,
-  context: RequestContext,
-  payload: Payload,
-): unknown[] {
-  const { consumerRequest, serverRequest } = context;
-  const named = callerHeader === undefined ? undefined : header(consumerRequest.headers, callerHeader);
-  if (named) return ['header', named];
-
-  const secrets = new Secrets(classifier);
-  secrets.learnQuery(splitTarget(consumerRequest.target).query);
-  learnPayload(secrets, payload);
-  // A route may turn a header with an innocent name into the server's credential.
-  if (serverRequest) secrets.learnQuery(splitTarget(serverRequest.target).query);
-  const identifying = new Set<string>();
-  const consider = (all: readonly string[], name: string) => {
-    const values = name === 'cookie' ? significantCookies(all) : all;
-    if (identifiesCaller(classifier, name, values)) identifying.add(JSON.stringify([name, values]));
-  };
-  consumerRequest.headers.forEach(consider);
-  if (serverRequest?.headers !== consumerRequest.headers) serverRequest?.headers.forEach(consider);
-  return [[...identifying].sort(), secrets.values];
-}
-
-function identifiesCaller(classifier: FieldClassifier, name: string, values: readonly string[]): boolean {
-  return (
-    values.length > 0 && (classifier.roleOfHeader(name) !== 'plain' || values.some(matchesSecretPattern))
-  );
-}
-
-/** Whether the request would get other recordings without this header. */
-export function tellsRequestsApart(
-  { classifier, callerHeader }: Omit<IdentityOptions, 'key'>,
-  headers: HeaderMap,
-  name: string,
-): boolean {
-  const isNamed = callerHeader !== undefined && Boolean(header(headers, callerHeader));
-  return (
-    VERSION_HEADER.test(name) ||
-    (isNamed ? name === callerHeader : identifiesCaller(classifier, name, headers.get(name) ?? []))
-  );
-}
-
-/** Analytics, bot checks and load balancers change these cookies all the time, and no API identifies callers by them. */
-const IGNORED_COOKIE = /^(_ga(_\w+)?|_gid|_gat\w*|_gcl_\w+|_fbp|_hj\w+|_dd_s|__cf_bm|_cfuvid|AWSALB\w*)=/;
-
-function significantCookies(values: readonly string[]): string[] {
-  const cookies = values.flatMap((value) => value.split(';')).map((cookie) => cookie.trim());
-  return cookies.filter((cookie) => cookie !== '' && !IGNORED_COOKIE.test(cookie));
-}
-
-function hash({ key }: IdentityOptions, ...parts: unknown[]): string {
-  return createHmac('sha256', key).update(JSON.stringify(parts)).digest('hex').slice(0, 32);
-}
-
-/** The same callers come again and again, and looking one up costs a fraction of its HMAC. */
-const callerHashes = new LRUCache<string, string>({ max: 10_000 });
-
-function callerHash(options: IdentityOptions, credentials: unknown[]): string {
-  const key = quickHash(options, credentials);
-  let caller = callerHashes.get(key);
-  if (caller === undefined) callerHashes.set(key, (caller = hash(options, 'caller', ...credentials)));
-  return caller;
-}
-
-/** This is several times cheaper than an HMAC. Truncation keeps the hash of a secret prefix from being extended. */
-function quickHash({ key }: IdentityOptions, parts: unknown[]): string {
-  return plainHash('sha256', key + JSON.stringify(parts)).slice(0, 32);
 }

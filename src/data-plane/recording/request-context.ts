@@ -1,4 +1,5 @@
 import type { HttpRequest } from '../../foundation/http/message.js';
+import type { Principal } from '../callers/principal.js';
 import type { KeyRules } from './request-inputs.js';
 
 /** A request, with everything else that decides which recordings may answer it. */
@@ -12,6 +13,10 @@ export interface RequestContext {
   /** The protocol profile's key for the request, which takes the place of its query and body. */
   operationKey?: string | undefined;
   keyRules?: KeyRules;
+  /** When the request arrived, which is when its tokens must be valid. The default is now. */
+  at?: number;
+  /** What its verified credentials stand for. The recording store fills this in before it hashes the request. */
+  principals?: readonly Principal[] | undefined;
   /** An exported recording has lost its credentials, so it carries their hash here. */
   caller?: string | undefined;
 }

@@ -32,6 +32,20 @@ const IRRELEVANT_HEADER = new RegExp(
   ].join('|')})$`,
 );
 
+/** Requests repeat the same few names, and a lookup is much cheaper than the pattern. */
+const irrelevance = new Map<string, boolean>();
+const MAX_REMEMBERED_NAMES = 1000;
+
+function isIrrelevant(name: string): boolean {
+  let result = irrelevance.get(name);
+  if (result === undefined) {
+    if (irrelevance.size >= MAX_REMEMBERED_NAMES) irrelevance.clear();
+    result = IRRELEVANT_HEADER.test(name);
+    if (name.length <= 100) irrelevance.set(name, result);
+  }
+  return result;
+}
+
 /** These values mean the same as leaving the header out. */
 const NEUTRAL_VALUES: Readonly<Record<string, string>> = { accept: '*/*', 'accept-language': '*' };
 
@@ -41,7 +55,7 @@ export function isSignificantHeader(
   { ignore, keep }: KeyRules,
 ): boolean {
   if (keep.has(name)) return true;
-  return !ignore.has(name) && !IRRELEVANT_HEADER.test(name) && NEUTRAL_VALUES[name] !== value;
+  return !ignore.has(name) && !isIrrelevant(name) && NEUTRAL_VALUES[name] !== value;
 }
 
 /** `isCredential` picks the headers that the caller's hash already covers. */
@@ -53,7 +67,7 @@ export function inputsOf(
 ): RequestInputs {
   const inputs: [string, string][] = [];
   headers.forEach((values, name) => {
-    const value = header(headers, name) ?? '';
+    const value = (values.length === 1 ? values[0] : header(headers, name)) ?? '';
     if (rules.onlyHeaders?.includes(name) === false || !isSignificantHeader(name, value, rules)) return;
     if (rules.keep.has(name) || !isCredential(name, values)) inputs.push([name, value]);
   });

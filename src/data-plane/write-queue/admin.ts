@@ -73,7 +73,9 @@ export async function listReplays(
 /** Moves a dead letter to the end of its caller's partition, or ends the backoff of a waiting request. */
 export async function retryReplay(writes: WriteQueue, id: string): Promise<void> {
   const { store } = writes.options;
-  await store.queue.update(toQueueItem({ ...(await requireQueued(writes, id)), failures: 0, notBefore: 0 }));
+  await store.queue.update(
+    toQueueItem({ ...(await requireQueued(writes, id)), failures: 0, notBefore: 0, unauthorized: undefined }),
+  );
   await store.notify(QUEUE_TOPIC);
 }
 

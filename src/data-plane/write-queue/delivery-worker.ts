@@ -3,6 +3,7 @@ import { header, type HttpRequest } from '../../foundation/http/message.js';
 import type { StoredResponse } from '../recording/recording.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
+import { replaceTokens } from '../callers/request-tokens.js';
 import type { WriteProbation } from '../health/write-probation.js';
 import type { ReplayOutcome } from './outcome-store.js';
 import { realIds } from './provisional.js';
@@ -33,8 +34,21 @@ const FIRST_BACKOFF_MS = 250;
 /** The backoff during an outage is capped, so that recovery is noticed soon however long the outage was. */
 const MAX_OUTAGE_BACKOFF_MS = 5000;
 const MAX_RETRY_AFTER_MS = 300_000;
+/** A write that waits for a newer token looks for one this often. */
+const TOKEN_POLL_MS = 500;
 
 type FailureStep = Exclude<NextStep, { action: 'complete' }>;
+
+const AWAITING_TOKEN: FailureStep = {
+  action: 'wait',
+  code: 'AWAITING_TOKEN',
+  error: 'its token got a 401, so it waits for its caller to present a newer one',
+};
+const NO_NEWER_TOKEN: FailureStep = {
+  action: 'dead-letter',
+  code: 'REFUSED',
+  error: 'it got a 401, and its caller presented no token that works within queue.tokenWaitSeconds',
+};
 
 /** Makes one attempt to send one queued request, and stores the result. */
 export class DeliveryWorker {
@@ -43,7 +57,7 @@ export class DeliveryWorker {
   /** Returns when to try again, or 0 if the partition can continue now. It sends only if `renewClaim` succeeds. */
   async attempt(write: QueuedWrite, renewClaim: () => Promise<boolean>): Promise<number> {
     const { writes, deliver } = this.options;
-    const { keyring, recordings, store } = writes.options;
+    const { keyring, recordings, store, classifier } = writes.options;
     // A replica may have died between storing the outcome and removing the request from the queue.
     if (write.kind === 'write' && (await writes.outcomes.get(write.id))?.state === 'done') {
       await store.queue.remove(write.id);
@@ -65,7 +79,16 @@ export class DeliveryWorker {
       if (!(error instanceof SqoinError) || error.code !== 'UNRESOLVED_ID') throw error;
       return this.recordFailure(write, { action: 'dead-letter', code: error.code, error: error.message });
     }
-    if (await this.stillHangs(write, contents)) {
+    const principals = await this.principalsOf(write, contents);
+    const newest = await writes.newestTokens.follow(write.lane, principals);
+    const tokens = keyring.sign('tokens', ...newest.values());
+    if (write.unauthorized?.tokens === tokens) {
+      if (!this.hasWaitedOut(write.unauthorized.since)) return Date.now() + TOKEN_POLL_MS;
+      return this.recordFailure({ ...write, attempts: write.attempts - 1 }, NO_NEWER_TOKEN);
+    }
+    if (newest.size > 0) request = replaceTokens(request, classifier, (token) => newest.get(token));
+
+    if (await this.stillHangs(write, { ...contents, request })) {
       const error = 'the upstream does not answer';
       return this.recordFailure(write, { action: 'wait', code: 'UPSTREAM_UNAVAILABLE', error });
     }
@@ -78,14 +101,40 @@ export class DeliveryWorker {
     // A read is replayed only for comparison, so an error from the upstream also completes it.
     const isCompared =
       write.kind === 'read' && delivery.result === 'answered' && next.action === 'dead-letter';
-    if (next.action === 'complete' || isCompared) return this.complete(write, contents, response);
+    if (next.action === 'complete' || isCompared) {
+      await this.complete(write, contents, response);
+      await writes.newestTokens.release(principals);
+      return 0;
+    }
     const retryAfterMs = Number(header(delivery.response.headers, 'retry-after')) * 1000 || 0;
     const isRefusal = delivery.result === 'answered' || delivery.result === 'stopped';
-    return this.recordFailure(
-      { ...write, refusal: isRefusal ? retainedPart(response, contents) : undefined },
-      next,
-      retryAfterMs,
-    );
+    const failed = { ...write, refusal: isRefusal ? retainedPart(response, contents) : undefined };
+    if (!isRefusal || delivery.status !== 401 || newest.size === 0 || write.kind === 'read')
+      return this.recordFailure(failed, next, retryAfterMs);
+
+    // The wait counts from the caller's first 401, so that the writes behind this one do not each wait in turn.
+    const refusedAt = await writes.newestTokens.noteRefusal(principals, newest);
+    const since = Math.min(refusedAt, write.unauthorized?.since ?? Infinity);
+    const step = this.hasWaitedOut(since) ? NO_NEWER_TOKEN : AWAITING_TOKEN;
+    return this.recordFailure({ ...failed, unauthorized: { since, tokens } }, step);
+  }
+
+  /** A write may have been queued before its token could be verified. */
+  private async principalsOf({ at }: QueuedWrite, { principals, origin, request }: QueuedRequest) {
+    if (principals?.length) return principals;
+    const context = {
+      origin,
+      at,
+      consumerRequest: request,
+      serverRequest: undefined,
+      dependsOnHeaders: false,
+    };
+    return this.options.writes.options.recordings.principalsOf(context);
+  }
+
+  private hasWaitedOut(since: number): boolean {
+    const { maxAttempts, maxBackoffSeconds, tokenWaitSeconds } = this.options.writes.options.settings;
+    return Date.now() - since >= (tokenWaitSeconds ?? maxAttempts * maxBackoffSeconds) * 1000;
   }
 
   /** A write that is not idempotent is kept from an upstream that was hanging until a HEAD probe gets through. */
@@ -108,7 +157,7 @@ export class DeliveryWorker {
     write: QueuedWrite,
     contents: QueuedRequest,
     response: StoredResponse,
-  ): Promise<number> {
+  ): Promise<void> {
     const { writes, metrics } = this.options;
     const { id, lane, route, kind } = write;
     const { forecast, shown, isRecorded } = contents;
@@ -127,7 +176,6 @@ export class DeliveryWorker {
     metrics.replays.inc({ route, result: 'done' });
     const result = forecast ? reconcile(forecast, response).result : 'unpredicted';
     metrics.reconciliations.inc({ route, kind, result });
-    return 0;
   }
 
   private async recordFailure(
@@ -149,8 +197,8 @@ export class DeliveryWorker {
     const isOutage = action === 'wait';
     const ceiling = Math.min(settings.maxBackoffSeconds * 1000, isOutage ? MAX_OUTAGE_BACKOFF_MS : Infinity);
     const backoff = Math.min(ceiling, FIRST_BACKOFF_MS * 2 ** (isOutage ? before.attempts : failures));
-    const notBefore =
-      Date.now() + Math.max(backoff * (0.5 + Math.random() / 2), Math.min(retryAfterMs, MAX_RETRY_AFTER_MS));
+    const delayMs = code === AWAITING_TOKEN.code ? TOKEN_POLL_MS : backoff * (0.5 + Math.random() / 2);
+    const notBefore = Date.now() + Math.max(delayMs, Math.min(retryAfterMs, MAX_RETRY_AFTER_MS));
     await store.queue.update(toQueueItem({ ...write, notBefore }));
     metrics.replays.inc({ route, result: action });
     return notBefore;

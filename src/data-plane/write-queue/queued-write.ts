@@ -2,6 +2,7 @@
 // (`QueuedRequest`). The field names in this file are part of the store format.
 import type { HttpRequest } from '../../foundation/http/message.js';
 import type { JsonPath } from '../../foundation/json/value.js';
+import type { Principal } from '../callers/principal.js';
 import type { StoredRequest, StoredResponse } from '../recording/recording.js';
 import type { QueueItem } from '../../foundation/store/store.js';
 import { versioned } from '../../foundation/store/versioned.js';
@@ -32,6 +33,8 @@ export interface QueuedWrite extends WriteSummary {
   notBefore: number;
   /** The response that refused the last attempt, with secrets redacted. */
   refusal?: StoredResponse | undefined;
+  /** When the write first got a 401, and the signature of the tokens with which it last did. */
+  unauthorized?: { since: number; tokens: string } | undefined;
   sealed: string;
 }
 
@@ -62,6 +65,8 @@ export interface QueuedRequest {
   origin: string;
   /** Only reads that may see this owner's data reflect the write. */
   owner: string;
+  /** What its verified credentials stood for when it was queued. Newer tokens for these may be sent in their place. */
+  principals?: readonly Principal[] | undefined;
   /** Whether the request came through `POST /translate` and not Envoy. It is replayed the same way. */
   isDirect: boolean;
   isIdempotent: boolean;

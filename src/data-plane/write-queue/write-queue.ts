@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import type { QueueSettings } from '../../foundation/config/settings.js';
 import { withDeadline } from '../../foundation/util/deadline.js';
 import { header, isRead, type HttpRequest } from '../../foundation/http/message.js';
@@ -9,6 +10,7 @@ import type { RecordingStore } from '../recording/recording-store.js';
 import type { RequestIdentity, RequestContext } from '../recording/identity.js';
 import type { StoredRequest } from '../recording/recording.js';
 import type { Store } from '../../foundation/store/store.js';
+import { NewestTokens } from './newest-tokens.js';
 import { OutcomeStore } from './outcome-store.js';
 import { PendingWrites } from './pending.js';
 import { ProvisionalIds } from './provisional.js';
@@ -26,6 +28,7 @@ export interface WriteQueueOptions {
   store: Store;
   recordings: RecordingStore;
   keyring: QueueKeyring;
+  classifier: FieldClassifier;
   settings: QueueSettings;
   /** Sidecars replay each other's writes only if they have the same name. */
   name: string;
@@ -51,6 +54,7 @@ const repeatedKey = (id: string): string => `repeated:${id}`;
 export class WriteQueue {
   readonly outcomes: OutcomeStore;
   readonly provisional: ProvisionalIds;
+  readonly newestTokens: NewestTokens;
   /** The write partitions that were not empty at the last refresh. */
   private busy = new Set<string>();
   /** Writes whose push failed but may have been stored. Their callers got an error, so they must be withdrawn. */
@@ -62,6 +66,7 @@ export class WriteQueue {
     const { store, settings, name, maxDecompressedBytes } = options;
     this.outcomes = new OutcomeStore(store, options.recordings.maxAgeMs);
     this.provisional = new ProvisionalIds(store, maxDecompressedBytes);
+    this.newestTokens = new NewestTokens(store, options.keyring);
     this.pending = new PendingWrites(store.queue, options.keyring, settings.maxWrites);
     this.prefix = `${digest(name).slice(0, 12)}-`;
   }
@@ -75,8 +80,19 @@ export class WriteQueue {
     return this.options.isInUse || this.hasBacklog;
   }
 
+  /** Returns the caller's partition, and then the one that has any writes from before its token could be verified. */
+  async partitionsOf(context: RequestContext): Promise<[string, ...string[]]> {
+    const { recordings } = this.options;
+    const principals = await recordings.principalsOf(context);
+    const own = this.prefix + (await recordings.senderOf({ ...context, principals }));
+    if (principals.length === 0) return [own];
+    return [own, this.prefix + (await recordings.senderOf({ ...context, principals: [] }))];
+  }
+
+  /** Returns the partition that the caller's next write joins, so that it stays behind the earlier ones. */
   async partitionOf(context: RequestContext): Promise<string> {
-    return this.prefix + (await this.options.recordings.senderOf(context));
+    const [own, unverified] = await this.partitionsOf(context);
+    return unverified !== undefined && this.busy.has(unverified) && !this.busy.has(own) ? unverified : own;
   }
 
   /** Whether this caller has writes waiting. If the store is slow or down, the last known state is used. */
@@ -170,6 +186,11 @@ export class WriteQueue {
       result = await store.queue.push(item, capacity);
     }
     if (result === 'full') return undefined;
+    // The write is stored by now, and the delivery worker makes up for a failure here.
+    if (kind === 'write' && contents.principals?.length) {
+      await this.newestTokens.follow(partition, contents.principals).catch(() => undefined);
+      this.newestTokens.offer(contents.principals);
+    }
     if (kind === 'write' && !this.busy.has(partition)) {
       this.busy.add(partition);
       store.notify(QUEUE_TOPIC).catch(() => undefined);
@@ -214,6 +235,10 @@ export class WriteQueue {
   }
 
   async trim(): Promise<void> {
-    await Promise.all([this.outcomes.collection.trim(), this.provisional.collection.trim()]);
+    await Promise.all([
+      this.outcomes.collection.trim(),
+      this.provisional.collection.trim(),
+      this.newestTokens.release(),
+    ]);
   }
 }

@@ -80,6 +80,8 @@ export function writeQueueing(dependencies: Dependencies): Stage {
   return (exchange) => {
     const { request, source } = exchange;
     if (exchange.operation !== 'write' || isPredicted(exchange)) return undefined;
+    // Queued writes may be waiting for the very token that this request asks for.
+    if (exchange.route.settings.issuesTokens) return undefined;
     const queue = isConversation(request.received.method, request.received.headers) ? undefined : writes;
     return {
       onRequestHeaders(head) {
