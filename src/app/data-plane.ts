@@ -26,19 +26,19 @@ import { OutageResponder } from '../data-plane/prediction/outage-responder.js';
 import { updateEntities } from '../data-plane/prediction/entities/update.js';
 import { Predictor } from '../data-plane/prediction/predictor.js';
 import { AccuracySampler, type AccuracySample } from '../data-plane/prediction/accuracy-sampler.js';
-import { FieldClassifier } from '../engines/privacy/field-classifier.js';
 import { RecordingStore } from '../data-plane/recording/recording-store.js';
 import type { CallerKey } from '../data-plane/recording/caller-key.js';
 import { builtInEmbedder, remoteEmbedder } from '../data-plane/recording/embedder.js';
 import { Recorder } from '../data-plane/recording/recorder.js';
 import { renamesIn } from '../data-plane/recording/renames.js';
-import { WriteQueue } from '../data-plane/write-queue/write-queue.js';
+import { WriteQueue, type WriteQueueOptions } from '../data-plane/write-queue/write-queue.js';
 import { isRedisUrl } from '../foundation/store/open.js';
 import type { Store } from '../foundation/store/store.js';
 import { createLog, warnRarely, type Log } from '../foundation/telemetry/log.js';
 import { createMetrics, type Metrics } from '../foundation/telemetry/metrics.js';
 import type { Tracer } from '../foundation/telemetry/tracing.js';
 import { withTracing } from '../data-plane/gateway/traced-pipeline.js';
+import { buildCallerResolver, buildClassifier } from './callers.js';
 import { apiKey, routeCredentials } from './environment.js';
 import { queueKeyring } from './queue-key.js';
 
@@ -89,9 +89,10 @@ export function buildDataPlane(
 ): DataPlane {
   const { store, catalog, contracts, callerKey, health, load, metrics, log, origin, envoy, onSample } =
     resources;
-  const { limits, recording, fallback, embeddings, callers, privacy } = config.settings;
+  const { limits, recording, fallback, embeddings } = config.settings;
   const credentials = routeCredentials(config);
-  const classifier = new FieldClassifier(privacy);
+  const classifier = buildClassifier(config);
+  const callers = buildCallerResolver(config, { classifier, callerKey, store, metrics, log });
 
   const model = buildModel(config, store, metrics);
   const { maxShapesPerRoute } = limits;
@@ -109,7 +110,8 @@ export function buildDataPlane(
     store,
     retention,
     callerKey,
-    callerHeader: callers.header,
+    callerHeader: config.settings.callers.header,
+    callers,
     renames: () => renamesIn([...config.settings.routes, ...contracts.settings]),
     classifier,
     embedder,
@@ -165,7 +167,7 @@ export function buildDataPlane(
     metrics,
     log,
   });
-  const writes = buildWriteQueue(config, recordings, resources);
+  const writes = buildWriteQueue(config, { recordings, classifier }, resources);
   const { deadlineMs } = fallback;
   const responder = new OutageResponder({
     recordings,
@@ -183,6 +185,8 @@ export function buildDataPlane(
     const translation = { bodyTranslator, catalog, limits, ...telemetry };
     const stages = buildPipeline({
       ...translation,
+      callers,
+      classifier,
       credentials,
       deadlineMs,
       headerCheck: new StandbyHeaderCheck({
@@ -199,6 +203,7 @@ export function buildDataPlane(
       outageAnswers: new OutageAnswers(responder, recordings.invalidations, translation, deadlineMs),
       recorder,
       recordings,
+      settings: config.settings,
       writes,
     });
     return new Gateway({
@@ -223,7 +228,7 @@ export function buildDataPlane(
 
 function buildWriteQueue(
   config: Config,
-  recordings: RecordingStore,
+  { recordings, classifier }: Pick<WriteQueueOptions, 'recordings' | 'classifier'>,
   { store, storeLocation, isEphemeral, origin, envoy }: ProcessResources,
 ): WriteQueue | undefined {
   if (envoy === 'none') return undefined;
@@ -249,6 +254,7 @@ function buildWriteQueue(
       store,
       recordings,
       keyring,
+      classifier,
       settings,
       name,
       isInUse,

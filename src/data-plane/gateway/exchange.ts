@@ -124,6 +124,7 @@ export class Exchange {
     const { route, source } = this;
     return {
       origin: this.origin,
+      at: this.startedAt,
       consumerRequest,
       serverRequest,
       dependsOnHeaders: route.request?.readsHeaders ?? false,
@@ -138,7 +139,7 @@ export class Exchange {
 
 /** Returns the context of one call in a request. `call` is the request that stands for it. */
 export function callContext(whole: RequestContext, call: HttpRequest): RequestContext {
-  const { origin, consumerRequest, serverRequest, dependsOnHeaders, keyRules, caller } = whole;
+  const { origin, consumerRequest, serverRequest, dependsOnHeaders, keyRules, caller, at } = whole;
   const sent = dependsOnHeaders || !serverRequest ? serverRequest : withBody(serverRequest, undefined);
   const isTranslated = serverRequest !== consumerRequest;
   return {
@@ -148,6 +149,7 @@ export function callContext(whole: RequestContext, call: HttpRequest): RequestCo
     dependsOnHeaders,
     keyRules,
     caller,
+    at,
   };
 }
 

@@ -11,7 +11,9 @@ import { queueStatus } from './stages/queue-status.js';
 import { recordingTap } from './stages/recording-tap.js';
 import { replayReporter } from './stages/replay-reporter.js';
 import { responseLabeller } from './stages/response-labeller.js';
+import { rotationAdvisor } from './stages/rotation-advisor.js';
 import { standbyGuard } from './stages/standby-guard.js';
+import { tokenTracker } from './stages/token-tracker.js';
 import { translator } from './stages/translator.js';
 import { writeQueueing } from './stages/write-queueing.js';
 
@@ -23,6 +25,10 @@ const STAGES = [
 
   // Overload is checked before any stage does work that costs.
   loadShedder,
+
+  // These two see tokens as the consumer sends and gets them.
+  tokenTracker, // Ties issued tokens to their caller, and gives queued writes the newest one.
+  rotationAdvisor, // Says in the log what to set if tokens rotate.
 
   // These two answer without the upstream, and in the consumer's format, so they need no translation.
   queueStatus,

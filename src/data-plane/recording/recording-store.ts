@@ -6,6 +6,8 @@ import { digest } from '../../foundation/json/digest.js';
 import type { Collection, Retention, Store } from '../../foundation/store/store.js';
 import type { Log } from '../../foundation/telemetry/log.js';
 import { BackgroundThread } from '../../foundation/util/background-thread.js';
+import type { CallerResolver } from '../callers/caller-resolver.js';
+import type { Principal } from '../callers/principal.js';
 import type { CallerKey } from './caller-key.js';
 import type { Embedder } from './embedder.js';
 import { ExampleIndex } from './example-index.js';
@@ -27,6 +29,7 @@ export interface RecordingStoreOptions {
   retention: Retention;
   callerKey: CallerKey;
   callerHeader: string | undefined;
+  callers: CallerResolver | undefined;
   renames: () => Renames;
   classifier: FieldClassifier;
   embedder: Embedder;
@@ -73,8 +76,25 @@ export class RecordingStore {
 
   async identify(context: RequestContext): Promise<RequestIdentity> {
     const options = await this.identityOptions();
-    const [payload] = (await this.readPayloads([context.consumerRequest])).values();
-    return this.identityOf(options, context, hashRequest(options, context, payload ?? { kind: 'none' }));
+    const [payload = { kind: 'none' } as const] = (
+      await this.readPayloads([context.consumerRequest])
+    ).values();
+    const identityWith = (principals: readonly Principal[], unverified?: RequestIdentity) => {
+      const resolved = { ...context, principals };
+      return new RequestIdentity(
+        options,
+        resolved,
+        hashRequest(options, resolved, payload),
+        this.ignoredInputs,
+        unverified,
+      );
+    };
+    const principals = await this.principalsOf(context);
+    return principals.length === 0 ? identityWith([]) : identityWith(principals, identityWith([]));
+  }
+
+  async principalsOf({ principals, consumerRequest, at }: RequestContext): Promise<readonly Principal[]> {
+    return principals ?? (await this.options.callers?.resolve(consumerRequest, at)) ?? [];
   }
 
   identityOf(options: IdentityOptions, context: RequestContext, hashes: RequestHashes): RequestIdentity {
@@ -96,9 +116,11 @@ export class RecordingStore {
   }
 
   /** Returns a hash of who sent a request. It is the same on every route, and known before any body is. */
-  async senderOf({ origin, consumerRequest }: RequestContext): Promise<string> {
+  async senderOf(given: RequestContext): Promise<string> {
+    const { origin, consumerRequest } = given;
+    const principals = await this.principalsOf(given);
     const serverRequest = renamed(consumerRequest, this.options.renames());
-    const context = { origin, consumerRequest, serverRequest, dependsOnHeaders: false };
+    const context = { origin, consumerRequest, serverRequest, dependsOnHeaders: false, principals };
     return digest(origin) + hashRequest(await this.identityOptions(), context, { kind: 'none' }).caller;
   }
 
@@ -107,11 +129,19 @@ export class RecordingStore {
     return (await this.senderOf(context)) === (await this.senderOf({ ...context, consumerRequest: bare }));
   }
 
-  /** The result is a promise only if a body is compressed or large. */
+  /** The result is a promise only if a body is compressed or large, or a token is new. */
   prepare(
     options: IdentityOptions,
     observation: Observation,
   ): PreparedObservation | Promise<PreparedObservation> {
+    const { callers } = this.options;
+    // A 401 is about one token, and must not take the place of what the caller's other tokens were given.
+    if (callers && !observation.principals && observation.consumerResponse.status !== 401) {
+      const found = callers.resolve(observation.consumerRequest, observation.at);
+      if (found instanceof Promise)
+        return found.then((principals) => this.prepare(options, Object.assign(observation, { principals })));
+      observation.principals = found;
+    }
     const decoded = decodeBodies(messagesOf(observation), this.options.limits);
     return decoded instanceof Promise
       ? decoded.then((bodies) => this.prepareDecoded(options, observation, bodies))
@@ -119,7 +149,7 @@ export class RecordingStore {
   }
 
   async trim(): Promise<void> {
-    await Promise.all([this.traffic.collection.trim(), this.collection.trim()]);
+    await Promise.all([this.traffic.collection.trim(), this.collection.trim(), this.options.callers?.trim()]);
   }
 
   private prepareDecoded(options: IdentityOptions, observation: Observation, decoded: DecodedBodies) {

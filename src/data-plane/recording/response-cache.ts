@@ -165,18 +165,19 @@ export class ResponseCache {
 
   /** The result is as of the moment of the call, so a caller may store a newer response without awaiting it. */
   async lookUp(identity: RequestIdentity, route: string): Promise<CacheLookup> {
-    const { method } = identity;
-    const [own, get, redirect] = await Promise.all([
+    const { method, unverified } = identity;
+    const [own, get, earlier, redirect] = await Promise.all([
       this.latest(identity, method, [gapId(route), gapId(ANY_ROUTE), evidenceGapId(identity)]),
       method === 'HEAD' ? this.latest(identity, 'GET', []) : undefined,
+      unverified && this.latest(unverified, method, [evidenceGapId(unverified)]),
       this.latestRedirect(identity),
     ]);
     const [routeGap = 0, anyGap = 0, evidenceGap = 0] = own.times;
     const gapAt = Math.max(routeGap, anyGap);
-    const response = get && get.at > own.at ? get : own;
+    const response = newest([own, get, earlier]) ?? own;
     const isRedirected = redirect && !response.recording && redirect.at >= response.at;
     const { recording, withheld } = isRedirected ? { recording: redirect, withheld: undefined } : response;
-    const evidenceGapAt = Math.max(evidenceGap, gapAt);
+    const evidenceGapAt = Math.max(evidenceGap, gapAt, earlier?.times[0] ?? 0);
     if (withheld) return { withheld, evidenceGapAt };
     return recording && recording.at <= gapAt
       ? { withheld: 'recording_gap', evidenceGapAt }

@@ -1,6 +1,7 @@
 // What sqoin.yaml may say, with every default. docs/reference/configuration.md explains each key.
 import { z } from 'zod';
 import { parseAddress } from '../http/address.js';
+import { callerSettings } from './caller-settings.js';
 import { LOG_LEVELS, ROUTE_MODES } from './choices.js';
 import { dummySettings } from './dummy-settings.js';
 import { APPLICATION, NAME, SCHEMA_ID } from './names.js';
@@ -139,6 +140,7 @@ const route = z.strictObject({
   drift: z.boolean().default(true),
   offline: z.enum(['predict', 'queue', 'off']).optional(),
   idempotent: z.boolean().default(false),
+  issuesTokens: z.boolean().default(false),
   queue: section({
     answer: z.enum(['accepted', 'predicted']).default('accepted'),
     reconcileReads: z.boolean().default(false),
@@ -258,6 +260,7 @@ export const settingsSchema = section({
     perSecond: count.default(100),
     maxAttempts: count.default(10),
     maxBackoffSeconds: seconds.default(60),
+    tokenWaitSeconds: seconds.optional(),
   }),
   mode: mode.default('live'),
   dummy: dummy.prefault({}),
@@ -271,7 +274,7 @@ export const settingsSchema = section({
     maxBytes: count.default(256 * MIB),
     bufferBytes: count.default(16 * MIB),
   }),
-  callers: section({ header: headerName.optional() }),
+  callers: section(callerSettings),
   privacy: section({
     secretFields: z.array(text).default([]),
     notSecretFields: z.array(text).default([]),

@@ -115,6 +115,12 @@ export function createMetrics() {
     recordingGaps: counter('recording_gaps', ['route'], {
       help: "Times that responses passed unseen, after which the route's earlier recordings no longer answer an outage.",
     }),
+    callerTokens: counter('caller_tokens', ['result'], {
+      help: 'Tokens that were seen for the first time, by result: verified, issued, or why a JWT did not verify.',
+    }),
+    tokenRotations: counter('token_rotations', ['setting'], {
+      help: 'Tokens that seemed to replace an earlier one and so lost its recordings, by the setting that would prevent that.',
+    }),
     recordingBuffer: gauge('recording_buffer_bytes', [], {
       help: 'Size of the recordings that are in memory, waiting to be written to the store.',
       aggregator: 'sum',

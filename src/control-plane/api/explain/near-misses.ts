@@ -33,7 +33,7 @@ export function nearMisses(missed: MissedRequest, samePath: readonly Recording[]
   const own = sameApi.filter(({ caller }) => caller === identity.caller);
   if (own.length === 0)
     return [
-      'This path was recorded only for other callers, and callers never share recordings. Give the same credentials as the caller does, or set callers.header if its tokens rotate.',
+      'This path was recorded only for other callers, and callers never share recordings. Give the same credentials as the caller does, or set callers.jwt or issuesTokens if its tokens rotate.',
     ];
   const [closest = []] = own
     .map((one) => differences(missed, one.consumerRequest))

@@ -21,7 +21,13 @@ const USUAL_HEADERS = [
 
 export function standbyHeaders({ routes, callers }: Settings): string[] {
   const named = routes.flatMap(({ standby }) => standby?.headers ?? []);
-  return [...new Set([...USUAL_HEADERS, ...(callers.header ? [callers.header] : []), ...named])];
+  return [
+    ...new Set([
+      ...USUAL_HEADERS,
+      ...[callers.header ?? [], callers.jwt?.payloadHeader ?? []].flat(),
+      ...named,
+    ]),
+  ];
 }
 
 /** `failsOpen` is called with each route's index, and with no index for the default route. */

@@ -53,6 +53,7 @@ export function compileRoutes(config: Config, specFile?: string): Route[] {
     const route = compileRoute(config, settings, ['routes', index], specFile);
     checkContract(route, config, config.document.at('routes', index, 'contract'));
     checkStandby(route, config.document.at('routes', index));
+    checkTokenRoute(settings, config.document.at('routes', index));
     return route;
   });
   return [
@@ -96,7 +97,8 @@ function compileRoute(
   const rewrites = [settings.contract, upstreamPath, settings.upstream.method, settings.upstream.credential];
   return {
     name: settings.name,
-    settings,
+    // Only the upstream can issue a token, and neither a password nor a token is worth recording.
+    settings: settings.issuesTokens ? { ...settings, offline: 'off', record: false } : settings,
     isConfigured: true,
     match,
     upstreamPath,
@@ -134,6 +136,15 @@ function checkStandby({ settings, translates, dummy }: Route, place: Document): 
     throw place.at('standby').mistake('Envoy cannot match an operation, so this route cannot be on standby');
   if (settings.standby && work)
     throw place.at('standby').mistake(`this route ${work}, so Sqoin must see every one of its requests`);
+}
+
+function checkTokenRoute({ issuesTokens, offline = 'off', standby }: RouteSettings, place: Document): void {
+  if (issuesTokens && offline !== 'off')
+    throw place.at('offline').mistake('a route that issues tokens is never answered or queued in an outage');
+  if (issuesTokens && standby?.tap === false)
+    throw place
+      .at('standby')
+      .mistake('this route issues tokens, so Sqoin must see all of them; set tap: true');
 }
 
 function checkContract(

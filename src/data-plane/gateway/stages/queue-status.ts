@@ -30,12 +30,12 @@ export function queueStatus({
 /** Another caller's write gets the same 404 as one that does not exist. */
 async function statusOf(writes: WriteQueue, context: RequestContext): Promise<HttpResponse> {
   const wanted = splitTarget(context.consumerRequest.target).path.slice(QUEUE_STATUS_PATH.length);
-  const found = await Promise.all([findReplay(writes, wanted), writes.partitionOf(context)]).catch(
+  const found = await Promise.all([findReplay(writes, wanted), writes.partitionsOf(context)]).catch(
     () => undefined,
   );
   if (!found) return errorResponse(503, 'STORE_UNAVAILABLE', 'the queue cannot be read for now');
-  const [replay, partition] = found;
-  if (replay?.lane !== partition)
+  const [replay, partitions] = found;
+  if (!replay || !partitions.includes(replay.lane))
     return errorResponse(404, 'NOT_FOUND', 'this caller has queued no write with this id');
   const { id, state, attempts, problem, response, ids, hasSecretBody } = replay;
   // If the write's body held a credential, this request cannot prove that it has it too, so the answer is withheld.
