@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 const UNIT = 'test/unit/**/*.test.ts';
+const SLOW_INTEROP = 'test/interop/slow/*.test.ts';
 
 export default defineConfig({
   test: {
@@ -22,9 +23,14 @@ export default defineConfig({
         test: {
           name: 'integration',
           include: ['test/**/*.test.ts'],
-          exclude: [UNIT],
+          exclude: [UNIT, SLOW_INTEROP],
           globalSetup: 'test/harness/global-setup.ts',
         },
+      },
+      // `npm test` leaves this project out.
+      {
+        extends: true,
+        test: { name: 'interop', include: [SLOW_INTEROP], globalSetup: 'test/interop/global-setup.ts' },
       },
     ],
   },

@@ -1,0 +1,38 @@
+"""Reads boto3 calls and prints their replies, as JSON lines. Arguments: the endpoint, and extra headers as JSON."""
+import json
+import sys
+from functools import cache
+
+import boto3
+from botocore.config import Config
+from botocore.exceptions import ClientError
+
+
+@cache
+def client(service, key, secret):
+    config = Config(retries={"total_max_attempts": 1}, proxies={})
+    made = boto3.client(
+        service,
+        endpoint_url=sys.argv[1],
+        region_name="us-east-1",
+        aws_access_key_id=key,
+        aws_secret_access_key=secret,
+        config=config,
+    )
+    made.meta.events.register("before-send", lambda request, **_: request.headers.update(json.loads(sys.argv[2])))
+    return made
+
+
+def call(service, operation, parameters, key, secret):
+    try:
+        result = getattr(client(service, key, secret), operation)(**parameters)
+    except ClientError as error:
+        result = {"Error": error.response["Error"].get("Code"), "ResponseMetadata": error.response["ResponseMetadata"]}
+    metadata = result.pop("ResponseMetadata")
+    if "Body" in result:
+        result["Body"] = result["Body"].read().decode()
+    return {"status": metadata["HTTPStatusCode"], "headers": metadata["HTTPHeaders"], "value": result}
+
+
+for line in sys.stdin:
+    print(json.dumps(call(**json.loads(line)), default=str), flush=True)
