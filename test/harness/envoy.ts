@@ -3,7 +3,7 @@ import { parse } from 'yaml';
 import { isListening } from '../../src/foundation/http/listen.js';
 import { tempFolder } from './cleanup.js';
 import { call } from './client.js';
-import { freePort, start, tools } from './process.js';
+import { freePort, start, tools, untilTestEnds } from './process.js';
 import { sqoin } from './sqoin.js';
 
 export const ENVOY_FLAGS = ['--disable-hot-restart', '--concurrency', '1'];
@@ -35,7 +35,7 @@ export async function startEnvoy(sidecar, upstream, { flags = [], ...options } =
   return launchEnvoy(
     { filters, accessLogs, clusters: [...clusters, upstreamCluster('upstream', upstream.port)] },
     options,
-  );
+  ).then(untilTestEnds);
 }
 
 export async function launchEnvoy(

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { tempFolder, writeFiles } from './cleanup.js';
 import { call } from './client.js';
-import { freePort, start, tools } from './process.js';
+import { freePort, start, tools, untilTestEnds } from './process.js';
 import { inProject } from './project.js';
 
 export const SQOIN = inProject('bin/sqoin');
@@ -52,11 +52,13 @@ export async function startProxy(upstream, options = {}) {
     options,
   );
   const url = `http://127.0.0.1:${port}`;
-  return { ...running, port, url, call: (path, callOptions) => call(url, path, callOptions) };
+  return untilTestEnds({ ...running, port, url, call: (path, callOptions) => call(url, path, callOptions) });
 }
 
 /** Starts `sqoin serve`, on free ports unless the configuration has an address for ext_proc. */
 export async function startServe(options = {}) {
   const port = options.config?.extproc?.listen ? [] : ['--port', String(await freePort())];
-  return startCommand(['serve', ...(options.args ?? []), ...port, '--http-port', '0'], options);
+  return untilTestEnds(
+    await startCommand(['serve', ...(options.args ?? []), ...port, '--http-port', '0'], options),
+  );
 }

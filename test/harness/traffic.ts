@@ -24,15 +24,16 @@ export const shop = ({ method, url, headers, body }) =>
 
 /**
  * Sends steady reads of ITEMS_ROUTE from several callers. `tally` counts right answers by their mode, errors as `lost`,
- * and successes with any other body as `wrong`.
+ * and successes with any other body as `wrong`. Unless the test is waiting for `more`, each caller pauses for `idleMs`.
  */
-export function startTraffic(url) {
+export function startTraffic(url, { idleMs = 200 } = {}) {
   const agent = new Agent({ keepAlive: true });
   const tally = { live: 0, cached: 0, predicted: 0, lost: 0, wrong: 0 };
   let isRunning = true;
   let paused;
+  let pauseMs = idleMs;
   async function keepCalling(caller) {
-    for (let sent = 0; isRunning && sent < MAX_REQUESTS_EACH; sent++, await sleep(20)) {
+    for (let sent = 0; isRunning && sent < MAX_REQUESTS_EACH; sent++, await sleep(pauseMs)) {
       await paused;
       const path = `/items/${sent % ITEMS}`;
       const reply = await call(url, path, { agent, headers: as(caller) }).catch(() => undefined);
@@ -55,7 +56,9 @@ export function startTraffic(url) {
     /** Waits for about two more rounds of every caller over every item. */
     async more(outcome) {
       const goal = tally[outcome] + 2 * CALLERS * ITEMS;
+      pauseMs = 20;
       await expect.poll(() => tally[outcome], { message: outcome }).toBeGreaterThan(goal);
+      pauseMs = idleMs;
     },
   };
 }

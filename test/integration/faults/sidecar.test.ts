@@ -27,7 +27,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
         );
       },
     });
-    const traffic = startTraffic(envoy.url);
+    const traffic = startTraffic(envoy.url, { idleMs: 20 });
     const isServing = (replica) =>
       expect.poll(() => replica.metric('sqoin_requests_total')).toBeGreaterThan(10);
     await Promise.all([first, second].map(isServing));
@@ -140,7 +140,7 @@ describe.skipIf(!tools.envoy)('under steady load', () => {
     const proxy = await startProxy(await startUpstream(shop), {
       config: { limits: { maxDelayMs: 500 }, routes },
     });
-    const json = JSON.stringify(Array.from({ length: 60_000 }, (_, a) => ({ a })));
+    const json = JSON.stringify(Array.from({ length: 15_000 }, (_, a) => ({ a })));
     const backlog = Promise.all(Array.from({ length: 20 }, () => proxy.call('/heavy', { json })));
     const small = async () => (await proxy.call('/heavy', { json: [] })).status;
     await expect.poll(small).toBe(503);
