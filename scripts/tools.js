@@ -146,9 +146,19 @@ export const TOOLS = {
 
 /** Only `npm run test:interop` needs these. */
 export const INTEROP_TOOLS = {
-  djangoWithJwt: pythonPackages('djangorestframework-simplejwt==5.5.1', ...DJANGO, 'django-cors-headers==4.9.0'),
+  djangoWithJwt: pythonPackages(
+    'djangorestframework-simplejwt==5.5.1',
+    ...DJANGO,
+    'django-cors-headers==4.9.0',
+  ),
   // These are the parts of moto[server] that S3 and DynamoDB need.
-  moto: pythonPackages('moto==5.2.7', 'moto[s3,dynamodb]', 'flask==3.1.3', 'flask-cors==6.0.5', 'boto3==1.45.8'),
+  moto: pythonPackages(
+    'moto==5.2.7',
+    'moto[s3,dynamodb]',
+    'flask==3.1.3',
+    'flask-cors==6.0.5',
+    'boto3==1.45.8',
+  ),
   curl() {
     const found = variable('CURL_BIN') ?? onPath('curl');
     if (!found) throw new Error('install the package curl, or set CURL_BIN');

@@ -55,7 +55,12 @@ async function startMoto() {
   const { AccessKey } = await prepare('iam.create_access_key', { UserName: 'app' });
   credentials = { key: AccessKey.AccessKeyId, secret: AccessKey.SecretAccessKey };
   await prepare('s3.create_bucket', { Bucket });
-  await prepare('s3.put_object', { Bucket, Key: 'q1.csv', Body: 'id,total\n1,9.50\n', ContentType: 'text/csv' });
+  await prepare('s3.put_object', {
+    Bucket,
+    Key: 'q1.csv',
+    Body: 'id,total\n1,9.50\n',
+    ContentType: 'text/csv',
+  });
   await prepare('dynamodb.create_table', {
     TableName,
     KeySchema: [{ AttributeName: 'id', KeyType: 'HASH' }],
@@ -75,10 +80,12 @@ const setup = {
   reads: {
     'S3 `ListObjects`, in XML': (boto3) => boto3('s3.list_objects', { Bucket }),
     'S3 `GetObject`, of a CSV file': (boto3) => boto3('s3.get_object', { Bucket, Key: 'q1.csv' }),
-    'DynamoDB `GetItem`, in `x-amz-json-1.0`': (boto3) => boto3('dynamodb.get_item', { TableName, Key: { id } }),
+    'DynamoDB `GetItem`, in `x-amz-json-1.0`': (boto3) =>
+      boto3('dynamodb.get_item', { TableName, Key: { id } }),
   },
   writes: {
-    'DynamoDB `PutItem`': (boto3) => boto3('dynamodb.put_item', { TableName, Item: { id, name: { S: 'Ada' } } }),
+    'DynamoDB `PutItem`': (boto3) =>
+      boto3('dynamodb.put_item', { TableName, Item: { id, name: { S: 'Ada' } } }),
   },
   // A signature covers the time in seconds, so a request that is repeated sooner would be identical.
   beforeOutage: () => sleep(1000),
