@@ -7,7 +7,7 @@ import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { newAuthority } from '../../harness/certificates.js';
 import { tempFolder } from '../../harness/cleanup.js';
 import { httpFilter, startEnvoy, upstreamCluster } from '../../harness/envoy.js';
-import { freePort, tools } from '../../harness/process.js';
+import { LONG_RUN, freePort, tools } from '../../harness/process.js';
 import { RENAME, startServe } from '../../harness/sqoin.js';
 import { startUpstream } from '../../harness/upstream.js';
 
@@ -53,7 +53,12 @@ describe.skipIf(!tools.envoy)('behind an Envoy of your own', () => {
         for (const processor of processorsIn(filters)) processor.message_timeout = '60s';
       };
       const sidecar = await startServe({
-        config: { ...config, extproc: { transport }, limits: { maxDelayMs: 60_000 } },
+        config: {
+          routes: [{ ...mapped, record: false }],
+          extproc: { transport },
+          limits: { maxDelayMs: 60_000 },
+        },
+        env: LONG_RUN,
       });
       const envoy = await startEnvoy(sidecar, upstream, { edit });
       const agent = new Agent({ keepAlive: true });

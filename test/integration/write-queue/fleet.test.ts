@@ -7,8 +7,8 @@ import { bearer } from '../../harness/rest-api.js';
 import { startServe } from '../../harness/sqoin.js';
 import { startUpstream } from '../../harness/upstream.js';
 
-const CALLERS = 10;
-const WRITES_EACH = 100;
+const CALLERS = 40;
+const WRITES_EACH = 25;
 
 test.skipIf(!tools.envoy || !tools.redis)(
   '1,000 queued writes outlive replicas that are killed in the outage and in the replay',
