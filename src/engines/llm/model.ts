@@ -5,6 +5,8 @@ import { withDeadline } from '../../foundation/util/deadline.js';
 import { HourlyCounter } from '../../foundation/store/hourly-counter.js';
 import type { Store } from '../../foundation/store/store.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
+import { textOf, throwIfError, tokenCount, type Completion } from './completion.js';
+import { Dialect, type ReplyFormat } from './dialect.js';
 import { lazyClient } from './endpoint.js';
 import { ModelFailure, toModelFailure } from './errors.js';
 import { inChildSpan } from '../../foundation/telemetry/tracing.js';
@@ -14,6 +16,12 @@ export type Purpose = 'mapping' | 'direct' | 'prediction' | 'integration';
 export interface ChatMessage {
   role: 'system' | 'user' | 'assistant';
   content: string;
+}
+
+export interface CallOptions {
+  /** The default is any JSON object. */
+  format?: ReplyFormat | undefined;
+  signal?: AbortSignal | undefined;
 }
 
 export interface ModelOptions {
@@ -34,6 +42,7 @@ const BYTES_PER_TOKEN = 3;
 export class Model {
   readonly settings: LlmSettings;
   readonly maxPromptBytes: number;
+  readonly dialect: Dialect;
   private readonly client: () => Promise<OpenAI>;
   private readonly tokens: HourlyCounter;
   private readonly metrics: Metrics;
@@ -46,6 +55,7 @@ export class Model {
     this.settings = settings;
     this.maxPromptBytes = maxPromptBytes;
     this.metrics = metrics;
+    this.dialect = new Dialect(settings);
     this.client = lazyClient(settings, apiKey);
     this.tokens = new HourlyCounter(store, 'tokens');
   }
@@ -55,11 +65,11 @@ export class Model {
     purpose: Purpose,
     messages: readonly ChatMessage[],
     accept: (reply: string) => T,
-    signal?: AbortSignal,
+    options: CallOptions = {},
   ): Promise<T> {
     try {
-      await this.waitForBackoff(signal);
-      return accept(await this.callWithinLimits(purpose, messages, signal));
+      await this.waitForBackoff(options.signal);
+      return accept(await this.callWithinLimits(purpose, messages, options));
     } catch (error) {
       if (error instanceof ModelFailure) this.metrics.llmFailures.inc({ purpose, reason: error.reason });
       throw error;
@@ -89,7 +99,7 @@ export class Model {
     if (waitMs > 0) await sleep(waitMs, undefined, { signal });
   }
 
-  private async callWithinLimits(purpose: Purpose, messages: readonly ChatMessage[], signal?: AbortSignal) {
+  private async callWithinLimits(purpose: Purpose, messages: readonly ChatMessage[], options: CallOptions) {
     const { maxConcurrent, maxOutputTokens, tokensPerHour } = this.settings;
     const promptBytes = messages.reduce((sum, { content }) => sum + Buffer.byteLength(content), 0);
     this.checkSize(promptBytes);
@@ -107,7 +117,7 @@ export class Model {
       if (sum > tokensPerHour) {
         throw new ModelFailure('budget', `this call could pass llm.tokensPerHour (${tokensPerHour})`);
       }
-      signal?.throwIfAborted();
+      options.signal?.throwIfAborted();
       spent = promptEstimate;
       const { choices, usage } = await inChildSpan(
         `chat ${this.settings.model}`,
@@ -116,7 +126,7 @@ export class Model {
           'gen_ai.request.model': this.settings.model,
           'sqoin.purpose': purpose,
         },
-        () => this.call(purpose, messages, signal),
+        () => this.call(purpose, messages, options),
       );
       const prompt = tokenCount(usage?.prompt_tokens) ?? promptEstimate;
       const completion =
@@ -135,39 +145,38 @@ export class Model {
   private async call(
     purpose: Purpose,
     messages: readonly ChatMessage[],
-    signal?: AbortSignal,
+    { format, signal }: CallOptions,
   ): Promise<Completion> {
-    const { model, provider, baseUrl, maxOutputTokens, timeoutMs } = this.settings;
-    // OpenAI's own models reject `max_tokens`, while many other servers do not know `max_completion_tokens`.
-    const usesNewName =
-      provider === 'azure' || (provider === 'openai' && /api\.openai\.com|^$/.test(baseUrl ?? ''));
-    const request = {
-      model,
-      messages: [...messages],
-      [usesNewName ? 'max_completion_tokens' : 'max_tokens']: maxOutputTokens,
-      ...((this.settings.jsonMode ?? provider !== 'anthropic') && {
-        response_format: { type: 'json_object' as const },
-      }),
-    };
+    const { model, timeoutMs } = this.settings;
     const client = await this.client();
-    this.metrics.llmCalls.inc({ purpose });
+    const send = async (parameters: object, expired: AbortSignal): Promise<Completion> => {
+      this.metrics.llmCalls.inc({ purpose });
+      const body: unknown = await client.chat.completions.create(
+        { model, messages: [...messages], ...parameters },
+        { signal: AbortSignal.any([expired, signal ?? expired]) },
+      );
+      const completion = typeof body === 'object' && body !== null ? body : {};
+      throwIfError(completion);
+      return completion;
+    };
     try {
       // The SDK's own timeout ends with the response's headers; this one covers the body too.
-      const completion: unknown = await withDeadline(
+      const completion = await withDeadline(
         timeoutMs,
         () => new ModelFailure('timeout', `the model did not answer within llm.timeoutMs (${timeoutMs})`),
-        (expired) =>
-          client.chat.completions.create(request, { signal: AbortSignal.any([expired, signal ?? expired]) }),
+        (expired) => this.dialect.negotiate(format, (parameters) => send(parameters, expired)),
       );
       this.failuresInARow = 0;
-      return typeof completion === 'object' && completion !== null ? completion : {};
+      return completion;
     } catch (error) {
       signal?.throwIfAborted();
-      throw this.noteFailure(toModelFailure(error));
+      throw this.noteFailure(toModelFailure(error, this.dialect.settingsByParameter));
     }
   }
 
   private noteFailure(failure: ModelFailure): ModelFailure {
+    // These failures concern one prompt, so one caller's bodies must not pause the model for everyone.
+    if (failure.reason === 'prompt_too_large' || failure.reason === 'refused') return failure;
     const backoffMs = Math.min(failure.retryAfterMs ?? DEFAULT_BACKOFF_MS, MAX_RETRY_AFTER_MS);
     this.backOffUntil = Math.max(this.backOffUntil, Date.now() + backoffMs);
     if (++this.failuresInARow >= FAILURES_BEFORE_COOLDOWN) {
@@ -175,34 +184,4 @@ export class Model {
     }
     return failure;
   }
-}
-
-/** A chat completion. Every field is optional, because some servers are only roughly compatible with OpenAI. */
-interface Completion {
-  choices?: (Choice | null)[] | null;
-  usage?: { prompt_tokens?: unknown; completion_tokens?: unknown } | null;
-}
-
-interface Choice {
-  finish_reason?: string;
-  message?: { content?: unknown; refusal?: unknown } | null;
-}
-
-function tokenCount(reported: unknown): number | undefined {
-  return typeof reported === 'number' && Number.isSafeInteger(reported) && reported >= 0
-    ? reported
-    : undefined;
-}
-
-function textOf(choice: Choice | null | undefined): string {
-  if (choice?.message?.refusal || choice?.finish_reason === 'content_filter') {
-    throw new ModelFailure('refused', 'the model refused to answer');
-  }
-  if (choice?.finish_reason === 'length') {
-    throw new ModelFailure('truncated', 'the reply was cut off at llm.maxOutputTokens');
-  }
-  const text = choice?.message?.content;
-  if (typeof text !== 'string' || text.trim() === '')
-    throw new ModelFailure('malformed', 'the reply has no text');
-  return text;
 }

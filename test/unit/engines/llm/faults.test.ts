@@ -1,11 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { settingsSchema } from '../../../../src/foundation/config/settings.js';
 import { toPlain } from '../../../../src/foundation/json/convert.js';
 import { ask } from '../../../../src/engines/llm/ask.js';
-import { Model } from '../../../../src/engines/llm/model.js';
-import { EmbeddedStore } from '../../../../src/foundation/store/embedded/store.js';
-import { createMetrics } from '../../../../src/foundation/telemetry/metrics.js';
-import { atEnd, tempFolder } from '../../../harness/cleanup.js';
+import { connect } from '../../../harness/model-client.js';
 import { says, startModel } from '../../../harness/model.js';
 import { freePort } from '../../../harness/process.js';
 
@@ -15,12 +11,9 @@ beforeAll(async () => {
   server = await startModel();
 });
 
-async function client(settings = {}, store = undefined) {
-  store ??= await EmbeddedStore.open(tempFolder());
-  atEnd(() => store.close());
-  const metrics = createMetrics();
-  const { llm } = settingsSchema.parse({ llm: { ...server.settings, ...settings } });
-  const model = new Model({ settings: llm, apiKey: 'the-key', maxPromptBytes: 2000, store, metrics });
+async function client(settings = {}, sharedStore = undefined) {
+  const options = { store: sharedStore, maxPromptBytes: 2000 };
+  const { model, metrics, store } = await connect({ ...server.settings, ...settings }, options);
   const question = (data = '{}') =>
     ask(model, { purpose: 'mapping', task: 'task', data, accept: toPlain, mask: (text) => text });
   const reasons = (data) =>
