@@ -4,6 +4,7 @@ import type { Json } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
 import { ask } from '../llm/ask.js';
 import type { Model } from '../llm/model.js';
+import { replyWith, structureOf } from '../llm/reply-schema.js';
 import { Masker } from '../privacy/masker.js';
 import type { FieldClassifier } from '../privacy/field-classifier.js';
 import { checkOutput, withInstructions, type TranslationTask } from './task.js';
@@ -30,6 +31,7 @@ export async function translateDirectly(
     purpose: 'direct',
     task: withInstructions(TASK, task.instructions),
     data: compactJson(fromPlain(data)),
+    replySchema: replyWith({ result: structureOf(task.to.definition) }),
     mask: (problem) => masker.maskText(problem),
     signal,
     accept(reply) {

@@ -5,18 +5,17 @@ import { compactJson } from '../../foundation/json/write.js';
 import { abridge } from '../llm/abridge.js';
 import { ask } from '../llm/ask.js';
 import type { Model } from '../llm/model.js';
-import { compileMapping, type Mapping } from '../mapping/compile.js';
-import { LANGUAGE_REFERENCE } from '../mapping/reference.js';
+import type { Mapping } from '../mapping/compile.js';
 import { Masker } from '../privacy/masker.js';
 import type { FieldClassifier } from '../privacy/field-classifier.js';
-import { ABOUT_HINTS, hintsForPrompt, withEvidence, type Hints } from './hints.js';
-import { checkOutput, rejectedMapping, withInstructions, type TranslationTask } from './task.js';
+import { withEvidence, type Hints } from './hints.js';
+import { hintsFor, mappingReplySchema, mappingTask, readReply } from './mapping-prompt.js';
+import { gapsOf, narrowSchema } from './open-fields.js';
+import { checkOutput, publicTextTest, rejectedMapping, type TranslationTask } from './task.js';
 
-const TASK = `Write a mapping that turns any document of sourceSchema into the equivalent document of targetSchema.
-The samples show what arrives. The mapping will serve other people's documents too, so it must not contain values
-from the samples. Never invent data. ${ABOUT_HINTS} Reply with the mapping.
-
-${LANGUAGE_REFERENCE}`;
+const GOAL = `Write the rules that turn any document of sourceSchema into the equivalent document of targetSchema.
+The samples show what arrives. The rules will serve other people's documents too, so they must not contain values
+from the samples, unless a schema lists them. Never invent data.`;
 
 /** Shorter texts are separators and codes, which a mapping may have in common with a sample by chance. */
 const MIN_MEMORISED_LENGTH = 3;
@@ -33,34 +32,38 @@ export async function generateMapping(
   model.checkSize(compactJson(abridged).length);
   const masker = new Masker(classifier, abridged);
   const shown = abridged.map((sample) => masker.mask(sample));
-  const schemas = { sourceSchema: task.from?.definition, targetSchema: task.to.definition };
+  const gaps = gapsOf(hints.draft);
+  const { similarMappings, ...drafted } = hintsFor(hints, gaps);
+  const data = {
+    similarMappings: similarMappings && masker.mask(fromPlain(similarMappings)),
+    sourceSchema: task.from?.definition,
+    samples: shown,
+    targetSchema: gaps ? narrowSchema(task.to.definition, gaps) : task.to.definition,
+    ...drafted,
+  };
 
-  const { similarMappings, ...drafted } = hintsForPrompt(hints);
-  const help = { ...drafted, similarMappings: similarMappings && masker.mask(fromPlain(similarMappings)) };
-
-  const publicText = (compactJson(fromPlain(schemas)) + (task.instructions ?? '')).toLowerCase();
+  const isPublic = publicTextTest(task);
   const sampleValues = leavesOf([...abridged, ...shown])
     .filter((leaf) => leaf !== true && leaf !== false)
     .map((leaf) => asText(leaf) ?? '')
-    .filter((text) => text.length >= MIN_MEMORISED_LENGTH && !publicText.includes(text.toLowerCase()));
+    .filter((text) => text.length >= MIN_MEMORISED_LENGTH && !isPublic(text));
 
   const mapping = await ask(model, {
     purpose: 'mapping',
-    task: withInstructions(TASK, task.instructions),
-    data: compactJson(fromPlain({ ...schemas, samples: shown, ...help })),
+    task: mappingTask(GOAL, gaps, task.instructions),
+    data: compactJson(fromPlain(data)),
+    replySchema: mappingReplySchema(gaps?.map(({ target }) => target)),
     mask: (problem) => masker.maskText(problem),
     accept(reply) {
-      const written = compileMapping(reply);
-      // Text in a sample can steer the model, so what it writes gets no access to credentials or routing.
-      if (written.usesEnvelope) throw rejectedMapping('the mapping may read and write the body only');
+      const { written, merged } = readReply(reply, hints, gaps);
       checkNotMemorised(written, sampleValues);
       for (const sample of samples) {
-        const { body } = written.apply(sample);
+        const { body } = merged.apply(sample);
         checkOutput(task, body);
         if (leavesOf(body).length === 0 && leavesOf(sample).length > 0)
           throw rejectedMapping('it drops all of the input');
       }
-      return written;
+      return merged;
     },
   });
   return withEvidence(mapping, hints, `written by ${model.settings.model}; only its form was checked`, 0.5);

@@ -1,5 +1,8 @@
 import { SqoinError } from '../../foundation/util/errors.js';
+import { leavesOf } from '../../foundation/json/convert.js';
+import { asText } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
+import { compactJson } from '../../foundation/json/write.js';
 import type { Schema } from '../schema/schema.js';
 
 /** A translation that is known only by the schemas at its two ends. */
@@ -12,6 +15,19 @@ export interface TranslationTask {
 
 export function withInstructions(task: string, instructions: string | undefined): string {
   return instructions === undefined ? task : `${task}\n\nThe operator adds: ${instructions}`;
+}
+
+/** What the operator has said about a translation. Examples may come with any of it, or with none. */
+export type TaskDescription = { [Key in keyof TranslationTask]?: TranslationTask[Key] | undefined };
+
+/** Tests whether the schemas or instructions contain a text. Such a text is no caller's data, so a mapping may hold it. */
+export function publicTextTest({ from, to, instructions }: TaskDescription): (text: string) => boolean {
+  const schemas = [from?.definition ?? null, to?.definition ?? null];
+  // The JSON has the keys, and the leaves have the values without their escapes.
+  const published = [compactJson(schemas), ...leavesOf(schemas).map(asText), instructions]
+    .join('\n')
+    .toLowerCase();
+  return (text) => published.includes(text.toLowerCase());
 }
 
 /** The error for a mapping from a model that is unusable. Its message goes back to the model in the retry. */

@@ -28,6 +28,12 @@ describe.skipIf(!tools.envoy)('mappings that a model writes', () => {
     const routes = [
       ...['once', 'masked', 'retry', 'fails', 'guard', 'slow', 'invalid'].map((name) => route(name)),
       { name: 'response', match: { path: '/response' }, response },
+      route('listed', {
+        request: {
+          consumerSchema: { properties: { state: { enum: ['active', 'closed'] } } },
+          serverSchema: { required: ['running'], properties: { running: { type: 'boolean' } } },
+        },
+      }),
       route('direct', {
         request: { serverSchema: strings('greeting'), direct: true, instructions: 'Be polite.' },
       }),
@@ -117,6 +123,12 @@ describe.skipIf(!tools.envoy)('mappings that a model writes', () => {
     );
     const { json } = await proxy.call('/guard', { json: { firstName: 'Alice', plan: 'secret plan 9' } });
     expect(json.error).toMatch(/1: .*value from a sample.*2: .*value from a sample.*3: .*body only/);
+  });
+
+  test('a mapping may name a value that the schema lists, though the sample has it too', async () => {
+    model.script(says({ fields: [{ target: 'running', expr: "state == 'active'" }] }));
+    for (const state of ['active', 'closed']) await proxy.call('/listed', { json: { state } });
+    expect(upstream.requests.map(({ text }) => text)).toEqual(['{"running":true}', '{"running":false}']);
   });
 
   test("a model slower than Envoy's message timeout is waited for", async () => {
