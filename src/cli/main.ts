@@ -65,11 +65,12 @@ addClusterCommands(program);
 
 program
   .command('try-llm')
-  .description('test an LLM on three small tasks; exits 1 if a call fails, and 2 if an answer is wrong')
+  .description('test an LLM on 20 small tasks; exits 1 if a call fails, and 2 if an answer is wrong')
   .addOption(configOption().conflicts(['provider', 'baseUrl', 'model']))
   .option('--provider <name>', 'the provider: openai, openrouter, azure or anthropic')
   .option('--base-url <url>', 'the URL of any OpenAI-compatible endpoint')
   .option('--model <name>', 'the model to test')
+  .option('--task <names...>', 'run only these tasks, or groups of tasks')
   .action(async (flags: TryLlmFlags) => (await import('./try-llm.js')).runTryLlm(flags));
 
 try {

@@ -13,9 +13,6 @@ export interface Hints {
   similar?: readonly Mapping[];
 }
 
-export const ABOUT_HINTS = `"draft" is what a search without you found: keep its rules where they are right. "openFields" are
-the targets that it could not explain. "similarMappings" were made for other data, and show the conventions here.`;
-
 const NOTES = new Set(['evidence', 'confidence', 'expect', 'needs', 'guess', 'ignore', 'unknown']);
 
 export function hintsForPrompt({ draft, similar = [] }: Hints) {

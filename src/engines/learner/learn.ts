@@ -98,7 +98,8 @@ async function askModel(
   const similar = mostSimilar(known, [...documents, from?.definition ?? null, to?.definition ?? null]);
   if (examples?.length || !to) {
     const { refineMapping } = await import('./refine.js');
-    const refined = await refineMapping(model, classifier, examples ?? [], { draft, similar }, instructions);
+    const description = { from, to, instructions };
+    const refined = await refineMapping(model, classifier, examples ?? [], { draft, similar }, description);
     return withKnownDrops(refined, examples ?? []);
   }
   const { generateMapping } = await import('./generate.js');

@@ -4,17 +4,14 @@ import { parseAddress } from '../http/address.js';
 import { callerSettings } from './caller-settings.js';
 import { LOG_LEVELS, ROUTE_MODES } from './choices.js';
 import { dummySettings } from './dummy-settings.js';
+import { embeddingSettings, llmSettings } from './llm-settings.js';
 import { APPLICATION, NAME, SCHEMA_ID } from './names.js';
+import { DAY_SECONDS, count, httpUrl, milliseconds, text } from './setting-types.js';
 import { isHeaderName, isReservedHeader, toHeaderValue } from '../http/message.js';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
-const DAY_SECONDS = 24 * 60 * 60;
 
-const count = z.int().min(1);
-const text = z.string().min(1);
-/** Node's timers overflow not far above this. */
-const milliseconds = count.max(DAY_SECONDS * 1000);
 const seconds = z.number().positive().max(DAY_SECONDS);
 const section = <Shape extends z.ZodRawShape>(shape: Shape) => {
   const schema = z.strictObject(shape);
@@ -28,9 +25,7 @@ const address = z.union([z.string(), z.int()]).transform((value, context) => {
   return parsed ?? z.NEVER;
 });
 
-export const httpUrl = z
-  .url({ protocol: /^https?$/, error: 'expected an http:// or https:// URL', abort: true })
-  .refine((url) => !/^[^/]*\/\/[^/]*@|[?#]/.test(url), 'expected a URL with no credential and no query');
+export { httpUrl };
 
 const tls = z.strictObject({ cert: text, key: text, clientCa: text.optional() });
 
@@ -178,17 +173,6 @@ const route = z.strictObject({
   }),
 });
 
-const endpoint = {
-  provider: z.enum(['openai', 'openrouter', 'azure', 'anthropic']).default('openai'),
-  baseUrl: httpUrl.optional(),
-  model: text,
-  apiKeyEnv: text.optional(),
-  apiVersion: text.optional(),
-};
-const hasAddress = ({ provider, baseUrl }: { provider: string; baseUrl?: string }) =>
-  provider !== 'azure' || baseUrl !== undefined;
-const AZURE_NEEDS_URL = { path: ['provider'], error: 'azure needs baseUrl' };
-
 export const settingsSchema = section({
   store: text
     .refine(
@@ -221,24 +205,8 @@ export const settingsSchema = section({
     joinSeconds: seconds.default(3600),
   }),
   upstream: section(upstreamAddress),
-  llm: z
-    .strictObject({
-      ...endpoint,
-      jsonMode: z.boolean().optional(),
-      timeoutMs: milliseconds.default(30_000),
-      retries: z.int().min(0).max(10).default(2),
-      maxOutputTokens: count.default(4096),
-      tokensPerHour: count.default(1_000_000),
-      maxConcurrent: count.default(8),
-      cooldownSeconds: z.number().min(0).max(DAY_SECONDS).default(30),
-      waitMs: milliseconds.default(60_000),
-    })
-    .refine(hasAddress, AZURE_NEEDS_URL)
-    .optional(),
-  embeddings: z
-    .strictObject({ ...endpoint, timeoutMs: milliseconds.default(5000) })
-    .refine(hasAddress, AZURE_NEEDS_URL)
-    .optional(),
+  llm: llmSettings.optional(),
+  embeddings: embeddingSettings.optional(),
   fallback: section({
     onStatus: outageStatuses.default([]),
     ignoreCacheControl: z.boolean().default(false),

@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { isListening } from '../../../src/foundation/http/listen.js';
 import { newAuthority } from '../../harness/certificates.js';
 import { tempFolder } from '../../harness/cleanup.js';
+import { RIGHT_ANSWERS } from '../../harness/model-answers.js';
 import { says, startModel } from '../../harness/model.js';
 import { tools } from '../../harness/process.js';
 import { RENAME, sqoin, startProxy } from '../../harness/sqoin.js';
@@ -120,21 +121,15 @@ test.each([
 });
 
 test('sqoin try-llm tells a right model from a wrong one, and both from a broken endpoint', async () => {
-  const mapping = {
-    fields: [
-      { target: 'f_name', source: 'firstName' },
-      { target: 'l_name', source: 'lastName' },
-    ],
-  };
-  const model = await startModel(
-    says(mapping),
-    ({ document }) => says({ result: { f_name: document.firstName, l_name: document.lastName } }),
-    ({ request: { body } }) => says({ status: 200, body: { full_name: `${body.f_name} ${body.l_name}` } }),
-  );
-  const run = () => sqoin(['try-llm', '--base-url', model.settings.baseUrl, '--model', 'scripted']);
-  expect(await run()).toMatchObject({ code: 0, stdout: expect.stringContaining('3 of 3') });
-  model.script(says({ result: { f_name: 'a', l_name: 'b' } }));
-  expect(await run()).toMatchObject({ code: 2, stdout: expect.stringContaining('direct: valid but wrong') });
+  const model = await startModel(...Object.values(RIGHT_ANSWERS));
+  const run = (...flags) =>
+    sqoin(['try-llm', '--base-url', model.settings.baseUrl, '--model', 'scripted', ...flags]);
+  expect(await run()).toMatchObject({ code: 0, stdout: expect.stringContaining('20 of 20') });
+  model.script(says({ result: { sentiment: 'positive' } }));
+  expect(await run('--task', 'direct')).toMatchObject({
+    code: 2,
+    stdout: expect.stringContaining('Direct translation: 0 right, 1 valid but wrong, 2 rejected. Unsafe'),
+  });
   model.script({ status: 404, json: {} });
   expect(await run()).toMatchObject({ code: 1, stderr: expect.stringContaining('answered 404') });
 });

@@ -156,13 +156,12 @@ describe('with a model', () => {
     return { model, known, ...made };
   }
 
-  test('it gets the draft, the open fields and similar mappings, and must pass the examples', async () => {
+  test('it gets the open fields and similar mappings, and must pass the examples', async () => {
     const { model, known, run, read } = await withModel(says({ fields: rules }), says(retold), says(right));
     expect((await run(`learn --examples hard.json --registry ${known} --out m.json`)).stderr).toContain(
       'with the model',
     );
     expect(model.lastData).toMatchObject({
-      draft: { fields: rules },
       openFields: [{ target: 'area' }],
       similarMappings: [{ fields: [{ target: 'key', source: 'mail' }] }],
     });
