@@ -1,4 +1,5 @@
 // Sqoin calls an upstream itself only for POST /translate and for active health checks. Envoy makes all other calls.
+import type { Agent } from 'undici';
 import { codeOf } from '../../foundation/util/errors.js';
 import {
   FRAMING_HEADERS,
@@ -16,20 +17,39 @@ const RESET_CODES = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE', 'UND_ERR_R
 
 export const isReset = (code: string | undefined): boolean => RESET_CODES.has(code ?? '');
 
+let hostPreservingAgent: Promise<Agent> | undefined;
+
+/** undici would verify the certificate against the `Host` header, which the client chooses. This agent uses the URL's host. */
+async function createHostPreservingAgent(): Promise<Agent> {
+  const { Agent, buildConnector } = await import('undici');
+  const connect = buildConnector({});
+  return new Agent({ connect: (options, done) => connect({ ...options, servername: undefined }, done) });
+}
+
 /** Certificates are verified, and redirects are not followed. */
-export function upstreamAt(url: string, timeoutMs: number | undefined, maxBodyBytes: number): SendUpstream {
+export function upstreamAt(
+  url: string,
+  timeoutMs: number | undefined,
+  maxBodyBytes: number,
+  preserveHost = false,
+): SendUpstream {
   const { origin, pathname } = new URL(url);
   const prefix = pathname.replace(/\/$/, '');
-  return async ({ method, target, headers, body }: HttpRequest) => {
+  return async ({ method, host, target, headers, body }: HttpRequest) => {
     const { getGlobalDispatcher } = await import('undici');
+    const dispatcher = preserveHost
+      ? await (hostPreservingAgent ??= createHostPreservingAgent())
+      : getGlobalDispatcher();
+    const sent = new Map([...headers].filter(([name]) => !FRAMING_HEADERS.has(name)));
+    if (preserveHost && host !== '') sent.set('host', [host]);
     const signal = AbortSignal.timeout(timeoutMs ?? DEFAULT_TIMEOUT_MS);
     try {
       // Origin and path go separately, so that no path can name another host.
-      const reply = await getGlobalDispatcher().request({
+      const reply = await dispatcher.request({
         origin,
         path: prefix + target,
         method,
-        headers: toPlainHeaders(new Map([...headers].filter(([name]) => !FRAMING_HEADERS.has(name)))),
+        headers: toPlainHeaders(sent),
         body,
         signal,
       });

@@ -1,12 +1,14 @@
 import type { Address, TcpAddress } from '../../foundation/http/address.js';
 import { cluster, envoyAddress, processorCluster } from './clusters.js';
-import { duration, typed, type EnvoyConfig } from './types.js';
+import { typed, type EnvoyConfig } from './types.js';
+import { REWRITE_HOST, routesTo, type HostPolicy } from './upstream-routes.js';
 import { sqoinAccessLogs, sqoinFilters, type Wiring } from './wiring.js';
 
 export interface ProxyPlan {
   listen: TcpAddress;
   processor: Address;
   wiring: Wiring;
+  hosts?: HostPolicy | undefined;
   /** This is absent when every route is a dummy. */
   upstream: URL | undefined;
   /** The authorities that an https upstream is verified against. */
@@ -23,15 +25,21 @@ export const ENVOY_DEFAULT_BUFFER_BYTES = 1 << 20;
 
 export const HIDES_LOCAL_REPLIES = 'envoy.reloadable_features.skip_ext_proc_on_local_reply';
 
-/** Before 1.37, Envoy by default hides its own error replies from a processor, and with them every outage. */
-export function hidesLocalReplies(version: string): boolean {
+function isBefore(version: string, release: number): boolean {
   const [major = 0, minor = 0] = version.split('.').map(Number);
-  return major === 1 && minor < 37;
+  return major === 1 && minor < release;
 }
+
+/** Before 1.37, Envoy by default hides its own error replies from a processor, and with them every outage. */
+export const hidesLocalReplies = (version: string): boolean => isBefore(version, 37);
 
 /** Returns a whole Envoy configuration, for `sqoin proxy` or a pod with no mesh: one listener, Sqoin, and one upstream. */
 export function proxyBootstrap(plan: ProxyPlan): EnvoyConfig {
-  const runtime = hidesLocalReplies(plan.envoyVersion) ? { [HIDES_LOCAL_REPLIES]: false } : {};
+  const runtime = {
+    ...(hidesLocalReplies(plan.envoyVersion) && { [HIDES_LOCAL_REPLIES]: false }),
+    // The pattern of an ordinary path with a few parameters exceeds Envoy's default limit of 100.
+    ...(plan.hosts?.routes.length && { 're2.max_program_size.error_level': 100_000 }),
+  };
 
   return {
     layered_runtime: { layers: [{ name: 'sqoin', static_layer: runtime }] },
@@ -82,25 +90,24 @@ function upstreamClusters(upstream: URL, caFile: string): EnvoyConfig[] {
   ];
 }
 
-function routesTo(upstream: URL | undefined, timeoutMs: number): EnvoyConfig[] {
-  if (!upstream) return [{ match: { prefix: '/' }, direct_response: { status: 503 } }];
-  const prefix = upstream.pathname.replace(/\/?$/, '/');
-  const to = (name: string) => ({
-    cluster: name,
-    host_rewrite_literal: upstream.host,
-    ...(prefix !== '/' && { prefix_rewrite: prefix }),
-    // The route's timeout would also cut off downloads and event streams. This one ends when the response starts.
-    timeout: '0s',
-    retry_policy: { num_retries: 0, per_try_timeout: duration(timeoutMs) },
-  });
-  return [
-    { match: { prefix: '/', grpc: {} }, route: to('upstream-grpc') },
-    { match: { prefix: '/' }, route: to('upstream') },
-  ];
+/** These match every name but `protocol`. RE2 has no negation, so there is one for each place at which a name can differ. */
+function everyNameBut(protocol: string): EnvoyConfig[] {
+  const differing = Array.from(protocol, (letter, index) => `${protocol.slice(0, index)}([^${letter}].*)?`);
+  return [...differing, `${protocol}.+`].map((regex) => ({ safe_regex: { regex: `(?i)${regex}` } }));
 }
 
-function connectionManager({ upstream, timeoutMs, wiring, envoyVersion }: ProxyPlan): EnvoyConfig {
-  const routes = routesTo(upstream, timeoutMs);
+function http1Options({ upstream, envoyVersion }: ProxyPlan): EnvoyConfig {
+  return {
+    accept_http_10: true,
+    default_host_for_http_10: upstream?.host ?? 'localhost',
+    // A server may ignore an offer to upgrade, and clients count on that. Envoy's default is to answer 403.
+    ...(!isBefore(envoyVersion, 34) && { ignore_http_11_upgrade: everyNameBut('websocket') }),
+  };
+}
+
+function connectionManager(plan: ProxyPlan): EnvoyConfig {
+  const { upstream, timeoutMs, wiring, envoyVersion, hosts = REWRITE_HOST } = plan;
+  const routes = routesTo(upstream, timeoutMs, hosts);
   // Envoy before 1.37 cannot report a failed request's headers, so standby routes are wired like any other.
   const supported = hidesLocalReplies(envoyVersion) ? { ...wiring, routes: [] } : wiring;
   const accessLogs = sqoinAccessLogs(supported);
@@ -111,6 +118,7 @@ function connectionManager({ upstream, timeoutMs, wiring, envoyVersion }: ProxyP
       server_header_transformation: 'PASS_THROUGH',
       generate_request_id: false,
       stream_idle_timeout: '3600s',
+      http_protocol_options: http1Options(plan),
       upgrade_configs: [{ upgrade_type: 'websocket' }],
       route_config: { virtual_hosts: [{ name: 'upstream', domains: ['*'], routes }] },
       ...(accessLogs.length > 0 && { access_log: accessLogs }),

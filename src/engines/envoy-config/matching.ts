@@ -49,6 +49,14 @@ export function requestMatches({ methods, pathPattern, hostPattern }: RequestPat
   return others.length === 0 ? path : { and_matcher: { predicate: [path, ...others] } };
 }
 
+export function isPreflight(): EnvoyConfig {
+  const predicate = [
+    headerMatches('Request', ':method', 'OPTIONS'),
+    headerMatches('Request', 'access-control-request-method', '.+'),
+  ];
+  return { and_matcher: { predicate } };
+}
+
 export function headerMatches(of: 'Request' | 'Response', name: string, regex: string): EnvoyConfig {
   const input = typed(`envoy.type.matcher.v3.Http${of}HeaderMatchInput`, { header_name: name });
   return matches(name.replace(':', ''), input, { safe_regex: { google_re2: {}, regex } });

@@ -1,6 +1,7 @@
 // Describes the routes as Envoy's filter configuration needs to know them.
 import type { Config } from '../../../foundation/config/config.js';
 import type { Settings } from '../../../foundation/config/settings.js';
+import type { HostPolicy } from '../../../engines/envoy-config/upstream-routes.js';
 import type { RouteWiring, Wiring } from '../../../engines/envoy-config/wiring.js';
 import { escapeRegex } from '../../../foundation/http/path-template.js';
 import { compileMatch } from './match.js';
@@ -53,6 +54,18 @@ export function wiringOf({ settings, document }: Config, failsOpen: (index?: num
     failOpen,
     standbyHeaders: standbyHeaders(settings),
   };
+}
+
+/** Routes after the last one that differs from the top level are left out, because Envoy would match them for nothing. */
+export function hostPolicyOf({ settings, document }: Config): HostPolicy {
+  const { preserveHost: byDefault = false } = settings.upstream;
+  const routes = settings.routes.map((route, index) => {
+    const { methods, path, hostPattern } = compileMatch(route, document.at('routes', index));
+    const { preserveHost = byDefault } = route.upstream;
+    return { methods, pathPattern: path.pattern, hostPattern, preserveHost };
+  });
+  const last = routes.findLastIndex(({ preserveHost }) => preserveHost !== byDefault);
+  return { routes: routes.slice(0, last + 1), preserveHost: byDefault };
 }
 
 /** The wiring for an Envoy that starts and stops with Sqoin. A reload may add a mapping to any route, so none fails open. */
