@@ -1,0 +1,44 @@
+import { LRUCache } from 'lru-cache';
+
+/** A `Last-Modified` that Sqoin gave out, and what it stands for. */
+export interface IssuedDate {
+  date: number;
+  /** As the upstream wrote it, because some servers compare the text. */
+  upstreamDate: string;
+  /** The version of the rewriting. */
+  version: string;
+}
+
+const MAX_RESOURCES = 20_000;
+const SECOND = 1000;
+const MAX_AHEAD_MS = 5 * SECOND;
+
+/**
+ * A rewritten body changes when the upstream's body or the mapping does, and a date has no room to say which. So each
+ * combination gets a date of its own: the time when it was first served. A date that is forgotten costs one full response.
+ */
+export class IssuedDates {
+  private readonly latest = new LRUCache<string, IssuedDate>({ max: MAX_RESOURCES });
+
+  get isEmpty(): boolean {
+    return this.latest.size === 0;
+  }
+
+  /** Returns nothing if the upstream's date is invalid, or so far ahead that no later one would be plausible. */
+  issue(resource: string, upstreamDate: string, version: string): string | undefined {
+    let issued = this.latest.get(resource);
+    if (issued?.upstreamDate !== upstreamDate || issued.version !== version) {
+      // The date must differ from each that a client may hold for another body, and the upstream's own is one of those.
+      const now = Math.floor(Date.now() / SECOND) * SECOND;
+      const date = Math.max(now, Date.parse(upstreamDate) + SECOND, (issued?.date ?? 0) + SECOND);
+      if (!(date <= now + MAX_AHEAD_MS)) return undefined;
+      this.latest.set(resource, (issued = { date, upstreamDate, version }));
+    }
+    return new Date(issued.date).toUTCString();
+  }
+
+  find(resource: string, date: string): IssuedDate | undefined {
+    const issued = this.latest.get(resource);
+    return issued?.date === Date.parse(date) ? issued : undefined;
+  }
+}
