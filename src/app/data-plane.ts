@@ -1,4 +1,5 @@
 import type { Config } from '../foundation/config/config.js';
+import { GrantStore } from '../data-plane/cors/grant-store.js';
 import { MockServer } from '../data-plane/mock/mock-server.js';
 import { messageOf } from '../foundation/util/errors.js';
 import { StandbyHeaderCheck } from '../data-plane/gateway/standby-header-check.js';
@@ -8,9 +9,10 @@ import type { UpstreamHealth } from '../data-plane/health/upstream-health.js';
 import type { DataPlane } from '../data-plane/gateway/data-plane.js';
 import { dryRunOn } from '../data-plane/gateway/dry-run.js';
 import { standbyHeaders } from '../data-plane/gateway/routing/envoy-wiring.js';
+import type { Stage } from '../data-plane/gateway/stage.js';
 import type { Telemetry } from '../data-plane/gateway/telemetry.js';
 import { OutageAnswers } from '../data-plane/gateway/outage-answers.js';
-import { buildPipeline } from '../data-plane/gateway/pipeline.js';
+import { buildPipeline, buildPreflightPipeline } from '../data-plane/gateway/pipeline.js';
 import type { LoadMonitor } from '../data-plane/gateway/load-monitor.js';
 import { describeRoute } from '../data-plane/gateway/translation/repair.js';
 import type { Route } from '../data-plane/gateway/routing/routes.js';
@@ -181,14 +183,16 @@ export function buildDataPlane(
     deadlineMs,
   });
   const bodyTranslator = new BodyTranslator({ limits, classifier, model, mappings, catalog });
+  const grants = new GrantStore(store, retention.maxAgeMs, log);
   const buildGateway = (telemetry: Telemetry, tracer?: Tracer): Gateway => {
     const translation = { bodyTranslator, catalog, limits, ...telemetry };
-    const stages = buildPipeline({
+    const dependencies = {
       ...translation,
       callers,
       classifier,
       credentials,
       deadlineMs,
+      grants,
       headerCheck: new StandbyHeaderCheck({
         settings: config.settings,
         classifier,
@@ -203,12 +207,16 @@ export function buildDataPlane(
       outageAnswers: new OutageAnswers(responder, recordings.invalidations, translation, deadlineMs),
       recorder,
       recordings,
+      routes,
       settings: config.settings,
+      upstreamUrl: origin,
       writes,
-    });
+    };
+    const traced = (stages: Stage[]) => (tracer ? withTracing(stages, tracer) : stages);
     return new Gateway({
       routes,
-      stages: tracer ? withTracing(stages, tracer) : stages,
+      stages: traced(buildPipeline(dependencies)),
+      preflightStages: traced(buildPreflightPipeline(dependencies)),
       contracts,
       writes,
       upstreamUrl: origin,
@@ -223,7 +231,7 @@ export function buildDataPlane(
     standbyHeaders(config.settings),
   );
   const isInMesh = config.settings.queue.replayUrl === 'mesh';
-  return { gateway, dryRun, catalog, health, recorder, recordings, writes, metrics, isInMesh };
+  return { gateway, dryRun, catalog, grants, health, recorder, recordings, writes, metrics, isInMesh };
 }
 
 function buildWriteQueue(

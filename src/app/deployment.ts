@@ -9,7 +9,7 @@ import type { DataPlane } from '../data-plane/gateway/data-plane.js';
 import { replaySender } from '../data-plane/gateway/replay-sender.js';
 import { compileRoutes, translationsOf, type Route } from '../data-plane/gateway/routing/routes.js';
 import { exampleSetsIn } from '../data-plane/gateway/routing/translation.js';
-import { ownWiringOf } from '../data-plane/gateway/routing/envoy-wiring.js';
+import { hostPolicyOf, ownWiringOf } from '../data-plane/gateway/routing/envoy-wiring.js';
 import { listInCatalog, precomputeExampleMapping } from '../data-plane/catalog/example-mappings.js';
 import { FieldClassifier } from '../engines/privacy/field-classifier.js';
 import { Replayer } from '../data-plane/write-queue/replayer.js';
@@ -204,6 +204,10 @@ export class Deployment {
       throw config.document
         .at('routes')
         .mistake('a change to a route on standby, or to the match of one above it, needs a restart');
+    if (this.resources.envoy === 'own' && !isDeepStrictEqual(hostPolicyOf(this.config), hostPolicyOf(config)))
+      throw config.document.mistake(
+        'a change to the requests that upstream.preserveHost covers needs a restart',
+      );
   }
 
   async stop(): Promise<void> {
@@ -212,7 +216,8 @@ export class Deployment {
     this.resources.contracts.stop();
     this.stopChecks();
     clearInterval(this.trimTimer);
-    await this.dataPlane.recorder.stop(FINAL_FLUSH_MS);
+    const { recorder, grants } = this.dataPlane;
+    await Promise.all([recorder.stop(FINAL_FLUSH_MS), grants.flush(FINAL_FLUSH_MS)]);
   }
 
   private activate(): () => void {

@@ -8,7 +8,7 @@ import { hidesLocalReplies, proxyBootstrap } from '../engines/envoy-config/boots
 import { envoyVersion, launchEnvoy, type EnvoyProcess } from '../engines/envoy-config/process.js';
 import { readText } from '../foundation/json/read-text.js';
 import { DEFAULT_TIMEOUT_MS } from '../data-plane/gateway/upstream.js';
-import { ownWiringOf } from '../data-plane/gateway/routing/envoy-wiring.js';
+import { hostPolicyOf, ownWiringOf } from '../data-plane/gateway/routing/envoy-wiring.js';
 import { formatAddress, reachable, type Address, type TcpAddress } from '../foundation/http/address.js';
 import { listen } from '../foundation/http/listen.js';
 import type { ConfigFlags } from './deployment.js';
@@ -72,6 +72,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
       listen: address,
       processor: sidecar.extprocAddress,
       wiring: ownWiringOf(config),
+      hosts: hostPolicyOf(config),
       upstream: upstreamUrl === undefined ? undefined : new URL(upstreamUrl),
       caFile,
       timeoutMs: config.settings.upstream.timeoutMs ?? DEFAULT_TIMEOUT_MS,

@@ -230,7 +230,15 @@ single_predicate:
   "predicate" (include "sqoin.headerMatches" (list "Response" ":status" "50[234]") | fromYaml)
   "on_match" (dict "matcher" (dict "matcher_list" (dict "matchers" $noted)))
 }}
-{{- $main := include "sqoin.chosenFilter" (list "sqoin" (dict "matcher_list" (dict "matchers" $cases) "on_no_match" $cross)) | fromYaml }}
+{{- /* Sqoin sees every CORS preflight. */}}
+{{- $isOptions := include "sqoin.headerMatches" (list "Request" ":method" "OPTIONS") | fromYaml }}
+{{- $announces := include "sqoin.headerMatches" (list "Request" "access-control-request-method" ".+") | fromYaml }}
+{{- $optional := include "sqoin.processorFilter" (dict "hasReplicas" .hasReplicas "failOpen" true) }}
+{{- $preflight := dict
+  "predicate" (dict "and_matcher" (dict "predicate" (list $isOptions $announces)))
+  "on_match" (include "sqoin.run" (dict "name" "sqoin-optional" "filter" $optional) | fromYaml)
+}}
+{{- $main := include "sqoin.chosenFilter" (list "sqoin" (dict "matcher_list" (dict "matchers" (prepend $cases $preflight)) "on_no_match" $cross)) | fromYaml }}
 {{- /* A tap that takes every request needs no matcher. */}}
 {{- $first := first $cases }}
 {{- if and (eq $first.on_match.action.name "sqoin-tap") (deepEqual $first.predicate (include "sqoin.requestMatches" dict | fromYaml)) }}

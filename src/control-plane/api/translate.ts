@@ -55,7 +55,7 @@ export const translateEndpoint: ApiEndpoint = {
       gateway,
       request,
       { kind: 'api', url: upstream.url },
-      (sent) => upstreamAt(upstream.url ?? '', upstream.timeoutMs, maxBodyBytes)(sent),
+      (sent) => upstreamAt(upstream.url ?? '', upstream.timeoutMs, maxBodyBytes, upstream.preserveHost)(sent),
     );
 
     const { mode } = exchange;

@@ -34,7 +34,7 @@ export function reviewAdmission(body: unknown, settings: InjectorSettings): Revi
   try {
     const isNewPod = operation === 'CREATE' && (kind?.kind ?? 'Pod') === 'Pod';
     outcome = isNewPod
-      ? inject(object, isElsewhere ? { ...settings, standby: undefined } : settings)
+      ? inject(object, isElsewhere ? { ...settings, standby: undefined, hosts: undefined } : settings)
       : { result: 'unasked', reason: 'it is no new pod', additions: [] };
   } catch (error) {
     outcome = { result: 'failed', reason: messageOf(error), additions: [] };

@@ -143,6 +143,7 @@ export function envoyOf(plan: InjectionPlan, upstream: string) {
     listen: { host: LOOPBACK, port: ports.envoy },
     processor: { host: LOOPBACK, port: ports.extproc },
     wiring: standbyOf(plan) ?? { routes: [], failOpen: false, standbyHeaders: [] },
+    hosts: plan.annotations.config === undefined ? plan.settings.hosts : undefined,
     upstream: new URL(upstream),
     caFile: '/etc/ssl/certs/ca-certificates.crt',
     timeoutMs: DEFAULT_TIMEOUT_MS,

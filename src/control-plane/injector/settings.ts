@@ -6,7 +6,8 @@ import { settingsSchema } from '../../foundation/config/settings.js';
 import { ENVOY_VERSION } from '../../engines/envoy-config/install.js';
 import { isOnStandby, type Wiring } from '../../engines/envoy-config/wiring.js';
 import { Document } from '../../foundation/json/document.js';
-import { ownWiringOf } from '../../data-plane/gateway/routing/envoy-wiring.js';
+import type { HostPolicy } from '../../engines/envoy-config/upstream-routes.js';
+import { hostPolicyOf, ownWiringOf } from '../../data-plane/gateway/routing/envoy-wiring.js';
 import { VERSION } from '../../foundation/util/version.js';
 
 const text = z.string().min(1);
@@ -67,6 +68,8 @@ const schema = z.strictObject({
 export type InjectorSettings = Omit<z.output<typeof schema>, 'config'> & {
   /** The Envoy wiring for pods that use `configMap`. It is absent if no route is on standby. */
   standby?: Wiring;
+  /** What `upstream.preserveHost` says for those pods. */
+  hosts?: HostPolicy;
 };
 
 export function readInjectorSettings(file: string | undefined): InjectorSettings {
@@ -75,7 +78,12 @@ export function readInjectorSettings(file: string | undefined): InjectorSettings
   const { config, ...settings } = checkSettings(schema, document);
   // Validate the defaults now, so that a mistake fails the injector's rollout instead of every injected pod.
   checkSettings(settingsSchema, document.at('defaults'));
-  if (!('routes' in config)) return settings;
-  const wiring = ownWiringOf(new Config(document.at('config'), undefined, { below: [settings.defaults] }));
-  return wiring.routes.some(isOnStandby) ? { ...settings, standby: wiring } : settings;
+  if (!('routes' in config || 'upstream' in config)) return settings;
+  const shared = new Config(document.at('config'), undefined, { below: [settings.defaults] });
+  const wiring = ownWiringOf(shared);
+  return {
+    ...settings,
+    hosts: hostPolicyOf(shared),
+    ...(wiring.routes.some(isOnStandby) && { standby: wiring }),
+  };
 }

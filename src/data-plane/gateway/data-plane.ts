@@ -1,5 +1,6 @@
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
 import type { Catalog } from '../catalog/catalog.js';
+import type { GrantStore } from '../cors/grant-store.js';
 import type { UpstreamHealth } from '../health/upstream-health.js';
 import type { Recorder } from '../recording/recorder.js';
 import type { RecordingStore } from '../recording/recording-store.js';
@@ -12,6 +13,7 @@ export interface DataPlane {
   gateway: Gateway;
   dryRun: DryRun;
   catalog: Catalog;
+  grants: GrantStore;
   health: UpstreamHealth;
   recorder: Recorder;
   recordings: RecordingStore;

@@ -81,7 +81,7 @@ export class ExchangeRunner {
       const reply = source === 'proxy' ? undefined : await this.coverFailure(source);
       if (reply) return this.interrupt(reply);
       exchange.reply = new LocalReply('failed', received);
-      return { action: 'forward', message: this.finishLocal(received), bodyUse: 'skip' };
+      return { action: 'forward', message: await this.finishLocal(received), bodyUse: 'skip' };
     }
 
     const response = (exchange.response = new MessageState(received));
@@ -191,17 +191,18 @@ export class ExchangeRunner {
     return undefined;
   }
 
-  private interrupt(interruption: Interruption): NextAction<never> {
+  private async interrupt(interruption: Interruption): Promise<NextAction<never>> {
     if (interruption === 'bypass') return { action: 'bypass' };
     this.exchange.reply = interruption;
     const { mode, response } = interruption;
     const isRefusal = mode === 'refused';
     const sent = isRefusal ? response : framed(response, this.exchange.request.received.method);
-    return { action: 'reply', response: this.finishLocal(sent), isRefusal };
+    return { action: 'reply', response: await this.finishLocal(sent), isRefusal };
   }
 
-  private finishLocal(response: HttpResponse): HttpResponse {
-    return this.backwards.reduce((current, hooks) => hooks.onLocalResponse?.(current) ?? current, response);
+  private async finishLocal(response: HttpResponse): Promise<HttpResponse> {
+    for (const hooks of this.backwards) response = (await hooks.onLocalResponse?.(response)) ?? response;
+    return response;
   }
 }
 

@@ -1,4 +1,5 @@
 import type { Limits } from '../../foundation/config/settings.js';
+import { announcedMethod } from '../../foundation/http/cors.js';
 import { contentLength, header, withBody, type HttpRequest } from '../../foundation/http/message.js';
 import { splitTarget } from '../../foundation/http/query.js';
 import type { WriteQueue } from '../write-queue/write-queue.js';
@@ -15,6 +16,7 @@ export interface GatewayOptions {
   /** The first route that matches takes a request. The last one matches everything. */
   routes: readonly Route[];
   stages: readonly Stage[];
+  preflightStages: readonly Stage[];
   contracts: Contracts;
   writes: WriteQueue | undefined;
   /** The URL of `--upstream`. */
@@ -38,7 +40,8 @@ export class Gateway {
     source: RequestSource,
     extendTimeout: (timeoutMs: number) => void = () => undefined,
   ): ExchangeRunner {
-    const { stages, writes, upstreamUrl } = this.options;
+    const { writes, upstreamUrl } = this.options;
+    const stages = announcedMethod(head) === undefined ? this.options.stages : this.options.preflightStages;
     const request = withoutOwnHeaders(head);
     // A replay comes back in like any other request, and only its signed token tells it apart.
     if (request !== head && writes?.isReplayToken(header(head.headers, REPLAY_HEADER), head.method))
@@ -73,6 +76,9 @@ export class Gateway {
   }
 
   match(request: HttpRequest, callSet = recogniseCalls(request, this.limits)): MatchedRoute {
+    // A CORS preflight goes where the request that it announces will go.
+    const announced = announcedMethod(request);
+    if (announced !== undefined) request = { ...request, method: announced };
     const { method, host, target } = request;
     const { path } = splitTarget(target);
     for (const route of this.routes) {

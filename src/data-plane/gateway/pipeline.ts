@@ -1,16 +1,21 @@
 // This file says what happens to a request. stage.ts describes the hooks that a stage may have.
 import type { Stage } from './stage.js';
 import { batchGuard } from './stages/batch-guard.js';
+import { cors } from './stages/cors.js';
 import { credentialInjector } from './stages/credential-injector.js';
 import { fallbackHandler } from './stages/fallback-handler.js';
 import { healthReporter } from './stages/health-reporter.js';
+import { linkRewriter } from './stages/link-rewriter.js';
 import { loadShedder } from './stages/load-shedder.js';
 import { mockResponder } from './stages/mock-responder.js';
 import { onStatusAdvisor } from './stages/on-status-advisor.js';
+import { preflightResponder } from './stages/preflight-responder.js';
+import { preflightRewriter } from './stages/preflight-rewriter.js';
 import { queueStatus } from './stages/queue-status.js';
 import { recordingTap } from './stages/recording-tap.js';
 import { replayReporter } from './stages/replay-reporter.js';
 import { responseLabeller } from './stages/response-labeller.js';
+import { revalidation } from './stages/revalidation.js';
 import { rotationAdvisor } from './stages/rotation-advisor.js';
 import { standbyGuard } from './stages/standby-guard.js';
 import { tokenTracker } from './stages/token-tracker.js';
@@ -22,6 +27,9 @@ const STAGES = [
   // These two are outermost, so they see each response as the consumer will get it.
   responseLabeller, // Sets x-sqoin-mode, and counts the exchange.
   replayReporter, // Tells the write queue what became of a replayed write.
+
+  // This learns the upstream's CORS headers, and adds them to the replies of all stages below it.
+  cors,
 
   // Overload is checked before any stage does work that costs.
   loadShedder,
@@ -35,6 +43,10 @@ const STAGES = [
   mockResponder,
 
   batchGuard,
+
+  // These two adapt the headers that refer to the upstream's URLs and bodies, once the translator has done its part.
+  linkRewriter, // Location, Content-Location and Link.
+  revalidation, // ETag, Last-Modified and the conditions that carry them back.
 
   // Above this stage, messages are in the consumer's format. Below it, they are in the upstream's.
   translator,
@@ -53,10 +65,16 @@ const STAGES = [
   credentialInjector,
 ];
 
+/** A CORS preflight has no caller and no body, so it passes only these. */
+const PREFLIGHT_STAGES = [responseLabeller, preflightResponder, preflightRewriter, healthReporter];
+
+type StageFactory = (typeof STAGES | typeof PREFLIGHT_STAGES)[number];
+
 /** The dependencies of all stages together. Each stage declares only those that it uses. */
-export type PipelineDependencies = (typeof STAGES)[number] extends (dependencies: infer All) => Stage
-  ? All
-  : never;
+export type PipelineDependencies = StageFactory extends (dependencies: infer All) => Stage ? All : never;
 
 export const buildPipeline = (dependencies: PipelineDependencies): Stage[] =>
   STAGES.map((createStage) => createStage(dependencies));
+
+export const buildPreflightPipeline = (dependencies: PipelineDependencies): Stage[] =>
+  PREFLIGHT_STAGES.map((createStage) => createStage(dependencies));

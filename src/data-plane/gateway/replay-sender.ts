@@ -29,13 +29,13 @@ export function replaySender(gateway: Gateway, writes: WriteQueue, envoyUrl: str
       ...queued,
       headers: new Map(kept).set(REPLAY_HEADER, [writes.replayTokenFor(queued.method)]),
     };
-    const { url, timeoutMs = DEFAULT_TIMEOUT_MS } = gateway.match(request).route.upstream;
+    const { url, preserveHost, timeoutMs = DEFAULT_TIMEOUT_MS } = gateway.match(request).route.upstream;
     const { maxBodyBytes } = gateway.limits;
     // In a mesh, Envoy takes every connection that leaves the pod.
     const baseUrl = isDirect ? url : envoyUrl === 'mesh' ? `http://${request.host}` : envoyUrl;
     if (baseUrl === undefined || !URL.canParse(baseUrl)) return failed('unsent');
     if (!isDirect) return throughEnvoy(baseUrl, request, timeoutMs + TIMEOUT_MARGIN_MS, maxBodyBytes);
-    const send = upstreamAt(baseUrl, timeoutMs, maxBodyBytes);
+    const send = upstreamAt(baseUrl, timeoutMs, maxBodyBytes, preserveHost);
     return deliveryOf(
       (await runInProcess(gateway, request, { kind: 'replay', url: baseUrl }, send)).response,
     );

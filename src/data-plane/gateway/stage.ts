@@ -33,7 +33,7 @@ export interface StageHooks {
   /** The upstream's response is about to go to the consumer, with its body if that was buffered. */
   onResponse?(response: HttpResponse): HookResult<HttpResponse | LocalReply>;
   /** This runs in place of `onResponse` for a stage's reply or Envoy's own error. A stage may change its headers. */
-  onLocalResponse?(response: HttpResponse): HttpResponse;
+  onLocalResponse?(response: HttpResponse): HookResult<HttpResponse>;
 
   /** The exchange is over, so this hook must not throw. `outcome` is absent if no consumer got a response through Sqoin. */
   onEnd?(outcome: ExchangeOutcome | undefined): void;

@@ -19,6 +19,8 @@ export interface MockPlan {
   readonly status: number | undefined;
   readonly seed: number;
   readonly useModel: boolean;
+  /** The origins whose pages may call the mock. Without a list, all may. */
+  readonly allowOrigins: readonly string[] | undefined;
 }
 
 /** `path` locates the `dummy` section in the config. `specFile`, if given, replaces `settings.spec`. */
@@ -40,6 +42,7 @@ export function compileMockPlan(
     status: settings.status,
     seed: settings.seed,
     useModel: settings.useModel,
+    allowOrigins: settings.allowOrigins,
   };
 }
 

@@ -300,7 +300,8 @@ export class Recorder {
       cache.storeRedirect(identity, prepared.recording());
     else if (cacheUpdate === 'renew') {
       const { headers } = observation.serverResponse ?? consumerResponse;
-      const renewal = cache.renew(identity, route, at, consumerRequest.headers, headers);
+      const { headers: conditions } = observation.serverRequest ?? consumerRequest;
+      const renewal = cache.renew(identity, route, at, conditions, headers);
       this.track(renewal.catch(() => cache.withdraw(identity, route, at)));
     }
 

@@ -13,6 +13,13 @@ export const dummySettings = z.strictObject({
   status: z.int().min(200).max(599).optional(),
   seed: z.int().default(0),
   useModel: z.boolean().default(false),
+  allowOrigins: z
+    .array(
+      text
+        .regex(/^([a-z][\w+.-]*:\/\/[^/\s*]+|null)$/i, 'expected an origin such as http://localhost:3000')
+        .toLowerCase(),
+    )
+    .optional(),
 });
 
 export type DummySettings = z.output<typeof dummySettings>;

@@ -76,6 +76,7 @@ const translation = {
 const upstreamAddress = {
   url: httpUrl.optional(),
   timeoutMs: milliseconds.optional(),
+  preserveHost: z.boolean().optional(),
   healthCheck: z
     .strictObject({ path: z.string().startsWith('/'), intervalSeconds: seconds.default(10) })
     .optional(),

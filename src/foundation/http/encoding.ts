@@ -2,6 +2,7 @@ import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import { SqoinError, codeOf } from '../util/errors.js';
 import { headerItems, withHeaders, type HeaderMap, type HttpRequest } from './message.js';
+import { isSignedHeader } from './signatures.js';
 
 interface Limit {
   maxOutputLength: number;
@@ -103,6 +104,6 @@ export function withReadableEncodings(request: HttpRequest): HttpRequest {
     const name = item.replace(/\s*;.*/, '');
     return name === 'identity' || CODINGS.has(name);
   });
-  if (readable.length === offered.length) return request;
+  if (readable.length === offered.length || isSignedHeader(request, 'accept-encoding')) return request;
   return withHeaders(request, { 'accept-encoding': readable.join(', ') || 'identity' });
 }

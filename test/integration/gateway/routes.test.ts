@@ -158,7 +158,8 @@ describe.skipIf(!tools.envoy)('routes', () => {
     async (method) => {
       upstream.answer = () => ({ json: { a: 1 }, headers: VALIDATORS });
       const { headers } = await proxy.call('/rename', { method });
-      expect(Object.keys(VALIDATORS).filter((name) => name in headers)).toEqual([]);
+      expect(Object.keys(VALIDATORS).filter((name) => name in headers)).toEqual(['etag']);
+      expect(headers.etag).toMatch(/^"v1-sqoin-\w+"$/);
     },
   );
 

@@ -60,6 +60,14 @@ describe.skipIf(!tools.envoy)('drift', () => {
     const repaired = await proxy.call('/users/40');
     expect(repaired.json).toEqual(looksOld(40));
     expect(repaired.headers['x-sqoin-mapping']).toMatch(/^repair=/);
+    upstream.answer = ({ headers }) => ({
+      ...(headers['if-none-match'] === '"1"' ? { status: 304 } : { json: reshaped(40) }),
+      headers: { etag: '"1"' },
+    });
+    const revalidate = (tag) => proxy.call('/users/40', { headers: { 'if-none-match': tag } });
+    const refetched = await revalidate('"1"');
+    expect(refetched.json).toEqual(looksOld(40));
+    expect((await revalidate(refetched.headers.etag)).status).toBe(304);
     upstream.answer = () => ({ body: '{ "id": 1.0, "name": "N", "email": "e", "tags": [], "views": 1 }' });
     expect((await proxy.call('/users/1')).text).toBe(
       '{ "id": 1.0, "name": "N", "email": "e", "tags": [], "views": 1 }',

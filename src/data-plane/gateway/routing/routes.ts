@@ -86,6 +86,7 @@ function compileRoute(
 
   const upstreamPath = compileUpstreamPath(settings, match, request.translation, place);
   const { url = upstream.url, timeoutMs = upstream.timeoutMs } = settings.upstream;
+  const { preserveHost = upstream.preserveHost } = settings.upstream;
   const healthCheck =
     settings.upstream.healthCheck ?? (url === upstream.url ? upstream.healthCheck : undefined);
   if (healthCheck && url === undefined) {
@@ -102,7 +103,7 @@ function compileRoute(
     isConfigured: true,
     match,
     upstreamPath,
-    upstream: { url, timeoutMs, healthCheck },
+    upstream: { url, timeoutMs, healthCheck, preserveHost },
     request: request.translation,
     response: response.translation,
     serverResponseSchema: response.serverSchema,
