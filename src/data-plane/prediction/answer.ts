@@ -1,9 +1,11 @@
-import { leavesOf } from '../../foundation/json/convert.js';
+import { leavesOf, mapChildren } from '../../foundation/json/convert.js';
 import { asText } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
-import type { HttpResponse } from '../../foundation/http/message.js';
+import { writeJson } from '../../foundation/json/write.js';
+import { toHeaderMap, type HttpResponse } from '../../foundation/http/message.js';
 import { REDACTED } from '../../engines/privacy/secrets.js';
 import type { AnswerSource } from '../recording/recording.js';
+import type { DraftResponse } from './draft/draft.js';
 
 /** The response that Sqoin serves in place of an upstream that is down. */
 export interface FallbackAnswer {
@@ -33,4 +35,38 @@ export function intactShare(body: Json | undefined, lostHeaders: number): number
   const intact = leaves.filter((leaf) => !asText(leaf)?.includes(REDACTED)).length;
   // The status is always intact.
   return (intact + 1) / (leaves.length + lostHeaders + 1);
+}
+
+/** A secret's value is unknown like any other, and a client could mistake its placeholder for the real thing. */
+const withoutPlaceholders = (value: Json): Json =>
+  asText(value) === REDACTED ? null : mapChildren(value, withoutPlaceholders);
+
+type Drafted = Pick<
+  DraftResponse,
+  'status' | 'headers' | 'body' | 'confidence' | 'unknown' | 'asOf' | 'kind'
+>;
+
+export function answerOf({
+  status,
+  headers,
+  body,
+  confidence,
+  unknown,
+  asOf,
+  kind,
+}: Drafted): FallbackAnswer {
+  let bytes = body === undefined ? Buffer.alloc(0) : writeJson(body);
+  const isRedacted = bytes.includes(REDACTED);
+  if (isRedacted && body !== undefined && /^(record|list|unseen)/.test(kind))
+    bytes = writeJson(withoutPlaceholders(body));
+  return {
+    mode: 'predicted',
+    side: 'server',
+    kind,
+    response: { status, headers: toHeaderMap(headers), body: bytes },
+    confidence: Math.min(0.99, confidence) * (isRedacted ? intactShare(body, 0) : 1),
+    recordedAt: asOf || undefined,
+    redacted: isRedacted ? ['body'] : [],
+    unknown,
+  };
 }

@@ -17,6 +17,7 @@ import { parseStored } from '../../foundation/json/parse-stored.js';
 import { intactShare, type FallbackAnswer } from './answer.js';
 import { isIdLike } from './ids.js';
 import { segmentsOf } from './parsed-request.js';
+import type { PredictionContext } from './predictor.js';
 
 const CONFIDENCE_OF_DELETION = 0.9;
 const MAX_CHECKED_ITEMS = 1000;
@@ -98,11 +99,11 @@ export function replayRecording(
  * Returns undefined when there are too many items to check.
  */
 export async function withoutDeletedItems(
-  body: Json,
-  invalidations: InvalidationIndex,
-  identity: RequestIdentity,
+  body: Json | undefined,
+  { recordings: { invalidations }, identity }: PredictionContext,
   since: number,
 ): Promise<Json | undefined> {
+  if (body === undefined) return undefined;
   const recordIdOf = (item: Json) => asText(asObject(item)?.get('id'));
   const lists = asList(body) ? [body] : [...(asObject(body)?.values() ?? [])];
   const ids = lists.flatMap((list) => asList(list) ?? []).flatMap((item) => recordIdOf(item) ?? []);

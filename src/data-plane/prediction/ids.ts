@@ -7,7 +7,7 @@ import { normalizeName } from './parsed-request.js';
 
 const ID_KEYS = ['id', '_id', 'Id', 'ID', 'uuid', 'uid', 'sid', 'gid', 'pk'];
 const DIGITS = '0123456789';
-const NAMING_KEY = /(^|[_-]|[a-z](?=[A-Z]))(name|slug|key|number|login|username|handle|code|sha|id)$/i;
+const NAMING_KEY = /(name|slug|key|number|login|username|handle|code|sha|id)$/i;
 
 /** Whether an id is long and random enough, as a UUID is, that no two records of any type share it. */
 export function isUniqueId(text: string): boolean {
@@ -55,12 +55,13 @@ export function recordIdOf(
 
 const isNamingKey = memoize((key) => NAMING_KEY.test(key) && !isIdKey(key));
 
-/** The fields besides its id by which a path might address the record, such as `slug` or `username`. */
+/** The fields besides its id by which a path might address the record. `name` comes before `hostname`, which may be shared. */
 export function namesOf(record: Json): [key: string, text: string][] {
-  return [...(asObject(record) ?? [])].flatMap(([key, value]): [string, string][] => {
+  const names = [...(asObject(record) ?? [])].flatMap(([key, value]): [string, string][] => {
     const text = isNamingKey(key) && kindOf(value) !== 'boolean' ? asText(value) : undefined;
     return text && text.length <= 200 ? [[key, text]] : [];
   });
+  return names.sort(([a], [b]) => Math.sign(a.search(NAMING_KEY)) - Math.sign(b.search(NAMING_KEY)));
 }
 
 /** With fewer random characters, a generated id might collide with a real one. */

@@ -102,7 +102,7 @@ export class OutageResponder {
       input.pending.length > 0 ||
       (isRead(input.identity.method) && input.cached.recording !== undefined);
     // An LLM knows no more than the draft about which items a list has.
-    if (!model || followsChanges || draft.kind?.startsWith('list') || drafted.guessesSelection)
+    if (!model || followsChanges || draft.kind?.startsWith('list') || drafted.guesses === 'items')
       return miss ?? draft;
 
     const examples = await this.examplesIn(drafted, input.identity);

@@ -257,13 +257,12 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis'])('outages with the %s s
     await proxy.call('/items/3', { method: 'DELETE' });
     await upstream.stop();
 
-    for (const path of ['/items/1', '/items/1/notes']) {
-      expect(await proxy.call(path)).toMatchObject({
-        status: 404,
-        mode: 'predicted',
-        json: { code: 'DELETED' },
-      });
-    }
+    expect(await proxy.call('/items/1')).toMatchObject({
+      status: 404,
+      mode: 'predicted',
+      json: { code: 'DELETED' },
+    });
+    expectRealError(await proxy.call('/items/1/notes'));
     expect(await proxy.call('/items')).toMatchObject({ mode: 'predicted', text: '{"data":[{"id":10}]}' });
     expectRealError(await proxy.call('/items/1', other));
     expectRealError(await proxy.call('/items/2'));

@@ -10,6 +10,8 @@ const book = (id, year, state = 'open') => ({ id, year, state });
 const BOOKS = [book(1, 1990), book(2, 1970, 'done'), book(3, 1980), book(4, 2000, 'lost')];
 const books = (...ids) => ids.map((id) => BOOKS[id - 1]);
 const post = (id, userId, title = 'a') => ({ id, userId, title });
+const noStore = { json: { name: 'new' }, reply: { 'cache-control': 'no-store' } };
+const GONE = { error: 'gone' };
 const german = { headers: { 'accept-language': 'de' } };
 
 /** An exchange is `[request line, response body, options]`. The last one's body is what the outage must answer. */
@@ -106,6 +108,16 @@ const CASES = {
     ['POST /posts', post(3, 2), { json: { userId: 2 } }],
     ['GET /users/1', { id: 1, post_count: 2 }],
   ],
+  "a record's count after a write below another record": [
+    ['GET /users/1', { id: 1, post_count: 2 }],
+    ['POST /users/2/posts', { id: 3, title: 'a' }, { json: { title: 'a' } }],
+    ['GET /users/1', { id: 1, post_count: 2 }],
+  ],
+  "a record's count after a write below what may be its alias": [
+    ['GET /users/ann', { login: 'ann', id: 1, post_count: 2 }],
+    ['POST /users/me/posts', { id: 3, title: 'a' }, { json: { title: 'a' } }],
+    ['GET /users/ann', MISS],
+  ],
   'a list after a deletion that may cascade': [
     ['GET /posts', [post(1, 1), post(2, 2)]],
     ['DELETE /users/2', {}],
@@ -162,6 +174,97 @@ const CASES = {
     ['PATCH /posts/2', post(2, 1, 'b'), { json: { title: 'b' } }],
     ['GET /posts', MISS],
   ],
+  'a written record that a list then showed as an excerpt': [
+    ['GET /posts/1', post(1, 1, 'whole')],
+    ['PATCH /posts/1', post(1, 2, 'whole'), { json: { userId: 2 } }],
+    ['GET /posts', [post(1, 2, 'wh…')]],
+    ['GET /posts/1', post(1, 2, 'whole')],
+  ],
+  'a written record that a list then showed in another form': [
+    ['GET /posts/1', post(1, 1, '<b>whole</b>')],
+    ['PATCH /posts/1', post(1, 2, '<b>whole</b>'), { json: { userId: 2 } }],
+    ['GET /posts', [post(1, 2, 'whole')]],
+    ['GET /posts/1', MISS],
+  ],
+  'a list of excerpts after a write that showed the whole text': [
+    ['GET /posts', [post(1, 1, 'wh...')]],
+    ['PATCH /posts/1', post(1, 2, 'whole'), { json: { userId: 2 } }],
+    ['GET /posts', [post(1, 2, 'wh...')]],
+  ],
+  'a list of excerpts after a write to the text': [
+    ['GET /posts', [post(1, 1, 'wh…')]],
+    ['PATCH /posts/1', post(1, 1, 'another'), { json: { title: 'another' } }],
+    ['GET /posts', MISS],
+  ],
+  'an embedded copy after a no-store write to its record': [
+    ['GET /posts/7', { id: 7, author: { id: 1, name: 'old' } }],
+    ['PATCH /users/1', { id: 1, name: 'new' }, noStore],
+    ['GET /posts/7', MISS],
+  ],
+  'a copy in a list after a no-store write to its name': [
+    ['GET /posts', [{ id: 7, author: { login: 'ann', name: 'old' } }]],
+    ['PATCH /users/ann', { login: 'ann', name: 'new' }, noStore],
+    ['GET /posts', MISS],
+  ],
+  'an embedded copy after a no-store write to another record': [
+    ['GET /posts/7', { id: 7, author: { id: 1, name: 'old' } }],
+    ['PATCH /users/2', { id: 2, name: 'new' }, noStore],
+    ['GET /posts/7', { id: 7, author: { id: 1, name: 'old' } }],
+  ],
+  'a path below a deleted record': [
+    ['GET /posts/1/comments', [{ id: 5, text: 'a' }]],
+    ['DELETE /posts/1', {}],
+    ['GET /posts/1/comments', MISS],
+  ],
+  'a path below a deleted record, where another was a 404': [
+    ['DELETE /posts/1', {}],
+    ['GET /posts/1/comments', GONE],
+    ['DELETE /posts/2', {}],
+    ['GET /posts/2/comments', GONE],
+  ],
+  'a path below a deleted record, where others were empty': [
+    ['GET /posts/3/comments', [{ id: 5, text: 'a' }]],
+    ...[1, 2].flatMap((id) => [
+      [`DELETE /posts/${id}`, {}],
+      [`GET /posts/${id}/comments`, []],
+    ]),
+    ['DELETE /posts/3', {}],
+    ['GET /posts/3/comments', MISS],
+  ],
+  'a record whose DELETE only changed its state': [
+    ['GET /books/1', book(1, 1990)],
+    ['DELETE /books/1', book(1, 1990, 'withdrawn')],
+    ['GET /books/1', MISS],
+  ],
+  'the old name of a renamed record': [
+    ['GET /teams/red', { id: 1, name: 'red' }],
+    ['PATCH /teams/red', { id: 1, name: 'blue' }, { json: { name: 'blue' } }],
+    ['GET /teams/red', MISS],
+  ],
+  'a listed record that shares a hostname with the others': [
+    ['GET /sinks', ['a', 'b'].map((name) => ({ hostname: 'logs', name }))],
+    ['GET /sinks/a', { hostname: 'logs', name: 'a' }],
+  ],
+  'a record whose creation returned only a receipt': [
+    ['POST /books', { id: 5, ok: true }, { json: { year: 1985 } }],
+    ['GET /books/5', MISS],
+  ],
+  "a record whose author has a deleted tag's id": [
+    ['GET /posts/1', { id: 1, authorId: 3 }],
+    ['DELETE /tags/3', {}],
+    ['GET /posts/1', { id: 1, authorId: 3 }],
+  ],
+  "a record whose author has a deleted user's id": [
+    ['GET /posts/1', { id: 1, authorId: 3 }],
+    ['DELETE /users/3', {}],
+    ['GET /posts/1', MISS],
+  ],
+  'a record whose owner has the id of something with an email address': [
+    ['GET /pilots/3', { id: 3, email: 'a@example.com' }],
+    ['GET /planes/1', { id: 1, owner_id: 3 }],
+    ['DELETE /pilots/3', {}],
+    ['GET /planes/1', MISS],
+  ],
   'a record that was only seen in another language': [
     ['GET /posts/2', post(2, 1, 'day')],
     ['GET /posts', [post(1, 1, 'Nacht')], german],
@@ -198,7 +301,7 @@ describe.skipIf(!tools.envoy)('during an outage', () => {
     const { status, json } = await send(name, question).then((answer) =>
       answer.status === 503 ? { status: 503, json: MISS } : answer,
     );
-    expect([status, json]).toEqual([question[1] === MISS ? 503 : 200, question[1]]);
+    expect([status, json]).toEqual([question[1] === MISS ? 503 : question[1].error ? 404 : 200, question[1]]);
   });
 
   test('a model that does not answer is no longer asked after three tries', async () => {

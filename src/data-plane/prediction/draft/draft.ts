@@ -19,7 +19,7 @@ import { predictList } from '../lists/predict-list.js';
 import { textOf } from '../lists/query.js';
 import { loadNearestRecordings, type RankedRecording } from './nearest-recordings.js';
 import { Renderer } from './render.js';
-import { isMissing, predictStatus } from './status.js';
+import { isKnownToBeGone, isMissing, predictStatus } from './status.js';
 
 export interface DraftInput {
   request: ParsedRequest;
@@ -55,6 +55,7 @@ export interface DraftResponse {
   maxConfidence: number;
   /** False if the draft is a guess, as for a record that was never seen. Only a threshold of 0 serves such a draft. */
   isGrounded: boolean;
+  statusProbability: number;
   /** Whether any of the nearest recordings has this status. */
   isStatusRecorded: boolean;
   /** When the entity or list that the draft starts from was seen, or 0. */
@@ -81,6 +82,7 @@ const OTHER_ENDPOINT_SHARE: Record<Kind, number> = {
 export async function draft(input: DraftInput): Promise<DraftResponse> {
   const { request, neighbours, deletion, isQueued } = input;
   const entities = input.entities.scopedTo(request);
+  const isReading = isRead(request.method);
   const [resolved, recordings] = await loadNearestRecordings(request, neighbours, input.ownId, entities);
   const idKey = entities.get('members', collectionKey(request.segments))?.idKey;
   const isGone = deletion && resolved.aliveAt(request.segments.length - deletion.levelsUp) <= deletion.at;
@@ -105,14 +107,10 @@ export async function draft(input: DraftInput): Promise<DraftResponse> {
         (sameEndpoint.length === 0 && isAction(request) ? resolved.parent : undefined))
       : undefined;
   const list =
-    isRead(request.method) &&
-    isSuccess(status) &&
-    !record &&
-    asksForList(request, resolved, sameEndpoint[0], entities)
+    isReading && isSuccess(status) && !record && asksForList(request, resolved, sameEndpoint[0], entities)
       ? await predictList(input.entities, request, alike)
       : undefined;
-  const isUnknown =
-    !list?.isGrounded && (situation === 'unknown' || (situation === 'orphan' && isRead(request.method)));
+  const isUnknown = !list?.isGrounded && (situation === 'unknown' || (situation === 'orphan' && isReading));
   let kind: Kind;
   if (!isSuccess(status)) kind = 'error';
   else if (record) kind = 'record';
@@ -135,7 +133,7 @@ export async function draft(input: DraftInput): Promise<DraftResponse> {
     idKey,
     entityOf: (id) => entities.get('entity', entityKey([], id)),
     isOtherEndpoint: isOtherEndpoint && isSuccess(status),
-    isUnseen: kind === 'unseen' || (isRead(request.method) && kind !== 'error'),
+    isUnseen: kind === 'unseen' || (isReading && kind !== 'error'),
   });
   let body: Json | undefined;
   if (list) {
@@ -153,27 +151,24 @@ export async function draft(input: DraftInput): Promise<DraftResponse> {
     body = renderBody(renderer, request, samples, record, isSuccess(status));
   }
 
+  const isShown = !isReading || isShownAsAsked(request, sameEndpoint);
   const hasSource = {
-    record:
-      !isRead(request.method) ||
-      (isShownAsAsked(request, sameEndpoint) && !lacksInclusion(request, body, template)),
+    record: isShown && !(isReading && lacksInclusion(request, body, template)),
     list: list?.isGrounded,
     made: template,
-    error:
-      situation === 'deleted' ||
-      (template && (!isRead(request.method) || isShownAsAsked(request, sameEndpoint))),
-    unseen:
-      sameEndpoint.length > 0 &&
-      renderer.tally.unknown.length === 0 &&
-      (!isRead(request.method) || isShownAsAsked(request, sameEndpoint)),
+    error: template && isShown,
+    unseen: sameEndpoint.length > 0 && renderer.tally.unknown.length === 0 && isShown,
   };
-  const isGrounded = !isUnknown && Boolean(hasSource[kind]);
+  const isGrounded =
+    situation === 'deleted' && (isReading || kind === 'error')
+      ? !isReading || (isMissing(status) && isKnownToBeGone(resolved, deletion?.levelsUp === 0, recordings))
+      : !isUnknown && Boolean(hasSource[kind]);
   const share =
     (list?.probability ?? 1) *
     (isOtherEndpoint ? OTHER_ENDPOINT_SHARE[record && record !== resolved.atPath ? 'made' : kind] : 1) *
     (isGrounded || list ? 1 : UNGROUNDED);
-  // Unfamiliar input may be rejected, and a record that was only seen embedded may be incomplete.
-  const inputFamiliarity = isRead(request.method)
+  // Unfamiliar input may be rejected, and a record that was never shown on its own may look different there.
+  const inputFamiliarity = isReading
     ? 1
     : 0.8 + 0.2 * Math.max(0, ...sameEndpoint.map((one) => one.similarity));
   const familiarity = record?.isGlimpse && isOtherEndpoint ? 0.6 : inputFamiliarity;
@@ -186,6 +181,7 @@ export async function draft(input: DraftInput): Promise<DraftResponse> {
     confidence: (list?.isGrounded ? 1 : probability) * share * familiarity * renderer.tally.expectedAccuracy,
     maxConfidence: renderer.tally.maxConfidence,
     isGrounded,
+    statusProbability: probability,
     isStatusRecorded: alike.length > 0,
     asOf: list?.asOf ?? record?.at ?? 0,
     updatedAt: list?.updatedAt ?? record?.at ?? 0,

@@ -1,6 +1,7 @@
 // Predicts the status by a weighted vote of the recordings whose entity was in the same state as the request's.
 import { isRead, isSuccess } from '../../../foundation/http/message.js';
 import type { EntityState } from '../../recording/circumstances.js';
+import type { ResolvedEntities } from '../entities/resolve.js';
 import type { ParsedRequest } from '../parsed-request.js';
 import { segmentKind, isIdLike } from '../ids.js';
 import type { RankedRecording } from './nearest-recordings.js';
@@ -49,6 +50,23 @@ export function predictStatus(
   const hasSameEndpoint = recordings.some((one) => one.isSameEndpoint);
   const total = [...votes.values()].reduce((a, b) => a + b, 0.01);
   return { status, probability: (weight / total) * (hasSameEndpoint || isRead(request.method) ? 1 : 0.8) };
+}
+
+/**
+ * Whether a read after a deletion is sure to get a 404. That is the convention for the deleted record itself. APIs
+ * differ over the paths below it, over a renamed record's old name and over soft deletes, so those need a precedent.
+ */
+export function isKnownToBeGone(
+  { atPath }: ResolvedEntities,
+  isPathDeleted: boolean,
+  recordings: readonly RankedRecording[],
+): boolean {
+  const precedents = recordings.filter(
+    ({ isSameEndpoint, situation, status }) =>
+      isSameEndpoint && (situation === 'deleted' || (situation === 'orphan' && isMissing(status))),
+  );
+  if (precedents.length > 0) return precedents.every(({ status }) => isMissing(status));
+  return atPath?.isDeleted ? !atPath.mayRemain : isPathDeleted;
 }
 
 /** The most common status among other endpoints. Each counts once, and more if its request has the same form. */

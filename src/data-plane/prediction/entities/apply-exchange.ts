@@ -63,10 +63,9 @@ export async function applyExchange(
     ]);
     const isNew = main && entities.get('entity', main.key)?.isDeleted !== false && !before;
     const created = main && isNew && request.method === 'POST' && !resolved.atPath ? [main] : [];
+    const role = isRead(request.method) ? 'read' : created.length > 0 ? 'created' : 'written';
     for (const extracted of records) {
-      const role =
-        extracted !== main || isRead(request.method) ? 'seen' : created.length > 0 ? 'created' : 'written';
-      const found = upsert(unscoped, entities, extracted, exchange, role);
+      const found = upsert(unscoped, entities, extracted, exchange, extracted === main ? role : 'mentioned');
       if (found) addAliases(entities, extracted, at);
       changes.push(...(found ?? []));
     }
@@ -92,11 +91,12 @@ function isReceipt(
 
 function markDeleted(
   entities: EntityStore,
-  { request, status, at }: ObservedExchange,
+  { request, status, body, at }: ObservedExchange,
   { atPath, namedBy }: ResolvedEntities,
 ): NewChange {
   const { segments } = request;
-  const change = { at, isDiscovered: status === 404, scope: entities.scope, fields: [], shape: [] };
+  const shape = [...(asObject(atPath?.fields)?.keys() ?? [])];
+  const change = { at, isDiscovered: status === 404, scope: entities.scope, fields: [], shape };
   // A DELETE of a collection, or one with a body, may have removed any number of the records there.
   const isBulk = !atPath && (request.body !== undefined || segmentKind(segments.at(-1)) === 'collection');
   const collection = isBulk && !isIdLike(segments.at(-1) ?? '') ? segments : segments.slice(0, -1);
@@ -110,11 +110,12 @@ function markDeleted(
     return { ...change, ...place, kind: 'unknown', id: collection === segments ? undefined : id };
   const key = atPath?.key || `gone ${pathKey(request.segments)}`;
   const writtenAt = isRead(request.method) ? atPath?.writtenAt : at;
-  entities.set(
-    key,
-    { fields: new Map(), ...atPath, ...entities.variantOf([], atPath), key, at, writtenAt, isDeleted: true },
-    at,
-  );
+  // A response that shows the record in a new state, such as `cancelled`, suggests a soft delete.
+  const shown = isSuccess(status) ? findRecord(body)?.fields : undefined;
+  const mayRemain =
+    status === 202 || (recordIdOf(shown) === id && changesIn(atPath?.fields, shown ?? null).length > 0);
+  const known = { fields: new Map(), ...atPath, ...entities.variantOf([], atPath) };
+  entities.set(key, { ...known, key, at, writtenAt, isDeleted: true, mayRemain }, at);
   if (!atPath?.key) entities.set(pathKey(request.segments), { to: key }, at);
   if (isBulk) return { ...change, ...place, kind: 'unknown' };
   return { ...change, ...place, kind: 'deleted', id, key: atPath?.key ? entities.scoped(key) : undefined };

@@ -15,11 +15,15 @@ export interface Entity {
   wrapper?: string | undefined;
   /** The type of the collection that the record belongs to, such as `user`. */
   home?: string | undefined;
-  /** The record has only been seen embedded in another, so its fields may be incomplete. */
+  /** The record has only been seen embedded, in a list's envelope or as a receipt, so its own form is not known. */
   isGlimpse?: boolean;
   /** The record has only been seen under a parent or a filter, so it may not exist at its own key's path. */
   isMirror?: boolean;
   isDeleted?: boolean;
+  /** The deleted record may still be served, because it was only renamed, marked or scheduled for removal. */
+  mayRemain?: boolean;
+  /** The fields whose values a list or an embedded copy has replaced. Those may be newer, or only in another form. */
+  secondhand?: string[] | undefined;
   seenWith?: SeenWith | undefined;
   /** Set if the response had a `Vary` header. Only requests with the same values of those headers see the entity. */
   variant?: { vary: string[]; key: string } | undefined;

@@ -4,6 +4,14 @@ import { coerceLike } from '../draft/substitutions.js';
 import { canonicalText } from '../parsed-request.js';
 import { referencedId, typeNamed } from './relations.js';
 
+const ELLIPSIS = /(…|\.\.\.)$/;
+
+/** Whether a text is the start of another, followed by an ellipsis. */
+export function isExcerptOf(short: Json | undefined, whole: Json | undefined): boolean {
+  const text = asText(short) ?? '';
+  return ELLIPSIS.test(text) && (asText(whole)?.startsWith(text.replace(ELLIPSIS, '').trimEnd()) ?? false);
+}
+
 /**
  * Brings a record, as some response showed it, up to date with its entity's fields. `changed` names the fields that
  * have changed since. It returns undefined if the record shows something that the change outdates and does not replace.
@@ -20,7 +28,9 @@ export function refreshRecord(shown: Json, current: Json, changed: readonly stri
       else if (changed.some((field) => isDerivedFrom(key, field, old, known))) return undefined;
     } else if (asObject(before) && asText(value) !== undefined) {
       if (referencedId(before) !== asText(value)) return undefined;
-    } else if (canonicalText(before) !== canonicalText(value)) {
+    } else if (canonicalText(before) !== canonicalText(value) && !isExcerptOf(before, value)) {
+      // Where the upstream would cut a new text is not known.
+      if (ELLIPSIS.test(asText(before) ?? '')) return undefined;
       const id = kindOf(before) === 'string' ? referencedId(value) : undefined;
       result.set(key, asObject(value) && id !== undefined ? id : coerceLike(value, before));
     }

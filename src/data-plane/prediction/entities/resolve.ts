@@ -69,7 +69,10 @@ function resolve(
     if (!entity || alias?.field === undefined) return entity && { entity };
     // If the record has been renamed since, its old name counts as deleted.
     const isCurrent = asText(asObject(entity.fields)?.get(alias.field)) === last;
-    return { entity: isCurrent ? entity : { ...entity, key: '', isDeleted: true }, namedBy: alias.field };
+    return {
+      entity: isCurrent ? entity : { ...entity, key: '', isDeleted: true, mayRemain: true },
+      namedBy: alias.field,
+    };
   };
   const direct = [directKey(path)]
     .flatMap((key) => entities.get('entity', key) ?? [])

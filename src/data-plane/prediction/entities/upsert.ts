@@ -1,14 +1,16 @@
 // Merges one record from a response into its entity, and reports what that changed.
 import { isRead } from '../../../foundation/http/message.js';
+import { leavesOf, mapChildren } from '../../../foundation/json/convert.js';
 import { asObject, asText, memberOf } from '../../../foundation/json/parse.js';
 import { kindOf, type Json } from '../../../foundation/json/value.js';
 import { isIdLike, isUniqueId, recordIdOf } from '../ids.js';
 import { normalizeName, type ParsedRequest } from '../parsed-request.js';
 import type { NewChange } from './change.js';
 import type { EntityStore } from './entity-store.js';
-import { mergeFields } from './entity.js';
+import { findList, mergeFields, type Entity } from './entity.js';
 import type { ExtractedRecord, ObservedExchange } from './extract-records.js';
 import { entityKey } from './keys.js';
+import { isExcerptOf } from './refresh.js';
 import {
   changedFields,
   foreignKeyTo,
@@ -35,12 +37,13 @@ export function upsert(
   unscoped: EntityStore,
   entities: EntityStore,
   extracted: ExtractedRecord,
-  { request, vary, at }: ObservedExchange,
-  role: 'seen' | 'created' | 'written',
+  { request, body, vary, at }: ObservedExchange,
+  role: 'read' | 'mentioned' | 'created' | 'written',
 ): NewChange[] | undefined {
   const { key, wrapper, isGlimpse = false, home } = extracted;
-  const fields = withoutInclusions(extracted.fields, request);
+  const isSeen = role === 'read' || role === 'mentioned';
   const known = entities.get('entity', key);
+  const fields = withoutExcerpts(withoutInclusions(extracted.fields, request), isSeen ? known?.fields : null);
   // An embedded copy does not revive a deleted record, and a slow response does not overwrite a later one.
   if (known && (known.at > at || (known.isDeleted && isGlimpse))) return undefined;
   const base =
@@ -50,7 +53,7 @@ export function upsert(
   const isReplaced = role === 'written' && replacesRecord(request, fields);
   const differing = (before: Json | undefined) => {
     const changed = changedFields(before, fields);
-    if (role === 'seen')
+    if (isSeen)
       return changed.filter((field) => isNewValue(memberOf(before, field), memberOf(fields, field)));
     const dropped = isReplaced ? [...(asObject(before)?.keys() ?? [])] : [];
     return [...changed, ...dropped.filter((field) => memberOf(fields, field) === undefined)];
@@ -58,6 +61,12 @@ export function upsert(
   const changed = new Set(role === 'created' ? [] : differing(base?.fields));
   const merged = isReplaced ? fields : mergeFields(base?.fields, fields);
   const writtenAt = !isRead(request.method) && (!isGlimpse || changed.size > 0) ? at : base?.writtenAt;
+  const secondhandIn = ({ secondhand = [] }: Partial<Entity> = {}) =>
+    role === 'mentioned'
+      ? [...new Set([...secondhand, ...changed])]
+      : secondhand.filter((field) => memberOf(fields, field) === undefined);
+  const isReceipt = role === 'created' && !echoes(fields, request);
+  const isEnveloped = role === 'mentioned' && findList(body)?.wrapper !== undefined;
   const entity = {
     key,
     at,
@@ -67,7 +76,8 @@ export function upsert(
     home: base?.home ?? home,
     ...entities.variantOf(vary, base),
     isDeleted: false,
-    isGlimpse: isGlimpse && base?.isGlimpse !== false,
+    isGlimpse: (isGlimpse || isReceipt || isEnveloped) && base?.isGlimpse !== false,
+    secondhand: secondhandIn(base),
   };
   entities.set(key, entity, at);
 
@@ -75,8 +85,7 @@ export function upsert(
   const collection = extracted.collection ?? extracted.presumedCollection ?? request.segments.slice(0, -2);
   const homeKey = homeKeyOf(entities, extracted);
   // A parameter that filters a list leaves its records as they are, but one on a record, such as a currency, may not.
-  const isOtherView =
-    role === 'seen' && entities.scope !== '' && recordIdOf(fields) === request.segments.at(-1);
+  const isOtherView = isSeen && entities.scope !== '' && recordIdOf(fields) === request.segments.at(-1);
   if (homeKey !== undefined && !isOtherView) {
     const atHome = unscoped.get('entity', homeKey);
     const link = foreignKeyTo(fields, parentOf(collection)?.type ?? '');
@@ -84,19 +93,12 @@ export function upsert(
       field === link || entities.scope.includes(`["${normalizeName(field)}"`);
     if (atHome && !atHome.isDeleted && atHome.at <= at && isSameRecord(atHome.fields, fields, isDecisive)) {
       for (const field of differing(atHome.fields)) changed.add(field);
-      unscoped.set(
-        homeKey,
-        {
-          ...atHome,
-          at,
-          writtenAt: writtenAt ?? atHome.writtenAt,
-          fields: mergeFields(atHome.fields, fields),
-        },
-        at,
-      );
+      const update = { at, writtenAt: writtenAt ?? atHome.writtenAt, secondhand: secondhandIn(atHome) };
+      const shown = withoutExcerpts(fields, isSeen ? atHome.fields : null);
+      unscoped.set(homeKey, { ...atHome, ...update, fields: mergeFields(atHome.fields, shown) }, at);
     } else if (!atHome) unscoped.set(homeKey, { ...entity, key: homeKey, isMirror: true }, at);
   }
-  if (role === 'seen' && changed.size === 0) return [];
+  if (isSeen && changed.size === 0) return [];
   // Several records may have the same name, so an id in the path identifies a record better.
   const last = request.segments.at(-1) ?? '';
   const isIdentifiedByPath = isIdLike(last) && recordIdOf(merged, collection.at(-1)) === undefined;
@@ -120,6 +122,7 @@ export function upsert(
 /** A read reveals a change only where it shows another value of the same kind. The rest may be a matter of format. */
 function isNewValue(before: Json | undefined, after: Json | undefined): boolean {
   if (before === undefined || after === undefined) return false;
+  if (isExcerptOf(before, after) || isExcerptOf(after, before)) return false;
   const kinds = [kindOf(before), kindOf(after)];
   return (
     kinds.includes('null') || (kinds[0] === kinds[1] && (asText(after) !== undefined || kinds[0] === 'array'))
@@ -132,6 +135,18 @@ function replacesRecord({ method, body }: ParsedRequest, fields: Json): boolean 
   if (method !== 'PUT' || !sent || !shown || recordIdOf(fields) === undefined) return false;
   return [...shown.keys()].filter((key) => !sent.has(key)).length <= 1;
 }
+
+/** Whether a record has any of the values that were sent for it. A receipt such as `{"id": 7, "ok": true}` has none. */
+function echoes(fields: Json, { body = null }: ParsedRequest): boolean {
+  const sent = new Set(leavesOf(body).flatMap((leaf) => asText(leaf) ?? []));
+  return sent.size === 0 || leavesOf(fields).some((leaf) => sent.has(asText(leaf) ?? '\0'));
+}
+
+const withoutExcerpts = (fields: Json, known: Json | undefined): Json =>
+  mapChildren(
+    fields,
+    (value, key) => (isExcerptOf(value, memberOf(known, key)) && memberOf(known, key)) || value,
+  );
 
 /** What `?_embed=comments` adds to a record is no part of it. */
 function withoutInclusions(fields: Json, { parameters }: ParsedRequest): Json {

@@ -22,6 +22,8 @@ export interface Order {
 
 /** How common each kind of order is, relative to the others. */
 const PRIOR = { requested: 50, byId: 1, byTime: 0.3, byOtherField: 0.01, descending: 0.4, collated: 0.5 };
+/** Below this probability, the order of a list counts as unknown. */
+export const KNOWN_ORDER = 0.85;
 const MAX_PAIRS = 60;
 const MAX_FIELDS = 40;
 const collator = new Intl.Collator('en');

@@ -55,8 +55,11 @@ export function updateList(
     probability: 1,
     updatedAt: 0,
   };
+  // What a read showed under the same short id somewhere else says nothing about this list.
+  const ignored = ({ kind, isDiscovered }: Change) =>
+    kind === 'updated' && isDiscovered ? ['sibling', 'elsewhere'] : ['sibling'];
   const relevant = changes.filter(
-    (change) => placeOf(change, list) !== 'sibling' || isUniqueId(change.id ?? ''),
+    (change) => isUniqueId(change.id ?? '') || !ignored(change).includes(placeOf(change, list)),
   );
   for (const [id, history] of groupById(relevant)) {
     const last = history.at(-1);
