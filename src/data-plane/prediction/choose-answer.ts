@@ -7,6 +7,7 @@ import type { DraftResponse } from './draft/draft.js';
 import { changesSince } from './entities/change-log.js';
 import { findList, findRecord } from './entities/entity.js';
 import { deletedAnswer, replayRecording, withoutDeletedItems } from './history.js';
+import { isIdLike } from './ids.js';
 import type { PredictionContext } from './predictor.js';
 import { changesToRecord, reviseBody } from './staleness/revise.js';
 
@@ -53,9 +54,10 @@ export async function chooseAnswer(
   const revised = { ...drafted, body, confidence: drafted.confidence * (intact || 1) };
   const answer = answerOf(revised);
   if (!isGrounded) {
-    // A guessed list is likely to be right only if nothing selects its items and there is no order to get wrong.
+    // A guessed list needs a parent that bounds it, nothing that selects its items, and no order to get wrong.
     const items = findList(body)?.items;
-    const guessesItems = items && (request.selectors.length > 0 || items.length > 1);
+    const { selectors, segments } = request;
+    const guessesItems = items && (!segments.some(isIdLike) || selectors.length > 0 || items.length > 1);
     const guesses = guessesItems ? 'items' : drafted.statusProbability < KNOWN_STATUS ? 'status' : undefined;
     return { answer, provenance: recording ? 'outdated' : 'no_recording', guesses };
   }

@@ -43,12 +43,11 @@ export async function fromOwnRecording(context: PredictionContext): Promise<Chos
       recording.circumstances ?? (await context.recordings.examples.circumstancesOf(context.identity));
     return known?.makesAnother || isWritten || context.pending.length > 0 ? undefined : unchanged;
   }
-  if (changed.length === 0 && !isWritten && Math.max(context.change.at, cached.evidenceGapAt) <= at)
-    return unchanged;
+  if (cached.evidenceGapAt > at && (await hasUnrecordedCopy(context, tryParseJson(text), at)))
+    return outdated(replay);
+  if (changed.length === 0 && !isWritten && context.change.at <= at) return unchanged;
 
   const body = tryParseJson(text);
-  if (cached.evidenceGapAt > at && (await hasUnrecordedCopy(context, body, at))) return outdated(replay);
-  if (changed.length === 0 && !isWritten && context.change.at <= at) return unchanged;
   const isNewer = entity !== undefined && entity.at > at;
   if (findList(body) || (isNewer && (entity.isDeleted ? isSuccess(status) : isMissing(status))))
     return undefined;

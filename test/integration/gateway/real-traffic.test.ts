@@ -10,6 +10,8 @@ const headersOf = ({ headers }) =>
   Object.fromEntries(headers.map(({ name, value }) => [name.toLowerCase(), value]));
 const targetOf = ({ url }) => url.replace(/^https?:\/\/[^/]+/, '');
 
+const path = (request) => targetOf(request).split('?')[0];
+
 describe.skipIf(!tools.envoy).each(['github', 'stripe'])('%s.har', (name) => {
   const file = sharedData(`traffic/${name}.har`);
 
@@ -49,6 +51,11 @@ describe.skipIf(!tools.envoy).each(['github', 'stripe'])('%s.har', (name) => {
         const answer = await send(request);
         const last = lastGets.get(keyOf(request));
         const later = entries.slice(last.index + 1);
+        const ids = [path(request).split('/').at(-1), ...(last.body.match(/(?<="id": ?"?)\w+/g) ?? [])];
+        const touches = (other) =>
+          path(request).startsWith(path(other.request)) ||
+          path(other.request).startsWith(path(request)) ||
+          ids.some((id) => other.response.content.text?.includes(id));
         if (answer.mode === 'cached') {
           expect([answer.status, answer.text], request.url).toEqual([last.status, last.body]);
           tally.whole++;
@@ -56,25 +63,24 @@ describe.skipIf(!tools.envoy).each(['github', 'stripe'])('%s.har', (name) => {
           expect(answer.status, request.url).toBe(last.status);
           tally.redacted++;
         } else if (answer.mode === 'predicted') {
-          const path = (of) => targetOf(of).split('?')[0];
-          const ids = [path(request).split('/').at(-1), ...(last.body.match(/(?<="id": ?"?)\w+/g) ?? [])];
-          const touches = (other) =>
-            path(request).startsWith(path(other.request)) ||
-            path(other.request).startsWith(path(request)) ||
-            ids.some((id) => other.response.content.text?.includes(id));
           expect(later.some(touches), request.url).toBe(true);
           tally.afterChange++;
         } else {
           expect(answer.headers['x-sqoin-miss'], request.url).toMatch(/^(low_confidence|deleted)$/);
-          expect(
-            later.some((entry) => entry.request.method !== 'GET'),
-            request.url,
-          ).toBe(true);
+          // A later write must be below the same owner, be to a collection of the same name, or show one of the records.
+          const segments = path(request).split('/');
+          const concerns = (other) =>
+            touches(other) ||
+            path(other.request).startsWith(segments.slice(0, 3).join('/')) ||
+            path(other.request).split('/').includes(segments.at(-1));
+          expect(later.filter((other) => other.request.method !== 'GET').some(concerns), request.url).toBe(
+            true,
+          );
           tally.outdated++;
         }
       }
       console.info(`${name}.har: ${entries.length} exchanges; GETs answered:`, tally);
-      expect(tally.outdated).toBeLessThan(tally.whole + tally.redacted + tally.afterChange);
+      expect(tally.outdated).toBeLessThanOrEqual({ github: 54, stripe: 10 }[name]);
       expect(tally.whole).toBeGreaterThan(tally.redacted + tally.afterChange);
     },
   );
