@@ -36,6 +36,9 @@ const nestedWritesOf = (path: string): string => `${path.replace(/\/$/, '')}?nes
 const subjectId = (identity: RequestIdentity, subject: string): string =>
   `changed-${identity.privateKey(`${identity.path} ${subject}`)}`;
 
+const unrecordedId = (identity: RequestIdentity, name: string): string =>
+  `unrecorded-${identity.privateKey(name)}`;
+
 /**
  * Remembers when each path was last written to or deleted. It shares a collection with the recordings, whose oldest
  * entries leave first, so a write is never forgotten before the recordings that it made stale.
@@ -102,6 +105,12 @@ export class InvalidationIndex {
     };
   }
 
+  /** When this caller last made a write that could not be recorded to a record with one of these ids or names, or 0. */
+  async lastUnrecordedWrite(identity: RequestIdentity, names: readonly string[]): Promise<number> {
+    const ids = identity.readable.flatMap((one) => names.map((name) => unrecordedId(one, name)));
+    return Math.max(0, ...(await this.collection.get(ids)).map((entry) => entry?.at ?? 0));
+  }
+
   private entriesOf(
     identity: RequestIdentity,
     { method, at, isWhole, isUnrecorded, subjects }: Invalidation,
@@ -120,6 +129,10 @@ export class InvalidationIndex {
     const above = path.replace(/\/[^/]+\/?$/, '');
     const home = withoutParent(path) ?? withoutParent(above);
     const lists = [changed(above), ...(home === undefined ? [] : [changed(nestedWritesOf(home))])];
+    // The record's id is the last segment with a digit, as in /users/1/ban, or else the last of all.
+    const segments = path.split('/').filter(Boolean);
+    const name = segments.findLast((one) => /\d/.test(one) && !/^v\d+$/.test(one)) ?? segments.at(-1);
+    if (isUnrecorded && name) lists.push({ ...changed(path), id: unrecordedId(identity, name) });
     if (method !== 'DELETE') return [changed(path), ...lists];
     const value = format.encode({ deleted: { caller, isWhole, seenWith: seenWith(identity) } });
     return [{ id: `deleted-${identity.resourceKey(path)}`, at, value }, ...lists];
