@@ -40,6 +40,11 @@ const routes = [
   route('learned', {
     response: { format: 'xml', examples: { pairs: [pair(1, 'Ann'), pair(22, 'Bo'), pair(305, 'Cy')] } },
   }),
+  route('queued', { offline: 'queue', request: { format: 'form' }, response: { format: 'xml' } }),
+  route('soap', { offline: 'queue' }),
+  route('rows', {
+    response: { format: 'xml', mapping: { fields: [{ target: 'rows', source: 'l.r', each: RENAME }] } },
+  }),
   route('search', { offline: 'predict' }),
   route('tapped', { standby: { tap: true } }),
 ];
@@ -137,6 +142,15 @@ describe.skipIf(!tools.envoy)('formats', () => {
       expect([cached.mode, ...seen(cached)]).toEqual(['cached', 'application/json', ORDER_JSON]);
     });
 
+    test('maps a large body on the mapping thread', async () => {
+      const rows = '<r><a>é</a></r>'.repeat(6000);
+      const { json } = await exchange(
+        '/rows/all',
+        typed('text/xml; charset=latin1', latin1(`<l>${rows}</l>`)),
+      );
+      expect([json.rows.length, json.rows[5999]]).toEqual([6000, { b: 'é' }]);
+    });
+
     test('maps errors in the same format, and passes an error page', async () => {
       const fault = await exchange('/orders/8', typed('text/xml', '<fault>no</fault>', { status: 404 }));
       const page = await exchange('/orders/8', typed('text/html', '<p>no', { status: 404 }));
@@ -225,6 +239,20 @@ describe.skipIf(!tools.envoy)('formats', () => {
     );
     expect((await inOutage('/plain/lamps/7')).status).toBe(503);
   });
+
+  test.each([
+    ['queued', { json: { a: 1 } }, 'a=1'],
+    ['soap', typed('text/xml', '<a>1</a>'), '<a>1</a>'],
+  ])(
+    'a write on the %s route is queued, outdates a read in XML, and is replayed',
+    async (name, request, sent) => {
+      await exchange(`/${name}/7`, typed('text/xml', '<a>0</a>'));
+      expect((await inOutage(`/${name}/7`, { ...request, method: 'PUT' })).mode).toBe('queued');
+      expect((await proxy.call(`/${name}/7`)).status).toBe(503);
+      await upstream.start();
+      await expect.poll(() => upstream.last.text, { timeout: 20_000 }).toBe(sent);
+    },
+  );
 
   const multipart = (boundary, value) =>
     typed(
