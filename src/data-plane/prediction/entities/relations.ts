@@ -7,7 +7,7 @@ import { normalizeName } from '../parsed-request.js';
 
 /** The type that a name stands for: `blogpost` for both `blog-posts` and `blogPost`. */
 export const typeNamed = (name = ''): string =>
-  singularOf(normalizeName(name.endsWith('.json') ? name.slice(0, -5) : name));
+  singularOf(normalizeName(name.replace(/\.(json|xml|csv|txt)$/, '')));
 
 /** The type of the records in a collection, which is named by the last segment of its path that is no id. */
 export const typeOfCollection = (collection: readonly string[]): string =>
