@@ -83,6 +83,12 @@ describe.skipIf(!tools.envoy)('a page on another origin', () => {
     const refused = (origin) => proxy.call('/old/7', { method: 'PUT', json: '{', headers: { origin } });
     expect(await refused(APP)).toMatchObject({ status: 400, headers: { [ORIGIN]: APP, vary: 'Origin' } });
     expect(corsOf(await refused(OTHER))).toEqual([]);
+    // This time it is the upstream's response that cannot be translated.
+    upstream.answer = (request) => ({ headers: answer(request).headers, body: '{' });
+    const failed = (origin) => proxy.call('/old/7', { method: 'PUT', json: {}, headers: { origin } });
+    expect(await failed(APP)).toMatchObject({ status: 502, headers: { [ORIGIN]: APP } });
+    expect(corsOf(await failed(OTHER))).toEqual([]);
+    await upstream.reset();
   });
 
   test('a mock allows every origin, unless it has a list', async () => {

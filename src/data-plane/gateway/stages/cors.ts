@@ -13,6 +13,7 @@ import type { GrantStore } from '../../cors/grant-store.js';
 import { dummyGrant, learnGrant } from '../cors-grants.js';
 import type { Exchange } from '../exchange.js';
 import { QUEUE_STATUS_PATH } from '../replies.js';
+import { writesResponseHeader } from '../routing/written-parts.js';
 import type { Stage } from '../stage.js';
 
 /** A page can read these without being told that it may. */
@@ -22,17 +23,17 @@ const SAFELISTED = /^(cache-control|content-(language|length|type)|expires|last-
 export function cors({ grants }: { grants: GrantStore }): Stage {
   async function grantFor(exchange: Exchange, origin: string, response: HttpResponse) {
     const { route, request, mode } = exchange;
-    if (route.dummy) return dummyGrant(route.dummy, origin);
+    const isStatusUrl = request.received.target.startsWith(QUEUE_STATUS_PATH);
+    if (route.dummy && !isStatusUrl) return dummyGrant(route.dummy, origin);
     // The upstream has answered this very request, and Sqoin has refused the answer.
-    const own =
-      mode === 'refused' && exchange.response && grantIn(exchange.response.received.headers, origin);
-    if (own) return own;
+    if (mode === 'refused' && exchange.response && !writesResponseHeader(route, ALLOW_ORIGIN))
+      return grantIn(exchange.response.received.headers, origin);
     const remembered = grants.peek(exchange.origin, origin);
     // A refusal may be part of healthy traffic or of an overload, and neither should wait for the store.
     const isUrgent = mode === 'refused' && (exchange.wasShed || remembered.size > 0);
     const policy = isUrgent ? remembered : await grants.load(exchange.origin, origin);
     const asked = corsRequestOf(request.received);
-    if (request.received.target.startsWith(QUEUE_STATUS_PATH)) return policy.forStatusUrl(asked);
+    if (isStatusUrl) return policy.forStatusUrl(asked);
     const showsData = response.headers.has('x-sqoin-confidence');
     return policy.forResponse(asked, showsData, grantIn(response.headers, origin));
   }

@@ -40,11 +40,11 @@ export function preflightResponder({ grants, health }: Dependencies): Stage {
 
     return {
       async onRequestHeaders() {
-        if (route.dummy) return reply('dummy', allowingAll(route.dummy, origin, request));
         if (request.target.startsWith(QUEUE_STATUS_PATH)) {
           const grant = (await grants.load(api, origin)).forStatusUrl(corsRequestOf(request));
           return reply('queued', grant && { ...grant, [ALLOW_METHODS]: 'GET, HEAD' });
         }
+        if (route.dummy) return reply('dummy', allowingAll(route.dummy, origin, request));
         const isHanging = exchange.isInterceptable && health.isHanging({ route: route.name, origin: api });
         return isHanging ? fromMemory() : undefined;
       },
