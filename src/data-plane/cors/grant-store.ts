@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { digest } from '../../foundation/json/digest.js';
 import type { Collection, Store } from '../../foundation/store/store.js';
@@ -76,7 +77,11 @@ export class GrantStore {
 
   /** Saves what is new, as far as the store takes it in time. */
   async flush(timeoutMs: number): Promise<void> {
-    await withDeadline(timeoutMs, Error, () => this.save()).catch(() => undefined);
+    await withDeadline(timeoutMs, Error, async (signal) => {
+      // Another replica may hold the lease.
+      for (await this.save(); this.unsaved.size > 0; await this.save())
+        await sleep(SAVE_CHANGE_MS, undefined, { signal });
+    }).catch(() => undefined);
   }
 
   private save(): Promise<void> {
@@ -89,11 +94,14 @@ export class GrantStore {
     clearTimeout(this.nextSave?.timer);
     this.nextSave = undefined;
     this.savedAt = Date.now();
-    const ids = [...this.unsaved];
-    if (ids.length === 0) return;
+    if (this.unsaved.size === 0) return;
     // Saving reads, merges and writes, so two replicas that did it at once could lose a refusal.
     const lease = await this.store.lease('cors', LEASE_MS);
-    if (!lease) return this.scheduleSave(SAVE_CHANGE_MS);
+    if (!lease) {
+      this.scheduleSave(SAVE_CHANGE_MS);
+      return;
+    }
+    const ids = [...this.unsaved];
     this.unsaved.clear();
     try {
       await this.read(ids);

@@ -80,6 +80,15 @@ describe.skipIf(!tools.envoy)('links', () => {
     expect([headers.location, headers['content-location']]).toEqual([filled(expected), filled(expected)]);
   });
 
+  test('a write invalidates the recording that its Location leads to', async () => {
+    upstream.answer = () => ({ json: { n: 1 } });
+    await proxy.call('/store/totals/today');
+    upstream.answer = () => ({ status: 303, headers: { location: '/api/totals/today' } });
+    await proxy.call('/store/actions/recount', { method: 'POST' });
+    await upstream.stop();
+    expect((await proxy.call('/store/totals/today')).headers['x-sqoin-confidence']).not.toBe('1');
+  });
+
   test('each target in Link is mapped, also in a recorded answer', async () => {
     const links = (base, page) =>
       `<${base}/list?${page}=2>; rel="next"; title="</api/1>, b", <https://elsewhere.test/api/1>; anchor="${base}/1"`;
@@ -232,15 +241,14 @@ describe.each(['envoy', 'oldEnvoy'])('clients of %s', (tool) => {
     expect(await raw(own, `GET ${path} ${rest}`)).toMatch(/x-sqoin-mode: cached.*\r\n\{"b":1\}/s);
   });
 
-  test.runIf(tool === 'oldEnvoy' && tools[tool])(
-    "the upstream's base path is taken off its links",
-    async () => {
+  // Only this proxy has a base path, and `preserveHost` at the top level.
+  if (tool === 'oldEnvoy')
+    test.skipIf(!tools[tool])("the upstream's base path is taken off its links", async () => {
       upstream.answer = () => ({ json: {}, headers: { link: '</base/api/7>, </base/x>, </basement>' } });
       const { headers } = await own.call('/store/1', { headers: { host: 'proxy.test' } });
       expect([headers.link, upstream.last.headers.host]).toEqual([
         '</store/7>, </x>, </basement>',
         'proxy.test',
       ]);
-    },
-  );
+    });
 });

@@ -93,3 +93,20 @@ test("one replica's refusal withdraws what another has learned", async () => {
   expect([await grantFor('api', 'GET /b'), await grantFor('api', 'GET /c')]).toEqual([undefined, undefined]);
   await store.close();
 });
+
+test('what is learned while a save waits for its lease is saved too', async () => {
+  const log = createLog('silent');
+  const store = await openStore(tempFolder(), log);
+  const grants = new GrantStore(store, 60_000, log);
+  const learn = (api) => grants.learn(api, APP, { ...asked('GET /a'), at: Date.now(), grant: PLAIN });
+  const lease = store.lease.bind(store);
+  store.lease = (...args) => {
+    store.lease = lease;
+    learn('late');
+    return lease(...args);
+  };
+  learn('early');
+  await grants.flush(5000);
+  expect((await new GrantStore(store, 60_000, log).load('late', APP)).size).toBe(1);
+  await store.close();
+});
