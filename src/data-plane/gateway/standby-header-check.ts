@@ -25,7 +25,7 @@ export interface StandbyHeaderCheckOptions {
 }
 
 const format = versioned<string[]>(1);
-/** These do not matter in `Vary`, because bodies are stored decompressed and a preflight is never answered. */
+/** These do not matter in `Vary`, because bodies are stored decompressed and preflights are not recorded. */
 const HARMLESS_IN_VARY = /^(accept-encoding|access-control-request-.*|\*)$/;
 const MAX_NAMES = 50;
 const RENEW_MS = 60_000;

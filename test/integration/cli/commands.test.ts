@@ -33,6 +33,7 @@ describe.skipIf(!tools.envoy)('sqoin proxy', () => {
   test('verifies an https upstream: its authority and its name', async () => {
     const authority = await newAuthority();
     const env = { NODE_EXTRA_CA_CERTS: join(tempFolder({ 'ca.pem': authority.cert }), 'ca.pem') };
+    const config = { routes: [{ name: 's', match: { path: '/signed' }, upstream: { preserveHost: true } }] };
     const outcomes = [];
     for (const [name, trust] of [
       ['127.0.0.1', env],
@@ -40,14 +41,17 @@ describe.skipIf(!tools.envoy)('sqoin proxy', () => {
       ['127.0.0.1', {}],
     ]) {
       const upstream = await startUpstream(() => ({ json: {} }), await authority.issue(name));
-      const proxy = await startProxy(upstream, { env: trust });
-      const viaApi = await proxy.api('/translate', { json: { context: { path: '/b' } } });
-      outcomes.push([(await proxy.call('/a')).status, viaApi.status, upstream.requests.length]);
+      const proxy = await startProxy(upstream, { env: trust, config });
+      const headers = { host: 'other.test' };
+      const viaApi = async (path) =>
+        (await proxy.api('/translate', { json: { context: { path, headers } } })).status;
+      const statuses = [(await proxy.call('/a')).status, await viaApi('/b'), await viaApi('/signed')];
+      outcomes.push([...statuses, upstream.requests.length]);
     }
     expect(outcomes).toEqual([
-      [200, 200, 2],
-      [503, 503, 0],
-      [503, 503, 0],
+      [200, 200, 200, 3],
+      [503, 503, 503, 0],
+      [503, 503, 503, 0],
     ]);
   });
 

@@ -22,6 +22,8 @@ import { observeCalls } from '../call-observations.js';
 import type { Exchange } from '../exchange.js';
 import { forbidsStoring, hasOutageCover, isPredicted, mayRecord } from '../policy.js';
 import { QUEUE_STATUS_PATH } from '../replies.js';
+import { consumerPathOf } from '../routing/reverse-routing.js';
+import type { Route } from '../routing/routes.js';
 import type { ExchangeOutcome, Stage, StageHooks } from '../stage.js';
 import { mayDrift } from '../translation/repair.js';
 
@@ -31,6 +33,7 @@ interface Dependencies {
   credentials: ReadonlyMap<string, { secret: string }>;
   health: Pick<UpstreamHealth, 'isOffline'>;
   limits: Limits;
+  routes: readonly Route[];
 }
 
 /** This stands for a response that bypassed Sqoin. */
@@ -259,7 +262,8 @@ class RecordingTap implements StageHooks {
       isUnrecorded: this.state !== 'recording' || callSet !== undefined,
     });
     invalidations.note(this.invalidation);
-    for (const path of pathsNamedIn(responseHeaders, received)) {
+    for (const named of pathsNamedIn(responseHeaders, translated ?? received)) {
+      const path = consumerPathOf(this.dependencies.routes, exchange, named)?.path ?? named;
       const consumerRequest = { ...context.consumerRequest, target: path };
       invalidations.note({ ...this.invalidation, consumerRequest, method: 'PUT' });
     }
