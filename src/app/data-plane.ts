@@ -18,6 +18,8 @@ import { describeRoute } from '../data-plane/gateway/translation/repair.js';
 import type { Route } from '../data-plane/gateway/routing/routes.js';
 import { BodyTranslator } from '../data-plane/gateway/translation/body-translator.js';
 import type { Catalog } from '../data-plane/catalog/catalog.js';
+import { DriftNotices } from '../data-plane/drift/notices.js';
+import { RequestRepairs } from '../data-plane/drift/request-repairs.js';
 import { RepairProposer } from '../data-plane/drift/proposer.js';
 import { DriftWatcher } from '../data-plane/drift/watcher.js';
 import { MappingCache } from '../data-plane/catalog/mapping-cache.js';
@@ -126,7 +128,10 @@ export function buildDataPlane(
     metrics,
     log,
   });
+  const notices = new DriftNotices(store, metrics, log);
+  const requestRepairs = new RequestRepairs(catalog, log);
   const watcher = new DriftWatcher({
+    notices,
     recordings,
     store,
     catalog,
@@ -185,7 +190,7 @@ export function buildDataPlane(
   const bodyTranslator = new BodyTranslator({ limits, classifier, model, mappings, catalog });
   const grants = new GrantStore(store, retention.maxAgeMs, log);
   const buildGateway = (telemetry: Telemetry, tracer?: Tracer): Gateway => {
-    const translation = { bodyTranslator, catalog, limits, ...telemetry };
+    const translation = { bodyTranslator, catalog, notices, limits, ...telemetry };
     const dependencies = {
       ...translation,
       callers,
@@ -207,9 +212,11 @@ export function buildDataPlane(
       outageAnswers: new OutageAnswers(responder, recordings.invalidations, translation, deadlineMs),
       recorder,
       recordings,
+      requestRepairs,
       routes,
       settings: config.settings,
       upstreamUrl: origin,
+      watcher,
       writes,
     };
     const traced = (stages: Stage[]) => (tracer ? withTracing(stages, tracer) : stages);
@@ -231,7 +238,19 @@ export function buildDataPlane(
     standbyHeaders(config.settings),
   );
   const isInMesh = config.settings.queue.replayUrl === 'mesh';
-  return { gateway, dryRun, catalog, grants, health, recorder, recordings, writes, metrics, isInMesh };
+  return {
+    gateway,
+    dryRun,
+    catalog,
+    grants,
+    notices,
+    health,
+    recorder,
+    recordings,
+    writes,
+    metrics,
+    isInMesh,
+  };
 }
 
 function buildWriteQueue(

@@ -5,10 +5,12 @@ import { MAPPING_ENDPOINTS } from './mappings.js';
 import { overview } from './overview.js';
 import { REPLAY_ENDPOINTS } from './replays.js';
 import { status } from './status.js';
+import { driftEndpoint } from './drift.js';
 import { translateEndpoint } from './translate.js';
 
 export const SIDECAR_ENDPOINTS = [
   translateEndpoint,
+  driftEndpoint,
   bridge,
   status,
   overview,

@@ -4,7 +4,7 @@ import { shapeOf } from '../../foundation/json/shape.js';
 import { compactJson } from '../../foundation/json/write.js';
 import type { Evidence } from '../recording/evidence.js';
 import type { RecordingStore } from '../recording/recording-store.js';
-import type { Recording } from '../recording/recording.js';
+import type { Recording, WatchedEndpoint } from '../recording/recording.js';
 import { parseStored } from '../../foundation/json/parse-stored.js';
 import { AdmissionMap } from '../../foundation/util/admission-map.js';
 import type { Store } from '../../foundation/store/store.js';
@@ -19,6 +19,8 @@ import {
   widenBaseline,
   type Baseline,
 } from '../../engines/learner/repair/baseline.js';
+import type { DriftNotices } from './notices.js';
+import { unrepairableChanges } from './value-changes.js';
 import type { RepairProposer } from './proposer.js';
 import type { ResponsePair } from '../../engines/learner/repair/repair.js';
 
@@ -27,6 +29,7 @@ export interface DriftWatcherOptions {
   store: Store;
   catalog: Catalog;
   proposer: RepairProposer;
+  notices: DriftNotices;
   maxEndpoints: number;
   metrics: Metrics;
   log: Log;
@@ -40,6 +43,8 @@ interface EndpointState {
   /** The shapes that break the baseline, and when each was first seen. */
   suspects: Map<string, { shape: string[]; since: number }>;
   mismatchStreak: number;
+  /** The fields that the last response lacked, and that every response had until lately. */
+  missing: readonly string[];
   /** Whether old and new shapes have alternated, as in a rollout or on an endpoint that simply has both. */
   isMixed: boolean;
 }
@@ -78,6 +83,11 @@ export class DriftWatcher {
     }
   }
 
+  /** Whether an endpoint has ever given a successful response that was watched. */
+  async hasAnswered(route: string, { line }: WatchedEndpoint): Promise<boolean> {
+    return (await this.options.store.get(`baseline:${route}:${line}`)) !== undefined;
+  }
+
   private async inspectOne(item: Evidence): Promise<void> {
     const { endpoint, shape, recording } = item;
     if (!endpoint || !shape) return;
@@ -90,6 +100,10 @@ export class DriftWatcher {
     const shapeDigest = digest(...shape);
     const isRefused = SHAPE_ERROR_CODES.has(recording.error);
     if (!isRefused && (state.knownShapes.has(shapeDigest) || !breaksBaseline(state.baseline, shape))) {
+      const { missing, changes } = unrepairableChanges(item, shape, state);
+      state.missing = missing;
+      for (const change of changes)
+        this.options.notices.report({ route: recording.route, endpoint: endpoint.subject, ...change });
       // A repaired response arrived in the new shape, so it is no evidence that the old shape is still served.
       if (recording.mappingVersion?.includes('repair=')) this.noteRepaired(state);
       else await this.noteMatch(key, state, shape, recording.caller);
@@ -118,7 +132,14 @@ export class DriftWatcher {
     if (!state && this.endpoints.makeRoom()) {
       const baseline =
         baselineFormat.decode(await this.options.store.get(`baseline:${key}`)) ?? EMPTY_BASELINE;
-      state = { baseline, knownShapes: new Set(), suspects: new Map(), mismatchStreak: 0, isMixed: false };
+      state = {
+        baseline,
+        knownShapes: new Set(),
+        suspects: new Map(),
+        mismatchStreak: 0,
+        missing: [],
+        isMixed: false,
+      };
       this.endpoints.admit(key, state);
     }
     return state;

@@ -1,6 +1,7 @@
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
 import type { Catalog } from '../catalog/catalog.js';
 import type { GrantStore } from '../cors/grant-store.js';
+import type { DriftNotices } from '../drift/notices.js';
 import type { UpstreamHealth } from '../health/upstream-health.js';
 import type { Recorder } from '../recording/recorder.js';
 import type { RecordingStore } from '../recording/recording-store.js';
@@ -14,6 +15,7 @@ export interface DataPlane {
   dryRun: DryRun;
   catalog: Catalog;
   grants: GrantStore;
+  notices: DriftNotices;
   health: UpstreamHealth;
   recorder: Recorder;
   recordings: RecordingStore;

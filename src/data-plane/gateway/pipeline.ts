@@ -6,6 +6,7 @@ import { credentialInjector } from './stages/credential-injector.js';
 import { fallbackHandler } from './stages/fallback-handler.js';
 import { healthReporter } from './stages/health-reporter.js';
 import { linkRewriter } from './stages/link-rewriter.js';
+import { lifecycleWatcher } from './stages/lifecycle-watcher.js';
 import { loadShedder } from './stages/load-shedder.js';
 import { mockResponder } from './stages/mock-responder.js';
 import { onStatusAdvisor } from './stages/on-status-advisor.js';
@@ -14,6 +15,7 @@ import { preflightRewriter } from './stages/preflight-rewriter.js';
 import { queueStatus } from './stages/queue-status.js';
 import { recordingTap } from './stages/recording-tap.js';
 import { replayReporter } from './stages/replay-reporter.js';
+import { requestRepairer } from './stages/request-repairer.js';
 import { responseLabeller } from './stages/response-labeller.js';
 import { revalidation } from './stages/revalidation.js';
 import { rotationAdvisor } from './stages/rotation-advisor.js';
@@ -42,7 +44,7 @@ const STAGES = [
   queueStatus,
   mockResponder,
 
-  batchGuard,
+  batchGuard, // Refuses a batch that would evade the mapping of one operation.
 
   // These two adapt the headers that refer to the upstream's URLs and bodies, once the translator has done its part.
   linkRewriter, // Location, Content-Location and Link.
@@ -50,6 +52,8 @@ const STAGES = [
 
   // Above this stage, messages are in the consumer's format. Below it, they are in the upstream's.
   translator,
+  requestRepairer, // Undoes, for writes and filters, what a drift repair does to responses.
+  lifecycleWatcher, // Notices an endpoint that is deprecated, moved or gone.
 
   // These cover an outage. They follow the translator, so that a request that it refuses is never answered.
   standbyGuard,

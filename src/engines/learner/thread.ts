@@ -6,11 +6,15 @@ import { deserializeExamples } from './example.js';
 import { learnFromExamples } from './examples/learn.js';
 import { learnJob, previewJob } from './api-jobs.js';
 
+function learnFromText(pairs: string, keepsUnknownKeys: boolean) {
+  const { mapping, open } = learnFromExamples(deserializeExamples(pairs), { keepsUnknownKeys });
+  return { mapping: compactJson(mapping.definition), open };
+}
+
 const JOBS = {
-  examples(pairs: string) {
-    const { mapping, open } = learnFromExamples(deserializeExamples(pairs));
-    return { mapping: compactJson(mapping.definition), open };
-  },
+  examples: (pairs: string) => learnFromText(pairs, false),
+  /** The inverse of a repair keeps the fields that only requests have. */
+  inverse: (pairs: string) => learnFromText(pairs, true),
   repair: learnRepair,
   learn: learnJob,
   preview: previewJob,

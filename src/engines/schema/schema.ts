@@ -1,4 +1,4 @@
-import type { Ajv, ErrorObject, KeywordDefinition, Options } from 'ajv';
+import type { Ajv, ErrorObject, KeywordDefinition, Options, ValidateFunction } from 'ajv';
 import { SqoinError, messageOf } from '../../foundation/util/errors.js';
 import { fromPlain, toPlain } from '../../foundation/json/convert.js';
 import { digest } from '../../foundation/json/digest.js';
@@ -11,8 +11,8 @@ export interface Schema {
   /** A digest of the definition, which ignores white space and the order of keys. */
   readonly version: string;
   readonly definition: Json;
-  /** Describes what is wrong with a value, or returns undefined if the value is valid. */
-  violation(value: Json): string | undefined;
+  /** Describes what is wrong with a value, or returns undefined if the value is valid. A partial value may lack required fields. */
+  violation(value: Json, isPartial?: boolean): string | undefined;
 }
 
 // Real schemas carry vendor keywords and formats, which are ignored. Validation stops at the first error,
@@ -50,10 +50,19 @@ export function compileSchema(definition: Json): Schema {
       throw new Error(checker.errorsText(checker.errors?.slice(0, 1), { dataVar: '#' }));
     const validate = validatorFor(draft).compile(schema);
     if ('$async' in validate) throw new Error('$async is not supported');
+    let lenient: ValidateFunction | undefined;
     return {
       version: digest(compactJson(definition, { sortKeys: true })),
       definition,
-      violation: (value) => (validate(toPlain(value)) ? undefined : explain(validate.errors?.at(-1))),
+      violation(value, isPartial) {
+        const data = toPlain(value);
+        if (validate(data)) return undefined;
+        if (!isPartial) return explain(validate.errors?.at(-1));
+        lenient ??= validatorFor(draft).removeKeyword('required').compile(schema);
+        const error = lenient(data) ? undefined : lenient.errors?.at(-1);
+        // Without `required`, several branches of a `oneOf` may fit.
+        return error && !error.params.passingSchemas ? explain(error) : undefined;
+      },
     };
   } catch (cause) {
     throw new SqoinError('INVALID_SCHEMA', `not a usable JSON Schema: ${messageOf(cause)}`, { cause });

@@ -134,6 +134,7 @@ const route = z.strictObject({
   onError: z.enum(['refuse', 'pass']).default('refuse'),
   policy: z.enum(['auto', 'review']).default('auto'),
   drift: z.boolean().default(true),
+  allowDataLoss: z.boolean().optional(),
   offline: z.enum(['predict', 'queue', 'off']).optional(),
   idempotent: z.boolean().default(false),
   issuesTokens: z.boolean().default(false),
@@ -234,6 +235,7 @@ export const settingsSchema = section({
   mode: mode.default('live'),
   dummy: dummy.prefault({}),
   flagBody: z.boolean().default(false),
+  allowDataLoss: z.boolean().default(false),
   recording: section({
     maxAgeSeconds: z
       .number()

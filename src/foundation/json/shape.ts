@@ -4,6 +4,9 @@ import { kindOf, type Json } from './value.js';
 /** Keys that are data (ids, dates, addresses), which would make every document a shape of its own. */
 const DATA_KEY = /\d{3}|@|^\d+$|^[\da-f-]{16,}$/i;
 
+/** Returns a key as a step of a path in a shape. */
+export const stepOfKey = (key: string): string => (DATA_KEY.test(key) ? '.*' : `.${key.slice(0, 100)}`);
+
 /**
  * The sorted set of `path:kind` in a value. Order of keys and length of lists do not count,
  * so documents that need the same mapping tend to have the same shape.
@@ -24,7 +27,7 @@ export function shapeOf(value: Json): string[] {
     node.kinds.add(kindOf(current));
     for (const item of asList(current) ?? []) visit(item, childOf(node, '[]'));
     for (const [key, child] of asObject(current) ?? []) {
-      visit(child, childOf(node, DATA_KEY.test(key) ? '.*' : `.${key.slice(0, 100)}`));
+      visit(child, childOf(node, stepOfKey(key)));
     }
   };
   const spell = (node: Node, path: string): string[] => [

@@ -50,6 +50,9 @@ export function createMetrics() {
     repairs: counter('drift_repairs', ['route', 'result'], {
       help: 'Repairs learned for changed upstream responses, by result: applied, or proposed for review.',
     }),
+    driftNotices: counter('drift_notices', ['route', 'kind'], {
+      help: 'Signs of a change in the upstream that Sqoin cannot repair, by kind.',
+    }),
     upstreamState: gauge('upstream_state', ['route', 'state'], {
       help: "1 for the current health state of the route's upstream, and 0 for the other states.",
       aggregator: 'first',

@@ -123,6 +123,7 @@ const GATED = {
     'GET /logs',
     'GET /logs/{id}',
     'POST /logs',
+    'GET /drift',
     'GET /mappings',
     'GET /mappings/{id}',
     'GET /replays',

@@ -32,6 +32,7 @@ export interface Route {
   /** This is set in dummy mode. */
   dummy: MockPlan | undefined;
   flagsBody: boolean;
+  allowsDataLoss: boolean;
   /** Whether the route changes requests or responses. */
   translates: boolean;
 }
@@ -113,6 +114,7 @@ function compileRoute(
     isDeclaredRead: nameTest(Array.isArray(settings.reads) ? settings.reads : []),
     dummy: dummyOf(config, settings, path, response.translation?.to, specFile),
     flagsBody: settings.flagBody ?? config.settings.flagBody,
+    allowsDataLoss: settings.allowDataLoss ?? config.settings.allowDataLoss,
     translates:
       [...rewrites, request.translation, response.translation, ...errors.values()].some(Boolean) ||
       edits.some(hasEdits),

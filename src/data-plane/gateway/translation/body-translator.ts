@@ -14,6 +14,7 @@ import type { EnvelopeEdit } from '../../../engines/mapping/block.js';
 import type { Mapping } from '../../../engines/mapping/compile.js';
 import type { Envelope } from '../../../engines/mapping/scope.js';
 import type { FieldClassifier } from '../../../engines/privacy/field-classifier.js';
+import { applyAccountably, type LossPolicy } from './data-loss.js';
 import { isPlainMessage, readBody, writeBody } from './formats.js';
 import { MAX_INLINE_STEPS, isHeavy, mapInThread, noteHeavy } from './heavy-mappings.js';
 import { applyRepair, type Repair } from './repair.js';
@@ -37,6 +38,7 @@ export interface TranslationInput {
   /** The body as it is on the wire. Without one, only the path, query, headers and status are translated. */
   body: Buffer | undefined;
   isBodyExpected: boolean;
+  loss: LossPolicy;
   envelope: Envelope;
   /** Called before a wait on the model, with how long that may take. */
   onWait: (timeoutMs: number) => void;
@@ -49,6 +51,8 @@ export interface Translated {
   contentType?: string;
   edits: readonly EnvelopeEdit[];
   version?: string;
+  /** The paths of the data that the mapping dropped without approval. */
+  unknown?: readonly string[] | undefined;
   repaired?: { version: string; shape: string[] } | undefined;
 }
 
@@ -82,13 +86,18 @@ export class BodyTranslator {
     if (!decoded?.length) {
       const translated = this.translateEnvelope(input);
       // Leaving the body out must not be a way past the fields that a schema requires.
-      if (input.isBodyExpected && !translated.body) validate(translation, new Map());
+      if (input.isBodyExpected && !translated.body) validate(translation, new Map(), input.loss.isPartial);
       return translated;
     }
 
     const source = this.parse(decoded, input);
     if (source === undefined) return this.translateEnvelope(input);
-    const { body: restored, repaired } = applyRepair(input.repair, source, limits.maxMappingSteps);
+    const { body: restored, repaired } = applyRepair(
+      input.repair,
+      source,
+      limits.maxMappingSteps,
+      input.loss.isAllowed,
+    );
     const { method } = translation;
     const converter =
       typeof method === 'object'
@@ -97,7 +106,7 @@ export class BodyTranslator {
     const maxBytes = Math.max(limits.maxBodyBytes, decoded.length) * MAX_GROWTH;
     const work = { source, restored, bytes: decoded, maxBytes };
     const converted = 'apply' in converter ? this.applyInline(converter, work, input) : converter;
-    const { body, contentType, edits } =
+    const { body, contentType, edits, unknown } =
       'apply' in converted
         ? await this.finishInThread(converted, work, input)
         : finish(converted, work, input);
@@ -105,6 +114,7 @@ export class BodyTranslator {
       body: body && isEncoded ? await encodeBody(body, headers) : body,
       contentType,
       edits,
+      unknown,
       version: converter.version,
       repaired,
     };
@@ -114,7 +124,7 @@ export class BodyTranslator {
   private applyInline(
     mapping: Mapping,
     { source, restored, bytes }: Work,
-    { translation, envelope }: TranslationInput,
+    { translation, envelope, loss }: TranslationInput,
   ): Converted | Mapping {
     const { maxMappingSteps } = this.options.limits;
     // The thread gets the original bytes, so a repaired body has to be mapped here.
@@ -122,7 +132,7 @@ export class BodyTranslator {
     if (canMove && isHeavy(mapping, translation.to, bytes.length)) return mapping;
     const maxSteps = canMove ? Math.min(maxMappingSteps, MAX_INLINE_STEPS) : maxMappingSteps;
     try {
-      return mapping.apply(restored, { envelope, maxSteps });
+      return applyAccountably(mapping, restored, loss, { envelope, maxSteps });
     } catch (error) {
       if (codeOf(error) !== 'MAPPING_TOO_COSTLY' || maxSteps === maxMappingSteps) throw error;
       noteHeavy(mapping, bytes.length);
@@ -135,7 +145,7 @@ export class BodyTranslator {
     { bytes: body, maxBytes }: Work,
     input: TranslationInput,
   ): Promise<Translated> {
-    const { route, translation, envelope, onWait } = input;
+    const { route, translation, envelope, loss, onWait } = input;
     onWait(THREAD_TIMEOUT_MS);
     const maxSteps = this.options.limits.maxMappingSteps;
     const mapped = await mapInThread({
@@ -146,6 +156,7 @@ export class BodyTranslator {
       formats: translation.formats,
       contentType: contentTypeOf(input.headers),
       envelope,
+      loss,
       maxSteps,
       maxBytes,
     });
@@ -206,7 +217,7 @@ export class BodyTranslator {
     const task = { from, to, instructions };
     const beforeWait = (waitMs: number): void => {
       // A caller's mistake must not cost tokens. A response that has drifted is still worth a try.
-      const violation = slot === 'request' ? from?.violation(source) : undefined;
+      const violation = slot === 'request' ? from?.violation(source, input.loss.isPartial) : undefined;
       if (violation)
         throw new SqoinError('INVALID_REQUEST', `the body does not fit the consumer's schema: ${violation}`);
       onWait(waitMs);
@@ -229,17 +240,17 @@ export class BodyTranslator {
 }
 
 function finish(
-  { body, edits }: Converted,
+  { body, edits, unknown }: Converted,
   { source, bytes: original, maxBytes }: Work,
-  { translation, headers }: TranslationInput,
+  { translation, headers, loss }: TranslationInput,
 ): Translated {
   const { formats } = translation;
   const written =
     body === source && formats.from === formats.to
       ? undefined
       : writeBody(formats, body, { contentType: contentTypeOf(headers), original, maxBytes });
-  validate(translation, body);
-  return { body: written?.body, contentType: written?.contentType, edits };
+  validate(translation, body, loss.isPartial);
+  return { body: written?.body, contentType: written?.contentType, edits, unknown };
 }
 
 /** Throws if a recorded response does not fit today's schema. XML and forms have lost the types that it would check. */
@@ -250,8 +261,8 @@ export function validateRecorded(translation: Translation, { headers, body }: Ht
   validate(translation, readBody({ ...formats, from: 'json' }, body, contentTypeOf(headers), Infinity));
 }
 
-function validate(translation: Translation, output: Json): void {
-  refuseIf(translation, translation.to?.violation(output));
+function validate(translation: Translation, output: Json, isPartial = false): void {
+  refuseIf(translation, translation.to?.violation(output, isPartial));
 }
 
 function refuseIf({ slot }: Translation, violation: string | undefined): void {

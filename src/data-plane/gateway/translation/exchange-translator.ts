@@ -11,12 +11,15 @@ import {
 } from '../../../foundation/http/message.js';
 import { SqoinError } from '../../../foundation/util/errors.js';
 import type { Catalog } from '../../catalog/catalog.js';
+import { subjectOf } from '../../drift/endpoint.js';
+import type { DriftNotices, NoticeKind } from '../../drift/notices.js';
 import type { Exchange } from '../exchange.js';
 import type { BodyUse, MessageState, ReceivedBody } from '../message-state.js';
 import type { Route } from '../routing/routes.js';
 import type { Translation } from '../routing/translation.js';
 import { reportUntranslatable, type Telemetry } from '../telemetry.js';
 import type { BodyTranslator, Translated } from './body-translator.js';
+import { MoreDataLost, type LossPolicy } from './data-loss.js';
 import { envelopeOf } from './envelope.js';
 import { JSON_FORMATS, isWrongFormat, mayBeReadable, wrongFormat, type Formats } from './formats.js';
 import { REPAIR_ONLY, findRepair, type Repair } from './repair.js';
@@ -25,6 +28,7 @@ import { UNTRANSLATED, rewriteRequest, rewriteResponse, withoutByteValidators } 
 export interface TranslatorDependencies extends Telemetry {
   bodyTranslator: BodyTranslator;
   catalog: Catalog;
+  notices: DriftNotices;
   limits: Limits;
 }
 
@@ -106,6 +110,12 @@ export class ExchangeTranslator {
     return { response: rewriteResponse(route, predicted, translated), mappingVersion };
   }
 
+  private notice(kind: NoticeKind, detail: string): void {
+    const { route, request } = this.exchange;
+    const endpoint = subjectOf(route.match.path, request.received);
+    this.dependencies.notices.report({ route: route.name, endpoint, kind, detail });
+  }
+
   private findRepair(status: number): void {
     this.repair = findRepair(this.dependencies.catalog, this.exchange, status);
   }
@@ -134,10 +144,13 @@ export class ExchangeTranslator {
       state.translated = rewrite(translated);
       report.mappingVersion = withVersions(report.mappingVersion, direction, translated);
       report.repairedShape = translated.repaired?.shape;
+      for (const path of translated.unknown ?? []) this.notice('unknown_field', path);
       return state.translated;
     } catch (thrown) {
       error = this.asSqoinError(thrown);
     }
+    if (error.code === 'MORE_DATA')
+      this.notice('more_data', error instanceof MoreDataLost ? error.field : '');
     // Nobody configured a drift repair, so one that fails must leave the response as it came.
     const isOnlyRepair = this.repair && !route.response?.needsBody;
     if (route.settings.onError === 'refuse' && !isOnlyRepair) return error;
@@ -180,6 +193,7 @@ export class ExchangeTranslator {
         headers,
         body: body?.bytes,
         isBodyExpected: 'method' in message && ['POST', 'PUT', 'PATCH'].includes(message.method),
+        loss: lossPolicyOf(route, translation, message),
         envelope: envelopeOf(exchange.request.received, parameters, headers, status),
         onWait: exchange.extendTimeout,
       });
@@ -202,6 +216,18 @@ export class ExchangeTranslator {
     );
     return new SqoinError('INTERNAL', 'Sqoin failed; its log has the cause');
   }
+}
+
+function lossPolicyOf(
+  route: Route,
+  { method }: Translation,
+  message: HttpRequest | HttpResponse,
+): LossPolicy {
+  const isRequest = 'method' in message;
+  // A PATCH that the route sends on as a PUT has to be whole.
+  const isPatch = isRequest && message.method === 'PATCH' && route.settings.upstream.method !== 'PUT';
+  const isAllowed = route.allowsDataLoss;
+  return { isRequest, isPartial: isPatch && !isAllowed, isAllowed, isUnapproved: method === 'generated' };
 }
 
 /** A gRPC call or a tunnel passes a mapping untouched, but no content type lets a body evade a schema. */

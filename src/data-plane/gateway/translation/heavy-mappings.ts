@@ -4,6 +4,7 @@ import { compactJson } from '../../../foundation/json/write.js';
 import type { Mapping } from '../../../engines/mapping/compile.js';
 import { ENVELOPE_PARTS, type Envelope } from '../../../engines/mapping/scope.js';
 import type { Schema } from '../../../engines/schema/schema.js';
+import type { LossPolicy } from './data-loss.js';
 import type { Formats } from './formats.js';
 import type { MappingResult, MappingTask } from './mapping-thread.js';
 
@@ -43,6 +44,7 @@ export interface HeavyWork {
   formats: Formats;
   contentType: string;
   envelope: Envelope;
+  loss: LossPolicy;
   maxSteps: number;
   maxBytes: number;
 }
@@ -55,7 +57,7 @@ export async function mapInThread({ route, mapping, schema, envelope, ...rest }:
   });
   const task = { route, at: performance.now() };
   tasks.add(task);
-  const { body, contentType, edits, violation } = await thread
+  const { body, contentType, edits, unknown, violation } = await thread
     .run({
       ...rest,
       mapping: compactJson(mapping.definition),
@@ -70,6 +72,7 @@ export async function mapInThread({ route, mapping, schema, envelope, ...rest }:
       ...edit,
       value: edit.value === undefined ? undefined : parseJson(edit.value),
     })),
+    unknown,
     violation,
   };
 }

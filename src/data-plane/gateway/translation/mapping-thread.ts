@@ -5,6 +5,7 @@ import { compactJson } from '../../../foundation/json/write.js';
 import { compileMapping, type Mapping } from '../../../engines/mapping/compile.js';
 import type { EnvelopePart } from '../../../engines/mapping/scope.js';
 import { compileSchema, type Schema } from '../../../engines/schema/schema.js';
+import { applyAccountably, type LossPolicy } from './data-loss.js';
 import { readBody, writeBody, type Formats } from './formats.js';
 
 /** JSON travels between threads as text, which keeps it exact. */
@@ -15,6 +16,7 @@ export interface MappingTask {
   formats: Formats;
   contentType: string;
   envelope: Partial<Record<EnvelopePart, string>>;
+  loss: LossPolicy;
   maxSteps: number;
   maxBytes: number;
 }
@@ -24,6 +26,7 @@ export interface MappingResult {
   body: Uint8Array | undefined;
   contentType: string | undefined;
   edits: { part: EnvelopePart; name: string; value: string | undefined }[];
+  unknown: string[];
   violation: string | undefined;
 }
 
@@ -41,7 +44,7 @@ export default backgroundWork((task: MappingTask): MappingResult => {
   const { formats, contentType, maxBytes } = task;
   const original = Buffer.from(task.body);
   const source = readBody(formats, original, contentType, Infinity);
-  const { body, edits } = mapping.apply(source, {
+  const { body, edits, unknown } = applyAccountably(mapping, source, task.loss, {
     envelope: (part) => reread(task.envelope[part]),
     maxSteps: task.maxSteps,
   });
@@ -55,6 +58,7 @@ export default backgroundWork((task: MappingTask): MappingResult => {
       name,
       value: value === undefined ? value : compactJson(value),
     })),
-    violation: schema ? schema.violation(body) : undefined,
+    unknown,
+    violation: schema ? schema.violation(body, task.loss.isPartial) : undefined,
   };
 });

@@ -7,9 +7,11 @@ import { endpointOf } from '../../drift/endpoint.js';
 import { hasNewShape, type ShapeChange } from '../../../engines/learner/repair/shape-change.js';
 import { effectiveMapping } from '../../catalog/example-mappings.js';
 import type { Mapping } from '../../../engines/mapping/compile.js';
+import { lostSignOfMore } from '../../../engines/mapping/paging.js';
 import type { Exchange } from '../exchange.js';
 import type { Route } from '../routing/routes.js';
 import { writtenMappings, type Translation } from '../routing/translation.js';
+import { MoreDataLost } from './data-loss.js';
 import { JSON_FORMATS } from './formats.js';
 
 export interface Repair {
@@ -46,10 +48,18 @@ export function findRepair(catalog: Catalog, exchange: Exchange, status: number)
   return mapping && symptom && { mapping, symptom };
 }
 
-export function applyRepair(repair: Repair | undefined, body: Json, maxSteps: number) {
+export function applyRepair(
+  repair: Repair | undefined,
+  body: Json,
+  maxSteps: number,
+  allowsDataLoss: boolean,
+) {
   const shape = repair ? shapeOf(body) : [];
   if (!repair || !hasNewShape(repair.symptom, shape)) return { body, repaired: undefined };
-  const restored = repair.mapping.apply(body, { maxSteps }).body;
+  const result = repair.mapping.apply(body, { maxSteps });
+  const lost = allowsDataLoss ? undefined : lostSignOfMore(repair.mapping, body, result);
+  if (lost !== undefined) throw new MoreDataLost(lost);
+  const restored = result.body;
   // New fields that the repair dropped stay in the reported shape, or it would hide the upstream's next change.
   const known = new Set(repair.symptom.known);
   const novel = shape.filter((entry) => !known.has(entry));

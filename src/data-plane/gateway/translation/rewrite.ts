@@ -94,7 +94,7 @@ function dropByteValidators(headers: HeaderMap): void {
   headers.delete('content-length');
 }
 
-function replaceBody(message: HttpRequest | HttpResponse, body: Buffer, contentType?: string): void {
+export function replaceBody(message: HttpRequest | HttpResponse, body: Buffer, contentType?: string): void {
   const { headers } = message;
   message.body = body;
   dropByteValidators(headers);

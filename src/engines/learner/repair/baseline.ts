@@ -36,10 +36,9 @@ export function widenBaseline({ fields, count, callers }: Baseline, shape: reado
     const wasRequired = known
       ? known.isRequired
       : parent !== undefined && !fields[parent]?.kinds.includes('object');
-    const isMissing = !kinds.has(path) && Boolean(kinds.get(parent ?? '')?.includes('object'));
     next[path] = {
       kinds: [...new Set([...(known?.kinds ?? []), ...(kinds.get(path) ?? [])])],
-      isRequired: wasRequired && !isMissing,
+      isRequired: wasRequired && !lacks(kinds, path),
     };
   }
   return { fields: next, count: Math.min(count + 1, MIN_RESPONSES), callers };
@@ -47,7 +46,7 @@ export function widenBaseline({ fields, count, callers }: Baseline, shape: reado
 
 /**
  * Whether a response looks like the old ones reshaped: a field has a new type, or one is gone and another has come.
- * A field that only goes is taken to be optional, as there would be nothing to make it from.
+ * A field that only goes is reported and not repaired, as there would be nothing to make it from.
  */
 export function breaksBaseline({ fields, count }: Baseline, shape: readonly string[]): boolean {
   if (count === 0) return false;
@@ -58,9 +57,15 @@ export function breaksBaseline({ fields, count }: Baseline, shape: readonly stri
     const before = definite(field.kinds);
     return before.length > 0 && definite(kinds.get(path)).some((kind) => !before.includes(kind));
   });
-  const hasLost = known.some(
-    ([path, { isRequired }]) =>
-      isRequired && !kinds.has(path) && kinds.get(parentOf(path) ?? '')?.includes('object'),
-  );
+  const hasLost = known.some(([path, { isRequired }]) => isRequired && lacks(kinds, path));
   return isRetyped || (hasLost && [...kinds.keys()].some((path) => !(path in fields)));
+}
+
+const lacks = (kinds: Map<string, string[]>, path: string): boolean =>
+  !kinds.has(path) && Boolean(kinds.get(parentOf(path) ?? '')?.includes('object'));
+
+/** Returns those of the paths that a shape lacks, although it has the object around them. */
+export function missingFrom(shape: readonly string[], paths: readonly string[]): string[] {
+  const kinds = kindsByPath(shape);
+  return paths.filter((path) => lacks(kinds, path));
 }

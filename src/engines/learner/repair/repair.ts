@@ -3,11 +3,12 @@ import { isSameJson } from '../../../foundation/json/difference.js';
 import { mapChildren } from '../../../foundation/json/convert.js';
 import { digest } from '../../../foundation/json/digest.js';
 import { wordsOf } from '../../../foundation/json/key-case.js';
-import { asObject, asText } from '../../../foundation/json/parse.js';
+import { asList, asObject, asText } from '../../../foundation/json/parse.js';
 import { shapeOf } from '../../../foundation/json/shape.js';
-import type { Json } from '../../../foundation/json/value.js';
+import { formatPath, type Json } from '../../../foundation/json/value.js';
 import { compactJson } from '../../../foundation/json/write.js';
 import { compileMapping, type Mapping } from '../../mapping/compile.js';
+import { droppedPagingFields } from '../../mapping/paging.js';
 import { REDACTED } from '../../privacy/secrets.js';
 import { parseStored } from '../../../foundation/json/parse-stored.js';
 import type { OpenField } from '../draft.js';
@@ -60,13 +61,28 @@ export function learnRepair({ pairs, baseline, next }: RepairTask): LearnedRepai
   const refusesNewKeys = Object.keys(baseline.fields).some((path) => !paired.has(path));
   const draft = learnFromExamples(wanted, { refusesNewKeys, keepsUnknownKeys: true });
   const { mapping, open } = draft;
+  const paging = wanted.flatMap(({ from, to }) =>
+    droppedPagingFields(from, to).map(({ path }) => formatPath(path)),
+  );
+  const dropsPaging = paging[0] && `it drops ${paging[0]}, which can say that the list goes on`;
   return {
-    mapping: compactJson(mapping.definition),
+    mapping: compactJson(withoutApprovalOf(paging, mapping.definition)),
     open,
     samples: serializeExamples(wanted),
     symptom,
-    doubt: reasonForReview(draft),
+    doubt: dropsPaging ?? reasonForReview(draft),
   };
+}
+
+/** Accepting a repair does not approve the loss of a paging field. A reviewer does that by listing it under `ignore`. */
+function withoutApprovalOf(paths: readonly string[], definition: Json): Json {
+  const members = new Map(asObject(definition));
+  const kept = asList(members.get('ignore'))?.filter(
+    (entry) => !paths.some((path) => `${path}.`.startsWith(`${asText(entry) ?? ''}.`)),
+  );
+  if (kept?.length) members.set('ignore', kept);
+  else members.delete('ignore');
+  return members;
 }
 
 /** Every secret is recorded as the same marker. Adding a hash of its key stops the learner from confusing two. */

@@ -5,6 +5,7 @@ import { Select, inQuery } from '../../ui/controls.js';
 import { Loaded, Page, Panel, DataTable } from '../../ui/layout.js';
 import { Badge, Time } from '../../ui/values.js';
 import { DraftedPage, LearnedPage, type DraftedReply, type LearnedReply } from './review.js';
+import { DriftPanel } from './drift.js';
 import { LearnPage } from './learn.js';
 
 const REFRESH_MS = 5000;
@@ -71,6 +72,7 @@ function List(props: PageProps) {
           </Loaded>
         </Panel>
       )}
+      {me.parts.includes('sidecar') && <DriftPanel />}
       {hasDrafts(props) && (
         <Panel title="Drafted by the registry">
           <Loaded from={drafted}>

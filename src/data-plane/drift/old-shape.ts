@@ -1,0 +1,80 @@
+// Brings a request that was written for an upstream's old shape into the new one, or says which field prevents that.
+import { parameter, parseQuery, formatQuery } from '../../foundation/http/query.js';
+import { mapChildren } from '../../foundation/json/convert.js';
+import { asList, asObject, asText, memberAt, memberOf } from '../../foundation/json/parse.js';
+import { formatPath, type Json } from '../../foundation/json/value.js';
+import { SqoinError } from '../../foundation/util/errors.js';
+import { withMove, type ChangedField } from './inverse.js';
+import type { RequestRepair } from './request-repairs.js';
+
+/** The request has a changed field for which no inverse is certain or accepted. */
+export class OldShape extends SqoinError {
+  constructor(readonly field: string) {
+    super(
+      'OLD_SHAPE',
+      `the upstream has changed ${field}, and may ignore it; review this route's proposed mapping`,
+    );
+  }
+}
+
+const LISTS_FIELDS = /^[_$]?(sort|order|ordering|sort_?by|order_?by|group_?by|fields|select)(\[\w*\])?$/i;
+/** A field's name in a filter such as `name`, `name__gte`, `name_like`, `name[gt]` or `filter[name]`. */
+const FILTER = /^((?:filter|where)\[)?(\w+?)((?:__\w+|_(?:gte?|lte?|ne|like|in)|[[\]:].*)?)$/;
+
+function renamed(name: string, fields: readonly ChangedField[], isTranslatable: boolean): string {
+  const field = fields.find(({ from }) => from.length === 1 && from[0] === name);
+  if (!field) return name;
+  // APIs disagree on how a parameter names a nested field.
+  const [key, ...nested] = field.to ?? [];
+  if (key !== undefined && nested.length === 0) return key;
+  if (isTranslatable) return name;
+  throw new OldShape(name);
+}
+
+/** Renames fields in filters and sort parameters, or in a form. After any decision, what cannot be renamed passes. */
+export function repairQuery(query: string, { fields, decision }: RequestRepair): string {
+  const rename = (name: string) => renamed(name, fields, decision !== undefined);
+  const all = parseQuery(query);
+  const repaired = all.map((one) => {
+    if (LISTS_FIELDS.test(one.name)) {
+      const value = one.value.replace(
+        /(?<=^|,)([\s+-]*)(\w+)/g,
+        (_, sign: string, name: string) => sign + rename(name),
+      );
+      return value === one.value ? one : parameter(one.name, value);
+    }
+    const isField = fields.some(({ from }) => from[0] === one.name);
+    const [, prefix = '', name = one.name, suffix = ''] = isField ? [] : (FILTER.exec(one.name) ?? []);
+    const next = prefix + rename(name) + suffix;
+    return next === one.name || all.some((other) => other.name === next) ? one : parameter(next, one.value);
+  });
+  return repaired.every((one, at) => one === all[at]) ? query : formatQuery(repaired);
+}
+
+/** The body is a record, a list of records, a record under one key such as `data`, or a JSON Patch. */
+export function repairBody(body: Json, repair: RequestRepair, maxSteps: number): Json {
+  const { fields, decision } = repair;
+  if (asList(body)) return mapChildren(body, (item) => repairBody(item, repair, maxSteps));
+  const pointer = memberOf(body, 'op') === undefined ? undefined : asText(memberOf(body, 'path'));
+  if (pointer !== undefined) return repairPatchOperation(body, pointer, repair);
+
+  const present = fields.filter(({ from }) => memberAt(body, ...from) !== undefined);
+  if (present.length === 0)
+    return asObject(body)?.size === 1 && !asList([...(asObject(body)?.values() ?? [])][0])
+      ? mapChildren(body, (inner) => repairBody(inner, repair, maxSteps))
+      : body;
+  if (typeof decision === 'object') return decision.apply(body, { partial: true, maxSteps }).body;
+  return present.reduce((record, { from, to }) => {
+    if (!to && !decision) throw new OldShape(formatPath(from));
+    // A consumer that sends the new field too has already adapted.
+    return to && memberAt(record, ...to) === undefined ? withMove(record, from, to) : record;
+  }, body);
+}
+
+function repairPatchOperation(operation: Json, pointer: string, { fields, decision }: RequestRepair): Json {
+  const field = fields.find(({ from }) => `${pointer}/`.startsWith(`/${from.join('/')}/`));
+  if (field && !field.to && decision !== 'rejected') throw new OldShape(formatPath(field.from));
+  if (!field?.to) return operation;
+  const rest = pointer.slice(field.from.join('/').length + 1);
+  return new Map(asObject(operation)).set('path', `/${field.to.join('/')}${rest}`);
+}
