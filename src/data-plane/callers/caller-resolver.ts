@@ -74,7 +74,8 @@ export class CallerResolver {
     await this.issued?.add(fields, response);
     this.options.metrics.callerTokens.inc({ result: 'issued' }, response.tokens.length);
     for (const { token } of response.tokens) this.tokens.forget(token);
-    await this.issued?.save();
+    // What the store does not take now is saved with the next token, or by `trim`.
+    await this.issued?.save().catch(() => undefined);
     const principals = response.tokens.map(async ({ token }) => {
       const result = await this.tokens.get(token);
       return result ? [{ id: result.id, token, issuedAt: result.issuedAt }] : [];

@@ -50,6 +50,8 @@ function withoutAwsSignature(request: HttpRequest): HttpRequest {
     formatQuery(parseQuery(query).filter(({ name }) => !AWS_PARAMETER.test(name))),
   );
   const headers = new Map(request.headers);
+  // The body is part of the key already.
+  headers.delete('x-amz-content-sha256');
   if (headers.get('authorization')?.[0]?.startsWith('AWS4-')) headers.delete('authorization');
   return { ...request, target, headers };
 }
