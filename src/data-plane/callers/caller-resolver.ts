@@ -27,9 +27,6 @@ export interface CallerResolverOptions {
   log: Log;
 }
 
-/** Further tokens in one request are not looked at, and so count as they are. */
-const MAX_TOKENS = 16;
-
 /** Turns the credentials in a request that can be verified into principals. Any other credential stands for itself. */
 export class CallerResolver {
   private readonly signatures: SignatureVerifier | undefined;
@@ -48,7 +45,7 @@ export class CallerResolver {
   /** Returns the principals at the time `at`. The result is a promise, which never rejects, only if a token is not cached. */
   resolve(request: HttpRequest, at = Date.now()): Principal[] | Promise<Principal[]> {
     const { classifier, jwt, awsSecrets } = this.options;
-    const tokens = tokensIn(request, classifier).slice(0, MAX_TOKENS);
+    const tokens = tokensIn(request, classifier);
     const forwarded =
       jwt?.payloadHeader === undefined ? undefined : header(request.headers, jwt.payloadHeader);
     const signer = awsSecrets.size > 0 ? verifyAwsSignature(request, awsSecrets, at) : undefined;

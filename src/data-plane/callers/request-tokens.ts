@@ -10,6 +10,8 @@ type Replace = (token: string) => string | undefined;
 const IGNORED_COOKIE = /^(_ga(_\w+)?|_gid|_gat\w*|_gcl_\w+|_fbp|_hj\w+|_dd_s|__cf_bm|_cfuvid|AWSALB\w*)=/;
 /** A shorter cookie is taken for a preference, unless its name says that it is a secret. */
 const MIN_COOKIE_TOKEN_LENGTH = 16;
+/** Further tokens in one request are not looked at, and so count as they are. */
+const MAX_TOKENS = 16;
 const AUTH_SCHEME = /^[\w-]+ +/;
 
 export function significantCookies(values: readonly string[]): string[] {
@@ -31,7 +33,9 @@ export const withoutScheme = (value: string): string => value.replace(AUTH_SCHEM
 
 export function tokensIn(request: HttpRequest, classifier: FieldClassifier): string[] {
   const tokens: string[] = [];
-  replaceTokens(request, classifier, (token) => void (tokens.includes(token) || tokens.push(token)));
+  replaceTokens(request, classifier, (token): undefined => {
+    if (!tokens.includes(token) && tokens.length < MAX_TOKENS) tokens.push(token);
+  });
   return tokens;
 }
 

@@ -4,14 +4,22 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { SignJWT, decodeJwt, exportJWK, generateKeyPair } from 'jose';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { tools } from '../../harness/process.js';
-import { ADMIN, sqoin, startProxy } from '../../harness/sqoin.js';
+import { httpFilter, startEnvoy } from '../../harness/envoy.js';
+import { freePort, tools } from '../../harness/process.js';
+import { ADMIN, sqoin, startProxy, startServe } from '../../harness/sqoin.js';
 import { dumpEmbeddedStore } from '../../harness/store.js';
 import { startUpstream } from '../../harness/upstream.js';
 
 const { publicKey, privateKey } = await generateKeyPair('ES256');
+const keys = [{ ...(await exportJWK(publicKey)), kid: 'one', alg: 'ES256' }];
 const jwt = (claims, key = privateKey) =>
-  new SignJWT({ iss: 'login', aud: 'shop', exp: Date.now() / 1000 + 600, jti: randomUUID(), ...claims })
+  new SignJWT({
+    iss: 'login',
+    aud: 'shop',
+    exp: Math.floor(Date.now() / 1000) + 600,
+    jti: randomUUID(),
+    ...claims,
+  })
     .setProtectedHeader({ alg: 'ES256', kid: 'one' })
     .sign(key);
 const as = (token) => ({ headers: { authorization: `Bearer ${token}` } });
@@ -19,6 +27,8 @@ const as = (token) => ({ headers: { authorization: `Bearer ${token}` } });
 const routes = [
   { name: 'login', match: { method: 'POST', path: '/oauth/token' }, issuesTokens: true },
   { name: 'orders', match: { path: '/orders/**' }, offline: 'queue' },
+  { name: 'notes', match: { path: '/notes/**' }, mode: 'dummy' },
+  { name: 'people', match: { path: '/people/{id}' } },
   { name: 'tapped', match: { path: '/tapped/**' }, standby: { tap: true } },
   { name: 'sampled', match: { path: '/sampled/**' }, standby: { sample: 1 } },
 ];
@@ -67,7 +77,6 @@ describe.skipIf(!tools.envoy)('callers whose tokens rotate', () => {
     );
 
   beforeAll(async () => {
-    const keys = [{ ...(await exportJWK(publicKey)), kid: 'one' }];
     [upstream, issuer] = [await startUpstream(api), await startUpstream(() => ({ json: { keys } }))];
     const callers = { jwt: { jwks: issuer.url, issuer: 'login', audience: 'shop' } };
     config = { callers, routes, queue: { tokenWaitSeconds: 3 } };
@@ -97,6 +106,56 @@ describe.skipIf(!tools.envoy)('callers whose tokens rotate', () => {
     await read('/me', old);
     await upstream.stop();
     expect([await read('/me', old), await read('/me', current)]).toEqual([401, 'cached cy']);
+  });
+
+  test('drift is noticed across a refresh', async () => {
+    const readAll = async (shape) => {
+      upstream.answer = ({ url }) => ({ json: shape(url.at(-1)) });
+      for (const id of [1, 2, 3]) await proxy.call(`/people/${id}`, as(await jwt({ sub: `reader-${id}` })));
+      await proxy.logs();
+    };
+    await readAll((id) => ({ id, name: `Person ${id}` }));
+    await readAll((id) => ({ id, full_name: `Person ${id}` }));
+    await expect.poll(() => proxy.metric('sqoin_drift_repairs_total', { route: 'people' })).toBe(1);
+  });
+
+  test('dummy state follows its caller', async () => {
+    const { json } = await proxy.call('/notes', { ...as(await jwt({ sub: 'max' })), json: { text: 'mine' } });
+    const seenBy = async (sub) => (await proxy.call(`/notes/${json.id}`, as(await jwt({ sub })))).json.text;
+    expect(await seenBy('max')).toBe('mine');
+    expect(await seenBy('ned')).not.toBe('mine');
+  });
+
+  test("the payload that Envoy's jwt_authn filter forwards identifies a caller", async () => {
+    const port = await freePort();
+    const callers = { jwt: { payloadHeader: 'x-jwt-payload' } };
+    const queue = { replayUrl: `http://127.0.0.1:${port}` };
+    const sidecar = await startServe({ config: { callers, queue, routes: [routes[1]] } });
+    const provider = {
+      local_jwks: { inline_string: JSON.stringify({ keys }) },
+      forward: true,
+      forward_payload_header: 'x-jwt-payload',
+    };
+    const authn = httpFilter('authn', 'filters.http.jwt_authn.v3.JwtAuthentication', {
+      providers: { login: provider },
+      rules: [{ match: { prefix: '/' }, requires: { provider_name: 'login' } }],
+    });
+    const envoy = await startEnvoy(sidecar, upstream, {
+      port,
+      edit: ({ filters }) => filters.unshift(authn),
+    });
+    const [old, current] = [await jwt({ sub: 'oz', iat: 1 }), await jwt({ sub: 'oz', iat: 2 })];
+    await envoy.call('/me', as(old));
+    await upstream.stop();
+    await envoy.call('/orders', { ...as(old), json: { n: 1 } });
+    expect((await envoy.call('/me', as(current))).mode).toBe('cached');
+    const posing = { ...as(await jwt({ sub: 'pat' })).headers, 'x-jwt-payload': old.split('.')[1] };
+    expect((await envoy.call('/me', { headers: posing })).status).toBe(503);
+    await upstream.start();
+    await expect
+      .poll(() => accepted().map(({ headers }) => headers.authorization))
+      .toEqual([`Bearer ${current}`]);
+    await sidecar.stop();
   });
 
   test('opaque tokens from one login or its refreshes are one caller, and a login is never answered', async () => {
