@@ -1,16 +1,9 @@
-import type { Json } from './value.js';
-import { compactJson } from './write.js';
-
 /** Matches a string, so that it is skipped, or a number. */
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|(\d+)(?:\.(\d+))?(?:[eE]([+-]?\d+))?/g;
 /** An exponent with more digits than this is not a safe integer, so its number keeps its spelling. */
 const MAX_EXPONENT_DIGITS = 15;
 /** An integer is spelled out up to this many zeros, so that `1e2` equals `100` and `1e999999` stays short. */
 const MAX_ZEROS = 40;
-
-/** Returns one text for all documents that differ only in white space, key order and the spelling of strings and numbers. */
-export const canonicalJson = (value: Json): string =>
-  withCanonicalNumbers(compactJson(value, { sortKeys: true }));
 
 /** Gives equal numbers, such as `1.2`, `1.2000` and `12e-1`, one spelling. It works on digits, so nothing is rounded. */
 export function withCanonicalNumbers(json: string): string {

@@ -1,9 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { CODECS } from '../../../../src/foundation/http/codecs/index.js';
 import { isJson } from '../../../../src/foundation/http/media.js';
-import { canonicalJson } from '../../../../src/foundation/json/canonical.js';
+import { withCanonicalNumbers } from '../../../../src/foundation/json/canonical.js';
 import { fromPlain, toPlain } from '../../../../src/foundation/json/convert.js';
-import { parseJson } from '../../../../src/foundation/json/parse.js';
 
 const read = (format, body, options = {}) =>
   toPlain(CODECS[format].decode(Buffer.from(body), { maxDepth: 100, ...options }));
@@ -134,8 +133,6 @@ test('equal numbers have one canonical spelling, and no others share it', () => 
     ['"1.2"'],
     ['"1.20"'],
   ];
-  const spellings = groups.flatMap((group) => [
-    ...new Set(group.map((one) => canonicalJson(parseJson(one)))),
-  ]);
+  const spellings = groups.flatMap((group) => [...new Set(group.map(withCanonicalNumbers))]);
   expect([spellings.length, new Set(spellings).size]).toEqual([groups.length, groups.length]);
 });
