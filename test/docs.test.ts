@@ -30,8 +30,8 @@ const blocks = (text, language) =>
 test.each(blocks(manual, 'yaml').filter((code) => /^routes:/m.test(code)))(
   'example configuration %# loads',
   (code) => {
-    const [{ translates, settings }] = compileRoutes(new Config(Document.parse(code, 'sqoin.yaml')));
-    expect(translates).toBe(!settings.standby);
+    const routes = compileRoutes(new Config(Document.parse(code, 'sqoin.yaml')));
+    expect(routes.filter(({ isConfigured }) => isConfigured)).toHaveLength(code.match(/^ {2}- /gm).length);
   },
 );
 

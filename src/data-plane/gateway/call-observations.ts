@@ -42,6 +42,18 @@ export async function observeCalls(
   });
 }
 
+/** Whether a successful response holds only errors for one of its calls. */
+export async function hasFailedCall(
+  { results }: CallSet,
+  response: HttpResponse,
+  limits: Limits,
+): Promise<boolean> {
+  const body = results && (await parsedBody(response, limits));
+  return (
+    body !== undefined && (results?.split(body.json) ?? []).some((one) => one === FAILED || one === DENIED)
+  );
+}
+
 async function parsedBody(
   { status, headers, body }: HttpResponse,
   { maxDecompressedBytes, maxDepth }: Limits,

@@ -12,6 +12,8 @@ import { readAtMost } from '../../foundation/util/read-at-most.js';
 import type { Deliver } from '../write-queue/delivery-worker.js';
 import type { Delivery } from '../write-queue/delivery.js';
 import type { WriteQueue } from '../write-queue/write-queue.js';
+import { hasFailedCall } from './call-observations.js';
+import { recogniseCalls } from './protocols/index.js';
 import type { Gateway } from './gateway.js';
 import { REPLAY_HEADER, errorResponse } from './replies.js';
 import { runInProcess } from './in-process-adapter.js';
@@ -21,7 +23,7 @@ import { DEFAULT_TIMEOUT_MS, isReset, upstreamAt } from './upstream.js';
 const TIMEOUT_MARGIN_MS = 60_000;
 
 export function replaySender(gateway: Gateway, writes: WriteQueue, envoyUrl: string | undefined): Deliver {
-  return async (queued, isDirect) => {
+  const send: Deliver = async (queued, isDirect) => {
     const kept = [...queued.headers].filter(
       ([name]) => !FRAMING_HEADERS.has(name) && !name.startsWith('x-envoy-'),
     );
@@ -35,10 +37,18 @@ export function replaySender(gateway: Gateway, writes: WriteQueue, envoyUrl: str
     const baseUrl = isDirect ? url : envoyUrl === 'mesh' ? `http://${request.host}` : envoyUrl;
     if (baseUrl === undefined || !URL.canParse(baseUrl)) return failed('unsent');
     if (!isDirect) return throughEnvoy(baseUrl, request, timeoutMs + TIMEOUT_MARGIN_MS, maxBodyBytes);
-    const send = upstreamAt(baseUrl, timeoutMs, maxBodyBytes, preserveHost);
+    const upstream = upstreamAt(baseUrl, timeoutMs, maxBodyBytes, preserveHost);
     return deliveryOf(
-      (await runInProcess(gateway, request, { kind: 'replay', url: baseUrl }, send)).response,
+      (await runInProcess(gateway, request, { kind: 'replay', url: baseUrl }, upstream)).response,
     );
+  };
+  return async (queued, isDirect) => {
+    const delivery = await send(queued, isDirect);
+    const callSet = recogniseCalls(queued, gateway.limits);
+    return {
+      ...delivery,
+      hasFailedCall: callSet && (await hasFailedCall(callSet, delivery.response, gateway.limits)),
+    };
   };
 }
 

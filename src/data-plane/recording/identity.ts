@@ -49,11 +49,10 @@ export function hashRequest(
   payload: Payload,
 ): RequestHashes {
   const context = stableContext(options, given);
-  const { origin, consumerRequest, serverRequest, dependsOnHeaders, operationKey } = context;
+  const { origin, consumerRequest, serverRequest, dependsOnHeaders } = context;
   const caller = context.caller ?? callerOf(options, context, payload);
   const derived = dependsOnHeaders ? [serverRequest?.target, serverRequest?.body?.toString('latin1')] : [];
-  const { current: body, legacy } =
-    operationKey === undefined ? canonicalBody(payload) : { current: operationKey, legacy: operationKey };
+  const { current: body, legacy } = canonicalBody(payload);
   const hasContent = body !== null || dependsOnHeaders;
   const base = context.caller ?? (payload.kind === 'none' ? caller : callerOf(options, context, NO_PAYLOAD));
   const versions = versionHeaders(consumerRequest.headers);
@@ -101,12 +100,7 @@ export class RequestIdentity {
     /** The identity of this very token, which has what was recorded before the token could be verified, and its 401s. */
     readonly unverified?: RequestIdentity,
   ) {
-    const {
-      origin,
-      consumerRequest,
-      operationKey,
-      keyRules = DEFAULT_KEY_RULES,
-    } = stableContext(options, context);
+    const { origin, consumerRequest, keyRules = DEFAULT_KEY_RULES } = stableContext(options, context);
     const { baseScope: scope } = hashes;
     const readable: RequestIdentity[] =
       scope === undefined
@@ -124,7 +118,7 @@ export class RequestIdentity {
     this.method = consumerRequest.method;
     this.path = path;
     this.rules = keyRules;
-    this.inputs = this.inputsIn(operationKey === undefined ? query : '', consumerRequest.headers);
+    this.inputs = this.inputsIn(query, consumerRequest.headers);
     this.exactKey = this.keyWithout([]);
   }
 

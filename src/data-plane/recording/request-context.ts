@@ -10,8 +10,6 @@ export interface RequestContext {
   serverRequest: HttpRequest | undefined;
   /** The route's mapping reads headers, so that equal consumer requests may ask the server different things. */
   dependsOnHeaders: boolean;
-  /** The protocol profile's key for the request, which takes the place of its query and body. */
-  operationKey?: string | undefined;
   keyRules?: KeyRules;
   /** When the request arrived, which is when its tokens must be valid. The default is now. */
   at?: number;

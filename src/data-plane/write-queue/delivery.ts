@@ -3,6 +3,8 @@ import type { DeliveryResult } from '../health/write-probation.js';
 
 export interface Delivery extends DeliveryResult {
   response: HttpResponse;
+  /** A GraphQL or JSON-RPC call failed, although the status is a success. */
+  hasFailedCall?: boolean | undefined;
 }
 
 export type NextStep =
@@ -14,7 +16,10 @@ export type NextStep =
 const TRY_LATER = [408, 425, 429, 503];
 const SIGN_IN = /log-?in|sign-?in|auth|sso|session/i;
 
-export function nextStepAfter({ result, status, response }: Delivery, isIdempotent: boolean): NextStep {
+export function nextStepAfter(
+  { result, status, response, hasFailedCall }: Delivery,
+  isIdempotent: boolean,
+): NextStep {
   if (result === 'unsent')
     return { action: 'wait', code: 'UPSTREAM_UNAVAILABLE', error: 'the upstream cannot be reached' };
   if (result === 'interrupted')
@@ -27,6 +32,8 @@ export function nextStepAfter({ result, status, response }: Delivery, isIdempote
   if (TRY_LATER.includes(status) || (status >= 500 && (isIdempotent || result === 'stopped')))
     return { action: 'retry', code: 'FAILED', error };
   if (status >= 500) return { action: 'dead-letter', code: 'MAY_HAVE_RUN', error };
+  if (hasFailedCall)
+    return { action: 'dead-letter', code: 'REFUSED', error: `${error} with errors and no result` };
   // Among redirects, only 303 means that the write was carried out, unless it leads to a sign-in page.
   const isDone =
     isSuccess(status) || (status === 303 && !SIGN_IN.test(header(response.headers, 'location') ?? ''));

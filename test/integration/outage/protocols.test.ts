@@ -12,7 +12,7 @@ const routes = [
   { name: 'queue', match: { path: '/queue' }, offline: 'queue', reads: ['user.get'] },
   { name: 'predict', match: { path: '/predict' }, offline: 'predict' },
   { name: 'mutations', match: { path: '/mutations' }, offline: 'predict', fallback: { mutations: true } },
-  { name: 'tap', match: { path: '/tap' }, standby: { tap: true }, reads: ['user.get'] },
+  { name: 'tap', match: { path: '/tap' }, standby: { tap: true }, reads: ['user.get', 'GetItem'] },
   {
     name: 'search',
     match: { path: '/books/search' },
@@ -158,6 +158,25 @@ describe.skipIf(!tools.envoy)('protocol profiles', () => {
       );
     },
   );
+
+  test('an AWS operation is named by its target header, and only a listed one is a read', async () => {
+    const aws = (name) =>
+      post('/tap', { Key: 1 }, { headers: { ...headers, 'x-amz-target': `Store_1.${name}` } });
+    await aws('PutItem');
+    const live = await aws('GetItem');
+    await upstream.stop();
+    expect([(await aws('GetItem')).json, outcome(await aws('PutItem'))]).toEqual([live.json, MISSED]);
+  });
+
+  test('a queued mutation that the upstream answers with errors alone becomes a dead letter', async () => {
+    await upstream.stop();
+    const { statusUrl } = (await post('/queue', { query: 'mutation { refused }' })).json;
+    upstream.answer = () => ({ json: { errors } });
+    await upstream.start();
+    await expect
+      .poll(async () => (await proxy.call(statusUrl, { headers })).text)
+      .toContain('with errors and no result');
+  });
 
   test('a JSON-RPC method that no route lists is not answered', async () => {
     await post('/rpc', rpc(1, 'transfer'));

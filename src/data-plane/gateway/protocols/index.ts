@@ -7,13 +7,14 @@ import { isRead, type HttpRequest } from '../../../foundation/http/message.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { SqoinError } from '../../../foundation/util/errors.js';
 import type { Route } from '../routing/routes.js';
+import { awsJson } from './aws-json.js';
 import { graphql } from './graphql.js';
 import { jsonRpc } from './json-rpc.js';
 import { adjustsParameters, withAdjustedParameters } from './parameters.js';
 import type { Call, CallSet, OperationKind, ProtocolProfile } from './profile.js';
 
 /** A request that none of these recognises is plain HTTP, in which the method says what it does. */
-const PROFILES: readonly ProtocolProfile[] = [graphql, jsonRpc];
+const PROFILES: readonly ProtocolProfile[] = [awsJson, graphql, jsonRpc];
 
 /** A body with none of these is not worth parsing for the profiles. */
 const TELLTALE_KEYS = /"(jsonrpc|query|persistedQuery|operationName|variables|documentId|doc_id)"/;

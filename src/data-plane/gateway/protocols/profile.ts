@@ -24,7 +24,7 @@ export const DENIED = Symbol('denied');
 
 /** The calls in one request, with the way in which their protocol puts their results into one response. */
 export interface CallSet {
-  protocol: 'graphql' | 'json-rpc' | 'rest';
+  protocol: 'graphql' | 'json-rpc' | 'aws-json' | 'rest';
   calls: readonly Call[];
   isBatch: boolean;
   /** This is absent if the status says how the one call went, and the response is its answer in any format. */
