@@ -3,6 +3,7 @@ import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { MISS_REASONS } from '../src/control-plane/api/miss-reasons.js';
 import { Config } from '../src/foundation/config/config.js';
 import { settingsSchema } from '../src/foundation/config/settings.js';
@@ -31,7 +32,7 @@ test.each(blocks(manual, 'yaml').filter((code) => /^routes:/m.test(code)))(
   'example configuration %# loads',
   (code) => {
     const routes = compileRoutes(new Config(Document.parse(code, 'sqoin.yaml')));
-    expect(routes.filter(({ isConfigured }) => isConfigured)).toHaveLength(code.match(/^ {2}- /gm).length);
+    expect(routes.slice(0, -1).map(({ name }) => name)).toEqual(parse(code).routes.map(({ name }) => name));
   },
 );
 
