@@ -78,9 +78,12 @@ export class GrantStore {
   /** Saves what is new, as far as the store takes it in time. */
   async flush(timeoutMs: number): Promise<void> {
     await withDeadline(timeoutMs, Error, async (signal) => {
+      await this.save();
       // Another replica may hold the lease.
-      for (await this.save(); this.unsaved.size > 0; await this.save())
+      while (this.unsaved.size > 0) {
         await sleep(SAVE_CHANGE_MS, undefined, { signal });
+        await this.save();
+      }
     }).catch(() => undefined);
   }
 
