@@ -19,7 +19,8 @@ type Requests<Client> = Record<string, (client: Client, round: number) => Promis
 interface Setup<Client> {
   /** The tools that the setup needs besides Envoy. */
   needs?: string[];
-  env?: Record<string, string>;
+  /** Completes the recipe, and gives the variables that it names, once the server has started. */
+  configure?(recipe: string): { config: string; env: Record<string, string> };
   /** The path under which the recipe publishes the server. */
   prefix?: string;
   /** Starts a server and returns its port. It is called twice, unless `isOwnControl` is set. */
@@ -29,11 +30,12 @@ interface Setup<Client> {
   connect(url: string): Client | Promise<Client>;
   reads: Requests<Client>;
   writes?: Requests<Client>;
+  /** These reads come after all other requests of a round. */
+  lateReads?: Requests<Client>;
   /** Fetches the status URL of a queued write. */
   statusOf?(client: Client, path: string): Promise<Reply>;
   beforeOutage?(clients: Client[]): Promise<unknown>;
-  /** `reopen` ends the outage, which is all that happens by default. */
-  recover?(clients: Client[], reopen: () => Promise<unknown>): Promise<unknown>;
+  afterOutage?(client: Client): Promise<unknown>;
 }
 
 const essence = ({ status, value }: Reply) => ({ status, value });
@@ -47,7 +49,8 @@ async function measure<Client>(name: string, setup: Setup<Client>) {
   const starting = setup.startServer();
   const ports = await Promise.all([starting, setup.isOwnControl ? starting : setup.startServer()]);
   const relay = await startRelay(ports[0]);
-  const proxy = await startProxy(relay, { config: recipeOf(name), env: setup.env });
+  const recipe = recipeOf(name);
+  const proxy = await startProxy(relay, setup.configure?.(recipe) ?? { config: recipe });
   const client = await setup.connect(proxy.url + (setup.prefix ?? ''));
   const control = await setup.connect(`http://127.0.0.1:${ports[1]}`);
   const rows = {};
@@ -78,18 +81,19 @@ async function measure<Client>(name: string, setup: Setup<Client>) {
     return compare('replayed', problem ?? { status: response.status, value: response.body }, direct);
   }
 
-  await run(1, { ...setup.writes, ...setup.reads });
+  await run(1, { ...setup.writes, ...setup.reads, ...setup.lateReads });
   await setup.beforeOutage?.([client, control]);
   // Reading the log flushes the recorder.
   await proxy.logs();
 
   await relay.close();
-  await run(2, { ...setup.reads, ...setup.writes });
+  await run(2, { ...setup.reads, ...setup.writes, ...setup.lateReads });
 
-  await (setup.recover ? setup.recover([client, control], relay.open) : relay.open());
+  await relay.open();
+  await setup.afterOutage?.(client);
   for (const [request, write] of queued) rows[request].push(await replayOf(write));
   // The reads come last, so a write that was lost or applied twice shows in them.
-  await run(3, { ...setup.writes, ...setup.reads });
+  await run(3, { ...setup.writes, ...setup.reads, ...setup.lateReads });
   for (const request of queued.keys()) rows[request].push(rows[request].splice(2).join(', '));
   return rows;
 }

@@ -8,8 +8,8 @@ import { testSetup } from '../setup.js';
 
 const typeDefs = `
   type Book { id: ID!, title: String! }
-  type Query { books: [Book!]!, book(id: ID!): Book }
-  type Mutation { addBook(title: String!): Book! }`;
+  type Query { books: [Book!]!, book(id: ID!): Book, likeCount: Int! }
+  type Mutation { addBook(title: String!): Book!, addLike: Int! }`;
 
 /** A yoga plugin for Apollo's automatic persisted queries, in which a document's hash stands for the document. */
 function persistedQueries() {
@@ -27,9 +27,13 @@ function persistedQueries() {
 
 function startServer() {
   const books = ['Tides', 'Größe', 'Moss'].map((title, index) => ({ id: index + 1, title }));
+  let likes = 0;
   const resolvers = {
-    Query: { books: () => books, book: (_, { id }) => books[id - 1] },
-    Mutation: { addBook: (_, { title }) => books[books.push({ id: books.length + 1, title }) - 1] },
+    Query: { books: () => books, book: (_, { id }) => books[id - 1], likeCount: () => likes },
+    Mutation: {
+      addLike: () => ++likes,
+      addBook: (_, { title }) => books[books.push({ id: books.length + 1, title }) - 1],
+    },
   };
   const schema = createSchema({ typeDefs, resolvers });
   return listen(
@@ -89,6 +93,11 @@ testSetup('GraphQL', {
       }),
     'A query with new variables': ({ graphql }, round) =>
       graphql((client) => client.request(BOOK, { id: 10 + round })),
+    async 'A query whose data a mutation has changed since'({ graphql }) {
+      const reply = await graphql((client) => client.request('{ likeCount }'));
+      await graphql((client) => client.request('mutation { addLike }'));
+      return reply;
+    },
   },
   writes,
 });

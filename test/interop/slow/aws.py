@@ -1,4 +1,4 @@
-"""Reads boto3 calls and prints their replies, as JSON lines. Arguments: the endpoint, and extra headers as JSON."""
+"""Reads boto3 calls and prints their replies, as JSON lines. The argument is the endpoint."""
 import json
 import sys
 from functools import cache
@@ -11,7 +11,7 @@ from botocore.exceptions import ClientError
 @cache
 def client(service, key, secret):
     config = Config(retries={"total_max_attempts": 1}, proxies={})
-    made = boto3.client(
+    return boto3.client(
         service,
         endpoint_url=sys.argv[1],
         region_name="us-east-1",
@@ -19,8 +19,6 @@ def client(service, key, secret):
         aws_secret_access_key=secret,
         config=config,
     )
-    made.meta.events.register("before-send", lambda request, **_: request.headers.update(json.loads(sys.argv[2])))
-    return made
 
 
 def call(service, operation, parameters, key, secret):

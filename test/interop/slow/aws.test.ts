@@ -1,6 +1,6 @@
 import { devNull } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect } from 'vitest';
+import { beforeAll, expect } from 'vitest';
 import { start, tools } from '../../harness/process.js';
 import { inProject } from '../../harness/project.js';
 import { startProgram } from '../servers.js';
@@ -21,11 +21,13 @@ const env = {
   AWS_EC2_METADATA_DISABLED: 'true',
 };
 
+const Item = { id: { S: 'u1' }, name: { S: 'Größe' } };
+
 let credentials;
 
 /** Returns a function that makes a boto3 call, such as `boto3('s3.get_object', { Bucket, Key })`. */
-function boto3For(url, headers = {}) {
-  const args = [inProject('test/interop/slow/aws.py'), url, JSON.stringify(headers)];
+function boto3For(url) {
+  const args = [inProject('test/interop/slow/aws.py'), url];
   const { child, output, until } = start('python3', args, { env, input: null });
   return async (name, parameters, override = {}) => {
     const [service, operation] = name.split('.');
@@ -67,44 +69,47 @@ async function startMoto() {
     AttributeDefinitions: [{ AttributeName: 'id', AttributeType: 'S' }],
     BillingMode: 'PAY_PER_REQUEST',
   });
+  await prepare('dynamodb.put_item', { TableName, Item });
   return port;
 }
 
 let moto;
-const id = { S: 'u1' };
+beforeAll(async () => void (moto = tools.moto && (await startMoto())));
 
 const setup = {
   needs: ['moto'],
-  startServer: () => (moto ??= startMoto()),
+  startServer: async () => moto,
   isOwnControl: true,
-  reads: {
-    'S3 `ListObjects`, in XML': (boto3) => boto3('s3.list_objects', { Bucket }),
-    'S3 `GetObject`, of a CSV file': (boto3) => boto3('s3.get_object', { Bucket, Key: 'q1.csv' }),
-    'DynamoDB `GetItem`, in `x-amz-json-1.0`': (boto3) =>
-      boto3('dynamodb.get_item', { TableName, Key: { id } }),
-  },
-  writes: {
-    'DynamoDB `PutItem`': (boto3) =>
-      boto3('dynamodb.put_item', { TableName, Item: { id, name: { S: 'Ada' } } }),
-  },
+  connect: boto3For,
+  configure: (recipe) => ({
+    config: recipe.replace('AKIAIOSFODNN7EXAMPLE', credentials.key),
+    env: { AWS_SECRET_ACCESS_KEY: credentials.secret },
+  }),
   // A signature covers the time in seconds, so a request that is repeated sooner would be identical.
   beforeOutage: () => sleep(1000),
 };
 
-testSetup('Signed AWS requests', {
+const listObjects = { 'S3 `ListObjects`, in XML': (boto3) => boto3('s3.list_objects', { Bucket }) };
+const getItem = {
+  'DynamoDB `GetItem`, in `x-amz-json-1.0`': (boto3) =>
+    boto3('dynamodb.get_item', { TableName, Key: { id: Item.id } }),
+};
+
+testSetup('AWS without the secret key', { ...setup, reads: { ...listObjects, ...getItem } });
+
+testSetup('AWS with the secret key', {
   ...setup,
-  connect: (url) => boto3For(url),
   reads: {
-    ...setup.reads,
-    async 'A wrong signature, which is refused'(boto3) {
+    ...listObjects,
+    'S3 `GetObject`, of a CSV file': (boto3) => boto3('s3.get_object', { Bucket, Key: 'q1.csv' }),
+    async 'A wrong signature, which moto refuses'(boto3) {
       const reply = await boto3('s3.list_objects', { Bucket }, { secret: 'wrong' });
-      expect(reply.status).toBeGreaterThan(400);
+      expect([403, 503]).toContain(reply.status);
       return reply;
     },
+    ...getItem,
   },
+  writes: { 'DynamoDB `PutItem`': (boto3) => boto3('dynamodb.put_item', { TableName, Item }) },
 });
 
-testSetup('Signed AWS requests from a known caller', {
-  ...setup,
-  connect: (url) => boto3For(url, { 'x-caller': 'billing' }),
-});
+testSetup('A client that only reads DynamoDB', { ...setup, reads: getItem });

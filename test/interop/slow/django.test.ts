@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { decodeJwt } from 'jose';
 import { expect } from 'vitest';
 import { axiosFor } from '../axios.js';
 import { SIGNING_KEY, startDjango } from '../servers.js';
@@ -23,14 +24,15 @@ async function logIn(url, username) {
     const reply = await attempt(line, options);
     return reply.status === 401 ? refresh().then(() => attempt(line, options)) : reply;
   }
-  return { send, refresh };
+  const expiry = () => sleep(Math.max(0, (decodeJwt(tokens.access).exp + 1) * 1000 - Date.now()));
+  return { send, refresh, expiry };
 }
 
 const connect = async (url) => ({ url, ada: await logIn(url, 'ada'), bo: await logIn(url, 'bo') });
 
 const setup = {
   needs: ['djangoWithJwt'],
-  env: { JWT_SIGNING_KEY: SIGNING_KEY },
+  configure: (config) => ({ config, env: { JWT_SIGNING_KEY: SIGNING_KEY } }),
   startServer: () => startDjango({ tokenSeconds: TOKEN_SECONDS }),
   connect,
   reads: {
@@ -51,14 +53,16 @@ const setup = {
     'A POST whose token expires in the outage': ({ ada }, round) =>
       ada.send('POST /api/notes/', { data: { text: `Round ${round}` } }),
   },
+  lateReads: {
+    async 'A read after the token has expired'({ ada }, round) {
+      if (round === 2) await ada.expiry();
+      return ada.send('GET /api/notes/1/');
+    },
+  },
   statusOf: ({ ada }, path) => ada.send(`GET ${path}`),
   beforeOutage: (clients) => Promise.all(clients.flatMap(({ ada, bo }) => [ada.refresh(), bo.refresh()])),
-  async recover([{ ada }], reopen) {
-    await sleep(TOKEN_SECONDS * 1000);
-    await reopen();
-    // This read gets a 401, so the client refreshes its token and Sqoin sees the new one.
-    expect((await ada.send('GET /api/notes/1/')).status).toBe(200);
-  },
+  // This read gets a 401, so the client refreshes its token and Sqoin sees the new one.
+  afterOutage: async ({ ada }) => expect((await ada.send('GET /api/notes/1/')).status).toBe(200),
 };
 
 testSetup('JWTs that Sqoin verifies', setup);
