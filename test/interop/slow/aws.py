@@ -2,6 +2,7 @@
 import json
 import sys
 from functools import cache
+from io import BytesIO
 
 import boto3
 from botocore.config import Config
@@ -23,9 +24,14 @@ def client(service, key, secret):
 
 def call(service, operation, parameters, key, secret):
     try:
+        if operation == "download_fileobj":
+            client(service, key, secret).download_fileobj(Fileobj=(file := BytesIO()), **parameters)
+            return {"status": 200, "value": {"Body": file.getvalue().decode()}}
         result = getattr(client(service, key, secret), operation)(**parameters)
     except ClientError as error:
         result = {"Error": error.response["Error"].get("Code"), "ResponseMetadata": error.response["ResponseMetadata"]}
+    except KeyError as error:
+        return {"status": 200, "value": {"Error": f"the response has no {error}"}}
     metadata = result.pop("ResponseMetadata")
     if "Body" in result:
         result["Body"] = result["Body"].read().decode()

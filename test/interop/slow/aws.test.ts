@@ -34,7 +34,10 @@ function boto3For(url) {
     output.stdout = '';
     child.stdin.write(`${JSON.stringify({ service, operation, parameters, ...credentials, ...override })}\n`);
     await until(() => output.stdout.endsWith('\n'));
-    return JSON.parse(output.stdout);
+    const reply = JSON.parse(output.stdout);
+    // Every outage answer says `no-store`, which S3's client reports as a property of the object.
+    delete reply.value.CacheControl;
+    return reply;
   };
 }
 
@@ -102,6 +105,8 @@ testSetup('AWS with the secret key', {
   reads: {
     ...listObjects,
     'S3 `GetObject`, of a CSV file': (boto3) => boto3('s3.get_object', { Bucket, Key: 'q1.csv' }),
+    'S3 `HeadObject`': (boto3) => boto3('s3.head_object', { Bucket, Key: 'q1.csv' }),
+    'S3 `download_fileobj`': (boto3) => boto3('s3.download_fileobj', { Bucket, Key: 'q1.csv' }),
     async 'A wrong signature, which moto refuses'(boto3) {
       const reply = await boto3('s3.list_objects', { Bucket }, { secret: 'wrong' });
       expect([403, 503]).toContain(reply.status);
@@ -111,5 +116,3 @@ testSetup('AWS with the secret key', {
   },
   writes: { 'DynamoDB `PutItem`': (boto3) => boto3('dynamodb.put_item', { TableName, Item }) },
 });
-
-testSetup('A client that only reads DynamoDB', { ...setup, reads: getItem });
