@@ -10,5 +10,5 @@ export function draftFromSchemas(
   samples: readonly Json[],
   to: Schema,
 ): MappingDraft {
-  return learnFromSchemas(from ?? compileSchema(inferSchema(samples)), to);
+  return learnFromSchemas(from ?? compileSchema(inferSchema(samples)), to, { from: samples });
 }

@@ -84,10 +84,22 @@ export function assign(
 
   const isLast = (fields: readonly SchemaField[]) =>
     fields.filter((field) => field.children.length === 0 && isFree(field)).length === 1;
+  const [ofSource, ofTarget] = [
+    groupBy(candidates, ({ source }) => source),
+    groupBy(candidates, ({ target }) => target),
+  ];
+  const rivalsOf = ({ source, target }: FieldMatch) => [
+    ...(ofSource.get(source) ?? []),
+    ...(ofTarget.get(target) ?? []),
+  ];
   const areLastTwo = isLast(sources) && isLast(targets);
   for (const match of candidates) {
     if (matches.has(match.target) || match.target.children.length > 0 || !isOpen(match)) continue;
-    if (areLastTwo && match.isQualified) {
+    const isRival = (other: FieldMatch) =>
+      other !== match && isOpen(other) && !other.isContradicted && (keepsType(other) || !keepsType(match));
+    if (match.standsIfAlone && !match.doubt && !rivalsOf(match).some(isRival)) {
+      take({ ...match, evidence: `${match.evidence || 'the same type'}, and neither has another candidate` });
+    } else if (areLastTwo && match.isQualified) {
       take({ ...match, evidence: `${match.evidence}, and no other field is left` });
     } else take({ ...match, doubt: `${match.source.path} is the nearest, but not clearly the same` });
   }
@@ -132,6 +144,8 @@ function matchOf(source: SchemaField, target: SchemaField): FieldMatch | undefin
   const doubt = conversion.doubt && `${source.path} fits by name, but ${conversion.doubt}`;
   return { ...score, source, target, conversion, doubt };
 }
+
+const keepsType = ({ source, target }: FieldMatch): boolean => source.outline.type === target.outline.type;
 
 const caselessPath = (field: SchemaField): string =>
   ancestryOf(field)

@@ -3,8 +3,9 @@ import { asText } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { wordsSimilarity } from '../../../foundation/json/name-similarity.js';
 import type { SchemaField } from './fields.js';
+import { epochFormatBySize, factorBetween } from './samples.js';
 import { isSameShape } from './same-shape.js';
-import { epochFormatOf, unitOf } from './units.js';
+import { epochFormatOf, factorOfUnits, unitOf } from './units.js';
 
 /** How a value of one field becomes a value of another. */
 export interface FieldConversion {
@@ -59,18 +60,20 @@ export function conversionOf(source: SchemaField, target: SchemaField): FieldCon
 
 function scalarConversion(source: SchemaField, target: SchemaField): FieldConversion | undefined {
   const [from, to] = [source.outline, target.outline];
-  const [fromFormat, toFormat] = [from.text('format'), to.text('format')];
+  const [fromFormat, toFormat] = [source.format, target.format];
   const [fromDate, toDate] = [DATE_FORMATS.get(fromFormat), DATE_FORMATS.get(toFormat)];
   const isNumeric = (type: string | undefined) => type === 'number' || type === 'integer';
 
+  // A sample may just happen to be a bare date, so only a format that the target states is worth cutting a time off for.
+  if (fromDate && toDate && to.text('format') === '') return { steps: {} };
   if (fromDate && toDate)
     return { steps: fromDate === toDate ? {} : { date: { from: fromDate, to: toDate } } };
   if (toDate && isNumeric(from.type)) {
-    const unit = epochFormatOf(from, source.words);
+    const unit = epochFormatOf(from, source.words) ?? epochFormatBySize(source.evidence);
     return { steps: { date: { from: unit ?? 'epoch', to: toDate } }, assumesSeconds: unit === undefined };
   }
   if (isNumeric(to.type) && (fromDate ?? (from.type === 'string' && /^unix/.test(toFormat)))) {
-    const unit = epochFormatOf(to, target.words);
+    const unit = epochFormatOf(to, target.words) ?? epochFormatBySize(target.evidence);
     const steps = { date: { from: fromDate ?? 'iso', to: unit ?? 'epoch' } };
     return unit
       ? { steps }
@@ -78,7 +81,7 @@ function scalarConversion(source: SchemaField, target: SchemaField): FieldConver
   }
   if (
     fromFormat !== toFormat &&
-    [fromFormat, toFormat].every((format) => DISTINCT_FORMATS.includes(format))
+    [from, to].every((outline) => DISTINCT_FORMATS.includes(outline.text('format')))
   ) {
     return undefined;
   }
@@ -94,6 +97,12 @@ function scalarConversion(source: SchemaField, target: SchemaField): FieldConver
   // If two fields have the same name and only one of them states a unit, assume that they share it.
   const [fromUnit, toUnit] = [unitOf(from, source.words), unitOf(to, target.words)];
   const isSameName = source.words.join() === target.words.join();
+  const [stated, shown] = [factorOfUnits(fromUnit, toUnit), factorBetween(source.evidence, target.evidence)];
+  // Examples with the same digits settle the factor if a unit, or a change between whole and decimal numbers, agrees.
+  const expectsFactor = fromUnit !== toUnit || from.type !== to.type;
+  const factor = stated === undefined || stated === shown ? (expectsFactor ? shown : undefined) : undefined;
+  if (factor === 1) return { steps };
+  if (factor !== undefined) return { steps: { scale: factor, ...steps } };
   return fromUnit === toUnit || (isSameName && !(fromUnit && toUnit))
     ? { steps }
     : { steps, doubt: 'their units may differ' };

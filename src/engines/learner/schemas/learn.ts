@@ -1,5 +1,6 @@
 import { SqoinError } from '../../../foundation/util/errors.js';
 import { fromPlain } from '../../../foundation/json/convert.js';
+import { asList } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { compileMapping } from '../../mapping/compile.js';
 import type { Schema } from '../../schema/schema.js';
@@ -25,11 +26,17 @@ const MAX_LIST_DEPTH = 6;
 /** As seconds this is the year 5138, and as milliseconds 1973. */
 const MAX_EPOCH_SECONDS = 100_000_000_000;
 
-/** Matches the fields of two schemas, with no model and no examples. */
-export function learnFromSchemas(from: Schema, to: Schema): MappingDraft {
+/** Bodies that each side is known to have, such as recorded ones. They need not be pairs. */
+export interface Samples {
+  from?: readonly Json[];
+  to?: readonly Json[];
+}
+
+/** Matches the fields of two schemas, with no model and no pairs of examples. */
+export function learnFromSchemas(from: Schema, to: Schema, samples: Samples = {}): MappingDraft {
   const search: Search = { pairsLeft: MAX_PAIRS, rulesLeft: MAX_RULES, open: [] };
   const [source, target] = [SchemaOutline.of(from.definition), SchemaOutline.of(to.definition)];
-  const block = new BlockWriter(source, target, { prefix: '', lists: [] }, search).write();
+  const block = new BlockWriter(source, target, { prefix: '', lists: [], samples }, search).write();
   return { mapping: compileMapping(fromPlain(block)), open: search.open };
 }
 
@@ -39,6 +46,7 @@ interface Place {
   prefix: string;
   /** The element schemas of the enclosing lists, which are used to detect recursion. */
   lists: readonly SchemaOutline[];
+  samples: Samples;
 }
 
 /** Writes the rules for the whole body, or for the elements of one list. */
@@ -56,8 +64,8 @@ class BlockWriter {
     private readonly place: Place,
     private readonly search: Search,
   ) {
-    const sources = schemaFieldsOf(from);
-    this.targets = schemaFieldsOf(to);
+    const sources = schemaFieldsOf(from, place.samples.from ?? []);
+    this.targets = schemaFieldsOf(to, place.samples.to ?? []);
     if (Math.max(sources.length, this.targets.length) > MAX_FIELDS) {
       throw new SqoinError('SPEC_TOO_LARGE', `an object to be matched has more than ${MAX_FIELDS} fields`);
     }
@@ -128,6 +136,7 @@ class BlockWriter {
       const inside = {
         prefix: `${target.parent ? this.nameOf(target) : prefix}[*]`,
         lists: [...lists, items],
+        samples: { from: elementsOf(source), to: elementsOf(target) },
       };
       rule.each = new BlockWriter(source.outline.items, items, inside, this.search).write();
     }
@@ -185,6 +194,8 @@ class BlockWriter {
     return prefix === '' || path.startsWith('[') ? prefix + path : `${prefix}.${path}`;
   }
 }
+
+const elementsOf = ({ samples }: SchemaField): Json[] => samples.flatMap((sample) => asList(sample) ?? []);
 
 const round = (confidence: number): number => Math.round(confidence * 100) / 100;
 

@@ -1,6 +1,7 @@
 import { SqoinError } from '../../../foundation/util/errors.js';
 import { asList, asObject, asText } from '../../../foundation/json/parse.js';
 import { kindOf, type Json, type JsonObject } from '../../../foundation/json/value.js';
+import { examplesOf } from '../../schema/extract.js';
 import { followReference, keysOfPointer } from '../../schema/pointer.js';
 
 const MAX_PARTS = 200;
@@ -89,6 +90,10 @@ export class SchemaOutline {
   get variants(): SchemaOutline[] {
     const places = asList(this.keyword('prefixItems') ?? this.keyword('items')) ?? [];
     return [...this.branches, ...places].map((node) => this.child([node]));
+  }
+
+  get examples(): Json[] {
+    return this.parts.flatMap(examplesOf);
   }
 
   get acceptsAnything(): boolean {

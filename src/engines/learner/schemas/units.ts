@@ -24,3 +24,11 @@ export function epochFormatOf(outline: SchemaOutline, name: readonly string[]): 
   const hints = hintsOf(outline, name);
   return EPOCH_HINTS.find(([pattern]) => pattern.test(hints))?.[1];
 }
+
+const SECONDS = new Map(Object.entries({ ms: 0.001, seconds: 1, minutes: 60, hours: 3600, days: 86400 }));
+
+/** The factor from one unit of time to another. Undefined for other units. */
+export function factorOfUnits(from = '', to = ''): number | undefined {
+  const [a, b] = [SECONDS.get(from), SECONDS.get(to)];
+  return a === undefined || b === undefined ? undefined : a / b;
+}

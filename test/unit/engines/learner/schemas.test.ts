@@ -1,7 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { fromPlain, toPlain } from '../../../../src/foundation/json/convert.js';
 import { learnFromSchemas } from '../../../../src/engines/learner/schemas/learn.js';
+import { readSpec } from '../../../../src/engines/schema/spec.js';
 import { listOf, object, schemaOf } from '../../../harness/schemas.js';
+import { SPEC_PAIRS, readSpecPair } from './spec-pairs.js';
 
 function learn(from, to) {
   const { mapping, open } = learnFromSchemas(schemaOf(from), schemaOf(to));
@@ -110,4 +112,49 @@ test('a wide schema is matched by case alone, and one that unfolds without end i
     $defs: { code: { enum: keys(String) } },
   });
   expect(() => learnWide(vast, vast)).toThrow(expect.objectContaining({ code: 'SPEC_TOO_LARGE' }));
+});
+
+describe('other evidence than names', () => {
+  const named = text({ examples: ['Ada King'] });
+
+  test('examples choose between two fields with like names, also in a spec', () => {
+    const to = object({
+      customer_id: text({ example: 'cus_81' }),
+      customer_name: text({ example: 'Bo Li' }),
+    });
+    const [source, target] = [object({ customer: named }), to].map(
+      (one) => readSpec(fromPlain(one)).response,
+    );
+    const { mapping } = learnFromSchemas(source, target);
+    expect(toPlain(mapping.apply(fromPlain({ customer: 'Jo Park' })).body)).toEqual({
+      customer_name: 'Jo Park',
+    });
+  });
+
+  test('recorded values count like examples, inside lists too', () => {
+    const [from, to] = [listOf(strings('vendor')), listOf(strings('brand'))].map(schemaOf);
+    const samples = { from: [fromPlain([{ vendor: 'Acme' }])], to: [fromPlain([{ brand: 'Acme' }])] };
+    const apply = ({ mapping }) => toPlain(mapping.apply(fromPlain([{ vendor: 'V' }])).body);
+    expect(apply(learnFromSchemas(from, to))).toEqual([{}]);
+    expect(apply(learnFromSchemas(from, to, samples))).toEqual([{ brand: 'V' }]);
+  });
+
+  test('a name with one more word is a guess if there are two such, or if the examples differ in kind', () => {
+    expect(learn(strings('customer'), strings('customer_name')).open).toEqual([]);
+    expect(learn(strings('customer'), strings('customer_name', 'customer_id')).open).toHaveLength(2);
+    expect(
+      learn(object({ customer: named }), object({ customer_id: text({ examples: ['cus_81'] }) })).open,
+    ).toHaveLength(1);
+  });
+
+  test('in pairs of ordinary specs, no sure match is wrong', () => {
+    const matches = Object.values(SPEC_PAIRS).flatMap((pair) => {
+      const { from, to, sources } = readSpecPair(pair);
+      const { mapping } = learnFromSchemas(...[from, to].map((one) => readSpec(fromPlain(one)).response));
+      const sure = toPlain(mapping.definition).fields.filter(({ source, guess }) => source && !guess);
+      return sure.map(({ source, target }) => ({ source, target, isRight: sources.get(target) === source }));
+    });
+    expect(matches.filter(({ isRight }) => !isRight)).toEqual([]);
+    expect(matches.length).toBeGreaterThanOrEqual(43);
+  });
 });
