@@ -3,6 +3,8 @@ import { writeTextAtomically } from '../engines/batch/atomic-file.js';
 import { readExamples, readPairedRows, readSamples } from '../engines/batch/example-files.js';
 import { loadRegistry } from '../engines/batch/registry.js';
 import { asList, asObject } from '../foundation/json/parse.js';
+import { crossValidate } from '../engines/learner/cross-validation.js';
+import type { Example } from '../engines/learner/example.js';
 import type { Learned, TrainingInput } from '../engines/learner/learn.js';
 import { layOut } from '../engines/mapping/layout.js';
 import type { Direction } from '../engines/schema/extract.js';
@@ -23,6 +25,8 @@ export interface LearnFlags extends ReaderFlags, LearnerFlags {
   interactive?: boolean;
   out?: string;
 }
+
+const MAX_LISTED = 3;
 
 const say = (message: string): void => console.error(`sqoin: ${message}`);
 
@@ -63,11 +67,28 @@ async function readTrainingInput(flags: LearnFlags): Promise<TrainingInput> {
   return { ...schemas, samples: from === undefined ? [] : await readSamples(from, rows, reader) };
 }
 
-function report({ mapping, open, origin }: Learned, { examples }: TrainingInput): void {
+function report({ mapping, open, origin, advice = [] }: Learned, { examples }: TrainingInput): void {
   const plural = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`;
   const rules = plural(asList(asObject(mapping.definition)?.get('fields'))?.length ?? 0, 'rule');
   const source = examples ? plural(examples.length, 'example') : 'the schemas';
   say(`learned ${rules} from ${source}${origin === 'model' ? ', with the model' : ''}`);
   for (const { target, reason } of open) say(`open: ${target}: ${reason}`);
   if (open.length > 0) say('an input that needs an open field is refused; add examples, or write its rule');
+  if (examples && origin === 'examples') reportAccuracy(examples);
+  const [best, ...others] = advice.slice(0, MAX_LISTED);
+  if (best) say(`the example that would help most: ${best}`);
+  for (const other of others) say(`also useful: ${other}`);
+}
+
+function reportAccuracy(examples: readonly Example[]): void {
+  const { isLeaveOneOut, tested, failures } = crossValidate(examples);
+  if (tested === 0) return;
+  const wrong = failures.filter(({ isRefusal }) => !isRefusal);
+  const method = isLeaveOneOut ? 'leave-one-out' : 'cross-validated';
+  const counts = `${tested - failures.length} of ${tested} exact, ${failures.length - wrong.length} refused, ${wrong.length} wrong`;
+  say(
+    `${method} accuracy: ${counts}${tested < examples.length ? '; the rest would take too long to test' : ''}`,
+  );
+  for (const { index, problem } of wrong.slice(0, MAX_LISTED))
+    say(`when example ${index + 1} is left out, ${problem}`);
 }

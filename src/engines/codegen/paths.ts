@@ -20,7 +20,8 @@ export function stepsCode(steps: readonly PathStep[]): string {
   return arrayOf(
     steps.map((step) => {
       if (typeof step === 'symbol') return step === EVERY ? 'EVERY' : 'APPEND';
-      if (typeof step === 'object') return `{ key: ${quote(step.key)}, text: ${quote(step.text)} }`;
+      if (typeof step === 'object')
+        return `{ keys: ${arrayOf(step.keys.map(quote))}, text: ${quote(step.text)} }`;
       return typeof step === 'string' ? quote(step) : String(step);
     }),
   );

@@ -32,6 +32,8 @@ export interface LearnOptions {
 
 export interface Learned extends MappingDraft {
   origin: 'examples' | 'schemas' | 'model';
+  /** The further examples that would help, the most useful first. Only the learner from examples gives this. */
+  advice?: string[];
 }
 
 const NO_DRAFT: Learned = { mapping: compileMapping(new Map([['fields', []]])), open: [], origin: 'schemas' };

@@ -3,7 +3,7 @@
 import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import { kindOf, type Json, type JsonPath } from '../../foundation/json/value.js';
 import { hasStep, readsUnder, sourcesOf } from './entry.js';
-import { EVERY, parsePath, type Path, type PathStep, type Selector } from './path.js';
+import { EVERY, isSelected, parsePath, type Path, type PathStep, type Selector } from './path.js';
 import type { Syntax } from './syntax.js';
 
 /** What a mapping accounts for at one position of its input. */
@@ -97,8 +97,7 @@ export function compileCoverage(definition: Syntax): UnaccountedFinder {
 function picksOf(items: readonly Json[], covers: readonly Coverage[]): [number | typeof EVERY, Coverage][] {
   return covers.flatMap(({ elements }) =>
     [...elements].map(([step, cover]): [number | typeof EVERY, Coverage] => {
-      if (typeof step === 'object')
-        return [items.findIndex((item) => asText(asObject(item)?.get(step.key)) === step.text), cover];
+      if (typeof step === 'object') return [items.findIndex((item) => isSelected(item, step)), cover];
       return [step !== EVERY && step < 0 ? items.length + step : step, cover];
     }),
   );
@@ -154,7 +153,7 @@ function coverRule(rule: Syntax, block: Coverage, root: Coverage): void {
     // A selector reads the member by which it selects.
     source.steps.forEach((step, at) => {
       if (typeof step === 'object')
-        locate({ ...source, steps: source.steps.slice(0, at + 1) }, block).at([step.key]).isTested = true;
+        locate({ ...source, steps: source.steps.slice(0, at + 1) }, block).at(step.keys).isTested = true;
     });
     const isProjection = source.steps.includes(EVERY);
     locate(source, block).link(isProjection ? value.at([EVERY]) : value);

@@ -1,4 +1,4 @@
-import { asList, asObject, asText } from '../../foundation/json/parse.js';
+import { asList, asObject, asText, memberAt } from '../../foundation/json/parse.js';
 import { JsonNumber, type Json } from '../../foundation/json/value.js';
 import { ENVELOPE_PARTS, type RuleScope } from './scope.js';
 import type { Syntax } from './syntax.js';
@@ -8,9 +8,9 @@ export const EVERY = Symbol('[*]');
 /** `[]`: a new last element. */
 export const APPEND = Symbol('[]');
 
-/** `[type=text]`: the first element whose member `key` is spelled `text`. */
+/** `[type=text]`: the first element whose member at `keys` is spelled `text`. */
 export interface Selector {
-  readonly key: string;
+  readonly keys: readonly string[];
   readonly text: string;
 }
 
@@ -27,7 +27,8 @@ export interface Path {
 
 const MAX_STEPS = 32;
 const ORIGIN = new RegExp(`^\\$(${NAMED_ORIGINS.join('|')})?(?=$|[.[])`);
-const STEP = /\.([^.[\]]+)|\[(?:(-?\d{1,9})|("(?:[^"\\]|\\.)*")|([\w$@-]+)=([^[\]"]+)|(\*?))\]/y;
+const STEP =
+  /\.([^.[\]]+)|\[(?:(-?\d{1,9})|("(?:[^"\\]|\\.)*")|([\w$@-]+(?:\.[\w$@-]+)*)=([^[\]"]+)|(\*?))\]/y;
 
 /** Reads `user.tags[0]`, `items[*].id`, `links[rel=self]`, `["a.b"]`, `$`, `$root.id`, `$header.x-tenant` and the like. */
 export function parsePath(syntax: Syntax): Path {
@@ -45,7 +46,7 @@ export function parsePath(syntax: Syntax): Path {
     const [, key, index, quoted, member, text, star] = found;
     if (key !== undefined) steps.push(key);
     else if (index !== undefined) steps.push(Number(index));
-    else if (member !== undefined) steps.push({ key: member, text: text ?? '' });
+    else if (member !== undefined) steps.push({ keys: member.split('.'), text: text ?? '' });
     else if (quoted === undefined) steps.push(star ? EVERY : APPEND);
     else {
       try {
@@ -87,6 +88,9 @@ export function readPath(path: Path, scope: RuleScope): Json | undefined {
   return follow(readOrigin(path.origin, scope), path.steps, 0, scope);
 }
 
+export const isSelected = (item: Json, { keys, text }: Selector): boolean =>
+  asText(memberAt(item, ...keys)) === text;
+
 function follow(
   value: Json | undefined,
   steps: readonly PathStep[],
@@ -101,7 +105,7 @@ function follow(
       const items = asList(value);
       scope.run.spend(items?.length ?? 0);
       if (typeof step === 'object') {
-        value = items?.find((item) => asText(asObject(item)?.get(step.key)) === step.text);
+        value = items?.find((item) => isSelected(item, step));
         continue;
       }
       const joinsLists = steps.includes(EVERY, position + 1);

@@ -41,8 +41,22 @@ test.each([
   ],
 ])('learn %s writes %s, which transform applies', async (flags, out, files) => {
   const { run } = project(files);
-  expect((await run(`learn ${flags} --out ${out}`)).stderr).toBe('sqoin: learned 2 rules from 2 examples\n');
+  expect((await run(`learn ${flags} --out ${out}`)).stderr).toMatch(
+    /^sqoin: learned 2 rules from 2 examples\nsqoin: leave-one-out accuracy: 2 of 2 exact, 0 refused, 0 wrong\n$/,
+  );
   expect((await run(`transform --mapping ${out} in.jsonl`)).stdout).toBe('{"key":"9","email":"x@y.test"}\n');
+});
+
+test('learn says which example was wrong when left out, and which further one would help', async () => {
+  const rows = [[11, 'open', 'open'], [12, 'open', 'open'], [13, 'shut', 'closed']]; // prettier-ignore
+  const examples = rows.map(([id, code, state]) => ({
+    from: { id, code, tags: [] },
+    to: { id, state, labels: [] },
+  }));
+  const { stderr } = await project({ 'more.json': examples }).run('learn --examples more.json --out m.json');
+  expect(stderr).toContain('leave-one-out accuracy: 2 of 3 exact, 0 refused, 1 wrong');
+  expect(stderr).toContain('when example 3 is left out, state has another value');
+  expect(stderr).toContain('the example that would help most: one in which tags is not []');
 });
 
 test('learns from the rows of a table and a list of columns, also when a registry has no match', async () => {

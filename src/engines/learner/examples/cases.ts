@@ -71,7 +71,8 @@ class DecisionListSearch {
     const { cases, unexplained, cost } = this.best({ open: goal.rows, built: NO_ROWS, depth: 0 });
     const plans = cases.toReversed().map(({ option, guard, getsRight }) => {
       const rules = option.plan.rules.map((rule) => ({ ...rule, explains: rule.explains & getsRight }));
-      return guarded({ ...option.plan, rules }, guard?.conditions ?? [], goal.rows);
+      const reads = rules.flatMap((rule) => rule.reads);
+      return guarded({ ...option.plan, rules }, guard ? this.guards.withRivals(guard, reads) : [], goal.rows);
     });
     const { rules, doubts } = joinPlans(plans);
     if (unexplained === NO_ROWS) return { rules: mergeFallbacks(rules, goal), doubts, cost };

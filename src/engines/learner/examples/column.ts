@@ -49,7 +49,7 @@ function nameOf(step: ColumnStep): string | undefined {
 export function formatSource(origin: string, steps: readonly ColumnStep[]): string {
   const spelled = steps.map((step) => {
     if (step === EVERY) return '[*]';
-    if (typeof step === 'object') return `[${step.key}=${step.text}]`;
+    if (typeof step === 'object') return `[${step.keys.join('.')}=${step.text}]`;
     const alone = formatPath([step]);
     return alone.startsWith('[') ? alone : `.${alone}`;
   });

@@ -2,7 +2,7 @@ import { compactJson } from '../../../foundation/json/write.js';
 import { celMember, celText, isCelName, type Column } from './column.js';
 import { isIdName, isTagName, type InputFrame } from './frame.js';
 import { NO_ROWS, type Rows } from './rows.js';
-import { distinct, isTrivialValue, isLabel, type PooledValue } from './value.js';
+import { distinct, isTrivialValue, isLabel, valueAt, type PooledValue } from './value.js';
 
 /** A test of the input, and the rows that pass it. */
 export interface Condition {
@@ -15,9 +15,13 @@ export interface Condition {
   equals?: PooledValue;
   /** The cost on top of that of a plain test of presence. Less plausible tests cost more. */
   extraCost: number;
+  /** Tests of other fields that split the examples in the same way, and are about as plausible. */
+  rivals?: readonly Condition[];
 }
 
 const MAX_LABELS = 24;
+/** A field such as `name` is an enum after all if its values come this many times on average. */
+const MIN_USES_OF_NAME = 10;
 const CEL_TYPES = { string: 'string', array: 'list', object: 'map', boolean: 'bool' };
 
 /** Every test that separates some rows of the frame from the others, and its negation, keyed by the rows that pass. */
@@ -59,7 +63,7 @@ function* testsOf(column: Column, frame: InputFrame): Generator<Test> {
 
   const occurrences = column.values.filter(Boolean).length;
   const isChoice =
-    !isIdName(column.key) &&
+    (!isIdName(column.key) || (values.length > 1 && values.length * MIN_USES_OF_NAME <= occurrences)) &&
     values.length <= MAX_LABELS &&
     (isTagName(column.key) || values.length < occurrences);
   for (const value of values) {
@@ -92,12 +96,14 @@ function* elementTests(cel: string, lists: readonly PooledValue[]): Generator<Te
   }
 }
 
-export function presenceOf({ parent, steps }: Column): string | undefined {
+export function presenceOf({ parent, steps, values }: Column): string | undefined {
   const last = steps.at(-1);
   if (parent?.cel === undefined) return undefined;
   if (typeof last === 'object') {
+    const tag = valueAt(values.find(Boolean), last.keys);
+    const literal = tag ? celLiteral(tag) : celText(last.text);
     const isAlwaysList = parent.values.every((value) => value === undefined || value.items);
-    const exists = `${parent.cel}.exists(x, x${celMember(last.key)} == ${celText(last.text)})`;
+    const exists = `${parent.cel}.exists(x, x${last.keys.map(celMember).join('')} == ${literal})`;
     return isAlwaysList ? exists : `type(${parent.cel}) == list && ${exists}`;
   }
   if (typeof last === 'number' && last > 0) return `${parent.cel}[?${last}].hasValue()`;
@@ -109,4 +115,26 @@ export function presenceOf({ parent, steps }: Column): string | undefined {
 
 export function celLiteral(value: PooledValue): string {
   return value.kind === 'string' ? celText(value.text ?? '') : compactJson(value.json);
+}
+
+export const negate = (condition: Condition): Condition => ({
+  ...condition,
+  isNegated: !condition.isNegated,
+});
+
+/** The test that the column is present. Undefined if it is in every row, or if CEL cannot express it. */
+export function presenceTestOf(column: Column, frame: InputFrame): Condition | undefined {
+  const [cel, rows] = [presenceOf(column), frame.present(column)];
+  return cel === undefined || rows === frame.all
+    ? undefined
+    : { cel, isNegated: false, rows, column, extraCost: 0 };
+}
+
+/** The `when` and `unless` of a rule or an expectation. */
+export function emitConditions(conditions: readonly Condition[]): Record<string, unknown> {
+  const list = (isNegated: boolean) => {
+    const texts = [...new Set(conditions.filter((one) => one.isNegated === isNegated).map(({ cel }) => cel))];
+    return texts.length > 1 ? texts : texts[0];
+  };
+  return { when: list(false), unless: list(true) };
 }

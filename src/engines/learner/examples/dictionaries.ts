@@ -29,19 +29,38 @@ function objectsAsLists(frame: InputFrame): ListSource[] {
     });
 }
 
-/** The source objects whose keys turn up as values in the wanted list. */
+/** Whether the keys of these objects are data, such as ids: the members are alike, and the keys vary or have digits. */
+export function isKeyedByData(objects: readonly (PooledValue | undefined)[]): boolean {
+  const sizes = objects.map((value) => value?.fields?.size ?? 0);
+  const members = objects.flatMap((value) => [...(value?.fields?.values() ?? [])]);
+  const keys = [...keysAcross(objects)];
+  const areVaried = keys.length > members.length / 2 && keys.length > Math.max(...sizes);
+  const areIds = keys.length > 1 && keys.every((key) => /\d/.test(key));
+  const [first] = members;
+  const sharedKeys = [...(first?.fields?.keys() ?? [])].filter((key) =>
+    members.every(({ fields }) => fields?.has(key)),
+  );
+  const areAlike = first?.fields ? sharedKeys.length > 0 : members.every(({ kind }) => kind === first?.kind);
+  return areAlike && (areVaried || areIds);
+}
+
+const keyedObjects = (frame: InputFrame): ListSource[] =>
+  frame.memo(objectsAsLists, objectsAsLists).filter(({ column }) => isKeyedByData(column.values));
+
+/** The source objects whose keys turn up as values in the wanted list, or are ids. */
 export function entryLists(goal: Goal): ListSource[] {
   const [sample] = goal.samples(1, goal.rowsWanting(hasItems));
   const [first] = sample?.value.items ?? [];
   if (!sample || !first) return [];
   const texts = [first, ...(first.fields?.values() ?? [])].flatMap(({ text }) => text ?? []);
-  return goal.frame.memo(objectsAsLists, objectsAsLists).filter(({ column }) => {
+  const named = goal.frame.memo(objectsAsLists, objectsAsLists).filter(({ column }) => {
     const fields = column.values[sample.row]?.fields;
     return fields?.size === sample.value.items?.length && texts.some((text) => fields?.has(text));
   });
+  return [...new Set([...named, ...goal.frame.memo(keyedObjects, keyedObjects)])];
 }
 
-/** Explains the wanted object as a source list in which each element is keyed by one of its own members. */
+/** Explains the wanted object as a source list keyed by a member of each element, or as an object with the same ids. */
 export function dictionaryOptions(whole: Goal, explain: Explain): Option[] {
   const goal = whole.with({ rows: whole.rowsWanting(({ kind }) => kind === 'object') });
   const filesUnder = (lists: ListSource['lists'], key: string) =>
@@ -52,6 +71,10 @@ export function dictionaryOptions(whole: Goal, explain: Explain): Option[] {
         items?.every((item) => fields?.has(item.fields?.get(key)?.text ?? '\0'))
       );
     });
+  const sameKeys = goal.frame
+    .memo(keyedObjects, keyedObjects)
+    .filter(({ lists }) => filesUnder(lists, ENTRY.key))
+    .map((source) => ({ source, key: ENTRY.key }));
   return goal.frame.columns
     .filter(({ values }) =>
       goal.presentList.every((row) => values[row]?.items?.length === goal.wanted[row]?.fields?.size),
@@ -61,8 +84,9 @@ export function dictionaryOptions(whole: Goal, explain: Explain): Option[] {
       const key = [...keysAcross(lists.flatMap((items) => items ?? []))].find((one) =>
         filesUnder(lists, one),
       );
-      return key === undefined ? [] : [{ source: { column, steps: {}, lists }, key }];
+      return key === undefined ? [] : [{ source: { column, steps: {}, lists } as ListSource, key }];
     })
+    .concat(sameKeys)
     .slice(0, MAX_SOURCES)
     .flatMap(({ source, key }) => dictionaryOption(goal, source, key, explain));
 }
@@ -83,6 +107,7 @@ function dictionaryOption(goal: Goal, source: ListSource, key: string, explain: 
   // Where the value is just a member, no mapping of the elements is needed.
   const isMember =
     value?.how === 'copied' &&
+    value.goal.target.length === 1 &&
     value.conditions.length === 0 &&
     more.length === 0 &&
     Object.keys(value.body).length === 1;

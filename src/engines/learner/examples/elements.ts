@@ -7,6 +7,7 @@ import type { Goal } from './goal.js';
 import { Guards } from './guards.js';
 import type { Explain, RulePlan, PlannedRule } from './plan.js';
 import { NO_ROWS, hasRow, type Rows } from './rows.js';
+import { explainBlock } from './trees.js';
 import type { PooledValue } from './value.js';
 
 /** A list that a rule can iterate over: a column, perhaps after a step such as `toList`. */
@@ -56,21 +57,21 @@ export function mapElements(
   if (!filter) return undefined;
   const mapped = all.present & inner.where((element) => owners[element]?.value.kind !== 'null');
   const isUnchanged = all.presentList.every((element) => wanted[element]?.id === owners[element]?.value.id);
-  const plan = isUnchanged ? undefined : explain(all.with({ rows: mapped }));
+  const each = isUnchanged ? undefined : explainBlock(all.with({ rows: mapped }), explain);
   const rule: PlannedRule = {
     goal,
     body: { source: source.column.source, ...source.steps },
     filter: filter.conditions,
-    ...(plan && { each: { frame: inner, plan, rows: mapped } }),
+    ...(each && { each }),
     conditions: [],
     reads: [source.column],
-    how: plan ? 'mapped' : 'filtered',
+    how: each ? 'mapped' : 'filtered',
     fires: frame.present(source.column),
     explains: frame.where((row) => pairing.has(row)),
   };
   const readCost =
     Math.min(goal.readCost(source.column), COST.read + COST.conversion) + Object.keys(source.steps).length;
-  return { rules: [rule], doubts: [], cost: readCost + filter.cost + (plan?.cost ?? 0) };
+  return { rules: [rule], doubts: [], cost: readCost + filter.cost + (each?.plan.cost ?? 0) };
 }
 
 function filterOf(elements: Goal): { conditions: Condition[]; cost: number } | undefined {

@@ -29,7 +29,7 @@ export function embeddedOptions(whole: Goal, explain: Explain): Option[] {
 }
 
 function embeddedIn({ kind, text = '' }: PooledValue, goal: Goal): PooledValue | undefined {
-  if (kind !== 'string' || !text.startsWith('{"')) return undefined;
+  if (kind !== 'string' || !/^\[?\{"/.test(text)) return undefined;
   try {
     const json = parseJson(text);
     return compactJson(json) === text ? goal.frame.pool.of(json) : undefined;

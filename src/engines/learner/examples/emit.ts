@@ -1,27 +1,35 @@
 // Writes a finished plan out in the mapping language.
+import { fromPlain } from '../../../foundation/json/convert.js';
+import { compactJson } from '../../../foundation/json/write.js';
 import type { OpenField } from '../draft.js';
-import type { Condition } from './conditions.js';
+import { emitConditions, type Condition } from './conditions.js';
 import { evidenceOf } from './evidence.js';
-import { expectationsOf, type UnknownKeyPolicy } from './expectations.js';
+import { expectationsOf, type UnknownKeyPolicy } from './expect/index.js';
+import { otherSignsOf } from './expect/rivals.js';
+import { Usage } from './expect/usage.js';
 import { formatTarget } from './goal.js';
 import { fingerprintOf } from './needs.js';
 import type { Doubt, Nested, PlannedRule } from './plan.js';
-import { countRows } from './rows.js';
+import { countRows, listRows } from './rows.js';
 
 type Definition = Record<string, unknown>;
 
 export function emitBlock(block: Nested, policy: UnknownKeyPolicy): Definition {
-  const refusals = block.plan.doubts.map((doubt) => ({
-    refuse: reasonOf(doubt),
-    ...emitConditions(doubt.conditions),
-  }));
+  const usage = new Usage(block);
+  const refusals = block.plan.doubts.flatMap((doubt) =>
+    [doubt.conditions, ...otherSignsOf(doubt, usage).map((sign) => [sign])].map((conditions) => ({
+      refuse: reasonOf(doubt),
+      ...emitConditions(conditions),
+    })),
+  );
   const { frame, plan } = block;
   const fingerprint = frame.root ? undefined : fingerprintOf(frame, plan.rules);
-  const expect = [
+  const entries = [
     ...refusals,
     ...(fingerprint ? [fingerprint.refusal] : []),
-    ...expectationsOf(block, policy),
+    ...expectationsOf(usage, policy).map((entry) => ({ ...entry, advice: undefined })),
   ];
+  const expect = [...new Map(entries.map((entry) => [compactJson(fromPlain(entry)), entry])).values()];
   const doubted = new Set(plan.doubts.map(({ goal }) => goal));
   const rules = plan.rules.map((rule) => ({ ...rule, isContradicted: doubted.has(rule.goal) }));
   return { ...emitFields(rules, policy), needs: fingerprint?.needs, ...(expect.length > 0 && { expect }) };
@@ -35,6 +43,19 @@ export function openFieldsOf({ plan }: Pick<Nested, 'plan'>): OpenField[] {
     ...plan.rules.flatMap(({ each, with: element }) =>
       each ? openFieldsOf(each) : element ? openFieldsOf({ plan: element }) : [],
     ),
+  ];
+}
+
+/** The positions of the examples in which some target is unexplained. */
+export function unexplainedExamplesOf({ plan }: Pick<Nested, 'plan'>): number[] {
+  return [
+    ...plan.doubts.flatMap(({ goal, rows }) =>
+      listRows(rows).map((row) => goal.frame.rows[row]?.example ?? 0),
+    ),
+    ...plan.rules.flatMap(({ each, with: inner }) => {
+      const nested = each?.plan ?? inner;
+      return nested ? unexplainedExamplesOf({ plan: nested }) : [];
+    }),
   ];
 }
 
@@ -88,14 +109,6 @@ function emitRule(rule: PlannedRule, policy: UnknownKeyPolicy): Definition {
     ...(changesKeys && { with: { fields: [], ...keepingOthers(carry.drop, carry.keyCase) } }),
     ...evidenceOf(rule),
   };
-}
-
-function emitConditions(conditions: readonly Condition[]): Definition {
-  const list = (isNegated: boolean) => {
-    const texts = [...new Set(conditions.filter((one) => one.isNegated === isNegated).map(({ cel }) => cel))];
-    return texts.length > 1 ? texts : texts[0];
-  };
-  return { when: list(false), unless: list(true) };
 }
 
 /** `filter` has no `unless`, and reading an absent field would make a negation false too, so test presence first. */

@@ -3,13 +3,14 @@ import { wordsOf } from '../../../foundation/json/key-case.js';
 import { EVERY, type Selector } from '../../mapping/path.js';
 import { Column, isCelName, type ColumnStep } from './column.js';
 import { rowsWhere, type Rows } from './rows.js';
-import { distinct, isLabel, type PooledValue, type ValuePool } from './value.js';
+import { distinct, isLabel, valueAt, type PooledValue, type ValuePool } from './value.js';
 
 const MAX_COLUMNS = 2500;
 const MAX_ROOT_COLUMNS = 400;
 const MAX_PATH_STEPS = 12;
 const MAX_INDEX = 2;
 const MAX_SELECTORS = 24;
+const MIN_LISTS_FOR_ANY_SELECTOR = 4;
 const TAG_WORDS = new Set(
   'type kind role status state action event op trigger reason mode category'.split(' '),
 );
@@ -106,7 +107,7 @@ export class InputFrame {
     if (lists.length === 0) return;
     for (const selector of selectorsOf(lists)) {
       add(selector, ({ items }) =>
-        items?.find((item) => item.fields?.get(selector.key)?.text === selector.text),
+        items?.find((item) => valueAt(item, selector.keys)?.text === selector.text),
       );
     }
     for (let index = 0; index <= MAX_INDEX; index++) add(index, ({ items }) => items?.[index]);
@@ -150,20 +151,27 @@ export function keysAcross(values: readonly (PooledValue | undefined)[]): Set<st
   return keys;
 }
 
-/** Ways to tell the elements of these lists apart by a member such as `type`. */
+/** Ways to tell the elements of these lists apart by a member such as `type`, `primary` or `resource.name`. */
 function selectorsOf(lists: readonly (readonly PooledValue[])[]): Selector[] {
   const elements = lists.flat();
-  return [...keysAcross(elements)]
-    .filter((key) => isCelName(key) && (isTagName(key) || NAME_WORDS.has(key.toLowerCase())))
-    .flatMap((key) => {
-      const members = elements.flatMap((element) => element.fields?.get(key) ?? []);
-      const tags = distinct(members);
-      const recurs = tags.length <= members.length / 2;
-      if (tags.length < 2 || tags.length > MAX_SELECTORS || !(recurs || isTagName(key))) return [];
-      return tags
-        .filter(
-          (tag) => tag.kind === 'string' && /^[^[\]"]+$/.test(tag.text ?? '') && (recurs || isLabel(tag)),
-        )
-        .map((tag) => ({ key, text: tag.text ?? '' }));
-    });
+  const namesIn = (values: readonly (PooledValue | undefined)[]) => [...keysAcross(values)].filter(isCelName);
+  // With few lists, some member would select the right element by chance.
+  const isPlenty = lists.filter(({ length }) => length > 1).length >= MIN_LISTS_FOR_ANY_SELECTOR;
+  const paths = namesIn(elements).flatMap((key) => {
+    const below = isPlenty ? namesIn(elements.map((element) => element.fields?.get(key))) : [];
+    return [[key], ...below.map((inner) => [key, inner])];
+  });
+  return paths.flatMap((keys) => {
+    const key = keys.at(-1) ?? '';
+    const members = elements.flatMap((element) => valueAt(element, keys) ?? []);
+    const tags = distinct(members);
+    if (tags.some(({ json }) => json === true)) return members.length > 1 ? [{ keys, text: 'true' }] : [];
+    const recurs = tags.length <= members.length / 2;
+    const isNamed = isTagName(key) || (NAME_WORDS.has(key.toLowerCase()) && recurs);
+    const isChoice = isPlenty && tags.length <= members.length / 4 && tags.every(isLabel);
+    if (tags.length < 2 || tags.length > MAX_SELECTORS || !(isNamed || isChoice)) return [];
+    return tags
+      .filter((tag) => tag.kind === 'string' && /^[^[\]"]+$/.test(tag.text ?? '') && (recurs || isLabel(tag)))
+      .map((tag) => ({ keys, text: tag.text ?? '' }));
+  });
 }

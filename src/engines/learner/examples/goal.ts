@@ -9,6 +9,12 @@ import type { PooledValue } from './value.js';
 /** A path in a block's output, as keys and indexes. `[]` and `[*]` append. */
 export type OutputPath = readonly (string | number | { append: '[]' | '[*]' })[];
 
+/** An input key and an output key that hold the children of a tree's node. */
+export interface Branch {
+  from: string;
+  to: string;
+}
+
 export function formatTarget(target: OutputPath): string {
   const last = target.at(-1);
   const path = formatPath(target.filter((step) => typeof step !== 'object'));
@@ -41,6 +47,8 @@ export interface GoalOptions {
   quiet?: Rows;
   /** The source object that the target's siblings come from. Its members are cheaper to read. */
   anchor?: Column | undefined;
+  /** Set if the rows of this frame are the nodes of trees. */
+  tree?: { frame: InputFrame; branches: readonly Branch[] };
 }
 
 /** A subproblem of the search: one position in the output, and the value that each example has there. */
@@ -63,6 +71,10 @@ export class Goal {
     ({ names: this.names, label: this.label, search: this.search, quiet: this.quiet = NO_ROWS } = options);
     this.present = this.rows & this.frame.where((row) => this.wanted[row] !== undefined);
     this.presentList = listRows(this.present);
+  }
+
+  get tree(): GoalOptions['tree'] {
+    return this.options.tree;
   }
 
   with(changes: Partial<GoalOptions>): Goal {

@@ -5,6 +5,7 @@ import { COST } from './costs.js';
 import { isTagName } from './frame.js';
 import type { Goal } from './goal.js';
 import { NO_ROWS, countRows, union, type Rows } from './rows.js';
+import { thresholdsBetween } from './thresholds.js';
 
 /** Conditions that must all hold. */
 export interface Guard {
@@ -17,6 +18,9 @@ const MAX_CONDITIONS = 3;
 const MAX_ALTERNATIVES = 16;
 /** Many columns split the rows in the same way. Only the first, which are the shallowest, are considered. */
 const MAX_ALIKE = 40;
+
+/** A condition that costs less than this much more than the chosen one fits the examples as well. */
+const RIVAL_MARGIN = 4;
 
 /** Finds conditions for the rules of one goal. */
 export class Guards {
@@ -49,7 +53,19 @@ export class Guards {
       .map(({ split }) => this.guardOf([split], reads));
     const narrowed = this.narrow(good, bad, reads);
     const compound = narrowed.conditions.length > 1 && (narrowed.rows & bad) === NO_ROWS ? [narrowed] : [];
-    return [...singles, ...this.widen(singles, good, bad), ...compound, ...this.anySource(good, bad, reads)];
+    const isSolved = most === countRows(good);
+    const limits = (isSolved ? [] : thresholdsBetween(this.goal.frame, good, bad)).map((condition) => ({
+      conditions: [condition],
+      rows: condition.rows,
+      cost: this.costOf(condition),
+    }));
+    return [
+      ...singles,
+      ...this.widen(singles, good, bad),
+      ...compound,
+      ...limits,
+      ...this.anySource(good, bad, reads),
+    ];
   }
 
   /** Finds a guard that passes all of `good`, and as little of `bad` as `limit` conditions allow. */
@@ -67,6 +83,37 @@ export class Guards {
       left &= best;
     }
     return this.guardOf(chosen, reads);
+  }
+
+  /** The conditions that hold in some of these rows and in no others, one for each field, the likeliest first. */
+  peculiarTo(rows: Rows): Condition[] {
+    const ranked = [...this.splits]
+      .filter(([split]) => (split & ~rows) === NO_ROWS)
+      .flatMap(([, conditions]) =>
+        conditions.map((condition) => ({ condition, cost: this.costOf(condition) })),
+      )
+      .sort((a, b) => a.cost - b.cost)
+      .map(({ condition }) => condition);
+    const chosen: Condition[] = [];
+    for (const condition of ranked.slice(0, MAX_ALIKE)) {
+      // A value that one example has in a field such as `city` is that example's data, and not a kind of input.
+      if (condition.equals && !isTagName(condition.column.key)) continue;
+      if (!chosen.some(({ column }) => areRelated(column, condition.column))) chosen.push(condition);
+    }
+    return chosen;
+  }
+
+  /** Adds to each condition of a chosen guard the others that would have done as well. */
+  withRivals({ conditions }: Guard, reads: readonly Column[]): Condition[] {
+    return conditions.map((chosen) => {
+      const split = chosen.rows & this.goal.rows;
+      if (!this.splits.get(split)?.includes(chosen)) return chosen;
+      const limit = this.pick(split, reads).cost + RIVAL_MARGIN;
+      const rivals = (this.splits.get(split) ?? [])
+        .filter((one) => !areRelated(one.column, chosen.column) && this.costOf(one) < limit)
+        .sort((a, b) => this.costOf(a) - this.costOf(b));
+      return { ...chosen, rivals };
+    });
   }
 
   /** `x == 'a'` grows into `x in ['a', 'b']` where more values of the same column are good. */
@@ -141,6 +188,8 @@ export class Guards {
     return COST.condition + unlikeness + depth + extraCost - (isTag ? COST.tagBonus : 0);
   }
 }
+
+const areRelated = (a: Column, b: Column): boolean => a.isWithin(b) || b.isWithin(a);
 
 const isPresence = ({ isNegated, equals, extraCost }: Condition): boolean =>
   !isNegated && !equals && extraCost === 0;

@@ -12,6 +12,7 @@ import { emptyContainerPlan } from './objects.js';
 import {
   EMPTY_PLAN,
   guarded,
+  hasDoubts,
   joinPlans,
   piecewise,
   type Explain,
@@ -42,15 +43,13 @@ export function listOptions(whole: Goal, explain: Explain): Option[] {
     ({ right, plan }) => right === rows && plan.rules.length === 1 && !hasDoubts(plan),
   );
   const isMostlyOne = goal.presentList.every((row) => (lists[row]?.length ?? 0) <= 1);
-  if ((isSettled && !isMostlyOne) || (isDeep && mapped.length > 0)) return mapped;
+  const isFromKeys = mapped.some(({ plan }) => plan.rules[0]?.body.toList);
+  if ((isSettled && (!isMostlyOne || isFromKeys)) || (isDeep && mapped.length > 0)) return mapped;
   // If the list's length follows the input, a rule for each position would only memorise the examples.
   const lengths = new Set(goal.presentList.map((row) => lists[row]?.length));
   const maxPlaces = mapped.length > 0 && lengths.size > 1 ? MAX_PLACES_BESIDE_A_SOURCE : MAX_PLACES;
   return [...mapped, ...placesOption(goal, lists, maxPlaces, explain)];
 }
-
-const hasDoubts = (plan: RulePlan): boolean =>
-  plan.doubts.length > 0 || plan.rules.some(({ each }) => each && hasDoubts(each.plan));
 
 function listsOf(frame: InputFrame): ListSource[] {
   return frame.columns

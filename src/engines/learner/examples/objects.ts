@@ -5,8 +5,16 @@ import type { Column } from './column.js';
 import { COST } from './costs.js';
 import { keysAcross } from './frame.js';
 import type { Goal } from './goal.js';
-import { dictionaryOptions } from './dictionaries.js';
-import { joinPlans, piecewise, type Explain, type Option, type RulePlan, type PlannedRule } from './plan.js';
+import { dictionaryOptions, isKeyedByData } from './dictionaries.js';
+import {
+  hasDoubts,
+  joinPlans,
+  piecewise,
+  type Explain,
+  type Option,
+  type RulePlan,
+  type PlannedRule,
+} from './plan.js';
 import { NO_ROWS, listRows, type Rows } from './rows.js';
 import { optionOf } from './terms/term.js';
 import { isTrivialValue, type PooledValue } from './value.js';
@@ -24,11 +32,14 @@ export function objectOptions(whole: Goal, explain: Explain): Option[] {
   if (options.every(({ fires }) => (fires & absent) !== NO_ROWS) && whole.names.length <= 3) {
     options.push(...optionsOn(whole.with({ rows: objects | absent }), explain));
   }
-  return [...options, ...dictionaryOptions(whole, explain)];
+  const dictionaries = dictionaryOptions(whole, explain);
+  // A rule for each id would only memorise the examples.
+  const isDictionary = dictionaries.some(({ plan }) => !hasDoubts(plan)) && isKeyedByData(goal.wanted);
+  return isDictionary ? dictionaries : [...options, ...dictionaries];
 }
 
 function optionsOn(goal: Goal, explain: Explain): Option[] {
-  const keys = [...keysAcross(goal.presentList.map((row) => goal.wanted[row]))];
+  const keys = mergedKeyOrder(goal.presentList.map((row) => goal.wanted[row]));
   if (keys.length > MAX_KEYS) return [];
   const anchor = anchorOf(goal, keys);
   const plans = new Map(keys.map((key) => [key, explain(memberGoal(goal, key, anchor))]));
@@ -47,7 +58,13 @@ function optionsOn(goal: Goal, explain: Explain): Option[] {
   };
   const carries = carriesOf(goal, keys);
   const forced = goal.search.keepsUnknownKeys ? counterpartOf(goal, carries) : undefined;
-  const carried = (forced ? [forced] : carries).map((carry) => {
+  // A nested object with its own key style, its own extra keys and always the same keys is a fixed record of the target.
+  const isRecord = ({ column, keyCase, kept }: Carry) =>
+    keyCase !== undefined &&
+    column !== goal.frame.self &&
+    kept.size < keys.length &&
+    goal.presentList.every((row) => goal.wanted[row]?.fields?.size === keys.length);
+  const carried = (forced ? [forced] : carries.filter((carry) => !isRecord(carry))).map((carry) => {
     const rest = keys.filter((key) => !carry.kept.has(key));
     const reads = rest.flatMap((key) => plans.get(key)?.rules.flatMap((rule) => rule.reads) ?? []);
     const plan = carryPlan(goal, carry, reads);
@@ -56,6 +73,25 @@ function optionsOn(goal: Goal, explain: Explain): Option[] {
     return build([{ ...plan, cost: Math.max(plan.cost - discount, COST.read) }], rest);
   });
   return forced ? carried : [build([], keys), ...carried];
+}
+
+/** All the keys, each placed before the key that follows it in an example. The order shows in JSON inside a string. */
+function mergedKeyOrder(objects: readonly (PooledValue | undefined)[]): string[] {
+  const order: string[] = [];
+  const known = new Set<string>();
+  for (const object of objects) {
+    let fresh: string[] = [];
+    for (const key of object?.fields?.keys() ?? []) {
+      if (!known.has(key)) fresh.push(key);
+      else if (fresh.length > 0) {
+        order.splice(order.indexOf(key), 0, ...fresh);
+        fresh = [];
+      }
+      known.add(key);
+    }
+    for (const key of fresh) order.push(key);
+  }
+  return order;
 }
 
 function memberGoal(goal: Goal, key: string, anchor: Column | undefined): Goal {

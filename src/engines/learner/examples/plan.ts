@@ -67,7 +67,12 @@ export interface Option {
   fails: Rows;
   /** The option writes a value part by part, so it merges with an earlier value instead of replacing it. */
   isPiecewise: boolean;
+  /** The option writes a value that only one example has. */
+  isSeenOnce?: boolean | undefined;
 }
+
+export const hasDoubts = (plan: RulePlan): boolean =>
+  plan.doubts.length > 0 || plan.rules.some(({ each }) => each && hasDoubts(each.plan));
 
 export function joinPlans(plans: readonly RulePlan[], extraCost = 0): RulePlan {
   return {

@@ -60,6 +60,9 @@ export class ValuePool {
 export const childrenOf = (value: PooledValue): readonly PooledValue[] =>
   value.items ?? [...(value.fields?.values() ?? [])];
 
+export const valueAt = (top: PooledValue | undefined, keys: readonly string[]): PooledValue | undefined =>
+  keys.reduce((value, key) => value?.fields?.get(key), top);
+
 export const hasItems = ({ items }: PooledValue): boolean => Boolean(items?.length);
 
 /** Whether a value is null, a boolean, zero or empty. Such values match unrelated fields by chance. */

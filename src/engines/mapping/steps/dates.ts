@@ -17,8 +17,14 @@ interface Instant {
   extraNanos: number;
 }
 
+/** With `setZone`, a time that states its own offset keeps it. */
+interface Zone {
+  zone: string;
+  setZone: boolean;
+}
+
 interface DateFormat {
-  read(value: Json, zone: string): Instant | undefined;
+  read(value: Json, zone: Zone): Instant | undefined;
   write(instant: Instant): Json;
 }
 
@@ -34,7 +40,7 @@ function floor(value: Big): Big {
 
 function epoch(nanosPerUnit: number): DateFormat {
   return {
-    read(value, zone) {
+    read(value, { zone }) {
       const nanos = floor(decimalOf(value).times(nanosPerUnit));
       const millis = floor(nanos.div(NANOS_PER_MILLI));
       return {
@@ -50,14 +56,14 @@ function epoch(nanosPerUnit: number): DateFormat {
 }
 
 function textual(
-  read: (text: string, options: { zone: string; locale: string }) => Luxon.DateTime | undefined,
+  read: (text: string, options: Zone & { locale: string }) => Luxon.DateTime | undefined,
   write: (instant: Instant) => string | null,
 ): DateFormat {
   return {
     read(value, zone) {
       const text = open(value);
       if (typeof text !== 'string' || text.length > MAX_TEXT_LENGTH) return undefined;
-      const time = read(text, { zone, locale: LOCALE });
+      const time = read(text, { ...zone, locale: LOCALE });
       const belowMillis = /:\d\d[.,]\d{3}(\d{1,6})/.exec(text)?.[1] ?? '';
       return time && { time, extraNanos: Number(belowMillis.padEnd(6, '0')) };
     },
@@ -118,11 +124,12 @@ const FORMAT = { ...TEXT, examples: [...FORMATS.keys()] };
 
 export const date: StepDefinition = {
   reference: `{"from": FORMAT, "to": FORMAT}. Formats: iso, isoSeconds, isoMillis, date, http, epoch, epochMillis,
-  epochMicros, epochNanos, or a pattern such as dd/MM/yyyy HH:mm:ss.`,
+  epochMicros, epochNanos, or a pattern such as dd/MM/yyyy HH:mm:ss. Add "zone": "input" to keep the input's offset instead of converting to UTC.`,
   argument: objectWith({ from: FORMAT, to: FORMAT, zone: { ...TEXT, default: 'utc' } }, 'from', 'to'),
   compile(argument) {
     const zoneSyntax = argument.members(['from', 'to', 'zone']).get('zone');
-    const zone = zoneSyntax?.text() ?? 'utc';
+    const setZone = zoneSyntax?.text() === 'input';
+    const zone = setZone ? 'utc' : (zoneSyntax?.text() ?? 'utc');
     // The machine's own zone would make one mapping give different results.
     if (zoneSyntax && (!luxon().Info.normalizeZone(zone).isValid || /^(local|system|default)$/i.test(zone))) {
       throw zoneSyntax.invalid('expected a time zone such as Europe/Paris');
@@ -132,7 +139,7 @@ export const date: StepDefinition = {
     const to = formatOf(argument.member('to'));
     return (value, { run }) => {
       run.spend(STEPS_PER_DATE);
-      const instant = from.read(value, zone);
+      const instant = from.read(value, { zone, setZone });
       if (!instant?.time.isValid) throw new MappingRefusal(`expected a date as ${fromName}`);
       return to.write(instant);
     };

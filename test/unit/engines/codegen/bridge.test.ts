@@ -43,6 +43,19 @@ describe('a generated module', () => {
     ]);
   });
 
+  test('maps a tree, selects by a nested member, and takes the keys of a learned mapping', () => {
+    const fields = [
+      { target: 'cpu', source: 'metrics[resource.name=cpu].use' },
+      { target: 'children', source: 'kids', recurse: true },
+    ];
+    const code = codeFor({ fields, needs: ['metrics'], ignore: ['a[*].b'], unknown: 'report' });
+    const metrics = [{ use: 1 }, { resource: { name: 'cpu' }, use: 2 }];
+    expect(load(code).toServerRequest({ kids: [{ kids: { metrics } }, null] })).toEqual({
+      children: [{ children: { cpu: 2 } }, null],
+    });
+    expect(() => codeFor({ fields, unknown: 'refuse' })).toThrow('unknown: a bridge cannot carry');
+  });
+
   test.each([
     [{ source: '$header.x-id' }, 'source: a bridge cannot carry $header'],
     [{ expr: '_query.q' }, 'expr: a bridge cannot carry _query'],

@@ -38,7 +38,7 @@ export type Place = readonly (string | number)[];
 export type Step = string | number | symbol;
 
 /** A path step that selects the first list element whose member `key` has the value `text`. */
-export type Selector = { key: string; text: string };
+export type Selector = { keys: string[]; text: string };
 
 export const EVERY = Symbol('[*]');
 
@@ -90,7 +90,7 @@ export function read(value: Value | undefined, steps: readonly (Step | Selector)
   if (typeof step === 'string') return value instanceof Map ? read(value.get(step), rest) : undefined;
   if (!Array.isArray(value)) return undefined;
   if (typeof step === 'number') return read(value[step < 0 ? value.length + step : step], rest);
-  if (typeof step === 'object') return read(value.find((item) => textOf(read(item, [step.key])) === step.text), rest);
+  if (typeof step === 'object') return read(value.find((item) => textOf(read(item, step.keys)) === step.text), rest);
   const found = value.map((item) => read(item, rest)).filter((item): item is Value => item !== undefined);
   return rest.some((later) => typeof later === 'symbol') ? found.flatMap(needList) : found;
 }

@@ -40,11 +40,14 @@ export function* arithmetic(goal: Goal): Generator<Term> {
   const allowedMisses = Math.floor(samples.length / 4);
   for (const formula of formulasOf(operands, samples.length > 2)) {
     let misses = 0;
+    let idle = formula.operands;
     for (const { row, result } of samples) {
       const isHit = Math.abs(estimate(formula, row) - result) <= Math.abs(result) * 1e-12;
       if (!isHit && ++misses > allowedMisses) break;
+      if (isHit) idle = idle.filter(({ numbers }) => !numbers[row]);
     }
-    if (misses <= allowedMisses) found.push({ formula, hits: samples.length - misses });
+    // An operand that is absent or zero wherever the formula is right explains nothing.
+    if (misses <= allowedMisses && idle.length === 0) found.push({ formula, hits: samples.length - misses });
   }
   found.sort((a, b) => b.hits - a.hits || a.formula.operands.length - b.formula.operands.length);
   for (const { formula } of found.slice(0, MAX_TERMS)) yield termOf(goal, formula);

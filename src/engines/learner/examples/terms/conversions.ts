@@ -11,6 +11,7 @@ import type { InputFrame } from '../frame.js';
 import type { Goal } from '../goal.js';
 import { childrenOf, isTrivialValue, type PooledValue } from '../value.js';
 import { dateConversions } from './dates.js';
+import { partConversions } from './parts.js';
 import { FAILS, optionOf, type ValueConversion, type Output, type Term } from './term.js';
 
 const MAX_SAMPLES = 4;
@@ -67,8 +68,13 @@ function termOf(goal: Goal, column: Column, conversion: ValueConversion): Term {
 
 /** Small values convert into one another by chance, so a conversion must fit twice unless the names are similar. */
 function isCoincidence(goal: Goal, column: Column, term: Term): boolean {
-  if (goal.likeness(column) >= 0.45) return false;
+  const isCut = term.how === 'cut out of a text';
+  if (!isCut && goal.likeness(column) >= 0.45) return false;
   const values = goal.samples(2, optionOf(goal, term).right);
+  // Nearly any value can be cut out of some text, so a cut must fit twice whatever the names.
+  if (isCut) return values.length < 2;
+  // With a single example, the only other explanation is to memorise its value.
+  if (goal.frame.rows.length === 1 && !values.some(({ value }) => isTrivialValue(value))) return false;
   return (
     values.length < 2 &&
     values.every(({ value }) => isTrivialValue(value) || (value.text ?? '...').length < 3)
@@ -76,7 +82,7 @@ function isCoincidence(goal: Goal, column: Column, term: Term): boolean {
 }
 
 function ruleOf({ steps, expr }: ValueConversion, source: string, cel: string): Record<string, unknown> {
-  return expr ? { expr: expr(cel) } : { source, ...steps };
+  return expr ? { expr: expr(cel), ...steps } : { source, ...steps };
 }
 
 function convert(frame: InputFrame, conversion: ValueConversion, from: PooledValue): Output {
@@ -105,6 +111,7 @@ function* conversionsBetween(from: PooledValue, to: PooledValue): Generator<Valu
   if (from.text !== undefined && to.text !== undefined) {
     yield* scalarConversions(from, from.text, to, to.text);
     yield* dateConversions(from, to);
+    yield* partConversions(from, to);
   } else if (to.text === undefined) {
     if (from.kind === 'string' && /^\s*[[{]/.test(from.text ?? ''))
       yield { how: 'parsed', steps: { parse: true } };
@@ -175,7 +182,7 @@ function* scalarConversions(
   }
 }
 
-const isDecimal = (text: string): boolean => /^-?\d{1,30}(\.\d{1,30})?$/.test(text);
+const isDecimal = (text: string): boolean => /^-?\d{1,30}(\.\d{1,30})?([eE][+-]?\d{1,2})?$/.test(text);
 
 /** A power of ten or a common unit. Any other ratio is too easily found by chance. */
 function factorBetween(fromText: string, toText: string): string | undefined {

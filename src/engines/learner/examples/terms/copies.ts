@@ -67,17 +67,23 @@ export function* constants(goal: Goal): Generator<Term> {
     .filter(({ value, input, examples }, _, all) => {
       // If most examples have a different value each, the next input will probably need yet another.
       const isOpenEnded = all.length > Math.max(3, goal.presentList.length / 2);
-      return examples > 1 || (!isOpenEnded && isPlausibleConstant(value, input, goal));
+      if (examples > 1 || isTrivialValue(value)) return true;
+      return !isOpenEnded && isPlausibleConstant(value, input, goal);
     })
     .sort((a, b) => b.examples - a.examples);
-  for (const { value } of ranked.slice(0, MAX_CONSTANTS)) {
+  for (const { value, examples } of ranked.slice(0, MAX_CONSTANTS)) {
     const body = { constant: value.json };
-    yield { body, reads: [], how: 'the same', cost: literalCost(value), output: () => value };
+    const isSeenOnce = examples === 1 && !isTrivialValue(value);
+    yield { body, reads: [], how: 'the same', cost: literalCost(value), output: () => value, isSeenOnce };
   }
 }
 
 function isPlausibleConstant(value: PooledValue, input: PooledValue, goal: Goal): boolean {
   if (value.text === undefined)
     return childrenOf(value).every((child) => isPlausibleConstant(child, input, goal));
-  return goal.search.recurringLiterals.has(value.id) || (isLabel(value) && !containsInputWord(value, input));
+  if (goal.search.recurringLiterals.has(value.id)) return true;
+  // A small number looks like a label, but it is more often an amount that no rule has explained.
+  const isOnlyExample = (goal.frame.root ?? goal.frame).rows.length === 1;
+  if (/^-?\d+$/.test(value.text) && Math.abs(Number(value.text)) > 1 && !isOnlyExample) return false;
+  return isLabel(value) && !containsInputWord(value, input);
 }

@@ -46,16 +46,29 @@ const asInput = (format: string): string => (/^(iso|date|yyyy-)/.test(format) ? 
 const unpadded = (format: string): string =>
   /^(dd|MM)\W/.test(format) ? format.replace('dd', 'd').replace('MM', 'M') : format;
 
+/** The offset that a timestamp states, unless it is that of UTC. */
+export function offsetOf({ text = '' }: PooledValue): string | undefined {
+  const offset = /:\d\d(?:\.\d+)?([+-]\d\d:?\d\d)$/.exec(text)?.[1];
+  return offset && /[1-9]/.test(offset) ? offset : undefined;
+}
+
 export function* dateConversions(from: PooledValue, to: PooledValue): Generator<ValueConversion> {
   const targets = formatsOf(to);
   if (targets.length === 0) return;
-  const offset = /:\d\d(?:\.\d+)?([+-]\d\d:\d\d)$/.exec(to.text ?? '')?.[1];
-  const zone = offset && offset !== '+00:00' ? `UTC${offset}` : undefined;
+  const offset = offsetOf(to);
+  const zone = offset && `UTC${offset}`;
   for (const source of new Set(formatsOf(from).map(asInput).map(unpadded))) {
     for (const [rank, target] of targets.entries()) {
       const needsCast = to.kind === 'string' ? target.startsWith('epoch') : !target.startsWith('epoch');
-      const steps = { date: { from: source, to: target, zone }, ...(needsCast && { type: to.kind }) };
-      yield { how: 'converted as a date', steps, cost: rank * 0.1 };
+      const conversion = (chosen: string | undefined, cost: number) => ({
+        how: 'converted as a date',
+        steps: { date: { from: source, to: target, zone: chosen }, ...(needsCast && { type: to.kind }) },
+        cost: rank * 0.1 + cost,
+      });
+      // The day of `23:30-05:00` is the day as written, unless the examples show a conversion to UTC.
+      const isZoneless = !target.startsWith('epoch') && !/(Z|GMT|\+00:00)$/.test(to.text ?? '');
+      if (isZoneless && offsetOf(from)) yield conversion('input', -0.05);
+      yield conversion(zone, 0);
     }
   }
 }

@@ -14,12 +14,14 @@ export interface Term {
   how: string;
   cost: number;
   output: (row: number) => Output;
+  /** The term writes a value that only one example has. */
+  isSeenOnce?: boolean;
 }
 
 /** A way to turn one source value into the wanted value. */
 export interface ValueConversion {
   how: string;
-  /** The steps to add to a rule with a `source`. A conversion has either these or `expr`. */
+  /** The steps to add to the rule. */
   steps?: Record<string, unknown>;
   /** Builds a CEL expression from that of the source. */
   expr?: (source: string) => string;
@@ -28,7 +30,7 @@ export interface ValueConversion {
 }
 
 /** Runs the term on every row, and records where it is right, where it writes and where it fails. */
-export function optionOf(goal: Goal, { body, reads, how, cost, output }: Term): Option {
+export function optionOf(goal: Goal, { body, reads, how, cost, output, isSeenOnce }: Term): Option {
   const { frame, wanted } = goal;
   const outputs = frame.rows.map((_, row) => output(row));
   const fires = frame.where((row) => outputs[row] !== undefined);
@@ -37,5 +39,5 @@ export function optionOf(goal: Goal, { body, reads, how, cost, output }: Term): 
     goal.present &
     frame.where((row) => (outputs[row] as PooledValue | undefined)?.id === (wanted[row]?.id ?? -1));
   const rule = { goal, body, reads, how, conditions: [], fires, explains: right };
-  return { plan: { rules: [rule], doubts: [], cost }, right, fires, fails, isPiecewise: false };
+  return { plan: { rules: [rule], doubts: [], cost }, right, fires, fails, isPiecewise: false, isSeenOnce };
 }
