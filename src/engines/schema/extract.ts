@@ -21,6 +21,18 @@ const COMPOSES = ['$ref', 'allOf', 'anyOf', 'oneOf', 'const'];
 const TYPES = words('null boolean integer number string array object');
 const MAX_PARTS = 50_000;
 
+/** Examples stay out of an extracted schema, so that they neither change its version nor reach a model. */
+const examplesLeftOut = new WeakMap<JsonObject, Json[]>();
+
+function statedExamples(schema: JsonObject): Json[] | undefined {
+  const example = schema.get('example');
+  return example === undefined ? asList(schema.get('examples')) : [example];
+}
+
+/** The examples that the author gave for one node of a schema, whether or not the schema was extracted. */
+export const examplesOf = (schema: JsonObject): Json[] =>
+  statedExamples(schema) ?? examplesLeftOut.get(schema) ?? [];
+
 /** Copies the definitions that `schema` refers to from `document` into the result's `$defs`. */
 export function extractSchema(
   document: Json,
@@ -74,11 +86,9 @@ export function extractSchema(
         );
       }
     }
-    if (keepExamples) {
-      const example = members.get('example');
-      const examples = example === undefined ? asList(members.get('examples')) : [example];
-      if (examples) result.set('examples', examples);
-    }
+    const examples = statedExamples(members);
+    if (examples && keepExamples) result.set('examples', examples);
+    else if (examples) examplesLeftOut.set(result, examples);
     modernise(result);
     checkTypes(result, place);
     const properties = asObject(members.get('properties'));
@@ -99,6 +109,7 @@ export function extractSchema(
     ['$schema', 'https://json-schema.org/draft/2020-12/schema'],
     ...converted,
   ]);
+  examplesLeftOut.set(result, examplesOf(converted));
   return definitions.size > 0 ? result.set('$defs', definitions) : result;
 }
 
@@ -146,7 +157,8 @@ function modernise(schema: JsonObject): void {
 }
 
 function orNull(schema: JsonObject): Json {
-  if (COMPOSES.some((key) => schema.has(key))) return fromPlain({ anyOf: [schema, { type: 'null' }] });
+  if (COMPOSES.some((key) => schema.has(key)))
+    return new Map([['anyOf', [schema, fromPlain({ type: 'null' })]]]);
   const type = schema.get('type');
   if (type !== undefined) {
     schema.set('type', [
