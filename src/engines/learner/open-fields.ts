@@ -160,7 +160,7 @@ function stepsOf(target: Json): Steps {
 function spell(steps: Steps): string {
   const spelled = steps.map((step) => {
     if (typeof step === 'symbol') return step === EVERY ? '[*]' : '[]';
-    if (typeof step === 'object') return `[${step.key}=${step.text}]`;
+    if (typeof step === 'object') return `[${step.keys.join('.')}=${step.text}]`;
     const alone = formatPath([step]);
     return alone.startsWith('[') ? alone : `.${alone}`;
   });
