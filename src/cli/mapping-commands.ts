@@ -6,10 +6,11 @@ import { choice, configOption, urlOption } from './options.js';
 import type { LearnFlags } from './learn.js';
 import type { MappingsFlags } from './mappings.js';
 import { wholeNumber, withReaderOptions } from './reader-options.js';
+import type { ShadowsFlags } from './shadows.js';
 import type { TransformFlags } from './transform.js';
 
 export function addMappingCommands(program: Command): void {
-  for (const add of [addLearn, addTransform, addChecks, addReview, addBridge]) add(program);
+  for (const add of [addLearn, addTransform, addChecks, addReview, addShadows, addBridge]) add(program);
 }
 
 function withLearnerOptions(command: Command): Command {
@@ -109,6 +110,18 @@ function addReview(program: Command): void {
     .option('--route <name>', 'export only the mappings of this route')
     .option('--samples', 'also write their samples as examples; these may contain data from traffic')
     .action(async (folder: string, flags: MappingsFlags) => (await load()).exportMappings(folder, flags));
+}
+
+function addShadows(program: Command): void {
+  program
+    .command('shadows')
+    .description('show how well the new endpoint of each shadow migration agrees; needs SQOIN_ADMIN_TOKEN')
+    .argument('[route]', 'show the differences of this route, with examples')
+    .addOption(urlOption())
+    .option('--json', 'print JSON')
+    .action(async (route: string | undefined, flags: ShadowsFlags) =>
+      (await import('./shadows.js')).runShadows(route, flags),
+    );
 }
 
 function addBridge(program: Command): void {

@@ -8,11 +8,13 @@ import { asList, asText, memberAt } from '../foundation/json/parse.js';
 import type { Json } from '../foundation/json/value.js';
 import { compactJson } from '../foundation/json/write.js';
 import type { Decision } from '../data-plane/catalog/transitions.js';
+import { SHADOW_SLOT } from '../data-plane/shadow/plan.js';
 import type { OpenField } from '../engines/learner/draft.js';
 import { layOut } from '../engines/mapping/layout.js';
 import { compileMappingDocument } from '../engines/mapping/load.js';
 import { callAdmin, textAt } from './admin-client.js';
 import { describeMapping, printable } from './describe.js';
+import { exportShadowRoute, printRequiredChange } from './shadows.js';
 import { printTable } from './table.js';
 
 export interface MappingsFlags {
@@ -46,7 +48,9 @@ export async function printMapping(
 }
 
 export async function decideMapping(id: string, decision: Decision, { url }: MappingsFlags): Promise<void> {
-  console.log(headline(await callAdmin(url, 'POST', `${pathOf(id)}/${decision}`)));
+  const detail = await callAdmin(url, 'POST', `${pathOf(id)}/${decision}`);
+  console.log(headline(detail));
+  if (decision === 'accept') printRequiredChange(textAt(detail, 'requiredChange'));
 }
 
 export async function editMapping(id: string, file: string, { url }: MappingsFlags): Promise<void> {
@@ -72,6 +76,7 @@ export async function exportMappings(
     const stem = stemOf(summary);
     await writeTextAtomically(`${stem}.json`, layOut({ definition: memberAt(detail, 'mapping') ?? null }));
     console.log(`${stem}.json`);
+    if (textAt(summary, 'slot') === SHADOW_SLOT) await exportShadowRoute(flags.url, summary, `${stem}.json`);
     const pairs = (asList(memberAt(detail, 'samples')) ?? []).map((sample) =>
       compactJson(
         fromPlain({

@@ -33,6 +33,10 @@ const detail = summary.extend({
   mapping: z.record(z.string(), z.unknown()),
   open: z.array(z.object({ target: z.string(), reason: z.string() })),
   doubt: z.string().optional().describe('Why it was not applied by itself.'),
+  requiredChange: z
+    .string()
+    .optional()
+    .describe('What must be done before a shadow migration can switch to another host.'),
   samples: z.array(
     z.object({
       before: z.unknown(),
@@ -82,7 +86,15 @@ const decisions = DECISIONS.map((decision): ApiEndpoint => ({
   event: `mapping.${decision}`,
   response: detail,
   async handle({ id }, api) {
-    await api.dataPlane().catalog.decide(id, decision);
+    const { catalog, migrations } = api.dataPlane();
+    const { line } = await catalog.find(id);
+    if (migrations.plans.some(({ lineage, pinned }) => lineage === line && pinned))
+      throw new ApiError(
+        409,
+        'WRONG_STATE',
+        "shadow.mapping pins this route's mapping; change the configuration",
+      );
+    await catalog.decide(id, decision);
     return present(id, api);
   },
 }));
@@ -143,15 +155,17 @@ function summaryOf({
   };
   const [kind = '', key = ''] = line.split(':');
   const name =
-    kind === 'examples'
+    kind === 'examples' || kind === 'shadow'
       ? `${route}.${slot}`
       : `${route}.${kind === 'repair' ? kind : slot}.${key.slice(0, 8)}`;
   return { id, name, route, slot, subject, version, origin, state, ...times };
 }
 
 async function present(id: string, api: ApiContext): Promise<ApiReply> {
-  const found = await api.dataPlane().catalog.find(id);
+  const { catalog, migrations } = api.dataPlane();
+  const found = await catalog.find(id);
   const { mapping, open, doubt, samples, line, state } = found;
+  const plan = migrations.plans.find(({ lineage }) => lineage === line);
   // Samples of live traffic are masked, and a mapping may not work on placeholders as it did on the values.
   const isMasked = line.startsWith('schemas:') && found.origin !== 'edit';
   const previews = isMasked
@@ -163,6 +177,7 @@ async function present(id: string, api: ApiContext): Promise<ApiReply> {
       mapping: mapping.definition,
       open,
       doubt: state === 'proposed' ? doubt : undefined,
+      requiredChange: plan && migrations.requiredChange(plan),
       samples: previews,
     },
   };

@@ -8,7 +8,7 @@ import type { OpenField } from '../../engines/learner/draft.js';
 import type { ShapeChange } from '../../engines/learner/repair/shape-change.js';
 import { deserializeExamples, type Example } from '../../engines/learner/example.js';
 
-export const REVISION_ORIGINS = ['examples', 'schemas', 'model', 'drift', 'edit'] as const;
+export const REVISION_ORIGINS = ['examples', 'schemas', 'model', 'drift', 'shadow', 'edit'] as const;
 /** A `replaced` revision was once active and can be rolled back to. An `outdated` one was only ever proposed. */
 export const REVISION_STATES = ['proposed', 'active', 'rejected', 'replaced', 'outdated'] as const;
 export type RevisionState = (typeof REVISION_STATES)[number];

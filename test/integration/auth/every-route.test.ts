@@ -119,6 +119,8 @@ const GATED = {
     'POST /translate',
     'POST /generate-bridge',
     'GET /overview',
+    'GET /shadows',
+    'GET /shadows/{route}',
     'POST /explain',
     'GET /logs',
     'GET /logs/{id}',

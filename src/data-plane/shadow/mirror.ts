@@ -1,0 +1,130 @@
+import type { Limits } from '../../foundation/config/settings.js';
+import { decodeBody } from '../../foundation/http/encoding.js';
+import { isSuccess, type HttpRequest, type HttpResponse } from '../../foundation/http/message.js';
+import type { Metrics } from '../../foundation/telemetry/metrics.js';
+import { SqoinError, messageOf } from '../../foundation/util/errors.js';
+import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
+import { inPairingThread } from './in-thread.js';
+import { MirrorQueue } from './mirror-queue.js';
+import { encodePair, type Answer } from './pair.js';
+import type { PairStore } from './pair-store.js';
+import type { ShadowPlan } from './plan.js';
+
+/** A read that the old endpoint has answered. The two calls reject if their endpoint gives no answer. */
+export interface FinishedRead {
+  /** The request as the old endpoint got it. */
+  request: HttpRequest;
+  response: HttpResponse;
+  /** The route's own credential. */
+  credential: string | undefined;
+  /** Returns a keyed hash of the caller and the request. */
+  identify(): Promise<string>;
+  callNew(): Promise<HttpResponse>;
+  /** This is absent if Sqoin does not know how to reach the old endpoint. */
+  callOld: (() => Promise<HttpResponse>) | undefined;
+}
+
+export interface MirrorOptions {
+  pairs: PairStore;
+  classifier: FieldClassifier;
+  limits: Limits;
+  metrics: Metrics;
+  /** Tells the operator why a sampled read gave no pair. */
+  onProblem: (plan: ShadowPlan, problem: string) => void;
+}
+
+/** Finding the secrets in more than this would keep requests waiting. */
+const MAX_INLINE_BYTES = 64 << 10;
+
+/** Whether a status says something about the record, and not about the moment or about the caller's cache. */
+export const isComparable = (status: number): boolean =>
+  (isSuccess(status) && status !== 206) ||
+  (status >= 400 && status < 500 && ![408, 412, 416, 429].includes(status));
+
+/** Repeats reads on the new endpoint after their consumers have been answered, and stores the two answers as a pair. */
+export class Mirror {
+  private readonly queues = new Map<ShadowPlan, MirrorQueue>();
+  private isStopped = false;
+
+  constructor(private readonly options: MirrorOptions) {}
+
+  offer(plan: ShadowPlan, read: FinishedRead): void {
+    if (this.isStopped) return;
+    const queue =
+      this.queues.get(plan) ?? new MirrorQueue(plan.settings.maxPerSecond, () => this.count(plan, 'dropped'));
+    this.queues.set(plan, queue);
+    queue.add({
+      bytes: (read.request.body?.length ?? 0) + (read.response.body?.length ?? 0),
+      run: () =>
+        this.pair(plan, read).catch((error: unknown) => {
+          this.count(plan, 'failed');
+          this.options.onProblem(plan, messageOf(error));
+        }),
+    });
+  }
+
+  skip(plan: ShadowPlan, problem: string): void {
+    this.count(plan, 'skipped');
+    this.options.onProblem(plan, problem);
+  }
+
+  /** Drops the reads that are waiting. */
+  clear(plan: ShadowPlan): void {
+    this.queues.get(plan)?.clear();
+  }
+
+  stop(): void {
+    this.isStopped = true;
+    for (const queue of this.queues.values()) queue.clear();
+  }
+
+  private async pair(plan: ShadowPlan, read: FinishedRead): Promise<void> {
+    const { pairs, classifier, limits } = this.options;
+    const { request, response: old, credential } = read;
+    const fresh = await read.callNew();
+    if (fresh.status === 429)
+      throw new SqoinError('SHADOW_FAILED', 'the new endpoint answered 429; lower shadow.maxPerSecond');
+    if (fresh.status === old.status && !isSuccess(old.status)) return this.count(plan, 'same_error');
+
+    // The two calls to the old endpoint enclose the call to the new one, so they also show an update in between.
+    const again = await read.callOld?.().catch(() => undefined);
+    if (again && again.status !== old.status && isComparable(again.status))
+      return this.count(plan, 'changed');
+    const input = {
+      record: await read.identify(),
+      request: { method: request.method, target: request.target, headers: request.headers },
+      old: await this.decompressed(old),
+      new: await this.decompressed(fresh),
+      oldAgain: again?.status === old.status ? await this.decompressed(again) : undefined,
+      credential,
+      maxDepth: limits.maxDepth,
+    };
+    const size = [input.old, input.new, input.oldAgain].reduce(
+      (sum, answer) => sum + (answer?.body?.length ?? 0),
+      0,
+    );
+    const pair =
+      size <= MAX_INLINE_BYTES
+        ? encodePair(input, classifier)
+        : await inPairingThread('pair', { ...input, privacy: classifier.settings });
+    if (pair === undefined) return this.skip(plan, "the old endpoint's body is empty or is not JSON");
+    await pairs.add(plan.lineage, input.record, pair);
+    this.count(plan, 'paired');
+  }
+
+  private async decompressed({ status, headers, body }: HttpResponse): Promise<Answer> {
+    const { maxDecompressedBytes } = this.options.limits;
+    return {
+      status,
+      headers,
+      body: body && (await decodeBody(body, headers, maxDecompressedBytes).catch(() => undefined)),
+    };
+  }
+
+  private count(
+    { route }: ShadowPlan,
+    result: 'paired' | 'same_error' | 'changed' | 'skipped' | 'dropped' | 'failed',
+  ): void {
+    this.options.metrics.shadowReads.inc({ route, result });
+  }
+}

@@ -1,0 +1,222 @@
+import { createHash } from 'node:crypto';
+import { describe, expect, test } from 'vitest';
+import { confidenceInterval } from '../../../../src/data-plane/shadow/agreement.js';
+import { encodePair, pairFormat } from '../../../../src/data-plane/shadow/pair.js';
+import { study } from '../../../../src/data-plane/shadow/study.js';
+import { compileMapping } from '../../../../src/engines/mapping/compile.js';
+import { FieldClassifier } from '../../../../src/engines/privacy/field-classifier.js';
+import { toHeaderMap } from '../../../../src/foundation/http/message.js';
+import { fromPlain, toPlain } from '../../../../src/foundation/json/convert.js';
+import { parseJson } from '../../../../src/foundation/json/parse.js';
+
+const privacy = { secretFields: [], notSecretFields: [], personalFields: [] };
+const classifier = new FieldClassifier(privacy);
+const hash = (...parts) => createHash('sha256').update(parts.join()).digest('hex');
+const number = (...parts) => parseInt(hash(...parts).slice(0, 6), 16);
+const range = (count, from = 0) => Array.from({ length: count }, (_, index) => from + index);
+
+const oldOf = (id) => ({
+  id,
+  cents: number(id),
+  ...(id % 25 === 7 && { voided: { by: `clerk-${number('by', id)}` } }),
+});
+const newOf = (id) => ({
+  key: id,
+  amount: { cents: number(id) },
+  ...(id % 25 === 7 && { voider: `clerk-${number('by', id)}` }),
+});
+
+const answer = (body, status = 200) => ({
+  status,
+  headers: toHeaderMap({ 'content-type': 'application/json' }),
+  body: Buffer.from(JSON.stringify(body)),
+});
+
+function pair(
+  id,
+  { old = oldOf(id), again = old, fresh = newOf(id), status = 200, target = `/v1/${id}`, headers = {} } = {},
+) {
+  const request = { method: 'GET', target, headers: toHeaderMap(headers) };
+  const answers = { old: answer(old), oldAgain: answer(again), new: answer(fresh, status) };
+  return encodePair({ record: hash(target), request, ...answers, maxDepth: 100 }, classifier);
+}
+
+/** Runs a round that carries on from `before`. */
+function round(pairs, before, mayLearn = true) {
+  const result = study({
+    pairs,
+    draft: before?.draft,
+    history: before?.history ?? { seen: [] },
+    mayLearn,
+    privacy,
+  });
+  const draft = result.improved?.mapping ?? before?.draft;
+  return {
+    ...result,
+    ...result.findings,
+    draft,
+    map: (body) => toPlain(compileMapping(parseJson(draft)).apply(fromPlain(body)).body),
+  };
+}
+
+describe('learning', () => {
+  test('a branch that the first draft has not seen is reported, and then learned', () => {
+    const first = round(
+      range(60)
+        .filter((id) => id % 25 !== 7)
+        .map((id) => pair(id)),
+    );
+    const pairs = range(500).map((id) => pair(id));
+    const frozen = round(pairs, first, false);
+    expect(frozen.differences).toContainEqual(
+      expect.objectContaining({ field: 'voided', kind: 'value', count: 20 }),
+    );
+    expect(frozen.fields[0]).toEqual({ field: 'voided.by', measured: 20, agreement: 0 });
+    expect(Math.abs(frozen.agreed / frozen.measured - 0.96)).toBeLessThan(0.01);
+
+    const second = round(pairs, frozen);
+    expect([second.agreed, second.differences]).toEqual([second.measured, []]);
+    expect(second.measured).toBeGreaterThan(150);
+    expect(second.measured).toBeLessThan(250);
+    expect(range(100, 1000).map((id) => second.map(newOf(id)))).toEqual(range(100, 1000).map(oldOf));
+    expect(round(pairs, second).improved).toBeUndefined();
+  });
+
+  test('the agreement is near the truth when a field cannot be learned', () => {
+    const old = (id) => ({ ...oldOf(id), ...(number('has', id) % 10 === 0 && { lost: number('lost', id) }) });
+    let result;
+    for (const count of [30, 120, 500])
+      result = round(
+        range(count).map((id) => pair(id, { old: old(id) })),
+        result,
+      );
+    const isExact = (id) => {
+      try {
+        return JSON.stringify(result.map(newOf(id))) === JSON.stringify(old(id));
+      } catch {
+        return false;
+      }
+    };
+    const truth = range(2000, 1000).filter(isExact).length / 2000;
+    expect(truth).toBeLessThan(0.95);
+    expect(Math.abs(result.agreed / result.measured - truth)).toBeLessThan(0.03);
+    expect(result.differences.map(({ field }) => field)).toContain('lost');
+  });
+
+  test('a learned record is not unseen when it is read again, under any query or with a new value', () => {
+    const ids = range(20);
+    const first = round(ids.map((id) => pair(id)));
+    const updated = (id) => ({
+      old: { ...oldOf(id), cents: id },
+      fresh: { ...newOf(id), amount: { cents: id } },
+    });
+    const underQueries = range(5).flatMap((copy) =>
+      ids.map((id) => pair(id, { target: `/v1/${id}?_=${copy}` })),
+    );
+    expect(first.measured).toBeLessThan(15);
+    expect(round(underQueries, first, false)).toMatchObject({ records: 20, measured: first.measured });
+    expect(
+      round(
+        ids.map((id) => pair(id, updated(id))),
+        first,
+        false,
+      ).measured,
+    ).toBe(first.measured);
+  });
+
+  test('another status counts against the agreement, even before there is a draft', () => {
+    const result = round(range(30).map((id) => pair(id, { status: 404, fresh: { error: 'no' } })));
+    expect(result).toMatchObject({ improved: undefined, measured: 30, agreed: 0 });
+    expect(result.differences[0]).toMatchObject({ field: '$status', count: 30 });
+    expect(result.differences[0].examples[0]).toEqual({
+      request: 'GET /v1/0',
+      expected: '200',
+      actual: '404',
+    });
+  });
+});
+
+describe('noise', () => {
+  test('is set aside, and copied from its counterpart or reported as left out', () => {
+    const old = (id, call) => ({
+      id,
+      requestId: hash(id, call),
+      node: number(id, call),
+      lines: [{ sku: id + 1, quoteId: hash('q', id, call) }],
+    });
+    const fresh = (id) => ({
+      key: id,
+      meta: { request_id: hash(id) },
+      items: [{ sku: id + 1, quote_id: hash('q', id) }],
+    });
+    const result = round(
+      range(80).map((id) => pair(id, { old: old(id, 1), again: old(id, 2), fresh: fresh(id) })),
+    );
+    expect(result.noise).toEqual([
+      { field: 'lines[*].quoteId', source: 'items[*].quote_id' },
+      { field: 'node', source: undefined },
+      { field: 'requestId', source: 'meta.request_id' },
+    ]);
+    expect([result.agreed, result.differences]).toEqual([result.measured, []]);
+    expect(result.map(fresh(900))).toEqual({
+      id: 900,
+      requestId: hash(900),
+      lines: [{ sku: 901, quoteId: hash('q', 900) }],
+    });
+    expect(result.improved.open).toContainEqual({
+      target: 'node',
+      reason: expect.stringContaining('left out'),
+    });
+  });
+
+  test('an occasional update between the calls costs its pair, and not its field', () => {
+    const updated = (id) => ({
+      again: { ...oldOf(id), cents: 1 },
+      fresh: { ...newOf(id), amount: { cents: 1 } },
+    });
+    const result = round(range(100).map((id) => pair(id, id % 10 === 0 ? updated(id) : {})));
+    expect(result).toMatchObject({ noise: [], records: 90, changed: 10 });
+    expect(result.fields).toContainEqual({ field: 'cents', measured: result.measured, agreement: 1 });
+  });
+});
+
+describe('privacy', () => {
+  test('a secret is not stored, and the mapping still copies it', () => {
+    const secret = 'the-same-for-everyone';
+    const pairs = range(40).map((id) =>
+      pair(id, {
+        old: { id, token: secret, echo: 'callers-credential' },
+        fresh: { key: id, access_token: secret, echo: 'callers-credential' },
+        target: `/v1/${id}?api_key=key-in-the-query`,
+        headers: { authorization: 'Bearer callers-credential' },
+      }),
+    );
+    expect(JSON.stringify(pairs.map((one) => pairFormat.decode(one)))).not.toMatch(
+      /the-same|callers-cred|key-in-the/,
+    );
+    expect(round(pairs).map({ key: 99, access_token: 'real', echo: 'e' })).toEqual({
+      id: 99,
+      token: 'real',
+      echo: 'e',
+    });
+  });
+
+  test('the examples of a difference hide personal data', () => {
+    const draft = { draft: '{"fields":[],"others":"keep"}', history: { seen: [] } };
+    const old = { people: [{ name: 'Ada King', note: 'Ada King, ada@example.com', age: 36 }] };
+    const fresh = { people: [{ name: 'A. King', note: '', age: 37 }] };
+    const { differences } = round([pair(1, { old, fresh, target: '/v1/ada%40example.com' })], draft, false);
+    expect(JSON.stringify(differences)).not.toMatch(/King|example\.com/);
+    expect(differences.find(({ field }) => field === 'people[*].age').examples).toMatchObject([
+      { expected: '36', actual: '37' },
+    ]);
+  });
+});
+
+test.each([
+  [0, 0, [0, 1]],
+  [10, 10, [0.722, 1]],
+  [81, 263, [0.255, 0.366]],
+])('%i of %i has the Wilson interval %j', (agreed, measured, interval) => {
+  expect(confidenceInterval({ agreed, measured })).toEqual(interval);
+});
