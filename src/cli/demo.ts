@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { cpSync, mkdtempSync, rmSync } from 'node:fs';
+import { appendFileSync, cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { inPackage } from '../foundation/util/in-package.js';
+import { INVOICE_ROUTE } from './demo/invoices.js';
 import { Showcase } from './demo/showcase.js';
 import { tour } from './demo/tour.js';
 import { SampleUpstream } from './demo/upstream.js';
@@ -21,6 +22,7 @@ export async function runDemo({ keep = false }: { keep?: boolean }): Promise<voi
   let proxy: Proxy | undefined;
   try {
     cpSync(EXAMPLE, folder, { recursive: true });
+    appendFileSync(configFile, INVOICE_ROUTE);
     await upstream.start();
     const listen = { host: '127.0.0.1', port: 0 };
     proxy = await startProxy({
@@ -39,7 +41,7 @@ export async function runDemo({ keep = false }: { keep?: boolean }): Promise<voi
       await stopSignal;
       return;
     }
-    console.log(`\nThe route and its mappings are in ${join(EXAMPLE, 'sqoin.yaml')}`);
+    console.log(`\nThe first route and its mappings are in ${join(EXAMPLE, 'sqoin.yaml')}`);
     console.log('To look around in the console: sqoin demo --keep');
     console.log('For your own API: sqoin proxy --upstream URL --port 8080');
   } finally {

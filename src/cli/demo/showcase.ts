@@ -57,7 +57,7 @@ export class Showcase {
     await this.waitFor(
       'the new routes',
       '/status',
-      (reply) => textAt(reply, 'routes', 2, 'name') === 'orders',
+      (reply) => textAt(reply, 'routes', 3, 'name') === 'orders',
     );
 
     for (const [index, name] of CUSTOMERS.entries()) await this.order(name, 1999 * (index + 1));
@@ -67,7 +67,7 @@ export class Showcase {
     this.shop.hasChanged = true;
     await this.waitFor(
       'a repair',
-      '/mappings',
+      '/mappings?route=products',
       (reply) => Boolean(asList(memberAt(reply, 'mappings'))?.length),
       () => this.browse(),
     );

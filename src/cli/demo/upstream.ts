@@ -2,6 +2,7 @@ import { createServer, type Server } from 'node:http';
 import { text } from 'node:stream/consumers';
 import type { TcpAddress } from '../../foundation/http/address.js';
 import { listen } from '../../foundation/http/listen.js';
+import { invoiceAt } from './invoices.js';
 
 /** The demo's upstream, whose bodies differ from what the consumer expects. It restarts on the same port. */
 export class SampleUpstream {
@@ -12,7 +13,8 @@ export class SampleUpstream {
     text(request).then(
       (received) => {
         const { method = '', url: path = '' } = request;
-        const [status, body] = this.answer(method, path, received);
+        const invoice = invoiceAt(path);
+        const [status, body] = invoice ? [200, invoice] : this.answer(method, path, received);
         const sent = JSON.stringify(body);
         this.lastExchange = { method, path, received, sent };
         response.writeHead(status, {

@@ -10,7 +10,7 @@ import { RENAME, sqoin, startProxy } from '../../harness/sqoin.js';
 import { startUpstream } from '../../harness/upstream.js';
 
 describe.skipIf(!tools.envoy)('sqoin demo', () => {
-  test('translates, answers an outage, and recovers', async () => {
+  test('translates, answers an outage, recovers, and migrates a route', async () => {
     const { code, stdout } = await sqoin(['demo']);
     const story = [
       'POST /users {"firstName":"Alice","lastName":"Smith"}',
@@ -22,6 +22,8 @@ describe.skipIf(!tools.envoy)('sqoin demo', () => {
       'x-sqoin-mode: predicted',
       '503',
       'x-sqoin-mode: live',
+      'GET /v2/bills/151',
+      '"customer":"Lise Meitner"',
     ];
     let position = 0;
     expect(story.filter((line) => (position = stdout.indexOf(line, position)) === -1)).toEqual([]);

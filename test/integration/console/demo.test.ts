@@ -34,6 +34,21 @@ describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {
     await tab.shows('/products/4?just=now', tab.panel('Live activity'));
   });
 
+  test("shows a migration's agreement and noise, rolls it back, and switches it again", async () => {
+    const mapping = async () => (await call(envoy, '/v1/invoices/1')).headers['x-sqoin-mapping'];
+    await tab.visit('Shadows');
+    await tab.shows(/switched.*100%.*unseen/s, row('invoices'));
+    await tab.link('invoices').click();
+    await tab.shows(/requestId\s+request_id/, tab.panel('Noise'));
+    await tab.confirm('Roll back');
+    await tab.shows('mirroring', facts());
+    expect(await mapping()).toBeUndefined();
+    await tab.screenshot('shadow');
+    await tab.confirm('Switch');
+    await tab.shows('switched', facts());
+    expect(await mapping()).toMatch(/^shadow=/);
+  });
+
   test('edits a repair with a live preview, approves it and rolls it back, and the traffic follows', async () => {
     const product = async () =>
       Object.keys((await call(envoy, '/products/1')).json)

@@ -10,6 +10,7 @@ import { RegistryPage } from './pages/registry/registry.js';
 import { ReplayPage } from './pages/replay.js';
 import { SessionsPage } from './pages/sessions.js';
 import { SettingsPage } from './pages/settings.js';
+import { ShadowsPage } from './pages/shadows.js';
 import { TrafficPage } from './pages/traffic.js';
 import { navigate, link, useRoute, type PageProps } from './router.js';
 import { Alert, Page } from './ui/layout.js';
@@ -27,6 +28,7 @@ const always = () => true;
 const PAGES: PageEntry[] = [
   { title: 'Overview', letter: 'o', View: OverviewPage, isShown: runs('sidecar') },
   { title: 'Mappings', letter: 'm', View: MappingsPage, isShown: always },
+  { title: 'Shadows', letter: 'h', View: ShadowsPage, isShown: runs('sidecar') },
   { title: 'Traffic', letter: 't', View: TrafficPage, isShown: runs('sidecar') },
   { title: 'Replay', letter: 'q', View: ReplayPage, isShown: runs('sidecar') },
   { title: 'Registry', letter: 'r', View: RegistryPage, isShown: runs('registry') },

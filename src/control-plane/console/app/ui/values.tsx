@@ -1,10 +1,10 @@
 import { pretty } from '../json.js';
 
 const WORDS_BY_TONE = {
-  good: 'online live active done matched ok additive',
-  warn: 'degraded proposed waiting pending queued warning differed expiring minor denied',
+  good: 'online live active done matched ok additive switched',
+  warn: 'degraded proposed waiting pending queued warning differed expiring minor denied awaiting-routing',
   bad: 'offline failed refused dead breaking major rejected revoked',
-  info: 'cached complete',
+  info: 'cached complete mirroring',
   guess: 'predicted dummy',
 };
 

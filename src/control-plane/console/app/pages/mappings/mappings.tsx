@@ -58,7 +58,7 @@ function List(props: PageProps) {
                 rows={mappings}
                 keyOf={({ id }) => id}
                 empty={none(
-                  'None yet. They come from examples, from schemas, and from an upstream that changes shape.',
+                  'None yet. They come from examples, from schemas, from shadow migrations, and from an upstream that changes shape.',
                 )}
                 columns={{
                   For: ({ id, subject }) => <a href={link(['mappings', 'sidecar', id])}>{subject}</a>,

@@ -102,7 +102,7 @@ const proposing = (kind: string, target: string, about: object = {}, query?: Pag
 
 export function LearnedPage({ id }: { id: string }) {
   const target = path`/mappings/${id}`;
-  const loading = useGet<LearnedReply & BodyReply & { doubt?: string }>(target);
+  const loading = useGet<LearnedReply & BodyReply & { doubt?: string; requiredChange?: string }>(target);
   const task = useTask();
   const { isEditing, onEdit } = useEditors();
   const caution = openNote(loading.data?.open.length);
@@ -127,6 +127,12 @@ export function LearnedPage({ id }: { id: string }) {
               }}
             />
             {found.doubt && <Notice tone="info">It waits for a person: {found.doubt}</Notice>}
+            {found.requiredChange && (
+              <Notice tone="warn">
+                The new endpoint is on another host.{' '}
+                <a href={link(['shadows', found.route])}>Envoy needs a change first.</a>
+              </Notice>
+            )}
             <MappingPanels title="Rules" body={found} saving={{ ...proposing('sidecar', target), onEdit }} />
           </>
         )}
