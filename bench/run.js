@@ -8,11 +8,21 @@ import * as coverage from './parts/coverage.js';
 import * as lifetime from './parts/lifetime.js';
 import * as outage from './parts/outage.js';
 import * as scaling from './parts/scaling.js';
+import * as shadow from './parts/shadow.js';
 import * as sharing from './parts/sharing.js';
 import { stopAll } from './processes.js';
 import { table, targets } from './report.js';
 
-const PARTS = { ...throughput, ...coverage, ...outage, ...accuracy, ...lifetime, ...scaling, ...sharing };
+const PARTS = {
+  ...throughput,
+  ...coverage,
+  ...outage,
+  ...accuracy,
+  ...lifetime,
+  ...scaling,
+  ...sharing,
+  ...shadow,
+};
 
 program
   .name('npm run bench --')
@@ -25,7 +35,7 @@ program
   .option('--setups <names...>', 'for coverage and standby: envoy, discard, default, tap, sample')
   .option('--items <count>', 'for coverage and standby', Number, 5000)
   .option('--warm-up <seconds>', 'for coverage and standby', Number, 15)
-  .option('--seeds <numbers...>', 'for accuracy')
+  .option('--seeds <numbers...>', 'for accuracy and shadow')
   .option('--minutes <count>', 'for soak', Number, 10)
   .parse();
 

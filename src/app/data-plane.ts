@@ -35,6 +35,7 @@ import type { CallerKey } from '../data-plane/recording/caller-key.js';
 import { builtInEmbedder, remoteEmbedder } from '../data-plane/recording/embedder.js';
 import { Recorder } from '../data-plane/recording/recorder.js';
 import { renamesIn } from '../data-plane/recording/renames.js';
+import { Migrations } from '../data-plane/shadow/migrations.js';
 import { WriteQueue, type WriteQueueOptions } from '../data-plane/write-queue/write-queue.js';
 import { isRedisUrl } from '../foundation/store/open.js';
 import type { Store } from '../foundation/store/store.js';
@@ -66,6 +67,8 @@ export interface ProcessResources {
   origin: string | undefined;
   /** `own` is the Envoy of `sqoin proxy`. With `none`, as for a backtest, nothing is served or queued. */
   envoy: 'own' | 'users' | 'none';
+  /** The other hosts that Sqoin's own Envoy was started with. */
+  routedUrls?: readonly string[] | undefined;
   onSample: (accuracySample: AccuracySample) => void;
 }
 
@@ -189,6 +192,18 @@ export function buildDataPlane(
   });
   const bodyTranslator = new BodyTranslator({ limits, classifier, model, mappings, catalog });
   const grants = new GrantStore(store, retention.maxAgeMs, log);
+  const migrations = new Migrations({
+    plans: routes.flatMap(({ shadow }) => shadow ?? []),
+    routedUrls: resources.routedUrls,
+    store,
+    catalog,
+    callerKey,
+    classifier,
+    limits,
+    maxAgeMs: retention.maxAgeMs,
+    metrics,
+    log,
+  });
   const buildGateway = (telemetry: Telemetry, tracer?: Tracer): Gateway => {
     const translation = { bodyTranslator, catalog, notices, limits, ...telemetry };
     const dependencies = {
@@ -208,6 +223,7 @@ export function buildDataPlane(
       health,
       isLastFilter: envoy === 'own' || config.settings.extproc.lastFilter,
       load,
+      migrations,
       mockServer: new MockServer({ store, classifier, model, deadlineMs }),
       outageAnswers: new OutageAnswers(responder, recordings.invalidations, translation, deadlineMs),
       recorder,
@@ -226,6 +242,7 @@ export function buildDataPlane(
       preflightStages: traced(buildPreflightPipeline(dependencies)),
       contracts,
       writes,
+      mirrorMarker: migrations.marker,
       upstreamUrl: origin,
       limits,
     });
@@ -244,6 +261,7 @@ export function buildDataPlane(
     catalog,
     grants,
     notices,
+    migrations,
     health,
     recorder,
     recordings,

@@ -226,12 +226,18 @@ export class Deployment {
     for (const { name } of routes) startAtZero(metrics, name);
     log.level = this.current.config.settings.log.level;
     health.configure(routes, this.config.settings.fallback);
-    return startActiveChecks(isWorker ? [] : routes, health.routes);
+    const { migrations } = this.dataPlane;
+    migrations.start(isWorker ?? false);
+    const stopChecks = startActiveChecks(isWorker ? [] : routes, health.routes);
+    return () => {
+      stopChecks();
+      migrations.stop();
+    };
   }
 
   private trim(): void {
-    const { recordings, writes } = this.dataPlane;
-    Promise.all([recordings.trim(), writes?.trim()]).catch((error: unknown) => {
+    const { recordings, writes, migrations } = this.dataPlane;
+    Promise.all([recordings.trim(), writes?.trim(), migrations.trim()]).catch((error: unknown) => {
       warnRarely(
         this.resources.log,
         'trim',

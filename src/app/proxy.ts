@@ -9,6 +9,7 @@ import { envoyVersion, launchEnvoy, type EnvoyProcess } from '../engines/envoy-c
 import { readText } from '../foundation/json/read-text.js';
 import { DEFAULT_TIMEOUT_MS } from '../data-plane/gateway/upstream.js';
 import { hostPolicyOf, ownWiringOf } from '../data-plane/gateway/routing/envoy-wiring.js';
+import { otherUpstreams } from '../data-plane/gateway/routing/shadow.js';
 import { formatAddress, reachable, type Address, type TcpAddress } from '../foundation/http/address.js';
 import { listen } from '../foundation/http/listen.js';
 import type { ConfigFlags } from './deployment.js';
@@ -74,6 +75,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
       wiring: ownWiringOf(config),
       hosts: hostPolicyOf(config),
       upstream: upstreamUrl === undefined ? undefined : new URL(upstreamUrl),
+      otherUpstreams: otherUpstreams(config.settings),
       caFile,
       timeoutMs: config.settings.upstream.timeoutMs ?? DEFAULT_TIMEOUT_MS,
       maxBodyBytes: config.settings.limits.maxBodyBytes,

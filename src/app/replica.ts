@@ -4,6 +4,7 @@ import { withDeadline } from '../foundation/util/deadline.js';
 import { ExtProcServer } from '../data-plane/extproc/server.js';
 import { TapReceiver } from '../data-plane/extproc/tap/receiver.js';
 import { Contracts } from '../data-plane/gateway/routing/contracts/contracts.js';
+import { otherUpstreams } from '../data-plane/gateway/routing/shadow.js';
 import { OutageLog, type OutageObserver } from '../data-plane/health/outage-log.js';
 import { UpstreamHealth } from '../data-plane/health/upstream-health.js';
 import { LoadMonitor } from '../data-plane/gateway/load-monitor.js';
@@ -96,6 +97,7 @@ export async function startReplica(
     tracer,
     origin: options.upstreamUrl,
     envoy: options.hasOwnEnvoy ? 'own' : 'users',
+    routedUrls: options.hasOwnEnvoy ? otherUpstreams(config.settings) : undefined,
     onSample: publishAccuracyMetrics(metrics),
   });
   shutdown.add(() => deployment.stop());

@@ -29,7 +29,8 @@ export async function runEnvoyConfig(flags: EnvoyConfigFlags): Promise<void> {
   const routes = compileRoutes(await fetchSchemas(config));
   const wiring = wiringOf(config, (index = -1) => {
     const route = routes[index];
-    return !route || !needsSqoin(route);
+    // A shadow route can be switched at any time, and the new endpoint's response must then never pass unmapped.
+    return !route || !(needsSqoin(route) || route.shadow);
   });
   const address = flags.address ?? reachable(config.resolveAddress(config.settings.extproc.listen));
   const accessLogs = sqoinAccessLogs(wiring);

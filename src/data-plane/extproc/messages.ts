@@ -5,6 +5,7 @@ import {
   type HttpRequest,
   type HttpResponse,
 } from '../../foundation/http/message.js';
+import { UPSTREAM_HEADER } from '../../engines/envoy-config/other-upstreams.js';
 import type { BodyUse } from '../gateway/message-state.js';
 import {
   BodyMode,
@@ -73,9 +74,12 @@ function headerMutation(before: Message | undefined, after: Message): HeaderMuta
 export function changes(before: Message, after: Message, phase: 'headers' | 'body'): CommonResponse {
   if (after === before) return {};
   const header_mutation = headerMutation(before, after);
-  if (after.body === undefined || after.body === before.body) return { header_mutation };
+  // Envoy has chosen the route before it calls Sqoin.
+  const clear_route_cache =
+    after.headers.has(UPSTREAM_HEADER) || before.headers.has(UPSTREAM_HEADER) || undefined;
+  if (after.body === undefined || after.body === before.body) return { header_mutation, clear_route_cache };
   const status = phase === 'headers' ? CONTINUE_AND_REPLACE : undefined;
-  return { status, header_mutation, body_mutation: { body: after.body } };
+  return { status, header_mutation, clear_route_cache, body_mutation: { body: after.body } };
 }
 
 export function immediateResponse(response: HttpResponse): ProcessingResponse {

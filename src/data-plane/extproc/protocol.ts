@@ -60,6 +60,7 @@ export interface CommonResponse {
   status?: typeof CONTINUE_AND_REPLACE;
   header_mutation?: HeaderMutation;
   body_mutation?: { body: Buffer };
+  clear_route_cache?: boolean | undefined;
 }
 
 export const BodyMode = { NONE: 0, STREAMED: 1, BUFFERED: 2, BUFFERED_PARTIAL: 3 } as const;

@@ -5,6 +5,7 @@ import type { DriftNotices } from '../drift/notices.js';
 import type { UpstreamHealth } from '../health/upstream-health.js';
 import type { Recorder } from '../recording/recorder.js';
 import type { RecordingStore } from '../recording/recording-store.js';
+import type { Migrations } from '../shadow/migrations.js';
 import type { WriteQueue } from '../write-queue/write-queue.js';
 import type { DryRun } from './dry-run.js';
 import type { Gateway } from './gateway.js';
@@ -16,6 +17,7 @@ export interface DataPlane {
   catalog: Catalog;
   grants: GrantStore;
   notices: DriftNotices;
+  migrations: Migrations;
   health: UpstreamHealth;
   recorder: Recorder;
   recordings: RecordingStore;

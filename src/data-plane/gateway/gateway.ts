@@ -2,6 +2,7 @@ import type { Limits } from '../../foundation/config/settings.js';
 import { announcedMethod } from '../../foundation/http/cors.js';
 import { contentLength, header, withBody, type HttpRequest } from '../../foundation/http/message.js';
 import { splitTarget } from '../../foundation/http/query.js';
+import type { MirrorMarker } from '../shadow/marker.js';
 import type { WriteQueue } from '../write-queue/write-queue.js';
 import type { Contracts, MatchedRoute } from './routing/contracts/contracts.js';
 import { ExchangeRunner } from './exchange-runner.js';
@@ -19,10 +20,13 @@ export interface GatewayOptions {
   preflightStages: readonly Stage[];
   contracts: Contracts;
   writes: WriteQueue | undefined;
+  mirrorMarker: MirrorMarker;
   /** The URL of `--upstream`. */
   upstreamUrl: string | undefined;
   limits: Limits;
 }
+
+const BYPASS: readonly Stage[] = [() => ({ onRequestHeaders: () => 'bypass' })];
 
 /** The routes and the pipeline of one configuration. A reload builds a new one, and exchanges under way keep the old. */
 export class Gateway {
@@ -59,7 +63,12 @@ export class Gateway {
     };
     const needsBody =
       exchange.callSet !== undefined || (mayHoldCalls(request) && this.looksForCalls(exchange));
-    return new ExchangeRunner(exchange, stages, this.limits.maxBodyBytes, { needsBody, reconsider });
+    // A mirrored call that passes Envoy has been through the pipeline once, and must be neither mirrored nor recorded.
+    const isMirrored = request !== head && this.options.mirrorMarker.isOn(head);
+    return new ExchangeRunner(exchange, isMirrored ? BYPASS : stages, this.limits.maxBodyBytes, {
+      needsBody,
+      reconsider,
+    });
   }
 
   /** Whether a request is worth buffering to see if it holds calls. A body of unknown length may be a slow upload. */

@@ -19,6 +19,7 @@ import { requestRepairer } from './stages/request-repairer.js';
 import { responseLabeller } from './stages/response-labeller.js';
 import { revalidation } from './stages/revalidation.js';
 import { rotationAdvisor } from './stages/rotation-advisor.js';
+import { shadowMigration } from './stages/shadow-migration.js';
 import { standbyGuard } from './stages/standby-guard.js';
 import { tokenTracker } from './stages/token-tracker.js';
 import { translator } from './stages/translator.js';
@@ -65,8 +66,11 @@ const STAGES = [
   recordingTap,
   healthReporter,
 
-  // The route's credential is added last, so that no other stage can record or queue it.
+  // The route's credential is added this late, so that no stage can record or queue it.
   credentialInjector,
+
+  // This stands in for the old endpoint, so it sees the request exactly as that would, and its response before any stage.
+  shadowMigration,
 ];
 
 /** A CORS preflight has no caller and no body, so it passes only these. */

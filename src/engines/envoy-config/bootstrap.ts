@@ -1,5 +1,6 @@
 import type { Address, TcpAddress } from '../../foundation/http/address.js';
 import { cluster, envoyAddress, processorCluster } from './clusters.js';
+import { REMOVE_UPSTREAM_HEADER, clusterNameOf, routeToOtherUpstream } from './other-upstreams.js';
 import { typed, type EnvoyConfig } from './types.js';
 import { REWRITE_HOST, routesTo, type HostPolicy } from './upstream-routes.js';
 import { sqoinAccessLogs, sqoinFilters, type Wiring } from './wiring.js';
@@ -11,6 +12,8 @@ export interface ProxyPlan {
   hosts?: HostPolicy | undefined;
   /** This is absent when every route is a dummy. */
   upstream: URL | undefined;
+  /** The base URLs of other hosts to which Sqoin may send a request. */
+  otherUpstreams?: readonly string[];
   /** The authorities that an https upstream is verified against. */
   caFile: string;
   timeoutMs: number;
@@ -60,6 +63,9 @@ export function proxyBootstrap(plan: ProxyPlan): EnvoyConfig {
       clusters: [
         processorCluster(plan.processor),
         ...(plan.upstream ? upstreamClusters(plan.upstream, plan.caFile) : []),
+        ...(plan.otherUpstreams ?? []).flatMap((url) =>
+          upstreamClusters(new URL(url), plan.caFile, clusterNameOf(url)).slice(0, 1),
+        ),
       ],
     },
   };
@@ -75,7 +81,7 @@ function probeListener(address: TcpAddress): EnvoyConfig {
   };
 }
 
-function upstreamClusters(upstream: URL, caFile: string): EnvoyConfig[] {
+function upstreamClusters(upstream: URL, caFile: string, name = 'upstream'): EnvoyConfig[] {
   const isHttps = upstream.protocol === 'https:';
   const address = {
     host: upstream.hostname.replace(/^\[|\]$/g, ''),
@@ -85,8 +91,8 @@ function upstreamClusters(upstream: URL, caFile: string): EnvoyConfig[] {
   // Many servers close an idle connection after five seconds. Envoy closes it first, so that no request races with that.
   const keepAlive = { idle_timeout: '4s' };
   return [
-    cluster('upstream', address, tls, 'http/1.1', keepAlive),
-    cluster('upstream-grpc', address, tls, 'h2', keepAlive),
+    cluster(name, address, tls, 'http/1.1', keepAlive),
+    cluster(`${name}-grpc`, address, tls, 'h2', keepAlive),
   ];
 }
 
@@ -106,8 +112,11 @@ function http1Options({ upstream, envoyVersion }: ProxyPlan): EnvoyConfig {
 }
 
 function connectionManager(plan: ProxyPlan): EnvoyConfig {
-  const { upstream, timeoutMs, wiring, envoyVersion, hosts = REWRITE_HOST } = plan;
-  const routes = routesTo(upstream, timeoutMs, hosts);
+  const { upstream, otherUpstreams = [], timeoutMs, wiring, envoyVersion, hosts = REWRITE_HOST } = plan;
+  const routes = [
+    ...otherUpstreams.map((url) => routeToOtherUpstream(url, timeoutMs)),
+    ...routesTo(upstream, timeoutMs, hosts),
+  ];
   // Envoy before 1.37 cannot report a failed request's headers, so standby routes are wired like any other.
   const supported = hidesLocalReplies(envoyVersion) ? { ...wiring, routes: [] } : wiring;
   const accessLogs = sqoinAccessLogs(supported);
@@ -119,6 +128,7 @@ function connectionManager(plan: ProxyPlan): EnvoyConfig {
       generate_request_id: false,
       stream_idle_timeout: '3600s',
       http_protocol_options: http1Options(plan),
+      ...(otherUpstreams.length > 0 && REMOVE_UPSTREAM_HEADER),
       upgrade_configs: [{ upgrade_type: 'websocket' }],
       route_config: { virtual_hosts: [{ name: 'upstream', domains: ['*'], routes }] },
       ...(accessLogs.length > 0 && { access_log: accessLogs }),

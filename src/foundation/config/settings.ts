@@ -156,6 +156,17 @@ const route = z.strictObject({
       }),
     )
     .optional(),
+  shadow: z
+    .strictObject({
+      path: text.optional(),
+      url: httpUrl.optional(),
+      sample: share.default(0.1),
+      maxPerSecond: z.number().min(0.1).max(1000).default(50),
+      forwardCredentials: z.boolean().default(false),
+      routed: z.boolean().default(false),
+      mapping: fileOrInline.optional(),
+    })
+    .optional(),
   key: section({
     ignoreHeaders: z.array(headerName).default([]),
     ignoreQuery: z.array(text).default([]),

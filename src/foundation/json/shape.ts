@@ -2,7 +2,7 @@ import { asList, asObject, openAll } from './parse.js';
 import { kindOf, type Json } from './value.js';
 
 /** Keys that are data (ids, dates, addresses), which would make every document a shape of its own. */
-const DATA_KEY = /\d{3}|@|^\d+$|^[\da-f-]{16,}$/i;
+export const DATA_KEY = /\d{3}|@|^\d+$|^[\da-f-]{16,}$/i;
 
 /** Returns a key as a step of a path in a shape. */
 export const stepOfKey = (key: string): string => (DATA_KEY.test(key) ? '.*' : `.${key.slice(0, 100)}`);

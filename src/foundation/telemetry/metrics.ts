@@ -53,6 +53,21 @@ export function createMetrics() {
     driftNotices: counter('drift_notices', ['route', 'kind'], {
       help: 'Signs of a change in the upstream that Sqoin cannot repair, by kind.',
     }),
+    shadowReads: counter('shadow_reads', ['route', 'result'], {
+      help: 'Reads that were sampled for a shadow migration, by result: paired, same_error, changed, skipped, dropped or failed.',
+    }),
+    shadowAgreement: gauge('shadow_agreement', ['route'], {
+      help: "Share (0 to 1) of unseen records for which a shadow migration's draft gives exactly the old endpoint's answer.",
+      aggregator: 'max',
+    }),
+    shadowMeasured: gauge('shadow_measured_records', ['route'], {
+      help: 'The number of unseen records on which sqoin_shadow_agreement was measured.',
+      aggregator: 'max',
+    }),
+    shadowSwitched: gauge('shadow_switched', ['route'], {
+      help: "1 while a route's reads go to the new endpoint of its shadow migration.",
+      aggregator: 'max',
+    }),
     upstreamState: gauge('upstream_state', ['route', 'state'], {
       help: "1 for the current health state of the route's upstream, and 0 for the other states.",
       aggregator: 'first',

@@ -6,8 +6,10 @@ import { PathTemplate, REST } from '../../../foundation/http/path-template.js';
 import type { JsonPath } from '../../../foundation/json/value.js';
 import type { Schema } from '../../../engines/schema/schema.js';
 import type { KeyRules } from '../../recording/request-inputs.js';
+import type { ShadowPlan } from '../../shadow/plan.js';
 import { hasEdits } from '../translation/envelope.js';
 import { compileMatch, nameTest, type RouteMatch } from './match.js';
+import { compileShadow } from './shadow.js';
 import { compileTranslation, writtenMappings, type Translation } from './translation.js';
 
 /** One entry of `routes`, with its patterns, mappings and schemas compiled. */
@@ -31,6 +33,7 @@ export interface Route {
   isDeclaredRead: (name: string) => boolean;
   /** This is set in dummy mode. */
   dummy: MockPlan | undefined;
+  shadow: ShadowPlan | undefined;
   flagsBody: boolean;
   allowsDataLoss: boolean;
   /** Whether the route changes requests or responses. */
@@ -113,6 +116,7 @@ function compileRoute(
     keyRules: keyRulesOf(settings),
     isDeclaredRead: nameTest(Array.isArray(settings.reads) ? settings.reads : []),
     dummy: dummyOf(config, settings, path, response.translation?.to, specFile),
+    shadow: compileShadow(config, settings, path, [...match.path.names, ...(upstreamPath?.names ?? [])]),
     flagsBody: settings.flagBody ?? config.settings.flagBody,
     allowsDataLoss: settings.allowDataLoss ?? config.settings.allowDataLoss,
     translates:

@@ -1,6 +1,7 @@
 import type { Limits } from '../../../foundation/config/settings.js';
 import type { Metrics } from '../../../foundation/telemetry/metrics.js';
 import type { Catalog } from '../../catalog/catalog.js';
+import type { Migrations } from '../../shadow/migrations.js';
 import type { WriteQueue } from '../../write-queue/write-queue.js';
 import type { Exchange } from '../exchange.js';
 import type { LoadMonitor } from '../load-monitor.js';
@@ -13,6 +14,7 @@ interface Dependencies {
   load: LoadMonitor;
   limits: Limits;
   catalog: Pick<Catalog, 'hasRepairs'>;
+  migrations: Pick<Migrations, 'switchedTo'>;
   writes: Pick<WriteQueue, 'hasBacklog'> | undefined;
   metrics: Metrics;
 }
@@ -21,11 +23,12 @@ interface Dependencies {
  * Under overload, rejects a request that needs Sqoin and lets any other bypass it.
  * A response is never shed, because the upstream has done its work by then.
  */
-export function loadShedder({ load, limits, catalog, writes, metrics }: Dependencies): Stage {
+export function loadShedder({ load, limits, catalog, migrations, writes, metrics }: Dependencies): Stage {
   const mayBypass = ({ route, source, request }: Exchange): boolean =>
     !needsSqoin(route) &&
     !route.translates &&
     !catalog.hasRepairs(route.name) &&
+    !migrations.switchedTo(route.shadow) &&
     !writes?.hasBacklog &&
     source.kind !== 'replay' &&
     !request.received.target.startsWith(QUEUE_STATUS_PATH);
