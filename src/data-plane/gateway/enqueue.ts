@@ -9,7 +9,7 @@ import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import { warnRarely } from '../../foundation/telemetry/log.js';
 import { codeOf, messageOf } from '../../foundation/util/errors.js';
 import type { FallbackAnswer } from '../prediction/answer.js';
-import type { PredictionRequest } from '../prediction/predictor.js';
+import type { PredictionRequest } from '../prediction/context.js';
 import type { Recorder } from '../recording/recorder.js';
 import type { StoredResponse } from '../recording/recording.js';
 import { provisionalIn } from '../write-queue/provisional.js';

@@ -6,7 +6,7 @@ import { withDeadline } from '../../foundation/util/deadline.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import type { FallbackAnswer, MissReason } from '../prediction/answer.js';
 import type { AnswerCriteria, OutageResponder } from '../prediction/outage-responder.js';
-import type { PredictionRequest } from '../prediction/predictor.js';
+import type { PredictionRequest } from '../prediction/context.js';
 import { usableForMs } from '../recording/http-caching.js';
 import type { CacheLookup } from '../recording/response-cache.js';
 import type { InvalidationIndex } from '../recording/invalidation-index.js';

@@ -8,7 +8,7 @@ import { changesSince } from './entities/change-log.js';
 import { findList, findRecord } from './entities/entity.js';
 import { deletedAnswer, replayRecording, withoutDeletedItems } from './history.js';
 import { isIdLike } from './ids.js';
-import type { PredictionContext } from './predictor.js';
+import type { PredictionContext } from './context.js';
 import { changesToRecord, reviseBody } from './staleness/revise.js';
 
 /** Below this probability, the recordings disagree about the status, or none of them speaks for it. */

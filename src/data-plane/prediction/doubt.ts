@@ -3,7 +3,7 @@ import { percentEncode } from '../../foundation/http/query.js';
 import type { Json } from '../../foundation/json/value.js';
 import type { FallbackAnswer } from './answer.js';
 import { isUniqueId, namesOf, recordIdOf } from './ids.js';
-import type { PredictionContext } from './predictor.js';
+import type { PredictionContext } from './context.js';
 import { partsOf } from './staleness/parts.js';
 
 export interface ChosenAnswer {

@@ -17,7 +17,7 @@ import { parseStored } from '../../foundation/json/parse-stored.js';
 import { intactShare, type FallbackAnswer } from './answer.js';
 import { isIdLike } from './ids.js';
 import { segmentsOf } from './parsed-request.js';
-import type { PredictionContext } from './predictor.js';
+import type { History, PredictionContext } from './context.js';
 
 const CONFIDENCE_OF_DELETION = 0.9;
 const MAX_CHECKED_ITEMS = 1000;
@@ -25,14 +25,6 @@ const MAX_CHECKED_ITEMS = 1000;
 /** These headers describe the moment of recording, and would mislead in a replay. */
 const VOLATILE_HEADER =
   /^(date|age|expires|retry-after|server-timing)$|^x-(envoy|sqoin)-|rate-?limit|request-id/;
-
-/** What is known about one request: its last recording, and the writes to its path. */
-export interface History {
-  recording: CachedRecording | undefined;
-  /** A DELETE of the path or a parent since the recording. It is certain if this caller sent it and no write followed. */
-  deletion: { at: number; depth: number; isCertain: boolean } | undefined;
-  change: LastChange;
-}
 
 export async function loadHistory(
   invalidations: InvalidationIndex,

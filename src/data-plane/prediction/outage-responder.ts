@@ -16,7 +16,8 @@ import type { Schema } from '../../engines/schema/schema.js';
 import type { FallbackAnswer, MissReason } from './answer.js';
 import type { Calibration } from './calibration.js';
 import { predictFromExamples, responseDocument } from './few-shot.js';
-import type { PendingWrite, Prediction, Predictor, PredictionRequest } from './predictor.js';
+import type { PendingWrite, PredictionRequest } from './context.js';
+import type { Prediction, Predictor } from './predictor.js';
 import { ModelBreaker } from './model-breaker.js';
 import { missReason, statedConfidence } from './threshold.js';
 

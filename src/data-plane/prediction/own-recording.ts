@@ -19,7 +19,7 @@ import { typeOfCollection } from './entities/relations.js';
 import { resolveEntities } from './entities/resolve.js';
 import { replayRecording } from './history.js';
 import { isIdLike, recordIdOf } from './ids.js';
-import type { PredictionContext } from './predictor.js';
+import type { PredictionContext } from './context.js';
 import { changesToRecord, reviseBody } from './staleness/revise.js';
 
 const CONFIDENCE_OF_UPDATED_RECORD = 0.99;

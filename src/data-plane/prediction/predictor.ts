@@ -12,49 +12,20 @@
 import { isRead } from '../../foundation/http/message.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import type { NearbyRecording } from '../recording/example-index.js';
-import type { CacheLookup } from '../recording/response-cache.js';
 import type { RecordingStore } from '../recording/recording-store.js';
-import type { RequestIdentity } from '../recording/identity.js';
-import { answerSourceOf, type StoredRequest, type StoredResponse } from '../recording/recording.js';
+import { answerSourceOf } from '../recording/recording.js';
 import { embeddedDocument } from '../recording/request-document.js';
 import { chooseAnswer } from './choose-answer.js';
 import { discounted, type ChosenAnswer } from './doubt.js';
 import { fromOwnRecording } from './own-recording.js';
-import { parseRequest, segmentsOf, type ParsedRequest } from './parsed-request.js';
+import { parseRequest, segmentsOf } from './parsed-request.js';
 import { draft } from './draft/draft.js';
 import { toExchange } from './entities/update.js';
 import { EntityStore } from './entities/entity-store.js';
 import { applyExchange } from './entities/apply-exchange.js';
-import { loadHistory, type History } from './history.js';
+import { loadHistory } from './history.js';
 import { isTextRecording, predictFromText } from './text-recording.js';
-
-/** A queued write and the response that is expected for it, both in the upstream's format. */
-export interface PendingWrite {
-  request: StoredRequest;
-  response: StoredResponse;
-}
-
-/** The request to predict a response for, with its secrets already redacted. */
-export interface PredictionRequest {
-  identity: RequestIdentity;
-  route: string;
-  consumerRequest: StoredRequest;
-  serverRequest: StoredRequest;
-  now: number;
-  /** The request's own recording, and the time up to which the caller's evidence is incomplete. */
-  cached: CacheLookup;
-  /** The queued writes that may affect the response, oldest first. */
-  pending: readonly PendingWrite[];
-  /** Set if the request is itself a write that is being queued. */
-  queueId?: string;
-}
-
-/** A request with all that is known about it. The entities show the queued writes. */
-export interface PredictionContext extends PredictionRequest, History {
-  request: ParsedRequest;
-  entities: EntityStore;
-  recordings: RecordingStore;
-}
+import type { History, PredictionContext, PredictionRequest } from './context.js';
 
 export interface Prediction extends ChosenAnswer {
   neighbours: readonly NearbyRecording[];

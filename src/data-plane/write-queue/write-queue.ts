@@ -5,7 +5,7 @@ import { withDeadline } from '../../foundation/util/deadline.js';
 import { header, isRead, type HttpRequest } from '../../foundation/http/message.js';
 import { splitTarget } from '../../foundation/http/query.js';
 import { digest } from '../../foundation/json/digest.js';
-import type { PendingWrite } from '../prediction/predictor.js';
+import type { PendingWrite } from '../prediction/context.js';
 import type { RecordingStore } from '../recording/recording-store.js';
 import type { RequestIdentity, RequestContext } from '../recording/identity.js';
 import type { StoredRequest } from '../recording/recording.js';

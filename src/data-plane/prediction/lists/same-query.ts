@@ -35,8 +35,9 @@ export function fromSameQuery(
     rows = arranged.rows;
     if (isSinglePage || isLikelySinglePage) {
       probability *= arranged.probability;
-      // The default order is only a convention, but a caller that asks for an order relies on it.
-      isCertain &&= arranged.probability >= (query.sortSignature === '' ? 0.5 : KNOWN_ORDER);
+      // Records with serial ids are nearly always listed by id. For others, and for a requested order, evidence is needed.
+      const isConventional = query.sortSignature === '' && /^\d+$/.test(sample.id ?? '');
+      isCertain &&= arranged.probability >= (isConventional ? 0.5 : KNOWN_ORDER);
     } else {
       // A record that moves may cross to or from another page.
       probability *= Math.min(arranged.probability, 1 - mayMove);
