@@ -37,6 +37,7 @@ const LEARNED = {
   'an object keyed by id, as a list': [Object.values, byId, otherIds],
   'an object keyed by id, with its members mapped': [(users) => Object.fromEntries(Object.entries(users).map(([id, { n }]) => [id, { name: n }])), byId, otherIds],
   'a number in a code': [(code) => Number(code.split('-')[1]), ['AB-1234', 'CD-77', 'XYZ-905'], 'Q-0042'],
+  'what follows a fixed prefix': [({ ref }) => ({ name: ref.slice(11) }), [{ ref: 'refs/heads/main' }, { ref: 'refs/heads/dev' }], { ref: 'refs/heads/fix/typo' }],
   'a number before a unit': [({ w }) => ({ width: parseFloat(w) }), [{ w: '12px' }, { w: '7.5px' }], { w: '300px' }],
   'the end of a text': [({ pan }) => ({ last: pan.slice(-4) }), [{ pan: '4111111111111234' }, { pan: '378282246315005' }], { pan: '12345678' }],
   'a text in brackets': [({ who }) => ({ team: /\((.*)\)/.exec(who)[1] }), [{ who: 'Ann (sales)' }, { who: 'Bo Li (ops)' }], { who: 'C (legal aid)' }],

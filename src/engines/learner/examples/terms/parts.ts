@@ -54,7 +54,8 @@ function locate(whole: string, { kind, text = '' }: PooledValue): [number, numbe
 function* headCuts(prefix: string): Generator<Cut> {
   const mark = prefix.slice(-1);
   if (isMark(mark)) yield* [cutAt('after', mark, 0.2), cutAt('afterLast', mark, 0.3)];
-  if (isFixedAffix(prefix)) yield cutAt('after', prefix, 1);
+  // What follows a fixed prefix such as `refs/heads/` may have the mark in it again, so the prefix beats `afterLast`.
+  if (isFixedAffix(prefix)) yield cutAt('after', prefix, 0.25);
   yield { cel: (text) => `${text}.substring(${prefix.length})`, cost: 3 };
 }
 
