@@ -6,6 +6,8 @@ import { abridge } from '../llm/abridge.js';
 import { ask } from '../llm/ask.js';
 import type { Model } from '../llm/model.js';
 import type { Mapping } from '../mapping/compile.js';
+import { namedFields } from '../mapping/needs.js';
+import { Syntax } from '../mapping/syntax.js';
 import { Masker } from '../privacy/masker.js';
 import type { FieldClassifier } from '../privacy/field-classifier.js';
 import { withEvidence, type Hints } from './hints.js';
@@ -36,8 +38,8 @@ export async function generateMapping(
   const { similarMappings, ...drafted } = hintsFor(hints, gaps);
   const data = {
     similarMappings: similarMappings && masker.mask(fromPlain(similarMappings)),
-    sourceSchema: task.from?.definition,
     samples: shown,
+    sourceSchema: task.from?.definition,
     targetSchema: gaps ? narrowSchema(task.to.definition, gaps) : task.to.definition,
     ...drafted,
   };
@@ -57,6 +59,7 @@ export async function generateMapping(
     accept(reply) {
       const { written, merged } = readReply(reply, hints, gaps);
       checkNotMemorised(written, sampleValues);
+      checkReadsFields(written, task, abridged, sampleValues);
       for (const sample of samples) {
         const { body } = merged.apply(sample);
         checkOutput(task, body);
@@ -75,5 +78,27 @@ function checkNotMemorised({ literals }: Mapping, sampleValues: readonly string[
     value.length < 8 ? literal === value : literal.includes(value);
   if (literals.some((literal) => sampleValues.some((value) => holds(literal, value)))) {
     throw rejectedMapping('the mapping spells out a value from a sample; read it from the input instead');
+  }
+}
+
+/**
+ * Small models give a sample's value, or the target's own name, as a source. Such a rule finds nothing, so an optional
+ * field would be lost in silence. Without a source schema, only the first mistake can be told from an absent field.
+ */
+function checkReadsFields(
+  { definition }: Mapping,
+  { from, instructions }: TranslationTask,
+  samples: readonly Json[],
+  sampleValues: readonly string[],
+): void {
+  const text = compactJson([...samples]);
+  const isDescribed = publicTextTest({ from, instructions });
+  for (const name of namedFields(new Syntax(definition))) {
+    if (text.includes(`${JSON.stringify(name)}:`) || isDescribed(name)) continue;
+    if (sampleValues.includes(name))
+      throw rejectedMapping(
+        'a rule reads a value from a sample as if it were a field; name the field instead',
+      );
+    if (from) throw rejectedMapping(`a rule reads "${name}", which is no field of the input`);
   }
 }

@@ -14,9 +14,12 @@ import { rejectedMapping, withInstructions } from './task.js';
 
 const WHOLE_MAPPING = `Reply with the whole mapping. "draft" is what a search without you found: keep its rules where they are right.`;
 
-const OPEN_FIELDS_ONLY = `The other fields already have rules. Reply with {"fields": [RULE, ...]} for the targets in "openFields" only,
-and leave out a target that the input has no data for. Where "readsElementOf" names a list, the rule's paths and
-variables are the fields of one element of that list.`;
+/** Small models follow a worked example better than a description. */
+const OPEN_FIELDS_ONLY = `The other fields already have rules. Reply with one rule for each target in "openFields", and leave
+out a target that the input has no data for. Where "readsElementOf" names a list, the rule reads one element of that list.
+A "source" is the name of an input field, never its value. An "expr" names fields plainly, with no $ sign.
+For inputs like {"ville":"Lyon","gross":120,"tax":20} and the open fields town, net and taxed, the reply is:
+{"fields":[{"target":"town","source":"ville"},{"target":"net","expr":"gross - tax"},{"target":"taxed","expr":"tax > 0"}]}`;
 
 const ABOUT_SIMILAR = '"similarMappings" were made for other data, and show the conventions here.';
 
@@ -31,7 +34,7 @@ export function hintsFor(hints: Hints, gaps: readonly Gap[] | undefined) {
   if (!gaps) return { similarMappings, draft, openFields };
   return {
     similarMappings,
-    openFields: gaps.map(({ target, readsElementOf, reason }) => ({ target, readsElementOf, reason })),
+    openFields: gaps.map(({ target, readsElementOf }) => ({ target, readsElementOf })),
   };
 }
 
@@ -48,13 +51,21 @@ export function readReply(
   return mappings;
 }
 
+/** Without a bound, a small model repeats a rule until its tokens run out. A large bound makes a large grammar. */
+const RULES_PER_TARGET = 3;
+const MAX_COUNTED_TARGETS = 20;
+
 /** The grammar of a reply, which is derived from the language's own. `targets` restricts the outermost rules. */
 export function mappingReplySchema(targets: readonly string[] | undefined): JsonSchema {
   const rule = { $ref: '#/definitions/rule' };
   const block = objectWith({ fields: { type: 'array', items: rule }, others: BLOCK_KEYS.others }, 'fields');
   const definitions = { block, rule: ruleSchema(TEXT) };
   if (!targets) return { ...replyWith({}, definitions), ...block };
-  return replyWith({ fields: { type: 'array', items: ruleSchema({ enum: targets }) } }, definitions);
+  const maxItems = targets.length <= MAX_COUNTED_TARGETS ? targets.length * RULES_PER_TARGET : undefined;
+  return replyWith(
+    { fields: { type: 'array', items: ruleSchema({ enum: targets }), maxItems } },
+    definitions,
+  );
 }
 
 function ruleSchema(target: JsonSchema): JsonSchema {

@@ -15,7 +15,6 @@ export interface Gap {
   /** Such as `lines[*].price`. */
   target: string;
   steps: Steps;
-  reason: string;
   /** For a target inside a list, the source of that list. The rule reads one of its elements. */
   readsElementOf: Json | undefined;
 }
@@ -23,13 +22,13 @@ export interface Gap {
 /** The gaps of a draft. Undefined if the model has to write a whole mapping, because nothing or everything is open. */
 export function gapsOf(draft: MappingDraft | undefined): Gap[] | undefined {
   const gaps = new Map<string, Gap>();
-  for (const { target, reason } of draft?.open ?? []) {
+  for (const { target } of draft?.open ?? []) {
     const { block, lists, rest } = locate(draft?.mapping.definition ?? null, stepsOf(target));
     const own = writablePart(block, rest);
     if (own.length === 0) return undefined;
     const steps = [...lists.flatMap((list): Steps => [...targetOf(list), EVERY]), ...own];
     const readsElementOf = memberOf(lists.at(-1), 'source');
-    gaps.set(spell(steps), { target: spell(steps), steps, reason, readsElementOf });
+    gaps.set(spell(steps), { target: spell(steps), steps, readsElementOf });
   }
   return gaps.size > 0 ? [...gaps.values()] : undefined;
 }

@@ -6,9 +6,12 @@ import type { JsonSchema } from './dialect.js';
 /** Any JSON value. The empty schema would not do, because llama.cpp takes it for an object. */
 export const ANY_VALUE = { $ref: '#/definitions/value' };
 
+const SCALAR_TYPES = ['string', 'number', 'boolean', 'null'];
+const SCALAR = { anyOf: SCALAR_TYPES.map((type) => ({ type })) };
+
 const VALUE = {
   anyOf: [
-    ...['string', 'number', 'boolean', 'null'].map((type) => ({ type })),
+    ...SCALAR.anyOf,
     { type: 'array', items: ANY_VALUE },
     { type: 'object', additionalProperties: ANY_VALUE },
   ],
@@ -38,6 +41,7 @@ export function structureOf(schema: Json | undefined): JsonSchema {
   const keywords = asObject(schema);
   if (!keywords || ADDS_KEYS.some((keyword) => keywords.has(keyword))) return ANY_VALUE;
   const type = asText(keywords.get('type'));
+  if (type === 'integer' || SCALAR_TYPES.includes(type ?? '')) return SCALAR;
   if (type === 'array') return { type, items: structureOf(keywords.get('items')) };
   const properties = asObject(keywords.get('properties'));
   if (type !== 'object' || !properties) return ANY_VALUE;

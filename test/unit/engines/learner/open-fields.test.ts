@@ -63,9 +63,18 @@ test.each([
   [[{ target: 'lines[*].quantity', from: 'menge' }], 'fields[0].from: unknown key'],
   [[{ target: 'lines[*].quantity', source: '$header.authorization' }], 'body only'],
   [[{ target: 'a..b', source: 'menge' }], 'fields[0].target: not a path'],
+  [[{ target: 'lines[*].quantity', source: 'quantity' }], '"quantity", which is no field of the input'],
   [[7], 'fields[0]: expected an object'],
 ])('the reply %j is rejected', async (fields, problem) => {
   await expect(finish(ORDER, ...fields)).rejects.toThrow(problem);
+});
+
+test("a sample's value is not taken for a path, even where the target is optional", async () => {
+  const input = {
+    to: schema({ properties: { id: TEXT, fabric: TEXT } }),
+    samples: [fromPlain({ id: 'a', stoff: 'Wolle' })],
+  };
+  await expect(finish(input, { target: 'fabric', source: 'Wolle' })).rejects.toThrow('as if it were a field');
 });
 
 const cube = ({ id, n }) => ({ key: id, cube: n ** 3 + 1 });

@@ -83,7 +83,7 @@ describe('structured output', () => {
     const row = { type: 'object', properties: { mail }, required: ['mail'], additionalProperties: false };
     expect(structureOf(fromPlain({ type: 'array', items: row }))).toEqual({
       type: 'array',
-      items: { ...row, properties: { mail: { $ref: '#/definitions/value' } } },
+      items: { ...row, properties: { mail: { anyOf: expect.arrayContaining([{ type: 'string' }]) } } },
     });
   });
 });
