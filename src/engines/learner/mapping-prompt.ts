@@ -45,7 +45,7 @@ export function readReply(
   gaps: readonly Gap[] | undefined,
 ): { written: Mapping; merged: Mapping } {
   const whole = (written: Mapping) => ({ written, merged: written });
-  const mappings = draft && gaps ? fillGaps(draft, gaps, reply) : whole(compileMapping(reply));
+  const mappings = draft && gaps ? fillGaps(draft, reply) : whole(compileMapping(reply));
   // Text in a sample can steer the model, so what it writes gets no access to credentials or routing.
   if (mappings.written.usesEnvelope) throw rejectedMapping('the mapping may read and write the body only');
   return mappings;

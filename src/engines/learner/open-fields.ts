@@ -59,12 +59,11 @@ function schemaAlong(schema: Json, paths: readonly Steps[]): Json {
 }
 
 /**
- * Puts the model's rules into the draft, in place of the draft's rules for the gaps and for the same targets.
+ * Puts the model's rules into the draft, in place of the draft's guesses and of its rules for the same targets.
  * `written` is the model's part alone. It is compiled first, so that an error names a position in the reply.
  */
 export function fillGaps(
   { mapping: { definition }, open }: MappingDraft,
-  gaps: readonly Gap[],
   reply: Json,
 ): { written: Mapping; merged: Mapping } {
   const placed = new Syntax(reply)
@@ -77,27 +76,23 @@ export function fillGaps(
     });
   const rules = placed.map(({ rule }) => rule);
   const written = compileMapping(new Map(asObject(reply)).set('fields', rules));
-  const cleared = gaps.map(({ steps }) => {
-    const { lists, rest } = locate(definition, steps);
-    return { list: lists.at(-1), steps: rest };
-  });
   const doubts = new Set<string | undefined>(open.map(({ reason }) => reason));
 
   const fill = (block: Json, list?: Json) => {
-    const replaced = [...cleared, ...placed].filter((one) => one.list === list);
+    const added = placed.filter((one) => one.list === list);
     const kept = rulesOf(block)
-      .filter((rule) => !replaced.some(({ steps }) => startsWith(targetOf(rule), containerOf(steps))))
+      .filter((rule) => memberOf(rule, 'guess') === undefined)
+      .filter((rule) => !added.some(({ steps }) => startsWith(targetOf(rule), containerOf(steps))))
       .map((rule): Json => {
         const each = memberOf(rule, 'each');
         return each === undefined ? rule : new Map(asObject(rule)).set('each', fill(each, rule));
       });
-    const added = placed.filter((one) => one.list === list).map(({ rule }) => rule);
     const expect = [
       ...expectationsOf(block).filter((entry) => !doubts.has(asText(memberOf(entry, 'refuse')))),
       ...(list ? [] : expectationsOf(reply)),
     ];
     const filled = new Map([...(asObject(block) ?? []), ...((list ? undefined : asObject(reply)) ?? [])]);
-    filled.set('fields', [...kept, ...added]).set('expect', expect);
+    filled.set('fields', [...kept, ...added.map(({ rule }) => rule)]).set('expect', expect);
     if (expect.length === 0) filled.delete('expect');
     return filled;
   };

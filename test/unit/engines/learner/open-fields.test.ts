@@ -77,6 +77,19 @@ test("a sample's value is not taken for a path, even where the target is optiona
   await expect(finish(input, { target: 'fabric', source: 'Wolle' })).rejects.toThrow('as if it were a field');
 });
 
+test('a rule that covers only some values stays if the model has no better one', async () => {
+  const withStates = (...states) => schema({ properties: { id: TEXT, state: { enum: states } } });
+  const input = {
+    from: withStates('open', 'shut', 'lost'),
+    to: withStates('OPEN', 'SHUT'),
+    samples: [fromPlain({ id: 'a' })],
+  };
+  const apply = await finish(input);
+  expect(server.lastData.openFields).toEqual([{ target: 'state' }]);
+  expect(apply({ id: 'b', state: 'open' })).toEqual({ id: 'b', state: 'OPEN' });
+  expect(() => apply({ id: 'b', state: 'lost' })).toThrow('not in the table');
+});
+
 const cube = ({ id, n }) => ({ key: id, cube: n ** 3 + 1 });
 const NUMBERS = [3, 8, 5, 11].map((n) => ({ id: `k${n * 7}`, n }));
 
