@@ -3,7 +3,14 @@ import type { Limits } from '../../foundation/config/settings.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { decodeBody } from '../../foundation/http/encoding.js';
 import { charsetOf, toUtf8 } from '../../foundation/http/charset.js';
-import { FORM, MULTIPART_FORM, contentTypeOf, mediaTypeIn } from '../../foundation/http/media.js';
+import {
+  FORM,
+  MULTIPART_FORM,
+  contentTypeOf,
+  isXml,
+  mediaType,
+  mediaTypeIn,
+} from '../../foundation/http/media.js';
 import { isSuccess, type HttpRequest, type HttpResponse } from '../../foundation/http/message.js';
 import { splitMultipart, type Part } from '../../foundation/http/multipart.js';
 import { parseJson } from '../../foundation/json/parse.js';
@@ -56,6 +63,18 @@ async function decompress(bodies: Map<Message, Buffer | undefined>, { maxDecompr
   return bodies;
 }
 
+/** Looking through more than this for secrets would keep requests waiting. XML takes several times as long as the rest. */
+const MAX_INLINE_BYTES = 64 << 10;
+const MAX_INLINE_XML_BYTES = 8 << 10;
+
+/** Whether the bodies are small enough to be parsed and cleaned on the main thread. */
+export function isQuickToParse(decoded: DecodedBodies): boolean {
+  let size = 0;
+  for (const bytes of new Set(decoded.values())) size += bytes?.length ?? 0;
+  if (size <= MAX_INLINE_XML_BYTES) return true;
+  return size <= MAX_INLINE_BYTES && ![...decoded.keys()].some(({ headers }) => isXml(mediaType(headers)));
+}
+
 /** A shared body is parsed once, and is then also cleaned once. */
 export function parseBodies(
   decoded: DecodedBodies,
@@ -78,8 +97,10 @@ export const isStorable = ({ kind }: Payload, { status }: HttpResponse): boolean
 
 /** Whether the predictor can read an exchange. It has its own rules for a request whose body is opaque. */
 export function isStudied(payloads: ReadonlyMap<Message, Payload>): boolean {
-  for (const [message, { kind }] of payloads)
-    if (kind === 'text' || kind === 'multipart' || (kind === 'opaque' && 'status' in message)) return false;
+  for (const [message, { kind }] of payloads) {
+    if (kind === 'text' || kind === 'multipart') return false;
+    if (kind === 'opaque' && ('status' in message || isXml(mediaType(message.headers)))) return false;
+  }
   return true;
 }
 

@@ -45,6 +45,15 @@ const routes = [
   route('rows', {
     response: { format: 'xml', mapping: { fields: [{ target: 'rows', source: 'l.r', each: RENAME }] } },
   }),
+  route('either', {
+    response: {
+      format: 'xml',
+      mapping: [
+        { fields: [{ target: 'one', source: 'item' }] },
+        { fields: [{ target: 'many', source: 'l.r' }] },
+      ],
+    },
+  }),
   route('search', { offline: 'predict' }),
   route('tapped', { standby: { tap: true } }),
 ];
@@ -149,6 +158,37 @@ describe.skipIf(!tools.envoy)('formats', () => {
         typed('text/xml; charset=latin1', latin1(`<l>${rows}</l>`)),
       );
       expect([json.rows.length, json.rows[5999]]).toEqual([6000, { b: 'é' }]);
+    });
+
+    test('records large XML on another thread, with its charset and without its secrets', async () => {
+      const xml = (token) => `<l><token>${token}</token>${'<r>é</r>'.repeat(2000)}</l>`;
+      await exchange('/large.xml', typed('text/xml; charset=latin1', latin1(xml('abc'))));
+      await upstream.stop();
+      await expect
+        .poll(async () => (await proxy.call('/large.xml')).body.toString('latin1'))
+        .toBe(xml('[REDACTED]'));
+    });
+
+    test('treats a large body like a small one', async () => {
+      const outcomes = async (count) => {
+        const list = `<l>${'<r>1</r>'.repeat(count)}</l>`;
+        const replies = [
+          await exchange('/either/list', typed('text/xml', list)),
+          await exchange('/either/other', typed('text/xml', list.replaceAll('l>', 'k>'))),
+          await exchange('/either/broken', typed('text/xml', list.slice(0, -1))),
+          await exchange('/either/deep', typed('text/xml', '<l>'.repeat(600) + list + '</l>'.repeat(600))),
+          await exchange('/either/message', typed('text/plain', 'Accepted'.repeat(count))),
+          await exchange('/reverse/converted', { json: { l: { r: Array(count).fill('12345678') } } }),
+        ];
+        return replies.map(({ status, headers, text }) => [
+          status,
+          headers['x-sqoin-mapping'],
+          text.slice(0, 16),
+        ]);
+      };
+      const small = await outcomes(3);
+      expect(small.map(([status]) => status)).toEqual([200, 502, 502, 502, 200, 200]);
+      expect(await outcomes(3000)).toEqual(small);
     });
 
     test('maps errors in the same format, and passes an error page', async () => {

@@ -8,7 +8,7 @@ import type { Json, JsonPath } from '../../../foundation/json/value.js';
 import { loadExamples, type Example } from '../../../engines/learner/example.js';
 import { learnExampleMapping, type ExampleMapping } from '../../catalog/example-mappings.js';
 import type { Mapping } from '../../../engines/mapping/compile.js';
-import { missingFields, pickMapping, type Candidate } from '../../../engines/mapping/fingerprint.js';
+import type { Candidate } from '../../../engines/mapping/fingerprint.js';
 import { compileMappingDocument } from '../../../engines/mapping/load.js';
 import { loadSchema } from '../../../engines/schema/load.js';
 import type { Schema } from '../../../engines/schema/schema.js';
@@ -36,15 +36,6 @@ export function writtenMappings(translation: Translation | undefined): Mapping[]
   return typeof method === 'object' && 'written' in method
     ? method.written.map(({ mapping }) => mapping)
     : [];
-}
-
-export function chooseMapping(candidates: readonly Candidate[], body: Json): Mapping {
-  const chosen = candidates.length === 1 ? candidates[0] : pickMapping(candidates, body);
-  if (chosen) return chosen.mapping;
-  const needs = candidates.map(
-    ({ name, mapping }) => `${name} needs ${missingFields(mapping, body).join(', ')}`,
-  );
-  throw new SqoinError('NO_MAPPING', `no mapping of this route fits: ${needs.join('; ')}`);
 }
 
 /** The examples that the routes will learn from. */

@@ -12,14 +12,16 @@ import { effectiveMapping } from '../../catalog/example-mappings.js';
 import type { Model } from '../../../engines/llm/model.js';
 import type { EnvelopeEdit } from '../../../engines/mapping/block.js';
 import type { Mapping } from '../../../engines/mapping/compile.js';
+import type { Candidate } from '../../../engines/mapping/fingerprint.js';
 import type { Envelope } from '../../../engines/mapping/scope.js';
 import type { FieldClassifier } from '../../../engines/privacy/field-classifier.js';
+import { chooseMapping } from './choose-mapping.js';
 import { applyAccountably, type LossPolicy } from './data-loss.js';
 import { isPlainMessage, readBody, writeBody } from './formats.js';
-import { MAX_INLINE_STEPS, isHeavy, mapInThread, noteHeavy } from './heavy-mappings.js';
+import { MAX_INLINE_STEPS, isHeavy, isSlowToConvert, mapInThread, noteHeavy } from './heavy-mappings.js';
 import { applyRepair, type Repair } from './repair.js';
 import type { Route } from '../routing/routes.js';
-import { chooseMapping, writtenMappings, type Translation } from '../routing/translation.js';
+import { writtenMappings, type Translation } from '../routing/translation.js';
 
 export interface BodyTranslatorOptions {
   limits: Limits;
@@ -90,6 +92,11 @@ export class BodyTranslator {
       return translated;
     }
 
+    const maxBytes = Math.max(limits.maxBodyBytes, decoded.length) * MAX_GROWTH;
+    const isSlow = isSlowToConvert(translation.formats, decoded.length) && !passesUnmapped(decoded, input);
+    const candidates = isSlow ? this.candidatesFor(input) : undefined;
+    if (candidates) return this.translateInThread(candidates, decoded, maxBytes, input);
+
     const source = this.parse(decoded, input);
     if (source === undefined) return this.translateEnvelope(input);
     const { body: restored, repaired } = applyRepair(
@@ -103,13 +110,10 @@ export class BodyTranslator {
       typeof method === 'object'
         ? this.mappingFor(method, restored, input)
         : await this.bySchemas(method, restored, input);
-    const maxBytes = Math.max(limits.maxBodyBytes, decoded.length) * MAX_GROWTH;
     const work = { source, restored, bytes: decoded, maxBytes };
     const converted = 'apply' in converter ? this.applyInline(converter, work, input) : converter;
-    const { body, contentType, edits, unknown } =
-      'apply' in converted
-        ? await this.finishInThread(converted, work, input)
-        : finish(converted, work, input);
+    if ('apply' in converted) return this.translateInThread(only(converted), decoded, maxBytes, input);
+    const { body, contentType, edits, unknown } = finish(converted, work, input);
     return {
       body: body && isEncoded ? await encodeBody(body, headers) : body,
       contentType,
@@ -140,28 +144,34 @@ export class BodyTranslator {
     }
   }
 
-  private async finishInThread(
-    mapping: Mapping,
-    { bytes: body, maxBytes }: Work,
+  private async translateInThread(
+    candidates: readonly Candidate[],
+    body: Buffer,
+    maxBytes: number,
     input: TranslationInput,
   ): Promise<Translated> {
-    const { route, translation, envelope, loss, onWait } = input;
+    const { route, translation, headers, envelope, loss, onWait } = input;
     onWait(THREAD_TIMEOUT_MS);
-    const maxSteps = this.options.limits.maxMappingSteps;
-    const mapped = await mapInThread({
+    const { maxMappingSteps: maxSteps, maxDepth } = this.options.limits;
+    const { violation, ...mapped } = await mapInThread({
       route: route.name,
-      mapping,
+      candidates,
       schema: translation.to,
       body,
       formats: translation.formats,
-      contentType: contentTypeOf(input.headers),
+      contentType: contentTypeOf(headers),
       envelope,
       loss,
       maxSteps,
+      maxDepth,
       maxBytes,
     });
-    refuseIf(translation, mapped.violation);
-    return mapped;
+    refuseIf(translation, violation);
+    const isEncoded = headers.has('content-encoding');
+    return {
+      ...mapped,
+      body: mapped.body && isEncoded ? await encodeBody(mapped.body, headers) : mapped.body,
+    };
   }
 
   /** A request with no body is mapped as `{}` if its path, query or headers matter to the mapping. */
@@ -181,16 +191,23 @@ export class BodyTranslator {
   }
 
   /** Returns nothing for a response that is a plain message, which passes as it is. */
-  private parse(
-    bytes: Buffer,
-    { translation: { formats, slot }, headers }: TranslationInput,
-  ): Json | undefined {
+  private parse(bytes: Buffer, input: TranslationInput): Json | undefined {
+    const { translation, headers } = input;
     try {
-      return readBody(formats, bytes, contentTypeOf(headers), this.options.limits.maxDepth);
+      return readBody(translation.formats, bytes, contentTypeOf(headers), this.options.limits.maxDepth);
     } catch (error) {
-      if (slot === 'response' && isPlainMessage(formats, bytes, mediaType(headers))) return undefined;
+      if (passesUnmapped(bytes, input)) return undefined;
       throw error;
     }
+  }
+
+  /** Returns the mappings to choose from, or nothing where a model has to see the body first. */
+  private candidatesFor({ route, translation }: TranslationInput): readonly Candidate[] | undefined {
+    const { method, slot } = translation;
+    if (typeof method === 'string') return method === 'validate' ? [] : undefined;
+    return 'written' in method
+      ? method.written
+      : only(effectiveMapping(this.options.catalog, route.name, slot, method.learned));
   }
 
   private mappingFor(
@@ -238,6 +255,11 @@ export class BodyTranslator {
     return { body, edits: [], version: 'direct' };
   }
 }
+
+const only = (mapping: Mapping): Candidate[] => [{ name: 'mapping', mapping }];
+
+const passesUnmapped = (bytes: Buffer, { translation, headers }: TranslationInput): boolean =>
+  translation.slot === 'response' && isPlainMessage(translation.formats, bytes, mediaType(headers));
 
 function finish(
   { body, edits, unknown }: Converted,

@@ -2,15 +2,17 @@ import { BackgroundThread } from '../../../foundation/util/background-thread.js'
 import { parseJson } from '../../../foundation/json/parse.js';
 import { compactJson } from '../../../foundation/json/write.js';
 import type { Mapping } from '../../../engines/mapping/compile.js';
+import type { Candidate } from '../../../engines/mapping/fingerprint.js';
 import { ENVELOPE_PARTS, type Envelope } from '../../../engines/mapping/scope.js';
 import type { Schema } from '../../../engines/schema/schema.js';
 import type { LossPolicy } from './data-loss.js';
 import type { Formats } from './formats.js';
 import type { MappingResult, MappingTask } from './mapping-thread.js';
 
-/** Work past either of these limits moves to the mapping thread, because it would delay other requests. */
+/** Work past any of these limits moves to the mapping thread, because it would delay other requests. */
 export const MAX_INLINE_STEPS = 5000;
 const LARGE_BYTES = 128 << 10;
+const LARGE_CONVERSION_BYTES = 16 << 10;
 
 const thread = new BackgroundThread<MappingTask, MappingResult>(
   'data-plane/gateway/translation/mapping-thread.js',
@@ -31,6 +33,10 @@ export function waitingSince(route: string): number {
 export const isHeavy = (mapping: Mapping, schema: Schema | undefined, bytes: number): boolean =>
   bytes >= (heavyFrom.get(mapping) ?? Infinity) || (schema !== undefined && bytes > LARGE_BYTES);
 
+/** JSON is parsed lazily, and copied where it is unchanged. XML and forms are read and written in full. */
+export const isSlowToConvert = ({ from, to }: Formats, bytes: number): boolean =>
+  bytes > LARGE_CONVERSION_BYTES && (from !== 'json' || to !== 'json');
+
 export function noteHeavy(mapping: Mapping, bytes: number): void {
   // A small body that is costly must not send all others to the thread.
   heavyFrom.set(mapping, Math.max(bytes, LARGE_BYTES));
@@ -38,7 +44,8 @@ export function noteHeavy(mapping: Mapping, bytes: number): void {
 
 export interface HeavyWork {
   route: string;
-  mapping: Mapping;
+  /** With none, the body is only converted and validated. */
+  candidates: readonly Candidate[];
   schema: Schema | undefined;
   body: Buffer;
   formats: Formats;
@@ -46,21 +53,23 @@ export interface HeavyWork {
   envelope: Envelope;
   loss: LossPolicy;
   maxSteps: number;
+  maxDepth: number;
   maxBytes: number;
 }
 
-/** Maps, writes and validates on another thread. */
-export async function mapInThread({ route, mapping, schema, envelope, ...rest }: HeavyWork) {
+/** Parses, maps, writes and validates on another thread. */
+export async function mapInThread({ route, candidates, schema, envelope, ...rest }: HeavyWork) {
+  const usesEnvelope = candidates.some(({ mapping }) => mapping.usesEnvelope);
   const parts = ENVELOPE_PARTS.flatMap((part) => {
-    const value = mapping.usesEnvelope ? envelope(part) : undefined;
+    const value = usesEnvelope ? envelope(part) : undefined;
     return value === undefined ? [] : [[part, compactJson(value)] as const];
   });
   const task = { route, at: performance.now() };
   tasks.add(task);
-  const { body, contentType, edits, unknown, violation } = await thread
+  const { body, contentType, edits, unknown, chosen, violation } = await thread
     .run({
       ...rest,
-      mapping: compactJson(mapping.definition),
+      candidates: candidates.map(({ name, mapping }) => ({ name, mapping: compactJson(mapping.definition) })),
       schema: schema && compactJson(schema.definition),
       envelope: Object.fromEntries(parts),
     })
@@ -73,6 +82,7 @@ export async function mapInThread({ route, mapping, schema, envelope, ...rest }:
       value: edit.value === undefined ? undefined : parseJson(edit.value),
     })),
     unknown,
+    version: candidates[chosen]?.mapping.version,
     violation,
   };
 }
