@@ -162,6 +162,30 @@ describe.skipIf(!tools.envoy)('conditional requests', () => {
     expect((await write()).status).toBe(412);
   });
 
+  test('a date guards a write, however quickly the writes follow each other', async () => {
+    // The upstream's clock gives each write the date that Sqoin last gave out, as happens within one second.
+    let [modified, now] = [DATE, DATE];
+    upstream.answer = ({ method, headers }) => {
+      if (Date.parse(headers['if-unmodified-since']) < Date.parse(modified)) return { status: 412, json: {} };
+      if (method === 'PUT') modified = now;
+      return { json: { a: 1 }, headers: { 'last-modified': modified } };
+    };
+    const write = ({ headers }) => {
+      now = headers['last-modified'];
+      return proxy.call('/stable/dated', {
+        method: 'PUT',
+        json: {},
+        headers: { 'if-unmodified-since': now },
+      });
+    };
+    const read = await proxy.call('/stable/dated');
+    const written = await write(read);
+    await proxy.call('/stable/dated');
+    expect([written.status, (await write(read)).status, (await write(written)).status]).toEqual([
+      200, 412, 200,
+    ]);
+  });
+
   test.each(Object.keys(BY))('a 304 to %s renews the recording', async (name) => {
     const path = `/stable/renewed-${name}`;
     const expired = { etag: '"v1"', 'last-modified': DATE, 'cache-control': 'stale-if-error=0' };

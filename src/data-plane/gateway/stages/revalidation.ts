@@ -21,6 +21,9 @@ import type { Stage, StageHooks } from '../stage.js';
 const CONDITIONS = ['if-none-match', 'if-modified-since', 'if-match', 'if-unmodified-since', 'if-range'];
 const BODY_HEADERS = ['content-type', 'content-encoding', 'content-language', 'transfer-encoding'];
 
+/** The validators in a response to one of these describe the resource that a GET of the same URL would give. */
+const isUpdate = (method: string): boolean => method === 'PUT' || method === 'PATCH';
+
 /** The dates outlast a reload, which is when a mapping changes. */
 const dates = new IssuedDates();
 
@@ -34,6 +37,7 @@ export function revalidation({ catalog }: { catalog: Catalog }): Stage {
     const isAffected =
       route.response !== undefined ||
       catalog.hasRepairs(route.name) ||
+      (isUpdate(request.received.method) && !dates.isEmpty) ||
       CONDITIONS.some((name) => request.received.headers.has(name));
     // An exchange that has a time is over already.
     return isAffected && !('at' in source) ? new Revalidation(catalog, exchange) : undefined;
@@ -109,7 +113,8 @@ class Revalidation implements StageHooks {
     const describesUnsentBody = isCovered && (status === 304 || method === 'HEAD');
     // The translator drops the tag of a body that it changes.
     const isChanged = describesUnsentBody || (upstream.has('etag') && !response.headers.has('etag'));
-    if (!isCovered && !isChanged) return response;
+    const isUpdated = isUpdate(method) && isSuccess(status);
+    if (!isCovered && !isChanged && !isUpdated) return response;
 
     const version = (status === 304 ? this.checkedVersion : undefined) ?? rewritingVersion(catalog, route);
     const headers = copyOf(response.headers);
@@ -120,8 +125,10 @@ class Revalidation implements StageHooks {
       if (tag !== undefined) headers.set('etag', [withVersion(tag, version)]);
     }
     const date = header(headers, 'last-modified');
-    if (isCovered && date !== undefined && isRead(method)) {
-      const issued = dates.issue(this.resource, date, version);
+    if (date !== undefined && (isUpdated || (isCovered && isRead(method)))) {
+      const issued = isUpdated
+        ? dates.issueForWrite(this.resource, date)
+        : dates.issue(this.resource, date, version);
       if (issued === undefined) headers.delete('last-modified');
       else headers.set('last-modified', [issued]);
     }
