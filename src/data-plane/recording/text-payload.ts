@@ -1,6 +1,6 @@
 // Reads the bodies that are recorded as text: XML, CSV, plain text, and a form that is a response.
 import type { XmlDocument } from '@rgrove/parse-xml';
-import { csvDocument } from '../../engines/privacy/documents/csv.js';
+import { csvDocument, resemblesTable } from '../../engines/privacy/documents/csv.js';
 import type { TextDocument } from '../../engines/privacy/documents/document.js';
 import { plainDocument } from '../../engines/privacy/documents/plain.js';
 import { xmlDocument } from '../../engines/privacy/documents/xml.js';
@@ -47,12 +47,16 @@ export function hasKeyableBody(headers: HeaderMap): boolean {
 /** Binary data, a page, and JSON that is broken or a sequence may all hold secrets that a search of lines would miss. */
 const NOT_PLAIN_TEXT = /[^\t\n\f\r\x20-\uffff]|^\s*(<|\{|\[\s*[{["])/;
 
+/** During an outage a request is parsed on the main thread, which larger XML would block for too long. */
+const MAX_REQUEST_BYTES = 64 << 10;
+
 /** Returns nothing for a body in which secrets cannot be found. A request in plain text is one, as it may be a bare password. */
 export function textPayloadOf(
   bytes: Buffer,
   contentType: string,
   { maxDepth, isResponse }: { maxDepth: number; isResponse: boolean },
 ): TextPayload | undefined {
+  if (!isResponse && bytes.length > MAX_REQUEST_BYTES) return undefined;
   const type = mediaTypeIn(contentType);
   try {
     if (isXml(type) || (isDefaultMediaType(type) && xmlCodec.resembles(bytes.toString('utf8', 0, 256)))) {
@@ -83,20 +87,27 @@ function decodeLeniently(bytes: Buffer, declared: string | undefined) {
 function documentOf(text: string, type: string): TextDocument | undefined {
   if (NOT_PLAIN_TEXT.test(text)) return undefined;
   if (isCsv(type)) return csvDocument(text);
-  return /^[^\s=]+=\S*$/.test(text) ? formDocument(text) : plainDocument(text);
+  if (/^[^\s=]+=\S*$/.test(text)) return formDocument(text);
+  const table = resemblesTable(text) ? csvDocument(text) : undefined;
+  return table ? thenAsPlainText(table) : plainDocument(text);
 }
+
+/** Text that only looks like a form or a table may have pairs of its own, as in `a=1,token=2`. */
+const thenAsPlainText = (document: TextDocument): TextDocument => ({
+  rewrite: (classifier, visit) =>
+    plainDocument(document.rewrite(classifier, visit)).rewrite(classifier, visit),
+});
 
 function formDocument(text: string): TextDocument {
   const fields = parseQuery(text);
-  return {
+  return thenAsPlainText({
     rewrite(classifier, visit) {
       const cleaned = fields.map((field) => {
         const value = visit(field.value, classifier.isSecretParameter(field.name, field.value));
         return value === field.value ? field : parameter(field.name, value);
       });
       const isSame = cleaned.every((field, index) => field === fields[index]);
-      // A line such as `a=1,token=2` looks like a form too.
-      return plainDocument(isSame ? text : formatQuery(cleaned)).rewrite(classifier, visit);
+      return isSame ? text : formatQuery(cleaned);
     },
-  };
+  });
 }

@@ -26,13 +26,13 @@ const SECRET_PATTERNS = new RegExp(
   [
     `(?<![\\w-])(?:${TOKEN_FORMS.map((parts) => parts.join('')).join('|')})`,
     '-----BEGIN [A-Z ]{0,20}PRIVATE KEY-----[^]*',
-    '(?<=://[^\\s/:@]{1,100}:)[^\\s/@]{1,200}(?=@)',
+    '(?<=://[^\\s/:@]{0,100}:)[^\\s/@]{1,200}(?=@)',
   ].join('|'),
   'g',
 );
 /** Every text that matches those patterns matches this one, which is many times faster to rule out. */
 const SECRET_STARTS = new RegExp(
-  [...TOKEN_FORMS.map(([start]) => start), '-----BEGIN ', '://[^\\s/:@]{1,100}:[^\\s/@]{1,200}@'].join('|'),
+  [...TOKEN_FORMS.map(([start]) => start), '-----BEGIN ', '://[^\\s/:@]{0,100}:[^\\s/@]{1,200}@'].join('|'),
 );
 
 export const matchesSecretPattern = (text: string): boolean =>

@@ -6,7 +6,7 @@ import { isSecretValue, type TextDocument, type ValueVisitor } from './document.
 const NAME = /(?<![\w.-])((?:[\w.-]{1,100} )?([\w.-]{1,100}))["'\]]{0,2}[ \t]{0,40}(=>?|:)[ \t]*/g;
 const QUOTED = /"((?:[^"\\]|\\.)*)"|'([^']*)'/y;
 /** An unquoted value may hold spaces, so it runs to the next `key=` or to the end of its line. */
-const NEXT_PAIR = /[\s&;,][\w.-]{1,100}=(?![=\s]|$)/g;
+const NEXT_PAIR = /[\s&;,][\w.%[\]-]{1,100}=(?![=\s]|$)/g;
 /** A known secret this short is not searched for in text, so it is recognised only as a whole value. */
 const SHORT_VALUE = /(["']?)([^\s"',;&]{3,7})(?![^\s"',;&])/y;
 /** The colons in the name of a Prometheus recording rule, as in `session:count:sum 3`, separate no values. */

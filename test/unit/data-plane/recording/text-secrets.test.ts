@@ -26,6 +26,15 @@ test.each([
     '# HELP a Number of tokens: all\nsession:count:sum 3\na{job="x",token="«abc»"} 1\ntotal_tokens: 12\n',
   ],
   [CSV, '\ufeffid,API Key,note\r\n1,«abc»,"a,""b"""\r\n2,,«k3y9»\r\n'],
+  [TEXT, 'id,password,note\n1,«abc»,x\n2,«def»,y\n'],
+  [TEXT, 'Hello, Ann\nYour code, as promised, is token=«abc»\n'],
+  [TEXT, 'token=«abc»&user%5Bname%5D=bo&tags[]=x'],
+  [TEXT, 'cache redis://:«abc»@host:6379'],
+  [CSV, 'Report,May\n\nid,password\n1,«abc»\n'],
+  [CSV, 'a,b,c\r\n1,2,3\r\n,,\r\nid,token,c\r\n1,«abc»,3'],
+  [CSV, 'setting,is\ncolour,red\n\npassword,«abc»\n'],
+  [CSV, 'password,«abc»\n'],
+  [CSV, 'tokens,cost\n12,3\n'],
   [CSV, 'Report\n\nprice;password\n1,5;«abc»\n'],
   [CSV, 'name\tvalue\tnote\nsecret\t«abc»\tx\ncolour\tred\ty'],
   [
@@ -48,6 +57,13 @@ test('a secret is found behind escapes, and in a comment', () => {
   expect(cleaned(XML, '<a><b>k&#51;y9</b></a>')).toBe('<a><b>[REDACTED]</b></a>');
   expect(cleaned(XML, '<a><!-- password=abc -->1</a>')).toBe('<a>1</a>');
   expect(cleaned(TEXT, 'a=1&user%5Btoken%5D=abc')).toBe('a=1&user%5Btoken%5D=[REDACTED]');
+});
+
+test('a large request in XML is not parsed', () => {
+  const kindOf = (count, isResponse) =>
+    textPayloadOf(Buffer.from(`<l>${'<r>1</r>'.repeat(count)}</l>`), XML, { maxDepth: 100, isResponse })
+      ?.kind;
+  expect([kindOf(8000, false), kindOf(9000, false), kindOf(9000, true)]).toEqual(['text', undefined, 'text']);
 });
 
 test.each([
