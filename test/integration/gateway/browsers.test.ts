@@ -9,12 +9,18 @@ const ORIGIN = 'access-control-allow-origin';
 const corsOf = ({ headers }) => Object.keys(headers).filter((name) => name.startsWith('access-control-'));
 const exposedBy = ({ headers }) => headers['access-control-expose-headers'].split(', ');
 
+const env = { GATEWAY_KEY: 'the-gateway-key' };
 const config = {
   routes: [
     {
       name: 'mapped',
       match: { method: 'PUT', path: '/old/{id}' },
-      upstream: { path: '/new/{id}', method: 'PATCH', headers: { rename: { 'x-who': 'x-user' } } },
+      upstream: {
+        path: '/new/{id}',
+        method: 'PATCH',
+        headers: { rename: { 'x-who': 'x-user' } },
+        credential: { env: 'GATEWAY_KEY', header: 'x-api-key' },
+      },
       request: { mapping: RENAME },
       response: { mapping: RENAME },
     },
@@ -59,7 +65,7 @@ describe.skipIf(!tools.envoy)('a page on another origin', () => {
 
   beforeAll(async () => {
     upstream = await startUpstream(answer);
-    proxy = await startProxy(upstream, { config });
+    proxy = await startProxy(upstream, { config, env });
   });
 
   test('a preflight asks the upstream about the request that it will get', async () => {
@@ -70,6 +76,7 @@ describe.skipIf(!tools.envoy)('a page on another origin', () => {
       headers: {
         'access-control-request-method': 'PATCH',
         'access-control-request-headers': 'content-type,x-user',
+        'x-api-key': env.GATEWAY_KEY,
       },
     });
     expect([response.status, response.text]).toEqual([200, 'OK']);
@@ -118,7 +125,7 @@ describe.skipIf(!tools.envoy)('a page on another origin', () => {
       await preflight('/items/1', 'GET', { origin: FORMER });
       await proxy.stop();
       await upstream.stop();
-      proxy = await startProxy(upstream, { config, folder: proxy.folder });
+      proxy = await startProxy(upstream, { config, env, folder: proxy.folder });
     });
 
     test.each(['/items/1', '/items/2', '/sampled/2', '/tapped/2'])(
