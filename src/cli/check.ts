@@ -101,7 +101,7 @@ async function subjectsInConfig({ config, examples }: CheckFlags): Promise<Subje
       import('../app/load-config.js'),
       import('../app/registry-link.js'),
       import('../data-plane/gateway/routing/routes.js'),
-      import('../data-plane/gateway/routing/translation.js'),
+      import('../data-plane/gateway/translation/choose-mapping.js'),
     ]);
   return compileRoutes(await fetchSchemas(loadConfig(file))).flatMap((route) =>
     translationsOf(route).flatMap(({ slot, method, examples: own, to }): Subject[] => {

@@ -74,7 +74,13 @@ const STAGES = [
 ];
 
 /** A CORS preflight has no caller and no body, so it passes only these. */
-const PREFLIGHT_STAGES = [responseLabeller, preflightResponder, preflightRewriter, healthReporter];
+const PREFLIGHT_STAGES = [
+  responseLabeller,
+  preflightResponder,
+  preflightRewriter,
+  healthReporter,
+  credentialInjector,
+];
 
 type StageFactory = (typeof STAGES | typeof PREFLIGHT_STAGES)[number];
 

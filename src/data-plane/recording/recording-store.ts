@@ -14,7 +14,7 @@ import { ExampleIndex } from './example-index.js';
 import { RequestIdentity, hashRequest, type IdentityOptions, type RequestHashes } from './identity.js';
 import { IgnoredInputs } from './ignored-inputs.js';
 import { InvalidationIndex } from './invalidation-index.js';
-import { decodeBodies, parseBodies, type DecodedBodies } from './payload.js';
+import { decodeBodies, isQuickToParse, parseBodies, type DecodedBodies } from './payload.js';
 import type { PrepareResult, PrepareTask } from './prepare-thread.js';
 import { messagesOf, prepareObservation, type PreparedObservation } from './prepare.js';
 import type { Observation, StoredRequest, StoredResponse } from './recording.js';
@@ -37,8 +37,6 @@ export interface RecordingStoreOptions {
   log: Log;
 }
 
-/** Looking through more than this for secrets would keep requests waiting. */
-const MAX_INLINE_BYTES = 64 << 10;
 const preparingThread = new BackgroundThread<PrepareTask, PrepareResult>(
   'data-plane/recording/prepare-thread.js',
 );
@@ -154,9 +152,7 @@ export class RecordingStore {
 
   private prepareDecoded(options: IdentityOptions, observation: Observation, decoded: DecodedBodies) {
     const { limits, classifier, callerHeader } = this.options;
-    let size = 0;
-    for (const bytes of new Set(decoded.values())) size += bytes?.length ?? 0;
-    if (size <= MAX_INLINE_BYTES)
+    if (isQuickToParse(decoded))
       return prepareObservation(options, observation, parseBodies(decoded, limits, this.scanner));
     const messages = { ...observation, endpoint: undefined, invalidation: undefined };
     return preparingThread
