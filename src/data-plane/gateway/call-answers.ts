@@ -16,6 +16,7 @@ const AFTER_OTHER_WRITE = 0.8;
 /** Returns a call's recording as an answer, with less confidence if a write has followed it. */
 export async function answerCall(
   call: Call,
+  { protocol }: CallSet,
   recording: Recording,
   identity: RequestIdentity,
   invalidations: InvalidationIndex,
@@ -23,13 +24,12 @@ export async function answerCall(
   const answer = { ...replayRecording(recording), sources: [answerSourceOf(recording)] };
   // A mutation that its route lets Sqoin answer is not outdated by its own effect.
   if (call.kind === 'write') return answer;
-  const subjects = call.subjects('read');
   const [relatedAt, change] = await Promise.all([
-    invalidations.lastChangeOf(identity, subjects),
+    invalidations.lastChangeOf(identity, call.subjects('read')),
     invalidations.lastChange(identity, identity.path, true),
   ]);
-  // A write that has no subjects is known only by its path.
-  const isOwnChange = change.isOwnUnrecorded || (change.isOwn && subjects.length === 0);
+  // A plain HTTP write has no subjects, and is known only by its path.
+  const isOwnChange = change.isOwnUnrecorded || (change.isOwn && protocol === 'rest');
   const isRelated = relatedAt > recording.at || (isOwnChange && change.at > recording.at);
   const factor = isRelated ? AFTER_RELATED_WRITE : change.at > recording.at ? AFTER_OTHER_WRITE : 1;
   return { ...answer, confidence: answer.confidence * factor };

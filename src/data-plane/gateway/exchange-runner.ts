@@ -62,8 +62,9 @@ export class ExchangeRunner {
   onRequestBody(body: ReceivedBody): Promise<NextAction<HttpRequest>> | undefined {
     const { request } = this.exchange;
     request.addBody(body, this.maxBodyBytes);
-    if (request.bodyUse !== 'buffer') return undefined;
+    // A teed body has already been sent, but the gateway learns from it whether to buffer the next one.
     const replacement = request.isComplete ? this.inspection.reconsider(body.bytes) : undefined;
+    if (request.bodyUse !== 'buffer') return undefined;
     return replacement ? this.restart(replacement) : this.sendRequest();
   }
 

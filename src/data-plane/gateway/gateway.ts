@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { Limits } from '../../foundation/config/settings.js';
 import { announcedMethod } from '../../foundation/http/cors.js';
 import { contentLength, header, withBody, type HttpRequest } from '../../foundation/http/message.js';
@@ -7,6 +8,7 @@ import type { WriteQueue } from '../write-queue/write-queue.js';
 import type { Contracts, MatchedRoute } from './routing/contracts/contracts.js';
 import { ExchangeRunner } from './exchange-runner.js';
 import { Exchange, type RequestSource } from './exchange.js';
+import { unreadCalls } from './protocols/graphql.js';
 import { mayHoldCalls, recogniseCalls } from './protocols/index.js';
 import type { CallSet } from './protocols/profile.js';
 import { REPLAY_HEADER, withoutOwnHeaders } from './replies.js';
@@ -33,6 +35,11 @@ export class Gateway {
   readonly routes: readonly Route[];
   readonly limits: Limits;
   readonly upstreamUrl: string | undefined;
+  /** The hosts and paths to which GraphQL or JSON-RPC calls have been posted. */
+  private readonly callPaths = new LRUCache<string, true>({
+    maxSize: 64 << 10,
+    sizeCalculation: (_, key) => key.length + 100,
+  });
 
   constructor(private readonly options: GatewayOptions) {
     ({ routes: this.routes, limits: this.limits, upstreamUrl: this.upstreamUrl } = options);
@@ -54,11 +61,11 @@ export class Gateway {
       const { route, parameters } = this.match(whole, recognised);
       return new Exchange(whole, { route, parameters, source, recognised, upstreamUrl, extendTimeout });
     };
-    const exchange = create(request, recogniseCalls(request, this.limits));
+    const exchange = create(request, this.recognise(request));
     // A body can show that a POST is a read, or belongs to another route.
     const reconsider = (body: Buffer) => {
       const whole = withBody(request, body);
-      const recognised = recogniseCalls(whole, this.limits);
+      const recognised = this.recognise(whole);
       return (recognised ?? exchange.callSet) && create(whole, recognised);
     };
     const needsBody =
@@ -69,6 +76,16 @@ export class Gateway {
       needsBody,
       reconsider,
     });
+  }
+
+  /** Where calls have been posted before, a body that Sqoin has not read, or cannot read, is taken to hold calls too. */
+  private recognise(request: HttpRequest): CallSet | undefined {
+    const callSet = recogniseCalls(request, this.limits);
+    if (!mayHoldCalls(request)) return callSet;
+    const place = request.host + splitTarget(request.target).path;
+    if (callSet?.results) this.callPaths.set(place, true);
+    const isUnread = !request.body || request.headers.has('content-encoding');
+    return callSet ?? (isUnread && this.callPaths.has(place) ? unreadCalls(request) : undefined);
   }
 
   /** Whether a request is worth buffering to see if it holds calls. A body of unknown length may be a slow upload. */

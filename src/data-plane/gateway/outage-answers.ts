@@ -91,7 +91,9 @@ export class OutageAnswers {
       }
       if (!query?.cached.recording) return query?.cached.withheld ?? 'no_recording';
       if (isExpired(exchange, query)) return 'expired';
-      answers.push(await answerCall(call, query.cached.recording, query.identity, this.invalidations));
+      answers.push(
+        await answerCall(call, callSet, query.cached.recording, query.identity, this.invalidations),
+      );
     }
     const answer = joinAnswers(callSet, answers);
     if (!answer || !query) return 'no_recording';

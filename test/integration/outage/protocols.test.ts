@@ -1,5 +1,6 @@
 // GraphQL, JSON-RPC and declared reads, through a real Envoy.
 import { createHash } from 'node:crypto';
+import { once } from 'node:events';
 import { gzipSync } from 'node:zlib';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { tools } from '../../harness/process.js';
@@ -10,6 +11,7 @@ const renamed = { fields: [{ target: 'data.mapped', source: 'data.serial' }] };
 const routes = [
   { name: 'named', match: { path: '/named', operation: 'Get*' }, response: { mapping: renamed } },
   { name: 'queue', match: { path: '/queue' }, offline: 'queue', reads: ['user.get'] },
+  { name: 'labelled', match: { path: '/queue/graphql' }, offline: 'queue' },
   { name: 'predict', match: { path: '/predict' }, offline: 'predict' },
   { name: 'mutations', match: { path: '/mutations' }, offline: 'predict', fallback: { mutations: true } },
   { name: 'tap', match: { path: '/tap' }, standby: { tap: true }, reads: ['user.get', 'GetItem'] },
@@ -75,6 +77,108 @@ describe.skipIf(!tools.envoy)('protocol profiles', () => {
     expect(outcome(await post('/queue', mutation))).toEqual([202, 'queued']);
   });
 
+  const form = (path, query) =>
+    post(path, undefined, {
+      body: String(new URLSearchParams({ query })),
+      headers: { ...headers, 'content-type': 'application/x-www-form-urlencoded' },
+    });
+  const part = (name, text) => `--b\r\ncontent-disposition: form-data; name="${name}"\r\n\r\n${text}\r\n`;
+  const pay = { query: 'mutation { pay }' };
+
+  test('a mutation is not answered as a form, an upload, with unknown members, compressed or past the limits', async () => {
+    upstream.answer = () => ({ json: { data: { pay: true } } });
+    const send = () =>
+      Promise.all([
+        form('/predict', pay.query),
+        post('/predict', { ...pay, client: 'app' }),
+        post('/predict', { query: `mutation { ${'pay '.repeat(10_000)}}` }),
+        post('/predict', Array(101).fill(pay)),
+        post('/predict', undefined, {
+          body: gzipSync(JSON.stringify(pay)),
+          headers: { ...headers, ...JSON_TYPE, 'content-encoding': 'gzip' },
+        }),
+        post('/predict', undefined, {
+          body: `${part('operations', JSON.stringify(pay))}${part('map', '{}')}--b--\r\n`,
+          headers: { ...headers, 'content-type': 'multipart/form-data; boundary=b' },
+        }),
+      ]);
+    await post('/predict', pay);
+    await send();
+    await upstream.stop();
+    expect((await send()).map(outcome)).toEqual(Array(6).fill(MISSED));
+  });
+
+  test('a query is not queued as a form, with unknown members, or past the limits', async () => {
+    const send = async () => [
+      await form('/queue', '{ a }'),
+      await post('/queue/graphql', { query: '{ a }', client: 'app' }),
+      await post('/queue/graphql', { query: `{ ${'a '.repeat(10_000)}}` }),
+    ];
+    await send();
+    await upstream.stop();
+    expect((await send()).map(outcome)).toEqual([[200, 'cached'], [200, 'cached'], MISSED]);
+  });
+
+  test('a REST search that looks like a query is still recorded', async () => {
+    upstream.answer = () => ({ json: [{ id: 1 }] });
+    await proxy.call('/find?query=%7Bname%7D', { headers });
+    await upstream.stop();
+    expect((await proxy.call('/find?query=%7Bname%7D', { headers })).json).toEqual([{ id: 1 }]);
+  });
+
+  test('chunked queries are recorded on any path, from the second one on', async () => {
+    const ask = () => post('/chunks', { query: '{ a }' }, { chunked: true });
+    await ask();
+    const live = await ask();
+    await upstream.stop();
+    expect((await ask()).json).toEqual(live.json);
+  });
+
+  test('a read in a batch with a write replaces its recording', async () => {
+    await post('/graphql', { query: '{ a }' });
+    const live = await post('/graphql', [{ query: '{ a }' }, pay]);
+    await upstream.stop();
+    expect((await post('/graphql', { query: '{ a }' })).json).toEqual(live.json[0]);
+  });
+
+  test('a search or a query whose newer answer bypasses an overloaded Sqoin is not given the older one', async () => {
+    const search = { name: 'search', match: { path: '/search' }, reads: true };
+    const small = await startProxy(upstream, { config: { limits: { maxInFlight: 1 }, routes: [search] } });
+    const ask = async () => [
+      await small.call('/search', { json: { q: 'a' }, headers }),
+      await small.call('/api', { json: { query: '{ a }' }, headers }),
+    ];
+    await ask();
+    const arrived = once(upstream.server, 'request');
+    upstream.answer = (request) => (request.url === '/slow' ? undefined : answer(request));
+    const slow = small.call('/slow');
+    await arrived;
+    expect((await ask()).map(outcome)).toEqual(Array(2).fill([200, undefined]));
+    // Another caller's write to the path must not hide that.
+    await small.call('/api', { json: pay });
+    await upstream.stop();
+    await slow;
+    expect((await ask()).map(({ headers }) => headers['x-sqoin-miss'])).toEqual(
+      Array(2).fill('low_confidence'),
+    );
+  });
+
+  test('adding to something outdates the queries about it', async () => {
+    await post('/graphql', { query: '{ cart { sum } }' });
+    await post('/graphql', { query: 'mutation { addToCart(sku: 1) { id } }' });
+    await upstream.stop();
+    expect(outcome(await post('/graphql', { query: '{ cart { sum } }' }))).toEqual(MISSED);
+  });
+
+  test('a JSON-RPC 1.0 call gets its own result with the new id, and no other', async () => {
+    upstream.answer = () => ({ json: { id: 1, result: 7, error: null } });
+    const call = (id, method) => post('/predict', { id, method, params: [] });
+    await call(1, 'height');
+    await upstream.stop();
+    expect((await call(2, 'height')).json).toEqual({ id: 2, result: 7, error: null });
+    expect(outcome(await call(3, 'balance'))).toEqual(MISSED);
+  });
+
   test("a mutation outdates its caller's queries about the same thing, and lowers the confidence of others", async () => {
     const queries = ['{ books { title } }', '{ book(id: 1) { title } }', '{ me { email } }'];
     const confidences = async () => {
@@ -95,6 +199,7 @@ describe.skipIf(!tools.envoy)('protocol profiles', () => {
   test.each([
     ['/graphql', { query: '{ a }' }, { errors }, 'cached'],
     ['/graphql', { query: '{ a }' }, { data: { a: null }, errors }, 'cached'],
+    ['/graphql', { query: '{ a }' }, { data: { a: { __typename: 'A', b: null } }, errors }, 'cached'],
     ['/tap', { query: '{ a }' }, { data: null, errors }, 'cached'],
     [
       '/predict',

@@ -12,12 +12,13 @@ import { graphql } from './graphql.js';
 import { jsonRpc } from './json-rpc.js';
 import { adjustsParameters, withAdjustedParameters } from './parameters.js';
 import type { Call, CallSet, OperationKind, ProtocolProfile } from './profile.js';
+import { EVERYTHING } from './subjects.js';
 
 /** A request that none of these recognises is plain HTTP, in which the method says what it does. */
 const PROFILES: readonly ProtocolProfile[] = [awsJson, graphql, jsonRpc];
 
 /** A body with none of these is not worth parsing for the profiles. */
-const TELLTALE_KEYS = /"(jsonrpc|query|persistedQuery|operationName|variables|documentId|doc_id)"/;
+const TELLTALE_KEYS = /"(jsonrpc|params|query|persistedQuery|operationName|variables|documentId|doc_id)"/;
 const GRAPHQL_TEXT = 'application/graphql';
 
 interface Operation {
@@ -84,7 +85,7 @@ function plainCall(request: HttpRequest, { settings: { reads, key, offline } }: 
     return undefined;
   return {
     protocol: 'rest',
-    calls: [{ name: undefined, kind, request, subjects: () => [] }],
+    calls: [{ name: undefined, kind, request, subjects: () => [EVERYTHING] }],
     isBatch: false,
   };
 }

@@ -1,4 +1,4 @@
-// JSON-RPC 2.0 over HTTP, with batches.
+// JSON-RPC over HTTP, with batches.
 import type { HttpRequest } from '../../../foundation/http/message.js';
 import { asList, asObject, asText, memberOf } from '../../../foundation/json/parse.js';
 import { kindOf, type Json } from '../../../foundation/json/value.js';
@@ -46,8 +46,17 @@ export const jsonRpc: ProtocolProfile = (request, body) => {
   };
 };
 
-const isCall = (item: Json): boolean =>
-  asText(memberOf(item, 'jsonrpc')) === '2.0' && kindOf(memberOf(item, 'method') ?? null) === 'string';
+function isCall(item: Json): boolean {
+  if (kindOf(memberOf(item, 'method') ?? null) !== 'string') return false;
+  const version = asText(memberOf(item, 'jsonrpc'));
+  if (version !== undefined) return version === '2.0' || version === '1.0';
+  // Version 1.0 need not name itself, so it is known by having exactly these three members.
+  return (
+    asObject(item)?.size === 3 &&
+    asList(memberOf(item, 'params')) !== undefined &&
+    memberOf(item, 'id') !== undefined
+  );
+}
 
 const keyOf = (id: Json | undefined): string => (id === undefined ? '' : compactJson(id));
 

@@ -7,9 +7,11 @@ export const EVERYTHING = '*';
 
 const MAX_SUBJECTS = 64;
 const CREATES = /^(add|create|insert|new|post|register)$/;
+/** `addToCart` and `addTagToBook` change something that exists. */
+const NAMES_TARGET = /^(to|into|on|for)$/;
 const COLLECTS = /^(all|list|search|find|query|count|total|connection|aggregate|feed|many)$/;
 const SAYS_NOTHING =
-  /^(id|typename|input|data|where|edge|node|cursor|page|info|client|mutation|ok|success|error|user-error|result|by|get|set|update|edit|change|delete|remove|upsert|one)$/;
+  /^(id|typename|input|data|where|edge|node|cursor|page|info|client|mutation|ok|success|error|user-error|result|by|to|into|on|for|get|set|update|edit|change|delete|remove|upsert|one)$/;
 
 const nounsIn = (names: readonly string[]): string[] =>
   names.flatMap(wordsOf).filter((word) => !CREATES.test(word) && !SAYS_NOTHING.test(singular(word)));
@@ -29,7 +31,11 @@ export function subjectsOfRead(names: readonly string[]): string[] {
 
 /** `addBook` changes lists of books but no book that was read before, so `details`, its other names, do not count. */
 export function subjectsOfWrite(names: readonly string[], details: readonly string[] = []): string[] {
-  const onlyCreates = names.every((name) => wordsOf(name).some((word) => CREATES.test(word)));
+  const onlyCreates = names
+    .map(wordsOf)
+    .every(
+      (words) => words.some((word) => CREATES.test(word)) && !words.some((word) => NAMES_TARGET.test(word)),
+    );
   const subjects = new Set(
     onlyCreates ? nounsIn(names).map(listOf) : nounsIn([...names, ...details]).map(singular),
   );

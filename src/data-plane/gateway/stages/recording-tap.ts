@@ -94,8 +94,12 @@ class RecordingTap implements StageHooks {
       // The response will bypass Sqoin, so assume that it is a newer one, unless the upstream is known to be down.
       const isDropped = this.state !== 'excluded';
       this.state = 'dropped';
-      if (exchange.operation === 'write') this.invalidate(false, UNSEEN_RESPONSE.headers);
-      const isNewer = this.isCached() && !health.isOffline(exchange.route.name);
+      // A declared read whose body was not seen has no key, so any of its caller's reads there may be outdated.
+      const isUnkeyed = exchange.callSet !== undefined && !exchange.request.isComplete;
+      const isDown = health.isOffline(exchange.route.name);
+      if (exchange.operation === 'write' || (isUnkeyed && !isDown))
+        this.invalidate(false, UNSEEN_RESPONSE.headers);
+      const isNewer = this.isCached() && !isDown;
       const observation = this.observe(UNSEEN_RESPONSE, isNewer ? 'withdraw' : undefined, false);
       if (isDropped) recorder.drop(observation, 'overload');
       this.submit(observation);
@@ -144,11 +148,14 @@ class RecordingTap implements StageHooks {
 
   /** Whether the request has an entry in the response cache. A standby failure lacks headers, so its key may be another's. */
   private isCached(): boolean {
-    const { route, request, source } = this.exchange;
+    const { route, request, source, callSet } = this.exchange;
     const { method, headers } = request.received;
+    // A batch that holds a write is not answered, but its reads still replace their recordings.
+    const hasRead =
+      route.settings.offline !== 'off' && callSet?.calls.some(({ kind }) => kind === 'read') === true;
     const isKeyKnown = request.isComplete && source.kind !== 'standby-failure';
     return (
-      hasOutageCover(this.exchange) &&
+      (hasRead || hasOutageCover(this.exchange)) &&
       route.settings.record !== false &&
       isKeyKnown &&
       !isConversation(method, headers)
@@ -251,9 +258,11 @@ class RecordingTap implements StageHooks {
       withBody(received, undefined),
       translated && withBody(translated, undefined),
     );
-    const { callSet } = exchange;
-    const writes =
-      callSet?.protocol === 'rest' ? undefined : callSet?.calls.filter(({ kind }) => kind !== 'read');
+    const { callSet, operation } = exchange;
+    const isPlainWrite = callSet?.protocol === 'rest' && operation === 'write';
+    const writes = isPlainWrite
+      ? undefined
+      : callSet?.calls.filter(({ kind }) => kind !== 'read' || operation === 'read');
     this.invalidation = Object.assign(context, {
       method,
       subjects: writes?.flatMap((call) => call.subjects('write')),
