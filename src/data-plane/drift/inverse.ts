@@ -2,7 +2,7 @@
 import type { Example } from '../../engines/learner/example.js';
 import { isSameJson } from '../../foundation/json/difference.js';
 import { pathSimilarity } from '../../foundation/json/name-similarity.js';
-import { asObject, memberAt, memberOf } from '../../foundation/json/parse.js';
+import { asObject, asText, memberAt, memberOf } from '../../foundation/json/parse.js';
 import { kindOf, type Json } from '../../foundation/json/value.js';
 import { findList, findRecord } from '../prediction/entities/entity.js';
 
@@ -12,6 +12,8 @@ type Keys = readonly string[];
 export interface ChangedField {
   from: Keys;
   to: Keys | undefined;
+  /** This is the new JSON type, if the field has kept its place and its text, as when `5` becomes `"5"`. */
+  retypedAs?: string;
 }
 
 /** Returns pairs from an old record to the new one. An envelope around a response says nothing about requests. */
@@ -49,6 +51,15 @@ export function changedFields(pairs: readonly Example[]): ChangedField[] {
   const hasValue = (path: Keys) =>
     pairs.some(({ from }) => kindOf(memberAt(from, ...path) ?? null) !== 'null');
   const isGone = (path: Keys) => pairs.every(({ to }) => memberAt(to, ...path) === undefined);
+  const retypedAs = (path: Keys) => {
+    const values = pairs.map(({ from, to }) => ({
+      old: memberAt(from, ...path),
+      now: memberAt(to, ...path),
+    }));
+    if (values.some(({ old, now }) => asText(old) !== asText(now))) return undefined;
+    const example = values.find(({ now }) => asText(now) !== undefined)?.now;
+    return example === undefined ? undefined : kindOf(example);
+  };
   return distinctPaths(pairs.map(({ from }) => from))
     .filter((path) => isGone(path) || !agree(path, path))
     .map((from) => {
@@ -57,7 +68,11 @@ export function changedFields(pairs: readonly Example[]): ChangedField[] {
         .map((to) => ({ to, score: pathSimilarity(from, to) }))
         .sort((a, b) => b.score - a.score);
       const [best, second] = ranked;
-      return { from, to: best && best.score !== second?.score ? best.to : undefined };
+      return {
+        from,
+        to: best && best.score !== second?.score ? best.to : undefined,
+        retypedAs: retypedAs(from),
+      };
     });
 }
 

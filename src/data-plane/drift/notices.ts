@@ -38,6 +38,8 @@ const RENEW_MS = 60_000;
 const MAX_LISTED = 200;
 const MAX_DETAIL = 200;
 
+const printable = (text: string): string => (matchesSecretPattern(text) ? '' : text.slice(0, MAX_DETAIL));
+
 /** Reports drift that needs a person: in a metric each time, and in the log and the store at most once a minute. */
 export class DriftNotices {
   private readonly collection: Collection;
@@ -53,17 +55,13 @@ export class DriftNotices {
     this.collection = store.collection('drift', RETENTION);
   }
 
-  report({ route, endpoint, kind, detail: text }: DriftNotice): void {
+  report({ route, endpoint: subject, kind, detail: text }: DriftNotice): void {
     this.metrics.driftNotices.inc({ route, kind });
-    const key = `${route} ${endpoint} ${kind} ${text}`;
+    // A path or a field's name can be of any length, and can itself be a secret.
+    const key = `${route} ${kind} ${subject.slice(0, MAX_DETAIL)} ${text.slice(0, MAX_DETAIL)}`;
     if (this.recent.has(key) || !this.sampler.admit()) return;
     this.recent.set(key, true);
-    const notice = {
-      route,
-      endpoint,
-      kind,
-      detail: matchesSecretPattern(text) ? '' : text.slice(0, MAX_DETAIL),
-    };
+    const notice = { route, endpoint: printable(subject), kind, detail: printable(text) };
     this.log.warn(notice, NOTICE_MESSAGES[kind]);
     this.collection
       .put([{ id: digest(key), at: Date.now(), value: format.encode(notice) }])

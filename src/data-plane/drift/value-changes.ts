@@ -24,6 +24,10 @@ const DATE_FORMATS: readonly (readonly [name: string, pattern: RegExp])[] = [
 /** Cents, thousandths, minutes, hours and binary prefixes. A factor of ten is too often a real change. */
 const UNIT_FACTORS = [60, 100, 1000, 1024, 3600, 1e6, 1e9];
 const MAX_ITEMS = 20;
+const MAX_MOVING_FIELDS = 50;
+
+/** The last change in each field whose value has moved. It is empty if that was no change of format. */
+export type LastChanges = Map<string, string>;
 
 const dateFormatOf = (text: string): string | undefined =>
   text.length > 64 ? undefined : DATE_FORMATS.find(([, pattern]) => pattern.test(text))?.[0];
@@ -32,7 +36,11 @@ const dateFormatOf = (text: string): string | undefined =>
 export function unrepairableChanges(
   { recording, previous }: Evidence,
   shape: readonly string[],
-  { baseline, missing: suspected }: { baseline: Baseline; missing: readonly string[] },
+  {
+    baseline,
+    missing: suspected,
+    lastChanges,
+  }: { baseline: Baseline; missing: readonly string[]; lastChanges: LastChanges },
 ): { missing: string[]; changes: Pick<DriftNotice, 'kind' | 'detail'>[] } {
   const [old, response] = [previous.recording?.serverResponse, recording.serverResponse];
   const isComparable =
@@ -50,7 +58,7 @@ export function unrepairableChanges(
     missing: [...new Set([...gone, ...lost])],
     changes: [
       ...gone.map((detail) => ({ kind: 'field_missing' as const, detail })),
-      ...[...new Set(formatChanges(before, now))].map((detail) => ({
+      ...[...new Set(confirmed(valueChanges(before, now), lastChanges))].map((detail) => ({
         kind: 'format_changed' as const,
         detail,
       })),
@@ -58,21 +66,36 @@ export function unrepairableChanges(
   };
 }
 
-/** Yields a description such as `$.price: multiplied by 100` for each value whose format has changed. */
-function* formatChanges(before: Json | undefined, now: Json | undefined, path = '$'): Generator<string> {
+/**
+ * Yields descriptions such as `$.price: multiplied by 100`. A value that moves anyway will one day go from 5 to 500, so
+ * its change of format counts only if its previous change was the same.
+ */
+function* confirmed(changes: Iterable<[path: string, change: string]>, last: LastChanges): Generator<string> {
+  for (const [path, change] of changes) {
+    const isTracked = last.has(path) || last.size < MAX_MOVING_FIELDS;
+    if (change && (last.get(path) ?? change) === change) yield `${path}: ${change}`;
+    if (isTracked) last.set(path, change);
+  }
+}
+
+function* valueChanges(
+  before: Json | undefined,
+  now: Json | undefined,
+  path = '$',
+): Generator<[string, string]> {
   if (before === undefined || now === undefined || kindOf(before) !== kindOf(now)) return;
   const [members, items] = [asObject(now), asList(now)];
   for (const [key, value] of asObject(before) ?? [])
-    yield* formatChanges(value, members?.get(key), path + stepOfKey(key));
+    yield* valueChanges(value, members?.get(key), path + stepOfKey(key));
   for (const [index, item] of asList(before)?.slice(0, MAX_ITEMS).entries() ?? []) {
     // A list may have been reordered, so only elements that are known to be the same record are compared.
     const [id, otherId] = [item, items?.[index]].map((one) => asText(asObject(one)?.get('id')));
-    if (id !== undefined && id === otherId) yield* formatChanges(item, items?.[index], `${path}[]`);
+    if (id !== undefined && id === otherId) yield* valueChanges(item, items?.[index], `${path}[]`);
   }
   const [old, text] = [asText(before), asText(now)];
   if (old === undefined || text === undefined || old === text) return;
   const change = kindOf(now) === 'number' ? unitChange(Number(old), Number(text)) : spellingChange(old, text);
-  if (change) yield `${path}: ${change}`;
+  if (change !== undefined || kindOf(now) === 'number') yield [path, change ?? ''];
 }
 
 function spellingChange(before: string, now: string): string | undefined {

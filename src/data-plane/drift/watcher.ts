@@ -20,7 +20,7 @@ import {
   type Baseline,
 } from '../../engines/learner/repair/baseline.js';
 import type { DriftNotices } from './notices.js';
-import { unrepairableChanges } from './value-changes.js';
+import { unrepairableChanges, type LastChanges } from './value-changes.js';
 import type { RepairProposer } from './proposer.js';
 import type { ResponsePair } from '../../engines/learner/repair/repair.js';
 
@@ -45,6 +45,7 @@ interface EndpointState {
   mismatchStreak: number;
   /** The fields that the last response lacked, and that every response had until lately. */
   missing: readonly string[];
+  lastChanges: LastChanges;
   /** Whether old and new shapes have alternated, as in a rollout or on an endpoint that simply has both. */
   isMixed: boolean;
 }
@@ -138,6 +139,7 @@ export class DriftWatcher {
         suspects: new Map(),
         mismatchStreak: 0,
         missing: [],
+        lastChanges: new Map(),
         isMixed: false,
       };
       this.endpoints.admit(key, state);

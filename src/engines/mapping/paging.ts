@@ -22,6 +22,8 @@ const IS_LAST = /^(is )?(last|done|complete)( page)?$/;
 const PAGES = /^(total pages|pages|page count|num pages|last page)$/;
 const TOTAL =
   /^(odata )?(count|total|total (count|size|items|results|records|elements|entries|rows|hits)|num (found|results)|nb hits|records total|(item|result) count)$/;
+/** These names mean paging even in a record. */
+const UNAMBIGUOUS = /^(has more|has next page|next (cursor|page( token| url)?)|continuation token)$/;
 
 function membersOf(body: Json, path: JsonPath = []): { path: JsonPath; value: Json }[] {
   return [...(asObject(body) ?? [])].flatMap(([key, value]) => [
@@ -32,12 +34,14 @@ function membersOf(body: Json, path: JsonPath = []): { path: JsonPath; value: Js
 
 /** A body that has an id of its own is a record, whose `total` or `next_billing` is no paging field. */
 export function pagingFieldsOf(body: Json): PagingField[] {
-  if (memberOf(body, 'id') !== undefined) return [];
+  const isRecord = memberOf(body, 'id') !== undefined;
   const members = membersOf(body);
   const lengths = members.flatMap(({ value }) => asList(value)?.length ?? []);
   if (lengths.length === 0) return [];
+  const itemCount = lengths.reduce((a, b) => Math.max(a, b));
   return members.flatMap(({ path, value }) => {
-    const showsMore = moreIn(wordsOf(String(path.at(-1))).join(' '), value, Math.max(...lengths));
+    const name = wordsOf(String(path.at(-1))).join(' ');
+    const showsMore = isRecord && !UNAMBIGUOUS.test(name) ? undefined : moreIn(name, value, itemCount);
     return showsMore === undefined ? [] : [{ path, text: asText(value), showsMore }];
   });
 }
@@ -62,9 +66,15 @@ export function droppedPagingFields(
   const fields = input === output ? [] : pagingFieldsOf(input);
   if (fields.length === 0) return [];
   const members = membersOf(output);
-  const texts = new Set([...members, ...edits].map(({ value }) => asText(value)));
   const keys = new Set(members.map(({ path }) => path.at(-1)));
-  return fields.filter(({ path, text }) => (text === undefined ? !keys.has(path.at(-1)) : !texts.has(text)));
+  const [before, after] = [membersOf(input), [...members, ...edits]];
+  const countIn = (all: readonly { value: Json | undefined }[], text: string) =>
+    all.filter(({ value }) => asText(value) === text).length;
+  // The `true` of `ok: true` does not stand for that of `has_more`, so the output must have the value once more.
+  const isKept = (text: string) =>
+    countIn(after, text) > countIn(before, text) - fields.filter((field) => field.text === text).length ||
+    pagingFieldsOf(output).some((field) => field.text === text);
+  return fields.filter(({ path, text }) => !(text === undefined ? keys.has(path.at(-1)) : isKept(text)));
 }
 
 /** Returns a dropped sign of more data, unless a person has approved the loss by listing it under `ignore`. */

@@ -110,6 +110,16 @@ describe.skipIf(!tools.envoy)('data loss and drift notices', () => {
       await send(method, path, sent);
       expect(JSON.parse(upstream.last.text)).toEqual(received);
     }
+    const parts = (name) =>
+      `--b\r\ncontent-disposition: form-data; name="file"; filename="nick"\r\n\r\n; name="nick"\r\n` +
+      `--b\r\ncontent-disposition: form-data; name="${name}"\r\n\r\nx\r\n--b--\r\n`;
+    for (const [type, body, received] of [
+      ['application/x-www-form-urlencoded', 'nick=x&age=1', 'nick_name=x&age=1'],
+      ['multipart/form-data; boundary=b', parts('nick'), parts('nick_name')],
+    ]) {
+      await proxy.call('/users/1', { method: 'PATCH', body, headers: { 'content-type': type } });
+      expect(upstream.last.text).toBe(received);
+    }
     await proxy.call('/users?nick__in=a&filter[nick]=b&ordering=age,-nick&q=nick');
     expect(decodeURIComponent(upstream.last.url)).toBe(
       '/users?nick_name__in=a&filter[nick_name]=b&ordering=age,-nick_name&q=nick',
@@ -120,12 +130,15 @@ describe.skipIf(!tools.envoy)('data loss and drift notices', () => {
     await readAs(
       'typed',
       (id) => ({ json: { id, stock: id * 7, label: 'same' } }),
-      (id) => ({ json: { id, stock: String(id * 7), label: 'same' } }),
+      (id) => ({ json: { id: String(id), stock: String(id * 7), label: 'same' } }),
     );
     await mappingOf('typed', 'active');
     const patch = async (json) =>
       (await send('PATCH', '/typed/1', json)).json.code ?? JSON.parse(upstream.last.text);
     expect(await patch({ label: 'new' })).toEqual({ label: 'new' });
+    for (const harmless of [{ id: 1, label: 'new' }, { stock: '5' }, { stock: null }])
+      expect(await patch(harmless)).toEqual(harmless);
+    expect((await proxy.call('/typed?stock=7&sort=-stock')).mode).toBe('live');
     expect(await patch({ stock: 5 })).toBe('OLD_SHAPE');
     const { id } = await mappingOf('typed', 'proposed');
     await admin(`/mappings/${id}/accept`, 'POST');
@@ -140,6 +153,7 @@ describe.skipIf(!tools.envoy)('data loss and drift notices', () => {
       due: `2025-03-0${day}`,
       price: id + day + 0.5,
       email: `u${id}@example.test`,
+      waiting: day === 1 ? 5 : [7, 500, 9][id - 1],
     });
     await readAs(
       'values',
@@ -152,6 +166,7 @@ describe.skipIf(!tools.envoy)('data loss and drift notices', () => {
       .poll(async () => (await noticesOf('values')).sort())
       .toEqual([
         'field_missing $.email',
+        'field_missing $.waiting',
         'format_changed $.due: from an ISO date to a date with slashes',
         'format_changed $.price: multiplied by 100',
       ]);
@@ -167,9 +182,16 @@ describe.skipIf(!tools.envoy)('data loss and drift notices', () => {
       }));
     await readAs('values/never-there', () => ({ status: 404, json: {} }));
     await readAs('values/some', (id) => ({ status: id === 3 ? 200 : 404, json: { id } }));
+    upstream.answer = () => ({ status: 404, json: {} });
+    for (const id of [7, 8, 9, 10]) await proxy.call(`/values/some/${id}`);
+    await readAs(
+      'ended/last',
+      (id) => ({ json: { id } }),
+      () => ({ status: 404, json: {} }),
+    );
     await expect
       .poll(async () => (await noticesOf('ended')).sort())
-      .toEqual(['deprecated @1790000000', 'gone', 'moved', 'not_found', `sunset ${sunset}`]);
+      .toEqual(['deprecated @1790000000', 'gone', 'moved', 'not_found', 'not_found', `sunset ${sunset}`]);
     expect(await proxy.metric('sqoin_drift_notices_total', { route: 'values', kind: 'not_found' })).toBe(0);
   });
 });

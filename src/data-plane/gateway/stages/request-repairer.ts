@@ -9,7 +9,7 @@ import { SqoinError } from '../../../foundation/util/errors.js';
 import type { Catalog } from '../../catalog/catalog.js';
 import { endpointOf, subjectOf } from '../../drift/endpoint.js';
 import type { DriftNotices } from '../../drift/notices.js';
-import { OldShape, repairBody, repairQuery } from '../../drift/old-shape.js';
+import { OldShape, repairBody, repairMultipart, repairQuery } from '../../drift/old-shape.js';
 import type { RequestRepair, RequestRepairs } from '../../drift/request-repairs.js';
 import type { Exchange } from '../exchange.js';
 import type { Route } from '../routing/routes.js';
@@ -24,6 +24,11 @@ interface Dependencies extends Telemetry {
   notices: DriftNotices;
   limits: Limits;
 }
+
+const MULTIPART = 'multipart/form-data';
+
+const mayHoldFields = (type: string): boolean =>
+  type === FORM || type === MULTIPART || codecFor(type) === jsonCodec;
 
 /** While responses are repaired, the consumer still writes, filters and sorts by the old fields. This stage undoes that. */
 export function requestRepairer(dependencies: Dependencies): Stage {
@@ -67,7 +72,9 @@ export function requestRepairer(dependencies: Dependencies): Stage {
       });
       const result = repairBody(json, repair, limits.maxMappingSteps);
       repaired = result === json ? bytes : jsonCodec.encode(result);
-    } else repaired = mediaType(headers) === FORM ? Buffer.from(repairQuery(text, repair)) : bytes;
+    } else if (mediaType(headers) === MULTIPART)
+      repaired = repairMultipart(bytes, contentTypeOf(headers), repair);
+    else repaired = mediaType(headers) === FORM ? Buffer.from(repairQuery(text, repair)) : bytes;
     return repaired.equals(bytes) ? undefined : encodeBody(repaired, headers);
   }
 
@@ -90,7 +97,7 @@ export function requestRepairer(dependencies: Dependencies): Stage {
     const repair = routes.some(({ name }) => catalog.hasRepairs(name)) ? repairFor(exchange) : undefined;
     if (!repair) return undefined;
     return {
-      onRequestHeaders: ({ headers }) => (codecFor(mediaType(headers)) === jsonCodec ? 'buffer' : undefined),
+      onRequestHeaders: ({ headers }) => (mayHoldFields(mediaType(headers)) ? 'buffer' : undefined),
       onRequest: (sent) =>
         rewrite(exchange, sent, repair).catch((error: unknown) => {
           if (!(error instanceof SqoinError)) throw error;
