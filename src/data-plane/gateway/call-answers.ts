@@ -36,10 +36,7 @@ export async function answerCall(
 }
 
 /** Puts the calls' answers into one response, which is as old and as doubtful as the worst of them. */
-export function joinAnswers(
-  { results, isBatch }: CallSet,
-  answers: FallbackAnswer[],
-): FallbackAnswer | undefined {
+export function joinAnswers({ results }: CallSet, answers: FallbackAnswer[]): FallbackAnswer | undefined {
   const [first] = answers;
   if (!first || !results) return first;
   const bodies = answers.flatMap(({ response: { status, body } }) => {
@@ -49,11 +46,14 @@ export function joinAnswers(
   // Release af67b98 also recorded responses that held only errors.
   if (bodies.length < answers.length || bodies.some((body) => !results.isAnswer(body))) return undefined;
   const joined = results.join(bodies);
-  const response = joined === bodies[0] ? first.response : { ...first.response, body: writeJson(joined) };
+  const response =
+    joined === bodies[0]
+      ? first.response
+      : withHeaders({ ...first.response, body: writeJson(joined) }, { etag: undefined });
   return {
     ...first,
     mode: answers.every(({ mode }) => mode === 'cached') ? 'cached' : 'predicted',
-    response: isBatch ? withHeaders(response, { etag: undefined }) : response,
+    response,
     confidence: Math.min(...answers.map(({ confidence }) => confidence)),
     recordedAt: Math.min(...answers.map(({ recordedAt = 0 }) => recordedAt)),
     redacted: [...new Set(answers.flatMap(({ redacted }) => redacted))],

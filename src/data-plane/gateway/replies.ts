@@ -1,5 +1,6 @@
 // The responses that Sqoin makes itself, and the headers that it reserves.
 import {
+  header,
   toHeaderMap,
   withHeaders,
   type HttpRequest,
@@ -92,7 +93,7 @@ export function answer(
     ? writeJson(new Map(members).set(mode === 'dummy' ? 'dummyMode' : 'offlineMode', true))
     : response.body;
   // A cache downstream must not go on serving this answer after the upstream is back.
-  const labels = { 'x-sqoin-mode': mode, 'cache-control': 'no-store' };
+  const labels = { 'x-sqoin-mode': mode, 'cache-control': 'no-store', ...(members && { etag: undefined }) };
   return new LocalReply(mode, withHeaders({ ...response, body }, labels), sources);
 }
 
@@ -101,9 +102,17 @@ export function framed(
   { status, headers, body = Buffer.alloc(0) }: HttpResponse,
   method: string,
 ): HttpResponse {
+  const isEmpty = status === 204 || status === 304;
+  if (method !== 'HEAD')
+    return withHeaders(
+      { status, headers, body },
+      { 'content-length': isEmpty ? undefined : String(body.length) },
+    );
+  // Envoy drops the length of a response whose body is replaced, and a response to a HEAD has none to replace.
+  const length = body.length > 0 ? String(body.length) : header(headers, 'content-length');
   return withHeaders(
-    { status, headers, body: method === 'HEAD' ? Buffer.alloc(0) : body },
-    { 'content-length': status === 204 || status === 304 ? undefined : String(body.length) },
+    { status, headers, body: undefined },
+    { 'content-length': isEmpty ? undefined : length },
   );
 }
 

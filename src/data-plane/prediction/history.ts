@@ -68,8 +68,11 @@ export function replayRecording(
   const isWhole = editedBody === undefined && !redacted.includes('body');
   const headers: HeaderMap = new Map();
   for (const [name, values] of toHeaderMap(consumerResponse.headers)) {
+    // These two still describe a body that is served as it was recorded.
+    const isDescription = isWhole && (name === 'etag' || name === 'content-length');
     const isOutdated =
-      VOLATILE_HEADER.test(name) || FRAMING_HEADERS.has(name) || BYTE_VALIDATORS.includes(name);
+      !isDescription &&
+      (VOLATILE_HEADER.test(name) || FRAMING_HEADERS.has(name) || BYTE_VALIDATORS.includes(name));
     if (!isOutdated && !redacted.includes(name)) headers.set(name, values);
   }
   const body = editedBody === undefined ? Buffer.from(text ?? '') : writeJson(editedBody);

@@ -84,9 +84,10 @@ export class Sanitizer {
 
   private headers(message: Message, lost: string[]): StoredHeaders {
     const kept: HeaderMap = new Map();
+    // A stored body is decoded, and may have changed length. The response to a HEAD has a length and no body.
+    const keepsLength = 'status' in message && !message.body && !message.headers.has('content-encoding');
     for (const [name, values] of message.headers) {
-      // The stored body is decoded, and may have changed length.
-      if (name === 'content-encoding' || name === 'content-length') continue;
+      if (name === 'content-encoding' || (name === 'content-length' && !keepsLength)) continue;
       const isSecret = name === this.callerHeader || this.classifier.roleOfHeader(name) === 'secret';
       const cleaned = isSecret ? [REDACTED] : values.map((value) => this.secrets.removeFromValue(value));
       if (cleaned.some((value, index) => value !== values[index])) lost.push(name);

@@ -91,6 +91,14 @@ describe.skipIf(!tools.envoy).each(['embedded', 'redis'])('outages with the %s s
     expect((await proxy.call('/same?x=1&y=2')).mode).toBe('live');
   });
 
+  it.each(['GET', 'HEAD'])('after a %s, the answer to a HEAD has the length and the ETag', async (method) => {
+    upstream.answer = () => ({ body: 'a,b\n1,2\n', headers: { 'content-type': 'text/csv', etag: '"1"' } });
+    await proxy.call(`/file-${method}`, { method });
+    await upstream.stop();
+    const { headers } = await proxy.call(`/file-${method}`, { method: 'HEAD' });
+    expect(headers).toMatchObject({ 'x-sqoin-mode': 'cached', 'content-length': '8', etag: '"1"' });
+  });
+
   it.each([
     ['a timeout', () => undefined, 504],
     ['a reset', (_, response) => void response.destroy(), 503],
