@@ -25,6 +25,7 @@ const config = {
       response: { mapping: RENAME },
     },
     { name: 'orders', match: { method: 'POST', path: '/orders' }, offline: 'queue' },
+    { name: 'balanced', match: { path: '/balanced/**' }, fallback: { onStatus: [503] } },
     { name: 'mock', match: { path: '/mock/**' }, mode: 'dummy' },
     { name: 'narrow', match: { path: '/narrow/**' }, mode: 'dummy', dummy: { allowOrigins: [APP] } },
     { name: 'shared', match: { path: '/shared' }, key: { ignoreHeaders: ['origin'] } },
@@ -95,6 +96,17 @@ describe.skipIf(!tools.envoy)('a page on another origin', () => {
     const failed = (origin) => proxy.call('/old/7', { method: 'PUT', json: {}, headers: { origin } });
     expect(await failed(APP)).toMatchObject({ status: 502, headers: { [ORIGIN]: APP } });
     expect(corsOf(await failed(OTHER))).toEqual([]);
+    await upstream.reset();
+  });
+
+  test("a gateway's error has the grant of the allowed origin only, if it counts as an outage", async () => {
+    for (const origin of [APP, OTHER]) await get('/balanced/a', origin);
+    upstream.answer = () => ({ status: 503, body: 'No healthy upstream' });
+    const failed = await get('/balanced/b');
+    expect([failed.status, failed.text, failed.headers[ORIGIN]]).toEqual([503, 'No healthy upstream', APP]);
+    expect(exposedBy(failed)).toContain('x-sqoin-miss');
+    expect(corsOf(await get('/balanced/b', OTHER))).toEqual([]);
+    expect(corsOf(await get('/elsewhere'))).toEqual([]);
     await upstream.reset();
   });
 

@@ -38,19 +38,26 @@ export function cors({ grants }: { grants: GrantStore }): Stage {
     return policy.forResponse(asked, showsData, grantIn(response.headers, origin));
   }
 
+  async function granted(exchange: Exchange, origin: string, response: HttpResponse) {
+    const grant = await grantFor(exchange, origin, response);
+    const headers = withGrant(response.headers, grant && exposing(grant, exchange, response));
+    return revised(response, headers, response.body);
+  }
+
   return (exchange) => {
     const origin = header(exchange.request.received.headers, 'origin');
     if (origin === undefined) return undefined;
     return {
-      onResponse(response): undefined {
+      onResponse(response) {
+        // A status in `fallback.onStatus` comes from a gateway, which may know nothing of the upstream's policy.
+        if (exchange.miss && !response.headers.has(ALLOW_ORIGIN)) return granted(exchange, origin, response);
         learnGrant(grants, exchange, origin, response);
+        return undefined;
       },
-      async onLocalResponse(response) {
+      onLocalResponse(response) {
         // Another filter of Envoy's has made this response, and may have a CORS policy of its own.
         if (exchange.attempt?.source === 'proxy' && response.headers.has(ALLOW_ORIGIN)) return undefined;
-        const grant = await grantFor(exchange, origin, response);
-        const headers = withGrant(response.headers, grant && exposing(grant, exchange, response));
-        return revised(response, headers, response.body);
+        return granted(exchange, origin, response);
       },
     };
   };
