@@ -99,6 +99,7 @@ export class Drafter {
       draft: draft && compactJson((await catalog.find(draft.id)).mapping.definition),
       history: historyFormat.decode(await store.get(`${lineage}:history`)) ?? { seen: [] },
       mayLearn: !plan.pinned && this.mayReplace(draft),
+      allowsDataLoss: plan.allowsDataLoss,
       privacy,
     };
     const { findings, improved, history } = await inStudyThread('study', input).catch((error: unknown) => {

@@ -17,6 +17,7 @@ export interface ShadowPlan {
   /** The new endpoint's base URL, if that is not the route's upstream. */
   url: string | undefined;
   sendsCredentials: boolean;
+  allowsDataLoss: boolean;
   /** The mapping of `shadow.mapping`, with which the route is switched whatever the catalog says. */
   pinned: Mapping | undefined;
   /** The route as the configuration has it, for export. */

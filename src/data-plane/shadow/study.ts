@@ -2,13 +2,14 @@
 import { digest } from '../../foundation/json/digest.js';
 import { parseJson } from '../../foundation/json/parse.js';
 import { compactJson } from '../../foundation/json/write.js';
-import type { OpenField } from '../../engines/learner/draft.js';
+import type { MappingDraft, OpenField } from '../../engines/learner/draft.js';
 import { serializeExamples, type Example } from '../../engines/learner/example.js';
 import { learnFromExamples } from '../../engines/learner/examples/learn.js';
 import { compileMapping, type Mapping } from '../../engines/mapping/compile.js';
 import { FieldClassifier, type PrivacySettings } from '../../engines/privacy/field-classifier.js';
 import { measure, type Measurement } from './agreement.js';
-import { compare } from './compare.js';
+import { compare, refusingLostPages } from './compare.js';
+import { replaceFields } from './fields.js';
 import type { Noise, NoisyField } from './noise.js';
 import { PLACEHOLDER } from './pair.js';
 import { recordsOf, type ShadowRecord } from './records.js';
@@ -27,6 +28,7 @@ export interface StudyInput {
   draft: string | undefined;
   history: LearningHistory;
   mayLearn: boolean;
+  allowsDataLoss: boolean;
   privacy: PrivacySettings;
 }
 
@@ -53,7 +55,7 @@ const MAX_LESSON_CHARACTERS = 4 << 20;
 const MAX_SEEN_KEYS = 10_000;
 const SAMPLES = 3;
 
-export function study({ pairs, draft, history, mayLearn, privacy }: StudyInput): StudyResult {
+export function study({ pairs, draft, history, mayLearn, allowsDataLoss, privacy }: StudyInput): StudyResult {
   const { records, noise, changed } = recordsOf(pairs);
   const lessons = mayLearn ? lessonsIn(records, noise) : [];
   let mapping = draft === undefined ? undefined : compileMapping(parseJson(draft));
@@ -66,10 +68,15 @@ export function study({ pairs, draft, history, mayLearn, privacy }: StudyInput):
     const attempt = digest(JSON.stringify(noise.fields), ...before.failed.flatMap(({ keys }) => keys).sort());
     if (batch.length < MIN_LESSONS || before.failed.length === 0 || attempt === lastAttempt) continue;
     lastAttempt = attempt;
-    const learned = learnFromExamples(withinBudget(batch, before.failed));
-    const holdsPlaceholder = learned.mapping.literals.some((text) => text.search(PLACEHOLDER) !== -1);
     // A draft that is no better is not proposed, so the current one keeps its id and all the records that measure it.
-    if (holdsPlaceholder || (mapping && !isLess(grade(learned.mapping, batch).cost, before.cost))) continue;
+    let learned: MappingDraft | undefined;
+    let lowest = mapping && before.cost;
+    for (const candidate of candidatesFrom(withinBudget(batch, before.failed))) {
+      const { cost } = grade(candidate.mapping, batch);
+      const holdsPlaceholder = candidate.mapping.literals.some((text) => text.search(PLACEHOLDER) !== -1);
+      if (!holdsPlaceholder && (!lowest || isLess(cost, lowest))) [learned, lowest] = [candidate, cost];
+    }
+    if (!learned) continue;
     mapping = learned.mapping;
     // Adding a key anew moves it away from the end at which the list is cut.
     for (const key of batch.flatMap(({ keys }) => keys)) {
@@ -84,12 +91,32 @@ export function study({ pairs, draft, history, mayLearn, privacy }: StudyInput):
   }
 
   const unseen = records.filter(({ keys }) => !keys.some((key) => seen.has(key)));
-  const measurement = measure(mapping, unseen, noise, new FieldClassifier(privacy));
+  const measurement = measure(
+    mapping && !allowsDataLoss ? refusingLostPages(mapping) : mapping,
+    unseen,
+    noise,
+    new FieldClassifier(privacy),
+  );
   return {
     findings: { ...measurement, records: records.length, changed, noise: noise.fields },
     improved,
     history: { seen: [...seen].slice(-MAX_SEEN_KEYS), lastAttempt },
   };
+}
+
+/**
+ * The learner refuses every record that might have a field which it cannot explain, such as one that the new endpoint
+ * lacks. A second draft leaves such fields out, so that they show up as differences and do not spoil all the others.
+ */
+function candidatesFrom(lessons: readonly Lesson[]): MappingDraft[] {
+  const whole = learnFromExamples(lessons);
+  const fields = new Set(whole.open.map(({ target }) => target).filter((target) => target !== '$'));
+  if (fields.size === 0) return [whole];
+  const rest = learnFromExamples(
+    lessons.map(({ from, to }) => ({ from, to: replaceFields(to, fields, () => undefined) ?? null })),
+  );
+  const leftOut = [...fields].map((target) => ({ target, reason: 'no rule explains it, so it is left out' }));
+  return [whole, { mapping: rest.mapping, open: [...leftOut, ...rest.open] }];
 }
 
 function lessonsIn(records: readonly ShadowRecord[], noise: Noise): Lesson[] {

@@ -37,6 +37,7 @@ export function compileShadow(
     path: newPath,
     url,
     sendsCredentials: settings.forwardCredentials || isSameHost,
+    allowsDataLoss: route.allowDataLoss ?? config.settings.allowDataLoss,
     pinned:
       settings.mapping === undefined
         ? undefined

@@ -98,7 +98,8 @@ describe('learning', () => {
       }
     };
     const truth = range(2000, 1000).filter(isExact).length / 2000;
-    expect(truth).toBeLessThan(0.95);
+    // Only the records that have the lost field differ.
+    expect(truth).toBeCloseTo(0.9, 1);
     expect(Math.abs(result.agreed / result.measured - truth)).toBeLessThan(0.03);
     expect(result.differences.map(({ field }) => field)).toContain('lost');
   });
@@ -122,6 +123,19 @@ describe('learning', () => {
         false,
       ).measured,
     ).toBe(first.measured);
+  });
+
+  test('a page that the switched route would refuse does not count as exact', () => {
+    const page = (id) => ({
+      old: [id, id + 1],
+      fresh: { results: [id, id + 1], next: id % 2 ? `/v2?after=${id}` : null },
+    });
+    const { differences, agreed, measured } = round(range(60).map((id) => pair(id, page(id))));
+    expect(differences).toMatchObject([{ kind: 'refusal', count: measured - agreed }]);
+    expect([agreed > 0, differences[0].examples[0].refusal]).toEqual([
+      true,
+      expect.stringContaining('goes on'),
+    ]);
   });
 
   test('another status counts against the agreement, even before there is a draft', () => {
