@@ -3,7 +3,6 @@ import type { Json, JsonPath } from '../../foundation/json/value.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import type { Mapping } from '../../engines/mapping/compile.js';
 import { MappingRefusal } from '../../engines/mapping/errors.js';
-import { lostSignOfMore } from '../../engines/mapping/paging.js';
 
 export interface Comparison {
   isExact: boolean;
@@ -34,18 +33,6 @@ export function compare(
     actual,
     mismatches: found.map(({ path, left, right }) => ({ path, expected: left, actual: right })),
   };
-}
-
-/** A switched route refuses a list whose sign of further pages the mapping drops, and so must its measurement. */
-export function refusingLostPages(mapping: Mapping): Mapping {
-  if (mapping.unknown !== 'report') return mapping;
-  const apply: Mapping['apply'] = (input, options) => {
-    const result = mapping.apply(input, options);
-    const lost = options?.bestEffort ? undefined : lostSignOfMore(mapping, input, result);
-    if (lost === undefined) return result;
-    throw new MappingRefusal(`${lost} says that the list goes on; list it under ignore to drop it`);
-  };
-  return { ...mapping, apply };
 }
 
 function attempt(apply: () => Json): Json | SqoinError {

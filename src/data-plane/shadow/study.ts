@@ -8,9 +8,10 @@ import { learnFromExamples } from '../../engines/learner/examples/learn.js';
 import { compileMapping, type Mapping } from '../../engines/mapping/compile.js';
 import { FieldClassifier, type PrivacySettings } from '../../engines/privacy/field-classifier.js';
 import { measure, type Measurement } from './agreement.js';
-import { compare, refusingLostPages } from './compare.js';
+import { compare } from './compare.js';
 import { replaceFields } from './fields.js';
 import type { Noise, NoisyField } from './noise.js';
+import { refusingLostPages, withoutUnprovenApprovals } from './paging.js';
 import { PLACEHOLDER } from './pair.js';
 import { recordsOf, type ShadowRecord } from './records.js';
 
@@ -77,7 +78,7 @@ export function study({ pairs, draft, history, mayLearn, allowsDataLoss, privacy
       if (!holdsPlaceholder && (!lowest || isLess(cost, lowest))) [learned, lowest] = [candidate, cost];
     }
     if (!learned) continue;
-    mapping = learned.mapping;
+    mapping = withoutUnprovenApprovals(learned.mapping, batch);
     // Adding a key anew moves it away from the end at which the list is cut.
     for (const key of batch.flatMap(({ keys }) => keys)) {
       seen.delete(key);

@@ -125,17 +125,16 @@ describe('learning', () => {
     ).toBe(first.measured);
   });
 
-  test('a page that the switched route would refuse does not count as exact', () => {
-    const page = (id) => ({
-      old: [id, id + 1],
-      fresh: { results: [id, id + 1], next: id % 2 ? `/v2?after=${id}` : null },
+  test('a sign of more data may be dropped only if the old endpoint gave the same page', () => {
+    const page = (id, count) => pair(id, { old: [id, id + 1], fresh: { results: [id, id + 1], count } });
+    const whole = round(range(40).map((id) => page(id, 2)));
+    const longer = range(40, 100).map((id) => page(id, 9));
+    expect([whole.agreed, whole.differences]).toEqual([whole.measured, []]);
+    expect(round(longer, whole, false)).toMatchObject({
+      agreed: 0,
+      differences: [{ kind: 'refusal', count: 40 }],
     });
-    const { differences, agreed, measured } = round(range(60).map((id) => pair(id, page(id))));
-    expect(differences).toMatchObject([{ kind: 'refusal', count: measured - agreed }]);
-    expect([agreed > 0, differences[0].examples[0].refusal]).toEqual([
-      true,
-      expect.stringContaining('goes on'),
-    ]);
+    expect(round(longer).differences).toEqual([]);
   });
 
   test('another status counts against the agreement, even before there is a draft', () => {
