@@ -41,8 +41,16 @@ interface Setup<Client> {
 const essence = ({ status, value }: Reply) => ({ status, value });
 const show = (value) => inspect(value, { depth: 8, breakLength: Infinity, compact: true });
 
-const compare = (label, got, wanted) =>
-  isDeepStrictEqual(got, wanted) ? label : `${label}, but ${show(got)} and not ${show(wanted)}`;
+/** Returns the label alone if the replies are equal, and otherwise with the fields that are missing or with both replies. */
+function compare(label, got, wanted) {
+  if (isDeepStrictEqual(got, wanted)) return label;
+  const fieldsOf = ({ value }) => (value?.constructor === Object ? Object.entries(value) : []);
+  const missing = fieldsOf(wanted).filter(([key]) => got.value?.[key] === undefined);
+  const completed = { ...got, value: Object.fromEntries([...fieldsOf(got), ...missing]) };
+  return isDeepStrictEqual(completed, wanted)
+    ? `${label}, without ${missing.map(([key]) => `\`${key}\``).join(' and ')}`
+    : `${label}, but ${show(got)} and not ${show(wanted)}`;
+}
 
 /** Returns a row of outcomes for each request, in the words of the guide's table. */
 async function measure<Client>(name: string, setup: Setup<Client>) {
