@@ -79,12 +79,12 @@ export function dictionaryOptions(whole: Goal, explain: Explain): Option[] {
     .filter(({ values }) =>
       goal.presentList.every((row) => values[row]?.items?.length === goal.wanted[row]?.fields?.size),
     )
-    .flatMap((column) => {
+    .flatMap((column): { source: ListSource; key: string }[] => {
       const lists = column.values.map((value) => value?.items);
       const key = [...keysAcross(lists.flatMap((items) => items ?? []))].find((one) =>
         filesUnder(lists, one),
       );
-      return key === undefined ? [] : [{ source: { column, steps: {}, lists } as ListSource, key }];
+      return key === undefined ? [] : [{ source: { column, steps: {}, lists }, key }];
     })
     .concat(sameKeys)
     .slice(0, MAX_SOURCES)
