@@ -43,6 +43,8 @@ export function grantOf(request: GrantRequest): Grant {
   return parent ? refresh(request, parent) : login(request);
 }
 
+const provesIdentity = ({ isSecret, mayBeShared }: Field): boolean => isSecret && !mayBeShared;
+
 const grantTypeOf = (fields: readonly Field[]): string =>
   fields.flatMap(({ name, value }) => (/^grant_?type$/i.test(name) ? [asText(value)] : [])).join();
 
@@ -51,9 +53,8 @@ function refreshedGrant({ fields, presented }: GrantRequest): Grant | undefined 
   if (new Set([...presented.values()].map(({ grant }) => grant.login)).size !== 1) return undefined;
   const named = fields.filter(({ name }) => REFRESH_FIELD.test(name));
   const isExplicit = named.length > 0 && ['', 'refresh_token'].includes(grantTypeOf(fields));
-  const proofs = (isExplicit ? named : fields.filter(({ isSecret }) => isSecret)).map((one) =>
-    presented.get(one),
-  );
+  const credentials = fields.filter((one) => presented.has(one) || provesIdentity(one));
+  const proofs = (isExplicit ? named : credentials).map((one) => presented.get(one));
   if (proofs.includes(undefined)) return undefined;
   const valid = proofs.filter((proof) => proof?.isExpired === false);
   return (valid.find((proof) => proof?.role.includes('refresh')) ?? valid[0])?.grant;
@@ -63,7 +64,7 @@ function login({ fields, presented, granted, hash }: GrantRequest): Grant {
   const own = fields.filter((field) => !presented.has(field));
   const values = valuesOf(own, granted);
   // Anyone could repeat a request that proves nothing, such as one for a guest token, so each is a caller of its own.
-  const salt = own.some(({ isSecret }) => isSecret) ? '' : randomUUID();
+  const salt = own.some(provesIdentity) ? '' : randomUUID();
   const alone = hash('login', salt, ...[...values].map((entry) => JSON.stringify(entry)).sort());
   // Clients often send their last token along with a new login. Only a token from another login can change the result.
   const others = [...presented.values()].filter(({ grant }) => grant.login !== alone);

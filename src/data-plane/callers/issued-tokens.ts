@@ -13,6 +13,8 @@ interface IssuedToken {
   role: string;
   issuedAt: number;
   expiresAt: number;
+  /** This cookie has been seen with two logins, so it stands for neither. */
+  isShared?: boolean;
 }
 
 const format = versioned<IssuedToken>(1);
@@ -39,40 +41,47 @@ export class IssuedTokens {
 
   async find(token: string): Promise<VerifiedToken | undefined> {
     const issued = await this.read(keyedHash(await this.callerKey(), 'token', token));
-    if (!issued) return undefined;
+    if (!issued || issued.isShared) return undefined;
     const { grant, role, issuedAt, expiresAt } = issued;
     return { id: principalOf(grant, role), issuedAt, notBefore: 0, expiresAt };
   }
 
-  /** This process knows the tokens once the call resolves, and other replicas do after `save`. */
-  async add(fields: readonly Field[], { tokens, granted }: TokenResponse): Promise<void> {
+  /** Returns the tokens whose entries have changed. This process knows them at once, and other replicas do after `save`. */
+  async add(fields: readonly Field[], { tokens, granted }: TokenResponse): Promise<string[]> {
     if (fields.length > MAX_FIELDS) throw new Error(`the request has more than ${MAX_FIELDS} fields`);
     const key = await this.callerKey();
     const hash = (...parts: string[]) => keyedHash(key, ...parts);
-    // While the store is down, a refresh starts a new caller.
-    const lookUp = (token: string) =>
-      withDeadline(READ_TIMEOUT_MS, Error, () => this.read(hash('token', token))).catch(() => undefined);
-    const secrets = fields.filter(({ isSecret }) => isSecret);
-    const found = await Promise.all(
-      [...secrets.map(({ value }) => asText(value) ?? ''), ...tokens.map(({ token }) => token)].map(lookUp),
-    );
+    const sent = new Map(fields.filter((one) => one.isSecret).map((one) => [one, asText(one.value) ?? '']));
+    const known = await this.readAll([...sent.values(), ...tokens.map(({ token }) => token)], key);
 
     const now = Date.now();
     const presented = new Map<Field, PresentedToken>();
-    for (const field of secrets) {
-      const issued = found.shift();
-      if (issued) presented.set(field, { ...issued, isExpired: issued.expiresAt <= now });
+    for (const [field, token] of sent) {
+      const issued = known.get(token);
+      if (issued && !issued.isShared) presented.set(field, { ...issued, isExpired: issued.expiresAt <= now });
     }
     const grant = grantOf({ fields, presented, granted, hash });
-    // A token that is both in the body and in a cookie takes the role that the body gives it.
-    for (const [index, { token, role, expiresAt = now + RETENTION.maxAgeMs }] of [
-      ...tokens.entries(),
-    ].reverse()) {
-      // A token that is issued again stays with its caller, so that no response can hand it to another.
-      const issued = { grant, role, issuedAt: now, ...found[index], expiresAt };
+
+    const changed = new Map<string, IssuedToken>();
+    const sentValues = new Set(sent.values());
+    for (const { token, role, expiresAt = now + RETENTION.maxAgeMs } of tokens) {
+      // A secret that the response merely echoes, such as an API key, was not issued and may be everybody's.
+      const isEcho = sentValues.has(token) && !known.has(token);
+      // A token that is issued again stays with its caller, so that no response can hand it to another. For a token
+      // that is both in the body and in a cookie, the body gives the role.
+      if (!isEcho && !changed.has(token))
+        changed.set(token, { grant, role, issuedAt: now, ...known.get(token), expiresAt });
+    }
+    // Another login may have taken over the session behind a cookie, or the server may give that cookie to everyone.
+    for (const [token, issued] of known)
+      if (issued.role.startsWith('cookie:') && issued.grant.login !== grant.login)
+        changed.set(token, { ...issued, isShared: true });
+
+    for (const [token, issued] of changed) {
       const id = hash('token', token);
       this.unsaved.set(id, { id, at: now, value: format.encode(issued) });
     }
+    return [...changed.keys()];
   }
 
   async save(): Promise<void> {
@@ -83,6 +92,16 @@ export class IssuedTokens {
 
   async trim(): Promise<void> {
     await Promise.all([this.save(), this.collection.trim()]);
+  }
+
+  /** While the store is down, its tokens count as unknown, so a refresh starts a new caller. */
+  private async readAll(tokens: readonly string[], key: string): Promise<Map<string, IssuedToken>> {
+    const found = tokens.map(async (token) => {
+      const reading = withDeadline(READ_TIMEOUT_MS, Error, () => this.read(keyedHash(key, 'token', token)));
+      const issued = await reading.catch(() => undefined);
+      return issued ? [[token, issued] as const] : [];
+    });
+    return new Map((await Promise.all(found)).flat());
   }
 
   private async read(id: string): Promise<IssuedToken | undefined> {

@@ -7,6 +7,7 @@ import { parseQuery, splitTarget } from '../../foundation/http/query.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
 import { asObject, asText } from '../../foundation/json/parse.js';
 import { kindOf, type Json } from '../../foundation/json/value.js';
+import { compactJson } from '../../foundation/json/write.js';
 import { canonicalClaim, decodeClaims, payloadOf, timeOf } from './claims.js';
 import { isTokenCookie, significantCookies, splitCookie, withoutScheme } from './request-tokens.js';
 
@@ -15,6 +16,8 @@ export interface Field {
   name: string;
   value: Json;
   isSecret: boolean;
+  /** A long cookie is treated as a secret whatever its name, although many visitors may have the same one. */
+  mayBeShared?: boolean;
 }
 
 export interface NewToken {
@@ -26,7 +29,7 @@ export interface NewToken {
 
 export interface TokenResponse {
   tokens: NewToken[];
-  /** What the response, or the access token in it, says about whom the tokens are for and what they allow. */
+  /** What the response, or a JWT in it, says about whom the tokens are for and what they allow. */
   granted: Map<string, string>;
 }
 
@@ -38,8 +41,16 @@ const PER_ATTEMPT_FIELD = /csrf|xsrf|captcha|turnstile|authenticity_token|^heade
 /** The classifier does not take these for secrets, but in a token request they prove who is asking. */
 const PROOF_FIELD = /(^|\.)(refresh|(client_)?assertion|code_verifier)$|^header:x-forwarded-client-cert$/;
 const TOKEN_FIELD = /^(access|refresh|key)$/;
-const AUTHORITY =
-  /^(sub|aud|audience|resource|scopes?|scp|roles?|groups|permissions|tid|(tenant|org|organization|account|workspace|project|user)([_.]?id)?)$/i;
+/** These names say whom a token is for and what it allows. A prefix may come first, as in `user.role` or `custom:tenant`. */
+const AUTHORITY = new RegExp(
+  `(^|[./:])(${[
+    'sub|aud|audience|resource|scopes?|scp|roles?|groups|permissions|tid|uid|localId|username|email',
+    '(tenant|org|organization|account|workspace|project|user|customer|guest|member)([_.]?(id|uuid))?',
+  ].join('|')})$`,
+  'i',
+);
+/** A login form that fails sends the browser back to itself, or to an error page. */
+const FAILURE_LOCATION = /(log|sign)[-_]?in(\.\w+)?\/?(\?|$)|error|fail/i;
 /** These words tell a login from a refresh, and not one tenant from another. */
 const ROUTING_SEGMENT =
   /^((api|v\d+|o?auth\d?|authenticate|tokens?|jwt|access|refresh|renew|log-?in|sign[-_]?in|sessions?|users?|create|obtain)[-_]?)*$/i;
@@ -53,9 +64,10 @@ export async function readTokenRequest(
   const { path, query } = splitTarget(request.target);
   const realm = path.split('/').filter((segment) => segment.length > 30 || !ROUTING_SEGMENT.test(segment));
   const fields: Field[] = [{ name: ':realm', value: [origin, ...realm], isSecret: false }];
-  const add = (name: string, value: Json, isSecret: boolean) =>
-    PER_ATTEMPT_FIELD.test(name) ||
-    fields.push({ name, value, isSecret: isSecret || PROOF_FIELD.test(name) });
+  const add = (name: string, value: Json, isSecret: boolean, mayBeShared = false) => {
+    if (!PER_ATTEMPT_FIELD.test(name))
+      fields.push({ name, value, isSecret: isSecret || PROOF_FIELD.test(name), mayBeShared });
+  };
 
   const parameters = parseQuery(query)
     .filter(({ name, value }) => isSignificant(`?${name}`, value))
@@ -63,7 +75,12 @@ export async function readTokenRequest(
   for (const [name, value] of [...parameters, ...(await membersOf(request))])
     add(name, value, classifier.isSecretParameter(name, asText(value) ?? ''));
   for (const { name, value } of significantCookies(request.headers.get('cookie') ?? []).map(splitCookie))
-    add(`cookie:${name}`, value, isTokenCookie(classifier, name, value));
+    add(
+      `cookie:${name}`,
+      value,
+      isTokenCookie(classifier, name, value),
+      !classifier.isSecretParameter(name, value),
+    );
   for (const name of request.headers.keys()) {
     const value = header(request.headers, name) ?? '';
     const isSecret = classifier.roleOfHeader(name) === 'secret';
@@ -73,7 +90,7 @@ export async function readTokenRequest(
   return fields;
 }
 
-/** A login form may answer a success with a redirect, and some APIs answer a failure with a 200. */
+/** Returns nothing if the login has failed. A login form may answer a success with a redirect. */
 export async function readTokenResponse(
   response: HttpResponse,
   classifier: FieldClassifier,
@@ -81,22 +98,34 @@ export async function readTokenResponse(
   const { status, headers } = response;
   if (!isSuccess(status) && status !== 302 && status !== 303) return undefined;
   const members = new Map((await membersOf(response)).map(([path, value]) => [unwrapped(path), value]));
-  const hasFailed =
-    Boolean(asText(members.get('error') ?? undefined)?.replace(/^(false|null|0)$/, '')) ||
-    ['success', 'ok'].some((name) => asText(members.get(name)) === 'false');
+  // A page that comes with a 200 is usually the login form again.
+  const hasFailed = isSuccess(status)
+    ? mediaType(headers) === 'text/html' || [...members].some(reportsFailure)
+    : FAILURE_LOCATION.test(header(headers, 'location') ?? '');
   if (hasFailed) return undefined;
 
   const tokens = [
     ...tokensInBody(members, classifier),
     ...tokensInCookies(headers.get('set-cookie'), classifier),
   ];
-  const access = tokens.find(({ role }) => role === 'access');
-  const claims = decodeClaims(access && payloadOf(access.token)) ?? [];
+  // Beside an opaque access token, an ID token may name the user.
+  const jwts = tokens.filter(({ token }) => payloadOf(token) !== undefined);
+  const main = jwts.find(({ role }) => role === 'access') ?? jwts.find(({ role }) => role === 'id');
+  const claims = decodeClaims(main && payloadOf(main.token)) ?? [];
   const granted = new Map<string, string>();
   for (const [prefix, source] of [['', members] as const, ['claim:', claims] as const])
     for (const [name, value] of source)
       if (AUTHORITY.test(name)) granted.set(prefix + name, canonicalClaim(name, value));
   return { tokens: tokens.slice(0, MAX_TOKENS), granted };
+}
+
+/** Some APIs answer a failure with a 200, and may set a session cookie all the same. */
+function reportsFailure([path, value]: [string, Json]): boolean {
+  const text = compactJson(value);
+  if (/^errors?($|\.|_?(code|message|description)$)/i.test(path))
+    return !/^(false|null|"?0"?|""|\[\])$/.test(text);
+  if (/^(success|ok|authenticated)$/.test(path)) return /^"?false"?$/.test(text);
+  return /^(status|result)$/.test(path) && /^"(error|fail)/i.test(text);
 }
 
 const unwrapped = (path: string): string => path.replace(/^((data|result|tokens|session)\.)+/, '');

@@ -32,7 +32,8 @@ export function tokenTracker({ callers, classifier, writes, log }: Dependencies)
 
   const noteIssued = async ({ route, origin }: Exchange, request: HttpRequest, response: HttpResponse) => {
     const issued = await readTokenResponse(response, classifier);
-    if (!issued?.tokens.length) return;
+    // A login that issues nothing may have taken over the session of a cookie that it came with.
+    if (!issued || (issued.tokens.length === 0 && !request.headers.has('cookie'))) return;
     const isSignificant = (name: string, value: string) => isSignificantHeader(name, value, route.keyRules);
     const fields = await readTokenRequest(request, origin, classifier, isSignificant);
     const principals = await callers.noteIssued(fields, issued);

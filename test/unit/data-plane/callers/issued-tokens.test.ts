@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { UnsecuredJWT } from 'jose';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { toHeaderMap } from '../../../../src/foundation/http/message.js';
 import { bearer, callersWith, memoryStore, requestWith } from './harness.js';
 
@@ -42,6 +42,11 @@ test.each([
   ['a tenant in the path', ADA, { path: '/b/oauth/token' }, false],
   ['a 401', ADA, { status: 401 }, false],
   ['a 200 with an error', ADA, { extra: { error: 'locked' } }, false],
+  ['a 200 with an error object', ADA, { extra: { error: { code: 'locked' } } }, false],
+  ['a 200 with a list of errors', ADA, { extra: { errors: ['captcha'] } }, false],
+  ['a 200 with the status "error"', ADA, { extra: { status: 'error' } }, false],
+  ['an empty list of errors', ADA, { extra: { errors: [], error: null, status: 'ok' } }, true],
+  ["a role in the user's record", ADA, { extra: { user: { role: 'admin' } } }, false],
   ['a token of another kind', ADA, { reply: (token) => ({ mfa_token: token }) }, false],
 ])('a second login with %s', async (_, sent, options, expected) => {
   expect((await issue(sent, options)).key === (await issue(ADA)).key).toBe(expected);
@@ -65,6 +70,23 @@ test.each([
     false,
   ],
   ['no secret', () => [{ device: 'phone' }], false],
+  [
+    'a long cookie that anyone has',
+    () => [{}, { headers: { cookie: 'theme=dark-with-high-contrast' } }],
+    false,
+  ],
+  [
+    "an application's key, for two guests",
+    () => [
+      {},
+      {
+        path: '/signUp?key=public',
+        extra: { idToken: assertion(randomUUID()) },
+        reply: (access) => ({ access }),
+      },
+    ],
+    false,
+  ],
   [
     'a multipart login',
     (boundary = randomUUID()) => [
@@ -134,6 +156,66 @@ test('session cookies from two logins are one caller, but one cookie cannot stan
   const [first, second] = [await logIn(), await logIn()];
   expect(await keyWith(...second)).toBe(await keyWith(...first));
   expect(await keyWith(first[1], first[1])).not.toBe(await keyWith(...first));
+});
+
+test('a secret that a login echoes does not make its next bearer that caller', async () => {
+  const options = {
+    headers: { 'x-api-key': 'the-key-of-the-app' },
+    extra: { api_key: 'the-key-of-the-app' },
+  };
+  const ada = await issue(ADA, options);
+  expect((await issue({}, options)).key).not.toBe(ada.key);
+});
+
+describe('session cookies', () => {
+  const post = (sent, cookie, setCookie, { status = 204, headers } = {}) =>
+    callers.noteExchange(requestWith({ cookie }, '/login', { body: Buffer.from(JSON.stringify(sent)) }), {
+      status,
+      headers: toHeaderMap({ 'set-cookie': setCookie, ...headers }),
+    });
+  const keyWith = (cookie) => callers.keyOf(requestWith({ cookie }));
+  async function session(sent, cookie = '', response = undefined) {
+    const issued = `sid=${randomUUID()}`;
+    await post(sent, cookie, [issued], response);
+    return issued;
+  }
+
+  test.each([
+    ['a redirect to the home page', { status: 302, headers: { location: '/home' } }, true],
+    ['a redirect to the form', { status: 302, headers: { location: '/login?next=/home' } }, false],
+    ['the form again', { status: 200, headers: { 'content-type': 'text/html' } }, false],
+  ])('a login that is answered with %s', async (_, response, expected) => {
+    const [first, second] = [await session(ADA), await session(ADA, '', response)];
+    expect((await keyWith(first)) === (await keyWith(second))).toBe(expected);
+  });
+
+  test.each([
+    ['sets it again', (cookie) => [cookie]],
+    ['sets nothing', () => []],
+  ])('a session is no longer its first user after a login of another that %s', async (_, setCookie) => {
+    const [own, takenOver] = [await session(ADA), await session(ADA)];
+    expect(await keyWith(takenOver)).toBe(await keyWith(own));
+    await post({ ...ADA, username: 'bob' }, takenOver, setCookie(takenOver));
+    expect(await keyWith(takenOver)).not.toBe(await keyWith(own));
+  });
+
+  test('a cookie that every login is given refreshes nobody', async () => {
+    const [region, ada, guest] = [
+      'region=eu-west-1-production',
+      `sid=${randomUUID()}`,
+      `sid=${randomUUID()}`,
+    ];
+    await post(ADA, '', [ada, region]);
+    await post({ ...ADA, username: 'bob' }, '', [region]);
+    await post({}, region, [guest]);
+    expect(await keyWith(guest)).not.toBe(await keyWith(ada));
+  });
+
+  test("a refresh by cookie continues its login beside the browser's other cookies", async () => {
+    const consent = `consent=${randomUUID()}`;
+    const first = await session(ADA, consent);
+    expect(await keyWith(await session({}, `${first}; ${consent}`))).toBe(await keyWith(first));
+  });
 });
 
 test('a token that is issued while the store is down counts here at once, and elsewhere later', async () => {
