@@ -45,7 +45,7 @@ function jwtKeysOf(config: Config): JwtKeys | undefined {
   if (jwks === undefined) return undefined;
   const place = config.document.at('callers', 'jwt', 'jwks');
   if (/^https?:\/\//i.test(jwks)) {
-    if (!URL.canParse(jwks) || new URL(jwks).username !== '')
+    if (!URL.canParse(jwks) || new URL(jwks).username + new URL(jwks).password !== '')
       throw place.mistake('expected a URL with no credential');
     return { url: jwks };
   }

@@ -43,7 +43,7 @@ export class CallerResolver {
   }
 
   /** Returns the principals at the time `at`. The result is a promise, which never rejects, only if a token is not cached. */
-  resolve(request: HttpRequest, at = Date.now()): Principal[] | Promise<Principal[]> {
+  resolve(request: HttpRequest, at = Date.now(), leewayMs = 0): Principal[] | Promise<Principal[]> {
     const { classifier, jwt, awsSecrets } = this.options;
     const tokens = tokensIn(request, classifier);
     const forwarded =
@@ -52,10 +52,11 @@ export class CallerResolver {
     const toPrincipals = (results: readonly (VerifiedToken | undefined)[]) => {
       const principals = signer ? [signer] : [];
       results.forEach((result, index) => {
-        if (result && at >= result.notBefore && at < result.expiresAt) {
+        if (result && at >= result.notBefore && at < result.expiresAt + leewayMs) {
           const token = tokens[index];
           const id = token === forwarded ? `payload-${result.id}` : result.id;
-          principals.push({ id, token, issuedAt: result.issuedAt });
+          const principal = { id, token, issuedAt: result.issuedAt };
+          principals.push(at < result.expiresAt ? principal : { ...principal, hasExpired: true });
         }
       });
       return principals;
@@ -68,9 +69,8 @@ export class CallerResolver {
 
   /** Notes the tokens that a token route has issued, and returns their principals once other replicas can know them. */
   async noteIssued(fields: readonly Field[], response: TokenResponse): Promise<Principal[]> {
-    await this.issued?.add(fields, response);
+    for (const token of (await this.issued?.add(fields, response)) ?? []) this.tokens.forget(token);
     this.options.metrics.callerTokens.inc({ result: 'issued' }, response.tokens.length);
-    for (const { token } of response.tokens) this.tokens.forget(token);
     // What the store does not take now is saved with the next token, or by `trim`.
     await this.issued?.save().catch(() => undefined);
     const principals = response.tokens.map(async ({ token }) => {
@@ -78,6 +78,10 @@ export class CallerResolver {
       return result ? [{ id: result.id, token, issuedAt: result.issuedAt }] : [];
     });
     return (await Promise.all(principals)).flat();
+  }
+
+  warmUp(): void {
+    this.signatures?.warmUp();
   }
 
   async trim(): Promise<void> {

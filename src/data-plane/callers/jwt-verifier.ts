@@ -53,6 +53,12 @@ export class SignatureVerifier {
     this.source = 'url' in keys ? new RemoteKeySet({ ...keys, ...options }) : keys;
   }
 
+  /** Without this, the first token waits for the library and the keys, and counts as unverified if they are slow. */
+  warmUp(): void {
+    import('jose').catch(() => undefined);
+    if (this.source instanceof RemoteKeySet) void this.source.current();
+  }
+
   /** Returns nothing if the signature is good. */
   async check(token: string, isNew: boolean): Promise<Rejection | undefined> {
     const { source } = this;

@@ -1,3 +1,4 @@
+import { createPublicKey, type JsonWebKey } from 'node:crypto';
 import type { JSONWebKeySet } from 'jose';
 import { digest } from '../../foundation/json/digest.js';
 import type { Store } from '../../foundation/store/store.js';
@@ -10,19 +11,35 @@ const REFRESH_MS = 5 * 60_000;
 const FETCH_TIMEOUT_MS = 3000;
 const STORE_TIMEOUT_MS = 500;
 const MAX_BYTES = 256 << 10;
+/** jose refuses shorter keys, as RFC 7518 requires. */
+const MIN_RSA_BITS = 2048;
 /** Anyone can send a token with an unknown key id, so only a few fetches are made in each window. */
 const WINDOW_MS = 10_000;
 const FETCHES_PER_WINDOW = 3;
 
-/** Returns the key set, or throws an error that says what is wrong with it. */
+/** Returns the usable keys of a key set, or throws an error that says what is wrong with it. */
 export function checkedKeySet(value: unknown): JSONWebKeySet {
-  const keys = (value as { keys?: unknown } | null)?.keys;
-  const isKey = (key: unknown) => typeof (key as { kty?: unknown } | null)?.kty === 'string';
-  if (!Array.isArray(keys) || keys.length === 0 || !keys.every(isKey))
+  const { keys, jwks_uri: keysUrl } = (value ?? {}) as { keys?: unknown; jwks_uri?: unknown };
+  if (keys === undefined && keysUrl !== undefined)
+    throw new Error('this is a discovery document; use the URL in its jwks_uri');
+  if (!Array.isArray(keys) || keys.length === 0 || !keys.every((key) => key instanceof Object))
     throw new Error('expected a JSON Web Key Set, such as {"keys": [{"kty": "RSA", …}]}');
-  if ((keys as object[]).some((key) => 'd' in key || 'k' in key || 'priv' in key))
+  if (keys.some((key) => 'd' in key || 'k' in key || 'priv' in key))
     throw new Error('expected only public keys; for a shared secret, use secretEnv');
-  return { keys: keys as JSONWebKeySet['keys'] };
+  // RFC 7517, section 5, asks that a key which cannot be used does not spoil the others.
+  const faults = keys.map((key) => faultOf(key as JsonWebKey));
+  const usable = keys.filter((_, index) => faults[index] === undefined);
+  if (usable.length === 0) throw new Error(`no key can be used; the first ${faults[0] ?? ''}`);
+  return { keys: usable };
+}
+
+function faultOf(key: JsonWebKey): string | undefined {
+  try {
+    const bits = createPublicKey({ key, format: 'jwk' }).asymmetricKeyDetails?.modulusLength ?? Infinity;
+    return bits < MIN_RSA_BITS ? `has ${bits} bits, and RSA needs ${MIN_RSA_BITS}` : undefined;
+  } catch (error) {
+    return `is malformed: ${messageOf(error)}`;
+  }
 }
 
 export interface RemoteKeySetOptions {
@@ -79,7 +96,7 @@ export class RemoteKeySet {
     const body = response.body && (await readAtMost(response.body as AsyncIterable<Buffer>, MAX_BYTES));
     if (!response.ok) throw new Error(`it answered ${response.status}`);
     if (!body) throw new Error(`its body is missing, or larger than ${MAX_BYTES} bytes`);
-    const keys = checkedKeySet(JSON.parse(body.toString()));
+    const keys = checkedKeySet(JSON.parse(new TextDecoder().decode(body)));
     const text = JSON.stringify(keys);
     this.fetchedAt = Date.now();
     store.put(this.storeKey, text).catch(() => undefined);

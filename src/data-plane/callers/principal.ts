@@ -6,6 +6,8 @@ export interface Principal {
   token?: string;
   /** Of two tokens for one principal, the newer has the greater value. */
   issuedAt: number;
+  /** The token is valid only with the leeway that was asked for. */
+  hasExpired?: true;
 }
 
 /** What is known about a genuine token, whether or not it is valid now. Times are milliseconds since the epoch. */

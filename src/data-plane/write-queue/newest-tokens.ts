@@ -89,8 +89,10 @@ export class NewestTokens {
     const ids = principals?.map((one) => this.idOf(one)) ?? (await this.rows.list()).map(({ id }) => id);
     for (const id of ids)
       await this.rows.update(id, async (row) => {
-        const heads = await Promise.all(row?.partitions.map((one) => this.store.queue.ids(one, 1)) ?? []);
-        return heads.some((head) => head.length > 0) ? row : undefined;
+        if (!row) return undefined;
+        const heads = await Promise.all(row.partitions.map((one) => this.store.queue.ids(one, 1)));
+        const partitions = row.partitions.filter((_, index) => heads[index]?.length);
+        return partitions.length > 0 ? { ...row, partitions } : undefined;
       });
   }
 

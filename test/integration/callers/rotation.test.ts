@@ -108,6 +108,35 @@ describe.skipIf(!tools.envoy)('callers whose tokens rotate', () => {
     expect([await read('/me', old), await read('/me', current)]).toEqual([401, 'cached cy']);
   });
 
+  test('a token that was refused does not get what its successor was given', async () => {
+    const [old, current] = [await jwt({ sub: 'quin' }), await jwt({ sub: 'quin' })];
+    revoked.add(old);
+    for (const token of [old, current]) await read('/me', token);
+    await upstream.stop();
+    expect([await read('/me', old), await read('/me', current)]).toEqual([503, 'cached quin']);
+  });
+
+  test('a response to a token that has just expired hides the older recording from its successor', async () => {
+    for (const path of ['/me', '/other']) await read(path, await jwt({ sub: 'rex' }));
+    upstream.answer = () => ({ json: { user: 'renamed' } });
+    await read('/me', await jwt({ sub: 'rex', exp: Math.floor(Date.now() / 1000) - 10 }));
+    await upstream.stop();
+    const next = await jwt({ sub: 'rex' });
+    expect([await read('/me', next), await read('/other', next)]).toEqual([503, 'cached rex']);
+  });
+
+  test("a mutation makes its caller's queries stale across a refresh", async () => {
+    upstream.answer = () => ({ json: { data: { user: { id: '1', name: 'Sam' } } } });
+    const call = async (query) =>
+      proxy.call('/graphql', { ...as(await jwt({ sub: 'sam' })), json: { query } });
+    await call('{ user { id name } }');
+    await call('mutation { updateUser(name: "Samuel") { id } }');
+    await call('{ user { name } }');
+    await upstream.stop();
+    expect((await call('{ user { id name } }')).status).toBe(503);
+    expect((await call('{ user { name } }')).mode).toBe('cached');
+  });
+
   test('drift is noticed across a refresh', async () => {
     const readAll = async (shape) => {
       upstream.answer = ({ url }) => ({ json: shape(url.at(-1)) });

@@ -121,11 +121,13 @@ describe('keys from a URL', () => {
 
   test('follow a rotation, and outlast an outage', async () => {
     vi.useFakeTimers({ toFake: ['Date'] });
-    let keys = [await jwkOf(one, '1')];
+    let keys = [{ kid: 'of no known type' }, await jwkOf(one, '1')];
     const issuer = await startUpstream(() => ({ json: { keys } }));
     const [settings, store] = [{ callers: { jwt: { jwks: issuer.url } } }, memoryStore()];
     const callers = callersWith(settings, store);
     const old = await signedBy(one, '1');
+    callers.resolver.warmUp();
+    await expect.poll(() => issuer.requests).toHaveLength(1);
     expect(await verifies(callers, old)).toBe(true);
     keys = [await jwkOf(two, '2')];
     expect([await verifies(callers, signedBy(two, '2')), await verifies(callers, old)]).toEqual([
@@ -154,6 +156,10 @@ describe('keys from a URL', () => {
 test.each([
   [() => withKeyFile('{"keys": []}'), /keys\.json: expected a JSON Web Key Set/],
   [() => withKeyFile('{"keys": [{"kty": "oct", "k": "AA"}]}'), /only public keys/],
+  [() => withKeyFile('{"keys": [{"kty": "RSA", "e": "AQAB"}]}'), /the first is malformed: .*key\.n/],
+  [() => withKeyFile('{"keys": [{"kty": "RSA", "e": "AQAB", "n": "AQAB"}]}'), /RSA needs 2048/],
+  [() => withKeyFile('{"jwks_uri": "https://login.example.com/keys"}'), /use the URL in its jwks_uri/],
+  [() => callersWith({ callers: { jwt: { jwks: 'https://:secret@login.example.com' } } }), /no credential/],
   [() => callersWith({ callers: { jwt: { secretEnv: 'NO_SUCH_SECRET' } } }), /NO_SUCH_SECRET is not set/],
   [() => callersWith({ callers: { jwt: { issuer: 'login' } } }), /exactly one of jwks, secretEnv/],
 ])('a mistake in the settings is named: %#', (build, message) => {
