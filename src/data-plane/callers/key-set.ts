@@ -30,7 +30,7 @@ export function checkedKeySet(value: unknown): JSONWebKeySet {
   const faults = keys.map((key) => faultOf(key as JsonWebKey));
   const usable = keys.filter((_, index) => faults[index] === undefined);
   if (usable.length === 0) throw new Error(`no key can be used; the first ${faults[0] ?? ''}`);
-  return { keys: usable };
+  return { keys: usable as JSONWebKeySet['keys'] };
 }
 
 function faultOf(key: JsonWebKey): string | undefined {
