@@ -100,6 +100,7 @@ export function buildDataPlane(
   const credentials = routeCredentials(config);
   const classifier = buildClassifier(config);
   const callers = buildCallerResolver(config, { classifier, callerKey, store, metrics, log });
+  if (envoy !== 'none') callers?.warmUp();
 
   const model = buildModel(config, store, metrics);
   const { maxShapesPerRoute } = limits;

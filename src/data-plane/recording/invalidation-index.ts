@@ -55,8 +55,8 @@ export class InvalidationIndex {
   /** When this caller last made a write with one of these subjects at this path (zero for never). */
   async lastChangeOf(identity: RequestIdentity, subjects: readonly string[]): Promise<number> {
     // A write is identified without its body, and so without any secret in it.
-    const sender = identity.readable.at(-1) ?? identity;
-    const entries = await this.collection.get(subjects.map((subject) => subjectId(sender, subject)));
+    const ids = identity.readable.flatMap((one) => subjects.map((subject) => subjectId(one, subject)));
+    const entries = await this.collection.get(ids);
     return Math.max(0, ...entries.map((entry) => entry?.at ?? 0));
   }
 

@@ -1,7 +1,7 @@
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { KeyScanner } from '../../engines/privacy/key-scanner.js';
 import type { Limits } from '../../foundation/config/settings.js';
-import type { HttpRequest, HttpResponse } from '../../foundation/http/message.js';
+import { isSuccess, type HttpRequest, type HttpResponse } from '../../foundation/http/message.js';
 import { digest } from '../../foundation/json/digest.js';
 import type { Collection, Retention, Store } from '../../foundation/store/store.js';
 import type { Log } from '../../foundation/telemetry/log.js';
@@ -37,6 +37,8 @@ export interface RecordingStoreOptions {
   log: Log;
 }
 
+/** Servers accept an expired token for up to this long, which is the default of ASP.NET. */
+const EXPIRY_LEEWAY_MS = 5 * 60_000;
 const preparingThread = new BackgroundThread<PrepareTask, PrepareResult>(
   'data-plane/recording/prepare-thread.js',
 );
@@ -135,9 +137,9 @@ export class RecordingStore {
     const { callers } = this.options;
     // A 401 is about one token, and must not take the place of what the caller's other tokens were given.
     if (callers && !observation.principals && observation.consumerResponse.status !== 401) {
-      const found = callers.resolve(observation.consumerRequest, observation.at);
-      if (found instanceof Promise)
-        return found.then((principals) => this.prepare(options, Object.assign(observation, { principals })));
+      const found = callers.resolve(observation.consumerRequest, observation.at, EXPIRY_LEEWAY_MS);
+      if (found instanceof Promise || found.some(({ hasExpired }) => hasExpired))
+        return this.attribute(observation, found).then(() => this.prepare(options, observation));
       observation.principals = found;
     }
     const decoded = decodeBodies(messagesOf(observation), this.options.limits);
@@ -148,6 +150,28 @@ export class RecordingStore {
 
   async trim(): Promise<void> {
     await Promise.all([this.traffic.collection.trim(), this.collection.trim(), this.options.callers?.trim()]);
+  }
+
+  /**
+   * A server may accept a token that has just expired, or treat it as a guest. That response is therefore not the
+   * principal's, but the principal's recording is older than what its client has now seen.
+   */
+  private async attribute(
+    observation: Observation,
+    found: Principal[] | Promise<Principal[]>,
+  ): Promise<void> {
+    const principals = await found;
+    observation.principals = principals.filter(({ hasExpired }) => !hasExpired);
+    const { route, at, cacheUpdate, consumerResponse } = observation;
+    if (
+      observation.principals.length === principals.length ||
+      !cacheUpdate ||
+      !isSuccess(consumerResponse.status)
+    )
+      return;
+    const identity = await this.identify({ ...observation, principals });
+    this.cache.withdraw(identity, route, at);
+    this.cache.noteEvidenceGap(identity, at);
   }
 
   private prepareDecoded(options: IdentityOptions, observation: Observation, decoded: DecodedBodies) {

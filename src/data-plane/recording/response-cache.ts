@@ -175,6 +175,9 @@ export class ResponseCache {
     const [routeGap = 0, anyGap = 0, evidenceGap = 0] = own.times;
     const gapAt = Math.max(routeGap, anyGap);
     const response = newest([own, get, earlier]) ?? own;
+    // A token that was refused may have been revoked, so it must not get what its successors have been given since.
+    if (response !== earlier && earlier?.recording?.consumerResponse.status === 401)
+      return { withheld: 'superseded', evidenceGapAt: Math.max(evidenceGap, gapAt) };
     const isRedirected = redirect && !response.recording && redirect.at >= response.at;
     const { recording, withheld } = isRedirected ? { recording: redirect, withheld: undefined } : response;
     const evidenceGapAt = Math.max(evidenceGap, gapAt, earlier?.times[0] ?? 0);
