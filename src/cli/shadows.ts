@@ -35,7 +35,10 @@ export async function runShadows(route: string | undefined, { url, json }: Shado
 }
 
 function printSummaries(reports: readonly ShadowReport[]): void {
-  if (reports.length === 0) return console.error('sqoin: no route has a shadow section');
+  if (reports.length === 0) {
+    console.error('sqoin: no route has a shadow section');
+    return;
+  }
   const rows = reports.map((report) => {
     const { route, state, target, pairs, measured, mappingId } = report;
     return [

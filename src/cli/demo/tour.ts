@@ -79,7 +79,8 @@ const apiOf = (proxy: Proxy): string => `http://${formatAddress(proxy.httpAddres
 async function mirrorInvoices(proxy: Proxy): Promise<ShadowReport> {
   for (let id = 1; id <= INVOICE_COUNT; id++)
     await (await fetch(`http://${formatAddress(proxy.address)}/v1/invoices/${id}`)).arrayBuffer();
-  for (const end = Date.now() + MIRROR_TIMEOUT_MS; Date.now() < end; await sleep(200)) {
+  for (const end = Date.now() + MIRROR_TIMEOUT_MS; Date.now() < end;) {
+    await sleep(200);
     const report = toPlain(await callAdmin(apiOf(proxy), 'GET', '/shadows/invoices')) as ShadowReport;
     if (report.pairs === INVOICE_COUNT) return report;
   }

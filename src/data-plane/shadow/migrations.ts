@@ -130,7 +130,7 @@ export class Migrations {
   }
 
   private async run(isWorker: boolean): Promise<void> {
-    for (; !this.isStopped; await sleep(ROUND_MS, undefined, { ref: false })) {
+    while (!this.isStopped) {
       for (const plan of this.plans) {
         await this.tend(plan, isWorker).catch((error: unknown) => {
           const fields = { route: plan.route, error: messageOf(error) };
@@ -138,6 +138,7 @@ export class Migrations {
             warnRarely(this.options.log, 'shadow', fields, 'A shadow migration cannot be updated');
         });
       }
+      await sleep(ROUND_MS, undefined, { ref: false });
     }
   }
 

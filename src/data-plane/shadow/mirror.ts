@@ -84,12 +84,17 @@ export class Mirror {
     const fresh = await read.callNew();
     if (fresh.status === 429)
       throw new SqoinError('SHADOW_FAILED', 'the new endpoint answered 429; lower shadow.maxPerSecond');
-    if (fresh.status === old.status && !isSuccess(old.status)) return this.count(plan, 'same_error');
+    if (fresh.status === old.status && !isSuccess(old.status)) {
+      this.count(plan, 'same_error');
+      return;
+    }
 
     // The two calls to the old endpoint enclose the call to the new one, so they also show an update in between.
     const again = await read.callOld?.().catch(() => undefined);
-    if (again && again.status !== old.status && isComparable(again.status))
-      return this.count(plan, 'changed');
+    if (again && again.status !== old.status && isComparable(again.status)) {
+      this.count(plan, 'changed');
+      return;
+    }
     const input = {
       record: await read.identify(),
       request: { method: request.method, target: request.target, headers: request.headers },
@@ -107,7 +112,10 @@ export class Mirror {
       size <= MAX_INLINE_BYTES
         ? encodePair(input, classifier)
         : await inPairingThread('pair', { ...input, privacy: classifier.settings });
-    if (pair === undefined) return this.skip(plan, "the old endpoint's body is empty or is not JSON");
+    if (pair === undefined) {
+      this.skip(plan, "the old endpoint's body is empty or is not JSON");
+      return;
+    }
     await pairs.add(plan.lineage, input.record, pair);
     this.count(plan, 'paired');
   }

@@ -70,16 +70,23 @@ export class MirroredRead implements StageHooks {
     if (!this.isWanted || !sent || !response) return;
     const body = request.translated?.body;
     const isWhole = request.isComplete && (body !== undefined || !request.hasBody);
-    if (!isWhole || (isSuccess(response.received.status) && !response.isComplete))
-      return this.skip('a body was a stream, broke off, or was larger than limits.maxBodyBytes');
+    if (!isWhole || (isSuccess(response.received.status) && !response.isComplete)) {
+      this.skip('a body was a stream, broke off, or was larger than limits.maxBodyBytes');
+      return;
+    }
 
     const forOld = withBody(sent, body);
     const forNew = forNewEndpoint(plan, exchange, forOld, dependencies);
-    if (forNew instanceof SqoinError) return this.skip(forNew.message);
+    if (forNew instanceof SqoinError) {
+      this.skip(forNew.message);
+      return;
+    }
     const old = this.oldDestination();
     const fresh = plan.url === undefined ? old : { url: plan.url, preservesHost: false };
-    if (!fresh)
-      return this.skip('Sqoin makes the mirrored calls itself, so it needs upstream.url or queue.replayUrl');
+    if (!fresh) {
+      this.skip('Sqoin makes the mirrored calls itself, so it needs upstream.url or queue.replayUrl');
+      return;
+    }
     const context = exchange.context();
     migrations.mirror.offer(plan, {
       request: forOld,
