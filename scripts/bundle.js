@@ -15,6 +15,8 @@ const dir = join(root, 'dist/bundle');
 const { output } = await build({
   input: { main: join(root, 'dist/cli/main.js'), worker: join(root, 'dist/app/worker.js') },
   platform: 'node',
+  // Only the ES module build of graphql lets the bundler leave out all but its parser.
+  resolve: { alias: { graphql: 'graphql/index.mjs' } },
   external: (name, importer) =>
     UNUSED.test(name) ||
     (/^[\w@]/.test(name) && !JOINED.test(name) && !importer.startsWith(join(root, 'node_modules'))),
