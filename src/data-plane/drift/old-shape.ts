@@ -84,7 +84,7 @@ const needsNoInverse = ({ from, retypedAs }: ChangedField, value: Json | undefin
   retypedAs !== undefined &&
   (formatPath(from) === 'id' || [retypedAs, 'null'].includes(kindOf(value ?? null)));
 
-/** The body is a record, a list of records, a record under one key such as `data`, or a JSON Patch. */
+/** The body is a record, a list of records, either of those under one key such as `data`, or a JSON Patch. */
 export function repairBody(body: Json, repair: RequestRepair, maxSteps: number): Json {
   const { fields, decision } = repair;
   if (asList(body)) return mapChildren(body, (item) => repairBody(item, repair, maxSteps));
@@ -92,10 +92,12 @@ export function repairBody(body: Json, repair: RequestRepair, maxSteps: number):
   if (pointer !== undefined) return repairPatchOperation(body, pointer, repair);
 
   const present = fields.filter(({ from }) => memberAt(body, ...from) !== undefined);
-  if (present.length === 0)
-    return asObject(body)?.size === 1 && !asList([...(asObject(body)?.values() ?? [])][0])
-      ? mapChildren(body, (inner) => repairBody(inner, repair, maxSteps))
-      : body;
+  if (present.length === 0) {
+    // In `{"manager": {"nick": "x"}}`, the one key is a field of the record and no envelope.
+    const [key, ...others] = asObject(body)?.keys() ?? [];
+    const isEnvelope = key !== undefined && others.length === 0 && !repair.keys.has(key);
+    return isEnvelope ? mapChildren(body, (inner) => repairBody(inner, repair, maxSteps)) : body;
+  }
   if (typeof decision === 'object') return decision.apply(body, { partial: true, maxSteps }).body;
   return present.reduce((record, field) => {
     const { from, to } = field;

@@ -2,7 +2,7 @@ import { deserializeExamples, serializeExamples } from '../../engines/learner/ex
 import { inLearningThread } from '../../engines/learner/in-thread.js';
 import { compileMapping, type Mapping } from '../../engines/mapping/compile.js';
 import { digest } from '../../foundation/json/digest.js';
-import { parseJson } from '../../foundation/json/parse.js';
+import { asObject, parseJson } from '../../foundation/json/parse.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
 import { messageOf } from '../../foundation/util/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
@@ -13,6 +13,8 @@ import { changedFields, recordPairs, type ChangedField } from './inverse.js';
 /** What an active repair of responses means for requests about the same records. */
 export interface RequestRepair {
   fields: readonly ChangedField[];
+  /** The keys that records have, in either shape. */
+  keys: ReadonlySet<string>;
   /** A reviewer has accepted this mapping from an old record to a new one, or has rejected the proposal of one. */
   decision: Mapping | 'rejected' | undefined;
   /** Asks for a decision. It is called when a request first needs one, so that a consumer that only reads causes none. */
@@ -21,9 +23,18 @@ export interface RequestRepair {
 
 const DOUBT = 'a repair of responses does not show that the upstream takes requests in its new shape too';
 
+function inverseOf({ samples }: RevisionContent): Pick<RequestRepair, 'fields' | 'keys'> {
+  const pairs = recordPairs(samples);
+  const records = pairs.flatMap(({ from, to }) => [from, to]);
+  return {
+    fields: changedFields(pairs),
+    keys: new Set(records.flatMap((one) => [...(asObject(one)?.keys() ?? [])])),
+  };
+}
+
 /** Derives the inverse of each active repair, and keeps the uncertain ones in the catalog for review. */
 export class RequestRepairs {
-  private readonly fields = new WeakMap<RevisionContent, readonly ChangedField[]>();
+  private readonly inverses = new WeakMap<RevisionContent, Pick<RequestRepair, 'fields' | 'keys'>>();
   private readonly proposed = new WeakSet<RevisionContent>();
 
   constructor(
@@ -34,14 +45,14 @@ export class RequestRepairs {
   find(route: string, endpoint: WatchedEndpoint): RequestRepair | undefined {
     const repair = this.catalog.active(route, endpoint.line);
     if (!repair?.symptom) return undefined;
-    const fields = this.fields.get(repair) ?? changedFields(recordPairs(repair.samples));
-    this.fields.set(repair, fields);
+    const inverse = this.inverses.get(repair) ?? inverseOf(repair);
+    this.inverses.set(repair, inverse);
     // A later change of shape starts a lineage of its own, to which an earlier decision does not apply.
     const line = `inverse:${digest(endpoint.line, ...repair.symptom.lost).slice(0, 24)}`;
     const history = this.catalog.revisions(route).filter((one) => one.line === line);
     const isRejected = history.length > 0 && history.every(({ state }) => state !== 'proposed');
     return {
-      fields,
+      ...inverse,
       decision: this.catalog.active(route, line)?.mapping ?? (isRejected ? 'rejected' : undefined),
       propose: () => {
         if (history.length > 0 || this.proposed.has(repair)) return;

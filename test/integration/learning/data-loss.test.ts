@@ -95,8 +95,8 @@ describe.skipIf(!tools.envoy)('data loss and drift notices', () => {
   test('after a rename is repaired, writes, filters and sorting use the new name, on any route', async () => {
     await readAs(
       'users',
-      (id) => ({ json: { id, nick: `nick-${id}`, age: 30 + id } }),
-      (id) => ({ json: { id, nick_name: `nick-${id}`, age: 30 + id } }),
+      (id) => ({ json: { id, nick: `nick-${id}`, age: 30 + id, boss: { nick: 'b' } } }),
+      (id) => ({ json: { id, nick_name: `nick-${id}`, age: 30 + id, boss: { nick: 'b' } } }),
     );
     await mappingOf('reads', 'active');
     upstream.answer = () => ({ json: {} });
@@ -105,11 +105,17 @@ describe.skipIf(!tools.envoy)('data loss and drift notices', () => {
       ['PATCH', '/users/1', { nick: null, age: 1 }, { nick_name: null, age: 1 }],
       ['POST', '/users', { user: { nick: 'x', password: 'p' } }, { user: { nick_name: 'x', password: 'p' } }],
       ['PATCH', '/users/1', [{ op: 'remove', path: '/nick' }], [{ op: 'remove', path: '/nick_name' }]],
+      ['PATCH', '/users/me', { nick: 'x' }, { nick_name: 'x' }],
+      ['POST', '/users', { users: [{ nick: 'x' }] }, { users: [{ nick_name: 'x' }] }],
+      ['PATCH', '/users/1', { boss: { nick: 'x' } }, { boss: { nick: 'x' } }],
+      ['POST', '/users/login', { nick: 'x' }, { nick: 'x' }],
       ['POST', '/others', { nick: 'x' }, { nick: 'x' }],
     ]) {
       await send(method, path, sent);
       expect(JSON.parse(upstream.last.text)).toEqual(received);
     }
+    const large = await send('PUT', '/users/1', { nick: 'x'.repeat(1 << 20) });
+    expect([large.status, large.headers['x-sqoin-untranslated']]).toEqual([200, 'BODY_TOO_LARGE']);
     const parts = (name) =>
       `--b\r\ncontent-disposition: form-data; name="file"; filename="nick"\r\n\r\n; name="nick"\r\n` +
       `--b\r\ncontent-disposition: form-data; name="${name}"\r\n\r\nx\r\n--b--\r\n`;

@@ -37,14 +37,17 @@ export function requestRepairer(dependencies: Dependencies): Stage {
   /** Reads and writes of one resource may take different routes, and its list and its records are repaired apart. */
   function repairFor(exchange: Exchange): RequestRepair | undefined {
     const context = exchange.context();
-    const { host, target } = context.consumerRequest;
+    const { method, host, target } = context.consumerRequest;
     const path = splitTarget(target).path;
     const [, base = '', slash = ''] = /^(.*?)(\/?)$/s.exec(path) ?? [];
     const isRecord = subjectOf(exchange.route.match.path, context.consumerRequest)
       .replace(/\/$/, '')
       .endsWith('}');
-    const related = isRecord ? base.replace(/\/[^/]*$/, '') + slash : `${base}/0${slash}`;
-    for (const one of [path, related]) {
+    const parent = base.replace(/\/[^/]*$/, '');
+    const related = isRecord ? [parent] : [`${base}/0`];
+    // An update names a record even if its last segment does not look like an id, as in `PATCH /users/me`.
+    if (!isRecord && (method === 'PATCH' || method === 'PUT')) related.push(parent, `${parent}/0`);
+    for (const one of [path, ...related.map((other) => other + slash)]) {
       const route = routes.find(({ match }) => match.test('GET', host, one));
       if (!route?.settings.drift || !catalog.hasRepairs(route.name)) continue;
       const consumerRequest = { ...context.consumerRequest, method: 'GET', target: one };
@@ -82,6 +85,11 @@ export function requestRepairer(dependencies: Dependencies): Stage {
     const { path, query } = splitTarget(request.target);
     const newQuery = repairQuery(query, repair);
     const isReadable = exchange.operation === 'write' && exchange.request.isComplete;
+    if (!exchange.request.isComplete && codecFor(mediaType(request.headers)) === jsonCodec)
+      throw new SqoinError(
+        'BODY_TOO_LARGE',
+        'the body is past limits.maxBodyBytes, so its fields were not checked',
+      );
     const body = isReadable ? await repairedBody(request, repair) : undefined;
     if (newQuery === query && !body) return undefined;
     const target = newQuery === query ? request.target : joinTarget(path, newQuery);
