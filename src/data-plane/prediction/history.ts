@@ -9,7 +9,7 @@ import { mapChildren } from '../../foundation/json/convert.js';
 import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 import { writeJson } from '../../foundation/json/write.js';
-import type { InvalidationIndex, LastChange } from '../recording/invalidation-index.js';
+import type { InvalidationIndex } from '../recording/invalidation-index.js';
 import type { RequestIdentity } from '../recording/identity.js';
 import type { CachedRecording, Recording } from '../recording/recording.js';
 import { isSameVariant, seenWith } from '../recording/variant.js';

@@ -25,7 +25,7 @@ import { EntityStore } from './entities/entity-store.js';
 import { applyExchange } from './entities/apply-exchange.js';
 import { loadHistory } from './history.js';
 import { isTextRecording, predictFromText } from './text-recording.js';
-import type { History, PredictionContext, PredictionRequest } from './context.js';
+import type { History, PredictionRequest } from './context.js';
 
 export interface Prediction extends ChosenAnswer {
   neighbours: readonly NearbyRecording[];

@@ -50,7 +50,8 @@ const MEMBER_IN_TEXT = /"([\w.-]{1,100})"(\s{0,8}:\s{0,8})("(?:[^"\\]|\\.){1,409
 const ARGUMENT_IN_TEXT =
   /(?<=[\s,({])(\w{1,100})(\s{0,8}:\s{0,8})(?:"""([^]{1,4096}?)"""|"((?:[^"\\]|\\.){1,4096})")/g;
 const VARIABLE_IN_TEXT = /\b(\w{1,100})\s{0,8}:\s{0,8}\$(\w{1,100})/g;
-const PARAMETER_IN_TEXT = /([?&#;])([\w.%[\]-]{1,100})=([^&#;\s"'<>]+)/g;
+/** Matches a parameter in a URL or a connection string, such as `password=abc;host=db`. A quote starts a JSON string. */
+const PARAMETER_IN_TEXT = /(^|[?&#;"])([\w.%[\]-]{1,100})=([^&#;\s"'<>]+)/g;
 
 /** A shorter secret is not searched for inside other text, because it would too often match by chance. */
 const MIN_SUBSTRING_LENGTH = 8;

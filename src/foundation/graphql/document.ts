@@ -34,7 +34,7 @@ export function readGraphql(text: string): GraphqlDocument | undefined {
   if (text.length > MAX_CHARACTERS || !START.test(text)) return undefined;
   try {
     const document =
-      documents.get(text) ?? describe(parse(text, { noLocation: true, maxTokens: MAX_TOKENS }), text);
+      documents.get(text) ?? describe(parse(text, { noLocation: true, maxLexicalTokens: MAX_TOKENS }), text);
     documents.set(text, document);
     return document;
   } catch (error) {

@@ -29,6 +29,7 @@ test.each([
   [TEXT, 'id,password,note\n1,«abc»,x\n2,«def»,y\n'],
   [TEXT, 'Hello, Ann\nYour code, as promised, is token=«abc»\n'],
   [TEXT, 'token=«abc»&user%5Bname%5D=bo&tags[]=x'],
+  ['text/csv', 'id,options\n1,password=«abc123»;host=db\n'],
   [TEXT, 'cache redis://:«abc»@host:6379'],
   [CSV, 'Report,May\n\nid,password\n1,«abc»\n'],
   [CSV, 'a,b,c\r\n1,2,3\r\n,,\r\nid,token,c\r\n1,«abc»,3'],
