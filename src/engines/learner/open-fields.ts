@@ -71,7 +71,7 @@ export function fillGaps(
     .items()
     .map(({ value }) => {
       const { lists, rest } = locate(definition, targetOf(value));
-      const rule = lists.length > 0 ? new Map(asObject(value)).set('target', spell(rest)) : value;
+      const rule = lists.length > 0 ? insideOf(lists, value, rest) : value;
       return { rule, list: lists.at(-1), steps: rest };
     });
   const rules = placed.map(({ rule }) => rule);
@@ -110,6 +110,16 @@ function locate(block: Json, steps: Steps, lists: Json[] = []): { block: Json; l
   const each = memberOf(list, 'each');
   const isInside = list && each && !rival && targetOf(list).length === end && end < steps.length - 1;
   return isInside ? locate(each, steps.slice(end + 1), [...lists, list]) : { block, lists, rest: steps };
+}
+
+/** Rewrites a rule for the innermost list's `each`. Models tend to spell its source from the top, like its target. */
+function insideOf(lists: readonly Json[], rule: Json, target: Steps): Json {
+  const moved = new Map(asObject(rule)).set('target', spell(target));
+  const element = lists.flatMap((list): Steps => [...stepsOf(memberOf(list, 'source') ?? null), EVERY]);
+  const source = stepsOf(moved.get('source') ?? null);
+  return startsWith(source, element)
+    ? moved.set('source', spell(source.slice(element.length)) || '$')
+    : moved;
 }
 
 /** A rule cannot write into part of a list, or of another rule's nested mapping, so the whole of that is asked for. */

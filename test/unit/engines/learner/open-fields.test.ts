@@ -46,6 +46,11 @@ test('only the open field is asked for, and the reply schema allows no other', a
   expect(allows({ target: 'lines[*].quantity', source: 'menge', expr: '1' })).toBe(false);
 });
 
+test('a source inside a list may be spelled from the top, like its target', async () => {
+  const apply = await finish(ORDER, { target: 'lines[*].quantity', source: 'lines[*].menge' });
+  expect(apply(GIVEN)).toEqual(WANTED);
+});
+
 test('a model that sends the whole mapping anyway is understood', async () => {
   const fields = [
     { target: 'sku', source: 'sku' },
