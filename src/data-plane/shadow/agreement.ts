@@ -81,6 +81,20 @@ export function measure(
   return { measured, agreed, fields: fields.slice(0, MAX_FIELDS), differences };
 }
 
+/** If the draft is right for only some of the reads that gave a record, returns the record as a wrong one gave it. */
+export function wrongTwinOf(
+  mapping: Mapping | undefined,
+  record: ShadowRecord,
+  noise: Noise,
+): ShadowRecord | undefined {
+  if (record.twins.length === 0) return undefined;
+  const wrong = [record, ...record.twins].filter((read) => examine(mapping, read, noise)?.findings.length);
+  const [first] = wrong;
+  return first && wrong.length <= record.twins.length
+    ? { ...first, keys: record.keys, isHeldOut: record.isHeldOut }
+    : undefined;
+}
+
 /** Returns nothing for a record that cannot be judged without a draft. */
 function examine(mapping: Mapping | undefined, record: ShadowRecord, noise: Noise) {
   const fields = new Map<string, boolean>();
@@ -93,10 +107,8 @@ function examine(mapping: Mapping | undefined, record: ShadowRecord, noise: Nois
     return only({ kind: 'refusal', field: '$', refusal: "the new endpoint's body is not JSON" });
   if (!mapping) return undefined;
 
-  const expected = noise.remove(record.old ?? null);
-  const { refusal, actual, mismatches } = compare(mapping, record.new, expected, (body) =>
-    noise.remove(body),
-  );
+  const expected = noise.blur(record.old ?? null);
+  const { refusal, actual, mismatches } = compare(mapping, record.new, expected, (body) => noise.blur(body));
   for (const field of leavesByField(expected).keys()) fields.set(field, actual !== undefined);
   const findings = mismatches.map((mismatch): Finding => {
     const field = fieldOf(mismatch.path);

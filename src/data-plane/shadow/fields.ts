@@ -1,5 +1,5 @@
 // A field is a path that stands for the same place in every record, such as `lines[*].price`.
-import { open } from '../../foundation/json/parse.js';
+import { asText, open } from '../../foundation/json/parse.js';
 import { DATA_KEY } from '../../foundation/json/shape.js';
 import { formatPath, type Json, type JsonPath } from '../../foundation/json/value.js';
 
@@ -29,6 +29,9 @@ export function leavesByField(
   values.push(opened);
   return found.set(field, values);
 }
+
+/** Returns a field's values as one text that does not depend on their order. */
+export const sortedText = (values: Json[] = []): string => values.map(asText).sort().join();
 
 /** Rebuilds a value with what `replace` gives for each of `fields`. A member for which it gives nothing is left out. */
 export function replaceFields(

@@ -1,8 +1,7 @@
 // Finds the fields that differ between two calls to the old endpoint, such as a request id or the time of the response.
-import { pathSimilarity } from '../../foundation/json/name-similarity.js';
-import { asText } from '../../foundation/json/parse.js';
 import { kindOf, type Json } from '../../foundation/json/value.js';
 import { leavesByField, replaceFields } from './fields.js';
+import { sourceOf } from './noise-source.js';
 
 export interface NoisyField {
   field: string;
@@ -11,25 +10,25 @@ export interface NoisyField {
 }
 
 interface Bodies {
+  oldStatus: number;
+  newStatus: number;
   old: Json | undefined;
   new: Json | undefined;
   unstable: readonly string[] | undefined;
+  reordered: readonly string[] | undefined;
 }
-
-type Leaves = Map<string, Json[]>;
 
 /** A field that differs less often is data that was updated between the calls, and it must still be mapped. */
 const MIN_SHARE = 0.2;
 const MIN_COUNT = 3;
 const MAX_NOISY_FIELDS = 50;
 const PAIRS_FOR_SOURCES = 30;
-const MIN_SOURCE_SCORE = 0.6;
-/** Shorter values are too often equal by chance. */
-const MIN_TELLING_LENGTH = 4;
 
 export class Noise {
   readonly fields: NoisyField[];
   private readonly names: ReadonlySet<string>;
+  /** The noisy fields that a draft must still produce, because it has a source for them or because they are data. */
+  private readonly required: ReadonlySet<string>;
 
   constructor(pairs: readonly Bodies[]) {
     const repeated = pairs.filter(({ unstable }) => unstable);
@@ -45,9 +44,23 @@ export class Noise {
       .map(([field]) => field);
     this.names = new Set(noisy.sort().slice(0, MAX_NOISY_FIELDS));
     this.fields = [...this.names].map((field) => {
-      const having = repeated.filter((pair, index) => pair.new !== undefined && olds[index]?.has(field));
-      return { field, source: this.sourceOf(field, having.slice(0, PAIRS_FOR_SOURCES)) };
+      // The body of an error says nothing about where the new endpoint keeps a field.
+      const sides = repeated
+        .filter(
+          (pair, index) =>
+            pair.new !== undefined && pair.newStatus === pair.oldStatus && olds[index]?.has(field),
+        )
+        .slice(0, PAIRS_FOR_SOURCES)
+        .map((pair) => ({ old: leavesByField(pair.old ?? null), fresh: leavesByField(pair.new ?? null) }));
+      return { field, source: sourceOf(field, sides, this.names) };
     });
+    const isOnlyReordered = (field: string) =>
+      repeated.filter(({ reordered }) => reordered?.includes(field)).length > (counts.get(field) ?? 0) / 2;
+    this.required = new Set(
+      this.fields
+        .filter(({ field, source }) => source !== undefined || isOnlyReordered(field))
+        .map(({ field }) => field),
+    );
   }
 
   /** Whether the record stayed the same between the two calls, so that the new endpoint must have seen it so too. */
@@ -59,6 +72,13 @@ export class Noise {
     return replaceFields(body, this.names, () => undefined) ?? null;
   }
 
+  /** Returns a body in which the values of noise cannot differ, but a lost list or required field still shows. */
+  blur(body: Json): Json {
+    const blurred = (field: string, value: Json) =>
+      this.required.has(field) || kindOf(value) === 'array' ? '(varies)' : undefined;
+    return replaceFields(body, this.names, blurred) ?? null;
+  }
+
   /** Returns the old body as it would be if its noise had the values of the new one, which a mapping can produce. */
   align(old: Json, fresh: Json): Json {
     if (this.fields.length === 0) return old;
@@ -68,39 +88,4 @@ export class Noise {
     );
     return replaceFields(old, this.names, (field) => values.get(field)?.shift()) ?? null;
   }
-
-  /** Values cannot show where noise comes from, so the source is a field of the same form and a similar name. */
-  private sourceOf(field: string, pairs: readonly Bodies[]): string | undefined {
-    const sides = pairs.map(
-      (pair) => [leavesByField(pair.old ?? null), leavesByField(pair.new ?? null)] as const,
-    );
-    const share = (test: (old: Leaves, fresh: Leaves) => boolean) =>
-      sides.filter((side) => test(...side)).length / sides.length;
-    const [firstOld, firstNew] = sides[0] ?? [];
-    const steady = [...(firstOld?.keys() ?? [])].filter((other) => !this.names.has(other));
-    const [best] = [...(firstNew?.keys() ?? [])]
-      .filter((source) => share((old, fresh) => formOf(old.get(field)) === formOf(fresh.get(source))) > 0.5)
-      .map((source) => {
-        const sameAs = (other: string) => share((old, fresh) => areEqual(old.get(other), fresh.get(source)));
-        const score = sameAs(field) + pathSimilarity(keysOf(field), keysOf(source));
-        const isTaken = () => steady.some((other) => sameAs(other) === 1);
-        return { source, score: score >= MIN_SOURCE_SCORE && !isTaken() ? score : 0 };
-      })
-      .sort((a, b) => b.score - a.score);
-    return best?.score ? best.source : undefined;
-  }
-}
-
-const keysOf = (field: string): string[] => field.replaceAll('[*]', '').split('.');
-
-function areEqual(values: Json[] = [], others: Json[] = []): boolean {
-  const text = values.map(asText).join();
-  return text.length >= MIN_TELLING_LENGTH && text === others.map(asText).join();
-}
-
-/** Tells a date from other text, and epoch seconds from epoch milliseconds, because a copy converts nothing. */
-function formOf(values: Json[] = []): string {
-  const [first = null] = values;
-  const [, date, epoch] = /^(?:(\d{4}-\d\d-\d\d)|(\d{10,})$)/.exec(asText(first) ?? '') ?? [];
-  return [values.length, kindOf(first), Boolean(date), epoch?.length].join();
 }

@@ -12,7 +12,7 @@ import { compressed } from '../../foundation/store/compressed.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { REDACTED, Secrets } from '../../engines/privacy/secrets.js';
-import { fieldOf } from './fields.js';
+import { fieldOf, leavesByField, sortedText } from './fields.js';
 
 /** What the old endpoint and the new one answered to the same read. Bodies are JSON text without secrets. */
 export interface Pair {
@@ -24,6 +24,8 @@ export interface Pair {
   new: Pair['old'];
   /** The fields in which a second call to the old endpoint differed. This is absent if there was no second answer. */
   unstable?: string[] | undefined;
+  /** The unstable fields that had the same values in another order. */
+  reordered?: string[] | undefined;
 }
 
 export const pairFormat = compressed<Pair>(1);
@@ -76,7 +78,7 @@ export function encodePair(input: PairInput, classifier: FieldClassifier): strin
     request: `${request.method} ${target.replace(PLACEHOLDER, REDACTED)}`.slice(0, MAX_REQUEST_LENGTH),
     old: { status: input.old.status, body: textOf(old) },
     new: { status: input.new.status, body: textOf(fresh) },
-    unstable: oldAgain === undefined ? undefined : unstableFields(old, oldAgain),
+    ...(oldAgain !== undefined && unstableFields(old, oldAgain)),
   });
 }
 
@@ -107,11 +109,15 @@ function placeholders(): (secret: Json) => string {
 }
 
 /** A list that has gained or lost an element is unstable as a whole. */
-function unstableFields(first: Json | undefined, second: Json): string[] {
+function unstableFields(first: Json | undefined, second: Json): Pick<Pair, 'unstable' | 'reordered'> {
   const fields = new Set<string>();
   for (const { path, left, right } of differences(first, second)) {
     const isResized = typeof path.at(-1) === 'number' && (left === undefined || right === undefined);
     if (fields.add(fieldOf(isResized ? path.slice(0, -1) : path)).size === MAX_UNSTABLE_FIELDS) break;
   }
-  return [...fields];
+  const inLists = [...fields].filter((field) => field.includes('[*]'));
+  if (inLists.length === 0) return { unstable: [...fields] };
+  const [before, after] = [leavesByField(first ?? null), leavesByField(second)];
+  const reordered = inLists.filter((field) => sortedText(before.get(field)) === sortedText(after.get(field)));
+  return { unstable: [...fields], reordered };
 }

@@ -17,6 +17,9 @@ export interface ShadowRecord {
   old: Json | undefined;
   new: Json | undefined;
   unstable: string[] | undefined;
+  reordered: string[] | undefined;
+  /** The other reads for which the old endpoint gave the same content. The new endpoint may not have. */
+  twins: ShadowRecord[];
 }
 
 const HELD_OUT_SHARE = 0.4;
@@ -37,8 +40,10 @@ export function recordsOf(stored: readonly string[]): {
   for (const record of settled) {
     const content = contentKey(record, noise);
     const known = byContent.get(content);
-    if (known) known.keys.push(...record.keys);
-    else byContent.set(content, { ...record, keys: [...record.keys, content] });
+    if (known) {
+      known.keys.push(...record.keys);
+      known.twins.push(record);
+    } else byContent.set(content, { ...record, keys: [...record.keys, content] });
   }
   return { records: [...byContent.values()], noise, changed: pairs.length - settled.length };
 }
@@ -56,7 +61,7 @@ function latestPairs(stored: readonly string[]): Pair[] {
   return [...byRecord.values()];
 }
 
-function toRecord({ record, request, old, new: fresh, unstable }: Pair): ShadowRecord {
+function toRecord({ record, request, old, new: fresh, unstable, reordered }: Pair): ShadowRecord {
   return {
     keys: [record.slice(0, KEY_LENGTH)],
     isHeldOut: parseInt(record.slice(0, 4), 16) < HELD_OUT_SHARE * 0x10000,
@@ -66,6 +71,8 @@ function toRecord({ record, request, old, new: fresh, unstable }: Pair): ShadowR
     old: tryParseJson(old.body),
     new: tryParseJson(fresh.body),
     unstable,
+    reordered,
+    twins: [],
   };
 }
 

@@ -7,7 +7,7 @@ import { serializeExamples, type Example } from '../../engines/learner/example.j
 import { learnFromExamples } from '../../engines/learner/examples/learn.js';
 import { compileMapping, type Mapping } from '../../engines/mapping/compile.js';
 import { FieldClassifier, type PrivacySettings } from '../../engines/privacy/field-classifier.js';
-import { measure, type Measurement } from './agreement.js';
+import { measure, wrongTwinOf, type Measurement } from './agreement.js';
 import { compare } from './compare.js';
 import { replaceFields } from './fields.js';
 import type { Noise, NoisyField } from './noise.js';
@@ -58,8 +58,9 @@ const SAMPLES = 3;
 
 export function study({ pairs, draft, history, mayLearn, allowsDataLoss, privacy }: StudyInput): StudyResult {
   const { records, noise, changed } = recordsOf(pairs);
-  const lessons = mayLearn ? lessonsIn(records, noise) : [];
   let mapping = draft === undefined ? undefined : compileMapping(parseJson(draft));
+  const hardest = (record: ShadowRecord) => wrongTwinOf(mapping, record, noise) ?? record;
+  const lessons = mayLearn ? lessonsIn(records.map(hardest), noise) : [];
   let improved: StudyResult['improved'];
   let { lastAttempt } = history;
   const seen = new Set(history.seen);
@@ -91,13 +92,13 @@ export function study({ pairs, draft, history, mayLearn, allowsDataLoss, privacy
     };
   }
 
-  const unseen = records.filter(({ keys }) => !keys.some((key) => seen.has(key)));
-  const measurement = measure(
-    mapping && !allowsDataLoss ? refusingLostPages(mapping) : mapping,
-    unseen,
-    noise,
-    new FieldClassifier(privacy),
+  const served = mapping && !allowsDataLoss ? refusingLostPages(mapping) : mapping;
+  // Many reads can share an answer such as an empty list. Learning from one must not hide that another goes wrong.
+  const unseen = records.flatMap(
+    (record) =>
+      wrongTwinOf(served, record, noise) ?? (record.keys.some((key) => seen.has(key)) ? [] : record),
   );
+  const measurement = measure(served, unseen, noise, new FieldClassifier(privacy));
   return {
     findings: { ...measurement, records: records.length, changed, noise: noise.fields },
     improved,

@@ -137,6 +137,20 @@ describe('learning', () => {
     expect(round(longer).differences).toEqual([]);
   });
 
+  test('a read that goes wrong is not hidden by others for which the old endpoint gave the same', () => {
+    const list = (id, items = []) => pair(id, { old: { rows: [] }, fresh: { items } });
+    const draft = '{"fields":[{"target":"rows","source":"items"}]}';
+    const pairs = [list(1), list(2, ['stray']), list(3)];
+    for (const seen of [[], [hash('/v1/1').slice(0, 12)]]) {
+      const result = round(pairs, { draft, history: { seen } }, false);
+      expect(result).toMatchObject({
+        measured: 1,
+        agreed: 0,
+        differences: [{ examples: [{ request: 'GET /v1/2' }] }],
+      });
+    }
+  });
+
   test('another status counts against the agreement, even before there is a draft', () => {
     const result = round(range(30).map((id) => pair(id, { status: 404, fresh: { error: 'no' } })));
     expect(result).toMatchObject({ improved: undefined, measured: 30, agreed: 0 });
@@ -180,6 +194,59 @@ describe('noise', () => {
       target: 'node',
       reason: expect.stringContaining('left out'),
     });
+  });
+
+  const noisy = (old, fresh, ids = range(80)) =>
+    ids.map((id) =>
+      pair(id, {
+        old: { id, ...old(id, 1) },
+        again: { id, ...old(id, 2) },
+        fresh: { key: id, ...fresh(id) },
+      }),
+    );
+
+  test('keeps its source, and the draft stays, when the new endpoint fails for a while', () => {
+    const old = (id, call) => ({ requestId: hash(id, call) });
+    const good = noisy(old, (id) => ({ request_id: hash(id) }));
+    const failed = range(40, 100).map((id) =>
+      pair(id, { old: { id, ...old(id, 1) }, again: { id, ...old(id, 2) }, fresh: {}, status: 500 }),
+    );
+    expect(round([...failed, ...good], round(good))).toMatchObject({
+      noise: [{ field: 'requestId', source: 'request_id' }],
+      improved: undefined,
+    });
+  });
+
+  test('is copied from the only random id or current time that fits, but never from another unit', () => {
+    const time = (seconds) => new Date(1.7e12 + seconds * 1000).toISOString();
+    const old = (id, call) => ({ requestId: hash(id, call), now: time(id + call), price: 50 + id + call });
+    const fresh = (id) => ({
+      trace: hash(id),
+      served: time(id),
+      born: time(-9999 * (id + 1)),
+      price: 5100 + 100 * id,
+    });
+    expect(round(noisy(old, fresh)).noise).toEqual([
+      { field: 'now', source: 'served' },
+      { field: 'price', source: undefined },
+      { field: 'requestId', source: 'trace' },
+    ]);
+    const [, , requestId] = round(noisy(old, (id) => ({ ...fresh(id), owner: hash('o', id) }))).noise;
+    expect(requestId).toEqual({ field: 'requestId', source: undefined });
+  });
+
+  test('does not excuse the loss of a list that changes its order or its length', () => {
+    const tags = (id, call) => [`a${id}`, `b${id}`][call === 1 ? 'slice' : 'reverse']();
+    const shuffled = (id, call) => ({ tags: tags(id, call) });
+    const kept = round(noisy(shuffled, (id) => ({ labels: tags(id, 2) })));
+    expect([kept.differences, kept.map({ key: 900, labels: ['x', 'y'] })]).toEqual([
+      [],
+      { id: 900, tags: ['x', 'y'] },
+    ]);
+    for (const old of [shuffled, (id, call) => ({ tags: range(call, id) })]) {
+      const lost = round(noisy(old, () => ({})));
+      expect([lost.agreed, lost.differences[0].field]).toEqual([0, expect.stringMatching(/^tags/)]);
+    }
   });
 
   test('an occasional update between the calls costs its pair, and not its field', () => {
