@@ -50,7 +50,7 @@ const report = z.object({
       'Fields that differ between two calls to the old endpoint. One without a source is left out by the draft.',
     ),
   requiredChange: z.string().optional().describe('What must be done before reads can go to another host.'),
-  problem: z.string().optional().describe('Why a sampled read of the last five minutes gave no pair.'),
+  problem: z.string().optional().describe('What last went wrong with a sampled read, within five minutes.'),
 });
 export type ShadowReport = z.output<typeof report>;
 

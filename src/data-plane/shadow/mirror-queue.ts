@@ -33,6 +33,14 @@ export class MirrorQueue {
     this.schedule();
   }
 
+  /** Starts no call for this long. */
+  pause(ms: number): void {
+    this.nextStartAt = Math.max(this.nextStartAt, performance.now() + ms);
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    this.schedule();
+  }
+
   clear(): void {
     while (this.waiting.length > 0) this.dropOldest();
   }

@@ -1,6 +1,6 @@
 import type { Limits } from '../../foundation/config/settings.js';
 import { decodeBody } from '../../foundation/http/encoding.js';
-import { isSuccess, type HttpRequest, type HttpResponse } from '../../foundation/http/message.js';
+import { header, isSuccess, type HttpRequest, type HttpResponse } from '../../foundation/http/message.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
 import { SqoinError, messageOf } from '../../foundation/util/errors.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
@@ -10,7 +10,7 @@ import { encodePair, type Answer } from './pair.js';
 import type { PairStore } from './pair-store.js';
 import type { ShadowPlan } from './plan.js';
 
-/** A read that the old endpoint has answered. The two calls reject if their endpoint gives no answer. */
+/** A read that the old endpoint has answered. The two calls reject if their endpoint cannot be reached. */
 export interface FinishedRead {
   /** The request as the old endpoint got it. */
   request: HttpRequest;
@@ -29,12 +29,14 @@ export interface MirrorOptions {
   classifier: FieldClassifier;
   limits: Limits;
   metrics: Metrics;
-  /** Tells the operator why a sampled read gave no pair. */
+  /** Tells the operator what went wrong with a sampled read. */
   onProblem: (plan: ShadowPlan, problem: string) => void;
 }
 
 /** Finding the secrets in more than this would keep requests waiting. */
 const MAX_INLINE_BYTES = 64 << 10;
+const DEFAULT_PAUSE_SECONDS = 10;
+const MAX_PAUSE_SECONDS = 300;
 
 /** Whether a status says something about the record, and not about the moment or about the caller's cache. */
 export const isComparable = (status: number): boolean =>
@@ -82,8 +84,7 @@ export class Mirror {
     const { pairs, classifier, limits } = this.options;
     const { request, response: old, credential } = read;
     const fresh = await read.callNew();
-    if (fresh.status === 429)
-      throw new SqoinError('SHADOW_FAILED', 'the new endpoint answered 429; lower shadow.maxPerSecond');
+    if (fresh.status === 429) throw this.backOff(plan, 'new', fresh);
     if (fresh.status === old.status && !isSuccess(old.status)) {
       this.count(plan, 'same_error');
       return;
@@ -91,6 +92,14 @@ export class Mirror {
 
     // The two calls to the old endpoint enclose the call to the new one, so they also show an update in between.
     const again = await read.callOld?.().catch(() => undefined);
+    if (again?.status === 429) throw this.backOff(plan, 'old', again);
+    if (fresh.status >= 500) {
+      const problem = `the call to the new endpoint ended in a ${fresh.status}`;
+      // An outage of both endpoints says nothing against the new one.
+      if (read.callOld && (again?.status ?? 500) >= 500)
+        throw new SqoinError('SHADOW_FAILED', `${problem}, while the old one failed too`);
+      this.options.onProblem(plan, problem);
+    }
     if (again && again.status !== old.status && isComparable(again.status)) {
       this.count(plan, 'changed');
       return;
@@ -118,6 +127,17 @@ export class Mirror {
     }
     await pairs.add(plan.lineage, input.record, pair);
     this.count(plan, 'paired');
+  }
+
+  /** Mirrored calls may share a quota with live ones, so they must not go on spending it. */
+  private backOff(plan: ShadowPlan, endpoint: 'old' | 'new', { headers }: HttpResponse): SqoinError {
+    const asked = Number(header(headers, 'retry-after'));
+    const seconds = asked > 0 ? Math.min(asked, MAX_PAUSE_SECONDS) : DEFAULT_PAUSE_SECONDS;
+    this.queues.get(plan)?.pause(seconds * 1000);
+    return new SqoinError(
+      'SHADOW_FAILED',
+      `the ${endpoint} endpoint answered 429, so mirroring pauses for ${seconds} s; lower shadow.maxPerSecond`,
+    );
   }
 
   private async decompressed({ status, headers, body }: HttpResponse): Promise<Answer> {

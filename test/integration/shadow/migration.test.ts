@@ -85,13 +85,14 @@ describe.skipIf(!tools.envoy)('under sqoin proxy', () => {
         { url: `${otherHost.url}/base` },
         { upstream: { credential: { env: 'KEY', header: 'x-pass' } } },
       ),
-      routeOf('graphql'),
+      routeOf('graphql', {}, { offline: 'predict' }),
       routeOf(
         'search',
         { url: otherHost.url, mapping: { fields: [{ target: 'by', source: 'written' }] } },
         { reads: true },
       ),
       routeOf('hangs', { url: otherHost.url }),
+      routeOf('slow', { url: otherHost.url }, { upstream: { timeoutMs: 1500 } }),
       routeOf('down', { url: `http://127.0.0.1:${await freePort()}` }),
     ];
     proxy = await startProxy(upstream, { config: { routes }, env: { KEY: 'the-routes-credential' } });
@@ -124,7 +125,7 @@ describe.skipIf(!tools.envoy)('under sqoin proxy', () => {
     expect(bills).toMatchObject({ route: 'bills', state: 'mirroring', agreement: 1, differences: [] });
     expect(bills.measured).toBeLessThan(RECORDS);
     expect(await proxy.metric('sqoin_shadow_agreement', { route: 'bills' })).toBe(1);
-    expect((await proxy.api('/shadows', { headers: ADMIN })).json.shadows).toHaveLength(6);
+    expect((await proxy.api('/shadows', { headers: ADMIN })).json.shadows).toHaveLength(7);
     expect([
       (await proxy.api('/shadows')).status,
       (await proxy.api('/shadows/default', { headers: ADMIN })).status,
@@ -136,7 +137,7 @@ describe.skipIf(!tools.envoy)('under sqoin proxy', () => {
 
   test('a new endpoint that hangs or is down delays no read, and what gives no pair is counted', async () => {
     otherHost.answer = () => undefined;
-    for (const path of ['hangs/1', 'down/1', 'bills/private'])
+    for (const path of ['hangs/1', 'slow/1', 'down/1', 'bills/private'])
       expect((await proxy.call(`/v1/${path}`)).status).toBe(200);
     await proxy.call('/v1/bills/missing');
     const problems = async () => [
@@ -147,6 +148,9 @@ describe.skipIf(!tools.envoy)('under sqoin proxy', () => {
       .poll(problems)
       .toEqual([expect.stringContaining('connect failure'), expect.stringContaining('no-store')]);
     await expect.poll(() => proxy.metric('sqoin_shadow_reads_total', { result: 'same_error' })).toBe(1);
+    await expect
+      .poll(async () => (await reportOf(proxy, 'slow')).differences, { timeout: 20_000 })
+      .toMatchObject([{ kind: 'status', examples: [{ expected: '200', actual: '504' }] }]);
     await otherHost.reset();
   });
 
@@ -200,6 +204,9 @@ describe.skipIf(!tools.envoy)('under sqoin proxy', () => {
   test('a POST is mirrored and switched only if it is a read', async () => {
     await Promise.all([upstream.reset(), otherHost.reset()]);
     await proxy.call('/v1/graphql/1', { json: { query: 'mutation { pay }' } });
+    await proxy.call('/v1/graphql/1', { json: { jsonrpc: '2.0', id: 1, method: 'pay', params: [] } });
+    await proxy.call('/v1/graphql/2?_method=DELETE');
+    await proxy.call('/v1/graphql/3', { headers: { 'x-http-method-override': 'PUT' } });
     await proxy.call('/v1/graphql/1', { json: { query: '{ bills }' } });
     await expect
       .poll(() => mirrored(upstream).map(({ url, text }) => url + text))

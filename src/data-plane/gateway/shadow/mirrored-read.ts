@@ -121,9 +121,9 @@ export class MirroredRead implements StageHooks {
     );
     const send = upstreamAt(url, this.exchange.route.upstream.timeoutMs, limits.maxBodyBytes, preservesHost);
     const { response, source } = await send({ ...request, headers });
-    // A body that is too large would be refused after the switch too, so its 502 counts as the answer.
-    if (source === 'upstream' || source === 'proxy') return response;
-    throw new SqoinError('SHADOW_FAILED', `the new endpoint gave no answer: ${source.replace('_', ' ')}`);
+    // A timeout, a reset or too large a body may be this record's doing. The consumer would get the same 5xx after the switch.
+    if (source !== 'connect_failure') return response;
+    throw new SqoinError('SHADOW_FAILED', 'the new endpoint gave no answer: connect failure');
   }
 
   private skip(problem: string): void {

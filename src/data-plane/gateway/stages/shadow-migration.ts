@@ -1,5 +1,6 @@
 import { isConversation } from '../../../foundation/http/media.js';
-import { contentLength } from '../../../foundation/http/message.js';
+import { contentLength, header, type HttpRequest } from '../../../foundation/http/message.js';
+import { parseQuery, splitTarget } from '../../../foundation/http/query.js';
 import type { Migrations } from '../../shadow/migrations.js';
 import type { Exchange } from '../exchange.js';
 import { MirroredRead, type MirrorDependencies } from '../shadow/mirrored-read.js';
@@ -28,10 +29,33 @@ export function shadowMigration(dependencies: Dependencies): Stage {
   };
 }
 
-function isLiveRead({ operation, isUncertain, isInterceptable, source, request }: Exchange): boolean {
+function isLiveRead({
+  operation,
+  isUncertain,
+  isInterceptable,
+  source,
+  request,
+  callSet,
+  route,
+}: Exchange): boolean {
+  // `offline: predict` presumes that every RPC method is a read. That allows a stored answer, but not a second call.
+  const isRpc = callSet !== undefined && callSet.protocol !== 'rest' && callSet.protocol !== 'graphql';
+  if (isRpc && route.settings.reads === undefined) return false;
   const { method, headers } = request.received;
   const isRead = operation === 'read' && !isUncertain && !isConversation(method, headers);
-  return isRead && (isInterceptable || source.kind === 'replay');
+  return isRead && (isInterceptable || source.kind === 'replay') && !tunnelsWrite(request.received);
+}
+
+const METHOD_OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
+
+/** Some frameworks let a header or `?_method=` turn a request into a write, whatever its own method is. */
+function tunnelsWrite({ headers, target }: HttpRequest): boolean {
+  const inQuery = parseQuery(splitTarget(target).query).filter(({ name }) => name === '_method');
+  const methods = [
+    ...METHOD_OVERRIDES.map((name) => header(headers, name)),
+    ...inQuery.map(({ value }) => value),
+  ];
+  return methods.some((method) => method !== undefined && method.toUpperCase() !== 'GET');
 }
 
 /**

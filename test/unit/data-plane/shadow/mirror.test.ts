@@ -2,10 +2,11 @@ import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { compileRoutes } from '../../../../src/data-plane/gateway/routing/routes.js';
 import { MirrorMarker } from '../../../../src/data-plane/shadow/marker.js';
 import { MirrorQueue } from '../../../../src/data-plane/shadow/mirror-queue.js';
+import { Mirror } from '../../../../src/data-plane/shadow/mirror.js';
 import { Config } from '../../../../src/foundation/config/config.js';
 import { Document } from '../../../../src/foundation/json/document.js';
 
-beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'Date', 'performance'] }));
+beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'Date', 'performance'] }));
 afterEach(() => vi.useRealTimers());
 
 function queueOf(count, run, bytes = 1) {
@@ -28,6 +29,31 @@ test('an endpoint that hangs holds a bounded number of calls and bytes', async (
   const seen = queueOf(100, () => new Promise(() => undefined), 1 << 20);
   await vi.advanceTimersByTimeAsync(10_000);
   expect([seen.started.length, seen.dropped]).toEqual([8, 84]);
+});
+
+test.each([
+  ['a 429 from the new endpoint', 429, 200, 1],
+  ['a 429 from the old endpoint', 200, 429, 1],
+  ['an outage of both endpoints', 503, 503, 3],
+])('%s gives no pair, and only a 429 pauses the mirroring', async (_, fresh, again, early) => {
+  const results = [];
+  const metrics = { shadowReads: { inc: ({ result }) => results.push(result) } };
+  const problems = [];
+  const mirror = new Mirror({ metrics, onProblem: (_plan, problem) => problems.push(problem) });
+  const answer = async (status) => ({ status, headers: new Map([['retry-after', ['5']]]) });
+  const plan = { settings: { maxPerSecond: 10 } };
+  const read = {
+    request: {},
+    response: { status: 200 },
+    callNew: () => answer(fresh),
+    callOld: () => answer(again),
+  };
+  for (let count = 0; count < 3; count++) mirror.offer(plan, read);
+  await vi.advanceTimersByTimeAsync(4900);
+  expect(results).toHaveLength(early);
+  await vi.advanceTimersByTimeAsync(6000);
+  expect(results).toEqual(['failed', 'failed', 'failed']);
+  expect(problems[0]).toMatch(early === 1 ? /pauses for 5 s/ : /old one failed too/);
 });
 
 test('a marker is valid for one request, for a short time, under one key', async () => {
