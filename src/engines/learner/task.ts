@@ -20,14 +20,27 @@ export function withInstructions(task: string, instructions: string | undefined)
 /** What the operator has said about a translation. Examples may come with any of it, or with none. */
 export type TaskDescription = { [Key in keyof TranslationTask]?: TranslationTask[Key] | undefined };
 
-/** Tests whether the schemas or instructions contain a text. Such a text is no caller's data, so a mapping may hold it. */
+const WORD_CHARACTER = /[\p{L}\p{N}_]/u;
+
+/**
+ * Tests whether the schemas or instructions contain a text. Such a text is no caller's data, so a mapping may hold it.
+ * Only whole words count: a schema that mentions a "customer" does not make the name "Tom" public.
+ */
 export function publicTextTest({ from, to, instructions }: TaskDescription): (text: string) => boolean {
   const schemas = [from?.definition ?? null, to?.definition ?? null];
   // The JSON has the keys, and the leaves have the values without their escapes.
   const published = [compactJson(schemas), ...leavesOf(schemas).map(asText), instructions]
     .join('\n')
     .toLowerCase();
-  return (text) => published.includes(text.toLowerCase());
+  return (text) => {
+    const wanted = text.toLowerCase();
+    if (wanted === '') return true;
+    for (let at = published.indexOf(wanted); at !== -1; at = published.indexOf(wanted, at + 1)) {
+      const neighbours = published.charAt(at - 1) + published.charAt(at + wanted.length);
+      if (!WORD_CHARACTER.test(neighbours)) return true;
+    }
+    return false;
+  };
 }
 
 /** The error for a mapping from a model that is unusable. Its message goes back to the model in the retry. */

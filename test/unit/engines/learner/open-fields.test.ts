@@ -131,3 +131,10 @@ test.each(['active', 'TIER_2024_B', 'said "yes"'])(
     await expect(finish({ to, samples }, rule)).rejects.toThrow('value from a sample');
   },
 );
+
+test("a sample's value is not public because it is part of a word in a schema", async () => {
+  const [from, to] = [object({ customer: TEXT }), object({ zork: TEXT })].map(schema);
+  const input = { from, to, samples: [fromPlain({ customer: 'Tom' })] };
+  await expect(finish(input, { target: 'zork', constant: 'Tom' })).rejects.toThrow('spells out a value');
+  await expect(finish(input, { target: 'zork', source: 'custom' })).rejects.toThrow('no field of the input');
+});
