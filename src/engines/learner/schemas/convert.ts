@@ -103,9 +103,10 @@ function scalarConversion(source: SchemaField, target: SchemaField): FieldConver
   const factor = stated === undefined || stated === shown ? (expectsFactor ? shown : undefined) : undefined;
   if (factor === 1) return { steps };
   if (factor !== undefined) return { steps: { scale: factor, ...steps } };
-  return fromUnit === toUnit || (isSameName && !(fromUnit && toUnit))
-    ? { steps }
-    : { steps, doubt: 'their units may differ' };
+  if (fromUnit === toUnit || (isSameName && !(fromUnit && toUnit))) return { steps };
+  // The guess includes the stated factor, so that a reviewer who accepts it does not get a plain copy.
+  const isExact = stated !== undefined && Number.isInteger(stated * 1000);
+  return { steps: isExact ? { scale: stated, ...steps } : steps, doubt: 'their units may differ' };
 }
 
 /** Pairs up the values of two enums. The `values` step will refuse any value that has no counterpart. */

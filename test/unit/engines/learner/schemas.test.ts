@@ -60,6 +60,18 @@ describe('an uncertain match', () => {
     expect(apply(input, { bestEffort: true })).toHaveProperty(open[0]);
   });
 
+  test.each([
+    ['total', 'in dollars', 'total_cents', 2000],
+    ['timeout', 'in seconds', 'timeout_ms', 20_000],
+    ['weight', 'in grams', 'weight_kg', 0.02],
+  ])('of %s %s to %s has the factor between the units', (source, description, target, expected) => {
+    const { apply } = learn(
+      object({ [source]: { type: 'number', description } }),
+      object({ [target]: 'number' }),
+    );
+    expect(apply({ [source]: 20 }, { bestEffort: true })).toEqual({ [target]: expected });
+  });
+
   test('an unmatched target is open, and refuses only if it is required', () => {
     const optional = learn(strings('billing_city'), strings('shipping_city'));
     expect([optional.open, optional.apply({ billing_city: 'c' })]).toEqual([['shipping_city'], {}]);
