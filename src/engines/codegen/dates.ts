@@ -42,19 +42,23 @@ const TOKENS = new Map(
 /** The statements of a `date` step, which change `value`. */
 export function dateCode(argument: Syntax): string[] {
   const zone = knownMembers(argument, ['from', 'to', 'zone']).get('zone');
-  if (zone && zone.text().toLowerCase() !== 'utc') throw unsupported(zone, 'a time zone other than UTC');
-  const from = argument.member('from');
+  const [from, to] = [argument.member('from'), argument.member('to')];
+  // A format that writes no zone shows the input's own clock if the input's offset is ignored.
+  const writesZone = to.text() !== 'date' && (WRITERS.has(to.text()) || EPOCHS.has(to.text()));
+  const ignoresOffset = zone?.text() === 'input' && !writesZone && from.text() !== 'http';
+  if (zone && !ignoresOffset && zone.text().toLowerCase() !== 'utc')
+    throw unsupported(zone, 'a time zone other than UTC');
   return [
-    `const instant = needDate(${readerCode(from)}, ${quote(from.text())});`,
-    `value = ${writerCode(argument.member('to'))};`,
+    `const instant = needDate(${readerCode(from, ignoresOffset)}, ${quote(from.text())});`,
+    `value = ${writerCode(to)};`,
   ];
 }
 
-function readerCode(format: Syntax): string {
+function readerCode(format: Syntax, ignoresOffset: boolean): string {
   const name = format.text();
   const power = EPOCHS.get(name);
   if (power !== undefined) return `readEpoch(value, ${power})`;
-  if (ISO_FORMATS.includes(name)) return 'readIso(value)';
+  if (ISO_FORMATS.includes(name)) return ignoresOffset ? 'readIso(value, true)' : 'readIso(value)';
   if (name === 'http') return 'readHttpDate(value)';
   const parts = partsOf(format);
   const letters = parts.flatMap(({ letter }) => letter ?? []);

@@ -65,13 +65,14 @@ export function fromWallClock(wall: number, timeZone: string): number {
   }
 }
 
-export function readIso(value: Value): Instant | undefined {
+export function readIso(value: Value, ignoresOffset = false): Instant | undefined {
   const text = dateText(value);
   const found =
     /^(\d{4})-(\d\d)-(\d\d)(?:[Tt ](\d\d)(?::?(\d\d)(?::?(\d\d)(?:[.,](\d{1,30}))?)?)?(?:[Zz]|([+-]\d\d)(?::?(\d\d))?)?(?:\[([A-Za-z_+-]+(?::?\/[\w+-]+(?:\/[\w+-]+)?)?)\])?)?$/.exec(text);
   if (!found) return undefined;
   const [fraction = '0', hours, minutes, zone] = found.slice(7);
   const wall = utcMillis([...found.slice(1, 7).map((part?: string) => Number(part ?? 0)), Math.floor(Number('0.' + fraction) * 1000)]);
+  if (ignoresOffset) return instantOf(wall, text);
   return instantOf(zone === undefined ? wall - offsetMillis(hours, minutes) : fromWallClock(wall, zone), text);
 }
 
