@@ -40,6 +40,7 @@ const LEARNED = {
   'what follows a fixed prefix': [({ ref }) => ({ name: ref.slice(11) }), [{ ref: 'refs/heads/main' }, { ref: 'refs/heads/dev' }], { ref: 'refs/heads/fix/typo' }],
   'a number before a unit': [({ w }) => ({ width: parseFloat(w) }), [{ w: '12px' }, { w: '7.5px' }], { w: '300px' }],
   'the end of a text': [({ pan }) => ({ last: pan.slice(-4) }), [{ pan: '4111111111111234' }, { pan: '378282246315005' }], { pan: '12345678' }],
+  'the day as written': [dayOf, stamps('2025-01-02T10:00:00-05:00', '2025-02-03T12:00:00+01:00'), { at: '2025-03-01T23:30:00-05:00' }],
   'a text in brackets': [({ who }) => ({ team: /\((.*)\)/.exec(who)[1] }), [{ who: 'Ann (sales)' }, { who: 'Bo Li (ops)' }], { who: 'C (legal aid)' }],
 };
 
@@ -52,10 +53,8 @@ test.each(Object.entries(LEARNED))(
   },
 );
 
-test('the day of a timestamp is the day as written, and is refused if no example has an offset', () => {
+test('the day of a timestamp with an offset is refused if no example has an offset', () => {
   const late = { at: '2025-03-01T23:30:00-05:00' };
-  const local = learnFrom(dayOf, stamps('2025-01-02T10:00:00-05:00', '2025-02-03T12:00:00+01:00'));
-  expect(run(local, late)).toEqual({ day: '2025-03-01' });
   const utc = learnFrom(dayOf, stamps('2025-01-02T10:00:00Z', '2025-02-03T12:00:00Z'));
   expect(() => run(utc, late)).toThrow('local time or in UTC');
   const { toServerRequest } = load(generateBridge({ request: utc }));
@@ -77,6 +76,7 @@ describe('it refuses', () => {
     [null, 'x'],
     [false, true],
     [0, 5],
+    [1, 4],
     ['', 'x'],
     [{}, { a: 1 }],
   ])('a value in a renamed field that was always %j', (empty, value) => {
@@ -88,6 +88,23 @@ describe('it refuses', () => {
     expect(run(draft, { id: 4, blip: empty })).toEqual(convert({ id: 4, blip: empty }));
     expect(() => run(draft, { id: 4, blip: value })).toThrow(/^blip/);
     expect(draft.advice[0]).toBe(`one in which blip is not ${JSON.stringify(empty)}`);
+  });
+
+  // prettier-ignore
+  test.each([
+    ['one of many flags that were all false', ({ a }) => ({ gone: a }), { a: false, b: false, c: false, d: false, e: false, f: false }, { a: true }],
+    ['a flag that may be negated', ({ locked }) => ({ open: !locked }), { locked: false }, { locked: true }],
+    ['a field whose null may have a default', ({ note }) => ({ remark: note ?? '' }), { note: null }, { note: 'hi' }],
+    ['a list that may be counted', ({ tags }) => ({ total: tags.length }), { tags: [] }, { tags: ['a'] }],
+    ['an element that a rule reads', ({ list: [{ on, name }] }) => ({ name, zork: on }), { list: [{ on: false, name: 'Ann Lee' }] }, { list: [{ on: true, name: 'Bo' }] }],
+    ['a field that each element may copy', ({ on, list }) => ({ rows: list.map((name) => ({ name, zork: on })) }), { on: false, list: ['Ann Lee', 'Bo Li'] }, { on: true }],
+    ['a field that may change its case', ({ unit }) => ({ zork: unit.toLowerCase() }), { unit: 'EUR' }, { unit: 'USD' }],
+    ['a zero whose unit changes', ({ discount }) => ({ discountCents: discount * 100 }), { discount: 0 }, { discount: 4 }],
+  ])('a new value in %s', (_, convert, usual, change) => {
+    const inputs = times(3, (n) => ({ id: 11 + n, ...usual }));
+    const draft = learnFrom((input) => ({ key: input.id, ...convert(input) }), inputs);
+    expect(run(draft, { id: 4, ...usual })).toEqual({ key: 4, ...convert(usual) });
+    expect(() => run(draft, { id: 4, ...usual, ...change })).toThrow(new RegExp(`^${Object.keys(change)[0]}\\b`));
   });
 
   test.each([[[140, 215, 388]], [['cat', 'dog', 'emu']]])('to memorise one of %j', (values) => {
@@ -122,6 +139,12 @@ describe('it refuses', () => {
     expect(run(events, { id: 1, action: 'locked' })).toEqual({ key: 1, verb: 'locked' });
     expect(() => run(events, { id: 1, action: 'edited', changes: 2 })).toThrow(/^changes: /);
   });
+});
+
+test('a flag that is dropped along with other fields may change, although the output has a fixed flag', () => {
+  const inputs = times(3, (n) => ({ id: 11 + n, trace: `t${n}`, debug: false }));
+  const draft = learnFrom(({ id }) => ({ key: id, ok: true }), inputs);
+  expect(run(draft, { id: 4, trace: 'x', debug: true })).toEqual({ key: 4, ok: true });
 });
 
 test('a learned mapping approves the drops that its examples show, and reports the others', () => {

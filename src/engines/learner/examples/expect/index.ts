@@ -3,15 +3,16 @@ import { EVERY } from '../../../mapping/path.js';
 import { formatSource } from '../column.js';
 import { isTagName } from '../frame.js';
 import { valueAt, type PooledValue } from '../value.js';
+import { knownEmpties } from './empties.js';
 import { knownCarriedKeys, knownKeys } from './keys.js';
 import { ambiguousConditions, ambiguousSources } from './rivals.js';
 import { valuesEntry, type ExpectEntry, type Usage } from './usage.js';
 import {
   knownChoices,
   knownCounterparts,
-  knownEmpties,
   knownEnums,
   knownOffsets,
+  knownUnits,
   knownVariants,
 } from './values.js';
 
@@ -33,6 +34,7 @@ export function expectationsOf(usage: Usage, policy: UnknownKeyPolicy): ExpectEn
     // Two versions of one API, as in a repair, are taken to share their enums.
     ...(policy.keepsUnknownKeys ? [] : [...knownEnums(usage), ...knownVariants(usage)]),
     ...knownOffsets(usage),
+    ...knownUnits(usage),
     ...knownTypes(usage),
     ...knownElements(usage),
     ...knownKeys(usage, policy.refusesNewKeys ?? false),

@@ -1,3 +1,4 @@
+import { EVERY } from '../../../mapping/path.js';
 import type { Column } from '../column.js';
 import type { InputFrame } from '../frame.js';
 import type { Nested, PlannedRule } from '../plan.js';
@@ -53,17 +54,21 @@ export class Usage {
     );
   }
 
-  /** The fields outside lists that have no effect on the output. */
+  /** The fields that have no effect on the output. Inside a list, only those of an element that a rule reads count. */
   get unread(): Column[] {
     return (this.lazyUnread ??= this.frame.columns.filter(
       (column) =>
         column.origin === '$' &&
         column.key !== undefined &&
-        column.steps.every((step) => typeof step === 'string') &&
+        (column.steps.every((step) => typeof step === 'string') || this.isInUsedElement(column)) &&
         !this.isUsed(column) &&
         !this.isCopiedWhole(column) &&
         !this.rules.some(({ reads, each }) => each && reads.some((read) => column.isWithin(read))),
     ));
+  }
+
+  private isInUsedElement({ steps, parent }: Column): boolean {
+    return !steps.includes(EVERY) && parent !== undefined && this.isUsed(parent);
   }
 }
 

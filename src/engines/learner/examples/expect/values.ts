@@ -1,20 +1,15 @@
 // Pins a field to the values that the examples have, where another value would probably need another output.
 import { wordsOf } from '../../../../foundation/json/key-case.js';
-import { pathSimilarity } from '../../../../foundation/json/name-similarity.js';
-import { compactJson } from '../../../../foundation/json/write.js';
 import { EVERY } from '../../../mapping/path.js';
+import { unitIn } from '../../schemas/units.js';
 import { formatSource, type Column } from '../column.js';
 import { celLiteral } from '../conditions.js';
 import { isTagName, keysAcross } from '../frame.js';
-import { listRows } from '../rows.js';
 import { offsetOf } from '../terms/dates.js';
 import { distinct, isLabel, isTrivialValue, type PooledValue } from '../value.js';
 import { valuesEntry, type ExpectEntry, type Usage } from './usage.js';
 
-const MIN_LIKENESS_OF_COUNTERPART = 0.8;
-const MIN_LIKENESS_OF_EMPTY = 0.3;
-/** Among more fields than this that are always empty, only a similar name is a sign that one is the source. */
-const MAX_EMPTY_SUSPECTS = 4;
+export const MIN_LIKENESS_OF_COUNTERPART = 0.8;
 const MIN_VALUES_OF_DEFAULT = 3;
 const MIN_EXAMPLES_OF_FIXED_TAG = 3;
 
@@ -53,7 +48,7 @@ export function knownChoices(usage: Usage): ExpectEntry[] {
   return [...own, ...filtered];
 }
 
-/** A constant target may really depend on a similarly named source that was also constant, so pin that source. */
+/** A constant target may really depend on a constant source with a similar name or spelling, so pin that source. */
 export function knownCounterparts(usage: Usage): ExpectEntry[] {
   const stemOf = (name: string | undefined) =>
     wordsOf(name ?? '')
@@ -67,9 +62,11 @@ export function knownCounterparts(usage: Usage): ExpectEntry[] {
     if (!wanted?.text) return [];
     return goal.frame.columns.filter((column) => {
       const isOpposite = wanted.kind === 'boolean' && stemOf(column.key) === stemOf(goal.names.at(-1));
-      if (column.origin !== '$' || !(isOpposite || goal.likeness(column) >= MIN_LIKENESS_OF_COUNTERPART))
-        return false;
       const seen = usage.seen(column);
+      const isRespelled =
+        !usage.isUsed(column) && seen[0]?.text?.toLowerCase() === wanted.text?.toLowerCase();
+      const isRelated = isOpposite || isRespelled || goal.likeness(column) >= MIN_LIKENESS_OF_COUNTERPART;
+      if (column.origin !== '$' || !isRelated) return false;
       const [only, other] = distinct(seen);
       return only?.text && !other && only.id !== wanted.id && isLabel(only) && seen.every(Boolean);
     });
@@ -77,50 +74,15 @@ export function knownCounterparts(usage: Usage): ExpectEntry[] {
   return [...new Set(counterparts)].map((column) => pin(usage, column));
 }
 
-/** A target that was always null, false, zero or empty may be a copy of an unread source that always was too. */
-export function knownEmpties(usage: Usage): ExpectEntry[] {
-  const empties = usage.unread.flatMap((column) => {
+/** Zero is the same in every unit, so it does not show the factor between `discount` and `discountCents`. */
+export function knownUnits(usage: Usage): ExpectEntry[] {
+  return usage.rules.flatMap(({ how, goal, reads: [column] }) => {
+    if (how !== 'copied' || !column) return [];
     const [only, other] = distinct(usage.seen(column));
-    return only && !other && isTrivialValue(only) ? [{ column, only }] : [];
+    if (only?.kind !== 'number' || other || !isTrivialValue(only)) return [];
+    const [from, to] = [column.key, goal.names.at(-1)].map((name) => unitIn(wordsOf(name ?? '').join(' ')));
+    return from === to ? [] : pin(usage, column);
   });
-  const suspects = usage.rules.flatMap(({ how, goal, explains }) => {
-    const [sample] = how === 'the same' ? goal.samples(1, explains) : [];
-    const rows = listRows(explains);
-    return (sample ? trivialPartsOf(sample.value, goal.names) : []).flatMap(({ value, names }) => {
-      const present = empties.filter(({ column }) => rows.every((row) => column.values[row]));
-      const equal = present.filter(({ only }) => only.id === value.id);
-      const alike = present.filter(
-        ({ column }) => pathSimilarity(column.names, names) >= MIN_LIKENESS_OF_EMPTY,
-      );
-      return equal.length <= MAX_EMPTY_SUSPECTS ? [...equal, ...alike] : alike;
-    });
-  });
-  // A format that leaves out empty values gives no constant, but a target of the same name is as good a sign.
-  const optional = usage.rules.filter(({ goal }) => goal.present !== goal.rows);
-  const namesakes = empties.filter(({ column }) =>
-    optional.some(
-      ({ goal }) =>
-        pathSimilarity(column.names.slice(-1), goal.names.slice(-1)) >= MIN_LIKENESS_OF_COUNTERPART,
-    ),
-  );
-  return [...new Set([...suspects, ...namesakes])].map(({ column: { source, origin, steps }, only }) => ({
-    ...(only.items
-      ? { source: formatSource(origin, [...steps, 0]), types: ['absent'] }
-      : only.fields
-        ? { source, keys: [] }
-        : { source, values: [only.json] }),
-    reason: 'no example shows what becomes of a value here',
-    advice: `one in which ${source} is not ${compactJson(only.json)}`,
-  }));
-}
-
-function trivialPartsOf(
-  value: PooledValue,
-  names: readonly string[],
-): { value: PooledValue; names: readonly string[] }[] {
-  if (isTrivialValue(value)) return [{ value, names }];
-  const members = [...(value.fields ?? [])].flatMap(([key, child]) => trivialPartsOf(child, [...names, key]));
-  return [...members, ...(value.items ?? []).flatMap((item) => trivialPartsOf(item, names))];
 }
 
 /**
