@@ -81,7 +81,7 @@ export function knownUnits(usage: Usage): ExpectEntry[] {
     const [only, other] = distinct(usage.seen(column));
     if (only?.kind !== 'number' || other || !isTrivialValue(only)) return [];
     const [from, to] = [column.key, goal.names.at(-1)].map((name) => unitIn(wordsOf(name ?? '').join(' ')));
-    return from === to ? [] : pin(usage, column);
+    return from === to ? [] : [pin(usage, column)];
   });
 }
 
