@@ -10,6 +10,7 @@ import { writeAtomically } from './atomic-file.js';
 import { chooseFromRegistry, chooseGiven, type Chooser, type ChooserOptions } from './chooser.js';
 import { LineWriter } from './line-writer.js';
 import { Lookahead } from './lookahead.js';
+import { createLossReporter } from './loss-notices.js';
 import { mapRow } from './map-row.js';
 
 export interface TransformOptions extends ReaderOptions, ChooserOptions {
@@ -39,6 +40,7 @@ export async function* mapRows(file: string, options: TransformOptions): AsyncGe
   const { onError = 'stop', rows: maxRows = Infinity, onRow } = options;
   const rows = new Lookahead(readRowsLeniently(file, options));
   const choose = chooserFor(rows, options);
+  const reportLoss = options.onNotice && createLossReporter(options.onNotice);
   let tableMapping: Mapping | undefined;
 
   const resultOf = async (row: Row): Promise<Row | BadRow> => {
@@ -46,7 +48,9 @@ export async function* mapRows(file: string, options: TransformOptions): AsyncGe
     try {
       mapping ??= await choose(row);
       if (row.columns) tableMapping = mapping;
-      return { place: row.place, value: mapRow(row, mapping, options) };
+      const value = mapRow(row, mapping, options);
+      reportLoss?.(row, mapping);
+      return { place: row.place, value };
     } catch (error) {
       if (!(error instanceof SqoinError)) throw error;
       const failed = badRow(row.place, error.code, error.message);

@@ -112,3 +112,11 @@ test('reads no further ahead than the output takes', async () => {
   resume();
   expect(await summary).toEqual({ rows: 100_000, failed: 0 });
 });
+
+test('a field that the mapping drops without approval is named once', async () => {
+  const onNotice = vi.fn();
+  const mapping = mappingOf({ ...copying('id'), ignore: ['trace'], unknown: 'report' });
+  const rows = '{"id":1,"trace":"t"}\n{"id":2,"giftNote":"hi"}\n{"id":3,"giftNote":"ho"}\n';
+  expect(await run('a.jsonl', rows, { mapping, onNotice })).toEqual([{ f0: 1 }, { f0: 2 }, { f0: 3 }]);
+  expect(onNotice.mock.calls).toEqual([[expect.stringMatching(/2: the mapping does not know giftNote/)]]);
+});
