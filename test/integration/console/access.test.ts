@@ -33,7 +33,7 @@ describe.skipIf(!tools.envoy || !tools.chromium)('the console', () => {
     await tab.screenshot('sign-in');
     await signIn('test-admin-token');
     await tab.shows('Nothing has been queued');
-    expect(await pages()).toBe('Overview,Mappings,Traffic,Replay,Audit,Settings');
+    expect(await pages()).toBe('Overview,Mappings,Shadows,Traffic,Replay,Audit,Settings');
     await tab.visit('Overview');
     await tab.shows('Nothing has been recorded yet');
     await tab.screenshot('empty');

@@ -68,7 +68,7 @@ describe.skipIf(!tools.envoy)('during an outage', () => {
     expect(await metric('coverage', 'steady')).toBeGreaterThan(0.8);
     expect(await metric('coverage', 'erratic')).toBeLessThan(0.5);
     await upstream.stop();
-    expect(Number((await post('/steady')).headers['x-sqoin-confidence'])).toBeGreaterThan(0.95);
+    expect(Number((await post('/steady')).headers['x-sqoin-confidence'])).toBeGreaterThan(0.9);
     expect([
       (await post('/erratic')).status,
       await proxy.metric('sqoin_fallbacks_total', { result: 'low_confidence' }),

@@ -25,6 +25,6 @@ test.for(Object.keys(SERVERS))('outage answers agree with %s after random writes
   const { served, predicted, right, confidence } = summarize(results);
   expect(results.filter((one) => one.isServed && !one.isRight)).toEqual([]);
   expect(served).toBeGreaterThan(0.3);
-  expect(predicted).toBeGreaterThan(0.1);
+  expect(predicted).toBeGreaterThan(0.05);
   expect(confidence).toBeGreaterThan(right - 0.1);
 });

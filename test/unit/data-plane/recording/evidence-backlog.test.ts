@@ -18,6 +18,7 @@ function backlogOf(count, callerOf = () => 'a') {
       backlog.add({
         caller: callerOf(at),
         bytes: 1,
+        weight: 1,
         load: async () => ({ recording: { at } }),
         onSkipped: () => seen.skipped++,
       });
