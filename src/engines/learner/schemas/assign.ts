@@ -104,10 +104,8 @@ export function assign(
     } else take({ ...match, doubt: `${match.source.path} is the nearest, but not clearly the same` });
   }
   for (const target of freeTargets) {
-    // A sure alias is better than a guess.
-    const isOpenOrGuessed = matches.has(target) ? matches.get(target)?.doubt !== undefined : isFree(target);
     const alias =
-      target.isRequired && target.children.length === 0 && isOpenOrGuessed && aliasOf(target, matches);
+      target.isRequired && target.children.length === 0 && isFree(target) && aliasOf(target, matches);
     if (alias) matches.set(target, alias);
   }
   return matches;
@@ -133,7 +131,7 @@ function aliasOf(target: SchemaField, matches: ReadonlyMap<SchemaField, FieldMat
   const [alias, rival] = siblings
     .flatMap(({ source, doubt }) => (doubt ? [] : (matchOf(source, target) ?? [])))
     .filter(({ value }) => value >= SURE);
-  return alias && !rival
+  return alias && !rival && !matches.has(target)
     ? { ...alias, evidence: `${alias.evidence}, though it also has a field of its own` }
     : undefined;
 }

@@ -136,7 +136,8 @@ export function scoreMatch(source: SchemaField, target: SchemaField): Score {
 function isNamedIn({ words }: SchemaField, { description, words: own }: SchemaField): boolean {
   const essential = words.filter((word) => !FILLERS.has(word)).map(singular);
   const isThere = (word: string) => [...description].some((other) => wordsSimilarity([word], [other]) >= 0.8);
-  const added = essential.filter((word) => !own.includes(word));
+  // Every date's description says that it is one.
+  const added = essential.filter((word) => !own.includes(word) && !/^(date|time)$/.test(word));
   return added.length > 0 && description.size <= essential.length + MAX_OTHER_WORDS && added.every(isThere);
 }
 
