@@ -9,6 +9,7 @@ import type { RequestSource } from '../gateway/exchange.js';
 import type { Gateway } from '../gateway/gateway.js';
 import type { LoadMonitor } from '../gateway/load-monitor.js';
 import type { ReceivedBody } from '../gateway/message-state.js';
+import { coversStatus } from '../gateway/policy.js';
 import { errorResponse, type MessageDirection } from '../gateway/replies.js';
 import { reportMisconfiguration, type Telemetry } from '../gateway/telemetry.js';
 import {
@@ -183,11 +184,10 @@ export class EnvoyAdapter implements CallHandler<ProcessingRequest> {
     const failed = tappedFailure(context);
     if (!failed) return undefined;
     const { head, body } = failed.request;
-    const { settings, fallback } = this.gateway.match(head).route;
-    if (!settings.standby) return undefined;
+    const { route } = this.gateway.match(head);
+    if (!route.settings.standby) return undefined;
     const isPassedOn =
-      responseSourceOf(context.attributes, status) === 'upstream' &&
-      !fallback.onStatus.some((one) => one === status);
+      responseSourceOf(context.attributes, status) === 'upstream' && !coversStatus(route, status);
     this.extendTimeout(MAX_TAP_WAIT_MS + this.options.deadlineMs());
     const isCurrent = isPassedOn || (await this.options.tap.catchUp(failed.position));
     const runner = this.begin(head);
