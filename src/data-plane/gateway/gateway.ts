@@ -58,7 +58,7 @@ export class Gateway {
     if (request !== head && writes?.isReplayToken(header(head.headers, REPLAY_HEADER), head.method))
       source = { kind: 'replay', url: 'url' in source ? source.url : undefined };
     const create = (whole: HttpRequest, recognised: CallSet | undefined) => {
-      const { route, parameters } = this.match(whole, recognised);
+      const { route, parameters } = this.routeFor(whole, recognised);
       return new Exchange(whole, { route, parameters, source, recognised, upstreamUrl, extendTimeout });
     };
     const exchange = create(request, this.recognise(request));
@@ -101,7 +101,11 @@ export class Gateway {
     );
   }
 
-  match(request: HttpRequest, callSet = recogniseCalls(request, this.limits)): MatchedRoute {
+  match(request: HttpRequest): MatchedRoute {
+    return this.routeFor(request, recogniseCalls(request, this.limits));
+  }
+
+  private routeFor(request: HttpRequest, callSet: CallSet | undefined): MatchedRoute {
     // A CORS preflight goes where the request that it announces will go.
     const announced = announcedMethod(request);
     if (announced !== undefined) request = { ...request, method: announced };

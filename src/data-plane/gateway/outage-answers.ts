@@ -83,10 +83,11 @@ export class OutageAnswers {
 
   private async findCalls(exchange: Exchange, callSet: CallSet): Promise<Found | Miss> {
     const answers: FallbackAnswer[] = [];
+    const context = exchange.context();
     let query: PredictionRequest | undefined;
     for (const call of callSet.calls) {
       for (const key of keysOf(call, callSet, exchange.request.received)) {
-        query = await this.queryFor(exchange, callContext(exchange.context(), key));
+        query = await this.queryFor(exchange, callContext(context, key));
         if (query.cached.recording ?? query.cached.withheld) break;
       }
       if (!query?.cached.recording) return query?.cached.withheld ?? 'no_recording';

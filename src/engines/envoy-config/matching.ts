@@ -49,7 +49,7 @@ export function requestMatches({ methods, pathPattern, hostPattern }: RequestPat
   return others.length === 0 ? path : { and_matcher: { predicate: [path, ...others] } };
 }
 
-export function isPreflight(): EnvoyConfig {
+export function preflightMatches(): EnvoyConfig {
   const predicate = [
     headerMatches('Request', ':method', 'OPTIONS'),
     headerMatches('Request', 'access-control-request-method', '.+'),

@@ -5,7 +5,7 @@ import {
   firstOf,
   hasMetadata,
   headerMatches,
-  isPreflight,
+  preflightMatches,
   matchesEveryRequest,
   requestMatches,
   run,
@@ -83,7 +83,7 @@ function mainFilter({ routes, failOpen, hasReplicas }: Wiring): EnvoyConfig {
   };
   const cases = routes.slice(0, last + 1).map((route) => [requestMatches(route), actionFor(route)] as const);
   // A CORS preflight belongs to the route of the method that it announces, and Sqoin must see each to learn from it.
-  if (routes.some(isOnStandby)) cases.unshift([isPreflight(), callSqoin(true)]);
+  if (routes.some(isOnStandby)) cases.unshift([preflightMatches(), callSqoin(true)]);
   return chosenFilter('sqoin', { ...firstOf(cases), on_no_match: callSqoin(failOpen) });
 }
 

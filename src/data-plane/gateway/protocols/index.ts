@@ -29,8 +29,9 @@ interface Operation {
 
 /** Whether the body of this request may show that it is GraphQL or JSON-RPC. */
 export function mayHoldCalls({ method, headers }: HttpRequest): boolean {
+  if (method !== 'POST') return false;
   const type = mediaType(headers);
-  return method === 'POST' && (type === GRAPHQL_TEXT || codecFor(type) === jsonCodec);
+  return type === GRAPHQL_TEXT || codecFor(type) === jsonCodec;
 }
 
 /** `request` has its body only if all of it was seen. */
