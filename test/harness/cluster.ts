@@ -65,7 +65,7 @@ export async function validate(objects) {
  * Starts a container of a pod as a process, with its volumes as folders and its environment from `find`.
  * `rewrite` gets each argument and variable, to turn a cluster's addresses into this machine's.
  */
-export function startContainer({ metadata, spec }, name, find, rewrite = (text) => text) {
+export function startContainer({ metadata, spec }, name, find, rewrite = (text) => text, moreEnv = {}) {
   const container = [...(spec.initContainers ?? []), ...spec.containers].find((one) => one.name === name);
   const dataOf = (kind, reference) => {
     const found = find(kind, reference.name ?? reference.secretName, metadata.namespace);
@@ -96,16 +96,19 @@ export function startContainer({ metadata, spec }, name, find, rewrite = (text) 
   );
   const expand = (text) =>
     text.replace(/\$\$|\$\((\w+)\)/g, (whole, variable) => (whole === '$$' ? '$' : (env[variable] ?? whole)));
-  for (const { name: variable, value, valueFrom: { secretKeyRef } = {} } of container.env ?? []) {
+  for (const { name: variable, value, valueFrom: { secretKeyRef, fieldRef } = {} } of container.env ?? []) {
     env[variable] =
       value === undefined
         ? secretKeyRef
           ? dataOf('Secret', secretKeyRef)[secretKeyRef.key]
-          : metadata.namespace
+          : metadata[fieldRef?.fieldPath === 'metadata.name' ? 'name' : 'namespace']
         : expand(value);
   }
   const options = {
-    env: Object.fromEntries(Object.entries(env).map(([key, value]) => [key, local(value)])),
+    env: {
+      ...Object.fromEntries(Object.entries(env).map(([key, value]) => [key, local(value)])),
+      ...moreEnv,
+    },
     cwd: mounts.get(container.workingDir),
   };
   const args = container.args.map((argument) => local(expand(argument)));
