@@ -12,7 +12,7 @@ import { SQOIN } from './sqoin.js';
 export const lacksCluster = !tools.helm || !tools.controlPlane;
 export const CHART = inProject('charts/sqoin');
 /** `helm package` made this archive from the chart of that commit. */
-export const RELEASED_CHART = inProject('test/compat/fixtures/af67b98/chart.tgz');
+export const RELEASED_CHART = inProject('test/compat/fixtures/af67b98/chart.tar.gz');
 
 const CONTROLLERS = ['serviceaccount', 'deployment', 'replicaset', 'job'];
 const WAIT = { timeout: 60_000, interval: 100 };
