@@ -106,6 +106,7 @@ export const TOOLS = {
   oldEnvoy: async () => variable('OLD_ENVOY_BIN') ?? installEnvoy(cacheFolder(), '1.36.4'),
   redis,
   helm: program('helm', '4.2.0', condaForge('kubernetes-helm', goInstall('helm.sh/helm/v4/cmd/helm'))),
+  controlPlane: () => Promise.all([findEtcd(), findKubeApiserver()]),
   egctl: program('egctl', '1.8.3', goInstall('github.com/envoyproxy/gateway/cmd/egctl')),
   // The tests expect promtool in the same folder.
   prometheus: program('prometheus', 'debian', aptUnpack('prometheus'), 'usr/bin/prometheus'),

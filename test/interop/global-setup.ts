@@ -1,6 +1,7 @@
 import { INTEROP_TOOLS, TOOLS, setUpTools } from '../../scripts/tools.js';
 
 export default async function setup(project) {
-  const { envoy, chromium, prometheus, jsonServer } = TOOLS;
-  project.provide('tools', await setUpTools({ envoy, chromium, prometheus, jsonServer, ...INTEROP_TOOLS }));
+  const { envoy, chromium, prometheus, jsonServer, helm, controlPlane, redis } = TOOLS;
+  const shared = { envoy, chromium, prometheus, jsonServer, helm, controlPlane, redis };
+  project.provide('tools', await setUpTools({ ...shared, ...INTEROP_TOOLS }));
 }
