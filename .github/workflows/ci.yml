@@ -47,6 +47,6 @@ jobs:
       - uses: actions/cache@v4
         with:
           path: ~/.cache/sqoin
-          key: tools-ubuntu-24.04-python-${{ steps.python.outputs.python-version }}-${{ hashFiles('scripts/tools.js', 'src/engines/envoy-config/install.ts') }}
+          key: tools-ubuntu-24.04-python-${{ steps.python.outputs.python-version }}-${{ hashFiles('scripts/tools.js', 'src/engines/envoy-config/pinned-builds.ts') }}
 
       - run: .ci/run
