@@ -13,6 +13,7 @@ export function mcpEndpoints(context: McpContext): BoundEndpoint[] {
     path: '/mcp',
     summary,
     access: ROLES,
+    checksOrigin: true,
     takesSpec: true,
     ...(method === 'POST' && { body: z.looseObject({}) }),
     response: z.looseObject({}),

@@ -11,7 +11,7 @@ import { ConnectionLimiter } from '../auth/rate-limit.js';
 import { parseJson } from '../../foundation/json/parse.js';
 import { toolServer, type McpContext } from './tools.js';
 
-const PATH = '/mcp/ws';
+const ENDPOINT = { method: 'GET', path: '/mcp/ws', access: ROLES, checksOrigin: true } as const;
 const connections = new ConnectionLimiter('WebSockets', 100);
 const MAX_DEPTH = 200;
 const PING_MS = 30_000;
@@ -28,7 +28,7 @@ export function mcpOverWebSocket(context: McpContext, access: AccessControl, max
     closing.addEventListener('abort', () => sockets.clients.forEach((socket) => socket.close(GOING_AWAY)));
 
     const accept = async (request: IncomingMessage, connection: Duplex, head: Buffer): Promise<void> => {
-      const admitted = await authorizer.authorize({ method: 'GET', path: PATH, access: ROLES }, request);
+      const admitted = await authorizer.authorize(ENDPOINT, request);
       if (connection.destroyed) return;
       connection.once('close', connections.acquire(admitted?.org ?? ''));
       const identify = () => access.identify(bearerOf(request.headers.authorization) ?? '');
@@ -53,7 +53,7 @@ export function mcpOverWebSocket(context: McpContext, access: AccessControl, max
     };
 
     server.on('upgrade', (request: IncomingMessage, connection: Duplex, head: Buffer) => {
-      if (request.url?.split('?')[0] !== PATH) {
+      if (request.url?.split('?')[0] !== ENDPOINT.path) {
         withoutUpgrade(server, request, connection, head);
         return;
       }

@@ -6,7 +6,7 @@ import { USERS_V1, USERS_V2, startRegistry } from '../../harness/registry.js';
 
 let registry, provider, consumer;
 beforeAll(async () => {
-  registry = await startRegistry();
+  registry = await startRegistry({ config: { access: { allowedOrigins: ['https://agents.example'] } } });
   [provider, consumer] = [
     await registry.member('acme', 'provider'),
     await registry.member('shop', 'consumer'),
@@ -102,4 +102,23 @@ test('a session that nobody joins expires', async () => {
   const { id } = await operator.post('/sessions', { service: 'a' });
   await expect.poll(async () => (await operator.get(`/sessions/${id}`)).status).toBe('expired');
   expect((await operator.send('POST', `/sessions/${id}/join`)).json.error).toContain('nobody joined in time');
+});
+
+test.each(['HTTP', 'WebSocket'])('over %s, a page of a foreign origin is refused', async (transport) => {
+  const ping = async (headers) =>
+    (await connect(registry, { headers: { ...consumer.headers, ...headers } }, transport)).use('ping');
+  for (const origin of [registry.url, 'https://agents.example'])
+    expect(await ping({ origin })).toMatchObject({ org_id: 'shop' });
+  await expect(ping({ origin: 'https://other.example' })).rejects.toThrow(/403|allowedOrigins/);
+});
+
+test('a page whose name was rebound gets a 403 from MCP, whatever its credential, and the console still works', async () => {
+  const page = { host: 'rebound.example:9480', origin: 'http://rebound.example:9480' };
+  for (const method of ['GET', 'POST']) {
+    for (const headers of [page, { ...page, ...consumer.headers }]) {
+      const { status, json } = await registry.api('/mcp', { method, headers });
+      expect([status, json.error]).toEqual([403, expect.stringContaining('access.allowedOrigins')]);
+    }
+  }
+  expect((await registry.api('/auth/me', { headers: { ...page, ...consumer.headers } })).status).toBe(200);
 });
