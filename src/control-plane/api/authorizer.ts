@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { bearerOf, type AccessControl } from '../auth/access.js';
 import { belongsTo, checkRole, forbidden, type Caller } from '../auth/caller.js';
+import { isAllowedOrigin } from '../auth/origin.js';
 import { isLoopback, type Address } from '../../foundation/http/address.js';
 import type { BoundEndpoint } from './endpoint.js';
 
@@ -13,9 +14,16 @@ export class Authorizer {
 
   /** Returns the caller, or undefined if the endpoint needs no credential. Throws if access is denied. */
   async authorize(
-    { access: wanted, method, path }: Pick<BoundEndpoint, 'access' | 'method' | 'path'>,
+    {
+      access: wanted,
+      method,
+      path,
+      checksOrigin,
+    }: Pick<BoundEndpoint, 'access' | 'method' | 'path' | 'checksOrigin'>,
     request: IncomingMessage,
   ): Promise<Caller | undefined> {
+    if (checksOrigin && !this.hasAllowedOrigin(request))
+      throw forbidden('pages of this Origin may not call this endpoint; see access.allowedOrigins');
     if (wanted === 'open' || (wanted === 'local' && this.isLocal(request))) return undefined;
     const caller = await this.access.authenticate(
       bearerOf(request.headers.authorization),
@@ -38,9 +46,14 @@ export class Authorizer {
     }
   }
 
-  /** Checks the Host header too, because DNS rebinding lets a web page reach a loopback port under its own name. */
-  private isLocal({ headers: { host = '' } }: IncomingMessage): boolean {
-    const name = host.replace(/:\d*$/, '').replace(/^\[|\]$/g, '');
+  /** Checks Origin and Host too, because DNS rebinding lets a web page reach a loopback port under its own name. */
+  private isLocal(request: IncomingMessage): boolean {
+    if (!this.hasAllowedOrigin(request)) return false;
+    const name = (request.headers.host ?? '').replace(/:\d*$/, '').replace(/^\[|\]$/g, '');
     return 'socketPath' in this.address || (isLoopback(this.address.host) && isLoopback(name));
+  }
+
+  private hasAllowedOrigin({ headers }: IncomingMessage): boolean {
+    return isAllowedOrigin(headers.origin, this.access.settings().allowedOrigins);
   }
 }

@@ -57,6 +57,8 @@ export interface ApiEndpoint<Context = ApiContext> {
    * `local` is `admin` only when the port can be reached from other machines.
    */
   access: 'open' | 'local' | 'admin' | readonly Role[];
+  /** Whether a web page of another origin is refused even with a credential, as MCP requires. */
+  checksOrigin?: boolean;
   /** Left out of the OpenAPI document. */
   isUnlisted?: boolean;
   /** The event that a call adds to the audit log. */

@@ -210,6 +210,13 @@ export const settingsSchema = section({
     maxTokenSeconds: count.max(DAY_SECONDS).default(3600),
     auditDays: count.max(3650).default(90),
     auditBytes: count.default(64 * MIB),
+    allowedOrigins: z
+      .array(
+        z
+          .string()
+          .regex(/^[a-z][\w+.-]*:\/\/[^/\s*]+$/i, 'expected an origin such as https://agents.example.com'),
+      )
+      .default([]),
   }),
   registry: section({
     url: httpUrl.optional(),

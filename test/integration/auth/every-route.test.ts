@@ -271,3 +271,13 @@ test.each([
   const { tools } = await (await connect(servers.registry, operator)).client.listTools();
   expect(new Set(tools.map(({ name }) => name))).toEqual(new Set(rows.flatMap(([, tool]) => tool ?? [])));
 });
+
+test.each(['/translate', '/generate-bridge'])(
+  '%s needs a credential from a page of a foreign origin',
+  async (path) => {
+    const statusFor = async (origin) =>
+      (await servers.sidecar.api(path, { json: {}, headers: { origin } })).status;
+    expect(await statusFor('https://other.example')).toBe(401);
+    expect(await statusFor('http://localhost:3000')).toBe(400);
+  },
+);
