@@ -7,10 +7,25 @@ import type { UpstreamCredential } from '../data-plane/gateway/stages/credential
 import { toHeaderValue } from '../foundation/http/message.js';
 import { PROVIDERS } from '../engines/llm/endpoint.js';
 import { isRedisUrl } from '../foundation/store/open.js';
+import { EnvFile } from './env-file.js';
+
+const envFile = new EnvFile();
+
+/** Only the CLI calls this. A program that uses Sqoin as a library owns its environment. */
+export function loadEnvFile(onNotice: (message: string) => void): void {
+  if (variable('SQOIN_DOTENV') !== '0') envFile.load(process.env, onNotice);
+}
 
 export function variable(name: string): string | undefined {
   // A secret made with `echo` ends in a line break.
   return process.env[name]?.trim() || undefined;
+}
+
+/** Returns a secret that will be sent to `url`. A `.env` file cannot direct a secret of the real environment elsewhere. */
+export function secretFor(name: string, url: string | undefined): string | undefined {
+  const secret = variable(name);
+  if (secret !== undefined && url !== undefined) envFile.checkDestination(name, url);
+  return secret;
 }
 
 export function configFile(flag: string | undefined): string | undefined {
@@ -32,7 +47,9 @@ export function apiKey(config: Config, section: 'llm' | 'embeddings'): string | 
   const { provider, apiKeyEnv, baseUrl } = settings;
   const ownVariable = `SQOIN_${section.toUpperCase()}_API_KEY`;
   const names = apiKeyEnv === undefined ? [ownVariable, PROVIDERS[provider].keyVariable] : [apiKeyEnv];
-  const key = names.map(variable).find(Boolean);
+  const name = names.find(variable);
+  const customUrl = baseUrl === PROVIDERS[provider].baseUrl ? undefined : baseUrl;
+  const key = name === undefined ? apiKeyEnv && envFile.get(apiKeyEnv) : secretFor(name, customUrl);
   // A server of one's own may need no key.
   if (key === undefined && (apiKeyEnv !== undefined || baseUrl === undefined || provider !== 'openai')) {
     throw config.document.at(section).mistake(`the API key is missing; set ${names.join(' or ')}`);

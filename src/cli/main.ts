@@ -1,4 +1,5 @@
 // Each command's code is imported only when it runs, so that `serve` does not pay for the others in memory.
+import { existsSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { LOG_LEVELS, ROUTE_MODES } from '../foundation/config/choices.js';
 import { SqoinError } from '../foundation/util/errors.js';
@@ -74,6 +75,9 @@ program
   .action(async (flags: TryLlmFlags) => (await import('./try-llm.js')).runTryLlm(flags));
 
 try {
+  // This comes first, because some flags take their defaults from variables.
+  if (existsSync('.env'))
+    (await import('../app/environment.js')).loadEnvFile((message) => console.error(`sqoin: ${message}`));
   await program.parseAsync();
 } catch (error) {
   console.error(error instanceof SqoinError ? `sqoin: ${error.message}` : error);
