@@ -1,5 +1,6 @@
 import { extname } from 'node:path';
 import { SqoinError } from '../util/errors.js';
+import { FENCED, TOO_DEEP, lineOfFence } from './file-problems.js';
 import { memberAt, parseJson } from './parse.js';
 import { JsonError } from './scan.js';
 import { formatPath, type Json, type JsonPath } from './value.js';
@@ -21,7 +22,13 @@ export class Document {
 
   static parse(text: string, file: string): Document {
     const isJson = extname(file).toLowerCase() === '.json';
-    return new Document(file, isJson ? parseJsonFile(text, file) : parseYaml(text, file), text, []);
+    try {
+      return new Document(file, isJson ? parseJsonFile(text, file) : parseYaml(text, file), text, []);
+    } catch (cause) {
+      const line = lineOfFence(text);
+      if (line === undefined) throw cause;
+      throw new SqoinError('INVALID_CONFIG', `${file}:${line}:1: ${FENCED}`, { cause });
+    }
   }
 
   /** The part at `path`; its value is null when there is none. */
@@ -55,6 +62,7 @@ function parseJsonFile(text: string, file: string): Json {
     return parseJson(text, { eager: true });
   } catch (error) {
     if (!(error instanceof JsonError)) throw error;
-    throw new SqoinError('INVALID_CONFIG', `${file}:${error.line}:${error.column}: ${error.reason}`);
+    const reason = error.code === 'JSON_TOO_DEEP' ? TOO_DEEP : error.reason;
+    throw new SqoinError('INVALID_CONFIG', `${file}:${error.line}:${error.column}: ${reason}`);
   }
 }

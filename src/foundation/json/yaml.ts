@@ -1,22 +1,42 @@
-import { LineCounter, isMap, isNode, isScalar, isSeq, parseDocument, visit, type Node } from 'yaml';
+import {
+  Composer,
+  Lexer,
+  LineCounter,
+  Parser,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  parseDocument,
+  visit,
+  type CST,
+  type Node,
+} from 'yaml';
 import { SqoinError, messageOf } from '../util/errors.js';
+import { TOO_DEEP } from './file-problems.js';
 import { DEFAULT_MAX_DEPTH } from './parse.js';
 import { JSON_NUMBER, JsonNumber, type Json, type JsonPath } from './value.js';
 
 /** Parses one YAML document. Numbers keep their spelling, and anchors and `<<` merges are resolved. */
 export function parseYaml(text: string, file: string): Json {
   const lineCounter = new LineCounter();
-  const document = parseDocument(text, { lineCounter, merge: true, prettyErrors: false, intAsBigInt: true });
   const mistake = (offset: number, problem: string): SqoinError => {
     const { line, col } = lineCounter.linePos(offset);
     return new SqoinError('INVALID_CONFIG', `${file}:${line}:${col}: ${problem}`);
   };
+  const tokens = tokensOf(text, lineCounter, (offset) => mistake(offset, TOO_DEEP));
+  const [document, second] = new Composer({ merge: true, intAsBigInt: true }).compose(
+    tokens,
+    true,
+    text.length,
+  );
+  if (!document) return null;
   const [error] = [...document.errors, ...document.warnings];
   if (error) {
-    const problem = error.code === 'MULTIPLE_DOCS' ? 'a second YAML document starts here' : error.message;
-    const hint = /flow-(map|seq)-start/.test(problem) ? '; quote a value that has { or [ in it' : '';
-    throw mistake(error.pos[0], problem + hint);
+    const hint = /flow-(map|seq)-start/.test(error.message) ? '; quote a value that has { or [ in it' : '';
+    throw mistake(error.pos[0], error.message + hint);
   }
+  if (second) throw mistake(second.range[0], 'a second YAML document starts here');
 
   visit(document, {
     Scalar(role, node) {
@@ -38,11 +58,27 @@ export function parseYaml(text: string, file: string): Json {
   }
 }
 
+/** The library recurses into each level, so the depth is checked as the text is read, before the stack can overflow. */
+function* tokensOf(
+  text: string,
+  lines: LineCounter,
+  tooDeep: (offset: number) => Error,
+): Generator<CST.Token> {
+  const parser = new Parser(lines.addNewLine);
+  lines.addNewLine(0);
+  for (const lexeme of new Lexer().lex(text)) {
+    yield* parser.next(lexeme);
+    // Besides the open collections, the parser's stack holds the document and the current scalar.
+    if (parser.stack.length > DEFAULT_MAX_DEPTH + 2) throw tooDeep(parser.offset);
+  }
+  yield* parser.end();
+}
+
 /** Rejects what YAML allows and JSON does not: keys that are lists, binary tags, anchors that contain themselves. */
 function checked(value: unknown, depthLeft: number): Json {
   if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
   if (value instanceof JsonNumber) return value;
-  if (depthLeft === 0) throw new Error(`nested deeper than ${DEFAULT_MAX_DEPTH} levels`);
+  if (depthLeft === 0) throw new Error(TOO_DEEP);
   if (Array.isArray(value)) return value.map((item) => checked(item, depthLeft - 1));
   if (!(value instanceof Map)) throw new Error('a tagged value has no JSON form');
   const members = [...(value as Map<unknown, unknown>)].map(([key, child]): [string, Json] => {

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { FENCED, TOO_DEEP } from '../../../foundation/json/file-problems.js';
 import { parseJson } from '../../../foundation/json/parse.js';
 import { JsonError, skipSpace } from '../../../foundation/json/scan.js';
 import { NOT_UTF8 } from './decode.js';
@@ -21,7 +22,7 @@ export async function* readJsonLines(
 const COMMON_MISTAKES = [
   [/^(NaN|Infinity)/, 'JSON has no NaN or Infinity; write null'],
   [/^(\/[/*]|#)/, 'JSON has no comments'],
-  [/^```/, 'remove the Markdown fence'],
+  [/^(```|~~~)/, FENCED],
   [/^'/, 'JSON needs double quotes'],
 ] as const;
 
@@ -32,6 +33,7 @@ export function parseRow(bytes: Buffer, place: RowPosition): Row | BadRow {
     if (!(error instanceof JsonError)) throw error;
     const spot = { ...place, number: place.number + error.line - 1 };
     if (!isUtf8(bytes)) return badRow(spot, 'BAD_ENCODING', NOT_UTF8);
+    if (error.code === 'JSON_TOO_DEEP') return badRow(spot, error.code, TOO_DEEP);
     const rest = bytes.toString('latin1', error.position, error.position + 8);
     const hint = COMMON_MISTAKES.find(([pattern]) => pattern.test(rest))?.[1];
     const reason = hint ?? `${error.reason}, at byte ${error.position + 1} of the row`;
