@@ -3,10 +3,10 @@ import type { Writable } from 'node:stream';
 import { SqoinError } from '../foundation/util/errors.js';
 import { writeAtomically } from '../engines/batch/atomic-file.js';
 import { harEntryOf, readHar } from '../data-plane/recording/har.js';
+import { planImport } from '../data-plane/recording/har-import.js';
 import { LineWriter } from '../engines/batch/line-writer.js';
 import { chatExampleOf } from '../data-plane/prediction/chat-export.js';
 import { FieldClassifier } from '../engines/privacy/field-classifier.js';
-import { REDACTED } from '../engines/privacy/secrets.js';
 import type { Recording } from '../data-plane/recording/recording.js';
 import type { TrafficLog } from '../data-plane/recording/traffic-log.js';
 import { VERSION } from '../foundation/util/version.js';
@@ -18,6 +18,8 @@ import { replayExchange, steadyClock, withDataPlane } from '../app/offline.js';
 export interface ImportFlags {
   config?: string;
   upstream?: string;
+  host?: string[];
+  allowPrivate?: boolean;
 }
 
 export interface ExportFlags {
@@ -27,20 +29,25 @@ export interface ExportFlags {
   out?: string;
 }
 
-export async function importHar(file: string, { config, upstream }: ImportFlags): Promise<void> {
-  checkedUpstream(upstream);
-  const exchanges = readHar(file).sort((a, b) => (a.at ?? 0) - (b.at ?? 0));
-  await withDataPlane(loadConfig(configFile(config)), { origin: upstream }, async (dataPlane) => {
+export async function importHar(file: string, flags: ImportFlags): Promise<void> {
+  const upstream = checkedUpstream(flags.upstream);
+  const entries = readHar(file).sort((a, b) => (a.at ?? 0) - (b.at ?? 0));
+  const config = loadConfig(configFile(flags.config));
+  const { exchanges, notes } = planImport(entries, {
+    upstream,
+    hosts: flags.host ?? [],
+    allowPrivate: flags.allowPrivate ?? false,
+    classifier: new FieldClassifier(config.settings.privacy),
+    callerHeader: config.settings.callers.header,
+  });
+  await withDataPlane(config, { origin: upstream }, async (dataPlane) => {
     const { recordings, metrics } = dataPlane;
     const now = Date.now();
     const isRedated = exchanges.some(({ at = 0 }) => at > now || at < now - recordings.maxAgeMs);
     const timeOf = steadyClock();
     let imported = 0;
     for (const exchange of exchanges) {
-      const { request, response, exported } = exchange;
-      // An exchange whose credential was removed and not replaced by a hash cannot be given to any caller.
-      const isOwnerless = !exported && [...request.headers.values()].flat().includes(REDACTED);
-      if (!response || isOwnerless) continue;
+      const { exported } = exchange;
       const origin = upstream === undefined ? exported?.origin : undefined;
       const at = timeOf(isRedated ? now - exchanges.length : exchange.at);
       imported += Number(
@@ -50,9 +57,10 @@ export async function importHar(file: string, { config, upstream }: ImportFlags)
     }
     const dropped = (await metrics.droppedRecordings.get()).values.reduce((sum, { value }) => sum + value, 0);
     if (dropped > 0) throw new SqoinError('STORE_UNAVAILABLE', `${dropped} exchanges could not be stored`);
-    console.log(`Imported ${imported} of ${exchanges.length} exchanges.`);
+    console.log(`Imported ${imported} of ${entries.length} exchanges.`);
     if (imported < exchanges.length)
-      console.log('The others have no JSON response or no known caller, or their routes do not record them.');
+      console.log(`Skipped ${exchanges.length - imported} of a type, status or route that is not recorded.`);
+    for (const note of notes) console.log(note);
     if (exchanges.some(({ exported }) => exported) && variable('SQOIN_CALLER_KEY') === undefined) {
       console.log(
         'They are from an export, and answer only under the key of its store. Set the same SQOIN_CALLER_KEY for both.',

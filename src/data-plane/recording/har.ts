@@ -3,9 +3,8 @@ import { statSync } from 'node:fs';
 import { z } from 'zod';
 import { SqoinError, messageOf } from '../../foundation/util/errors.js';
 import { readText, unreadable } from '../../foundation/json/read-text.js';
-import { charsetOf, encodeText, labelledUtf8 } from '../../foundation/http/charset.js';
-import { xmlCharsetOf } from '../../foundation/http/codecs/xml-document.js';
-import { contentTypeOf } from '../../foundation/http/media.js';
+import { FENCED, lineOfFence } from '../../foundation/json/file-problems.js';
+import { isJson, mediaType } from '../../foundation/http/media.js';
 import {
   FRAMING_HEADERS,
   isHeaderName,
@@ -18,13 +17,15 @@ import {
 } from '../../foundation/http/message.js';
 import { formatQuery, parameter, parseQuery, splitTarget } from '../../foundation/http/query.js';
 import { formatPath, type JsonPath } from '../../foundation/json/value.js';
+import { bytesOfContent, bytesOfText } from './har-body.js';
 import type { Recording, StoredHeaders } from './recording.js';
 
 export interface HarExchange {
   at: number | undefined;
   request: HttpRequest;
-  /** Absent if none came, as for a request that a browser blocked. */
   response: HttpResponse | undefined;
+  /** Why `response` is absent: the URL is not HTTP, no response came, or the file lacks one of the bodies. */
+  gap?: 'scheme' | 'response' | 'body' | undefined;
   /** The entry has no `response` at all. */
   isQuestion: boolean;
   exported: { origin?: string | undefined; caller: string } | undefined;
@@ -32,37 +33,47 @@ export interface HarExchange {
 
 const MAX_FILE_BYTES = 256 << 20;
 
-const pairs = z.array(z.object({ name: z.string(), value: z.string().default('') })).default([]);
+/** Exporters write null, or nothing, for what they do not know. */
+const optional = <T extends z.ZodType>(schema: T) =>
+  schema.nullish().transform((value) => value ?? undefined);
+const pairValue = optional(z.union([z.string(), z.number(), z.boolean()])).transform((value) =>
+  String(value ?? ''),
+);
+const pairs = optional(z.array(z.object({ name: z.string(), value: pairValue }))).transform(
+  (list) => list ?? [],
+);
+const responseSchema = z.object({
+  status: optional(z.int().max(999)),
+  headers: pairs,
+  bodySize: optional(z.number()),
+  content: optional(
+    z.object({
+      mimeType: optional(z.string()),
+      text: optional(z.string()),
+      size: optional(z.number()),
+      encoding: optional(z.string()),
+    }),
+  ),
+});
 const entrySchema = z.object({
-  startedDateTime: z
-    .string()
-    .refine((text) => !Number.isNaN(Date.parse(text)), 'expected a date and time')
-    .optional(),
+  startedDateTime: optional(
+    z.string().refine((text) => !Number.isNaN(Date.parse(text)), 'expected a date and time'),
+  ),
   request: z.object({
     method: z.string().regex(/^[A-Za-z-]+$/, 'expected a method such as GET'),
     url: z.string().refine((url) => URL.canParse(url), 'expected an absolute URL'),
     headers: pairs,
     cookies: pairs,
-    postData: z
-      .object({ mimeType: z.string().optional(), text: z.string().optional(), params: pairs })
-      .nullish(),
+    bodySize: optional(z.number()),
+    postData: optional(
+      z.object({ mimeType: optional(z.string()), text: optional(z.string()), params: pairs }),
+    ),
   }),
-  response: z
-    .object({
-      status: z.int().max(599),
-      headers: pairs,
-      content: z
-        .object({
-          mimeType: z.string().optional(),
-          text: z.string().nullish(),
-          size: z.number().optional(),
-          encoding: z.string().optional(),
-        })
-        .default({}),
-    })
-    .nullish(),
+  response: optional(responseSchema),
   _sqoin: z.object({ origin: z.string(), caller: z.string().regex(/^[\da-f]{32}$/) }).optional(),
 });
+
+type HarResponse = z.output<typeof responseSchema>;
 
 export function readHar(file: string): HarExchange[] {
   if (sizeOf(file) > MAX_FILE_BYTES)
@@ -91,6 +102,8 @@ function parse(text: string, place: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
+    const line = lineOfFence(text);
+    if (line !== undefined) throw new SqoinError('INVALID_HAR', `${place}:${line}: ${FENCED}`);
     // The parser's message may quote the file, which holds credentials.
     const position = /at position \d+|end of JSON/
       .exec(messageOf(error))?.[0]
@@ -106,21 +119,25 @@ function exchangeIn(entry: unknown, place: string): HarExchange {
     throw new SqoinError('INVALID_HAR', `${place}: ${formatPath(path as JsonPath)}: ${message}`);
   }
   const { startedDateTime, request, response, _sqoin: exported } = parsed.data;
-  const { host, pathname, search } = new URL(request.url);
+  const { protocol, host, pathname, search } = new URL(request.url);
   const { mimeType, text, params = [] } = request.postData ?? {};
-  const sent = text ?? formatQuery(params.map(({ name, value }) => parameter(name, value)));
+  const sent = text || formatQuery(params.map(({ name, value }) => parameter(name, value)));
   const headers = headersIn(request.headers, mimeType);
   const cookie = toHeaderValue(request.cookies.map(({ name, value }) => `${name}=${value}`).join('; '));
   if (cookie && !headers.has('cookie')) headers.set('cookie', [cookie]);
 
-  const { text: received, size = 0, encoding, mimeType: type } = response?.content ?? {};
   const method = request.method.toUpperCase();
-  // A browser leaves out bodies that it no longer has, and that is not the same as an empty one.
-  const isWhole = response && response.status >= 200 && (Boolean(received) || size <= 0 || method === 'HEAD');
-  const responseHeaders = headersIn(response?.headers ?? [], received ? type : undefined);
-  const decode = (content: string) =>
-    encoding === 'base64' ? Buffer.from(content, 'base64') : bytesOf(content, responseHeaders);
-  const body = received ? decode(received) : undefined;
+  const status = response?.status ?? 0;
+  let gap: HarExchange['gap'];
+  if (!/^https?:$/.test(protocol)) gap = 'scheme';
+  else if (!response || status < 200 || status > 599) gap = 'response';
+  else if ((!sent && (request.bodySize ?? 0) > 0) || (method !== 'HEAD' && lacksBody(response))) gap = 'body';
+  const received = response && !gap ? responseIn(response) : undefined;
+  // A browser shows a revalidated response as a 304 with the body from its cache.
+  if (received?.status === 304 && received.body) {
+    received.status = 200;
+    for (const name of ['if-none-match', 'if-modified-since']) headers.delete(name);
+  }
   return {
     at: startedDateTime === undefined ? undefined : Date.parse(startedDateTime),
     request: {
@@ -128,30 +145,49 @@ function exchangeIn(entry: unknown, place: string): HarExchange {
       host,
       target: pathname + search,
       headers,
-      body: sent ? bytesOf(sent, headers) : undefined,
+      body: sent ? bytesOfText(sent, headers) : undefined,
     },
-    response: isWhole ? { status: response.status, headers: responseHeaders, body } : undefined,
+    response: received,
+    gap,
     isQuestion: !response,
     exported,
   };
 }
 
-/** A HAR holds text as Unicode. This restores the charset that the body names, or else corrects its label. */
-function bytesOf(text: string, headers: HeaderMap): Buffer {
-  const [utf8, label] = [Buffer.from(text), contentTypeOf(headers)];
-  const charset = xmlCharsetOf(utf8, label);
-  const bytes = charset === undefined ? utf8 : encodeText(text, charset);
-  if (!bytes && charsetOf(label) !== undefined) headers.set('content-type', [labelledUtf8(label)]);
-  return bytes ?? utf8;
+const valueIn = ({ headers }: HarResponse, wanted: string): string | undefined =>
+  headers.find(({ name }) => name.toLowerCase() === wanted)?.value;
+
+/** A browser leaves out bodies that it no longer has, often with a size of 0 or -1. Those are not empty bodies. */
+function lacksBody(response: HarResponse): boolean {
+  const { status = 0, bodySize = 0, content } = response;
+  const size = content?.size ?? 0;
+  if (content?.text || status === 204 || status === 205 || status === 304) return false;
+  const length = valueIn(response, 'content-length');
+  if (size > 0 || length === '0') return size > 0;
+  // Browsers never keep the body of a redirect, and clients do not need it.
+  if (status >= 300 && status < 400) return false;
+  if (bodySize > 0 || Number(length) > 0 || size < 0) return true;
+  return content?.text === undefined && isJson(mediaType(headersIn(response.headers, content?.mimeType)));
+}
+
+function responseIn(response: HarResponse) {
+  const { status = 0, content } = response;
+  const headers = headersIn(response.headers, content?.text ? content.mimeType : undefined);
+  const body = content?.text
+    ? bytesOfContent({ ...content, text: content.text }, headers, valueIn(response, 'content-encoding'))
+    : undefined;
+  return { status, headers, body };
 }
 
 /** A HAR has its bodies decoded, whatever the headers still say. */
 function headersIn(list: z.output<typeof pairs>, mimeType: string | undefined): HeaderMap {
   const headers: HeaderMap = new Map();
   for (const pair of list) {
-    const [name, value] = [pair.name.toLowerCase(), toHeaderValue(pair.value)];
-    const isKept = isHeaderName(name) && !FRAMING_HEADERS.has(name) && name !== 'content-encoding';
-    if (isKept && value !== undefined) headers.set(name, [...(headers.get(name) ?? []), value]);
+    const name = pair.name.toLowerCase();
+    if (!isHeaderName(name) || FRAMING_HEADERS.has(name) || name === 'content-encoding') continue;
+    // Some exporters join the values of a repeated header with line breaks.
+    const values = pair.value.split(/\r?\n/).flatMap((value) => toHeaderValue(value) ?? []);
+    if (values.length > 0) headers.set(name, [...(headers.get(name) ?? []), ...values]);
   }
   const type = mimeType && toHeaderValue(mimeType);
   if (type && !headers.has('content-type')) headers.set('content-type', [type]);

@@ -95,3 +95,37 @@ test.skipIf(!real)('on real traffic, confidence is close to accuracy', async () 
   expect(total.coverage).toBeGreaterThan(0.4);
   expect(Math.abs(total.confidence - total.accuracy)).toBeLessThan(0.1);
 });
+
+test.skipIf(!tools.envoy)(
+  "a browser's export answers only with what is whole, public and the upstream's",
+  async () => {
+    const upstream = await startUpstream();
+    await upstream.stop();
+    const LATIN = 'application/json; charset=iso-8859-1';
+    const seen = (url, content, headers = []) => ({
+      request: { method: 'GET', url: new URL(url, upstream.url).href },
+      response: { status: 200, bodySize: 20, headers, content: { mimeType: 'application/json', ...content } },
+    });
+    const bytes = Buffer.from('{"a":"é"}', 'latin1').toString('base64');
+    const entries = [
+      seen('/rates', { text: '{"a":"é"}', encoding: 'base64' }),
+      seen('https://other.test/rates', { text: '{"a":"other"}' }),
+      seen('/text', { text: '{"a":"é"}', mimeType: LATIN }),
+      seen('/bytes', { text: bytes, encoding: 'base64', mimeType: LATIN }),
+      seen('/unlabelled', { text: bytes, encoding: 'base64' }),
+      seen('/gone', { size: 0 }),
+      seen('/me', { text: '{"name":"Ada"}' }, [{ name: 'cache-control', value: 'private' }]),
+    ];
+    const folder = tempFolder({ 'in.har': { log: { entries } }, '.env': 'SQOIN_STORE=from-env-file' });
+    const { stdout } = await sqoin(['import', 'in.har', '--upstream', upstream.url], { cwd: folder });
+    expect(stdout).toMatch(/^Imported 4 of 7[^]*other.test \(1\)[^]*not in the file[^]*--allow-private/);
+
+    const proxy = await startProxy(upstream, { env: { SQOIN_STORE: join(folder, 'from-env-file') } });
+    for (const path of ['/rates', '/text', '/bytes', '/unlabelled']) {
+      const response = await fetch(proxy.url + path);
+      const [, charset] = /charset=(.*)/.exec(response.headers.get('content-type')) ?? [];
+      expect(new TextDecoder(charset).decode(await response.arrayBuffer()), path).toBe('{"a":"é"}');
+    }
+    for (const path of ['/gone', '/me']) expect((await proxy.call(path)).status).toBe(503);
+  },
+);
