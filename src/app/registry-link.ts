@@ -7,13 +7,14 @@ import { callApi, type Remote } from '../foundation/http/call-api.js';
 import type { JsonPath } from '../foundation/json/value.js';
 import { compactJson } from '../foundation/json/write.js';
 import type { Store } from '../foundation/store/store.js';
-import { variable } from './environment.js';
+import { secretFor } from './environment.js';
 
 /** A registry that hangs must not hold up the start for long. */
 const TIMEOUT_MS = 5000;
 
 function registryOf(config: Config, path: JsonPath): Remote {
-  const [url, credential] = [config.settings.registry.url, variable('SQOIN_REGISTRY_KEY')];
+  const { url } = config.settings.registry;
+  const credential = secretFor('SQOIN_REGISTRY_KEY', url);
   if (url === undefined) throw config.document.at(...path).mistake('this needs registry.url');
   if (credential === undefined)
     throw config.document.at(...path).mistake('this needs an API key in SQOIN_REGISTRY_KEY');

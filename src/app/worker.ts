@@ -5,6 +5,7 @@ import { messageOf } from '../foundation/util/errors.js';
 import type { OutageEvent } from '../data-plane/health/outage-log.js';
 import { OutageRelay } from '../data-plane/health/outage-relay.js';
 import type { RouteStatus } from '../data-plane/health/route-states.js';
+import { loadEnvFile } from './environment.js';
 import { startReplica, type Replica, type ReplicaOptions } from './replica.js';
 import { ShutdownHooks } from './shutdown-hooks.js';
 
@@ -25,6 +26,9 @@ export interface WorkerReply {
 }
 
 export type WorkerMessage = WorkerReply | { outageEvents: OutageEvent[] };
+
+// The first process has printed the notices.
+loadEnvFile(() => undefined);
 
 const send = (message: WorkerMessage) => process.connected && process.send?.(message);
 const outages = new OutageRelay((outageEvents) => send({ outageEvents }));

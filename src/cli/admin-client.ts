@@ -2,7 +2,7 @@ import { SqoinError } from '../foundation/util/errors.js';
 import { callApi, type Remote } from '../foundation/http/call-api.js';
 import { asText, memberAt } from '../foundation/json/parse.js';
 import type { Json, JsonPath } from '../foundation/json/value.js';
-import { variable } from '../app/environment.js';
+import { secretFor } from '../app/environment.js';
 
 const TIMEOUT_MS = 30_000;
 /** Registry calls get longer, because some of them wait for an LLM. */
@@ -18,7 +18,7 @@ export async function callAdmin(
   path: string,
   body?: Json,
 ): Promise<Json> {
-  const credential = variable('SQOIN_ADMIN_TOKEN');
+  const credential = secretFor('SQOIN_ADMIN_TOKEN', url);
   if (credential === undefined)
     throw new SqoinError('UNAUTHORIZED', "set SQOIN_ADMIN_TOKEN to the sidecar's admin token");
   return callApi({ url, credential, setting: '--url', timeoutMs: TIMEOUT_MS }, method, path, body);
@@ -26,7 +26,7 @@ export async function callAdmin(
 
 /** Describes the registry for `callApi`, with the key from the environment. */
 export function registryAt(url: string): Remote {
-  const credential = variable('SQOIN_REGISTRY_KEY') ?? variable('SQOIN_ADMIN_TOKEN');
+  const credential = secretFor('SQOIN_REGISTRY_KEY', url) ?? secretFor('SQOIN_ADMIN_TOKEN', url);
   if (credential === undefined)
     throw new SqoinError('UNAUTHORIZED', 'set SQOIN_REGISTRY_KEY to an API key of the registry');
   return { url, credential, setting: '--url', timeoutMs: REGISTRY_TIMEOUT_MS };

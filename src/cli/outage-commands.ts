@@ -65,6 +65,8 @@ function addRecordings(program: Command): void {
     .argument('<file>', 'a HAR file')
     .addOption(configOption())
     .option('--upstream <url>', 'the upstream given to `sqoin proxy`, if the file has other URLs')
+    .option('--host <host>', 'import only the entries of this host; can be repeated', repeatable)
+    .option('--allow-private', 'offer private responses whose credentials were removed to anonymous callers')
     .action(async (file: string, flags: ImportFlags) => (await load()).importHar(file, flags));
 
   program
