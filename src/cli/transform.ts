@@ -1,6 +1,7 @@
 import { constants } from 'node:os';
 import { loadRegistry } from '../engines/batch/registry.js';
 import { writeRows } from '../engines/batch/transform.js';
+import type { OutputFormat } from '../engines/batch/writers/options.js';
 import { Document } from '../foundation/json/document.js';
 import { compileMappingDocument } from '../engines/mapping/load.js';
 import { Progress } from './progress.js';
@@ -17,6 +18,8 @@ export interface TransformFlags extends ReaderFlags, LearnerFlags {
   onError: 'stop' | 'skip' | 'null';
   rows?: number;
   out?: string;
+  outFormat?: OutputFormat;
+  plainCsv?: boolean;
 }
 
 export async function runTransform(file: string, { mapping, schema, out, ...flags }: TransformFlags) {

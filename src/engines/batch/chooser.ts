@@ -2,6 +2,7 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import type { BadRow, Row } from './readers/row.js';
 import type { Mapping } from '../mapping/compile.js';
 import { missingFields, neededFields, pickMapping, type Candidate } from '../mapping/fingerprint.js';
+import type { Schema } from '../schema/schema.js';
 import { checkUnambiguous, alignColumns } from './columns.js';
 import { isAlike, learnFromSamples, type LearnOnMiss } from './learn-on-miss.js';
 import type { Lookahead } from './lookahead.js';
@@ -53,21 +54,27 @@ export function chooseFromRegistry(
   const isMiss = (row: Row) => candidates.every((candidate) => !pick(row, [candidate]));
   let learnedCount = 0;
 
-  return async (row) => {
-    let picked = pick(row);
-    if (!picked && learnOnMiss && schema && learnedCount++ < MAX_LEARNED) {
-      const others = (await upcoming.peek(SAMPLE_ROWS - 1)).filter(
-        (other): other is Row => 'value' in other && isAlike(row, other) && isMiss(other),
-      );
-      picked = await learnFromSamples([row, ...others], learnOnMiss, { schema, bestEffort });
-      candidates.push(picked);
-      const saved = save ? `, and saved it as ${await saveToRegistry(folder, picked)}` : '';
-      onNotice?.(`learned a mapping from ${others.length + 1} of the rows${saved}`);
-    }
-    if (!picked)
-      throw new SqoinError('NO_MAPPING', `no mapping in ${folder} fits${nearest(candidates, row)}`);
-    if (row.columns) checkUnambiguous(row.columns, picked.mapping);
-    return picked.mapping;
+  const checked = (row: Row, { mapping }: Candidate): Mapping => {
+    if (row.columns) checkUnambiguous(row.columns, mapping);
+    return mapping;
+  };
+
+  const learn = async (row: Row, learner: LearnOnMiss, target: Schema): Promise<Mapping> => {
+    const others = (await upcoming.peek(SAMPLE_ROWS - 1)).filter(
+      (other): other is Row => 'value' in other && isAlike(row, other) && isMiss(other),
+    );
+    const learned = await learnFromSamples([row, ...others], learner, { schema: target, bestEffort });
+    candidates.push(learned);
+    const saved = save ? `, and saved it as ${await saveToRegistry(folder, learned)}` : '';
+    onNotice?.(`learned a mapping from ${others.length + 1} of the rows${saved}`);
+    return checked(row, learned);
+  };
+
+  return (row) => {
+    const picked = pick(row);
+    if (picked) return checked(row, picked);
+    if (learnOnMiss && schema && learnedCount++ < MAX_LEARNED) return learn(row, learnOnMiss, schema);
+    throw new SqoinError('NO_MAPPING', `no mapping in ${folder} fits${nearest(candidates, row)}`);
   };
 }
 

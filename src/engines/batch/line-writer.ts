@@ -4,7 +4,7 @@ import { unwritable } from './atomic-file.js';
 
 const BATCH_CHARACTERS = 1 << 16;
 
-/** Writes lines in batches, and no faster than the stream takes them. */
+/** Writes lines or other output in batches, and no faster than the stream takes them. */
 export class LineWriter {
   private batch = '';
   private written: Promise<void> = Promise.resolve();
@@ -22,24 +22,42 @@ export class LineWriter {
     return !this.failure;
   }
 
+  /** True if the caller should wait for `flush` before it appends more. */
+  get needsFlush(): boolean {
+    return this.batch.length + this.unwritten >= BATCH_CHARACTERS || this.failure !== undefined;
+  }
+
   async write(line: string): Promise<void> {
+    this.append(`${line}\n`);
+    if (this.needsFlush) await this.flush();
+  }
+
+  append(text: string): void {
     // The callback runs when the input pauses, so a slow pipe gets its output line by line.
-    if (this.batch === '') setImmediate(() => this.send());
-    this.batch += `${line}\n`;
-    if (this.batch.length + this.unwritten >= BATCH_CHARACTERS) await this.flush();
+    if (this.batch === '') setImmediate(() => this.sendBatch());
+    this.batch += text;
+  }
+
+  appendBytes(bytes: Uint8Array): void {
+    this.sendBatch();
+    this.send(bytes);
   }
 
   /** Resolves to `isWanted` when the stream has taken everything. */
   async flush(): Promise<boolean> {
-    this.send();
+    this.sendBatch();
     await this.written;
     return this.isWanted;
   }
 
-  private send(): void {
+  private sendBatch(): void {
     const { batch } = this;
     this.batch = '';
-    if (batch === '' || this.failure) return;
+    this.send(batch);
+  }
+
+  private send(batch: string | Uint8Array): void {
+    if (batch.length === 0 || this.failure) return;
     this.unwritten += batch.length;
     this.written = new Promise((resolve) => {
       this.stream.write(batch, (error) => {

@@ -1,25 +1,43 @@
-/** An iterator whose next items can be seen before they are taken. */
+import type { Batches } from './readers/row.js';
+
+/** Takes items one by one from batches, and lets the next ones be seen before they are taken. */
 export class Lookahead<T> {
   private readonly seen: T[] = [];
+  private batch: Iterator<T, unknown> = [].values();
 
-  constructor(private readonly items: AsyncIterator<T>) {}
+  constructor(private readonly batches: Batches<T>) {}
 
+  /** The next item, if it can be had without waiting. */
+  takeReady(): T | undefined {
+    return this.seen.length > 0 ? this.seen.shift() : this.nextInBatch();
+  }
+
+  /** The next item, or undefined at the end. */
   async take(): Promise<T | undefined> {
-    if (this.seen.length > 0) return this.seen.shift();
-    const next = await this.items.next();
-    return next.done ? undefined : next.value;
+    await this.peek(1);
+    return this.seen.shift();
   }
 
   async peek(count: number): Promise<readonly T[]> {
     while (this.seen.length < count) {
-      const next = await this.items.next();
+      const item = this.nextInBatch();
+      if (item !== undefined) {
+        this.seen.push(item);
+        continue;
+      }
+      const next = await this.batches.next();
       if (next.done) break;
-      this.seen.push(next.value);
+      this.batch = next.value[Symbol.iterator]();
     }
     return this.seen;
   }
 
   async close(): Promise<void> {
-    await this.items.return?.();
+    await this.batches.return(undefined);
+  }
+
+  private nextInBatch(): T | undefined {
+    const next = this.batch.next();
+    return next.done ? undefined : next.value;
   }
 }

@@ -1,10 +1,9 @@
 import type { Writable } from 'node:stream';
 import { SqoinError } from '../../foundation/util/errors.js';
-import { formatOfName } from './readers/detect.js';
 import type { ReaderOptions } from './readers/options.js';
-import { readRowsLeniently } from './readers/read.js';
-import { badRow, describePlace, type BadRow, type Row } from './readers/row.js';
-import { jsonLine } from '../../foundation/json/write.js';
+import { readBatches } from './readers/read.js';
+import { describePlace, errorAt, type BadRow, type Row, type RowPosition } from './readers/row.js';
+import type { Json } from '../../foundation/json/value.js';
 import type { Mapping } from '../mapping/compile.js';
 import { writeAtomically } from './atomic-file.js';
 import { chooseFromRegistry, chooseGiven, type Chooser, type ChooserOptions } from './chooser.js';
@@ -12,8 +11,10 @@ import { LineWriter } from './line-writer.js';
 import { Lookahead } from './lookahead.js';
 import { createLossReporter } from './loss-notices.js';
 import { mapRow } from './map-row.js';
+import type { WriterOptions } from './writers/options.js';
+import { createRowWriter, outputFormatOf } from './writers/write.js';
 
-export interface TransformOptions extends ReaderOptions, ChooserOptions {
+export interface TransformOptions extends ReaderOptions, ChooserOptions, WriterOptions {
   /** Give either this or `registry`. */
   mapping?: Mapping;
   /** A folder of mappings to pick from. */
@@ -36,56 +37,19 @@ export interface TransformSummary {
 const ABOUT_ONE_ROW = new Set(['NO_MAPPING', 'AMBIGUOUS_MAPPING']);
 
 /** Yields the mapped result for each row of a file, or of standard input for `-`. */
-export async function* mapRows(file: string, options: TransformOptions): AsyncGenerator<Row> {
-  const { onError = 'stop', rows: maxRows = Infinity, onRow } = options;
-  const rows = new Lookahead(readRowsLeniently(file, options));
-  const choose = chooserFor(rows, options);
-  const reportLoss = options.onNotice && createLossReporter(options.onNotice);
-  let tableMapping: Mapping | undefined;
-
-  const resultOf = async (row: Row): Promise<Row | BadRow> => {
-    let mapping = tableMapping;
-    try {
-      mapping ??= await choose(row);
-      if (row.columns) tableMapping = mapping;
-      const value = mapRow(row, mapping, options);
-      reportLoss?.(row, mapping);
-      return { place: row.place, value };
-    } catch (error) {
-      if (!(error instanceof SqoinError)) throw error;
-      const failed = badRow(row.place, error.code, error.message);
-      if (mapping || (!row.columns && ABOUT_ONE_ROW.has(error.code))) return failed;
-      // The rows of a table have the same columns, so the rest would fail alike.
-      throw error.message.startsWith(row.place.file) ? error : failed.error;
-    }
-  };
-
-  try {
-    for (let count = 0; count < maxRows; count++) {
-      const row = await rows.take();
-      if (!row) return;
-      const result = 'error' in row ? row : await resultOf(row);
-      if ('error' in result && onError === 'stop') throw result.error;
-      onRow?.('error' in result ? result.error : undefined);
-      if ('value' in result) yield result;
-      else if (onError === 'null') yield { place: row.place, value: null };
-    }
-  } finally {
-    await rows.close();
-  }
+export function mapRows(file: string, options: TransformOptions): AsyncGenerator<Row> {
+  return runRows(file, options, (value, place) => ({ place, value }));
 }
 
-/** Writes the results as JSON Lines: to a stream, which is left open, or to a path, all or nothing. */
+/** Writes the results to a stream, which is left open, or to a path, all or nothing. */
 export async function writeRows(
   file: string,
   out: string | Writable,
   options: TransformOptions,
 ): Promise<TransformSummary> {
+  const outFormat = outputFormatOf(typeof out === 'string' ? out : '', options);
   if (typeof out === 'string') {
-    if (!(formatOfName(out) ?? 'jsonl').startsWith('json')) {
-      throw new SqoinError('INVALID_OPTION', `cannot write ${out}: the output is JSON Lines; name it .jsonl`);
-    }
-    return writeAtomically(out, (stream) => writeRows(file, stream, options));
+    return writeAtomically(out, (stream) => writeRows(file, stream, { ...options, outFormat }));
   }
   const summary = { rows: 0, failed: 0 };
   const onRow = (error: SqoinError | undefined): void => {
@@ -93,16 +57,73 @@ export async function writeRows(
     if (error) summary.failed++;
     options.onRow?.(error);
   };
-  const writer = new LineWriter(out);
+  const output = new LineWriter(out);
+  const writer = await createRowWriter(outFormat, output, options);
+  const flushes = runRows(file, { ...options, onRow }, (value) => {
+    writer.write(value);
+    return output.needsFlush ? output : undefined;
+  });
   try {
-    for await (const { value } of mapRows(file, { ...options, onRow })) {
-      await writer.write(jsonLine(value));
-      if (!writer.isWanted) break;
-    }
+    for await (const full of flushes) if (!(await full.flush())) return summary;
+    writer.end();
   } finally {
-    await writer.flush();
+    await output.flush();
   }
   return summary;
+}
+
+/**
+ * Passes each result to `accept`, and yields whatever that returns other than undefined. If `accept` throws, the row
+ * has failed. The loop awaits only when it has to, because an await for each row would cost more than the mapping.
+ */
+async function* runRows<T>(
+  file: string,
+  options: TransformOptions,
+  accept: (value: Json, place: RowPosition) => T | undefined,
+): AsyncGenerator<T> {
+  const { onError = 'stop', rows: maxRows = Infinity, onRow } = options;
+  const rows = new Lookahead(readBatches(file, options));
+  const choose = chooserFor(rows, options);
+  const reportLoss = options.onNotice && createLossReporter(options.onNotice);
+  let tableMapping: Mapping | undefined;
+
+  try {
+    for (let count = 0; count < maxRows; count++) {
+      const row = rows.takeReady() ?? (await rows.take());
+      if (!row) return;
+      let failure = 'error' in row ? row.error : undefined;
+      let accepted: T | undefined;
+      if ('value' in row) {
+        let mapping = tableMapping;
+        try {
+          if (!mapping) {
+            const chosen = choose(row);
+            mapping = chosen instanceof Promise ? await chosen : chosen;
+            if (row.columns) tableMapping = mapping;
+          }
+          const value = mapRow(row, mapping, options);
+          reportLoss?.(row, mapping);
+          accepted = accept(value, row.place);
+        } catch (error) {
+          failure = failureOf(row, error, mapping !== undefined);
+        }
+      }
+      if (failure && onError === 'stop') throw failure;
+      onRow?.(failure);
+      if (failure && onError === 'null') accepted = accept(null, row.place);
+      if (accepted !== undefined) yield accepted;
+    }
+  } finally {
+    await rows.close();
+  }
+}
+
+/** Adds the row's position to an error. Throws it instead if the following rows would fail alike. */
+function failureOf({ place, columns }: Row, error: unknown, hasMapping: boolean): SqoinError {
+  if (!(error instanceof SqoinError) || error.code === 'UNWRITABLE_FILE') throw error;
+  const failure = errorAt(place, error.code, error.message);
+  if (hasMapping || (!columns && ABOUT_ONE_ROW.has(error.code))) return failure;
+  throw error.message.startsWith(place.file) ? error : failure;
 }
 
 function chooserFor(rows: Lookahead<Row | BadRow>, options: TransformOptions): Chooser {

@@ -27,7 +27,7 @@ test.each([
   [['--rows', '1'], 0, '{"n":1.50}\n', /^$/],
   [['--rows', 'x'], 1, '', /whole number/],
   [['--registry', '.'], 1, '', /cannot be used with/],
-  [['--out', 'a.csv'], 1, '', /the output is JSON Lines/],
+  [['--out', 'a.xlsx'], 1, '', /cannot write a.xlsx as xlsx; the output formats are/],
   [['--out', 'no/a.jsonl'], 1, '', /its folder does not exist/],
 ])('the flags %j give the expected output, errors and exit code', async (args, code, stdout, stderr) => {
   expect(await transform([...args, 'in.jsonl'])).toEqual({

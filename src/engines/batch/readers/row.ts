@@ -22,6 +22,17 @@ export interface BadRow {
   readonly error: SqoinError;
 }
 
+/**
+ * Items in groups, because awaiting each row would cost more than mapping it.
+ * A group may be lazy, so it must be read to its end before the next one is asked for.
+ */
+export type Batches<T> = AsyncGenerator<Iterable<T>, void>;
+
+/** Adapts a reader that yields one item at a time. */
+export async function* singly<T>(items: AsyncIterable<T>): Batches<T> {
+  for await (const item of items) yield [item];
+}
+
 export function describePlace({ file, unit, number }: RowPosition): string {
   return unit === 'line' ? `${file}:${number}` : `${file}, row ${number}`;
 }

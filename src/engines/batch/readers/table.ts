@@ -3,7 +3,15 @@ import { findHeader, nameColumns, type Cells } from './header.js';
 import { MAX_COLUMNS } from './limits.js';
 import { readTextCell } from './numbers.js';
 import type { ReaderOptions } from './options.js';
-import { badRow, describePlace, errorAt, type BadRow, type RowPosition, type Row } from './row.js';
+import {
+  badRow,
+  describePlace,
+  errorAt,
+  type BadRow,
+  type Batches,
+  type RowPosition,
+  type Row,
+} from './row.js';
 
 type Notice = (place: RowPosition, message: string) => void;
 
@@ -12,10 +20,7 @@ const HEAD_ROWS = 30;
 const TOTAL = /^(grand |sub)?(totals?|sum):?$/i;
 
 /** Turns the cells of a CSV file or a sheet into objects, keyed by the header. */
-export async function* readTable(
-  records: AsyncIterable<Cells> | Iterable<Cells>,
-  options: ReaderOptions,
-): AsyncGenerator<Row | BadRow> {
+export async function* readTable(batches: Batches<Cells>, options: ReaderOptions): Batches<Row | BadRow> {
   const notice: Notice = (place, message) => options.onNotice?.(`${describePlace(place)}: ${message}`);
   const head: Cells[] = [];
   let toRow: ((record: Cells) => Row | BadRow) | undefined;
@@ -30,22 +35,31 @@ export async function* readTable(
     yield* data.map(toRow);
   }
 
-  try {
-    for await (const record of records) {
-      if (record.cells.length > MAX_COLUMNS) {
-        throw errorAt(record.place, 'ROW_TOO_LARGE', `this row has more than ${MAX_COLUMNS} cells`);
+  function* readBatch(records: Iterable<Cells>): Generator<Row | BadRow> {
+    try {
+      for (const record of records) {
+        if (record.cells.length > MAX_COLUMNS) {
+          throw errorAt(record.place, 'ROW_TOO_LARGE', `this row has more than ${MAX_COLUMNS} cells`);
+        }
+        if (!record.problem && record.cells.every((cell) => cell === null)) continue;
+        last = record;
+        if (toRow) yield toRow(record);
+        else if (head.push(record) === HEAD_ROWS) yield* readHead();
       }
-      if (!record.problem && record.cells.every((cell) => cell === null)) continue;
-      last = record;
-      if (toRow) yield toRow(record);
-      else if (head.push(record) === HEAD_ROWS) yield* readHead();
+    } catch (error) {
+      // The rows before the failure are good.
+      yield* readHead();
+      throw error;
     }
+  }
+
+  try {
+    for await (const records of batches) yield readBatch(records);
   } catch (error) {
-    // The rows before the failure are good.
-    yield* readHead();
+    yield readHead();
     throw error;
   }
-  yield* readHead();
+  yield readHead();
   const label = last?.cells.find((cell) => cell !== null);
   if (last && typeof label === 'string' && TOTAL.test(label)) {
     notice(last.place, 'this looks like a row of totals, and was read as data');

@@ -58,6 +58,9 @@ const BOOLEANS = new Map([
   ['0', false],
 ]);
 
+/** Matches a whole number that decimal arithmetic would spell the same way again. */
+const PLAIN_INTEGER = /^(?:0|-?[1-9]\d{0,99})$/;
+
 const CASTS = {
   string: (value: Json): Json => {
     const text = kindOf(value) === 'string' ? value : asText(value);
@@ -70,6 +73,8 @@ const CASTS = {
     return new JsonNumber(JSON_NUMBER.test(text) ? text : decimalOf(value).toFixed());
   },
   integer: (value: Json): Json => {
+    const text = asText(value) ?? '';
+    if (PLAIN_INTEGER.test(text)) return new JsonNumber(text);
     const decimal = decimalOf(value);
     if (!decimal.eq(decimal.round())) throw new MappingRefusal('expected a whole number, found a fraction');
     return new JsonNumber(decimal.toFixed());
