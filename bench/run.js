@@ -5,6 +5,7 @@ import { ENVOY_VERSION } from './contenders.js';
 import * as accuracy from './parts/accuracy.js';
 import * as throughput from './parts/throughput.js';
 import * as coverage from './parts/coverage.js';
+import * as files from './parts/files.js';
 import * as lifetime from './parts/lifetime.js';
 import * as outage from './parts/outage.js';
 import * as scaling from './parts/scaling.js';
@@ -22,6 +23,7 @@ const PARTS = {
   ...scaling,
   ...sharing,
   ...shadow,
+  ...files,
 };
 
 program
