@@ -177,6 +177,9 @@ export const findWrk = program('wrk', 'debian', aptUnpack('wrk', 'libluajit-5.1-
 /** The benchmark compares Sqoin with nginx's stale cache. Debian's nginx-light gets its program from the package nginx. */
 export const findNginx = program('nginx', 'debian', aptUnpack('nginx'), 'usr/sbin/nginx');
 
+/** The benchmark compares `sqoin transform` with Polars, and a slow test reads Parquet output with it. */
+export const findPolars = pythonPackages('polars==2.2.0');
+
 /** scripts/control-plane.js runs these two. */
 export const findEtcd = program('etcd', '3.4.16', condaForge('etcd', needsMicromamba));
 export const findKubeApiserver = program(

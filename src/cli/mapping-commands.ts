@@ -1,5 +1,6 @@
 // The commands that make, apply and review mappings. As in main.ts, each is loaded only when it runs.
 import { Option, type Command } from 'commander';
+import { OUTPUT_FORMATS } from '../engines/batch/writers/options.js';
 import type { BridgeFlags } from './bridge.js';
 import type { CheckFlags } from './check.js';
 import { choice, configOption, urlOption } from './options.js';
@@ -44,7 +45,7 @@ function addLearn(program: Command): void {
 
 function addTransform(program: Command): void {
   withLearnerOptions(withReaderOptions(program.command('transform')))
-    .description('apply a mapping to the rows of a file, and write JSON Lines')
+    .description('apply a mapping to the rows of a file, and write JSON Lines, JSON, CSV or Parquet')
     .argument('<file>', 'a JSON, JSON Lines, CSV, TSV, XLSX, XLS or Parquet file, or - for standard input')
     .addOption(new Option('--mapping <file>', 'the mapping to apply').conflicts('registry'))
     .option('--registry <folder>', 'a folder of mappings; one is chosen by the fields that the input has')
@@ -54,6 +55,14 @@ function addTransform(program: Command): void {
     .addOption(choice('--on-error <action>', 'what to do when a row fails', ['stop', 'skip', 'null'], 'stop'))
     .option('--rows <count>', 'stop after this many rows', wholeNumber)
     .option('--out <file>', 'the file to write, only if the whole run succeeds (default: standard output)')
+    .addOption(
+      choice(
+        '--out-format <format>',
+        'what to write (default: by the name of --out, or jsonl)',
+        OUTPUT_FORMATS,
+      ),
+    )
+    .option('--plain-csv', 'write CSV for a program: no BOM, and no guard against spreadsheet formulas')
     .action(async (file: string, flags: TransformFlags) =>
       (await import('./transform.js')).runTransform(file, flags),
     );

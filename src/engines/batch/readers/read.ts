@@ -6,7 +6,7 @@ import { openInput, type InputFile } from './input.js';
 import { readJsonLines } from './json-lines.js';
 import { readJson } from './json.js';
 import type { ReaderOptions } from './options.js';
-import type { BadRow, Row } from './row.js';
+import { singly, type BadRow, type Batches, type Row } from './row.js';
 import { readTable } from './table.js';
 
 /** The rows of a file, or of standard input for `-`. Throws at the first that cannot be read. */
@@ -22,33 +22,41 @@ export async function* readRowsLeniently(
   file: string,
   options: ReaderOptions = {},
 ): AsyncGenerator<Row | BadRow> {
+  for await (const rows of readBatches(file, options)) yield* rows;
+}
+
+/** The rows of `readRowsLeniently`, in batches. */
+export async function* readBatches(file: string, options: ReaderOptions): Batches<Row | BadRow> {
   const { separator } = options;
   if (separator !== undefined && !/^[^"\r\n]+$/.test(separator)) {
     throw new SqoinError('INVALID_OPTION', 'the separator cannot be empty, a quote or a line break');
   }
   const input = await openInput(file, options.onProgress);
   try {
-    let isEmpty = true;
-    for await (const row of await rowsOf(input, options)) {
-      isEmpty = false;
-      yield row;
+    let count = 0;
+    function* counted<T>(rows: Iterable<T>): Generator<T> {
+      for (const row of rows) {
+        count++;
+        yield row;
+      }
     }
-    if (isEmpty) options.onNotice?.(`${input.name} has no rows`);
+    for await (const rows of await rowsOf(input, options)) yield count === 0 ? counted(rows) : rows;
+    if (count === 0) options.onNotice?.(`${input.name} has no rows`);
   } finally {
     input.close();
   }
 }
 
-async function rowsOf(input: InputFile, options: ReaderOptions): Promise<AsyncIterable<Row | BadRow>> {
+async function rowsOf(input: InputFile, options: ReaderOptions): Promise<Batches<Row | BadRow>> {
   const known = options.format ?? (await detectBinaryFormat(input));
-  if (known === 'parquet') return (await import('./parquet.js')).readParquet(input, options);
+  if (known === 'parquet') return singly((await import('./parquet.js')).readParquet(input, options));
   if (known === 'xlsx' || known === 'xls') {
-    return readTable((await import('./workbook.js')).readWorkbook(input, options), options);
+    return readTable(singly((await import('./workbook.js')).readWorkbook(input, options)), options);
   }
   const text = await decodeText(input, options.encoding);
   const format = known ?? (await detectTextFormat(text, input.name));
-  if (format === 'jsonl') return readJsonLines(text, input.name);
-  if (format === 'json') return readJson(text, input.name);
+  if (format === 'jsonl') return singly(readJsonLines(text, input.name));
+  if (format === 'json') return singly(readJson(text, input.name));
   const { readCsv } = await import('./csv.js');
   return readTable(readCsv(text, input.name, format === 'tsv' ? '\t' : ',', options), options);
 }
