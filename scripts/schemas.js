@@ -1,4 +1,5 @@
 // Writes the JSON Schemas in schemas/, with which an editor completes and checks sqoin.yaml and mapping files.
+// It also writes them into the chart's values.schema.json, with which Helm checks `config` and `defaults`.
 // The keys come from the code, and their descriptions from the tables of keys in docs/.
 import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -7,6 +8,7 @@ import { format, resolveConfig } from 'prettier';
 // Draft-07 is the dialect that editors support best.
 const DIALECT = 'http://json-schema.org/draft-07/schema#';
 const MAPPING_FILE = 'mapping.schema.json';
+const VALUES_FILE = 'charts/sqoin/values.schema.json';
 /** The settings that take a mapping inline. Their zod schema allows any object, as the compiler checks it later. */
 const INLINE_MAPPINGS = ['mapping', 'template'];
 
@@ -14,7 +16,7 @@ const inRepository = (path) => new URL(`../${path}`, import.meta.url);
 /** Unlike `structuredClone`, this duplicates a node that is used twice, so that one use can be changed alone. */
 const deepCopy = (schema) => JSON.parse(JSON.stringify(schema));
 
-/** Returns the text of each schema by its file name. `load` imports a module of the product by its path in src/. */
+/** Returns the text of each schema by its path from schemas/. `load` imports a module of the product by its path in src/. */
 export async function buildSchemas(load) {
   const { settingsSchema } = await load('foundation/config/settings');
   const modules = ['grammar', 'compile', 'block', 'rule', 'expectation', 'steps/index'];
@@ -31,7 +33,42 @@ export async function buildSchemas(load) {
     for (const table of tables) addDescriptions(copy, table);
     texts[file] = await format(JSON.stringify(copy), { ...style, parser: 'json' });
   }
+  const values = withDefinitions(readFileSync(inRepository(VALUES_FILE), 'utf8'), chartDefinitions(schemas));
+  texts[`../${VALUES_FILE}`] = await format(values, { ...style, parser: 'json' });
   return texts;
+}
+
+/** values.schema.json is written by hand, down to its definition of `settings`. */
+function withDefinitions(text, definitions) {
+  const handWritten = text.slice(0, text.indexOf('\n    "settings":'));
+  return `${handWritten}\n${JSON.stringify(definitions).slice(1)}}`;
+}
+
+/** The schemas as Helm needs them: in one file, and never stricter than the product. */
+function chartDefinitions(schemas) {
+  const { definitions, ...mapping } = schemas[MAPPING_FILE];
+  const all = deepCopy({ settings: schemas['sqoin.schema.json'], mapping, ...definitions });
+  for (const node of nodesOf({ definitions: all }).flatMap((one) => [one, one.propertyNames ?? {}])) {
+    if (node.$ref === MAPPING_FILE) node.$ref = '#/definitions/mapping';
+    // Helm's `uri` refuses URLs that Node takes, and Go's regular expressions have no lookaround or backreference.
+    if (node.format === 'uri') node.pattern = '^\\s*[Hh][Tt][Tt][Pp][Ss]?:';
+    if (/\(\?<?[=!]|\\[1-9u]/.test(node.pattern ?? '')) delete node.pattern;
+    for (const keyword of ['format', 'default', 'description', 'title']) delete node[keyword];
+  }
+  allowOverlay(all.settings);
+  all.settings.$comment = 'scripts/schemas.js writes this definition and those after it.';
+  return all;
+}
+
+/** `config` is merged over `defaults` and the environment, which may supply any key of a section that it omits or leaves empty. */
+function allowOverlay(section) {
+  delete section.required;
+  for (const node of Object.values(section.properties ?? {})) {
+    if (node.type) node.type = [...new Set([node.type, 'null'].flat())];
+    node.enum?.push(null);
+    node.anyOf?.push({ type: 'null' });
+    allowOverlay(node);
+  }
 }
 
 function configSchema(settingsSchema) {

@@ -5,12 +5,16 @@ image:
   repository: sqoin
   # An empty tag means the chart's appVersion.
   tag: ''
+  # Pins the image, as sha256:…. The tag is then only a label for people.
+  digest: ''
   pullPolicy: IfNotPresent
   # The names of image pull Secrets. They must exist in every namespace that has injected pods.
   pullSecrets: []
 
-# Namespaces with injected pods, besides the release's own. Each must exist, and gets Sqoin's Secret and ConfigMap.
+# Namespaces with injected pods, besides the release's own. Each must exist, and gets Sqoin's Secrets and ConfigMap.
 namespaces: []
+# Turn this on only if a parent chart creates those namespaces in the same release.
+allowMissingNamespaces: false
 
 # The contents of sqoin.yaml, with its routes. The processor uses it, and so does each pod without sqoin.io/config.
 config: {}
@@ -21,7 +25,7 @@ files: {}
 defaults: {}
 
 secret:
-  # Generates the caller and queue keys, the admin token and the Redis password. Turn it off where Helm cannot
+  # Generates the caller and queue keys, the admin token and the Redis passwords. Turn it off where Helm cannot
   # read existing Secrets from the cluster, as under Argo CD, because every sync would generate new ones.
   create: true
   # Your own Secret of SQOIN_* environment variables, which override the generated ones.
@@ -48,8 +52,19 @@ injector:
   resources:
     requests: { cpu: 20m, memory: 96Mi }
     limits: { memory: 192Mi }
+  # The keys from here to the end of this section are the same for the processor, the registry and Redis.
   nodeSelector: {}
   tolerations: []
+  affinity: {}
+  # A constraint without a labelSelector applies to this workload's pods. With none, pods prefer different nodes.
+  topologySpreadConstraints: []
+  priorityClassName: ''
+  podLabels: {}
+  podAnnotations: {}
+  # With `create: false`, the pods use the account called `name`, or else the namespace's default one.
+  serviceAccount: { create: true, name: '', annotations: {} }
+  # More entries for the container's `env`.
+  extraEnv: []
 
 # The containers that are added to injected pods.
 sidecar:
@@ -81,6 +96,13 @@ processor:
     limits: { memory: 512Mi }
   nodeSelector: {}
   tolerations: []
+  affinity: {}
+  topologySpreadConstraints: []
+  priorityClassName: ''
+  podLabels: {}
+  podAnnotations: {}
+  serviceAccount: { create: false, name: '', annotations: {} }
+  extraEnv: []
 
 # The contract registry, which also serves MCP and the console. Every Sqoin in this release is given its URL.
 registry:
@@ -95,6 +117,13 @@ registry:
     limits: { memory: 1Gi }
   nodeSelector: {}
   tolerations: []
+  affinity: {}
+  topologySpreadConstraints: []
+  priorityClassName: ''
+  podLabels: {}
+  podAnnotations: {}
+  serviceAccount: { create: false, name: '', annotations: {} }
+  extraEnv: []
 
 redis:
   # Installs a single Redis 8 server, which has vector search built in, as the shared store.
@@ -102,9 +131,13 @@ redis:
   # To use your own Redis, set `enabled: false` and name a Secret whose SQOIN_STORE is its URL.
   # With no Redis at all, each pod has its own embedded store.
   existingSecret: ''
+  # With `secret.create: false`, this gives namespaces Redis users of their own, as {shop: SHOP_REDIS_PASSWORD}.
+  # Each value is a key of secret.existingSecret in the release's namespace. The user is called sqoin-NAMESPACE.
+  passwordKeys: {}
+  # Append @sha256:… to pin the image.
   image: redis:8.2.3
   runAsUser: 999
-  # Keep this well below the memory limit. When it is reached, Redis refuses writes instead of evicting data.
+  # When this is reached, Redis refuses writes instead of evicting data. It is capped at 75% of the memory limit.
   maxMemory: 1gb
   # `everysec` is faster, but a crash may then lose the last second of queued writes.
   appendFsync: always
@@ -114,6 +147,13 @@ redis:
     limits: { memory: 2Gi }
   nodeSelector: {}
   tolerations: []
+  affinity: {}
+  topologySpreadConstraints: []
+  priorityClassName: ''
+  podLabels: {}
+  podAnnotations: {}
+  serviceAccount: { create: false, name: '', annotations: {} }
+  extraEnv: []
 
 istio:
   # Creates EnvoyFilters that make the Istio proxy of each injected pod call its Sqoin sidecar.

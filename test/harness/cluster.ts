@@ -13,8 +13,8 @@ import { start, tools } from './process.js';
 import { inProject } from './project.js';
 import { SQOIN } from './sqoin.js';
 
-export const objectsIn = (text) =>
-  parseAllDocuments(text, { version: '1.1' })
+export const objectsIn = (text, version: '1.1' | '1.2' = '1.1') =>
+  parseAllDocuments(text, { version })
     .map((document) => document.toJS())
     .filter(Boolean);
 

@@ -150,6 +150,14 @@ export async function startCluster({ controllers = [] } = {}) {
     patch: (kind, name, namespace, change) => call('PATCH', pathOf(kind, name, namespace), change),
     remove: (kind, name, namespace = '') => call('DELETE', pathOf(kind, name, namespace)),
     createNamespace,
+    /** The variables that a pod's sidecar would get from its Secrets if it started now. */
+    async secretsOf({ metadata, spec }) {
+      const { envFrom } = [...(spec.initContainers ?? []), ...spec.containers].find(
+        ({ name }) => name === 'sqoin',
+      );
+      const secrets = envFrom.map(({ secretRef }) => get('Secret', secretRef.name, metadata.namespace));
+      return Object.assign({}, ...(await Promise.all(secrets)).filter(Boolean).map(decoded));
+    },
     /** Returns a pod as admission leaves it, without storing it. */
     admit: (pod) => create({ kind: 'Pod', ...pod }, '?dryRun=All'),
     /** Waits until the controllers have created `count` pods with these labels, and returns them. */

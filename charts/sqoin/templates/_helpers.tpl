@@ -23,7 +23,7 @@ labels:
 {{- end }}
 
 {{- define "sqoin.image" -}}
-{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}
+{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}{{ with .Values.image.digest }}@{{ . }}{{ end }}
 {{- end }}
 
 {{/* The host:port that a container listens on. Takes (list $ PORT). */}}
@@ -44,8 +44,9 @@ labels:
 
 {{/* The names of the Secrets that become Sqoin's environment variables. A later one overrides an earlier one. */}}
 {{- define "sqoin.secrets" -}}
-{{- $own := ternary (include "sqoin.name" .) "" .Values.secret.create -}}
-{{ list $own .Values.secret.existingSecret .Values.redis.existingSecret .Values.llm.existingSecret | compact | uniq | toJson }}
+{{- $name := include "sqoin.name" . -}}
+{{- $own := ternary (list $name (printf "%s-store" $name)) list .Values.secret.create -}}
+{{ list .Values.secret.existingSecret .Values.redis.existingSecret .Values.llm.existingSecret | concat $own | compact | uniq | toJson }}
 {{- end }}
 
 {{- define "sqoin.envFrom" -}}
@@ -55,6 +56,15 @@ envFrom:
   - secretRef: { name: {{ quote . }} }
   {{- end }}
 {{- end }}
+{{- end }}
+
+{{/* The bytes in a Kubernetes quantity such as 2Gi, or in a Redis size such as 1gb. */}}
+{{- define "sqoin.bytes" -}}
+{{- $text := toString . -}}
+{{- $unit := regexFind "[A-Za-z]*$" $text -}}
+{{- $binary := dict "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 "kb" 1024 "mb" 1048576 "gb" 1073741824 -}}
+{{- $units := merge (dict "" 1 "m" 0.001 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12) $binary -}}
+{{ mulf (trimSuffix $unit $text) (get $units $unit | default 1e15) | int64 }}
 {{- end }}
 
 {{/* Takes a user id, or 0 to let the cluster choose one. */}}
@@ -71,10 +81,53 @@ securityContext:
   seccompProfile: { type: RuntimeDefault }
 {{- end }}
 
-{{/* What the chart's own pods have in common. Takes (list $ COMPONENT). */}}
-{{- define "sqoin.podSpec" -}}
+{{/*
+The helpers from here on take (list $ COMPONENT). Like every template, they allow for a missing value,
+because `helm upgrade --reuse-values` leaves out those that the installed chart did not have.
+*/}}
+{{- define "sqoin.serviceAccount" -}}
+{{- $account := (index (first .).Values (last .)).serviceAccount | default dict -}}
+{{- $create := dig "create" (eq (last .) "injector") $account -}}
+{{- $name := $account.name | default (ternary (printf "%s-%s" (include "sqoin.name" (first .)) (last .)) "default" $create) -}}
+{{ dict "create" $create "name" $name "annotations" $account.annotations | toJson }}
+{{- end }}
+
+{{- define "sqoin.serviceAccountName" -}}
+{{ (include "sqoin.serviceAccount" . | fromJson).name }}
+{{- end }}
+
+{{/* A Deployment, down to its selector. */}}
+{{- define "sqoin.deployment" -}}
+{{- $replicas := include "sqoin.replicas" . -}}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "sqoin.metadata" . | nindent 2 }}
+  annotations:
+    sqoin.io/replicas-set-by: {{ ternary "autoscaler" "chart" (empty $replicas) }}
+spec:
+  {{- with $replicas }}
+  replicas: {{ . }}
+  {{- end }}
+  selector:
+    matchLabels:
+      {{- include "sqoin.selector" . | nindent 6 }}
+{{- end }}
+
+{{/* A pod template's metadata. A third element of the list holds the chart's own annotations. */}}
+{{- define "sqoin.podMetadata" -}}
+{{- $this := slice . 0 2 -}}
+{{- $values := index (first .).Values (last $this) -}}
+{{- $labels := include "sqoin.labels" $this | fromYaml -}}
+labels: {{ merge $labels ($values.podLabels | default dict) (dict "sidecar.istio.io/inject" "false") | toJson }}
+{{- with merge dict (index (append . dict) 2) ($values.podAnnotations | default dict) }}
+annotations: {{ toJson . }}
+{{- end }}
+{{- end }}
+
+{{/* How a pod reaches a node. `helm test` pods follow the component that they test. */}}
+{{- define "sqoin.placement" -}}
 {{- $values := index (first .).Values (last .) -}}
-automountServiceAccountToken: false
 # A Service named sqoin-… would otherwise fill the environment with SQOIN_* variables.
 enableServiceLinks: false
 {{- with (first .).Values.image.pullSecrets }}
@@ -83,22 +136,39 @@ imagePullSecrets:
   - name: {{ quote . }}
   {{- end }}
 {{- end }}
-{{- with $values.nodeSelector }}
-nodeSelector: {{ toJson . }}
+{{- range $key := list "nodeSelector" "tolerations" "priorityClassName" }}
+{{- with get $values $key }}
+{{ $key }}: {{ toJson . }}
 {{- end }}
-{{- with $values.tolerations }}
-tolerations: {{ toJson . }}
 {{- end }}
-topologySpreadConstraints:
-  - maxSkew: 1
-    topologyKey: kubernetes.io/hostname
-    whenUnsatisfiable: ScheduleAnyway
-    labelSelector:
-      matchLabels:
-        {{- include "sqoin.selector" . | nindent 8 }}
 {{- end }}
 
-{{/* A component's PodDisruptionBudget. Takes (list $ COMPONENT). */}}
+{{/* What the pods of the chart's workloads have in common. */}}
+{{- define "sqoin.podSpec" -}}
+{{- $values := index (first .).Values (last .) -}}
+{{- $ownPods := dict "labelSelector" (dict "matchLabels" (include "sqoin.selector" . | fromYaml)) -}}
+{{- $acrossNodes := dict "maxSkew" 1 "topologyKey" "kubernetes.io/hostname" "whenUnsatisfiable" "ScheduleAnyway" -}}
+# Only the injector calls the Kubernetes API.
+automountServiceAccountToken: {{ eq (last .) "injector" }}
+serviceAccountName: {{ include "sqoin.serviceAccountName" . | quote }}
+{{ include "sqoin.placement" . }}
+{{- with $values.affinity }}
+affinity: {{ toJson . }}
+{{- end }}
+topologySpreadConstraints:
+  {{- range $values.topologySpreadConstraints | default (list $acrossNodes) }}
+  - {{ if hasKey . "labelSelector" }}{{ toJson . }}{{ else }}{{ merge dict . $ownPods | toJson }}{{ end }}
+  {{- end }}
+{{- end }}
+
+{{/* The user's own entries for a container's `env`. */}}
+{{- define "sqoin.extraEnv" -}}
+{{- range (index (first .).Values (last .)).extraEnv }}
+- {{ toJson . }}
+{{- end }}
+{{- end }}
+
+{{/* A component's PodDisruptionBudget. */}}
 {{- define "sqoin.disruptionBudget" -}}
 apiVersion: policy/v1
 kind: PodDisruptionBudget

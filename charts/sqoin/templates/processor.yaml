@@ -5,23 +5,11 @@
 {{- $own := dict "application" (printf "%s/%s-processor" .Release.Namespace $name) }}
 {{- /* Under Envoy Gateway, Sqoin is not the last filter: authorization and rate limits run after ext_proc. */}}
 {{- $order := dict "extproc" (dict "lastFilter" (and (not (empty .Values.istio.gateways)) (empty .Values.envoyGateway.gateways))) }}
-apiVersion: apps/v1
-kind: Deployment
-metadata:
-  {{- include "sqoin.metadata" $this | nindent 2 }}
-spec:
-  {{- if not $values.autoscaling.enabled }}
-  replicas: {{ $values.replicas }}
-  {{- end }}
+{{ include "sqoin.deployment" $this }}
   strategy: { rollingUpdate: { maxUnavailable: 0 } }
-  selector:
-    matchLabels:
-      {{- include "sqoin.selector" $this | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- include "sqoin.labels" $this | nindent 8 }}
-        sidecar.istio.io/inject: 'false'
+      {{- include "sqoin.podMetadata" $this | nindent 6 }}
     spec:
       {{- include "sqoin.podSpec" $this | nindent 6 }}
       terminationGracePeriodSeconds: 60
@@ -42,6 +30,7 @@ spec:
             - name: SQOIN_DEFAULTS
               value: {{ mergeOverwrite $order (include "sqoin.defaults" . | fromJson) (dict "store" "/var/lib/sqoin/store") | toJson | replace "$" "$$" | toJson }}
             - { name: SQOIN_OVERRIDES, value: {{ toJson $own | toJson }} }
+            {{- include "sqoin.extraEnv" $this | nindent 12 }}
           {{- include "sqoin.envFrom" . | nindent 10 }}
           ports:
             - { name: grpc, containerPort: 50051 }

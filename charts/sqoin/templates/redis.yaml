@@ -2,6 +2,10 @@
 {{- $this := list . "redis" }}
 {{- $name := include "sqoin.name" . }}
 {{- $values := .Values.redis }}
+{{- $size := include "sqoin.redisClaimSize" . }}
+{{- $passwords := include "sqoin.redisPasswords" . | fromJson }}
+{{- /* Redis reads its password only as it starts, so a new one must restart it. */}}
+{{- $checksum := dict "checksum/password" (include "sqoin.redisPasswordChecksum" .) }}
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
@@ -14,9 +18,7 @@ spec:
       {{- include "sqoin.selector" $this | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- include "sqoin.labels" $this | nindent 8 }}
-        sidecar.istio.io/inject: 'false'
+      {{- include "sqoin.podMetadata" (append $this $checksum) | nindent 6 }}
     spec:
       {{- include "sqoin.podSpec" $this | nindent 6 }}
       {{- with $values.runAsUser }}
@@ -37,13 +39,26 @@ spec:
             - --appendfsync
             - {{ $values.appendFsync }}
             - --maxmemory
-            - {{ $values.maxMemory }}
+            - {{ include "sqoin.redisMaxMemory" . | quote }}
             - --maxmemory-policy
             - noeviction
+            {{- range $namespace, $password := $passwords }}
+            {{- /* The password is random, so its hash reveals nothing. */}}
+            {{- include "sqoin.redisUser" (list $namespace (printf "#%s" (sha256sum $password))) | nindent 12 }}
+            {{- end }}
+            {{- range $namespace, $key := $values.passwordKeys }}
+            {{- include "sqoin.redisUser" (list $namespace (printf ">$(%s)" $key)) | nindent 12 }}
+            {{- end }}
           env:
             - name: REDISCLI_AUTH
               valueFrom:
                 secretKeyRef: { name: {{ ternary $name .Values.secret.existingSecret .Values.secret.create | quote }}, key: REDIS_PASSWORD }
+            {{- range $values.passwordKeys }}
+            - name: {{ . }}
+              valueFrom:
+                secretKeyRef: { name: {{ quote $.Values.secret.existingSecret }}, key: {{ . }} }
+            {{- end }}
+            {{- include "sqoin.extraEnv" $this | nindent 12 }}
           ports:
             - { name: redis, containerPort: 6379 }
           # Redis answers a ping with an error while it loads its data, and -e turns that into a failure.
@@ -58,7 +73,7 @@ spec:
     - metadata: { name: data }
       spec:
         accessModes: [ReadWriteOnce]
-        resources: { requests: { storage: {{ $values.persistence.size | quote }} } }
+        resources: { requests: { storage: {{ quote $size }} } }
         {{- with $values.persistence.storageClass }}
         storageClassName: {{ quote . }}
         {{- end }}

@@ -4,33 +4,16 @@
 {{- $values := .Values.registry }}
 {{- $own := dict "application" (printf "%s/%s" .Release.Namespace $name) }}
 {{- if .Values.secret.create }}
-{{- $kept := (lookup "v1" "Secret" .Release.Namespace $name).data | default dict }}
-apiVersion: v1
-kind: Secret
-metadata:
-  {{- include "sqoin.metadata" $this | nindent 2 }}
-  annotations:
-    helm.sh/resource-policy: keep
-data:
-  # The registry's admin token controls every organisation, so it differs from the one that injected pods hold.
-  SQOIN_ADMIN_TOKEN: {{ get $kept "SQOIN_ADMIN_TOKEN" | default (randAlphaNum 48 | b64enc) | quote }}
+{{- /* The registry's admin token controls every organisation, so it differs from the one that injected pods hold. */}}
+{{- $token := dict "SQOIN_ADMIN_TOKEN" (randAlphaNum 48) }}
+{{ include "sqoin.keySecret" (dict "root" . "name" $name "namespace" .Release.Namespace "component" "registry" "keys" $token) }}
 ---
 {{- end }}
-apiVersion: apps/v1
-kind: Deployment
-metadata:
-  {{- include "sqoin.metadata" $this | nindent 2 }}
-spec:
-  replicas: {{ $values.replicas }}
+{{ include "sqoin.deployment" $this }}
   strategy: { rollingUpdate: { maxUnavailable: 0 } }
-  selector:
-    matchLabels:
-      {{- include "sqoin.selector" $this | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- include "sqoin.labels" $this | nindent 8 }}
-        sidecar.istio.io/inject: 'false'
+      {{- include "sqoin.podMetadata" $this | nindent 6 }}
     spec:
       {{- include "sqoin.podSpec" $this | nindent 6 }}
       containers:
@@ -45,6 +28,7 @@ spec:
             - name: SQOIN_DEFAULTS
               value: {{ mergeOverwrite (deepCopy .Values.defaults) $values.settings | toJson | replace "$" "$$" | toJson }}
             - { name: SQOIN_OVERRIDES, value: {{ toJson $own | toJson }} }
+            {{- include "sqoin.extraEnv" $this | nindent 12 }}
           envFrom:
             {{- range concat (include "sqoin.secrets" . | fromJsonArray) (list (ternary $name "" .Values.secret.create) $values.existingSecret) | compact }}
             - secretRef: { name: {{ quote . }} }

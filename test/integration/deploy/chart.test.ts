@@ -30,9 +30,28 @@ const everything = {
     runbookUrl: 'https://wiki.test/sqoin',
   },
 };
+const DIGEST = `sha256:${'ab'.repeat(32)}`;
+const WORKLOADS = ['injector', 'processor', 'registry', 'redis'];
+const spread = { maxSkew: 1, topologyKey: 'topology.kubernetes.io/zone', whenUnsatisfiable: 'DoNotSchedule' };
+const common = {
+  nodeSelector: { pool: 'a' },
+  tolerations: [{ operator: 'Exists' }],
+  affinity: { podAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [{ topologyKey: 'rack' }] } },
+  topologySpreadConstraints: [spread, { ...spread, topologyKey: 'rack', labelSelector: {} }],
+  priorityClassName: 'high',
+  podLabels: { team: 'core', 'sidecar.istio.io/inject': 'true' },
+  podAnnotations: { owner: 'core: api' },
+  serviceAccount: { create: true, annotations: { role: 'sqoin' } },
+  extraEnv: [{ name: 'TZ', value: 'UTC' }],
+};
+const customised = {
+  image: { digest: DIGEST },
+  ...Object.fromEntries(WORKLOADS.map((name) => [name, { enabled: true, ...common }])),
+};
 const VARIANTS = {
   defaults: {},
   everything,
+  customised,
   'a processor alone, with a Redis and secrets of your own': {
     injector: { enabled: false },
     processor: { enabled: true },
@@ -93,7 +112,7 @@ describe.skipIf(!tools.helm || !tools.kubernetesValidate)('the chart', () => {
   test('gives each namespace its own keys, and puts no secret anywhere but in a Secret', async () => {
     const { objects, find } = await render(everything);
     const [home, shop] = ['platform', 'shop'].map((namespace) => find('Secret', 'sqoin', namespace).data);
-    expect(Object.keys(shop).filter((key) => shop[key] === home[key])).toEqual(['SQOIN_STORE']);
+    expect(Object.keys(shop).filter((key) => shop[key] === home[key])).toEqual([]);
     const rest = JSON.stringify(objects.filter(({ kind }) => kind !== 'Secret'));
     for (const value of Object.values(home))
       expect(rest).not.toContain(Buffer.from(value, 'base64').toString());
@@ -123,9 +142,53 @@ describe.skipIf(!tools.helm || !tools.kubernetesValidate)('the chart', () => {
     }
   });
 
+  test('accepts every released config key, and a section that only the defaults complete', async () => {
+    const { store, ...config } = objectsIn(readProject('test/compat/inputs/every-key.txt'), '1.2')[0];
+    const split = { defaults: { workers: 2, llm: { model: 'm' } }, config: { workers: null, llm: null } };
+    for (const values of [{ config }, split, { config: { http: { tls: { clientCa: 'ca.pem' } } } }])
+      expect(await helm('template', values)).toMatchObject({ code: 0, stderr: '' });
+  });
+
+  test('gives every workload the scheduling, metadata, account and environment of its values', async () => {
+    const { objects, find } = await render(customised);
+    const pods = objects.flatMap(({ spec }) => spec?.template ?? []);
+    expect(pods).toHaveLength(WORKLOADS.length);
+    for (const { metadata, spec } of pods) {
+      const component = metadata.labels['app.kubernetes.io/component'];
+      const { podLabels, podAnnotations, serviceAccount, extraEnv, ...placement } = common;
+      expect(metadata).toMatchObject({ labels: podLabels, annotations: podAnnotations });
+      expect(spec).toMatchObject({ ...placement, serviceAccountName: `sqoin-${component}` });
+      expect(metadata.labels).toMatchObject(spec.topologySpreadConstraints[0].labelSelector.matchLabels);
+      expect(spec.topologySpreadConstraints[1]).toEqual(common.topologySpreadConstraints[1]);
+      expect(spec.containers[0].env.at(-1)).toEqual(extraEnv[0]);
+      expect(find('ServiceAccount', spec.serviceAccountName).metadata.annotations).toEqual(
+        serviceAccount.annotations,
+      );
+      if (component !== 'redis') expect(spec.containers[0].image).toBe(`sqoin:0.1.0@${DIGEST}`);
+    }
+    expect(find('ConfigMap', 'sqoin-injector').data['injector.yaml']).toContain(DIGEST);
+  });
+
+  test.each([
+    ['1gb', '1Gi', String(0.75 * 2 ** 30)],
+    ['0mb', 2e9, '1500000000'],
+    ['4gb', null, '4gb'],
+  ])('gives Redis a maxmemory for %s that fits a limit of %s', async (maxMemory, memory, expected) => {
+    const { find } = await render({ redis: { maxMemory, resources: { limits: { memory } } } });
+    const { args } = find('StatefulSet').spec.template.spec.containers[0];
+    expect(args.join(' ')).toContain(`--maxmemory ${expected} --maxmemory-policy noeviction`);
+  });
+
   test.each([
     [{ procesor: {} }, 'procesor'],
     [{ runAsUser: 1337 }, 'runAsUser'],
+    [{ config: { routes: [{ nmae: 'users' }] } }, "'/config/routes/0': additional properties 'nmae'"],
+    [{ config: { routes: [{ name: 'a', request: { mapping: { feilds: [] } } }] } }, 'feilds'],
+    [{ defaults: { log: { level: 'loud' } } }, '/defaults/log/level'],
+    [{ registry: { settings: { access: { auditDays: 0 } } } }, '/registry/settings/access/auditDays'],
+    [{ image: { digest: 'latest' } }, '/image/digest'],
+    [{ redis: { podLabels: { 'app.kubernetes.io/name': 'x' } } }, 'app.kubernetes.io/name'],
+    [{ redis: { passwordKeys: { shop: 'SHOP' } } }, 'secret.create=false'],
     [{ envoyGateway: everything.envoyGateway }, 'processor.enabled=true'],
     [{ redis: { existingSecret: 'mine' } }, 'redis.enabled=false'],
     [{ registry: { enabled: true }, redis: { enabled: false } }, 'the registry needs a Redis'],

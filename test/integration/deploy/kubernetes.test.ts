@@ -1,23 +1,69 @@
 // The life of a release on a real control plane. The tests run in order, and each starts where the last one ended.
 // test/interop/slow/chart-upgrades.test.ts has the less common upgrades.
 import { beforeAll, describe, expect, test } from 'vitest';
-import { containerNames, deployment, lacksCluster, startCluster } from '../../harness/kubernetes.js';
+import {
+  RELEASED_CHART,
+  containerNames,
+  decoded,
+  deployment,
+  lacksCluster,
+  startCluster,
+} from '../../harness/kubernetes.js';
 
 const ASKS = { annotations: { 'sqoin.io/inject': 'true', 'sqoin.io/upstream': 'http://users' } };
+const VALUES = { namespaces: ['shop'], processor: { enabled: true, autoscaling: { enabled: true } } };
 
 describe.skipIf(lacksCluster)('a release on a real control plane', () => {
-  let cluster, release;
+  let cluster, release, keys;
+  const currentKeys = async () => decoded(await cluster.get('Secret', 'sqoin', 'shop'));
+  const replicas = async () => (await cluster.get('Deployment', 'sqoin-processor', 'platform')).spec.replicas;
+
   beforeAll(async () => {
     cluster = await startCluster();
     await Promise.all(['platform', 'shop'].map((name) => cluster.createNamespace(name)));
     release = cluster.release();
-    await release.install({ namespaces: ['shop'] });
-    await release.startInjector();
   }, 180_000);
 
-  test("injects the pods that a Deployment's controllers create", async () => {
+  test('is refused before anything is created if a listed namespace does not exist', async () => {
+    await expect(release.install({ namespaces: ['shop', 'shpo'] })).rejects.toThrow('does not exist: shpo');
+    expect([
+      ...(await cluster.list('Secret', 'platform')),
+      ...(await cluster.list('Secret', 'shop')),
+    ]).toEqual([]);
+  });
+
+  test('upgrades from the released chart with its values, and keeps its keys and its replicas', async () => {
+    await release.install(VALUES, { chart: RELEASED_CHART });
+    await cluster.patch('Deployment', 'sqoin-processor/scale', 'platform', { spec: { replicas: 6 } });
+    keys = await currentKeys();
+    await release.upgrade({}, { flags: ['--reuse-values'] });
+    expect([await currentKeys(), await replicas()]).toEqual([keys, 6]);
+  });
+
+  test("injects the pods that a Deployment's controllers create, with the namespace's keys and Redis user", async () => {
+    await release.startInjector();
     await cluster.create(deployment('cart', 'shop', { metadata: ASKS }));
     const [pod] = await cluster.podsOf('shop', 'app=cart');
     expect(containerNames(pod)).toEqual(['sqoin', 'sqoin-envoy', 'app']);
+    expect(await cluster.secretsOf(pod)).toEqual({
+      ...keys,
+      SQOIN_STORE: expect.stringMatching(/^redis:\/\/sqoin-shop:\w{32}@sqoin-redis\.platform\./),
+    });
+  });
+
+  test('keeps a rotated queue key through an upgrade and a rollback', async () => {
+    keys.SQOIN_QUEUE_KEY = `${'n'.repeat(32)},${keys.SQOIN_QUEUE_KEY}`;
+    await cluster.patch('Secret', 'sqoin', 'shop', { stringData: { SQOIN_QUEUE_KEY: keys.SQOIN_QUEUE_KEY } });
+    await release.upgrade({ ...VALUES, config: { workers: 2 } });
+    await release.rollback();
+    expect([await currentKeys(), await replicas()]).toEqual([keys, 6]);
+    expect((await cluster.get('ConfigMap', 'sqoin-config', 'shop')).data['sqoin.yaml']).toBe('{}');
+  });
+
+  test('leaves its keys and no webhook when it is uninstalled', async () => {
+    await release.uninstall();
+    expect(await currentKeys()).toEqual(keys);
+    expect(await cluster.list('MutatingWebhookConfiguration')).toEqual([]);
+    expect(await cluster.list('Deployment', 'platform')).toEqual([]);
   });
 });

@@ -30,7 +30,8 @@ metadata:
     {{- end }}
 spec:
   restartPolicy: Never
-  {{- include "sqoin.podSpec" (list $ $component) | nindent 2 }}
+  automountServiceAccountToken: false
+  {{- include "sqoin.placement" (list $ $component) | nindent 2 }}
   containers:
     - name: doctor
       image: {{ include "sqoin.image" $ | quote }}
