@@ -4,7 +4,8 @@
 
 {{/* sqoin.selector, sqoin.labels and sqoin.metadata each take (list $ COMPONENT). */}}
 {{- define "sqoin.selector" -}}
-app.kubernetes.io/name: sqoin
+{{- /* The webhooks skip pods that are named sqoin, but `helm test` needs its pod to be injected. */ -}}
+app.kubernetes.io/name: {{ ternary "sqoin-test" "sqoin" (eq (last .) "test") }}
 app.kubernetes.io/instance: {{ (first .).Release.Name | quote }}
 app.kubernetes.io/component: {{ last . }}
 {{- end }}
@@ -148,8 +149,7 @@ imagePullSecrets:
 {{- $values := index (first .).Values (last .) -}}
 {{- $ownPods := dict "labelSelector" (dict "matchLabels" (include "sqoin.selector" . | fromYaml)) -}}
 {{- $acrossNodes := dict "maxSkew" 1 "topologyKey" "kubernetes.io/hostname" "whenUnsatisfiable" "ScheduleAnyway" -}}
-# Only the injector calls the Kubernetes API.
-automountServiceAccountToken: {{ eq (last .) "injector" }}
+automountServiceAccountToken: false
 serviceAccountName: {{ include "sqoin.serviceAccountName" . | quote }}
 {{ include "sqoin.placement" . }}
 {{- with $values.affinity }}

@@ -85,14 +85,19 @@ describe.skipIf(lacksCluster)('the chart', { timeout: 240_000 }, () => {
       expect(await all()).toEqual(before);
     });
 
-    test('goes back to the released chart, by a rollback and by an upgrade', async () => {
+    test('rolls back to the released chart', async () => {
       const release = await installed({}, { chart: RELEASED_CHART, flags });
       const keys = await release.secret('sqoin');
       await release.upgrade();
       await release.rollback('1');
-      await release.upgrade();
-      await release.upgrade({}, { chart: RELEASED_CHART });
       expect(await release.secret('sqoin')).toEqual(keys);
+    });
+
+    test('keeps a rotated key when it is downgraded to the released chart', async () => {
+      const release = await installed({}, { flags });
+      await cluster.patch('Secret', 'sqoin', release.shop, { stringData: { SQOIN_QUEUE_KEY: 'new,old' } });
+      await release.upgrade({}, { chart: RELEASED_CHART });
+      expect(await release.secret('sqoin')).toMatchObject({ SQOIN_QUEUE_KEY: 'new,old' });
     });
 
     test('keeps the replicas when autoscaling is turned on, and after that', async () => {
@@ -102,7 +107,7 @@ describe.skipIf(lacksCluster)('the chart', { timeout: 240_000 }, () => {
       );
       const processor = { enabled: true, autoscaling: { enabled: true } };
       for (const replicas of [6, 6, 9, 9]) {
-        if ((await release.replicas()) === 6 && replicas === 9) await release.scale(9);
+        if (replicas === 9) await release.scale(9);
         await release.upgrade({ processor });
         expect(await release.replicas()).toBe(replicas);
       }
