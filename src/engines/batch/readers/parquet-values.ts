@@ -7,17 +7,28 @@ import { JsonNumber, RawJson, type Json } from '../../../foundation/json/value.j
 
 const NANOS_PER = { MILLIS: 1_000_000n, MICROS: 1000n, NANOS: 1n };
 const SECOND = 1_000_000_000n;
+const DAY = 86_400n * SECOND;
+/** The years 0000 to 9999, as nanoseconds since 1970. */
+const [FIRST_TIME, END_OF_TIME] = [-719_528n * DAY, 2_932_897n * DAY];
 const MAX_SCALE = 400;
 
+/** RFC 3339 has no form for such a year, and Spark's INT96 arithmetic overflows on the largest, so they are refused. */
+export class YearOutOfRange extends Error {
+  override message = 'the year is outside 0000 to 9999';
+}
+
 class Timestamp {
-  constructor(readonly nanos: bigint) {}
+  constructor(
+    readonly nanos: bigint,
+    readonly isDate = false,
+  ) {}
 }
 
 export const EXACT_PARSERS: Partial<ParquetParsers> = {
   timestampFromMilliseconds: (millis) => new Timestamp(millis * NANOS_PER.MILLIS),
   timestampFromMicroseconds: (micros) => new Timestamp(micros * NANOS_PER.MICROS),
   timestampFromNanoseconds: (nanos) => new Timestamp(nanos),
-  dateFromDays: (days) => new Date(days * 86_400_000).toISOString().replace(/T.*/, ''),
+  dateFromDays: (days) => new Timestamp(BigInt(days) * DAY, true),
   jsonFromBytes: (bytes: Uint8Array | undefined) => bytes && parseJson(Buffer.from(bytes)),
 };
 
@@ -33,6 +44,7 @@ export function fromParquet(value: unknown, column: SchemaTree | undefined): Jso
   if (typeof value === 'string' || typeof value === 'boolean' || value instanceof RawJson) return value;
   const logical = column?.element.logical_type;
   if (value instanceof Timestamp) {
+    if (value.isDate) return spellTime(value.nanos).replace(/T.*/, '');
     return spellTime(value.nanos) + (logical?.type === 'TIMESTAMP' && !logical.isAdjustedToUTC ? '' : 'Z');
   }
   if (typeof value === 'number' || typeof value === 'bigint') return fromNumber(value, column?.element);
@@ -83,6 +95,7 @@ function decimal(unscaled: bigint, scale: number): JsonNumber {
 }
 
 function spellTime(nanos: bigint): string {
+  if (nanos < FIRST_TIME || nanos >= END_OF_TIME) throw new YearOutOfRange();
   const fraction = ((nanos % SECOND) + SECOND) % SECOND;
   const seconds = new Date(Number((nanos - fraction) / NANOS_PER.MILLIS)).toISOString().slice(0, -5);
   const digits = String(fraction).padStart(9, '0');

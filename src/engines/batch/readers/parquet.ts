@@ -8,13 +8,15 @@ import {
   type RowGroup,
 } from 'hyparquet';
 import { compressors, decompressLz4Raw } from 'hyparquet-compressors';
+import type { JsonObject } from '../../../foundation/json/value.js';
 import { SqoinError, messageOf } from '../../../foundation/util/errors.js';
 import { readAtMost } from '../../../foundation/util/read-at-most.js';
 import type { InputFile } from './input.js';
 import { MAX_PARQUET_BYTES, MAX_PARQUET_VALUES, inMib } from './limits.js';
 import type { ReaderOptions } from './options.js';
-import { EXACT_PARSERS, fromParquet, withRawDecimals } from './parquet-values.js';
-import type { Row } from './row.js';
+import { verifyChecksums } from './parquet-checksums.js';
+import { EXACT_PARSERS, YearOutOfRange, fromParquet, withRawDecimals } from './parquet-values.js';
+import { badRow, type BadRow, type Row, type RowPosition } from './row.js';
 
 const COMPRESSORS: Compressors = {
   ...compressors,
@@ -23,16 +25,30 @@ const COMPRESSORS: Compressors = {
 };
 
 /** The rows of a Parquet file, with one row group in memory at a time. */
-export async function* readParquet(input: InputFile, { onProgress }: ReaderOptions): AsyncGenerator<Row> {
+export async function* readParquet(
+  input: InputFile,
+  { onProgress }: ReaderOptions,
+): AsyncGenerator<Row | BadRow> {
   try {
     const file = await randomAccess(input);
     const stated = await parquetMetadataAsync(file);
     const metadata = { ...stated, schema: stated.schema.map(withRawDecimals) };
     const { children } = parquetSchema(metadata);
     const columns = children.map(({ element }) => element.name);
+    const rowOf = (record: unknown[], place: RowPosition): Row | BadRow => {
+      const value: JsonObject = new Map();
+      try {
+        columns.forEach((name, at) => value.set(name, fromParquet(record[at], children[at])));
+        return { place, value, columns };
+      } catch (error) {
+        if (!(error instanceof YearOutOfRange)) throw error;
+        return badRow(place, 'INVALID_ROW', `${columns[value.size] ?? ''}: ${error.message}`);
+      }
+    };
     let number = 0;
     for (const group of metadata.row_groups) {
       checkSize(group, input.name);
+      await verifyChecksums(file, group);
       let records: unknown[][] = [];
       await parquetRead({
         file,
@@ -43,9 +59,8 @@ export async function* readParquet(input: InputFile, { onProgress }: ReaderOptio
         onComplete: (rows: unknown[][]) => (records = rows),
       });
       for (const record of records) {
-        const value = new Map(columns.map((name, at) => [name, fromParquet(record[at], children[at])]));
         onProgress?.(number / Number(metadata.num_rows));
-        yield { place: { file: input.name, unit: 'row', number: ++number }, value, columns };
+        yield rowOf(record, { file: input.name, unit: 'row', number: ++number });
       }
     }
   } catch (cause) {
