@@ -1,3 +1,4 @@
+import { isAscii, isUtf8 } from 'node:buffer';
 import { SqoinError } from '../../../foundation/util/errors.js';
 import { detectEncoding } from '../../../foundation/json/read-text.js';
 import { ByteStream } from './byte-stream.js';
@@ -7,6 +8,8 @@ export const NOT_UTF8 =
   'this line is not UTF-8; save the file as UTF-8, or name its encoding, as in --encoding windows-1252';
 
 const UTF8_BOM = 'efbbbf';
+/** These code pages accept any bytes, but real text in them is practically never valid UTF-8. */
+const LATIN = /^((windows|cp|win)-?125[02]|iso-?8859-?(1|2|15)|latin-?[129])$/i;
 
 /** Converts the input to UTF-8 with no BOM. Input that is assumed to be UTF-8 already is not validated here. */
 export async function decodeText({ name, bytes }: InputFile, named: string | undefined): Promise<ByteStream> {
@@ -38,7 +41,15 @@ async function* transcode(bytes: ByteStream, encoding: string, file: string): As
     return Buffer.from(text);
   };
   let held = '';
+  let mayBeUtf8 = LATIN.test(encoding);
   for await (const chunk of bytes) {
+    if (mayBeUtf8 && !isAscii(chunk)) {
+      // The chunk may end inside a character.
+      const whole = chunk.subarray(0, chunk.findLastIndex((byte) => byte < 0x80) + 1);
+      if (!isAscii(whole) && isUtf8(whole))
+        throw new SqoinError('BAD_ENCODING', `${file}: it is UTF-8, not ${encoding}; add --encoding utf-8`);
+      mayBeUtf8 = false;
+    }
     const text = held + decoder.write(chunk);
     // A chunk may end between the halves of a surrogate pair.
     held = /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : '';

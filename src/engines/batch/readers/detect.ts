@@ -1,8 +1,10 @@
 import { extname } from 'node:path';
+import { FENCED } from '../../../foundation/json/file-problems.js';
 import { SqoinError } from '../../../foundation/util/errors.js';
 import type { ByteStream } from './byte-stream.js';
 import type { InputFile } from './input.js';
 import type { FileFormat } from './options.js';
+import { errorAt } from './row.js';
 
 type TextFormat = Exclude<FileFormat, 'xlsx' | 'xls' | 'parquet'>;
 
@@ -25,6 +27,7 @@ const BY_EXTENSION = new Map<string, FileFormat>([
 ]);
 
 const MAX_HEAD_BYTES = 1 << 20;
+const MAX_PREAMBLE_BYTES = 4096;
 
 export function formatOfName(file: string): FileFormat | undefined {
   return BY_EXTENSION.get(extname(file).toLowerCase());
@@ -61,6 +64,12 @@ export async function detectTextFormat(text: ByteStream, file: string): Promise<
   const [first = '', second = ''] = firstLines(head);
   if (/^<(\?xml|!doctype|html|table)/i.test(first)) {
     throw unsupported(file, 'it is HTML or XML; open it in a spreadsheet and save it as XLSX or CSV');
+  }
+  const fence = head.toString('latin1', 0, MAX_PREAMBLE_BYTES).search(/^(```|~~~)\w*\r?$/m);
+  // Below the first line, a fence may be inside a quoted cell.
+  if (fence !== -1 && (named === 'json' || !head.subarray(0, fence).includes('"'))) {
+    const number = head.toString('latin1', 0, fence).split('\n').length;
+    throw errorAt({ file, unit: 'line', number }, 'UNSUPPORTED_FILE', FENCED);
   }
   if (named === 'csv' || named === 'tsv') return named;
   if (named !== 'json' && !/^(\{|\[\s*($|[[\]{"\d-]|true|false|null))/.test(first)) return 'csv';

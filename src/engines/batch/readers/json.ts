@@ -6,14 +6,18 @@ import {
   OPEN_OBJECT,
   QUOTE,
 } from '../../../foundation/json/scan.js';
+import { FENCED } from '../../../foundation/json/file-problems.js';
 import { parseRow } from './json-lines.js';
 import { MAX_ROW_BYTES, inMib } from './limits.js';
 import { errorAt, type BadRow, type RowPosition, type Row } from './row.js';
 
 const BACKSLASH = 0x5c;
 const LF = 0x0a;
+const BACKTICK = 0x60;
+const ROWS_AT = 'if the rows are in a list inside it, name that with --rows-at';
 
-const isSpace = (byte: number): boolean => byte === 0x20 || byte === LF || byte === 0x0d || byte === 0x09;
+export const isSpace = (byte: number): boolean =>
+  byte === 0x20 || byte === LF || byte === 0x0d || byte === 0x09;
 
 /** Streams the elements of a top-level list as rows. If the file holds other values, each of them is one row. */
 export async function* readJson(text: AsyncIterable<Buffer>, file: string): AsyncGenerator<Row | BadRow> {
@@ -23,17 +27,24 @@ export async function* readJson(text: AsyncIterable<Buffer>, file: string): Asyn
 }
 
 /** Finds where each row ends by counting brackets. Whether a row is valid is left to the parser. */
-class Splitter {
+export class Splitter {
   private stage: 'start' | 'values' | 'listOpened' | 'afterElement' | 'afterComma' | 'listClosed' = 'start';
-  private line = 1;
+  line: number;
   private row: { place: RowPosition; pieces: Buffer[]; size: number } | undefined;
   private depth = 0;
   private isInString = false;
   private isEscaped = false;
 
-  constructor(private readonly file: string) {}
+  /** `nestedAt` is the line at which the list starts, if it is part of a larger value. */
+  constructor(
+    private readonly file: string,
+    private readonly nestedAt?: number,
+  ) {
+    this.line = nestedAt ?? 1;
+  }
 
-  *write(chunk: Buffer): Generator<Row | BadRow> {
+  /** If a nested list ends in this chunk, returns how many bytes of the chunk belong to it. */
+  *write(chunk: Buffer): Generator<Row | BadRow, number | undefined> {
     let start = 0;
     for (let at = 0; at < chunk.length; at++) {
       const byte = chunk[at] ?? 0;
@@ -46,9 +57,11 @@ class Splitter {
         start = at;
       }
       if (this.row) this.track(byte);
+      else if (this.stage === 'listClosed' && this.nestedAt !== undefined) return at + 1;
       if (byte === LF) this.line++;
     }
     this.add(chunk.subarray(start));
+    return undefined;
   }
 
   *end(): Generator<Row | BadRow> {
@@ -65,6 +78,7 @@ class Splitter {
   /** Handles a byte between rows, and returns whether it starts the next row. */
   private startsRow(byte: number): boolean {
     const { stage } = this;
+    if (byte === BACKTICK) throw this.invalid(FENCED);
     if (stage === 'listClosed')
       throw this.invalid('more follows the list; for JSON Lines use --format jsonl');
     if (stage === 'start') this.stage = byte === OPEN_LIST ? 'listOpened' : 'values';
@@ -95,7 +109,11 @@ class Splitter {
     this.row.pieces.push(piece);
     this.row.size += piece.length;
     if (this.row.size <= MAX_ROW_BYTES) return;
-    throw errorAt(this.row.place, 'ROW_TOO_LARGE', `this row is larger than ${inMib(MAX_ROW_BYTES)}`);
+    throw errorAt(
+      this.row.place,
+      'ROW_TOO_LARGE',
+      `this row is larger than ${inMib(MAX_ROW_BYTES)}; ${ROWS_AT}`,
+    );
   }
 
   private *finishRow(): Generator<Row | BadRow> {

@@ -10,5 +10,7 @@ export const MAX_WORKBOOK_BYTES = 128 * MIB;
 export const MAX_PARQUET_BYTES = 512 * MIB;
 /** Run-length encoding packs many values into a few bytes, so a byte limit alone does not bound a row group. */
 export const MAX_PARQUET_VALUES = 50_000_000;
+/** This much of a file is kept while a folder's mappings try their reader options on it. It allows any workbook. */
+export const MAX_PROBE_BYTES = MAX_WORKBOOK_BYTES;
 
 export const inMib = (bytes: number): string => `${bytes / MIB} MiB`;

@@ -1,19 +1,68 @@
-import { JsonNumber } from '../../../foundation/json/value.js';
+// Numbers in text cells. `1,234` is a thousand times more in London than in Paris, so Sqoin never guesses the notation.
+import { JSON_NUMBER, JsonNumber } from '../../../foundation/json/value.js';
 import type { ReaderOptions } from './options.js';
 
-const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
-const WITH_COMMA = /^-?(\d+|[1-9]\d{0,2}([.' \u00a0\u202f]\d{3})+),\d+([eE][+-]?\d+)?$/;
+/** A space or an apostrophe groups digits in either notation. */
+const WITH_COMMA = /^[-+]?(\d+|[1-9]\d{0,2}([.'’ \u00a0\u202f]\d{3})+),\d+([eE][+-]?\d+)?$/;
+/** India groups all but the last three digits in twos. */
+const WITH_POINT = /^[-+]?(\d+|[1-9]\d{0,2}([,'’ \u00a0\u202f]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})\.\d+$/;
 /** Matches `1.234` and `1.234.567`, but not an IP address or a telephone number with spaces. */
-const WHOLE_WITH_GROUPS = /^-?[1-9]\d{0,2}([.\u00a0\u202f]\d{3}){1,2}$/;
+const WHOLE_WITH_POINTS = /^[-+]?[1-9]\d{0,2}((\.\d{3}){1,2}|(['’\u00a0\u202f]\d{3})+)$/;
+const WHOLE_WITH_COMMAS = /^[-+]?([1-9]\d{0,2}([,'’\u00a0\u202f]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})$/;
 
-export function hasDecimalComma(text: string): boolean {
-  return WITH_COMMA.test(text);
+function withDecimalComma(text: string): string | undefined {
+  if (!WITH_COMMA.test(text) && !WHOLE_WITH_POINTS.test(text)) return undefined;
+  return text.replace(/^\+|[.'’\s]/g, '').replace(',', '.');
+}
+
+function withDecimalPoint(text: string): string | undefined {
+  return WITH_POINT.test(text) || WHOLE_WITH_COMMAS.test(text) ? text.replace(/^\+|[,'’\s]/g, '') : undefined;
 }
 
 /** A cell that is text stays text, unless the options say how to read the numbers in it. */
-export function readTextCell(text: string, { decimalComma, numbers }: ReaderOptions): string | JsonNumber {
-  if (decimalComma && (hasDecimalComma(text) || WHOLE_WITH_GROUPS.test(text))) {
-    text = text.replace(/[.'\s]/g, '').replace(',', '.');
-  }
-  return numbers && JSON_NUMBER.test(text) ? new JsonNumber(text) : text;
+export function readTextCell(text: string, options: ReaderOptions): string | JsonNumber {
+  if (options.decimalComma) text = withDecimalComma(text) ?? text;
+  else if (options.decimalPoint) text = withDecimalPoint(text) ?? text;
+  return options.numbers && JSON_NUMBER.test(text) ? new JsonNumber(text) : text;
+}
+
+/** Says which option would read a cell as a number. If the two would differ, it gives both readings. */
+export function adviceOnNumber(text: string): string | undefined {
+  const [point, comma] = [withDecimalPoint(text), withDecimalComma(text)];
+  if (point !== undefined && comma !== undefined && point !== comma)
+    return `"${text}" is ${point} with --decimal-point, and ${comma} with --decimal-comma`;
+  if (point !== undefined) return point === text ? undefined : `--decimal-point reads "${text}" as ${point}`;
+  return comma === undefined ? undefined : `--decimal-comma reads "${text}" as ${comma}`;
+}
+
+function notationOf(text: string): 'point' | 'comma' | 'either' | undefined {
+  const [point, comma] = [withDecimalPoint(text), withDecimalComma(text)];
+  if (point === comma) return undefined;
+  return point === undefined ? 'comma' : comma === undefined ? 'point' : 'either';
+}
+
+/**
+ * Finds the columns that could be misread by a factor of a thousand without any row failing.
+ * `columns` holds the text cells of a table's first rows.
+ */
+export function doubtsAboutNumbers(
+  columns: readonly (readonly string[])[],
+  { decimalComma, decimalPoint }: ReaderOptions,
+): { index: number; doubt: string }[] {
+  const shows = (cells: readonly string[], notation: string) =>
+    cells.some((cell) => notationOf(cell) === notation);
+  const all = columns.flat();
+  const isPointTable = shows(all, 'point') && !shows(all, 'comma');
+  return columns.flatMap((cells, index) => {
+    const ambiguous = cells.filter((cell) => notationOf(cell) === 'either');
+    // With no option, `1,234` stays text and fails as a number, but `1.234` passes.
+    const example =
+      decimalComma || decimalPoint ? ambiguous[0] : ambiguous.find((cell) => cell.includes('.'));
+    if (example === undefined) return [];
+    const isInDoubt =
+      decimalComma || decimalPoint
+        ? shows(cells, decimalComma ? 'point' : 'comma')
+        : !isPointTable && !shows(cells, 'point');
+    return isInDoubt ? [{ index, doubt: adviceOnNumber(example) ?? '' }] : [];
+  });
 }

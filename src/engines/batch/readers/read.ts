@@ -4,8 +4,9 @@ import { decodeText } from './decode.js';
 import { detectBinaryFormat, detectTextFormat } from './detect.js';
 import { openInput, type InputFile } from './input.js';
 import { readJsonLines } from './json-lines.js';
+import { readJsonLists } from './json-lists.js';
 import { readJson } from './json.js';
-import type { ReaderOptions } from './options.js';
+import { checkOptions, type FileFormat, type ReaderOptions } from './options.js';
 import { singly, type BadRow, type Batches, type Row } from './row.js';
 import { readTable } from './table.js';
 
@@ -19,19 +20,16 @@ export async function* readRows(file: string, options: ReaderOptions = {}): Asyn
 
 /** Like `readRows`, but yields a `BadRow` for an unreadable row, and throws only if it cannot continue. */
 export async function* readRowsLeniently(
-  file: string,
+  file: string | InputFile,
   options: ReaderOptions = {},
 ): AsyncGenerator<Row | BadRow> {
   for await (const rows of readBatches(file, options)) yield* rows;
 }
 
 /** The rows of `readRowsLeniently`, in batches. */
-export async function* readBatches(file: string, options: ReaderOptions): Batches<Row | BadRow> {
-  const { separator } = options;
-  if (separator !== undefined && !/^[^"\r\n]+$/.test(separator)) {
-    throw new SqoinError('INVALID_OPTION', 'the separator cannot be empty, a quote or a line break');
-  }
-  const input = await openInput(file, options.onProgress);
+export async function* readBatches(file: string | InputFile, options: ReaderOptions): Batches<Row | BadRow> {
+  checkOptions(options);
+  const input = typeof file === 'string' ? await openInput(file, options.onProgress) : file;
   try {
     let count = 0;
     function* counted<T>(rows: Iterable<T>): Generator<T> {
@@ -49,6 +47,7 @@ export async function* readBatches(file: string, options: ReaderOptions): Batche
 
 async function rowsOf(input: InputFile, options: ReaderOptions): Promise<Batches<Row | BadRow>> {
   const known = options.format ?? (await detectBinaryFormat(input));
+  if (options.rowsAt !== undefined) return listsOf(input, known, options.rowsAt, options.encoding);
   if (known === 'parquet') return singly((await import('./parquet.js')).readParquet(input, options));
   if (known === 'xlsx' || known === 'xls') {
     return readTable(singly((await import('./workbook.js')).readWorkbook(input, options)), options);
@@ -59,4 +58,11 @@ async function rowsOf(input: InputFile, options: ReaderOptions): Promise<Batches
   if (format === 'json') return singly(readJson(text, input.name));
   const { readCsv } = await import('./csv.js');
   return readTable(readCsv(text, input.name, format === 'tsv' ? '\t' : ',', options), options);
+}
+
+async function listsOf(input: InputFile, known: FileFormat | undefined, rowsAt: string, encoding?: string) {
+  const text = await decodeText(input, encoding);
+  const format = known ?? (await detectTextFormat(text, input.name));
+  if (format === 'json' || format === 'jsonl') return singly(readJsonLists(text, input.name, rowsAt));
+  throw new SqoinError('INVALID_OPTION', `${input.name} is ${format}, and --rows-at is only for JSON`);
 }
