@@ -7,7 +7,8 @@ import { checkUnambiguous, alignColumns } from './columns.js';
 import { isAlike, learnFromSamples, type LearnOnMiss } from './learn-on-miss.js';
 import type { Lookahead } from './lookahead.js';
 import type { MapRowOptions } from './map-row.js';
-import { loadRegistry, saveToRegistry } from './registry.js';
+import { saveToRegistry } from './registry.js';
+import { createSourceCheck, wrapperAdvice } from './source-check.js';
 
 /** Picks the mapping for a row. The caller adds the row's position to errors, except to those from learning. */
 export type Chooser = (row: Row) => Mapping | Promise<Mapping>;
@@ -28,15 +29,24 @@ const list = (names: readonly string[]): string =>
   names.slice(0, MAX_LISTED).join(', ') + (names.length > MAX_LISTED ? ' and more' : '');
 
 /** Always picks `mapping`, but checks a table's columns, because a missing one would be dropped silently. */
-export function chooseGiven(mapping: Mapping, notice: (row: Row, message: string) => void): Chooser {
+export function chooseGiven(
+  mapping: Mapping,
+  upcoming: Lookahead<Row | BadRow>,
+  notice: (row: Row, message: string) => void,
+  bestEffort?: boolean,
+): Chooser {
+  const checkSources = createSourceCheck(mapping, upcoming, notice, bestEffort);
   return (row) => {
-    if (!row.columns) return mapping;
+    if (!row.columns) return checkSources(row)?.then(() => mapping) ?? mapping;
     checkUnambiguous(row.columns, mapping);
     const missing = missingFields(mapping, alignColumns(row, mapping));
     if (missing.length === 0) return mapping;
     const problem = `the mapping reads ${list(missing)}, but the columns are ${list(row.columns)}`;
     if (missing.length === neededFields(mapping).length) {
-      throw new SqoinError('MISSING_COLUMNS', `${problem}; check --separator, --skip-rows and --sheet`);
+      throw new SqoinError(
+        'MISSING_COLUMNS',
+        `${problem}; check --separator, --skip-rows, --no-header and --sheet`,
+      );
     }
     notice(row, problem);
     return mapping;
@@ -45,16 +55,21 @@ export function chooseGiven(mapping: Mapping, notice: (row: Row, message: string
 
 export function chooseFromRegistry(
   folder: string,
+  candidates: Candidate[],
   upcoming: Lookahead<Row | BadRow>,
   { learnOnMiss, schema, bestEffort, save, onNotice }: ChooserOptions,
 ): Chooser {
-  const candidates = loadRegistry(folder, { mayBeMissing: save });
   const pick = (row: Row, among = candidates) =>
     pickMapping(among, ({ mapping }) => alignColumns(row, mapping));
   const isMiss = (row: Row) => candidates.every((candidate) => !pick(row, [candidate]));
   let learnedCount = 0;
+  const announced = new Set<Mapping>();
 
-  const checked = (row: Row, { mapping }: Candidate): Mapping => {
+  const checked = (row: Row, { name, mapping }: Candidate): Mapping => {
+    if (mapping.name !== undefined && !announced.has(mapping)) {
+      announced.add(mapping);
+      onNotice?.(`using the mapping "${mapping.name}" (${name})`);
+    }
     if (row.columns) checkUnambiguous(row.columns, mapping);
     return mapping;
   };
@@ -74,7 +89,8 @@ export function chooseFromRegistry(
     const picked = pick(row);
     if (picked) return checked(row, picked);
     if (learnOnMiss && schema && learnedCount++ < MAX_LEARNED) return learn(row, learnOnMiss, schema);
-    throw new SqoinError('NO_MAPPING', `no mapping in ${folder} fits${nearest(candidates, row)}`);
+    const advice = wrapperAdvice(row.value, (value) => !isMiss({ place: row.place, value }));
+    throw new SqoinError('NO_MAPPING', `no mapping in ${folder} fits${nearest(candidates, row)}${advice}`);
   };
 }
 

@@ -1,5 +1,5 @@
 import { SqoinError } from '../../foundation/util/errors.js';
-import { hasDecimalComma } from './readers/numbers.js';
+import { adviceOnNumber } from './readers/numbers.js';
 import type { Row } from './readers/row.js';
 import { asObject } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
@@ -33,9 +33,8 @@ export function mapRow(row: Row, mapping: Mapping, { schema, bestEffort }: MapRo
 function withAdvice(refusal: MappingRefusal, input: Json): SqoinError {
   const cell = asObject(input)?.get(String(refusal.at[0]));
   const advise = (advice: string) => new SqoinError(refusal.code, `${refusal.message}; ${advice}`);
-  if (typeof cell === 'string' && hasDecimalComma(cell)) {
-    return advise('the cell has a comma, and if that marks decimals, add --decimal-comma');
-  }
+  const reading = typeof cell === 'string' ? adviceOnNumber(cell) : undefined;
+  if (reading !== undefined) return advise(reading);
   if (/overload.*string/.test(refusal.reason)) return advise('to read cells as numbers, add --numbers');
   return refusal;
 }

@@ -5,12 +5,14 @@ import { readBatches } from './readers/read.js';
 import { describePlace, errorAt, type BadRow, type Row, type RowPosition } from './readers/row.js';
 import type { Json } from '../../foundation/json/value.js';
 import type { Mapping } from '../mapping/compile.js';
+import type { Candidate } from '../mapping/fingerprint.js';
 import { writeAtomically } from './atomic-file.js';
 import { chooseFromRegistry, chooseGiven, type Chooser, type ChooserOptions } from './chooser.js';
 import { LineWriter } from './line-writer.js';
 import { Lookahead } from './lookahead.js';
 import { createLossReporter } from './loss-notices.js';
 import { mapRow } from './map-row.js';
+import { chooseReading } from './reading-choice.js';
 import type { WriterOptions } from './writers/options.js';
 import { createRowWriter, outputFormatOf } from './writers/write.js';
 
@@ -82,8 +84,9 @@ async function* runRows<T>(
   accept: (value: Json, place: RowPosition) => T | undefined,
 ): AsyncGenerator<T> {
   const { onError = 'stop', rows: maxRows = Infinity, onRow } = options;
-  const rows = new Lookahead(readBatches(file, options));
-  const choose = chooserFor(rows, options);
+  const { input, reader, candidates } = await chooseReading(file, options);
+  const rows = new Lookahead(readBatches(input, reader));
+  const choose = chooserFor(rows, candidates, options);
   const reportLoss = options.onNotice && createLossReporter(options.onNotice);
   let tableMapping: Mapping | undefined;
 
@@ -126,11 +129,20 @@ function failureOf({ place, columns }: Row, error: unknown, hasMapping: boolean)
   throw error.message.startsWith(place.file) ? error : failure;
 }
 
-function chooserFor(rows: Lookahead<Row | BadRow>, options: TransformOptions): Chooser {
+function chooserFor(
+  rows: Lookahead<Row | BadRow>,
+  candidates: Candidate[],
+  options: TransformOptions,
+): Chooser {
   const { mapping, registry, onNotice } = options;
   if (mapping && registry === undefined) {
-    return chooseGiven(mapping, ({ place }, message) => onNotice?.(`${describePlace(place)}: ${message}`));
+    return chooseGiven(
+      mapping,
+      rows,
+      ({ place }, message) => onNotice?.(`${describePlace(place)}: ${message}`),
+      options.bestEffort,
+    );
   }
-  if (!mapping && registry !== undefined) return chooseFromRegistry(registry, rows, options);
+  if (!mapping && registry !== undefined) return chooseFromRegistry(registry, candidates, rows, options);
   throw new SqoinError('INVALID_OPTION', 'give either --mapping or --registry');
 }

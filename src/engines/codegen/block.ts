@@ -6,7 +6,8 @@ import { ruleCode, sourcesOf } from './rule.js';
 import type { Declarations } from './steps.js';
 import { commentText, indent, knownMembers, quote, unsupported, type NamePool } from './text.js';
 
-const KEYS = 'version $schema fields others drop ignore unknown keyCase expect needs description'.split(' ');
+const KEYS =
+  'version $schema name reader fields others drop ignore unknown keyCase expect needs description'.split(' ');
 
 /** Generates the function `name` for a block (a mapping or a nested one), followed by the functions it calls. */
 export function blockFunctions(syntax: Syntax, name: string, names: NamePool): string[] {

@@ -10,6 +10,7 @@ import { MappingRefusal } from './errors.js';
 import { TEXT } from './grammar.js';
 import { isUnchanged } from './output.js';
 import { parseSource, type Origin, type Path } from './path.js';
+import { READER_GRAMMAR, compileReaderSettings, type ReaderSettings } from './reader-settings.js';
 import { ENVELOPE_PARTS, Run, type Envelope } from './scope.js';
 import type { Compiler } from './steps/step.js';
 import { Syntax } from './syntax.js';
@@ -25,6 +26,8 @@ export type UnknownPolicy = (typeof UNKNOWN_POLICIES)[number];
 export const MAPPING_KEYS = {
   version: { enum: [Number(LANGUAGE_VERSION), LANGUAGE_VERSION] },
   $schema: TEXT,
+  name: TEXT,
+  reader: READER_GRAMMAR,
   ...BLOCK_KEYS,
   unknown: { enum: UNKNOWN_POLICIES, default: 'drop' },
 };
@@ -44,6 +47,9 @@ export interface Mapping {
   /** A digest of the definition: the same mapping has the same version everywhere. */
   readonly version: string;
   readonly definition: Json;
+  readonly name: string | undefined;
+  /** How to read the files that this mapping is for. */
+  readonly reader: ReaderSettings;
   readonly targets: readonly Path[];
   /** Whether it reads or writes the path, query, headers or status. */
   readonly usesEnvelope: boolean;
@@ -116,6 +122,8 @@ export function compileMapping(definition: Json): Mapping {
   return {
     version: digest(text).slice(0, 12),
     definition,
+    name: members.get('name')?.text(),
+    reader: compileReaderSettings(members.get('reader')),
     targets,
     usesEnvelope: !targets.every(isInBody) || ENVELOPE_PARTS.some((part) => reads.has(part)),
     readsHeaders: reads.has('header'),

@@ -1,5 +1,5 @@
 import type { JsonObject } from '../../../foundation/json/value.js';
-import { findHeader, nameColumns, type Cells } from './header.js';
+import { nameColumns, type Cells } from './header.js';
 import { MAX_COLUMNS } from './limits.js';
 import { readTextCell } from './numbers.js';
 import type { ReaderOptions } from './options.js';
@@ -12,6 +12,7 @@ import {
   type RowPosition,
   type Row,
 } from './row.js';
+import { splitHead } from './table-head.js';
 
 type Notice = (place: RowPosition, message: string) => void;
 
@@ -27,10 +28,8 @@ export async function* readTable(batches: Batches<Cells>, options: ReaderOptions
   let last: Cells | undefined;
 
   function* readHead(): Generator<Row | BadRow> {
-    const position = options.skipRows === undefined ? findHeader(head) : 0;
-    const [header, ...data] = head.splice(0).slice(position);
+    const [header, ...data] = splitHead(head.splice(0), options, notice);
     if (!header) return;
-    if (position > 0) notice(header.place, 'read as the header; if it is not, set --skip-rows');
     toRow = rowMaker(header, options, notice);
     yield* data.map(toRow);
   }
