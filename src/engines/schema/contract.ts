@@ -1,24 +1,29 @@
 // Reads an API description into a `Contract`, which has the same structure for OpenAPI 2, 3.0 and 3.1.
 import { SqoinError } from '../../foundation/util/errors.js';
+import { FORM, mediaTypeIn } from '../../foundation/http/media.js';
 import { PARAMETER, withoutLastSlash, withoutOrigin } from '../../foundation/http/spec-path.js';
 import { asList, asObject, asText, memberAt, memberOf } from '../../foundation/json/parse.js';
 import type { Json, JsonObject } from '../../foundation/json/value.js';
+import { namedExamples, type Examples } from './examples.js';
 import { extractSchema } from './extract.js';
-import { dereference, isOpenApi, operationsOf, type Operation } from './openapi.js';
+import { isTrue, textsIn } from './keywords.js';
+import { dereference, isOpenApi, operationsIn, operationsOf, type Operation } from './openapi.js';
+import { parameterOf, wireFormOf, type Parameter } from './parameters.js';
 import { asOpenApi } from './short-api.js';
 
-export interface Parameter {
-  /** `path`, `query`, `header` or `cookie`. */
-  place: string;
-  name: string;
-  isRequired: boolean;
-  /** How a query encodes a list or an object: `repeat`, `spread`, `brackets`, or a separator. Otherwise empty. */
-  style: string;
-  schema: Json;
-}
+export { isTrue, textsIn, wireFormOf, type Examples, type Parameter };
 
 /** Schemas by media type. */
 export type MediaTypes = ReadonlyMap<string, Json>;
+
+/** A request body or a response. */
+export interface Message {
+  content: MediaTypes;
+  /** The examples of each media type. */
+  examples: ReadonlyMap<string, Examples>;
+  /** The object in the document. A request has none if it has no body, or is OpenAPI 2's form. */
+  source: JsonObject | undefined;
+}
 
 export interface ContractEndpoint {
   /** Such as `GET /pets/{id}`. */
@@ -31,11 +36,20 @@ export interface ContractEndpoint {
   /** The endpoint's own servers. The list is empty if it uses those of the API. */
   baseUrls: string[];
   parameters: Parameter[];
-  request: { isRequired: boolean; content: MediaTypes };
-  responses: ReadonlyMap<string, { headers: Parameter[]; content: MediaTypes }>;
+  request: Message & { isRequired: boolean };
+  /** Keyed by a status such as `200`, a range such as `4XX`, or `default`. */
+  responses: ReadonlyMap<string, Message & { headers: Parameter[] }>;
   /** Alternatives, each of which maps keys of `Contract.schemes` to scopes. An empty one needs no credential. */
   security: ReadonlyMap<string, readonly string[]>[];
+  /** They are read on demand, because a callback may lead back to itself. */
+  readonly callbacks: ContractCallback[];
+  /** The operation and its path item, as the document has them. */
+  source: JsonObject;
+  pathItem: JsonObject;
 }
+
+/** A request that the provider sends to the consumer. Its `path` is the expression that gives the URL. */
+export type ContractCallback = ContractEndpoint & { callback: string };
 
 /** How a credential is sent. */
 export type Scheme = { kind: 'bearer' | 'basic' | 'other' } | { kind: 'key'; place: string; name: string };
@@ -49,14 +63,15 @@ export interface Contract {
   basePath: string;
   /** The security schemes, keyed by a description such as `the header x-api-key`. */
   schemes: ReadonlyMap<string, Scheme>;
+  /** The same schemes by their names in the document. */
+  securitySchemes: ReadonlyMap<string, { description: string; scheme: Scheme; source: JsonObject }>;
   endpoints: ContractEndpoint[];
+  /** The requests that the provider sends of its own accord. The `path` of each is the webhook's name. */
+  readonly webhooks: ContractEndpoint[];
 }
 
 const MAX_NAME = 1000;
 
-export const isTrue = (value: Json | undefined): boolean => asText(value) === 'true';
-export const textsIn = (list: Json | undefined): string[] =>
-  (asList(list) ?? []).flatMap((item) => asText(item) ?? []);
 const entriesOf = (value: Json | undefined) => [...(asObject(value) ?? [])];
 
 /** Reads an OpenAPI document or the short form of an API. `name` is the prefix of error messages. */
@@ -70,16 +85,52 @@ export function readContract(source: Json, name: string): Contract {
     const endpoints = operationsOf(document).map((operation) => endpointOf(document, operation));
     const baseUrls = baseUrlsOf(document);
     const basePath = withoutOrigin(baseUrls[0] ?? '').replace(/^(?=[^/])/, '/');
-    const schemes = new Map(
-      [...(asObject(schemesIn(document))?.keys() ?? [])].map((one) => schemeOf(document, one)),
+    const securitySchemes = new Map(
+      entriesOf(schemesIn(document)).map(([key, value]) => {
+        const [description, scheme] = schemeOf(document, key);
+        return [
+          key,
+          { description, scheme, source: dereference(document, value) ?? new Map<string, Json>() },
+        ];
+      }),
     );
+    const schemes = new Map([...securitySchemes.values()].map((one) => [one.description, one.scheme]));
     // The short form is written by hand and a published version is permanent, so mistakes must show now.
     if (document !== source) for (const endpoint of endpoints) checkSchemas(document, endpoint);
-    return { name, document, baseUrls, basePath, schemes, endpoints };
+    let webhooks: ContractEndpoint[] | undefined;
+    return {
+      name,
+      document,
+      baseUrls,
+      basePath,
+      schemes,
+      securitySchemes,
+      endpoints,
+      get webhooks() {
+        return (webhooks ??= webhooksOf(document));
+      },
+    };
   } catch (cause) {
     throw prefixError(name, cause);
   }
 }
+
+/** The response that the endpoint declares for a status, for its range, or by default. */
+export const responseFor = ({ responses }: ContractEndpoint, status: number) =>
+  responses.get(String(status)) ?? responses.get(`${Math.floor(status / 100)}XX`) ?? responses.get('default');
+
+/** Before OpenAPI 3.1, webhooks were an extension. */
+const webhooksOf = (document: Json): ContractEndpoint[] =>
+  ['webhooks', 'x-webhooks']
+    .flatMap((key) => operationsIn(document, memberOf(document, key), () => true))
+    .map((operation) => endpointOf(document, operation));
+
+const callbacksOf = (document: Json, operation: JsonObject): ContractCallback[] =>
+  entriesOf(operation.get('callbacks')).flatMap(([callback, items]) =>
+    operationsIn(document, dereference(document, items), (key) => !key.startsWith('x-')).map((one) =>
+      Object.assign(endpointOf(document, one), { callback }),
+    ),
+  );
 
 function checkSchemas(document: Json, { name, request, responses }: ContractEndpoint): void {
   try {
@@ -107,20 +158,19 @@ function baseUrlsOf(document: Json): string[] {
     .filter(Boolean);
 }
 
-function endpointOf(document: Json, { name, id, members, pathItem }: Operation): ContractEndpoint {
+export function endpointOf(document: Json, { name, id, members, pathItem }: Operation): ContractEndpoint {
   if (name.length > MAX_NAME)
     throw new SqoinError('INVALID_SPEC', `a path is longer than ${MAX_NAME} characters`);
   const inherited = (key: string) => members.get(key) ?? memberOf(document, key);
   // An operation's parameter overrides the path's parameter of the same name and location.
-  const byPlace = new Map<string, JsonObject>();
+  const byPlace = new Map<string, Parameter>();
   for (const item of [pathItem, members].flatMap((owner) => asList(owner.get('parameters')) ?? [])) {
-    const parameter = dereference(document, item);
-    if (parameter) byPlace.set(['in', 'name'].map((key) => asText(parameter.get(key))).join(' '), parameter);
+    const source = dereference(document, item);
+    const parameter = source && parameterOf(document, source);
+    if (parameter) byPlace.set(`${parameter.place} ${parameter.name}`, parameter);
   }
-  const parameters = [...byPlace.values()].map((one) =>
-    parameterOf(document, one, asText(one.get('in')), asText(one.get('name'))),
-  );
-  const isInBody = ({ place }: Parameter) => place === 'body' || place === 'formData';
+  const parameters = [...byPlace.values()];
+  const isInBody = ({ place }: Parameter) => place === 'body' || place === 'formdata';
 
   const body = dereference(document, members.get('requestBody'));
   const responses = entriesOf(members.get('responses'))
@@ -130,9 +180,12 @@ function endpointOf(document: Json, { name, id, members, pathItem }: Operation):
       const headers = entriesOf(response?.get('headers')).map(([header, one]) =>
         parameterOf(document, dereference(document, one) ?? new Map<string, Json>(), 'header', header),
       );
-      const content = contentOf(response) ?? forEachType(inherited('produces'), response?.get('schema'));
-      return [status.toUpperCase().replace('DEFAULT', 'default'), { headers, content }] as const;
+      const message = response?.has('content')
+        ? messageOf(document, response)
+        : oldResponseOf(response, inherited('produces'));
+      return [status.toUpperCase().replace('DEFAULT', 'default'), { ...message, headers }] as const;
     });
+  let callbacks: ContractCallback[] | undefined;
   return {
     name,
     method: name.slice(0, name.indexOf(' ')),
@@ -143,47 +196,33 @@ function endpointOf(document: Json, { name, id, members, pathItem }: Operation):
     isDeprecated: isTrue(members.get('deprecated')),
     parameters: parameters.filter((one) => !isInBody(one)),
     request: body
-      ? { isRequired: isTrue(body.get('required')), content: contentOf(body) ?? new Map() }
+      ? { isRequired: isTrue(body.get('required')), ...messageOf(document, body) }
       : bodyOfParameters(parameters.filter(isInBody), inherited('consumes')),
     responses: new Map(responses),
     security: securityOf(document, inherited('security')),
+    get callbacks() {
+      return (callbacks ??= callbacksOf(document, members));
+    },
+    source: members,
+    pathItem,
   };
 }
 
-function parameterOf(document: Json, members: JsonObject, place = '', name = ''): Parameter {
-  const [inContent] = contentOf(members)?.values() ?? [];
-  // OpenAPI 2 has a schema's keywords on the parameter itself.
-  const schema = members.get('schema') ?? inContent ?? members;
-  const style = place === 'query' ? styleOf(members, dereference(document, schema), schema === members) : '';
-  return { place, name, style, isRequired: place === 'path' || isTrue(members.get('required')), schema };
+function messageOf(document: Json, source: JsonObject): Message {
+  const media = entriesOf(source.get('content')).map(([type, one]) => [mediaTypeIn(type), one] as const);
+  return {
+    content: new Map(media.map(([type, one]) => [type, memberOf(one, 'schema') ?? true])),
+    examples: new Map(media.map(([type, one]) => [type, namedExamples(document, one)])),
+    source,
+  };
 }
 
-const SEPARATORS = new Map(
-  Object.entries({ ssv: ' ', spaceDelimited: ' ', pipes: '|', pipeDelimited: '|', tsv: '\t' }),
-);
-
-function styleOf(parameter: JsonObject, schema: JsonObject | undefined, isOpenApi2: boolean): string {
-  const stated =
-    asText(parameter.get(isOpenApi2 ? 'collectionFormat' : 'style')) ?? (isOpenApi2 ? 'csv' : 'form');
-  const type = asText(schema?.get('type'));
-  if (type === 'object' || schema?.has('properties')) return stated === 'deepObject' ? 'brackets' : 'spread';
-  if (type !== 'array' && !schema?.has('items')) return '';
-  const explodes = parameter.has('explode')
-    ? isTrue(parameter.get('explode'))
-    : stated === 'form' || stated === 'multi';
-  return explodes ? 'repeat' : (SEPARATORS.get(stated) ?? ',');
-}
-
-const plainType = (type: string): string => (type.split(';', 1)[0] ?? '').trim().toLowerCase();
-
-function contentOf(message: JsonObject | undefined): MediaTypes | undefined {
-  if (!message?.has('content')) return undefined;
-  return new Map(
-    entriesOf(message.get('content')).map(([type, one]) => [
-      plainType(type),
-      memberOf(one, 'schema') ?? true,
-    ]),
+/** OpenAPI 2 has one schema for all the media types that an operation produces, and one example for each. */
+function oldResponseOf(source: JsonObject | undefined, types: Json | undefined): Message {
+  const examples = entriesOf(source?.get('examples')).map(
+    ([type, value]) => [mediaTypeIn(type), new Map([['default', value]])] as const,
   );
+  return { content: forEachType(types, source?.get('schema')), examples: new Map(examples), source };
 }
 
 function forEachType(
@@ -191,7 +230,7 @@ function forEachType(
   schema: Json | undefined,
   usual = 'application/json',
 ): MediaTypes {
-  const named = textsIn(types).map(plainType);
+  const named = textsIn(types).map(mediaTypeIn);
   return new Map(
     schema === undefined ? [] : (named.length > 0 ? named : [usual]).map((type) => [type, schema]),
   );
@@ -203,14 +242,15 @@ function bodyOfParameters(
 ): ContractEndpoint['request'] {
   const [first] = parameters;
   const required = parameters.filter(({ isRequired }) => isRequired).map(({ name }) => name);
-  const isRequired = required.length > 0;
-  if (first?.place !== 'formData') return { isRequired, content: forEachType(types, first?.schema) };
+  const request = { isRequired: required.length > 0, examples: new Map<string, Examples>() };
+  if (first?.place !== 'formdata')
+    return { ...request, content: forEachType(types, first?.schema), source: first?.source };
   const form = new Map<string, Json>([
     ['type', 'object'],
     ['properties', new Map(parameters.map(({ name, schema }) => [name, schema]))],
     ['required', required],
   ]);
-  return { isRequired, content: forEachType(types, form, 'application/x-www-form-urlencoded') };
+  return { ...request, content: forEachType(types, form, FORM), source: undefined };
 }
 
 const schemesIn = (document: Json) =>
@@ -219,9 +259,8 @@ const schemesIn = (document: Json) =>
 /** Describes a scheme by what is sent, so that renaming it in the document is not seen as a change. */
 function schemeOf(document: Json, name: string): [description: string, scheme: Scheme] {
   const scheme = dereference(document, memberOf(schemesIn(document), name));
-  const [type, place = '', key = '', written] = ['type', 'in', 'name', 'scheme'].map((one) =>
-    asText(scheme?.get(one)),
-  );
+  const [type, key = '', written] = ['type', 'name', 'scheme'].map((one) => asText(scheme?.get(one)));
+  const place = asText(scheme?.get('in'))?.toLowerCase() ?? '';
   if (type === 'apiKey') {
     const sent = place === 'header' ? key.toLowerCase() : key;
     return [`the ${place} ${sent}`, { kind: 'key', place, name: sent }];

@@ -1,119 +1,159 @@
 // Rewrites a schema of any dialect, which may lie inside an OpenAPI document, as standalone JSON Schema 2020-12.
 import { SqoinError } from '../../foundation/util/errors.js';
 import { fromPlain } from '../../foundation/json/convert.js';
-import { asList, asObject, asText, open } from '../../foundation/json/parse.js';
+import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import { describeKind, kindOf, type Json, type JsonObject } from '../../foundation/json/value.js';
-import { followReference, keysOfPointer } from './pointer.js';
+import { discriminatorOf } from './discriminator.js';
+import { examplesLeftOut, examplesOf, statedExamples } from './examples.js';
+import {
+  NAMED_SUBSCHEMAS,
+  SUBSCHEMAS,
+  TYPES,
+  isTrue,
+  keywordsOf,
+  mapSubschemas,
+  textsIn,
+  typesIn,
+  words,
+} from './keywords.js';
+import { compilePattern } from './patterns.js';
+import { followReference, nameInReference } from './pointer.js';
+import { SchemaReader, type Shape } from './shape.js';
 
 export const DIRECTIONS = ['request', 'response'] as const;
 export type Direction = (typeof DIRECTIONS)[number];
 
-const words = (text: string) => new Set(text.split(' '));
-const HOLDS_SCHEMAS = words(
-  'items prefixItems additionalProperties unevaluatedProperties unevaluatedItems propertyNames contains allOf anyOf oneOf not if then else',
-);
-const HOLDS_NAMED_SCHEMAS = words('properties patternProperties dependentSchemas');
 /** Other keywords are dropped, because they are specific to OpenAPI or would change what references mean. */
 const COPIED = words(
-  'type enum const default format title description required dependentRequired readOnly writeOnly deprecated pattern multipleOf minimum maximum exclusiveMinimum exclusiveMaximum minLength maxLength minItems maxItems uniqueItems minContains maxContains minProperties maxProperties',
+  '$ref type enum const default format title description required dependentRequired readOnly writeOnly deprecated pattern multipleOf minimum maximum exclusiveMinimum exclusiveMaximum minLength maxLength minItems maxItems uniqueItems minContains maxContains minProperties maxProperties',
 );
-const COMPOSES = ['$ref', 'allOf', 'anyOf', 'oneOf', 'const'];
-const TYPES = words('null boolean integer number string array object');
+/** The subschemas of these keywords add to what is required of the same value. */
+const SAME_VALUE = words('allOf anyOf oneOf then else dependentSchemas');
+const COMPOSES = ['$ref', 'allOf', 'anyOf', 'oneOf', 'const', 'discriminator'];
 const MAX_PARTS = 50_000;
+const MAX_STEPS = 100 * MAX_PARTS;
 
-/** Examples stay out of an extracted schema, so that they neither change its version nor reach a model. */
-const examplesLeftOut = new WeakMap<JsonObject, Json[]>();
-
-function statedExamples(schema: JsonObject): Json[] | undefined {
-  const example = schema.get('example');
-  return example === undefined ? asList(schema.get('examples')) : [example];
-}
-
-/** The examples that the author gave for one node of a schema, whether or not the schema was extracted. */
-export const examplesOf = (schema: JsonObject): Json[] =>
-  statedExamples(schema) ?? examplesLeftOut.get(schema) ?? [];
-
-/** Copies the definitions that `schema` refers to from `document` into the result's `$defs`. */
+/**
+ * Copies the definitions that `schema` refers to from `document` into the result's `$defs`. Fields that are not sent
+ * in this direction stop being required, and a discriminator names all its subtypes in its mapping.
+ */
 export function extractSchema(
   document: Json,
   schema: Json,
   direction: Direction,
   { keepExamples = false } = {},
 ): Json {
-  const root = asObject(document);
-  const ignoresRefSiblings = /^(2|3\.0|3$)/.test(asText(root?.get('openapi') ?? root?.get('swagger')) ?? '');
-  const unsent = direction === 'request' ? 'readOnly' : 'writeOnly';
-  const names = new Map<string, string>();
+  const definitions = new Map<string, { name: string; reference: string; unsent: readonly string[] }>();
   const usedNames = new Set<string>();
-  let parts = 0;
+  let [parts, steps] = [0, 0];
+  const tooLarge = () =>
+    new SqoinError(
+      'SPEC_TOO_LARGE',
+      `the ${direction} has more than ${MAX_PARTS} schemas, enum values and required names`,
+    );
+  const reader = new SchemaReader(document, (count) => {
+    if ((steps += count) > MAX_STEPS) throw tooLarge();
+  });
 
-  const nameOf = (reference: string): string => {
-    let name = names.get(reference);
-    if (name !== undefined) return name;
-    const base = (keysOfPointer(reference)?.at(-1) ?? 'schema').replace(/[^\w.-]/g, '_');
-    name = base;
-    for (let count = names.size; usedNames.has(name); count++) name = `${base}${count}`;
-    names.set(reference, name);
-    usedNames.add(name);
-    return name;
+  const unsentByShape = new Map<Shape, string[]>();
+  const unsentIn = (node: Json): string[] => {
+    const shape = reader.shapeOf(node);
+    const flag = direction === 'request' ? 'readOnly' : 'writeOnly';
+    const names =
+      unsentByShape.get(shape) ?? [...shape.properties].flatMap(([name, one]) => (one.is(flag) ? name : []));
+    unsentByShape.set(shape, names);
+    return names;
+  };
+
+  /** A definition gets a copy of its own where a neighbour marks one of its required fields as not sent. */
+  const refer = (reference: string, unsentHere: readonly string[]): string => {
+    const target = followReference(document, reference);
+    const [own, { required }] = [unsentIn(target), reader.shapeOf(target)];
+    const unsent = unsentHere.filter((name) => required.has(name) && !own.includes(name));
+    const key = JSON.stringify([reference, unsent]);
+    let name = definitions.get(key)?.name;
+    if (name === undefined) {
+      const base = (nameInReference(reference) ?? 'schema').replace(/[^\w.-]/g, '_');
+      name = base;
+      for (let count = definitions.size; usedNames.has(name); count++) name = `${base}${count}`;
+      definitions.set(key, { name, reference, unsent });
+      usedNames.add(name);
+    }
+    return `#/$defs/${name}`;
   };
 
   /** `place` names the nearest property or reference, for messages. */
-  const convert = (node: Json, place: string): Json => {
-    const members = asObject(node);
-    parts +=
-      1 + (asList(members?.get('enum'))?.length ?? 0) + (asList(members?.get('required'))?.length ?? 0);
-    if (parts > MAX_PARTS) {
-      const problem = `the ${direction} has more than ${MAX_PARTS} schemas, enum values and required names`;
-      throw new SqoinError('SPEC_TOO_LARGE', problem);
-    }
-    if (!members) return asList(node)?.map((item) => convert(item, place)) ?? booleanSchema(node, place);
-    const reference = asText(members.get('$ref'));
-    const result: JsonObject = new Map(
-      reference === undefined ? [] : [['$ref', `#/$defs/${nameOf(reference)}`]],
+  const convert = (node: Json, place: string, unsentAround: readonly string[] = []): Json => {
+    const source = asObject(node);
+    parts += 1 + (asList(source?.get('enum'))?.length ?? 0) + (asList(source?.get('required'))?.length ?? 0);
+    if (parts > MAX_PARTS) throw tooLarge();
+    if (!source) return booleanSchema(node, place);
+    const keywords = keywordsOf(document, source);
+    const unsent = [...new Set([...unsentAround, ...unsentIn(source)])];
+    const kept = new Map([...keywords].filter(([key, value]) => isKept(key, value)));
+    const reference = asText(kept.get('$ref'));
+    if (reference === undefined) kept.delete('$ref');
+    else kept.set('$ref', refer(reference, unsent));
+    const result = mapSubschemas(kept, (child, keyword, name) =>
+      convert(child, name === undefined ? place : `property ${name}`, SAME_VALUE.has(keyword) ? unsent : []),
     );
-    for (const [key, value] of members) {
-      if (reference !== undefined && ignoresRefSiblings && key !== 'description') continue;
-      if (COPIED.has(key)) result.set(key, value);
-      else if (HOLDS_SCHEMAS.has(key)) {
-        result.set(key === 'items' && asList(value) ? 'prefixItems' : key, convert(value, place));
-      } else if (HOLDS_NAMED_SCHEMAS.has(key)) {
-        result.set(
-          key,
-          new Map(
-            [...(asObject(value) ?? [])].map(([name, child]) => [name, convert(child, `property ${name}`)]),
-          ),
-        );
-      }
+
+    const discriminator = discriminatorOf(document, source);
+    if (discriminator?.mapping.size) {
+      const mapping = new Map([...discriminator.mapping].map(([tag, one]) => [tag, refer(one, unsent)]));
+      result.set('discriminator', fromPlain({ propertyName: discriminator.property, mapping }));
     }
-    const examples = statedExamples(members);
+    if (result.has('required'))
+      result.set(
+        'required',
+        [...new Set(textsIn(result.get('required')))].filter((name) => !unsent.includes(name)),
+      );
+    const examples = statedExamples(source);
     if (examples && keepExamples) result.set('examples', examples);
     else if (examples) examplesLeftOut.set(result, examples);
-    modernise(result);
     checkTypes(result, place);
-    const properties = asObject(members.get('properties'));
-    const isSent = (name: Json) => !isTrue(asObject(properties?.get(asText(name) ?? ''))?.get(unsent));
-    const required = asList(result.get('required'))?.filter(isSent);
-    if (required) result.set('required', [...new Set(required.map((name) => asText(name) ?? ''))]);
-    else result.delete('required');
-    return isTrue(members.get('nullable') ?? members.get('x-nullable')) ? orNull(result) : result;
+    dropUnusableKeyPatterns(result);
+    return isNullable(document, keywords) ? orNull(result) : result;
   };
 
   const converted = convert(schema, `the ${direction}`);
-  const definitions: JsonObject = new Map();
+  const $defs: JsonObject = new Map();
   // `convert` adds references to this map and the loop visits each once, so recursive schemas terminate.
-  for (const [reference, name] of names)
-    definitions.set(name, convert(followReference(document, reference), reference));
+  for (const { name, reference, unsent } of definitions.values())
+    $defs.set(name, convert(followReference(document, reference), reference, unsent));
   if (!(converted instanceof Map)) return converted;
   const result: JsonObject = new Map([
     ['$schema', 'https://json-schema.org/draft/2020-12/schema'],
     ...converted,
   ]);
   examplesLeftOut.set(result, examplesOf(converted));
-  return definitions.size > 0 ? result.set('$defs', definitions) : result;
+  return $defs.size > 0 ? result.set('$defs', $defs) : result;
 }
 
-const isTrue = (value: Json | undefined): boolean => value !== undefined && open(value) === true;
+/** A pattern that only the server's language understands is dropped, so that the rest of the schema still applies. */
+const isKept = (key: string, value: Json): boolean =>
+  key === 'pattern'
+    ? kindOf(value) === 'string' && compilePattern(asText(value) ?? '') !== undefined
+    : COPIED.has(key) || SUBSCHEMAS.has(key) || NAMED_SUBSCHEMAS.has(key);
+
+function dropUnusableKeyPatterns(schema: JsonObject): void {
+  const patterns = asObject(schema.get('patternProperties'));
+  for (const pattern of patterns?.keys() ?? []) {
+    if (compilePattern(pattern)) continue;
+    patterns?.delete(pattern);
+    // Without the pattern, the members that it describes would count as additional ones.
+    schema.delete('additionalProperties');
+  }
+}
+
+/** `allOf: [{$ref: …}, {nullable: true}]` is a common way around the rule that a `$ref` has no siblings. */
+function isNullable(document: Json, keywords: JsonObject): boolean {
+  const members = (asList(keywords.get('allOf')) ?? []).flatMap((member) => asObject(member) ?? []);
+  const annotations = members.filter((member) => !member.has('type') && !member.has('$ref'));
+  return [keywords, ...annotations.map((member) => keywordsOf(document, member))].some((one) =>
+    isTrue(one.get('nullable')),
+  );
+}
 
 const invalid = (place: string, problem: string): SqoinError =>
   new SqoinError('INVALID_SPEC', `${place.slice(0, 200)}: ${problem}`);
@@ -124,10 +164,8 @@ function booleanSchema(node: Json, place: string): Json {
 }
 
 function checkTypes(schema: JsonObject, place: string): void {
-  const stated = schema.get('type');
-  if (stated === undefined) return;
-  // YAML reads the `null` in `type: [string, null]` as a value. A lone null may be an empty `type:`, so it fails.
-  const types = asList(stated)?.map((type) => asText(type) ?? kindOf(type)) ?? [asText(stated) ?? ''];
+  const types = typesIn(schema);
+  if (!types) return;
   const unknown = types.find((type) => !TYPES.has(type));
   if (unknown !== undefined) {
     const known = [...TYPES].map((type) => `"${type}"`).join(', ');
@@ -136,35 +174,11 @@ function checkTypes(schema: JsonObject, place: string): void {
   schema.set('type', types.length === 1 ? types.join() : types);
 }
 
-function modernise(schema: JsonObject): void {
-  for (const [exclusive, bound] of [
-    ['exclusiveMinimum', 'minimum'],
-    ['exclusiveMaximum', 'maximum'],
-  ] as const) {
-    const flag = schema.get(exclusive);
-    if (flag === undefined || kindOf(flag) !== 'boolean') continue;
-    schema.delete(exclusive);
-    const limit = schema.get(bound);
-    if (isTrue(flag) && limit !== undefined) schema.set(exclusive, limit).delete(bound);
-  }
-  if (asText(schema.get('type')) === 'file') schema.delete('type');
-  try {
-    new RegExp(asText(schema.get('pattern')) ?? '', 'u');
-  } catch {
-    // Specs carry patterns in the dialect of the server's language, which the validator would reject.
-    schema.delete('pattern');
-  }
-}
-
 function orNull(schema: JsonObject): Json {
   if (COMPOSES.some((key) => schema.has(key)))
     return new Map([['anyOf', [schema, fromPlain({ type: 'null' })]]]);
-  const type = schema.get('type');
-  if (type !== undefined) {
-    schema.set('type', [
-      ...new Set([...(asList(type) ?? [type]).map((one) => asText(one) ?? 'null'), 'null']),
-    ]);
-  }
+  const types = typesIn(schema);
+  if (types) schema.set('type', [...new Set([...types, 'null'])]);
   const values = asList(schema.get('enum'));
   if (values?.every((value) => kindOf(value) !== 'null')) schema.set('enum', [...values, null]);
   return schema;

@@ -14,8 +14,8 @@ const SPEC_KEYS = ['openapi', 'swagger', 'endpoints', 'request', 'response'];
 export function loadSchema(source: string | Document, choice: SchemaChoice = {}): Schema {
   const document = typeof source === 'string' ? Document.read(source) : source;
   if (SPEC_KEYS.some((key) => asObject(document.value)?.has(key))) {
-    const { definition } = loadFromSpec(document, choice);
-    return document.withLocation(() => compileSchema(definition));
+    const { definition, version } = loadFromSpec(document, choice);
+    return document.withLocation(() => compileSchema(definition, version));
   }
   const definition = isShortForm(document.value) ? expandShortForm(document) : document.value;
   return document.withLocation(() => compileSchema(definition));

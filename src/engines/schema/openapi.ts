@@ -2,13 +2,7 @@ import { distance } from 'fastest-levenshtein';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import type { Json, JsonObject } from '../../foundation/json/value.js';
-import { extractSchema } from './extract.js';
 import { followReference } from './pointer.js';
-
-export interface OperationSchemas {
-  request?: Json;
-  response?: Json;
-}
 
 export interface Operation {
   /** Such as `POST /pets`. */
@@ -26,22 +20,23 @@ export function isOpenApi(document: Json): boolean {
   return /^[23](\.|$)/.test(asText(members?.get('openapi') ?? members?.get('swagger')) ?? '');
 }
 
-/** Returns the JSON bodies of one operation, each as a standalone JSON Schema. */
-export function operationSchemas(document: Json, operation?: string): OperationSchemas {
-  if (!isOpenApi(document)) throw new SqoinError('INVALID_SPEC', 'not an OpenAPI 2, 3.0 or 3.1 document');
-  const chosen = choose(operationsOf(document), operation);
-  const request = requestSchema(document, chosen);
-  const response = responseSchema(document, chosen);
-  return {
-    ...(request !== undefined && { request: extractSchema(document, request, 'request') }),
-    ...(response !== undefined && { response: extractSchema(document, response, 'response') }),
-  };
-}
+/** Finds the schemas of an operation's JSON bodies. It reads nothing else, so a fault elsewhere does no harm. */
+export const jsonBodiesOf = (document: Json, operation: Operation) => ({
+  request: requestSchema(document, operation),
+  response: responseSchema(document, operation),
+});
 
-export function operationsOf(document: Json): Operation[] {
-  const paths = [...(asObject(asObject(document)?.get('paths')) ?? [])];
-  return paths.flatMap(([path, item]) => {
-    const pathItem = path.startsWith('/') ? dereference(document, item) : undefined;
+export const operationsOf = (document: Json): Operation[] =>
+  operationsIn(document, asObject(document)?.get('paths'), (path) => path.startsWith('/'));
+
+/** The operations in a map of path items, which is the form of `paths`, of `webhooks` and of a callback. */
+export function operationsIn(
+  document: Json,
+  items: Json | undefined,
+  isItem: (key: string) => boolean,
+): Operation[] {
+  return [...(asObject(items) ?? [])].flatMap(([path, item]) => {
+    const pathItem = isItem(path) ? pathItemOf(document, item) : undefined;
     return METHODS.flatMap((method) => {
       const members = asObject(pathItem?.get(method));
       if (!pathItem || !members) return [];
@@ -51,7 +46,17 @@ export function operationsOf(document: Json): Operation[] {
   });
 }
 
-function choose(operations: readonly Operation[], wanted: string | undefined): Operation {
+/** Unlike other objects, a path item may have members of its own beside a `$ref`. */
+function pathItemOf(document: Json, item: Json): JsonObject | undefined {
+  const [own, target] = [asObject(item), dereference(document, item)];
+  if (!own || !target || own === target || own.size === 1) return target;
+  return new Map([...target, ...own].filter(([key]) => key !== '$ref'));
+}
+
+/** Finds an operation by its name or operationId. `wanted` may be left out if there is only one. */
+export function chooseOperation(document: Json, wanted: string | undefined): Operation {
+  if (!isOpenApi(document)) throw new SqoinError('INVALID_SPEC', 'not an OpenAPI 2, 3.0 or 3.1 document');
+  const operations = operationsOf(document);
   const asName = wanted?.trim().replace(/^(\w+)\s+/, (_, method: string) => `${method.toUpperCase()} `);
   const matching = operations.filter(
     ({ name, id }) => wanted === undefined || name === asName || id === wanted,

@@ -1,10 +1,13 @@
-import type { Ajv, ErrorObject, KeywordDefinition, Options, ValidateFunction } from 'ajv';
+import type { Ajv, ErrorObject, ValidateFunction } from 'ajv';
 import { SqoinError, messageOf } from '../../foundation/util/errors.js';
-import { fromPlain, toPlain } from '../../foundation/json/convert.js';
-import { digest } from '../../foundation/json/digest.js';
-import { formatPath, type Json } from '../../foundation/json/value.js';
+import { toPlain } from '../../foundation/json/convert.js';
+import { asObject, asText } from '../../foundation/json/parse.js';
+import { formatPath, kindOf, type Json } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
-import { newValidator } from './validators.js';
+import { withDispatch } from './dispatch.js';
+import { addExactKeywords, toPlainSchema, validateExactly } from './exact-keywords.js';
+import { newValidator, type Draft } from './validators.js';
+import { versionOf } from './version.js';
 
 /** A compiled JSON Schema. */
 export interface Schema {
@@ -15,51 +18,34 @@ export interface Schema {
   violation(value: Json, isPartial?: boolean): string | undefined;
 }
 
-// Real schemas carry vendor keywords and formats, which are ignored. Validation stops at the first error,
-// since collecting all of them in a hostile body costs without bound.
-const OPTIONS: Options = { strict: false, logger: false, ownProperties: true, validateSchema: false };
-
-/** Replaces Ajv's `uniqueItems`, which compares every pair of elements and so takes quadratic time. */
-const UNIQUE_ITEMS: KeywordDefinition = {
-  keyword: 'uniqueItems',
-  type: 'array',
-  schemaType: 'boolean',
-  errors: false,
-  error: { message: 'must NOT have duplicate items' },
-  validate: (isUnique: boolean, items: unknown[]) =>
-    !isUnique ||
-    new Set(items.map((item) => compactJson(fromPlain(item), { sortKeys: true }))).size === items.length,
-};
-
-type Draft = Parameters<typeof newValidator>[0];
-
 /** Compiling a meta-schema takes tens of milliseconds, so one validator for each draft checks all schemas. */
 const checkers: Partial<Record<Draft, Ajv>> = {};
 
-export function compileSchema(definition: Json): Schema {
-  const plain = toPlain(definition);
-  if (typeof plain !== 'boolean' && (typeof plain !== 'object' || plain === null || Array.isArray(plain))) {
+export function compileSchema(definition: Json, version = versionOf(definition)): Schema {
+  const members = asObject(definition);
+  if (!members && kindOf(definition) !== 'boolean')
     throw new SqoinError('INVALID_SCHEMA', 'a JSON Schema is an object');
-  }
-  const { $schema: dialect, ...rest } = typeof plain === 'boolean' ? {} : (plain as Record<string, unknown>);
-  const schema = typeof plain === 'boolean' ? plain : rest;
-  const draft = draftOf(typeof dialect === 'string' ? dialect : '', compactJson(definition));
-  const checker = (checkers[draft] ??= validatorFor(draft));
+  const text = compactJson(definition);
+  const draft = draftOf(asText(members?.get('$schema')) ?? '', text);
+  const checker = (checkers[draft] ??= newValidator(draft).removeKeyword('uniqueItems'));
   try {
-    if (!checker.validateSchema(schema))
+    const stated = members ? new Map([...members].filter(([key]) => key !== '$schema')) : definition;
+    if (!checker.validateSchema(toPlain(stated) as object))
       throw new Error(checker.errorsText(checker.errors?.slice(0, 1), { dataVar: '#' }));
-    const validate = validatorFor(draft).compile(schema);
+    const schema = toPlainSchema(text.includes('"discriminator"') ? withDispatch(stated) : stated) as object;
+    const validator = () => addExactKeywords(newValidator(draft));
+    const validate = validator().compile(schema);
     if ('$async' in validate) throw new Error('$async is not supported');
     let lenient: ValidateFunction | undefined;
     return {
-      version: digest(compactJson(definition, { sortKeys: true })),
+      version,
       definition,
       violation(value, isPartial) {
         const data = toPlain(value);
-        if (validate(data)) return undefined;
-        if (!isPartial) return explain(validate.errors?.at(-1));
-        lenient ??= validatorFor(draft).removeKeyword('required').compile(schema);
-        const error = lenient(data) ? undefined : lenient.errors?.at(-1);
+        if (validateExactly(validate, value, data)) return undefined;
+        if (!isPartial) return explain(causeIn(validate));
+        lenient ??= validator().removeKeyword('required').compile(schema);
+        const error = validateExactly(lenient, value, data) ? undefined : causeIn(lenient);
         // Without `required`, several branches of a `oneOf` may fit.
         return error && !error.params.passingSchemas ? explain(error) : undefined;
       },
@@ -69,11 +55,8 @@ export function compileSchema(definition: Json): Schema {
   }
 }
 
-function validatorFor(draft: Draft): Ajv {
-  const validator = newValidator(draft, OPTIONS);
-  validator.removeKeyword('uniqueItems').addKeyword(UNIQUE_ITEMS);
-  return validator;
-}
+/** The error of an `if` says only that a branch failed. The one before it says why. */
+const causeIn = ({ errors }: ValidateFunction) => errors?.findLast(({ keyword }) => keyword !== 'if');
 
 function draftOf(dialect: string, text: string): Draft {
   if (dialect.includes('2019-09')) return '2019';

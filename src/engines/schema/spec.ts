@@ -4,9 +4,10 @@ import { asObject } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
 import { prefixError } from './contract.js';
 import { DIRECTIONS, extractSchema, type Direction } from './extract.js';
-import { operationSchemas, type OperationSchemas } from './openapi.js';
+import { chooseOperation, jsonBodiesOf } from './openapi.js';
 import { compileSchema, type Schema } from './schema.js';
 import { asOpenApi } from './short-api.js';
+import { versionInSpec, versionOf } from './version.js';
 
 /** The schemas of one operation's request and response bodies. */
 export type Spec = Partial<Record<Direction, Schema>>;
@@ -37,19 +38,16 @@ export function loadFromSpec(source: string | Document, { operation, direction }
 
 /** Reads an OpenAPI document, `{request, response}` of JSON Schemas, or one JSON Schema for both. */
 export function readSpec(document: Json, operation?: string): Spec {
-  const { request, response } = definitionsIn(asOpenApi(document), operation);
-  return {
-    request: request === undefined ? undefined : compiledOnUse(request),
-    response: response === undefined ? undefined : compiledOnUse(response),
-  };
-}
-
-function definitionsIn(document: Json, operation: string | undefined): OperationSchemas {
-  const members = asObject(document);
-  if (members?.has('openapi') || members?.has('swagger')) return operationSchemas(document, operation);
+  const source = asOpenApi(document);
+  const members = asObject(source);
+  if (members?.has('openapi') || members?.has('swagger')) {
+    const bodies = jsonBodiesOf(source, chooseOperation(source, operation));
+    const read = (direction: Direction) => schemaIn(source, bodies[direction], direction);
+    return { request: read('request'), response: read('response') };
+  }
   const isPair = DIRECTIONS.some((key) => members?.has(key));
-  const extract = (direction: Direction) => {
-    const schema = isPair ? members?.get(direction) : document;
+  const read = (direction: Direction) => {
+    const schema = isPair ? members?.get(direction) : source;
     if (schema === undefined) return undefined;
     // A sample body given by mistake would pass as a schema that allows anything, so a keyword is required.
     if (!SCHEMA_KEYWORDS.some((key) => asObject(schema)?.has(key))) {
@@ -58,20 +56,27 @@ function definitionsIn(document: Json, operation: string | undefined): Operation
         : 'expected an OpenAPI document, {request, response} of JSON Schemas, or a JSON Schema';
       throw new SqoinError('INVALID_SPEC', problem);
     }
-    return extractSchema(schema, schema, direction);
+    return schemaIn(schema, schema, direction);
   };
-  return { request: extract('request'), response: extract('response') };
+  return { request: read('request'), response: read('response') };
+}
+
+function schemaIn(document: Json, schema: Json | undefined, direction: Direction): Schema | undefined {
+  if (schema === undefined) return undefined;
+  return compiledOnUse(extractSchema(document, schema, direction), () =>
+    versionInSpec(document, schema, direction),
+  );
 }
 
 /** Compiles the validator on first use. That takes seconds for a large spec, and the learner seldom needs it. */
-export function compiledOnUse(definition: Json): Schema {
+export function compiledOnUse(definition: Json, findVersion = () => versionOf(definition)): Schema {
   let compiled: Schema | undefined;
-  const schema = () => (compiled ??= compileSchema(definition));
+  let version: string | undefined;
   return {
     definition,
     get version() {
-      return schema().version;
+      return (version ??= findVersion());
     },
-    violation: (value) => schema().violation(value),
+    violation: (value) => (compiled ??= compileSchema(definition)).violation(value),
   };
 }

@@ -1,7 +1,7 @@
 import { SqoinError } from '../../../foundation/util/errors.js';
 import { asList, asObject, asText } from '../../../foundation/json/parse.js';
 import { kindOf, type Json, type JsonObject } from '../../../foundation/json/value.js';
-import { examplesOf } from '../../schema/extract.js';
+import { examplesOf } from '../../schema/examples.js';
 import { followReference, keysOfPointer } from '../../schema/pointer.js';
 
 const MAX_PARTS = 200;

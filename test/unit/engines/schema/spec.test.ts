@@ -44,7 +44,7 @@ describe('OpenAPI', () => {
 test.each([
   [{ $ref: 'other.json#/a' }, /outside the document/],
   [{ $ref: '#/nowhere' }, /points to nothing/],
-  [{ $ref: '#name' }, /names an anchor/],
+  [{ $ref: '#name' }, /points to nothing/],
   [object({ a: 'text' }), /property a: "text" is not a type/],
   [{ type: null }, /"" is not a type/],
   [{ properties: { a: 'string' } }, /expected a schema/],
