@@ -5,7 +5,13 @@ import { fromPlain } from '../../../foundation/json/convert.js';
 import { asObject, memberAt } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { bodyOf, jsonIn, sampleOf } from '../../schema/contract-bodies.js';
-import { wireFormOf, type Contract, type ContractEndpoint, type Scheme } from '../../schema/contract.js';
+import {
+  wireFormOf,
+  type Contract,
+  type ContractEndpoint,
+  type Parameter,
+  type Scheme,
+} from '../../schema/contract.js';
 import { extractSchema, type Direction } from '../../schema/extract.js';
 import { isJsonType } from '../../schema/openapi.js';
 import { arrayOf, quote } from '../text.js';
@@ -156,7 +162,7 @@ export function inputOf({ path, parameters, request }: ContractEndpoint): {
     ...parameters.filter(({ place }) => ['query', 'header', 'cookie'].includes(place)),
   ].map(({ schema, ...rest }) => ({
     ...rest,
-    style: rest.place === 'query' && 'kind' in rest ? wireFormOf({ ...rest, schema }) : '',
+    style: rest.place === 'query' && 'kind' in rest ? wireFormOf({ ...rest, schema } as Parameter) : '',
     words: names.claim(rest.name, 'value'),
     // In OpenAPI 2 the parameter is its own schema, but its `required` is a boolean, which a schema forbids.
     schema: asObject(schema)?.has('in')
