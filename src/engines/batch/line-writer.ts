@@ -1,12 +1,13 @@
 import type { Writable } from 'node:stream';
 import { codeOf } from '../../foundation/util/errors.js';
 import { unwritable } from './atomic-file.js';
+import { TextBuffer } from './text-buffer.js';
 
-const BATCH_CHARACTERS = 1 << 16;
+const BATCH_BYTES = 1 << 16;
 
 /** Writes lines or other output in batches, and no faster than the stream takes them. */
 export class LineWriter {
-  private batch = '';
+  private readonly batch = new TextBuffer();
   private written: Promise<void> = Promise.resolve();
   private failure: Error | undefined;
   private unwritten = 0;
@@ -24,18 +25,19 @@ export class LineWriter {
 
   /** True if the caller should wait for `flush` before it appends more. */
   get needsFlush(): boolean {
-    return this.batch.length + this.unwritten >= BATCH_CHARACTERS || this.failure !== undefined;
+    return this.batch.length + this.unwritten >= BATCH_BYTES || this.failure !== undefined;
   }
 
   async write(line: string): Promise<void> {
-    this.append(`${line}\n`);
+    this.text.append(`${line}\n`);
     if (this.needsFlush) await this.flush();
   }
 
-  append(text: string): void {
+  /** The buffer to append to. Ask for it again for each line, as that is what schedules the sending. */
+  get text(): TextBuffer {
     // The callback runs when the input pauses, so a slow pipe gets its output line by line.
-    if (this.batch === '') setImmediate(() => this.sendBatch());
-    this.batch += text;
+    if (this.batch.length === 0) setImmediate(() => this.sendBatch());
+    return this.batch;
   }
 
   appendBytes(bytes: Uint8Array): void {
@@ -51,12 +53,10 @@ export class LineWriter {
   }
 
   private sendBatch(): void {
-    const { batch } = this;
-    this.batch = '';
-    this.send(batch);
+    this.send(this.batch.take());
   }
 
-  private send(batch: string | Uint8Array): void {
+  private send(batch: Uint8Array): void {
     if (batch.length === 0 || this.failure) return;
     this.unwritten += batch.length;
     this.written = new Promise((resolve) => {

@@ -1,7 +1,7 @@
 import { isHeaderName, isReservedHeader } from '../../foundation/http/message.js';
 import { KEY_CASES } from '../../foundation/json/key-case.js';
 import { asObject, asText } from '../../foundation/json/parse.js';
-import { kindOf, type Json } from '../../foundation/json/value.js';
+import { kindOf, type Json, type JsonObject } from '../../foundation/json/value.js';
 import { MappingRefusal, locate } from './errors.js';
 import { compileExpectation } from './expectation.js';
 import { TEXT, TEXTS } from './grammar.js';
@@ -70,6 +70,7 @@ export function compileBlock(
   const needsObject = !statesOwnTypes && firstSteps.length > 0 && firstSteps.every(isKey);
 
   let partialPlan: PartialPlan | undefined;
+  const buildFlat = others === 'drop' && dropped.length === 0 ? compileFlatOutput(rules) : undefined;
 
   const block: Block = {
     rules,
@@ -81,6 +82,7 @@ export function compileBlock(
           if (!partial || partial.concerns(index, scope)) expectation(scope);
         });
       }
+      if (buildFlat && !partial) return buildFlat(scope);
       const modes = partial?.modes(scope);
       const writes: { rule: Rule; value: Json }[] = [];
       const moves: Move[] = [];
@@ -129,6 +131,27 @@ export function compileBlock(
     },
   };
   return block;
+}
+
+/**
+ * Most blocks, and nearly all for tables, write one top-level key per rule. Such a write cannot fail and needs no
+ * record of moves or edits, so the values go straight into the result. Returns undefined for any other block.
+ */
+function compileFlatOutput(rules: readonly Rule[]): ((scope: RuleScope) => Json) | undefined {
+  const fields = rules.flatMap((rule) => {
+    const [key, ...deeper] = rule.target.steps;
+    const isFlat = isKey(key) && deeper.length === 0 && [rule.target, ...rule.sources].every(isInBody);
+    return isFlat ? [{ key, rule }] : [];
+  });
+  if (fields.length < rules.length) return undefined;
+  return (scope) => {
+    const output: JsonObject = new Map();
+    for (const { key, rule } of fields) {
+      const value = rule.evaluate(scope)?.value;
+      if (value !== undefined) output.set(key, value);
+    }
+    return output;
+  };
 }
 
 export const isInBody = (path: Path): boolean => path.origin === 'here';

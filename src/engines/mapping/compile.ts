@@ -137,7 +137,7 @@ export function compileMapping(definition: Json): Mapping {
       const edits: EnvelopeEdit[] = [];
       const run = new Run(input, envelope, maxSteps, bestEffort);
       const body = block.apply({ value: input, index: undefined, run, isPartial: partial }, edits);
-      const [lost] = unknown === 'refuse' && !bestEffort ? unaccounted(input, { partial, limit: 1 }) : [];
+      const lost = unknown === 'refuse' && !bestEffort && unaccounted(input, { partial, limit: 1 })[0];
       if (lost)
         throw new MappingRefusal('the mapping does not know this field', 'UNEXPECTED_INPUT').within(lost);
       return { body: needsBody && !isUnchanged(input, body) ? body : input, edits };

@@ -115,7 +115,8 @@ export function removePlaceholders(value: Json): void {
 export function isUnchanged(input: Json, output: Json): boolean {
   if (input === output) return true;
   if (kindOf(input) !== kindOf(output)) return false;
-  const [before, after] = [asObject(input), asObject(output)];
+  const before = asObject(input);
+  const after = asObject(output);
   if (before && after) {
     if (before.size !== after.size || (input instanceof RawJson && input.hasRepeatedKey)) return false;
     const keys = before.keys();

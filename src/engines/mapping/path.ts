@@ -99,7 +99,7 @@ function follow(
 ): Json | undefined {
   for (let position = from; position < steps.length && value !== undefined; position++) {
     const step = steps[position];
-    if (typeof step === 'string') value = asObject(value)?.get(step);
+    if (typeof step === 'string') value = (value instanceof Map ? value : asObject(value))?.get(step);
     else if (typeof step === 'number') value = asList(value)?.at(step);
     else {
       const items = asList(value);

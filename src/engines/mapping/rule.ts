@@ -1,5 +1,5 @@
 import { kindOf, type Json, type JsonPath } from '../../foundation/json/value.js';
-import { AbsentField } from './cel/expression.js';
+import { AbsentField, type Expression } from './cel/expression.js';
 import { CONDITION_KEYS, compileCondition } from './condition.js';
 import { MappingRefusal, locate } from './errors.js';
 import { FLAG, TEXT, TEXT_OR_TEXTS } from './grammar.js';
@@ -91,9 +91,9 @@ export function compileRule(
   const present = (value: Json | undefined): Json | undefined =>
     skipNull && value !== undefined && kindOf(value) === 'null' ? undefined : value;
 
-  const compute = (scope: RuleScope): Json | undefined => {
+  const compute = (formula: Expression, scope: RuleScope): Json | undefined => {
     try {
-      return expression ? present(expression.evaluate(scope)) : constant;
+      return present(formula.evaluate(scope));
     } catch (error) {
       if (error instanceof AbsentField && fallback !== undefined) return undefined;
       throw error;
@@ -109,7 +109,7 @@ export function compileRule(
       try {
         scope.run.spend(1 + sources.length);
         if (condition && !condition(scope)) return undefined;
-        let value = compute(scope);
+        let value = expression ? compute(expression, scope) : constant;
         for (const source of sources) {
           const found = readPath(source, scope);
           if (found === undefined) continue;

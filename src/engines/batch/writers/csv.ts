@@ -2,14 +2,18 @@ import { open } from '../../../foundation/json/parse.js';
 import { JsonNumber, formatPath, type Json } from '../../../foundation/json/value.js';
 import { jsonLine } from '../../../foundation/json/write.js';
 import type { LineWriter } from '../line-writer.js';
+import { charactersMatching, type TextBuffer } from '../text-buffer.js';
 import { declaredColumns } from './column-types.js';
 import type { RowWriter, WriterOptions } from './options.js';
 import { checkWellFormed, tableWriter, type TableFormat, type TableRow } from './table.js';
 
 /** Without it, Excel reads the file in the computer's code page. */
 const BOM = '\ufeff';
-/** Matches text that needs no further look: nothing in it is quoted, and it cannot start a formula. */
-const ORDINARY = /^[\w\u00c0-\u024f](?:[ !#-+\--:<-~\u00a1-\u167f]*[!#-+\--:<-~\u00a1-\u167f])?$/;
+/** Short text of these characters needs no quotes, unless it starts or ends with a space. */
+const UNQUOTED = charactersMatching(/[^",;\s\p{Cc}]| /u);
+/** Text that starts with one of these is no formula. */
+const SAFE_START = charactersMatching(/[^=+\-@ ]/);
+const SPACE = 0x20;
 /** A spreadsheet may split at any common separator, and readers trim the space outside quotes. */
 const NEEDS_QUOTES = /[",;\t\r\n]|^\s|\s$|^$/;
 /** Spreadsheets skip space and control characters before a formula, and some accept the full-width signs. */
@@ -20,10 +24,10 @@ const HARMLESS = /^[-+](?:[\d.,]+(?:e[-+]?\d+)?%?)?$/i;
 /** Writes RFC 4180 text in UTF-8. Null is an empty cell, the empty text is `""`, and a list or an object is JSON. */
 export function csvWriter(output: LineWriter, separator: string, options: WriterOptions): RowWriter {
   const { plainCsv = false, schema, mapping, onNotice } = options;
+  const separatorByte = separator.charCodeAt(0);
   let hasGuarded = false;
 
   const spellText = (text: string, name: string): string => {
-    if (ORDINARY.test(text)) return text;
     checkWellFormed(text, [name]);
     if (!plainCsv && FORMULA.test(text) && !HARMLESS.test(text)) {
       const notice = `a spreadsheet could run text in ${formatPath([name])} as a formula, so all such text gets a ' in front`;
@@ -48,17 +52,35 @@ export function csvWriter(output: LineWriter, separator: string, options: Writer
     check: spell,
     open(names) {
       const write = (row: TableRow): void => {
-        let line = spell(row[0] ?? null, names[0] ?? '');
-        for (let at = 1; at < row.length; at++) line += separator + spell(row[at] ?? null, names[at] ?? '');
+        const { text } = output;
+        const start = text.length;
+        try {
+          for (let at = 0; at < row.length; at++) {
+            const value = row[at] ?? null;
+            if (at > 0) text.appendByte(separatorByte);
+            if (!appendOrdinary(text, value)) text.append(spell(value, names[at] ?? ''));
+          }
+        } catch (error) {
+          text.length = start;
+          throw error;
+        }
         // Readers skip an empty line, so the only cell of a row is quoted if it is empty.
-        output.append(`${line === '' ? '""' : line}\r\n`);
+        text.append(text.length === start ? '""\r\n' : '\r\n');
       };
       if (names.length > 0) {
-        if (!plainCsv) output.append(BOM);
+        if (!plainCsv) output.text.append(BOM);
         write(names);
       }
       return { write, end: () => undefined };
     },
   };
   return tableWriter(format, declaredColumns(schema), mapping);
+}
+
+/** Appends text that needs neither quotes nor a guard, as most does. Returns false for any other value. */
+function appendOrdinary(text: TextBuffer, value: Json): boolean {
+  if (typeof value !== 'string' || value === '') return false;
+  const hasOrdinaryEnds =
+    SAFE_START[value.charCodeAt(0)] === 1 && value.charCodeAt(value.length - 1) !== SPACE;
+  return hasOrdinaryEnds && text.appendIfIn(UNQUOTED, value);
 }

@@ -1,51 +1,60 @@
 import { JsonNumber, type Json } from '../../../foundation/json/value.js';
 import { jsonLine } from '../../../foundation/json/write.js';
 import type { LineWriter } from '../line-writer.js';
+import { charactersMatching, type TextBuffer } from '../text-buffer.js';
 import type { RowWriter } from './options.js';
 
+const UNESCAPED = charactersMatching(/[ !#-[\]-\uffff]/);
+const [LF, QUOTE, COMMA, COLON, OPEN, CLOSE] = [0x0a, 0x22, 0x2c, 0x3a, 0x7b, 0x7d];
+
 export function jsonLinesWriter(output: LineWriter): RowWriter {
-  const spell = createRowSpeller();
-  return { write: (row) => output.append(`${spell(row)}\n`), end: () => undefined };
+  return {
+    write(row) {
+      const { text } = output;
+      appendJson(text, row);
+      text.appendByte(LF);
+    },
+    end: () => undefined,
+  };
 }
 
 /** Writes one JSON list, with a row on each line. */
 export function jsonListWriter(output: LineWriter): RowWriter {
-  const spell = createRowSpeller();
   let isEmpty = true;
   return {
     write(row) {
-      output.append((isEmpty ? '[\n' : ',\n') + spell(row));
+      const { text } = output;
+      text.append(isEmpty ? '[\n' : ',\n');
+      appendJson(text, row);
       isEmpty = false;
     },
-    end: () => output.append(isEmpty ? '[]\n' : '\n]\n'),
+    end: () => output.text.append(isEmpty ? '[]\n' : '\n]\n'),
   };
 }
 
-/** Matches any character that `JSON.stringify` may escape. */
-const NEEDS_ESCAPE = /[^ !#-[\]-\ud7ff\ue000-\uffff]/;
-
-/**
- * Returns a function that gives the same text as `jsonLine`, sooner for the flat rows that a table yields.
- * Most rows have the keys of the row before, so each key is spelled once for its position.
- */
-export function createRowSpeller(): (row: Json) => string {
-  const labels: { key: string; bare: string; quoted: string }[] = [];
-  return (row) => {
-    if (!(row instanceof Map) || row.size === 0) return jsonLine(row);
-    let text = '';
-    let position = 0;
-    for (const [key, value] of row) {
-      let label = labels[position];
-      if (label?.key !== key) {
-        const bare = `${position === 0 ? '{' : ','}${JSON.stringify(key)}:`;
-        label = labels[position] = { key, bare, quoted: `${bare}"` };
-      }
-      position++;
-      if (typeof value === 'string' && !NEEDS_ESCAPE.test(value)) text += `${label.quoted}${value}"`;
-      else if (value instanceof JsonNumber) text += label.bare + value.text;
-      else if (typeof value !== 'object' || value === null) text += label.bare + JSON.stringify(value);
-      else return jsonLine(row);
+/** Appends the text that `jsonLine` gives, and is quicker for the flat rows that a table yields. */
+export function appendJson(text: TextBuffer, row: Json): void {
+  if (!(row instanceof Map) || row.size === 0) return text.append(jsonLine(row));
+  const start = text.length;
+  let separator = OPEN;
+  for (const [key, value] of row) {
+    text.appendByte(separator);
+    separator = COMMA;
+    appendString(text, key);
+    text.appendByte(COLON);
+    if (typeof value === 'string') appendString(text, value);
+    else if (value instanceof JsonNumber) text.append(value.text);
+    else if (value === null || typeof value === 'boolean') text.append(String(value));
+    else {
+      text.length = start;
+      return text.append(jsonLine(row));
     }
-    return `${text}}`;
-  };
+  }
+  text.appendByte(CLOSE);
+}
+
+function appendString(text: TextBuffer, value: string): void {
+  text.appendByte(QUOTE);
+  if (!text.appendIfIn(UNESCAPED, value)) text.append(JSON.stringify(value).slice(1, -1));
+  text.appendByte(QUOTE);
 }

@@ -42,7 +42,7 @@ ObjectView.prototype.constructor = Map;
 const MAX_INTEGER_DIGITS = 40;
 
 export function toCel(value: Json | undefined, run: Run): unknown {
-  if (value === undefined) return undefined;
+  if (value === undefined || typeof value === 'string') return value;
   if (kindOf(value) === 'object') return new ObjectView(value, run);
   const opened = open(value);
   if (opened instanceof JsonNumber) {
