@@ -19,6 +19,7 @@ export type { TransformSummary } from './engines/batch/transform.js';
 export type { ReaderOptions } from './engines/batch/readers/options.js';
 export { readRows } from './engines/batch/readers/read.js';
 export type { Row } from './engines/batch/readers/row.js';
+export type { OutputFormat } from './engines/batch/writers/options.js';
 export type { Json } from './foundation/json/value.js';
 export type { OpenField } from './engines/learner/draft.js';
 export { pickMapping, type Candidate } from './engines/mapping/fingerprint.js';

@@ -25,6 +25,7 @@ test.each([
   [['--on-error', 'null'], 0, `{"n":1.50}\nnull\nnull\n${LAST}`, /:2: [^]*:3: [^]*2 of 4 rows failed/],
   [['--on-error', 'skip'], 0, `{"n":1.50}\n${LAST}`, /2 of 4/],
   [['--rows', '1'], 0, '{"n":1.50}\n', /^$/],
+  [['--rows', '1', '--out-format', 'csv', '--plain-csv'], 0, 'n\r\n1.50\r\n', /^$/],
   [['--rows', 'x'], 1, '', /whole number/],
   [['--registry', '.'], 1, '', /cannot be used with/],
   [['--out', 'a.xlsx'], 1, '', /cannot write a.xlsx as xlsx; the output formats are/],

@@ -40,18 +40,20 @@ export function tableWriter(format: TableFormat, declared: DeclaredColumns, mapp
   const known = new Set([...declared.types.keys(), ...targets.filter((name) => name !== undefined)]);
   const areColumnsKnown = declared.isComplete || !targets.includes(undefined);
   const needsSample = !areColumnsKnown || [...known].some((name) => format.needsSample(name));
+  for (const name of known) checkWellFormed(name, [name]);
   let held: JsonObject[] = [];
   let heldBytes = 0;
   let names: string[] = [];
   let sink: TableSink | undefined;
 
   const arrange = (fields: JsonObject): TableRow => {
+    const row = new Array<Json>(names.length);
     let found = 0;
-    const row = names.map((name) => {
-      const value = fields.get(name);
+    for (let at = 0; at < names.length; at++) {
+      const value = fields.get(names[at] ?? '');
       if (value !== undefined) found++;
-      return value ?? null;
-    });
+      row[at] = value ?? null;
+    }
     if (found === fields.size) return row;
     const added = [...fields.keys()].find((name) => !known.has(name)) ?? '';
     throw misfit([added], 'the first rows had no such column; list it in --schema, or write JSON');
@@ -62,6 +64,7 @@ export function tableWriter(format: TableFormat, declared: DeclaredColumns, mapp
     if (known.size + added.length > MAX_COLUMNS) {
       throw misfit(added.slice(-1), `a table has at most ${MAX_COLUMNS} columns; write JSON`);
     }
+    for (const name of added) checkWellFormed(name, [name]);
     for (const [name, value] of fields) format.check(value, name);
     for (const name of added) known.add(name);
     held.push(fields);
