@@ -164,6 +164,7 @@ export const INTEROP_TOOLS = {
     'flask-cors==6.0.5',
     'boto3==1.45.8',
   ),
+  pyarrow: pythonPackages('pyarrow==27.0.0'),
   curl() {
     const found = variable('CURL_BIN') ?? onPath('curl');
     if (!found) throw new Error('install the package curl, or set CURL_BIN');
@@ -177,7 +178,7 @@ export const findWrk = program('wrk', 'debian', aptUnpack('wrk', 'libluajit-5.1-
 /** The benchmark compares Sqoin with nginx's stale cache. Debian's nginx-light gets its program from the package nginx. */
 export const findNginx = program('nginx', 'debian', aptUnpack('nginx'), 'usr/sbin/nginx');
 
-/** The benchmark compares `sqoin transform` with Polars, and a slow test reads Parquet output with it. */
+/** The benchmark compares `sqoin transform` with Polars. */
 export const findPolars = pythonPackages('polars==2.2.0');
 
 /** scripts/control-plane.js runs these two. */

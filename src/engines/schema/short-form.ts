@@ -4,10 +4,22 @@ import { fromPlain } from '../../foundation/json/convert.js';
 import { asList, asObject, open } from '../../foundation/json/parse.js';
 import { describeKind, type Json } from '../../foundation/json/value.js';
 
-const TYPES = new Map<string, { type: string; format?: string }>([
+interface ColumnSchema {
+  type: string;
+  format?: string;
+  precision?: number;
+  scale?: number;
+}
+
+const TYPES = new Map<string, ColumnSchema>([
   ['string', { type: 'string' }],
   ['integer', { type: 'integer' }],
   ['number', { type: 'number' }],
+  ['int32', { type: 'integer', format: 'int32' }],
+  ['int64', { type: 'integer', format: 'int64' }],
+  ['float32', { type: 'number', format: 'float' }],
+  ['float64', { type: 'number', format: 'double' }],
+  ['decimal', { type: 'number', format: 'decimal' }],
   ['boolean', { type: 'boolean' }],
   ['date', { type: 'string', format: 'date' }],
   // Unlike `date-time`, this format allows a time with no zone, which is what a workbook holds.
@@ -21,7 +33,7 @@ const ALIASES = new Map([
   ['text', 'string'],
   ['int', 'integer'],
   ['float', 'number'],
-  ['decimal', 'number'],
+  ['double', 'float64'],
   ['bool', 'boolean'],
   ['timestamp', 'datetime'],
 ]);
@@ -42,10 +54,10 @@ export function expandShortForm(document: Document): Json {
     if (properties.has(name)) throw column.at('name').mistake(`an earlier column is also named "${name}"`);
     const isRequired = open(column.at('required').value) ?? false;
     if (typeof isRequired !== 'boolean') throw column.at('required').mistake('expected true or false');
-    const { type, format } = typeOf(column);
+    const { type, ...details } = typeOf(column);
     const description = optionalText(column.at('description'));
     // An empty cell is null, which a column that is not required must allow.
-    properties.set(name, { type: isRequired ? type : [type, 'null'], format, description });
+    properties.set(name, { type: isRequired ? type : [type, 'null'], ...details, description });
     if (isRequired) required.push(name);
   }
   return fromPlain({
@@ -58,9 +70,15 @@ export function expandShortForm(document: Document): Json {
   });
 }
 
-function typeOf(column: Document): { type: string; format?: string } {
+function typeOf(column: Document): ColumnSchema {
   const name = optionalText(column.at('type'))?.trim().toLowerCase();
   if (name === undefined) throw column.mistake('"type" is missing');
+  const [, precision, scale] = /^decimal\((\d+), *(\d+)\)$/.exec(name)?.map(Number) ?? [];
+  if (precision !== undefined && scale !== undefined) {
+    if (precision >= Math.max(scale, 1) && precision <= 38)
+      return { type: 'number', format: 'decimal', precision, scale };
+    throw column.at('type').mistake('a decimal has a precision from 1 to 38, and a scale that is no larger');
+  }
   const type = TYPES.get(ALIASES.get(name) ?? name);
   if (!type) throw column.at('type').mistake(`expected one of ${[...TYPES.keys()].join(', ')}`);
   return type;
