@@ -180,6 +180,8 @@ describe.skipIf(!tools.envoy)('callers whose tokens rotate', () => {
     expect((await envoy.call('/me', as(current))).mode).toBe('cached');
     const posing = { ...as(await jwt({ sub: 'pat' })).headers, 'x-jwt-payload': old.split('.')[1] };
     expect((await envoy.call('/me', { headers: posing })).status).toBe(503);
+    // An attempt that began before the newer token was seen may still be on its way.
+    revoked.add(old);
     await upstream.start();
     await expect
       .poll(() => accepted().map(({ headers }) => headers.authorization))
