@@ -105,6 +105,7 @@ export const TOOLS = {
   // This is the last release that hides its own error replies from a processor.
   oldEnvoy: async () => variable('OLD_ENVOY_BIN') ?? installEnvoy(cacheFolder(), '1.36.4'),
   redis,
+  valkey: program('valkey-server', '9.1.0', condaForge('valkey-server', needsMicromamba)),
   helm: program('helm', '4.2.0', condaForge('kubernetes-helm', goInstall('helm.sh/helm/v4/cmd/helm'))),
   controlPlane: () => Promise.all([findEtcd(), findKubeApiserver()]),
   egctl: program('egctl', '1.8.3', goInstall('github.com/envoyproxy/gateway/cmd/egctl')),

@@ -18,7 +18,8 @@ interface IssuedToken {
 }
 
 const format = versioned<IssuedToken>(1);
-const RETENTION = { maxAgeMs: 30 * 24 * 60 * 60 * 1000, maxBytes: 64 << 20 };
+/** A queued write gets its caller's refreshed token through these entries. */
+const RETENTION = { maxAgeMs: 30 * 24 * 60 * 60 * 1000, maxBytes: 64 << 20, priority: 'queue' } as const;
 const MAX_UNSAVED_BYTES = 4 << 20;
 const MAX_FIELDS = 100;
 const READ_TIMEOUT_MS = 1000;

@@ -34,7 +34,10 @@ export async function enqueueWrite(
   { outageAnswers, recorder, metrics, log }: EnqueueDependencies,
   writes: WriteQueue,
   exchange: Exchange,
-  { wasHanging, isAuthorised }: { wasHanging: boolean; isAuthorised: boolean },
+  {
+    isAuthorised,
+    ...attempt
+  }: { isAuthorised: boolean } & Pick<QueuedRequest, 'wasHanging' | 'mayHaveArrived'>,
 ): Promise<LocalReply | 'full' | 'store_error'> {
   const { route } = exchange;
   const context = exchange.context();
@@ -48,7 +51,7 @@ export async function enqueueWrite(
       () => undefined,
     );
     const principals = await writes.options.recordings.principalsOf(context);
-    const entry = { ...entryOf(exchange, query, predicted), wasHanging, principals };
+    const entry = { ...entryOf(exchange, query, predicted), ...attempt, principals };
     const isDryRun = exchange.source.kind === 'explain';
     const queued = isDryRun
       ? (await writes.hasRoom()) && entry

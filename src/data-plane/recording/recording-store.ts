@@ -58,7 +58,7 @@ export class RecordingStore {
   constructor(private readonly options: RecordingStoreOptions) {
     const { store, retention, embedder, classifier, log } = options;
     // The log has its own half, so that one busy endpoint's entries cannot push out the rare responses.
-    const half = { ...retention, maxBytes: Math.ceil(retention.maxBytes / 2) };
+    const half = { ...retention, maxBytes: Math.ceil(retention.maxBytes / 2), priority: 'cache' } as const;
     this.traffic = new TrafficLog(store.collection('traffic', half));
     this.collection = store.collection('answers', half);
     this.cache = new ResponseCache(this.collection);

@@ -2,6 +2,7 @@ import type { Limits } from '../../foundation/config/settings.js';
 import { decodeBody } from '../../foundation/http/encoding.js';
 import { header, isSuccess, type HttpRequest, type HttpResponse } from '../../foundation/http/message.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
+import { retryAfterMs } from '../../foundation/http/retry-after.js';
 import { SqoinError, messageOf } from '../../foundation/util/errors.js';
 import type { FieldClassifier } from '../../engines/privacy/field-classifier.js';
 import { inPairingThread } from './in-thread.js';
@@ -131,7 +132,9 @@ export class Mirror {
 
   /** Mirrored calls may share a quota with live ones, so they must not go on spending it. */
   private backOff(plan: ShadowPlan, endpoint: 'old' | 'new', { headers }: HttpResponse): SqoinError {
-    const asked = Number(header(headers, 'retry-after'));
+    const asked = Math.ceil(
+      (retryAfterMs(header(headers, 'retry-after'), header(headers, 'date')) ?? 0) / 1000,
+    );
     const seconds = asked > 0 ? Math.min(asked, MAX_PAUSE_SECONDS) : DEFAULT_PAUSE_SECONDS;
     this.queues.get(plan)?.pause(seconds * 1000);
     return new SqoinError(

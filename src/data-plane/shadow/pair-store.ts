@@ -56,6 +56,7 @@ export class PairStore {
     return (this.opened ??= this.store.collection('shadow', {
       maxAgeMs: this.maxAgeMs,
       maxBytes: MAX_BYTES,
+      priority: 'cache',
     }));
   }
 

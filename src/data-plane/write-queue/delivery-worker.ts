@@ -1,8 +1,11 @@
-import { SqoinError } from '../../foundation/util/errors.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { retryAfterMs } from '../../foundation/http/retry-after.js';
+import { SqoinError, codeOf, messageOf } from '../../foundation/util/errors.js';
 import { header, type HttpRequest } from '../../foundation/http/message.js';
 import type { StoredResponse } from '../recording/recording.js';
 import { warnRarely, type Log } from '../../foundation/telemetry/log.js';
 import type { Metrics } from '../../foundation/telemetry/metrics.js';
+import type { Principal } from '../callers/principal.js';
 import { replaceTokens } from '../callers/request-tokens.js';
 import type { WriteProbation } from '../health/write-probation.js';
 import type { ReplayOutcome } from './outcome-store.js';
@@ -17,7 +20,7 @@ import {
   type QueuedRequest,
   type QueuedWrite,
 } from './queued-write.js';
-import { nextStepAfter, type Delivery, type NextStep } from './delivery.js';
+import { mayBeRunning, nextStepAfter, type Delivery, type NextStep } from './delivery.js';
 import { READS_SUFFIX, type WriteQueue } from './write-queue.js';
 
 export type Deliver = (request: HttpRequest, isDirect: boolean) => Promise<Delivery>;
@@ -33,7 +36,10 @@ export interface DeliveryWorkerOptions {
 const FIRST_BACKOFF_MS = 250;
 /** The backoff during an outage is capped, so that recovery is noticed soon however long the outage was. */
 const MAX_OUTAGE_BACKOFF_MS = 5000;
-const MAX_RETRY_AFTER_MS = 300_000;
+const MAX_RETRY_AFTER_MS = 60 * 60 * 1000;
+const STORE_RETRY_MS = 250;
+/** A replica that is stopping tries for this long to store the result of an attempt. */
+const STORE_AT_STOP_MS = 5000;
 /** A write that waits for a newer token looks for one this often. */
 const TOKEN_POLL_MS = 500;
 
@@ -50,14 +56,29 @@ const NO_NEWER_TOKEN: FailureStep = {
   error: 'it got a 401, and its caller presented no token that works within queue.tokenWaitSeconds',
 };
 
+/** A request as it was sent, with the tokens that it carried, and what came back. */
+interface Attempt {
+  request: HttpRequest;
+  principals: readonly Principal[];
+  newest: ReadonlyMap<string, string>;
+  tokens: string;
+  delivery: Delivery;
+}
+
 /** Makes one attempt to send one queued request, and stores the result. */
 export class DeliveryWorker {
+  private giveUpAt = Infinity;
+
   constructor(private readonly options: DeliveryWorkerOptions) {}
+
+  stop(): void {
+    this.giveUpAt = Date.now() + STORE_AT_STOP_MS;
+  }
 
   /** Returns when to try again, or 0 if the partition can continue now. It sends only if `renewClaim` succeeds. */
   async attempt(write: QueuedWrite, renewClaim: () => Promise<boolean>): Promise<number> {
     const { writes, deliver } = this.options;
-    const { keyring, recordings, store, classifier } = writes.options;
+    const { keyring, store, classifier } = writes.options;
     // A replica may have died between storing the outcome and removing the request from the queue.
     if (write.kind === 'write' && (await writes.outcomes.get(write.id))?.state === 'done') {
       await store.queue.remove(write.id);
@@ -96,21 +117,47 @@ export class DeliveryWorker {
 
     const delivery = await deliver(request, contents.isDirect);
     if (write.kind === 'write') this.options.probation.noteWrite(contents.origin, delivery);
-    const next = nextStepAfter(delivery, contents.isIdempotent);
-    const response = await recordings.sanitizeResponse(request, delivery.response);
+    // Only this replica knows that the request was sent. If it gave up, the request would be sent again.
+    for (const attempt = { request, principals, newest, tokens, delivery }; ; await sleep(STORE_RETRY_MS)) {
+      try {
+        return await this.storeResult(write, contents, attempt);
+      } catch (error) {
+        if (!codeOf(error)?.startsWith('STORE_') || Date.now() > this.giveUpAt) throw error;
+        const message = 'The result of a replay cannot be stored yet, so its partition waits';
+        warnRarely(this.options.log, 'replay result', { id: write.id, error: messageOf(error) }, message);
+      }
+    }
+  }
+
+  private async storeResult(
+    write: QueuedWrite,
+    contents: QueuedRequest,
+    { request, principals, newest, tokens, delivery }: Attempt,
+  ): Promise<number> {
+    const { writes } = this.options;
+    const response = await writes.options.recordings.sanitizeResponse(request, delivery.response);
+    const isRepeat = contents.mayHaveArrived === true || write.mayHaveArrived === true;
+    const next = nextStepAfter(delivery, {
+      isIdempotent: contents.isIdempotent,
+      isRepeat,
+      text: response.body ?? '',
+    });
     // A read is replayed only for comparison, so an error from the upstream also completes it.
     const isCompared =
       write.kind === 'read' && delivery.result === 'answered' && next.action === 'dead-letter';
     if (next.action === 'complete' || isCompared) {
       await this.complete(write, contents, response);
-      await writes.newestTokens.release(principals);
+      // The next trim releases the tokens if this fails.
+      await writes.newestTokens.release(principals).catch(() => undefined);
       return 0;
     }
-    const retryAfterMs = Number(header(delivery.response.headers, 'retry-after')) * 1000 || 0;
+    const { headers } = delivery.response;
+    const askedMs = retryAfterMs(header(headers, 'retry-after'), header(headers, 'date'));
     const isRefusal = delivery.result === 'answered' || delivery.result === 'stopped';
-    const failed = { ...write, refusal: isRefusal ? retainedPart(response, contents) : undefined };
+    const refusal = isRefusal ? retainedPart(response, contents) : undefined;
+    const failed = { ...write, refusal, mayHaveArrived: isRepeat || mayBeRunning(delivery) };
     if (!isRefusal || delivery.status !== 401 || newest.size === 0 || write.kind === 'read')
-      return this.recordFailure(failed, next, retryAfterMs);
+      return this.recordFailure(failed, next, askedMs);
 
     // The wait counts from the caller's first 401, so that the writes behind this one do not each wait in turn.
     const refusedAt = await writes.newestTokens.noteRefusal(principals, newest);
@@ -181,7 +228,7 @@ export class DeliveryWorker {
   private async recordFailure(
     before: QueuedWrite,
     { action, code, error }: FailureStep,
-    retryAfterMs = 0,
+    askedMs = 0,
   ): Promise<number> {
     const { writes, metrics, log } = this.options;
     const { store, settings } = writes.options;
@@ -198,7 +245,7 @@ export class DeliveryWorker {
     const ceiling = Math.min(settings.maxBackoffSeconds * 1000, isOutage ? MAX_OUTAGE_BACKOFF_MS : Infinity);
     const backoff = Math.min(ceiling, FIRST_BACKOFF_MS * 2 ** (isOutage ? before.attempts : failures));
     const delayMs = code === AWAITING_TOKEN.code ? TOKEN_POLL_MS : backoff * (0.5 + Math.random() / 2);
-    const notBefore = Date.now() + Math.max(delayMs, Math.min(retryAfterMs, MAX_RETRY_AFTER_MS));
+    const notBefore = Date.now() + Math.max(delayMs, Math.min(askedMs, MAX_RETRY_AFTER_MS));
     await store.queue.update(toQueueItem({ ...write, notBefore }));
     metrics.replays.inc({ route, result: action });
     return notBefore;

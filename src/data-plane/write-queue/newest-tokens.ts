@@ -29,7 +29,7 @@ export class NewestTokens {
     private readonly store: Store,
     private readonly keyring: QueueKeyring,
   ) {
-    this.rows = new Records(store, 'newest-tokens');
+    this.rows = new Records(store, 'newest-tokens', 'queue');
   }
 
   /** Notes in the background that a caller has these tokens. A failure loses nothing that its next request would not bring. */

@@ -21,7 +21,7 @@ export class OutcomeStore {
   readonly collection: Collection;
 
   constructor(store: Store, maxAgeMs: number) {
-    this.collection = store.collection('replays', { maxAgeMs, maxBytes: MAX_BYTES });
+    this.collection = store.collection('replays', { maxAgeMs, maxBytes: MAX_BYTES, priority: 'queue' });
   }
 
   put(outcome: ReplayOutcome): Promise<void> {

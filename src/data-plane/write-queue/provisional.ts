@@ -31,7 +31,7 @@ const TOKEN = /[\w-]{9,}/g;
 const MIN_LENGTH = 9;
 const MAX_LENGTH = 200;
 const LOOKUP_BATCH = 500;
-const RETENTION = { maxAgeMs: 90 * 24 * 60 * 60 * 1000, maxBytes: 64 << 20 };
+const RETENTION = { maxAgeMs: 90 * 24 * 60 * 60 * 1000, maxBytes: 64 << 20, priority: 'queue' } as const;
 
 /** `write` is the id of the queued write whose prediction invented the provisional id. */
 const format = versioned<{ write: string; real?: string | undefined }>(1);

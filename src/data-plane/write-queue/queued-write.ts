@@ -31,6 +31,8 @@ export interface QueuedWrite extends WriteSummary {
   /** The attempts that count towards `queue.maxAttempts`. */
   failures: number;
   notBefore: number;
+  /** Whether an attempt has ended without showing what became of the request. */
+  mayHaveArrived?: boolean | undefined;
   /** The response that refused the last attempt, with secrets redacted. */
   refusal?: StoredResponse | undefined;
   /** When the write first got a 401, and the signature of the tokens with which it last did. */
@@ -75,6 +77,8 @@ export interface QueuedRequest {
   hasSecretBody: boolean;
   /** Whether the upstream was timing out when the request was queued. */
   wasHanging: boolean;
+  /** Whether the caller's own attempt may have reached the upstream. Release af67b98 did not store this. */
+  mayHaveArrived?: boolean | undefined;
   forecast: PredictedOutcome | undefined;
 }
 

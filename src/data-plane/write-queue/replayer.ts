@@ -40,6 +40,7 @@ export class Replayer {
   async stop(): Promise<void> {
     this.isStopped = true;
     this.stopPolling();
+    this.worker.stop();
     await Promise.all(this.running.values());
   }
 

@@ -9,7 +9,7 @@ import type { PendingWrite } from '../prediction/context.js';
 import type { RecordingStore } from '../recording/recording-store.js';
 import type { RequestIdentity, RequestContext } from '../recording/identity.js';
 import type { StoredRequest } from '../recording/recording.js';
-import type { Store } from '../../foundation/store/store.js';
+import type { Collection, QueueItem, Store } from '../../foundation/store/store.js';
 import { NewestTokens } from './newest-tokens.js';
 import { OutcomeStore } from './outcome-store.js';
 import { PendingWrites } from './pending.js';
@@ -46,9 +46,7 @@ const CHECK_MS = 1000;
 /** Reads are queued only while less than this share of the capacity is used, so that they leave room for writes. */
 const SHARE_FOR_READS = 0.1;
 const REPLAY_TOKEN_TTL_MS = 60_000;
-const REPEATED_MS = 24 * 60 * 60 * 1000;
-
-const repeatedKey = (id: string): string => `repeated:${id}`;
+const REPEATS = { maxAgeMs: 24 * 60 * 60 * 1000, maxBytes: 16 << 20, priority: 'queue' } as const;
 
 /** Adds requests to the durable queue. Each caller has a partition, in which its writes keep their order. */
 export class WriteQueue {
@@ -57,8 +55,13 @@ export class WriteQueue {
   readonly newestTokens: NewestTokens;
   /** The write partitions that were not empty at the last refresh. */
   private busy = new Set<string>();
-  /** Writes whose push failed but may have been stored. Their callers got an error, so they must be withdrawn. */
-  private readonly unacknowledged = new Set<string>();
+  /**
+   * Writes whose push failed but may have been stored. Their callers got an error, so they must be withdrawn.
+   * An item is kept here from just before its removal, in case the store fails midway and it has to be put back.
+   */
+  private readonly unacknowledged = new Map<string, QueueItem | undefined>();
+  /** The ids of the writes that their callers have repeated, which must not be withdrawn. */
+  private readonly repeats: Collection;
   private readonly pending: PendingWrites;
   private readonly prefix: string;
 
@@ -67,6 +70,7 @@ export class WriteQueue {
     this.outcomes = new OutcomeStore(store, options.recordings.maxAgeMs);
     this.provisional = new ProvisionalIds(store, maxDecompressedBytes);
     this.newestTokens = new NewestTokens(store, options.keyring);
+    this.repeats = store.collection('repeats', REPEATS);
     this.pending = new PendingWrites(store.queue, options.keyring, settings.maxWrites);
     this.prefix = `${digest(name).slice(0, 12)}-`;
   }
@@ -177,12 +181,12 @@ export class WriteQueue {
     let result = repeated
       ? 'exists'
       : await store.queue.push(item, capacity).catch((error: unknown) => {
-          if (this.unacknowledged.size < settings.maxWrites) this.unacknowledged.add(id);
+          if (this.unacknowledged.size < settings.maxWrites) this.unacknowledged.set(id, undefined);
           throw error;
         });
     if (result === 'exists') {
       // The first push may not be durable yet, or another replica may be withdrawing it, so mark it and push again.
-      await store.put(repeatedKey(id), '', REPEATED_MS);
+      await this.repeats.put([{ id, at: Date.now(), value: '' }]);
       result = await store.queue.push(item, capacity);
     }
     if (result === 'full') return undefined;
@@ -201,7 +205,7 @@ export class WriteQueue {
   /** Returns the length of every partition, and which of the partitions belong to this queue's `name`. */
   async refreshPartitions(): Promise<{ all: Map<string, number>; own: string[] }> {
     const { queue } = this.options.store;
-    for (const id of this.unacknowledged) {
+    for (const id of this.unacknowledged.keys()) {
       await this.withdraw(id);
       this.unacknowledged.delete(id);
     }
@@ -216,11 +220,16 @@ export class WriteQueue {
   /** Removes an unacknowledged write, unless its caller has since repeated it and been told that it is queued. */
   private async withdraw(id: string): Promise<void> {
     const { store } = this.options;
-    const isRepeated = async () => (await store.get(repeatedKey(id))) !== undefined;
-    const [item] = await store.queue.get([id]);
-    if (!item || (await isRepeated()) || !(await store.queue.remove(id))) return;
+    const isRepeated = async () => (await this.repeats.get([id]))[0] !== undefined;
+    const [stored] = await store.queue.get([id]);
+    if (stored) {
+      if (await isRepeated()) return;
+      this.unacknowledged.set(id, stored);
+      await store.queue.remove(id);
+    }
+    const item = stored ?? this.unacknowledged.get(id);
     const unlimited = { maxItems: Number.MAX_SAFE_INTEGER, maxBytes: Number.MAX_SAFE_INTEGER };
-    if (await isRepeated().catch(() => true)) await store.queue.push(item, unlimited);
+    if (item && (await isRepeated())) await store.queue.push(item, unlimited);
   }
 
   /** Returns a short-lived signed token that marks a request as a replay, so that it is not queued again. */
@@ -238,6 +247,7 @@ export class WriteQueue {
     await Promise.all([
       this.outcomes.collection.trim(),
       this.provisional.collection.trim(),
+      this.repeats.trim(),
       this.newestTokens.release(),
     ]);
   }

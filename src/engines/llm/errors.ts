@@ -1,3 +1,4 @@
+import { retryAfterMs } from '../../foundation/http/retry-after.js';
 import { SqoinError, codeOf } from '../../foundation/util/errors.js';
 
 export type FailureReason =
@@ -103,9 +104,9 @@ export function toModelFailure(
   const answered = `the endpoint answered ${status}${suffix(codeOf(error))}`;
   const cause = finalCauseOf(response);
   if (cause) return new ModelFailure(cause.reason, `${answered}; ${cause.advice}`);
-  if (status === 429) return new ModelFailure('rate_limited', answered, retryAfterMs(headers));
+  if (status === 429) return new ModelFailure('rate_limited', answered, askedWaitMs(headers));
   if (status >= 500 || status === 408)
-    return new ModelFailure('server_error', answered, retryAfterMs(headers));
+    return new ModelFailure('server_error', answered, askedWaitMs(headers));
   const [, setting] = Object.entries(parameters).find(([name]) => mentions(response, name)) ?? [];
   const advice = ADVICE[status] ?? `check ${setting ?? 'the model, baseUrl and jsonMode'}`;
   return new ModelFailure('rejected', `${answered}; ${advice}`);
@@ -123,12 +124,8 @@ function rootCode(error: unknown): string | undefined {
   return error instanceof Error ? (rootCode(error.cause) ?? codeOf(error)) : undefined;
 }
 
-/** `Retry-After` is seconds or a date. Azure also sends the more exact `retry-after-ms`. */
-function retryAfterMs(headers: Headers | undefined): number | undefined {
+/** Azure also sends the more exact `retry-after-ms`. */
+function askedWaitMs(headers: Headers | undefined): number | undefined {
   const exactMs = Number(headers?.get('retry-after-ms'));
-  if (exactMs > 0) return exactMs;
-  const text = headers?.get('retry-after')?.trim();
-  if (!text) return undefined;
-  const waitMs = /^[\d.]+$/.test(text) ? Number(text) * 1000 : Date.parse(text) - Date.now();
-  return Number.isNaN(waitMs) ? undefined : Math.max(0, waitMs);
+  return exactMs > 0 ? exactMs : retryAfterMs(headers?.get('retry-after'), headers?.get('date'));
 }

@@ -189,8 +189,8 @@ const route = z.strictObject({
 export const settingsSchema = section({
   store: text
     .refine(
-      (value) => /^rediss?(\+sentinel)?:\/\/|^(?![\w+]{2,}:\/)/.test(value),
-      'expected a folder, or a redis:// or rediss:// URL, or redis+sentinel://',
+      (value) => /^rediss?(\+sentinel|\+cluster)?:\/\/|^(?![\w+]{2,}:\/)/.test(value),
+      'expected a folder, or a redis:// or rediss:// URL, or redis+sentinel:// or redis+cluster://',
     )
     .default('.sqoin'),
   application: z.string().regex(APPLICATION, 'expected a name such as shop/checkout').optional(),

@@ -3,7 +3,8 @@ import type { Log } from '../telemetry/log.js';
 import { discard, findDamage } from './embedded/damage.js';
 import type { Store } from './store.js';
 
-export const isRedisUrl = (location: string): boolean => /^rediss?(\+sentinel)?:\/\//i.test(location);
+export const isRedisUrl = (location: string): boolean =>
+  /^rediss?(\+sentinel|\+cluster)?:\/\//i.test(location);
 
 /** What to do with a damaged folder. `ignore` skips the check, for a worker whose parent has just run it. */
 export type OnDamage = 'refuse' | 'discard' | 'ignore';
@@ -17,19 +18,16 @@ export async function openStore(
 ): Promise<Store> {
   if (isRedisUrl(location))
     return (await import('./redis/store.js')).RedisStore.connect(location, log, application);
-  const [{ EmbeddedStore }, damage] = await Promise.all([
-    import('./embedded/store.js'),
-    onDamage === 'ignore' ? undefined : findDamage(location),
-  ]);
-  if (damage !== undefined && onDamage === 'refuse') {
-    throw new SqoinError(
-      'STORE_DAMAGED',
-      `the store in ${location} is damaged: ${damage}. Restore the folder from a backup, or move it away to start empty, which gives up any writes that are queued in it`,
-    );
-  }
-  if (damage !== undefined) {
+  return (await import('./embedded/store.js')).EmbeddedStore.open(location, async () => {
+    const damage = onDamage === 'ignore' ? undefined : await findDamage(location);
+    if (damage === undefined) return;
+    if (onDamage === 'refuse') {
+      throw new SqoinError(
+        'STORE_DAMAGED',
+        `the store in ${location} is damaged: ${damage}. Restore the folder from a backup, or move it away to start empty, which gives up any writes that are queued in it`,
+      );
+    }
     log.error({ damage }, 'The store was damaged. It was not meant to last, so it starts empty');
     discard(location);
-  }
-  return EmbeddedStore.open(location);
+  });
 }

@@ -9,8 +9,8 @@ export class Records<T> {
   private readonly table: Table;
   private readonly format = versioned<T>(1);
 
-  constructor(store: Store, name: string) {
-    this.table = store.table(name);
+  constructor(store: Store, name: string, priority?: 'queue') {
+    this.table = store.table(name, priority);
   }
 
   async get(id: string): Promise<T | undefined> {

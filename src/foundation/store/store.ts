@@ -8,12 +8,13 @@ export interface Store {
   put(key: string, value: string, ttlMs?: number): Promise<void>;
   /** Returns the value that the key has afterwards, whoever wrote it. */
   putIfAbsent(key: string, value: string): Promise<string>;
-  /** Adds to a counter and returns the sum. Only the first addition sets the expiry. */
+  /** Adds to a counter and returns the sum. Only the first addition sets the expiry. It works in a full Redis. */
   add(key: string, amount: number, ttlMs: number): Promise<number>;
   /** Takes a lock that expires unless it is renewed. Returns undefined while someone else holds it. */
   lease(name: string, ttlMs: number): Promise<Lease | undefined>;
   collection(name: string, retention: Retention): Collection;
-  table(name: string): Table;
+  /** A table that queued writes need can be written even when the store is full. */
+  table(name: string, priority?: 'queue'): Table;
   readonly queue: Queue;
   notify(topic: string): Promise<void>;
   /** Subscribes to `notify` and returns a function that unsubscribes. Messages may be lost, so also poll. */
@@ -26,13 +27,26 @@ export interface Store {
 
 /** Describes how a store is set up, for `sqoin doctor`. */
 export interface StoreCapabilities {
-  /** Whether replicas on different machines can share the store. */
-  isShared: boolean;
   searchesInServer: boolean;
-  isDurable: boolean;
-  /** Whether the store may evict keys that have no expiry when it runs out of memory. */
-  mayEvict: boolean;
+  /** The embedded store does not have this. */
+  redis?: RedisSetup;
 }
+
+/** The settings of the server that holds the application's keys. One that Redis does not reveal is undefined. */
+export interface RedisSetup {
+  isCluster: boolean;
+  replicas: number | undefined;
+  appendOnly: boolean | undefined;
+  appendFsync: string | undefined;
+  skipsFsyncOnRewrite: boolean;
+  evictionPolicy: string | undefined;
+  usedBytes: number;
+  /** This is 0 if there is no limit. */
+  maxBytes: number;
+}
+
+/** Caches stop growing when Redis uses this share of its `maxmemory`. The rest is kept for the queue. */
+export const CACHE_SHARE = 0.8;
 
 export interface Lease {
   /** Returns false if this holder has lost the lease. */
@@ -70,13 +84,21 @@ export interface Queue {
   /** Replaces an item. If its partition differs, it moves to the end of that one. Returns false if it is gone. */
   update(item: QueueItem): Promise<boolean>;
   remove(id: string): Promise<boolean>;
-  /** Leases a partition's oldest item, unless it is already leased. Removing or moving the item ends the lease. */
+  /**
+   * Leases a partition's oldest item, unless it is already leased. Removing or moving the item ends the lease.
+   * Of the queue's operations, a full Redis refuses only `push`.
+   */
   claim(partition: string, ttlMs: number): Promise<(Lease & { item: QueueItem }) | undefined>;
 }
 
 export interface Retention {
   maxAgeMs: number;
   maxBytes: number;
+  /**
+   * This decides what happens when Redis runs out of memory. A `cache` gives way to the queue. What the `queue`
+   * depends on is written all the same, and has no expiry in Redis that an eviction policy could go by.
+   */
+  priority?: 'cache' | 'queue';
 }
 
 export interface Entry {

@@ -1,12 +1,13 @@
 // Every store must pass these tests. `other` is a second replica on the same data.
+import { spawnSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { onceAcrossReplicas } from '../../../src/foundation/store/once.js';
 import { openStore } from '../../../src/foundation/store/open.js';
 import { createLog } from '../../../src/foundation/telemetry/log.js';
 import { atEnd, tempFolder } from '../../harness/cleanup.js';
-import { tools } from '../../harness/process.js';
-import { startRedis } from '../../harness/redis.js';
+import { start, tools } from '../../harness/process.js';
+import { addNamespaceUser, startCluster, startRedis } from '../../harness/redis.js';
 
 const log = createLog('silent');
 const ROOMY = { maxAgeMs: 60_000, maxBytes: 1 << 30 };
@@ -14,7 +15,7 @@ const ids = (entries) => entries.map((entry) => entry?.id);
 const pointing = (partition, ...numbers) => ({ partition, vector: Float32Array.from(numbers) });
 
 async function open(location) {
-  const store = await openStore(location, log);
+  const store = await openStore(location, log, 'shop/checkout');
   atEnd(() => store.close());
   return store;
 }
@@ -24,6 +25,16 @@ describe.each([
   ['Redis', tools.redis, async () => (await startRedis()).url],
   ['Redis without search', tools.redis, async () => (await startRedis({ search: false })).url],
   ['Redis, outside database 0', tools.redis, async () => `${(await startRedis()).url}/3`],
+  [
+    'Redis that refuses FT.CREATE',
+    tools.redis,
+    async () =>
+      (await startRedis({ args: ['--user', 'default', 'on', 'nopass', '~*', '&*', '+@all', '-FT.CREATE'] }))
+        .url,
+  ],
+  ["Redis, as one namespace's user", tools.redis, async () => addNamespaceUser(await startRedis(), 'shop')],
+  ['Redis Cluster', tools.redis, async () => (await startCluster({ search: true })).url],
+  ['Valkey', tools.valkey, async () => (await startRedis({ search: false, server: tools.valkey })).url],
 ])('the store contract: %s', (_, isAvailable, locate) => {
   const it = test.skipIf(!isAvailable);
   let store, other;
@@ -264,6 +275,30 @@ describe('embedded', () => {
     await expect(openStore(folder, log)).rejects.toThrow(/has format 2.*upgrade Sqoin/);
   });
 
+  // Each process is number 1 of its own PID namespace, as in two containers. No container runtime is involved.
+  const CONTAINER = ['--user', '--map-root-user', '--pid', '--kill-child'];
+  test.skipIf(spawnSync('unshare', [...CONTAINER, 'true']).status !== 0)(
+    'refuses a second container at once, until the first has died',
+    async () => {
+      const folder = tempFolder();
+      const script = `const { openStore } = await import('${new URL('../../../dist/foundation/store/open.js', import.meta.url)}');
+        await Promise.all([1, 2].map(() => openStore(process.argv[1])));
+        console.log('open');
+        setInterval(() => {}, 1000);`;
+      const contain = () =>
+        start('unshare', [...CONTAINER, process.execPath, '--input-type=module', '-e', script, folder]);
+      const first = contain();
+      await first.until(() => first.output.stdout.includes('open'));
+      expect((await contain().ended).stderr).toMatch(
+        /is in use by another container.*own folder, or use Redis/,
+      );
+      await first.stop('SIGKILL');
+      const next = contain();
+      await next.until(() => next.output.stdout.includes('open'));
+      await next.stop('SIGKILL');
+    },
+  );
+
   test('names a folder that cannot be used', async () => {
     await expect(openStore(`${tempFolder({ file: '' })}/file`, log)).rejects.toThrow(
       /cannot open the store in .*file/,
@@ -281,6 +316,28 @@ describe.skipIf(!tools.redis)('Redis', () => {
       await expect.poll(async () => ids(await entries.nearest(pointing('aa', 1, 0), 5))).toEqual([id]);
     }
     expect(await redis.client.info('commandstats')).toMatch(/cmdstat_FT\.SEARCH/i);
+  });
+
+  test("a namespace's user reaches nothing of another namespace", async () => {
+    const redis = await startRedis({ search: false });
+    const url = await addNamespaceUser(redis, 'shop-2');
+    await (await open(redis.url)).put('secret', 'kept');
+    const stranger = await open(url);
+    for (const attempt of [stranger.get('secret'), stranger.notify('queue'), stranger.queue.remove('a')].map(
+      (one) => one.catch(String),
+    ))
+      expect(await attempt).toMatch(/NOPERM/);
+    await redis.client.auth('sqoin-shop-2', 'PASSWORD');
+    for (const command of [
+      'KEYS *',
+      'SCAN 0',
+      'RANDOMKEY',
+      'FLUSHALL',
+      'CONFIG GET *',
+      'PSUBSCRIBE *',
+      'PUBSUB CHANNELS',
+    ])
+      await expect(redis.client.call(...command.split(' '))).rejects.toThrow(/NOPERM/);
   });
 
   test('a frozen server fails a call, and is used again when it thaws', async () => {

@@ -308,6 +308,32 @@ describe.skipIf(!tools.envoy)('a route that queues', () => {
     ]);
   });
 
+  test('retries a 409 for a request in progress, but no other, and waits until the date in Retry-After', async () => {
+    const { upstream, as, drained, replays } = await setUp({ ...students, idempotent: true });
+    // The upstream's clock is years behind, and it asks for two seconds.
+    const later = { date: 'Sun, 06 Nov 1994 08:49:37 GMT', 'retry-after': 'Sun, 06 Nov 1994 08:49:39 GMT' };
+    const outstanding = { title: 'A request is outstanding for this Idempotency-Key' };
+    const answers = {
+      says: [{ status: 409, json: outstanding }],
+      repeats: [{ status: 504 }, { status: 409 }],
+      dated: [{ status: 429, headers: later }],
+      conflicts: [{ status: 409, json: { error: 'that name is taken' } }],
+    };
+    await upstream.stop();
+    for (const name of Object.keys(answers)) await as(name)('POST', `/students/${name}`, {});
+    const times = { says: [], repeats: [], dated: [], conflicts: [] };
+    upstream.answer = ({ url }) => {
+      const name = url.split('/').at(-1);
+      times[name].push(Date.now());
+      return answers[name].shift() ?? { status: 201 };
+    };
+    await upstream.start();
+    await drained();
+    expect(Object.values(times).map(({ length }) => length)).toEqual([2, 3, 2, 1]);
+    expect(times.dated[1] - times.dated[0]).toBeGreaterThanOrEqual(2000);
+    expect(await replays('state=dead')).toMatchObject([{ path: '/students/conflicts' }]);
+  });
+
   test('does not send a write again whose response could not be translated', async () => {
     const response = { consumerSchema: { type: 'object', required: ['absent'] } };
     const { upstream, ada, drained, replays } = await setUp({ ...students, response });

@@ -63,14 +63,15 @@ export function writeQueueing(dependencies: Dependencies): Stage {
 
   async function afterFailure(queue: WriteQueue, exchange: Exchange, failure: UpstreamFailure) {
     const { route, request, attempt } = exchange;
-    const mayHaveRun = (attempt?.wasRetried === true || !provesUnsent(failure)) && !route.settings.idempotent;
+    const mayHaveArrived = attempt?.wasRetried === true || !provesUnsent(failure);
+    const mayHaveRun = mayHaveArrived && !route.settings.idempotent;
     if (mayHaveRun || !request.isComplete) {
       exchange.miss = mayHaveRun ? 'may_have_run' : 'too_large';
       count(exchange, exchange.miss);
       return undefined;
     }
     exchange.extendTimeout(deadlineMs + STORING_MS);
-    const circumstances = { wasHanging: failure === 'timeout', isAuthorised: true };
+    const circumstances = { wasHanging: failure === 'timeout', mayHaveArrived, isAuthorised: true };
     const result = await enqueueWrite(dependencies, queue, exchange, circumstances);
     if (result instanceof LocalReply) return result;
     exchange.miss = result === 'full' ? 'queue_full' : result;

@@ -15,6 +15,7 @@ import {
 } from '../store.js';
 import { EmbeddedCollection } from './collection.js';
 import { markCleanShutdown, markInUse } from './damage.js';
+import { lockForNamespace } from './namespace-lock.js';
 import { EmbeddedQueue } from './queue.js';
 import { EmbeddedTable } from './table.js';
 import { Writer } from './writer.js';
@@ -36,7 +37,7 @@ const SWEEP_MS = 60_000;
 const SWEPT_AT_ONCE = 100;
 const NOTICE_POLL_MS = 50;
 
-/** Implements the store with LMDB in a local folder, which several processes on one machine can share. */
+/** Implements the store with LMDB in a local folder, which several processes of one machine or container can share. */
 export class EmbeddedStore implements Store {
   readonly queue: Queue;
   private readonly documents: Database<Stored, string>;
@@ -47,6 +48,7 @@ export class EmbeddedStore implements Store {
   private constructor(
     private readonly root: RootDatabase,
     private readonly folder: string,
+    private readonly unlock: () => void,
   ) {
     this.writer = new Writer(root);
     this.documents = root.openDB('documents', { encoding: 'json' });
@@ -56,13 +58,19 @@ export class EmbeddedStore implements Store {
     this.timers.add(setInterval(() => void this.sweep().catch(() => undefined), SWEEP_MS).unref());
   }
 
-  static async open(folder: string): Promise<EmbeddedStore> {
+  /** `inspect` runs once the folder is known to be safe to read, and before the store is opened. */
+  static async open(folder: string, inspect?: () => Promise<void>): Promise<EmbeddedStore> {
     let store: EmbeddedStore;
+    let unlock: (() => void) | undefined;
     try {
       mkdirSync(folder, { recursive: true, mode: 0o700 });
-      store = new EmbeddedStore(open({ path: folder, ...OPTIONS }), folder);
+      unlock = await lockForNamespace(folder);
+      await inspect?.();
+      store = new EmbeddedStore(open({ path: folder, ...OPTIONS }), folder, unlock);
       markInUse(folder);
     } catch (cause) {
+      unlock?.();
+      if (cause instanceof SqoinError) throw cause;
       throw new SqoinError('STORE_UNAVAILABLE', `cannot open the store in ${folder}: ${messageOf(cause)}`, {
         cause,
       });
@@ -160,13 +168,15 @@ export class EmbeddedStore implements Store {
   }
 
   capabilities(): Promise<StoreCapabilities> {
-    return Promise.resolve({ isShared: false, searchesInServer: false, isDurable: true, mayEvict: false });
+    return Promise.resolve({ searchesInServer: false });
   }
 
   async close(): Promise<void> {
     for (const timer of this.timers) clearInterval(timer);
     this.timers.clear();
-    if (await this.writer.close()) markCleanShutdown(this.folder);
+    if (!(await this.writer.close())) return;
+    markCleanShutdown(this.folder);
+    this.unlock();
   }
 
   private unexpired(key: string): Stored | undefined {

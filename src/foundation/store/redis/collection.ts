@@ -10,6 +10,7 @@ import {
 } from '../store.js';
 import { SCANNED_VECTORS, SearchCache, vectorBytes, type VectorTable } from '../vectors.js';
 import type { Connection } from './connection.js';
+import type { Cache, MemoryBudget } from './memory.js';
 import { vectorField, type VectorSearch } from './search.js';
 
 /** Times are zero-padded, so that `time:id` strings sort in time order. */
@@ -19,12 +20,24 @@ const stamp = (at: number): string => String(Math.floor(at)).padStart(TIME_DIGIT
 /**
  * Writes entries and then evicts old ones, atomically. Returns 1 if more remain to be evicted. The sorted set
  * `order` holds `time:id`. The hash `sizes` holds each entry's time, size and partition, which are still needed
- * after the entry's own key expires, and the total size under the empty field name.
+ * after the entry's own key expires, and the total size under the empty field name. If `maxAge` is empty, no key
+ * gets an expiry. If `room` is not, the total grows by at most that much.
  */
 const WRITE = `
 local order, sizes = KEYS[1], KEYS[2]
-local prefix, oldestKept, maxBytes, maxAge = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4]
+local prefix, oldestKept, maxBytes, maxAge, room = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5]
 local total = tonumber(redis.call('HGET', sizes, '') or 0)
+if room ~= '' then maxBytes = math.min(maxBytes, total + room) end
+
+local function expire(key, ms)
+  if maxAge ~= '' then redis.call('PEXPIRE', key, ms) end
+end
+
+-- Release af67b98 gave every entry an expiry.
+if maxAge == '' and redis.call('PERSIST', order) == 1 then
+  redis.call('PERSIST', sizes)
+  for _, id in ipairs(redis.call('HKEYS', sizes)) do redis.call('PERSIST', prefix .. 'entry:' .. id) end
+end
 
 local function remove(id)
   local at, size, partition = string.match(redis.call('HGET', sizes, id) or '', '(%d+):(%d+):(.*)')
@@ -44,7 +57,7 @@ local function trimIndex(members, field)
   end
 end
 
-for i = 5, #ARGV, 8 do
+for i = 6, #ARGV, 8 do
   local id, at, size, ttlMs, value, partition, field, vector = unpack(ARGV, i, i + 7)
   if string.sub(redis.call('HGET', sizes, id) or '', 1, #at) <= at then
     remove(id)
@@ -54,10 +67,10 @@ for i = 5, #ARGV, 8 do
     else
       redis.call('HSET', key, 'at', at, 'value', value, 'partition', partition, field, vector)
       redis.call('ZADD', prefix .. 'partition:' .. partition, at, id)
-      redis.call('PEXPIRE', prefix .. 'partition:' .. partition, maxAge)
+      expire(prefix .. 'partition:' .. partition, maxAge)
       trimIndex(prefix .. 'partition:' .. partition, field)
     end
-    redis.call('PEXPIRE', key, ttlMs)
+    expire(key, ttlMs)
     redis.call('HSET', sizes, id, at .. ':' .. size .. ':' .. partition)
     redis.call('ZADD', order, 0, at .. ':' .. id)
     total = total + size
@@ -65,7 +78,7 @@ for i = 5, #ARGV, 8 do
 end
 
 local more = 1
-for _ = 1, 500 do
+for _ = 1, 500 + #ARGV do
   local oldest = redis.call('ZRANGE', order, 0, 0)[1]
   if not oldest then total = 0 end
   if not oldest or (total <= maxBytes and oldest >= oldestKept) then more = 0 break end
@@ -73,8 +86,8 @@ for _ = 1, 500 do
   remove(string.sub(oldest, ${TIME_DIGITS + 2}))
 end
 redis.call('HSET', sizes, '', string.format('%d', total))
-redis.call('PEXPIRE', order, maxAge)
-redis.call('PEXPIRE', sizes, maxAge)
+expire(order, maxAge)
+expire(sizes, maxAge)
 return more`;
 
 /** Hashes a partition's size and its newest members, which change whenever a current exchange is added to it. */
@@ -82,44 +95,44 @@ const MEMBERS_DIGEST = `
 local newest = redis.call('ZREVRANGE', KEYS[1], 0, 99, 'WITHSCORES')
 return redis.sha1hex(redis.call('ZCARD', KEYS[1]) .. table.concat(newest, ' '))`;
 
-export class RedisCollection implements Collection {
-  private readonly prefix: string;
-  private readonly entryPrefix: string;
+export class RedisCollection implements Collection, Cache {
   private readonly searchCache = new SearchCache();
 
   constructor(
     private readonly connection: Connection,
     private readonly search: VectorSearch,
-    name: string,
+    private readonly memory: MemoryBudget,
+    private readonly name: string,
     private readonly retention: Retention,
-  ) {
-    this.prefix = `${connection.prefix}${name}:`;
-    this.entryPrefix = `${this.prefix}entry:`;
+  ) {}
+
+  private get prefix(): string {
+    return `${this.connection.prefix}${this.name}:`;
+  }
+
+  private get entryPrefix(): string {
+    return `${this.prefix}entry:`;
   }
 
   async put(entries: readonly NewEntry[]): Promise<void> {
     const vector = entries.find((entry) => entry.embedding)?.embedding?.vector;
     // The index must exist before the write. Redis fills a later one in the background, and searches miss entries.
-    if (vector && (await this.search.isAvailable())) await this.search.ensureIndex(this.entryPrefix, vector);
-
-    const oldestKept = this.oldestKept();
-    const { maxBytes, maxAgeMs } = this.retention;
-    const keys = [`${this.prefix}order`, `${this.prefix}sizes`];
-    const settings = [this.prefix, stamp(oldestKept), String(maxBytes), String(Math.ceil(maxAgeMs))];
-    let rows = entries.flatMap((entry) => {
-      const { id, at, value, embedding } = entry;
-      const ttlMs = String(Math.max(1, Math.ceil(at - oldestKept)));
-      const indexed = embedding
-        ? [embedding.partition, vectorField(embedding.vector), vectorBytes(embedding.vector)]
-        : ['', '', ''];
-      return [id, stamp(at), String(sizeOf(entry)), ttlMs, value, ...indexed];
-    });
-    while ((await this.connection.evaluate<number>(WRITE, keys, [...settings, ...rows])) === 1) rows = [];
+    if (vector) await this.search.ensureIndex(this.entryPrefix, vector);
+    const room = this.retention.priority === 'cache' ? await this.memory.roomForCaches() : Infinity;
+    await this.write(entries, this.retention.maxBytes, room);
     this.searchCache.forget(entries);
   }
 
   trim(): Promise<void> {
-    return this.put([]);
+    return this.shrinkTo(this.retention.maxBytes);
+  }
+
+  shrinkTo(maxBytes: number): Promise<void> {
+    return this.write([], maxBytes, Infinity);
+  }
+
+  async size(): Promise<number> {
+    return Number(await this.connection.send<string | null>(['HGET', `${this.prefix}sizes`, '']));
   }
 
   get(ids: readonly string[]): Promise<(Entry | undefined)[]> {
@@ -152,9 +165,9 @@ export class RedisCollection implements Collection {
 
   async nearest(to: Embedding, count: number): Promise<Neighbour[]> {
     const search = async (wanted: number) => {
-      const hits = (await this.search.isAvailable())
-        ? await this.search.nearest(this.entryPrefix, to, wanted)
-        : (await this.tableOf(to)).nearest(to.vector, wanted);
+      const hits =
+        (await this.search.nearest(this.entryPrefix, to, wanted)) ??
+        (await this.tableOf(to)).nearest(to.vector, wanted);
       const found = await this.searchCache.resolve(hits, this.oldestKept(), (ids) => this.get(ids));
       return { found, isExhausted: hits.length < wanted };
     };
@@ -163,6 +176,31 @@ export class RedisCollection implements Collection {
     return found.length === count || isExhausted
       ? found
       : (await search(count * 2 + 4)).found.slice(0, count);
+  }
+
+  private async write(entries: readonly NewEntry[], maxBytes: number, room: number): Promise<void> {
+    const oldestKept = this.oldestKept();
+    const { maxAgeMs, priority } = this.retention;
+    const keys = [`${this.prefix}order`, `${this.prefix}sizes`];
+    const maxAge = priority === 'queue' ? '' : String(Math.ceil(maxAgeMs));
+    const settings = [
+      this.prefix,
+      stamp(oldestKept),
+      String(maxBytes),
+      maxAge,
+      room < maxBytes ? String(room) : '',
+    ];
+    let rows = entries.flatMap((entry) => {
+      const { id, at, value, embedding } = entry;
+      const ttlMs = String(Math.max(1, Math.ceil(at - oldestKept)));
+      const indexed = embedding
+        ? [embedding.partition, vectorField(embedding.vector), vectorBytes(embedding.vector)]
+        : ['', '', ''];
+      return [id, stamp(at), String(sizeOf(entry)), ttlMs, value, ...indexed];
+    });
+    const options = { evenIfFull: priority === 'queue' || entries.length === 0 };
+    while ((await this.connection.evaluate<number>(WRITE, keys, [...settings, ...rows], options)) === 1)
+      rows = [];
   }
 
   private async tableOf(to: Embedding): Promise<VectorTable> {

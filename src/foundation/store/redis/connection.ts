@@ -1,170 +1,219 @@
 import { EventEmitter, once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ErrorReply, RESP_TYPES, createClient } from 'redis';
+import { ErrorReply, RESP_TYPES } from 'redis';
 import { withDeadline } from '../../util/deadline.js';
-import { SqoinError, messageOf } from '../../util/errors.js';
-import type { TcpAddress } from '../../http/address.js';
+import { SqoinError, codeOf, messageOf } from '../../util/errors.js';
 import { warnRarely, type Log } from '../../telemetry/log.js';
 import { STORE_FORMAT } from '../store.js';
-import type { RedisLocation, Sentinels } from './location.js';
-import { findMaster, isStillMaster, socketTo } from './sentinel.js';
+import { COMMAND_TIMEOUT_MS, hangUp, noReply, reconnectDelayMs, type Master } from './client.js';
+import { MasterFinder, movedTo } from './cluster.js';
+import type { RedisLocation } from './location.js';
+import { SentinelFinder } from './sentinel.js';
 
+/** An ACL pattern for the start of this prefix covers an application's keys and its channel, in a cluster too. */
 export const keyPrefix = (application: string | undefined): string =>
   `sqoin:v${STORE_FORMAT}:${application === undefined ? '' : `app:${application}:`}`;
 
-const COMMAND_TIMEOUT_MS = 3000;
 const FIRST_CONNECT_MS = 2000;
 const REPLICA_WAIT_MS = 1000;
+const REDIRECT_RETRY_MS = 50;
 
-export const reconnectDelayMs = (attempt: number): number => Math.min(50 * 2 ** attempt, 1000);
+/**
+ * Redis refuses a script for lack of memory only at its first write, and it never refuses a DEL. Unlike the script
+ * flag `allow-oom`, this works before Redis 7.
+ */
+const EVEN_IF_FULL = `redis.call('DEL', KEYS[#KEYS])\n`;
 
 type Argument = string | Buffer;
-type Client = ReturnType<typeof clientFor>;
 
-function clientFor(address: TcpAddress, { isTls, username, password, database }: RedisLocation) {
-  const socket = socketTo(address, isTls);
-  return createClient({ username, password, database, socket, RESP: 2, disableOfflineQueue: true });
-}
-
-const noReply = () => new Error(`no reply within ${COMMAND_TIMEOUT_MS} ms`);
+const unavailable = (problem: string, cause?: unknown) =>
+  new SqoinError('STORE_UNAVAILABLE', `Redis: ${problem}`, { cause });
 
 /** Sends commands to Redis. While Redis is unreachable they fail at once, and it reconnects in the background. */
 export class Connection {
-  private client: Client | undefined;
-  private address: TcpAddress | undefined;
+  private readonly finder: MasterFinder | SentinelFinder;
+  private readonly hashTag: string;
+  private master: Master | undefined;
+  private knownPrefix: string | undefined;
+  /** The first attempt to reach the node that a cluster has redirected to. Commands wait for it. */
+  private redirecting: Promise<void> | undefined;
+  private disturbedAt = 0;
   private lastCheck = Promise.resolve();
   private nextCheck: Promise<void> | undefined;
   private problem = 'not connected yet';
   private isClosed = false;
   private readonly events = new EventEmitter();
   /** Runs after each connect, because the server may have been replaced and have different modules or indexes. */
-  onConnect: () => void = () => undefined;
+  onConnect: (master: Master) => void = () => undefined;
 
   constructor(
-    private readonly location: RedisLocation,
-    /** The prefix of every key. */
-    readonly prefix: string,
+    location: RedisLocation,
+    private readonly application: string | undefined,
     private readonly log: Log,
   ) {
+    const { server } = location;
+    this.hashTag = `{${application ?? 'sqoin'}}`;
+    this.finder =
+      'masterName' in server
+        ? new SentinelFinder(server, location)
+        : new MasterFinder(server, location, this.hashTag);
     void this.connect();
   }
 
-  /** Waits briefly for the first connection attempt, so that a healthy Redis is in use from the first request. */
-  async waitForFirstAttempt(): Promise<void> {
+  /** The prefix of every key. It is known only once a server has said whether it is part of a cluster. */
+  get prefix(): string {
+    if (this.knownPrefix === undefined) throw unavailable(this.problem);
+    return this.knownPrefix;
+  }
+
+  get isCluster(): boolean {
+    return this.master?.isCluster ?? false;
+  }
+
+  /** How long Redis has been serving this connection without a break. */
+  get stableForMs(): number {
+    return this.master ? Date.now() - this.disturbedAt : 0;
+  }
+
+  /** Waits briefly for a connection attempt to end, so that a healthy Redis is in use from the first request. */
+  async waitForAttempt(): Promise<void> {
     await once(this.events, 'attempt', { signal: AbortSignal.timeout(FIRST_CONNECT_MS) }).catch(
       () => undefined,
     );
   }
 
   async send<Reply>(command: readonly Argument[], { binary = false } = {}): Promise<Reply> {
-    const { client } = this;
-    if (!client) throw new SqoinError('STORE_UNAVAILABLE', `Redis: ${this.problem}`);
     const options = binary ? { typeMapping: { [RESP_TYPES.BLOB_STRING]: Buffer } } : undefined;
-    try {
-      return await withDeadline(COMMAND_TIMEOUT_MS, noReply, () =>
-        client.sendCommand<Reply>(command, options),
-      );
-    } catch (cause) {
-      const isRefusal = cause instanceof ErrorReply;
-      // A frozen Redis keeps its socket open, and so does a master that became a replica, so reconnect explicitly.
-      if (!isRefusal || cause.message.includes('READONLY')) this.abandon(client, cause);
-      throw new SqoinError(isRefusal ? 'STORE_REFUSED' : 'STORE_UNAVAILABLE', `Redis: ${messageOf(cause)}`, {
-        cause,
-      });
+    for (const giveUpAt = Date.now() + COMMAND_TIMEOUT_MS; ; await sleep(REDIRECT_RETRY_MS)) {
+      if (this.redirecting) await this.redirecting;
+      const { master } = this;
+      if (!master) throw unavailable(this.problem);
+      try {
+        return await withDeadline(COMMAND_TIMEOUT_MS, noReply, () =>
+          master.client.sendCommand<Reply>(command, options),
+        );
+      } catch (cause) {
+        this.throwUnlessRedirect(master, cause);
+        if (Date.now() > giveUpAt)
+          throw unavailable("the cluster is moving Sqoin's slot to another node", cause);
+      }
     }
   }
 
-  evaluate<Reply>(script: string, keys: readonly string[], args: readonly Argument[]): Promise<Reply> {
-    return this.send(['EVAL', script, String(keys.length), ...keys, ...args]);
+  /** Returns undefined if Redis refuses the command. */
+  sendIfAllowed<Reply>(command: readonly Argument[]): Promise<Reply | undefined> {
+    return this.send<Reply>(command).catch((error: unknown) => {
+      if (codeOf(error) === 'STORE_REFUSED') return undefined;
+      throw error;
+    });
   }
 
-  /** Runs `write`. Under Sentinel, it also waits until a replica, if any, has the write, to survive a failover. */
+  /**
+   * Runs a script. Its last key is one that never exists. A cluster refuses a script with a missing key while the
+   * slot is being moved, so the script cannot fail halfway, at a key that it did not declare and that has moved.
+   */
+  evaluate<Reply>(
+    script: string,
+    keys: readonly string[],
+    args: readonly Argument[],
+    { evenIfFull = false } = {},
+  ): Promise<Reply> {
+    const source = evenIfFull ? EVEN_IF_FULL + script : script;
+    return this.send(['EVAL', source, String(keys.length + 1), ...keys, `${this.prefix}absent`, ...args]);
+  }
+
+  /** Runs `write`. Under Sentinel or in a cluster, it also waits until a replica, if any, has it, to survive a failover. */
   async durably<T>(write: () => Promise<T>): Promise<T> {
-    const { client, location } = this;
     const result = await write();
-    if ('host' in location.server) return result;
-    await this.replicated(location.server);
-    if (this.client !== client) throw new SqoinError('STORE_UNAVAILABLE', 'Redis: the master has changed');
+    const { master } = this;
+    if (this.finder instanceof MasterFinder && master?.isCluster === false) return result;
+    await this.replicated();
+    if (this.master !== master) throw unavailable('the master has changed');
     return result;
   }
 
-  private replicated(sentinels: Sentinels): Promise<void> {
+  /** Drops the connection when the master has moved, because the old master may still be accepting writes. */
+  reconnect(): void {
+    if (this.master) this.abandon(this.master, new Error('the master has changed'));
+  }
+
+  close(): void {
+    this.isClosed = true;
+    if (this.master) hangUp(this.master.client);
+  }
+
+  /** A command that was redirected has not run, so it is safe to send again. */
+  private throwUnlessRedirect(master: Master, cause: unknown): void {
+    // A frozen Redis keeps its socket open, and so does a master that has lost its role, so reconnect explicitly.
+    if (!(cause instanceof ErrorReply) || /READONLY|^CLUSTERDOWN/.test(cause.message)) {
+      this.abandon(master, cause);
+      throw unavailable(messageOf(cause), cause);
+    }
+    const target = movedTo(cause, master.address);
+    if (!master.isCluster || !(target ?? /^(ASK|TRYAGAIN) /.test(cause.message))) {
+      const advice = /^(MOVED|CROSSSLOT) /.test(cause.message) ? '; use a redis+cluster:// URL' : '';
+      throw new SqoinError('STORE_REFUSED', `Redis: ${cause.message}${advice}`, { cause });
+    }
+    this.disturbedAt = Date.now();
+    if (!target || master !== this.master || !(this.finder instanceof MasterFinder)) return;
+    this.finder.noteRedirect(target);
+    this.master = undefined;
+    // The commands in flight are left to get their own replies, so that each is known to have run or not.
+    setTimeout(() => hangUp(master.client), COMMAND_TIMEOUT_MS).unref();
+    master.client.unref();
+    this.redirecting = this.waitForAttempt().finally(() => (this.redirecting = undefined));
+    void this.connect();
+  }
+
+  private replicated(): Promise<void> {
     // WAIT blocks the connection, so all writes that arrive during one check share the next check.
     return (this.nextCheck ??= this.lastCheck.then(() => {
       this.nextCheck = undefined;
-      const check = this.checkReplicated(sentinels);
+      const check = this.checkReplicated();
       this.lastCheck = check.catch(() => undefined);
       return check;
     }));
   }
 
-  /** Drops the connection when the master has moved, because the old master may still be accepting writes. */
-  reconnect(): void {
-    if (this.client) this.abandon(this.client, new Error('the master has changed'));
-  }
-
-  close(): void {
-    this.isClosed = true;
-    if (this.client?.isOpen) this.client.destroy();
-  }
-
-  private async checkReplicated(sentinels: Sentinels): Promise<void> {
-    const { address } = this;
+  private async checkReplicated(): Promise<void> {
+    const { master, finder } = this;
+    if (master?.isProxy) return;
     const [role, , replicas] = await this.send<[string, number, unknown[]]>(['ROLE']);
     const isAlone = role === 'master' && replicas.length === 0;
     if (!isAlone && (await this.send<number>(['WAIT', '1', String(REPLICA_WAIT_MS)])) === 0)
-      throw new SqoinError(
-        'STORE_UNAVAILABLE',
-        `Redis: no replica took the write within ${REPLICA_WAIT_MS} ms`,
-      );
-    if (!address || !(await isStillMaster(address, sentinels, this.location.isTls)))
-      throw new SqoinError(
-        'STORE_UNAVAILABLE',
-        'Redis: a failover is under way, or most Sentinels do not answer',
-      );
+      throw unavailable(`no replica took the write within ${REPLICA_WAIT_MS} ms`);
+    if (finder instanceof SentinelFinder && !(master && (await finder.isStillMaster(master.address))))
+      throw unavailable('a failover is under way, or most Sentinels do not answer');
   }
 
   private async connect(): Promise<void> {
     for (let attempt = 0; !this.isClosed; attempt++) {
-      this.client = await this.dial(attempt).catch((error: unknown) => {
-        this.reportProblem(error);
-        return undefined;
-      });
-      if (this.client) this.onConnect();
+      const master = await this.finder.connect(attempt).catch((error: unknown) => this.reportProblem(error));
+      if (master) this.adopt(master);
       this.events.emit('attempt');
-      if (this.client) break;
+      if (master) break;
       await sleep(reconnectDelayMs(attempt), undefined, { ref: false });
     }
     if (this.isClosed) this.close();
   }
 
-  private async dial(attempt: number): Promise<Client> {
-    const { server, isTls } = this.location;
-    this.address = 'host' in server ? server : await findMaster(server, isTls, attempt);
-    const client = clientFor(this.address, this.location);
-    client.on('error', (error: unknown) => this.abandon(client, error));
-    try {
-      await withDeadline(COMMAND_TIMEOUT_MS, noReply, async () => {
-        await client.connect();
-        if ('host' in server) await client.ping();
-        else if ((await client.role())?.role !== 'master') throw new Error('Sentinel names a replica');
-      });
-      return client;
-    } catch (error) {
-      if (client.isOpen) client.destroy();
-      throw error;
-    }
+  private adopt(master: Master): void {
+    this.master = master;
+    this.disturbedAt = Date.now();
+    this.knownPrefix = keyPrefix(this.application) + (master.isCluster ? `${this.hashTag}:` : '');
+    master.client.on('error', (error: unknown) => this.abandon(master, error));
+    if (!this.isClosed) this.onConnect(master);
   }
 
-  private abandon(client: Client, error: unknown): void {
-    if (client !== this.client || this.isClosed) return;
-    this.client = undefined;
+  private abandon(master: Master, error: unknown): void {
+    if (master !== this.master || this.isClosed) return;
+    this.master = undefined;
     this.reportProblem(error);
-    if (client.isOpen) client.destroy();
+    hangUp(master.client);
     void this.connect();
   }
 
-  private reportProblem(error: unknown): void {
+  private reportProblem(error: unknown): undefined {
     this.problem = messageOf(error);
     warnRarely(this.log, 'redis', { error: this.problem }, 'Redis is unreachable; live traffic continues');
   }

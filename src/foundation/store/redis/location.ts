@@ -8,9 +8,15 @@ export interface Sentinels {
   password: string | undefined;
 }
 
-/** A parsed store URL. `server` is the address of Redis, or the Sentinels that know the master's address. */
+/** One server, or some nodes of a cluster. A server may turn out to be part of a cluster although the URL does not say so. */
+export interface Servers {
+  addresses: TcpAddress[];
+  isCluster: boolean;
+}
+
+/** A parsed store URL. `server` says where Redis is, or which Sentinels know the master's address. */
 export interface RedisLocation {
-  server: TcpAddress | Sentinels;
+  server: Servers | Sentinels;
   isTls: boolean;
   username: string | undefined;
   password: string | undefined;
@@ -18,18 +24,29 @@ export interface RedisLocation {
 }
 
 const FORMS =
-  'redis://[user:password@]host[:port][/database] or redis+sentinel://[user:password@]host[:port],…/master[/database]';
+  'redis://[user:password@]host[:port][/database], redis+cluster://[user:password@]host[:port],… or redis+sentinel://[user:password@]host[:port],…/master[/database]';
 const PARTS =
-  /^redis(?<tls>s?)(?<sentinel>\+sentinel)?:\/\/(?:(?<username>[^:/]*)(?::(?<password>[^/]*))?@)?(?<hosts>[^/?#@]*)(?<path>[^?#]*)(?<query>\?[^#]*)?$/i;
+  /^redis(?<tls>s?)(?:(?<sentinel>\+sentinel)|(?<cluster>\+cluster))?:\/\/(?:(?<username>[^:/]*)(?::(?<password>[^/]*))?@)?(?<hosts>[^/?#@]*)(?<path>[^?#]*)(?<query>\?[^#]*)?$/i;
 
 export function parseLocation(url: string): RedisLocation {
-  const { tls, sentinel, username, password, hosts = '', path = '', query } = PARTS.exec(url)?.groups ?? {};
+  const {
+    tls,
+    sentinel,
+    cluster,
+    username,
+    password,
+    hosts = '',
+    path = '',
+    query,
+  } = PARTS.exec(url)?.groups ?? {};
   const [, masterName = '', database] =
     (sentinel ? /^\/([^/]+)(?:\/(\d*))?$/ : /^()(?:\/(\d*))?$/).exec(path) ?? [];
   const addresses = hosts.split(',').map((host) => addressOf(host, sentinel ? 26_379 : 6379));
-  const [first, ...more] = addresses;
-  const fitsPath = sentinel ? masterName !== '' : /^\/?\d*$/.test(path) && more.length === 0;
-  if (tls === undefined || !fitsPath || !first || !addresses.every((address) => address !== undefined)) {
+  const isCluster = cluster !== undefined;
+  const fitsPath = sentinel
+    ? masterName !== ''
+    : /^\/?\d*$/.test(path) && (isCluster || addresses.length === 1);
+  if (tls === undefined || !fitsPath || !addresses.every((address) => address !== undefined)) {
     // The URL is left out, since it may hold a password.
     throw new SqoinError('INVALID_CONFIG', `store: expected ${FORMS}`);
   }
@@ -37,7 +54,7 @@ export function parseLocation(url: string): RedisLocation {
   return {
     server: sentinel
       ? { addresses, masterName: unescape(masterName), password: decoded(sentinelPassword) }
-      : first,
+      : { addresses, isCluster },
     isTls: tls !== '',
     username: decoded(username),
     password: decoded(password),

@@ -1,8 +1,10 @@
 // Each partition is a stream of ids, under the key `lane:NAME`, with one consumer group. Only the stream's oldest
 // entry is ever pending, which keeps the partition in order.
 import { randomUUID } from 'node:crypto';
+import { messageOf } from '../../util/errors.js';
 import type { Queue, QueueItem } from '../store.js';
 import type { Connection } from './connection.js';
+import type { MemoryBudget } from './memory.js';
 
 const HELPERS = `
 local values, places, lengths, bytes, streams = unpack(KEYS)
@@ -78,7 +80,7 @@ local stream, holder = streams .. ARGV[1], ARGV[2]
 if redis.call('EXISTS', stream) == 0 then return {} end
 local pending = redis.call('XPENDING', stream, 'replay', '-', '+', 1)[1]
 if not pending then redis.call('XREADGROUP', 'GROUP', 'replay', holder, 'COUNT', 1, 'STREAMS', stream, '>')
-elseif pending[2] == '${UNCLAIMED}' or pending[3] >= tonumber(ARGV[3]) then handOver(stream, pending, holder)
+elseif pending[2] == '${UNCLAIMED}' or (ARGV[3] ~= '' and pending[3] >= tonumber(ARGV[3])) then handOver(stream, pending, holder)
 else return {} end
 local id = redis.call('XRANGE', stream, '-', '+', 'COUNT', 1)[1][2][2]
 return { id, redis.call('HGET', values, id) }`;
@@ -90,21 +92,35 @@ if not pending or pending[2] ~= ARGV[2] then return 0 end
 handOver(stream, pending, ARGV[3])
 return 1`;
 
-export class RedisQueue implements Queue {
-  private readonly prefix: string;
-  private readonly keys: string[];
+/** How often a write that finds Redis full evicts cached entries and tries again. */
+const MAX_RECLAIMS = 3;
 
-  constructor(private readonly connection: Connection) {
-    this.prefix = `${connection.prefix}queue:`;
-    this.keys = ['values', 'places', 'lengths', 'bytes', 'lane:'].map((name) => this.prefix + name);
+export class RedisQueue implements Queue {
+  constructor(
+    private readonly connection: Connection,
+    private readonly memory: MemoryBudget,
+  ) {}
+
+  private get prefix(): string {
+    return `${this.connection.prefix}queue:`;
   }
 
-  push: Queue['push'] = ({ id, partition, value }, { maxItems, maxBytes }) => {
-    const args = [id, partition, value, String(maxItems), String(maxBytes)];
-    return this.connection.durably(() =>
-      this.connection.evaluate<'added' | 'exists' | 'full'>(PUSH, this.keys, args),
-    );
-  };
+  private get keys(): string[] {
+    return ['values', 'places', 'lengths', 'bytes', 'lane:'].map((name) => this.prefix + name);
+  }
+
+  push: Queue['push'] = ({ id, partition, value }, { maxItems, maxBytes }) =>
+    this.connection.durably(async () => {
+      const args = [id, partition, value, String(maxItems), String(maxBytes)];
+      for (let reclaims = 0; ; reclaims++) {
+        try {
+          return await this.connection.evaluate<'added' | 'exists' | 'full'>(PUSH, this.keys, args);
+        } catch (error) {
+          const isFull = /\bOOM\b/.test(messageOf(error));
+          if (!isFull || reclaims === MAX_RECLAIMS || !(await this.memory.reclaim(value.length))) throw error;
+        }
+      }
+    });
 
   async get(ids: readonly string[]): Promise<(QueueItem | undefined)[]> {
     const found = ids.length === 0 ? [] : await this.connection.evaluate<string[][]>(GET, this.keys, ids);
@@ -128,30 +144,34 @@ export class RedisQueue implements Queue {
     );
   }
 
-  async update({ id, partition, value }: QueueItem): Promise<boolean> {
-    return (await this.connection.evaluate(UPDATE, this.keys, [id, partition, value])) === 1;
+  update({ id, partition, value }: QueueItem): Promise<boolean> {
+    return this.changeDurably(UPDATE, [id, partition, value]);
   }
 
-  async remove(id: string): Promise<boolean> {
-    return (await this.connection.evaluate(REMOVE, this.keys, [id])) === 1;
+  remove(id: string): Promise<boolean> {
+    return this.changeDurably(REMOVE, [id]);
   }
 
   claim: Queue['claim'] = async (partition, ttlMs) => {
     const holder = randomUUID();
-    const [id, value] = await this.connection.evaluate<string[]>(CLAIM, this.keys, [
-      partition,
-      holder,
-      String(ttlMs),
-    ]);
+    // A claim also goes unrenewed while Redis is away. Its holder may have sent the write, and needs time to say so.
+    const takeOverAfterMs = this.connection.stableForMs >= ttlMs ? String(ttlMs) : '';
+    const [id, value] = await this.drain<string[]>(CLAIM, [partition, holder, takeOverAfterMs]);
     if (id === undefined || value === undefined) return undefined;
-    const transfer = async (to: string) =>
-      (await this.connection.evaluate(TRANSFER, this.keys, [partition, holder, to])) === 1;
     return {
       item: { id, partition, value },
-      renew: () => transfer(holder),
-      async release() {
-        await transfer(UNCLAIMED);
-      },
+      renew: () => this.changeDurably(TRANSFER, [partition, holder, holder]),
+      release: async () => void (await this.drain(TRANSFER, [partition, holder, UNCLAIMED])),
     };
   };
+
+  /** If a failover lost a claim or the result of an attempt, the write would be sent again. */
+  private async changeDurably(script: string, args: readonly string[]): Promise<boolean> {
+    return (await this.connection.durably(() => this.drain(script, args))) === 1;
+  }
+
+  /** Draining the queue is what frees a full Redis, so its steps are never refused. */
+  private drain<Reply>(script: string, args: readonly string[]): Promise<Reply> {
+    return this.connection.evaluate(script, this.keys, args, { evenIfFull: true });
+  }
 }

@@ -3,15 +3,12 @@ import { createClient } from 'redis';
 import { withDeadline } from '../../util/deadline.js';
 import { messageOf } from '../../util/errors.js';
 import type { TcpAddress } from '../../http/address.js';
-import type { Sentinels } from './location.js';
+import { dial, socketTo, type Master } from './client.js';
+import type { RedisLocation, Sentinels } from './location.js';
 
 const REPLY_MS = 1000;
-
-/** Returns socket options that turn off the client's own reconnects, because the master's address may change. */
-export function socketTo(address: TcpAddress, isTls: boolean) {
-  const socket = { ...address, reconnectStrategy: false as const };
-  return isTls ? { ...socket, tls: true as const } : socket;
-}
+/** A Sentinel that did not answer is skipped for this long, or every write would wait for its timeout. */
+const SILENT_MS = 10_000;
 
 /** Asks one Sentinel for the master's address, and whether a failover is in progress. */
 async function ask(address: TcpAddress, { masterName, password }: Sentinels, isTls: boolean) {
@@ -31,42 +28,52 @@ async function ask(address: TcpAddress, { masterName, password }: Sentinels, isT
   }
 }
 
-/** Asks the Sentinels in turn. Starting at `offset` keeps one with stale information from always answering first. */
-export async function findMaster(sentinels: Sentinels, isTls: boolean, offset: number): Promise<TcpAddress> {
-  const { addresses, masterName } = sentinels;
-  const start = offset % addresses.length;
-  let reason = '';
-  for (const address of [...addresses.slice(start), ...addresses.slice(0, start)]) {
-    try {
-      return (await ask(address, sentinels, isTls)).master;
-    } catch (error) {
-      reason = messageOf(error);
-    }
+export class SentinelFinder {
+  private readonly silentUntil = new Map<TcpAddress, number>();
+
+  constructor(
+    private readonly sentinels: Sentinels,
+    private readonly location: RedisLocation,
+  ) {}
+
+  async connect(offset: number): Promise<Master> {
+    const address = await this.findMaster(offset);
+    const [client] = await dial(address, this.location, async (server) => {
+      if ((await server.role())?.role !== 'master') throw new Error('Sentinel names a replica');
+    });
+    return { client, address, isCluster: false };
   }
-  throw new Error(`no Sentinel names the master ${masterName}: ${reason}`);
-}
 
-/** A Sentinel that did not answer is skipped for this long, or every write would wait for its timeout. */
-const SILENT_MS = 10_000;
-const silentUntil = new WeakMap<TcpAddress, number>();
+  /**
+   * Checks that most Sentinels answer and that all of those name `address`. In a planned failover the old master
+   * accepts writes that will be lost, and only one Sentinel knows. Without a majority, the network may be split.
+   */
+  async isStillMaster(address: TcpAddress): Promise<boolean> {
+    const { sentinels, silentUntil } = this;
+    const isMajority = ({ length }: readonly unknown[]) => length > sentinels.addresses.length / 2;
+    const heard = sentinels.addresses.filter((one) => (silentUntil.get(one) ?? 0) < Date.now());
+    const asked = (isMajority(heard) ? heard : sentinels.addresses).map((one) =>
+      ask(one, sentinels, this.location.isTls).catch(() => void silentUntil.set(one, Date.now() + SILENT_MS)),
+    );
+    const replies = (await Promise.all(asked)).filter((reply) => reply !== undefined);
+    return (
+      isMajority(replies) &&
+      replies.every(({ master, isFailingOver }) => !isFailingOver && isDeepStrictEqual(master, address))
+    );
+  }
 
-/**
- * Checks that most Sentinels answer and that all of those name `address`. In a planned failover the old master
- * accepts writes that will be lost, and only one Sentinel knows. Without a majority, the network may be split.
- */
-export async function isStillMaster(
-  address: TcpAddress,
-  sentinels: Sentinels,
-  isTls: boolean,
-): Promise<boolean> {
-  const isMajority = ({ length }: readonly unknown[]) => length > sentinels.addresses.length / 2;
-  const heard = sentinels.addresses.filter((one) => (silentUntil.get(one) ?? 0) < Date.now());
-  const asked = (isMajority(heard) ? heard : sentinels.addresses).map((one) =>
-    ask(one, sentinels, isTls).catch(() => void silentUntil.set(one, Date.now() + SILENT_MS)),
-  );
-  const replies = (await Promise.all(asked)).filter((reply) => reply !== undefined);
-  return (
-    isMajority(replies) &&
-    replies.every(({ master, isFailingOver }) => !isFailingOver && isDeepStrictEqual(master, address))
-  );
+  /** Asks the Sentinels in turn. Starting at `offset` keeps one with stale information from always answering first. */
+  private async findMaster(offset: number): Promise<TcpAddress> {
+    const { addresses, masterName } = this.sentinels;
+    const start = offset % addresses.length;
+    let reason = '';
+    for (const address of [...addresses.slice(start), ...addresses.slice(0, start)]) {
+      try {
+        return (await ask(address, this.sentinels, this.location.isTls)).master;
+      } catch (error) {
+        reason = messageOf(error);
+      }
+    }
+    throw new Error(`no Sentinel names the master ${masterName}: ${reason}`);
+  }
 }

@@ -4,12 +4,14 @@ import type { Collection, Lease, Queue, Retention, Store, StoreCapabilities, Tab
 import { RedisCollection } from './collection.js';
 import { Connection, keyPrefix } from './connection.js';
 import { parseLocation } from './location.js';
+import { MemoryBudget } from './memory.js';
+import { readSetup } from './setup.js';
 import { Subscriber } from './subscriber.js';
 import { RedisQueue } from './queue.js';
 import { VectorSearch } from './search.js';
 import { RedisTable } from './table.js';
 
-const PUT_IF_ABSENT = `redis.call('SET', KEYS[1], ARGV[1], 'NX') return redis.call('GET', KEYS[1])`;
+const PUT_IF_ABSENT = `return redis.call('GET', KEYS[1]) or redis.call('SET', KEYS[1], ARGV[1]) and ARGV[1]`;
 const ADD = `redis.call('SET', KEYS[1], 0, 'NX', 'PX', ARGV[2]) return redis.call('INCRBY', KEYS[1], ARGV[1])`;
 const RENEW = `return redis.call('GET', KEYS[1]) == ARGV[1] and redis.call('PEXPIRE', KEYS[1], ARGV[2]) or 0`;
 const RELEASE = `return redis.call('GET', KEYS[1]) == ARGV[1] and redis.call('DEL', KEYS[1]) or 0`;
@@ -23,24 +25,28 @@ export class RedisStore implements Store {
     private readonly connection: Connection,
     private readonly search: VectorSearch,
     private readonly subscriber: Subscriber,
+    private readonly memory: MemoryBudget,
   ) {
-    this.queue = new RedisQueue(connection);
+    this.queue = new RedisQueue(connection, memory);
   }
 
   /** Succeeds even while Redis is down: a sidecar must start, and serve live traffic, without it. */
   static async connect(url: string, log: Log, application: string | undefined): Promise<RedisStore> {
     const location = parseLocation(url);
-    const connection = new Connection(location, keyPrefix(application), log);
+    const connection = new Connection(location, application, log);
     const search = new VectorSearch(connection, location.database, log);
     const probe = () => search.isAvailable().catch(() => false);
-    connection.onConnect = () => {
+    const subscriber = new Subscriber(location, `${keyPrefix(application)}notices`, () =>
+      connection.reconnect(),
+    );
+    connection.onConnect = ({ address }) => {
+      subscriber.follow(address);
       search.reset();
       void probe();
     };
-    const subscriber = new Subscriber(location, `${connection.prefix}notices`, () => connection.reconnect());
-    await connection.waitForFirstAttempt();
+    await connection.waitForAttempt();
     await probe();
-    return new RedisStore(connection, search, subscriber);
+    return new RedisStore(connection, search, subscriber, new MemoryBudget(connection, log));
   }
 
   async get(key: string): Promise<string | undefined> {
@@ -52,12 +58,13 @@ export class RedisStore implements Store {
     await this.connection.send(['SET', this.documentKey(key), value, ...expiry]);
   }
 
-  putIfAbsent(key: string, value: string): Promise<string> {
+  async putIfAbsent(key: string, value: string): Promise<string> {
     return this.connection.evaluate(PUT_IF_ABSENT, [this.documentKey(key)], [value]);
   }
 
-  add(key: string, amount: number, ttlMs: number): Promise<number> {
-    return this.connection.evaluate(ADD, [this.documentKey(key)], [String(amount), wholeMs(ttlMs)]);
+  async add(key: string, amount: number, ttlMs: number): Promise<number> {
+    const args = [String(amount), wholeMs(ttlMs)];
+    return this.connection.evaluate(ADD, [this.documentKey(key)], args, { evenIfFull: true });
   }
 
   async lease(name: string, ttlMs: number): Promise<Lease | undefined> {
@@ -74,11 +81,13 @@ export class RedisStore implements Store {
   }
 
   collection(name: string, retention: Retention): Collection {
-    return new RedisCollection(this.connection, this.search, name, retention);
+    const collection = new RedisCollection(this.connection, this.search, this.memory, name, retention);
+    if (retention.priority === 'cache') this.memory.caches.set(name, collection);
+    return collection;
   }
 
-  table(name: string): Table {
-    return new RedisTable(this.connection, name);
+  table(name: string, priority?: 'queue'): Table {
+    return new RedisTable(this.connection, name, priority === 'queue');
   }
 
   async notify(topic: string): Promise<void> {
@@ -90,17 +99,12 @@ export class RedisStore implements Store {
   }
 
   async check(): Promise<void> {
-    await this.connection.send(['PING']);
+    // Unlike a ping, a command with a key fails on a cluster node that cannot serve it.
+    await this.get('check');
   }
 
   async capabilities(): Promise<StoreCapabilities> {
-    const info = await this.connection.send<string>(['INFO']);
-    return {
-      isShared: true,
-      searchesInServer: await this.search.isAvailable(),
-      isDurable: /^aof_enabled:1/m.test(info),
-      mayEvict: /^maxmemory_policy:allkeys/m.test(info),
-    };
+    return { redis: await readSetup(this.connection), searchesInServer: await this.search.isAvailable() };
   }
 
   close(): Promise<void> {

@@ -1,52 +1,51 @@
 import { EventEmitter } from 'node:events';
+import { isDeepStrictEqual } from 'node:util';
 import { Redis, type RedisOptions } from 'ioredis';
-import { reconnectDelayMs } from './connection.js';
-import type { RedisLocation } from './location.js';
+import type { TcpAddress } from '../../http/address.js';
+import { reconnectDelayMs } from './client.js';
+import type { RedisLocation, Sentinels } from './location.js';
 
-function optionsOf({ server, isTls, username, password }: RedisLocation): RedisOptions {
-  const common = { username, password, ...(isTls && { tls: {} }) };
-  if ('host' in server) return { ...common, ...server };
+function sentinelOptions({ addresses, masterName, password }: Sentinels, isTls: boolean): RedisOptions {
   return {
-    ...common,
-    sentinels: server.addresses,
-    name: server.masterName,
-    sentinelPassword: server.password,
+    sentinels: addresses,
+    name: masterName,
+    sentinelPassword: password,
     sentinelRetryStrategy: reconnectDelayMs,
     sentinelCommandTimeout: 1000,
     failoverDetector: true,
-    // A master that is gone may never close the socket.
-    disconnectTimeout: 100,
     ...(isTls && { sentinelTLS: {}, enableTLSForSentinelMode: true }),
   };
 }
 
 /** Receives `notify` messages over pub/sub. All topics share one channel, which is rejoined after each reconnect. */
 export class Subscriber {
-  private readonly subscriber: Redis;
+  private client: Redis | undefined;
+  private address: TcpAddress | undefined;
   private readonly topics = new EventEmitter().setMaxListeners(0);
 
   /** `onMasterChange` is called when Sentinel has directed this connection to a different master. */
   constructor(
-    location: RedisLocation,
+    private readonly location: RedisLocation,
     readonly channel: string,
     onMasterChange: () => void,
   ) {
-    this.subscriber = new Redis({
-      ...optionsOf(location),
-      retryStrategy: reconnectDelayMs,
-      autoResubscribe: false,
-    });
+    if (!('masterName' in location.server)) return;
+    const client = this.subscribe(sentinelOptions(location.server, location.isTls));
     let known: string | undefined;
-    this.subscriber.on('ready', () => {
-      const { remoteAddress = '', remotePort = 0 } = this.subscriber.stream;
+    client.on('ready', () => {
+      const { remoteAddress = '', remotePort = 0 } = client.stream;
       const before = known;
       known = `${remoteAddress} ${remotePort}`;
-      if ('masterName' in location.server && before !== undefined && before !== known) onMasterChange();
+      if (before !== undefined && before !== known) onMasterChange();
     });
-    // The command connection already logs an outage.
-    this.subscriber.on('error', () => undefined);
-    this.subscriber.on('ready', () => void this.subscriber.subscribe(channel).catch(() => undefined));
-    this.subscriber.on('message', (_channel: string, topic: string) => this.topics.emit(`topic:${topic}`));
+  }
+
+  /** Without Sentinel, it listens on the server that takes the commands, which in a cluster can change. */
+  follow(address: TcpAddress): void {
+    if ('masterName' in this.location.server || isDeepStrictEqual(address, this.address)) return;
+    this.address = address;
+    this.close();
+    this.subscribe(address);
   }
 
   watch(topic: string, listener: () => void): () => void {
@@ -55,6 +54,25 @@ export class Subscriber {
   }
 
   close(): void {
-    this.subscriber.disconnect();
+    this.client?.disconnect();
+  }
+
+  private subscribe(server: RedisOptions): Redis {
+    const { isTls, username, password } = this.location;
+    const client = (this.client = new Redis({
+      ...server,
+      username,
+      password,
+      ...(isTls && { tls: {} }),
+      retryStrategy: reconnectDelayMs,
+      autoResubscribe: false,
+      // A master that is gone may never close the socket.
+      disconnectTimeout: 100,
+    }));
+    // The command connection already logs an outage.
+    client.on('error', () => undefined);
+    client.on('ready', () => void client.subscribe(this.channel).catch(() => undefined));
+    client.on('message', (_channel: string, topic: string) => this.topics.emit(`topic:${topic}`));
+    return client;
   }
 }

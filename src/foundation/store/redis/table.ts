@@ -12,25 +12,27 @@ return 1`;
 const marked = (row: string | undefined): string => (row === undefined ? '' : `=${row}`);
 
 export class RedisTable implements Table {
-  private readonly key: string;
-
   constructor(
     private readonly connection: Connection,
-    name: string,
-  ) {
-    this.key = `${connection.prefix}table:${name}`;
+    private readonly name: string,
+    private readonly evenIfFull: boolean,
+  ) {}
+
+  private get key(): string {
+    return `${this.connection.prefix}table:${this.name}`;
   }
 
   async get(id: string): Promise<string | undefined> {
     return (await this.connection.send<string | null>(['HGET', this.key, id])) ?? undefined;
   }
 
-  list(): Promise<string[]> {
+  async list(): Promise<string[]> {
     return this.connection.send(['HVALS', this.key]);
   }
 
   async swap(id: string, expected: string | undefined, next: string | undefined): Promise<boolean> {
-    const write = () => this.connection.evaluate(SWAP, [this.key], [id, marked(expected), marked(next)]);
+    const args = [id, marked(expected), marked(next)];
+    const write = () => this.connection.evaluate(SWAP, [this.key], args, { evenIfFull: this.evenIfFull });
     return (await this.connection.durably(write)) === 1;
   }
 }
