@@ -1,23 +1,10 @@
 import { SqoinError } from '../../foundation/util/errors.js';
-import {
-  PARAMETER,
-  compilePath,
-  withoutLastSlash,
-  withoutOrigin,
-  type SpecPath,
-} from '../../foundation/http/spec-path.js';
+import { PARAMETER, withoutLastSlash, withoutOrigin } from '../../foundation/http/spec-path.js';
 import { asList, asObject, asText } from '../../foundation/json/parse.js';
 import type { Json, JsonObject } from '../../foundation/json/value.js';
 import { isOpenApi, operationsOf } from '../../engines/schema/openapi.js';
 import { singular } from '../../engines/schema/fake-data/field-names.js';
-import { Responses } from './responses.js';
-
-export interface SpecOperation extends SpecPath {
-  readonly method: string;
-  /** The path as the spec writes it, such as `/pets/{id}`. */
-  readonly path: string;
-  readonly responses: Responses;
-}
+import { SpecOperation } from './operation.js';
 
 export interface OperationMatch {
   endpoint: SpecOperation;
@@ -28,6 +15,8 @@ export interface OperationMatch {
 }
 
 export const LAST_PARAMETER = /\/\{([^{}]+)\}$/;
+/** The ending of a spec's path that names a format, and so is no part of an id or of a collection's name. */
+export const EXTENSION = /(?<=[^/])\.(json|xml|ya?ml|csv|\{_?(format|ext|extension)\})$/i;
 
 /** Matches requests to the operations of an OpenAPI document. */
 export class ApiSpec {
@@ -40,17 +29,8 @@ export class ApiSpec {
     const operations = operationsOf(document);
     if (operations.length === 0) throw new SqoinError('INVALID_SPEC', 'the document has no operations');
     this.operations = operations
-      .map(({ name, members }) => {
-        const gap = name.indexOf(' ');
-        const path = withoutLastSlash(name.slice(gap + 1));
-        return {
-          method: name.slice(0, gap),
-          path,
-          responses: new Responses(document, members),
-          ...compilePath(path),
-        };
-      })
-      .sort((a, b) => a.rank.localeCompare(b.rank));
+      .map((operation) => new SpecOperation(document, operation))
+      .sort((a, b) => a.pattern.rank.localeCompare(b.pattern.rank));
     const owners = [
       asObject(document),
       ...operations.flatMap(({ members, pathItem }) => [members, pathItem]),
@@ -63,29 +43,30 @@ export class ApiSpec {
     for (const base of this.basePaths) {
       if (!`${fullPath}/`.startsWith(`${base}/`)) continue;
       const path = withoutLastSlash(fullPath.slice(base.length));
-      const matching = this.operations.filter(({ regex }) => regex.test(path));
-      const best = matching.filter(({ rank }) => rank === matching[0]?.rank);
+      const matching = this.operations.filter(({ pattern }) => pattern.regex.test(path));
+      const best = matching.filter(({ pattern }) => pattern.rank === matching[0]?.pattern.rank);
       if (best.length === 0) continue;
       const withMethod = (wanted: string) => best.find((one) => one.method === wanted);
       const endpoint = withMethod(method) ?? (method === 'HEAD' ? withMethod('GET') : undefined);
       if (!endpoint) return { allowed: [...new Set(best.map((one) => one.method))] };
-      const values = endpoint.regex.exec(path) ?? [];
+      const values = endpoint.pattern.regex.exec(path) ?? [];
       return {
         endpoint,
         path,
-        parameters: new Map(endpoint.names.map((name, index) => [name, values[index + 1] ?? ''])),
+        parameters: new Map(endpoint.pattern.names.map((name, index) => [name, values[index + 1] ?? ''])),
       };
     }
     return { allowed: [] };
   }
 
   /** Finds an operation on one member of a collection, preferably the read: `GET /pets/{id}` for `/pets`. */
-  memberOf(collection: SpecOperation): SpecOperation | undefined {
+  memberOf(collection: string): SpecOperation | undefined {
     const outline = (path: string) => singular(path.replace(PARAMETER, '{}'));
-    const wanted = outline(collection.path);
-    const members = this.operations.filter(
-      ({ path }) => LAST_PARAMETER.test(path) && outline(path.replace(LAST_PARAMETER, '')) === wanted,
-    );
+    const wanted = outline(collection);
+    const members = this.operations.filter(({ path }) => {
+      const bare = path.replace(EXTENSION, '');
+      return LAST_PARAMETER.test(bare) && outline(bare.replace(LAST_PARAMETER, '')) === wanted;
+    });
     return members.find(({ method }) => method === 'GET') ?? members[0];
   }
 }

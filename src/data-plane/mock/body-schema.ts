@@ -1,6 +1,6 @@
 import type { Json } from '../../foundation/json/value.js';
 import { compileSchema, type Schema } from '../../engines/schema/schema.js';
-import { Shape } from '../../engines/schema/fake-data/shape.js';
+import { Shape } from '../../engines/schema/shape.js';
 
 /** The schema of a response body. A body is generated from `shape` and then validated with `violation`. */
 export interface BodySchema {

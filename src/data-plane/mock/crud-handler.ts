@@ -6,11 +6,14 @@ import { JsonNumber, type Json } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
 import type { Secrets } from '../../engines/privacy/secrets.js';
 import { withoutLastSlash } from '../../foundation/http/spec-path.js';
-import { errorAnswer, type MockAnswer, type MockCall } from './call.js';
+import type { BodySchema } from './body-schema.js';
+import { Rejection, type MockAnswer, type MockCall } from './call.js';
 import type { BodyComposer } from './composer.js';
 import { echoedMember } from '../../engines/schema/fake-data/field-names.js';
+import type { Page } from './lists/paging.js';
+import type { ListQuery } from './lists/selection.js';
 import { merge, patch } from './merge.js';
-import type { Resource } from './resource.js';
+import { withoutExtension, type Resource } from './resource.js';
 import { MAX_RECORDS, upsert, type MockRecord, type MockCollection, type MockState } from './state.js';
 import { recordOf } from './wrappers.js';
 
@@ -18,26 +21,34 @@ import { recordOf } from './wrappers.js';
 export interface ResponsePlan {
   status: number;
   headers?: Record<string, string>;
+  /** Whether the response has a JSON body. */
   hasBody: boolean;
+  /** The body, if it is not JSON. */
+  text: string | undefined;
   /** Whether a schema, template or example exists from which to generate a record that nobody wrote. */
   canInvent: boolean;
   /** The template's body. */
   fixed: Json | undefined;
+  schema: BodySchema | undefined;
   composer: BodyComposer;
 }
+
+/** The answer for a list also says which page it holds. */
+export type CrudAnswer = MockAnswer & { page?: Page };
 
 export interface CrudHandlerOptions {
   call: MockCall;
   resource: Resource;
   state: MockState;
   secrets: Secrets;
+  listQuery: () => ListQuery;
   /** `input` is what the template reads. */
   planResponse: (input: Json | undefined) => ResponsePlan;
   /** Asks the model for a better body than `draft`, if the route uses one. */
   improve: (plan: ResponsePlan, draft: Json) => Promise<Json | undefined>;
 }
 
-const notFound = () => errorAnswer(404, 'NOT_FOUND', 'there is no such record');
+const notFound = () => new Rejection(404, 'NOT_FOUND', [{ message: 'there is no such record' }]);
 const parsed = (text: string | undefined) =>
   text === undefined ? undefined : parseJson(text, { maxDepth: 1000 });
 const contentOf = ({ sent, shown }: MockRecord) => merge(parsed(sent), parsed(shown));
@@ -52,11 +63,12 @@ export class CrudHandler {
 
   constructor(private readonly options: CrudHandlerOptions) {
     ({ call: this.call, resource: this.resource, state: this.state } = options);
-    this.path = `${this.resource.parent}/${this.resource.last}`;
+    this.path = `${this.resource.parent.path}/${this.resource.last}`;
   }
 
-  answer(): Promise<MockAnswer> {
+  answer(): Promise<CrudAnswer> {
     const { method, body } = this.call;
+    if (this.resource.isSearch) return this.list(this.options.planResponse(body));
     if (isRead(method)) return this.read();
     if (method === 'DELETE') return this.remove();
     if (method === 'PUT' || method === 'PATCH' || (method === 'POST' && this.resource.isMember))
@@ -65,10 +77,10 @@ export class CrudHandler {
     return method === 'POST' && isRecord ? this.create() : this.invent(this.options.planResponse(body), body);
   }
 
-  private async read(): Promise<MockAnswer> {
+  private async read(): Promise<CrudAnswer> {
     const { caller, body } = this.call;
     const stored = this.find(await this.state.read(caller, this.resource.parent), this.resource.last);
-    if (stored?.isDeleted) return notFound();
+    if (stored?.isDeleted) throw notFound();
     const plan = this.options.planResponse(body ?? parsed(stored?.sent));
     if (!isSuccess(plan.status)) return this.invent(plan, undefined);
     if (stored) {
@@ -76,23 +88,24 @@ export class CrudHandler {
       const given = merge(plan.composer.recordOf(plan.fixed), contentOf(stored));
       return reply(plan, () => plan.composer.one(this.path, { given: this.identified(plan, given) }));
     }
-    if (this.resource.isMember)
-      return plan.canInvent ? this.invent(plan, this.identified(plan, undefined)) : notFound();
+    if (!this.resource.isMember) return this.list(plan);
+    if (!plan.canInvent) throw notFound();
+    return this.invent(plan, this.identified(plan, undefined));
+  }
 
-    const listed = (await this.state.read(caller, this.resource.own)).kept.filter(({ isListed }) => isListed);
-    const left = new Map(listed.map((one) => [one.key, one]));
-    const list = plan.composer.list(plan.fixed, {
-      take: (id) => {
-        const one = left.get(this.keyOf(id));
-        left.delete(this.keyOf(id));
-        return one && (one.isDeleted ? null : contentOf(one));
-      },
-      rest: () =>
-        [...left.values()].filter(({ isDeleted }) => !isDeleted).map((one) => contentOf(one) ?? null),
-    });
-    if (list === undefined) return this.invent(plan, undefined);
-    const answer = reply(plan, () => list);
-    return listed.length > 0 ? answer : this.improved(plan, answer);
+  private async list(plan: ResponsePlan): Promise<CrudAnswer> {
+    if (!isSuccess(plan.status) || !plan.hasBody) return this.invent(plan, undefined);
+    const { kept } = await this.state.read(this.call.caller, this.resource.own);
+    const stored = kept
+      .filter(({ isListed }) => isListed)
+      .map((one) => ({ key: one.key, content: one.isDeleted ? undefined : (contentOf(one) ?? null) }));
+    const query = this.options.listQuery();
+    const list = plan.composer.list(plan.fixed, { stored, keyOf: (id) => this.keyOf(id), query });
+    if (!list) return this.invent(plan, undefined);
+    const answer = { ...reply(plan, () => list.body), page: list.page };
+    // A model could not keep the pages of one list consistent, nor the filters.
+    const isWhole = !list.page.next && query.parameters.every(({ values }) => values.length === 0);
+    return stored.length === 0 && isWhole ? this.improved(plan, answer) : answer;
   }
 
   private async create(): Promise<MockAnswer> {
@@ -112,7 +125,8 @@ export class CrudHandler {
       }
       const id = asText(chosen) ?? '';
       const sent = composer.withId(record, chosen);
-      const answer = reply(plan, () => composer.one(`${this.resource.own}/${id}`, { fixed, given: sent }));
+      const given = merge(composer.otherIds(collection.sequence, record), sent);
+      const answer = reply(plan, () => composer.one(`${this.resource.own.path}/${id}`, { fixed, given }));
       upsert(collection, this.toRecord(id, sent, composer.recordOf(answer.body), true));
       return { id, answer };
     });
@@ -126,7 +140,9 @@ export class CrudHandler {
       });
     }
     if (plan.status !== 201) return better;
-    const location = `${withoutLastSlash(splitTarget(target).path)}/${percentEncode(id)}`;
+    const { extension, memberExtension = extension } = this.resource;
+    const collectionPath = withoutExtension(withoutLastSlash(splitTarget(target).path), extension);
+    const location = `${collectionPath}/${percentEncode(id)}${memberExtension}`;
     return { ...better, headers: { location, ...better.headers } };
   }
 
@@ -136,7 +152,7 @@ export class CrudHandler {
     return this.state.change(caller, parent, (collection) => {
       const before = this.find(collection, last);
       const old = method === 'PUT' ? undefined : before;
-      if (old?.isDeleted) return notFound();
+      if (old?.isDeleted) throw notFound();
       const record = recordOf(body, noun);
       const changed = method === 'PUT' ? record : patch(parsed(old?.sent), record);
       // In a JSON Patch a field's name is in `path`, so a secret can be recognised only after the patch is applied.
@@ -167,7 +183,7 @@ export class CrudHandler {
     const { parent, own, last, isMember } = this.resource;
     const answer = await this.state.change(caller, parent, (collection) => {
       const stored = this.find(collection, last);
-      if (stored?.isDeleted) return notFound();
+      if (stored?.isDeleted) throw notFound();
       const plan = this.options.planResponse(body ?? parsed(stored?.sent));
       const given = this.identified(plan, stored && contentOf(stored));
       const answer = reply(plan, () => plan.composer.one(this.path, { fixed: plan.fixed, given }));
@@ -190,7 +206,8 @@ export class CrudHandler {
   }
 
   private async improved(plan: ResponsePlan, answer: MockAnswer): Promise<MockAnswer> {
-    const body = answer.body === undefined ? undefined : await this.options.improve(plan, answer.body);
+    const body =
+      answer.body === undefined || !plan.hasBody ? undefined : await this.options.improve(plan, answer.body);
     return body === undefined ? answer : { ...answer, body };
   }
 
@@ -206,8 +223,12 @@ export class CrudHandler {
   }
 
   private find(collection: MockCollection, id: string): MockRecord | undefined {
-    const wanted = this.keyOf(id);
-    return collection.kept.find(({ key }) => key === wanted);
+    const withKey = (wanted: string) => collection.kept.find(({ key }) => key === wanted);
+    const { extension } = this.resource;
+    // Release af67b98 took the extension of `/notes/7.json` for a part of the id. Such a record gets its right key here.
+    const found = withKey(this.keyOf(id)) ?? (extension ? withKey(this.keyOf(id + extension)) : undefined);
+    if (found) found.key = this.keyOf(id);
+    return found;
   }
 
   private toRecord(
@@ -230,6 +251,9 @@ export class CrudHandler {
   }
 }
 
-function reply({ status, headers, hasBody }: ResponsePlan, makeBody: () => Json | undefined): MockAnswer {
-  return { status, body: hasBody ? makeBody() : undefined, ...(headers && { headers }) };
+function reply(
+  { status, headers, hasBody, text }: ResponsePlan,
+  makeBody: () => Json | undefined,
+): MockAnswer {
+  return { status, body: hasBody ? makeBody() : text, ...(headers && { headers }) };
 }

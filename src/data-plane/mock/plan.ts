@@ -18,6 +18,10 @@ export interface MockPlan {
   readonly schema: BodySchema | undefined;
   readonly status: number | undefined;
   readonly seed: number;
+  /** Whether requests are validated against the spec. */
+  readonly validate: boolean;
+  /** How many sample records a collection starts with. */
+  readonly samples: number;
   readonly useModel: boolean;
   /** The origins whose pages may call the mock. Without a list, all may. */
   readonly allowOrigins: readonly string[] | undefined;
@@ -41,6 +45,8 @@ export function compileMockPlan(
     schema: responseSchema && config.document.at(...path).withLocation(() => fromRoute(responseSchema)),
     status: settings.status,
     seed: settings.seed,
+    validate: settings.validate,
+    samples: settings.samples,
     useModel: settings.useModel,
     allowOrigins: settings.allowOrigins,
   };

@@ -1,19 +1,35 @@
 // Works out what a path names: a member of a collection, a collection, or a singleton such as `/settings`.
 import { unescape } from 'node:querystring';
 import { REST } from '../../foundation/http/path-template.js';
-import { LAST_PARAMETER, type ApiSpec, type OperationMatch } from './api-spec.js';
-import type { BodySchema } from './body-schema.js';
+import { isJson } from '../../foundation/http/media.js';
 import { singular } from '../../engines/schema/fake-data/field-names.js';
+import { EXTENSION, LAST_PARAMETER, type ApiSpec, type OperationMatch } from './api-spec.js';
+import type { BodySchema } from './body-schema.js';
+import type { SpecOperation } from './operation.js';
+import { listInSchema } from './wrappers.js';
+
+/** Names a collection in the store. */
+export interface CollectionName {
+  path: string;
+  /** The path under which release af67b98 stored it, which took an extension for a part of the name. */
+  legacyPath?: string;
+}
 
 export interface Resource {
   /** The path as a member of a collection: for `/pets/7`, `parent` is `/pet` and `last` is `7`. */
-  parent: string;
+  parent: CollectionName;
   last: string;
   /** The path as a collection in its own right: `/pet` for `/pets`. */
-  own: string;
+  own: CollectionName;
   isMember: boolean;
+  /** The path lists its parent collection, as `/pets/search` does. */
+  isSearch?: boolean;
   /** What one member is called: `pet` for `/pets` and `/pets/7`. */
   noun: string;
+  /** The extension that was taken off the path, such as `.json`, or else empty. */
+  extension: string;
+  /** The extension of a member's path, where the spec gives it another than the collection's. */
+  memberExtension?: string;
   /** The name of the path parameter that holds a member's id, such as `petId`. */
   idParameter?: string;
   /** The response schema for reading one member of this collection. */
@@ -21,14 +37,34 @@ export interface Resource {
 }
 
 const VERSION = /^(api|v\d+([.a-z]+\d*)?)$/i;
+const SEARCH = /(?<=\/[^/{}]+)\/(search|query|list|fetch|filter|find(By\w+)?)$/;
 
 export function resourceInSpec(api: ApiSpec, { endpoint, path }: OperationMatch): Resource {
-  const own = LAST_PARAMETER.exec(endpoint.path)?.[1];
-  if (own !== undefined) return { ...resourceAt(path, true), idParameter: own };
-  const member = api.memberOf(endpoint);
-  const memberSchema =
-    member?.method === 'GET' ? member.responses.for(member.responses.status).schema : undefined;
-  return { ...resourceAt(path, false), idParameter: member?.names.at(-1), memberSchema };
+  const template = endpoint.path.replace(EXTENSION, '');
+  const extension = template === endpoint.path ? '' : path.slice(path.lastIndexOf('.'));
+  const own = LAST_PARAMETER.exec(template)?.[1];
+  if (own !== undefined) return { ...resourceAt(path, true, extension), idParameter: own };
+
+  const isSearch = SEARCH.test(template) && ['GET', 'POST'].includes(endpoint.method) && givesList(endpoint);
+  const member = api.memberOf(isSearch ? template.replace(SEARCH, '') : template);
+  const memberExtension = member && (EXTENSION.exec(member.path)?.[0] ?? '');
+  return {
+    ...(isSearch
+      ? resourceAt(path.slice(0, path.lastIndexOf('/')), false, '')
+      : resourceAt(path, false, extension)),
+    isSearch,
+    memberExtension: memberExtension?.includes('{') ? extension || '.json' : memberExtension,
+    idParameter: member && LAST_PARAMETER.exec(member.path.replace(EXTENSION, ''))?.[1],
+    memberSchema: member?.method === 'GET' ? successSchemaOf(member) : undefined,
+  };
+}
+
+const successSchemaOf = ({ responses }: SpecOperation): BodySchema | undefined =>
+  responses.for(responses.status).representations.find(({ mediaType }) => isJson(mediaType))?.schema;
+
+function givesList(operation: SpecOperation): boolean {
+  const schema = successSchemaOf(operation);
+  return schema !== undefined && listInSchema(schema.shape, '') !== undefined;
 }
 
 /** Without a spec, the last segment is an id if it is a route parameter, looks like an id, or is being changed. */
@@ -37,27 +73,39 @@ export function resourceByGuess(
   path: string,
   parameters: ReadonlyMap<string, string>,
 ): Resource {
-  const [last = '', before = ''] = path.split('/').reverse();
-  const idParameter = [...parameters].findLast(([name, value]) => name !== REST && value === last)?.[0];
+  const extension = /(?<=[^/])\.json$/.exec(path)?.[0] ?? '';
+  const [last = '', before = ''] = withoutExtension(path, extension).split('/').reverse();
+  const idParameter = [...parameters].findLast(
+    ([name, value]) => name !== REST && (value === last || value === last + extension),
+  )?.[0];
   const isLikeId = (segment: string) => /^\d|\d.*\d|[_-]\d|@/.test(segment) && !VERSION.test(segment);
   const isChanged =
     ['PUT', 'PATCH', 'DELETE'].includes(method) &&
     before !== '' &&
     !VERSION.test(before) &&
     !isLikeId(before);
-  return { ...resourceAt(path, idParameter !== undefined || isLikeId(last) || isChanged), idParameter };
+  const isMember = idParameter !== undefined || isLikeId(last) || isChanged;
+  return { ...resourceAt(path, isMember, extension), idParameter };
 }
 
-export function resourceAt(path: string, isMember: boolean): Resource {
-  const segments = path.split('/').map((segment) => unescape(segment));
-  // Collections are named in the singular, because some APIs create at `/pets` and read at `/pet/7`.
-  const collection = (some: string[]) =>
-    singular(some.map((segment) => segment.replaceAll('/', '%2F')).join('/'));
+export const withoutExtension = (path: string, extension: string): string =>
+  path.slice(0, path.length - extension.length);
+
+function resourceAt(path: string, isMember: boolean, extension: string): Resource {
+  const segments = withoutExtension(path, extension)
+    .split('/')
+    .map((segment) => unescape(segment));
+  const collection = (some: string[]): CollectionName => {
+    const name = some.map((segment) => segment.replaceAll('/', '%2F')).join('/');
+    // Collections are named in the singular, because some APIs create at `/pets` and read at `/pet/7`.
+    return { path: singular(name), legacyPath: extension ? name + extension : undefined };
+  };
   return {
     parent: collection(segments.slice(0, -1)),
     last: segments.at(-1) ?? '',
     own: collection(segments),
     isMember,
     noun: singular(segments.at(isMember ? -2 : -1) ?? ''),
+    extension,
   };
 }

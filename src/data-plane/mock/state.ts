@@ -3,6 +3,7 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import { digest } from '../../foundation/json/digest.js';
 import type { Collection, Lease, Store } from '../../foundation/store/store.js';
 import { versioned } from '../../foundation/store/versioned.js';
+import type { CollectionName } from './resource.js';
 
 /** One stored record. `sent` and `shown` are JSON text with secrets redacted. */
 export interface MockRecord {
@@ -22,6 +23,8 @@ export interface MockCollection {
   sequence: number;
   /** The records, oldest first. `kept` is the field's stored name. */
   kept: MockRecord[];
+  /** The records under the collection's legacy path have been copied into it. */
+  hasLegacy?: boolean;
 }
 
 const RETENTION = { maxAgeMs: 24 * 60 * 60 * 1000, maxBytes: 64 << 20 };
@@ -41,14 +44,16 @@ export class MockState {
     this.collections = store.collection('dummy', RETENTION);
   }
 
-  async read(caller: string, path: string): Promise<MockCollection> {
-    return (await this.load(digest(caller, path))).collection;
+  async read(caller: string, name: CollectionName): Promise<MockCollection> {
+    return (await this.load(caller, name)).collection;
   }
 
   /** Lets `edit` change a collection under a lease that excludes other replicas. Nothing is saved if it throws. */
-  change<T>(caller: string, path: string, edit: (collection: MockCollection) => T): Promise<T> {
-    const id = digest(caller, path);
-    const changed = (this.pendingChanges.get(id) ?? Promise.resolve()).then(() => this.changeNow(id, edit));
+  change<T>(caller: string, name: CollectionName, edit: (collection: MockCollection) => T): Promise<T> {
+    const id = digest(caller, name.path);
+    const changed = (this.pendingChanges.get(id) ?? Promise.resolve()).then(() =>
+      this.changeNow(caller, name, edit),
+    );
     const settled = changed
       .catch(() => undefined)
       .then(() => {
@@ -58,10 +63,15 @@ export class MockState {
     return changed;
   }
 
-  private async changeNow<T>(id: string, edit: (collection: MockCollection) => T): Promise<T> {
+  private async changeNow<T>(
+    caller: string,
+    name: CollectionName,
+    edit: (collection: MockCollection) => T,
+  ): Promise<T> {
+    const id = digest(caller, name.path);
     const lease = await this.waitForLease(id);
     try {
-      const { collection, at } = await this.load(id);
+      const { collection, at } = await this.load(caller, name);
       const result = edit(collection);
       evict(collection);
       if (!(await orUnavailable(lease.renew()))) throw busy();
@@ -76,9 +86,25 @@ export class MockState {
     }
   }
 
-  private async load(id: string): Promise<{ collection: MockCollection; at: number }> {
-    const [entry] = await orUnavailable(this.collections.get([id]));
-    return { collection: FORMAT.decode(entry?.value) ?? { sequence: 0, kept: [] }, at: entry?.at ?? 0 };
+  private async load(
+    caller: string,
+    { path, legacyPath }: CollectionName,
+  ): Promise<{ collection: MockCollection; at: number }> {
+    const entryAt = async (one: string) =>
+      (await orUnavailable(this.collections.get([digest(caller, one)])))[0];
+    const entry = await entryAt(path);
+    const collection = FORMAT.decode(entry?.value) ?? { sequence: 0, kept: [] };
+    const legacy =
+      legacyPath === undefined || collection.hasLegacy
+        ? undefined
+        : FORMAT.decode((await entryAt(legacyPath))?.value);
+    if (legacy) {
+      const keys = new Set(collection.kept.map(({ key }) => key));
+      collection.kept.unshift(...legacy.kept.filter(({ key }) => !keys.has(key)));
+      collection.sequence = Math.max(collection.sequence, legacy.sequence);
+      collection.hasLegacy = true;
+    }
+    return { collection, at: entry?.at ?? 0 };
   }
 
   private async waitForLease(id: string): Promise<Lease> {

@@ -12,6 +12,8 @@ export const dummySettings = z.strictObject({
     .optional(),
   status: z.int().min(200).max(599).optional(),
   seed: z.int().default(0),
+  validate: z.boolean().default(true),
+  samples: z.int().min(0).max(200).default(3),
   useModel: z.boolean().default(false),
   allowOrigins: z
     .array(

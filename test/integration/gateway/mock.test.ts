@@ -19,7 +19,24 @@ const spec = {
   openapi: '3.0.3',
   info: { title: '', version: '1' },
   paths: {
-    '/users': { post: gives(201) },
+    '/users': {
+      get: {
+        parameters: ['limit', 'offset'].map((name) => ({ name, in: 'query', schema: { type: 'integer' } })),
+        responses: {
+          200: {
+            description: '',
+            content: { 'application/json': { schema: { type: 'array', items: user } } },
+          },
+        },
+      },
+      post: {
+        ...gives(201),
+        requestBody: { content: { 'application/json': { schema: { required: ['firstName'] } } } },
+      },
+    },
+    '/health': {
+      get: { responses: { 200: { description: '', content: { 'text/plain': { example: 'ok' } } } } },
+    },
     '/users/{id}': { get: gives(200), delete: { responses: { 204: { description: '' } } } },
   },
 };
@@ -46,6 +63,30 @@ describe.skipIf(!tools.envoy)('dummy mode', () => {
         (await proxy.call('/users', { json: '{"a":' })).status,
         (await proxy.call('/else')).status,
       ]).toEqual([400, 404]);
+
+      // A page on another origin can read errors, and follow links.
+      const origin = 'http://localhost:5173';
+      const fromPage = (path, more) => proxy.call(path, { ...more, headers: { origin, ...more?.headers } });
+      const answers = [
+        await fromPage('/users', { method: 'OPTIONS', headers: { 'access-control-request-method': 'POST' } }),
+        await fromPage('/users', { json: {} }),
+        await fromPage('/users', { json: '{' }),
+        await fromPage('/else'),
+        await fromPage('/users', { method: 'PUT' }),
+        await fromPage('/users', { headers: { accept: 'text/html' } }),
+        await fromPage('/users', { json: ada, headers: { 'content-type': 'text/plain' } }),
+      ];
+      expect(answers.map(({ status }) => status)).toEqual([204, 400, 400, 404, 405, 406, 415]);
+      for (const { headers } of answers) expect(headers['access-control-allow-origin']).toBe(origin);
+      const { headers } = await fromPage('/users?limit=2');
+      expect(headers['access-control-expose-headers']).toMatch(/x-total-count.*link/);
+      const next = /<([^>]+)>; rel="next"/.exec(headers.link)[1];
+      expect(await (await fetch(next)).json()).toHaveLength(1);
+      expect(await proxy.call('/health')).toMatchObject({
+        text: 'ok',
+        headers: { 'content-type': 'text/plain' },
+      });
+
       expect((await proxy.api('/status')).json.status).toBe('dummy');
       expect(
         (await proxy.api('/translate', { json: { context: { path: '/users' }, payload: ada } })).json,

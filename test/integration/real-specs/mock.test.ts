@@ -24,7 +24,7 @@ test.for(files)('every operation of %s gets a valid answer', async (name) => {
   const store = await newStore();
   const failures = [];
   for (const seed of SEEDS) {
-    const call = await startMock({ specFile, seed }, { store });
+    const call = await startMock({ specFile, seed, validate: false }, { store });
     for (const [index, { name, request, response }] of operations.entries()) {
       // A body is made from the request's schema, so that reflection meets real fields too.
       const maker =

@@ -1,13 +1,18 @@
 import type { Limits } from '../../../foundation/config/settings.js';
 import { bodyTooLarge, decodeBody } from '../../../foundation/http/encoding.js';
 import { FORM, isJson, mediaType } from '../../../foundation/http/media.js';
-import { toHeaderMap, type HttpRequest, type HttpResponse } from '../../../foundation/http/message.js';
+import {
+  header,
+  toHeaderMap,
+  type HttpRequest,
+  type HttpResponse,
+} from '../../../foundation/http/message.js';
 import { queryAsJson } from '../../../foundation/http/query.js';
-import { parseJson } from '../../../foundation/json/parse.js';
+import { asText, parseJson } from '../../../foundation/json/parse.js';
 import { JsonError } from '../../../foundation/json/scan.js';
-import type { Json } from '../../../foundation/json/value.js';
 import { writeJson } from '../../../foundation/json/write.js';
 import { SqoinError } from '../../../foundation/util/errors.js';
+import type { MockCall } from '../../mock/call.js';
 import type { MockServer } from '../../mock/mock-server.js';
 import type { MockPlan } from '../../mock/plan.js';
 import type { RecordingStore } from '../../recording/recording-store.js';
@@ -36,21 +41,30 @@ export function mockResponder({
     const { route, parameters } = exchange;
     if (!exchange.request.isComplete) throw bodyTooLarge(limits.maxBodyBytes);
     const sent = await bodyOf(request, limits);
-    const violation = sent === undefined ? undefined : route.request?.from?.violation(sent);
+    // With a spec, the mock reports malformed JSON in the form that the operation declares.
+    if (sent.syntaxError && !plan.api) throw sent.syntaxError;
+    const violation = sent.body === undefined ? undefined : route.request?.from?.violation(sent.body);
     if (violation) throw new SqoinError('SCHEMA_VIOLATION', violation);
 
-    const { method, target } = request;
-    const caller = await recordings.senderOf(exchange.context());
-    const call = { route: route.name, caller, method, target, parameters, body: sent };
-    const { status, headers, body } = await mockServer.answer(plan, call);
-    return {
-      status,
-      headers: toHeaderMap({
-        'content-type': body === undefined ? undefined : 'application/json',
-        ...headers,
-      }),
-      body: body === undefined ? Buffer.alloc(0) : writeJson(body),
-    };
+    const { status, headers, body } = await mockServer.answer(plan, {
+      ...sent,
+      route: route.name,
+      caller: await recordings.senderOf(exchange.context()),
+      method: request.method,
+      origin: originOf(request),
+      target: request.target,
+      headers: request.headers,
+      parameters,
+    });
+    if (body === undefined)
+      return {
+        status,
+        headers: toHeaderMap({ ...headers, 'content-type': undefined }),
+        body: Buffer.alloc(0),
+      };
+    const labelled = toHeaderMap({ 'content-type': 'application/json', ...headers });
+    const text = isJson(mediaType(labelled)) ? undefined : asText(body);
+    return { status, headers: labelled, body: text === undefined ? writeJson(body) : Buffer.from(text) };
   }
 
   return (exchange) => {
@@ -71,14 +85,25 @@ export function mockResponder({
   };
 }
 
-/** A body that is neither JSON nor a form, such as an upload, is accepted and ignored. */
-async function bodyOf({ body, headers }: HttpRequest, limits: Limits): Promise<Json | undefined> {
-  if (!body?.length) return undefined;
+/** Links are absolute, because a page on another origin would resolve a relative one against itself. */
+function originOf({ host, headers }: HttpRequest): string {
+  const scheme = header(headers, 'x-forwarded-proto') === 'https' ? 'https' : 'http';
+  return host === '' ? '' : `${scheme}://${host}`;
+}
+
+/** A body that is neither JSON nor a form, such as an upload, is left as bytes. */
+async function bodyOf(
+  { body, headers }: HttpRequest,
+  limits: Limits,
+): Promise<Pick<MockCall, 'bytes' | 'body' | 'syntaxError'>> {
+  if (!body?.length) return { bytes: undefined, body: undefined };
   const bytes = await decodeBody(body, headers, limits.maxDecompressedBytes);
   try {
-    return parseJson(bytes, { eager: true, maxDepth: limits.maxDepth });
+    return { bytes, body: parseJson(bytes, { eager: true, maxDepth: limits.maxDepth }) };
   } catch (error) {
-    if (!(error instanceof JsonError) || isJson(mediaType(headers))) throw error;
-    return mediaType(headers) === FORM ? queryAsJson(bytes.toString()) : undefined;
+    if (!(error instanceof JsonError)) throw error;
+    const type = mediaType(headers);
+    if (isJson(type)) return { bytes, body: undefined, syntaxError: error };
+    return { bytes, body: type === FORM ? queryAsJson(bytes.toString()) : undefined };
   }
 }

@@ -56,7 +56,7 @@ export function idKeyAmong(keys: Iterable<string>, noun: string, parameter = 'id
   const [thing, called] = [foldName(noun), foldName(parameter)];
   const bare = called.startsWith(thing) ? called.slice(thing.length) : called;
   const spellings = new Map([...keys].map((key) => [foldName(key), key]));
-  return [called, bare, thing + called, 'id', `${thing}id`, 'uid', 'uuid']
+  return [called, bare, thing + called, 'id', `${thing}id`, 'uid', 'uuid', 'sid', 'gid']
     .filter(Boolean)
     .map((name) => spellings.get(name))
     .find((key) => key !== undefined);

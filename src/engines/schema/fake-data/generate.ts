@@ -7,7 +7,7 @@ import { REDACTED } from '../../privacy/secrets.js';
 import type { SeededRandom } from './seeded-random.js';
 import { echoedMember, foldName } from './field-names.js';
 import { makeNumber } from './numbers.js';
-import type { Shape } from './shape.js';
+import type { Shape } from '../shape.js';
 import { makeText, textMatching } from './texts.js';
 
 /** What is already known about a value, in order of precedence. */
@@ -24,6 +24,8 @@ export interface ValueContext extends KnownValues {
   key: string;
   /** The name of the nearest enclosing field, which suggests the kind of data, as `email` does. */
   name: string;
+  /** Leaves out the optional members of which nothing is known. */
+  isLean?: boolean;
 }
 
 const FULL_DEPTH = 5;
@@ -48,7 +50,7 @@ const ACROSS_MEMBERS = [
 
 /** Returns the best value found. For a demanding schema it may not fit, so the caller must validate it. */
 export function generateValue(random: SeededRandom, shape: Shape, context: ValueContext): Json {
-  return new Generation(random).value(shape, context, false);
+  return new Generation(random).value(shape, context, context.isLean ?? false);
 }
 
 /** Converts a scalar to a type that the shape accepts. For example, `7` in a path may be a string or a number. */

@@ -3,7 +3,7 @@ import type { Faker } from '@faker-js/faker';
 import Big from 'big.js';
 import { wordsOf } from '../../../foundation/json/key-case.js';
 import { JsonNumber } from '../../../foundation/json/value.js';
-import type { Shape } from './shape.js';
+import type { Shape } from '../shape.js';
 
 const BY_NAME: [RegExp, number, number][] = [
   [/\b(id|uid)s?$/, 1, 99_999],

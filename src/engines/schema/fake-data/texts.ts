@@ -2,7 +2,8 @@
 import type { Faker } from '@faker-js/faker';
 import RandExp from 'randexp';
 import { wordsOf } from '../../../foundation/json/key-case.js';
-import type { Shape } from './shape.js';
+import { compilePattern } from '../patterns.js';
+import type { Shape } from '../shape.js';
 
 type Maker = (faker: Faker) => string;
 
@@ -99,12 +100,15 @@ export function makeText(shape: Shape, name: string, faker: Faker, attempt: numb
 
 export function textMatching(pattern: string, faker: Faker, maxRepeats = MAX_REPEATS): string {
   // RandExp does not support Unicode properties, so they are replaced with ASCII ranges.
-  const plain = pattern.replace(/\[(?:\\.|[^\]\\])*\]|\\p\{\w+\}/g, (found) => {
-    const spelled = found.replace(/\\p\{(\w+)\}/g, (_, name: string) =>
-      name.startsWith('N') ? '0-9' : name === 'Lu' ? 'A-Z' : 'a-z',
-    );
-    return found.startsWith('[') ? spelled : `[${spelled}]`;
-  });
+  const plain = (compilePattern(pattern)?.source ?? '').replace(
+    /\[(?:\\.|[^\]\\])*\]|\\p\{\w+\}/g,
+    (found) => {
+      const spelled = found.replace(/\\p\{(\w+)\}/g, (_, name: string) =>
+        name.startsWith('N') ? '0-9' : name === 'Lu' ? 'A-Z' : 'a-z',
+      );
+      return found.startsWith('[') ? spelled : `[${spelled}]`;
+    },
+  );
   try {
     const generator = new RandExp(plain);
     generator.max = maxRepeats;

@@ -3,14 +3,17 @@ import { Config } from '../../../../src/foundation/config/config.js';
 import { dummySettings } from '../../../../src/foundation/config/dummy-settings.js';
 import { MockServer } from '../../../../src/data-plane/mock/mock-server.js';
 import { compileMockPlan } from '../../../../src/data-plane/mock/plan.js';
+import { toHeaderMap } from '../../../../src/foundation/http/message.js';
 import { Document } from '../../../../src/foundation/json/document.js';
-import { fromPlain, toPlain } from '../../../../src/foundation/json/convert.js';
+import { toPlain } from '../../../../src/foundation/json/convert.js';
 import { parseJson } from '../../../../src/foundation/json/parse.js';
 import { compactJson } from '../../../../src/foundation/json/write.js';
 import { FieldClassifier } from '../../../../src/engines/privacy/field-classifier.js';
 import { EmbeddedStore } from '../../../../src/foundation/store/embedded/store.js';
 import { atEnd, tempFolder } from '../../../harness/cleanup.js';
 import { schemaOf } from '../../../harness/schemas.js';
+
+export const ORIGIN = 'http://mock.test';
 
 export async function newStore() {
   const store = await EmbeddedStore.open(tempFolder());
@@ -35,22 +38,26 @@ export function planOf({ spec, schema, specFile, ...rest } = {}) {
   );
 }
 
-/** Gives `call('POST /pets', body)`. A body that is a string is JSON text. */
+/** Gives `call('POST /pets', body)`. A body that is a string is sent as it is. */
 export async function startMock(settings, { store, model, deadlineMs = 5000 } = {}) {
   const plan = planOf(settings);
   const classifier = new FieldClassifier({ secretFields: [], notSecretFields: [], personalFields: [] });
   const mock = new MockServer({ store: store ?? (await newStore()), classifier, model, deadlineMs });
-  return async (line, sent, { caller = 'aa', parameters = {} } = {}) => {
+  return async (line, sent, { caller = 'aa', parameters = {}, headers = {} } = {}) => {
     const [method, target] = line.split(' ');
-    const body =
-      sent === undefined ? undefined : typeof sent === 'string' ? parseJson(sent) : fromPlain(sent);
+    const bytes =
+      sent === undefined ? undefined : Buffer.from(typeof sent === 'string' ? sent : JSON.stringify(sent));
+    const type = headers['content-type'] ?? 'application/json';
     const answer = await mock.answer(plan, {
       route: 'test',
       caller,
       method,
-      target,
+      origin: ORIGIN,
+      target: target.replace(ORIGIN, ''),
+      headers: toHeaderMap({ 'content-type': bytes && type, ...headers }),
       parameters: new Map(Object.entries(parameters)),
-      body,
+      bytes,
+      body: bytes && type.endsWith('json') ? parseJson(bytes) : undefined,
     });
     return answer.body === undefined
       ? answer

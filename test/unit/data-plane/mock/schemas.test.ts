@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { listOf, object, schemaOf } from '../../../harness/schemas.js';
+import { listOf, object, openApi, schemaOf } from '../../../harness/schemas.js';
 import { newStore, startMock } from './harness.js';
 
 const text = (more) => ({ type: 'string', ...more });
@@ -11,6 +11,7 @@ const HARD = {
   patterns: object({
     'a!': text({ pattern: '^[A-Z]{2}-\\d{4}$' }),
     'b!': text({ pattern: '^\\p{Lu}[\\p{L}]+$', minLength: 12, maxLength: 14 }),
+    'd!': text({ pattern: '^\\d{3}\\-\\d{4}$' }),
     'email!': text({ maxLength: 3 }),
     'c!': text({ minLength: 300 }),
   }),
@@ -89,6 +90,32 @@ test.for([
 ])('a schema that nothing fits gives an error and never an invalid body (%#)', async (schema) => {
   const call = await startMock({ schema });
   expect(await call('GET /things/1')).toMatchObject({ status: 500, json: { code: 'DUMMY_FAILED' } });
+});
+
+describe('in a spec', () => {
+  const named = (name) => ({ $ref: `#/components/schemas/${name}` });
+  const schemas = {
+    Cat: object({ 'kind!': 'string', name: 'string' }),
+    Dog: object({ 'kind!': 'string', name: 'string' }),
+    Pet: {
+      oneOf: [named('Cat'), named('Dog')],
+      discriminator: { propertyName: 'kind', mapping: { dog: 'Dog' } },
+    },
+    Login: object({ 'name!': 'string', 'password!': { allOf: [named('Password')] } }),
+    Password: text({ writeOnly: true }),
+  };
+  const start = (response) => startMock({ spec: openApi({ response }, { components: { schemas } }) });
+
+  test('a oneOf that only its discriminator tells apart gets a tag, which is that of the request if it has one', async () => {
+    const call = await start(named('Pet'));
+    expect((await call('POST /things', {})).json.kind).toMatch(/^(Cat|dog)$/);
+    for (const kind of ['Cat', 'dog']) expect((await call('POST /things', { kind })).json.kind).toBe(kind);
+  });
+
+  test('a required writeOnly field under allOf is left out', async () => {
+    const call = await start({ allOf: [named('Login'), { required: ['password'] }] });
+    expect((await call('POST /things', { name: 'Ada', password: 'hunter2' })).json).toEqual({ name: 'Ada' });
+  });
 });
 
 test('examples and defaults are used where they are valid, and names decide the rest', async () => {

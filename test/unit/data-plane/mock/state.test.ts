@@ -1,6 +1,8 @@
 import { describe, expect, test, vi } from 'vitest';
 import { Config } from '../../../../src/foundation/config/config.js';
 import { Document } from '../../../../src/foundation/json/document.js';
+import { digest } from '../../../../src/foundation/json/digest.js';
+import { MockState } from '../../../../src/data-plane/mock/state.js';
 import { Model } from '../../../../src/engines/llm/model.js';
 import { createMetrics } from '../../../../src/foundation/telemetry/metrics.js';
 import { says, startModel } from '../../../harness/model.js';
@@ -126,6 +128,73 @@ test('the samples of a list can be read, changed and deleted', async () => {
   await call(`DELETE /users/${first.id}`);
   await call(`PATCH /users/${second.id}`, { city: null });
   expect((await call('GET /users')).json).toEqual({ data: [{ ...second, city: null }, third], total: 2 });
+});
+
+describe('behind a path with an extension', () => {
+  const note = object({ note: object({ id: { type: 'integer', example: 7 }, text: 'string' }) });
+  const paths = (extension) => ({
+    [`/notes${extension}`]: {
+      get: gives(200, object({ notes: listOf(note.properties.note) })),
+      post: gives(201, note),
+    },
+    [`/notes/{id}${extension}`]: { get: gives(200, note), delete: gives(204) },
+  });
+
+  test.for([
+    ['.json', { spec: { ...spec, paths: paths('.json') } }],
+    ['.{format}', { spec: { ...spec, paths: paths('.{format}') } }],
+    ['no spec', {}],
+  ])('a record is written, read and deleted (%s)', async ([, settings]) => {
+    const call = await startMock(settings);
+    const { json, headers } = await call('POST /notes.json', { note: { text: 'Buy milk' } });
+    expect(headers.location).toBe(`/notes/${(json.note ?? json).id}.json`);
+    expect((await call(`GET ${headers.location}`)).json).toEqual(json);
+    expect((await call('GET /notes.json')).text).toContain('Buy milk');
+    expect((await call(`DELETE ${headers.location}`)).status).toBe(204);
+    expect((await call(`GET ${headers.location}`)).status).toBe(404);
+    expect((await call('GET /notes.json')).text).not.toContain('Buy milk');
+  });
+
+  test('records that were stored with the extension in their names stay readable', async () => {
+    const store = await newStore();
+    const put = (path, id, content) =>
+      new MockState(store).change('aa', { path }, ({ kept }) =>
+        kept.push({ key: digest('aa', id), sent: JSON.stringify(content), isListed: true }),
+      );
+    await put('/notes.json', '7', { id: 7, text: 'posted' });
+    await put('/note', '8.json', { id: '8.json', text: 'put' });
+    const call = await startMock({}, { store });
+    expect((await call('GET /notes/7.json')).json).toEqual({ id: 7, text: 'posted' });
+    await call('PATCH /notes/8.json', { done: true });
+    await call('DELETE /notes/7.json');
+    expect((await call('GET /notes.json')).json).toEqual([{ id: 8, text: 'put', done: true }]);
+    await call('DELETE /notes.json');
+    expect((await call('GET /notes.json')).json).toEqual([]);
+  });
+});
+
+test.for([
+  ['an example alone', { example: { noteId: 'n1', text: 'Hi' } }, (json) => json.noteId],
+  ['a wrapped example', { example: { data: { id: 1 } } }, (json) => json.data.id],
+  [
+    'a free-form schema',
+    { schema: { type: 'object' }, example: { note: { id: 1 } } },
+    (json) => json.note.id,
+  ],
+  ['a schema', { schema: object({ id: 'string' }), example: { id: 'n1' } }, (json) => json.id],
+  [
+    'an unusual name',
+    { schema: object({ pspReference: 'string' }), example: { pspReference: 'n1' } },
+    (json) => json.pspReference,
+  ],
+])('two POSTs get two ids, though the example has one: %s', async ([, media, idOf]) => {
+  const post = { responses: { 201: { content: { 'application/json': media } } } };
+  const call = await startMock({ spec: { ...spec, paths: { '/notes': { post } } } });
+  const [first, second] = [
+    await call('POST /notes', { text: 'a' }),
+    await call('POST /notes', { text: 'a' }),
+  ];
+  expect(idOf(first.json)).not.toBe(idOf(second.json));
 });
 
 test('a full name follows a change to one of its parts', async () => {
