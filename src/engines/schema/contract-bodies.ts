@@ -1,6 +1,6 @@
 import type { SeededRandom } from './fake-data/seeded-random.js';
 import { generateValue } from './fake-data/generate.js';
-import { Shape } from './fake-data/shape.js';
+import { Shape } from './shape.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import type { Json } from '../../foundation/json/value.js';
 import { extractSchema, type Direction } from './extract.js';
