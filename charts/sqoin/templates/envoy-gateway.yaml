@@ -1,6 +1,6 @@
 {{- $name := include "sqoin.name" . }}
 {{- $values := .Values.envoyGateway }}
-{{- $elsewhere := list }}
+{{- $elsewhere := without ($values.routeNamespaces | default list) .Release.Namespace }}
 {{- range $values.gateways }}
 {{- $target := list (dict "group" "gateway.networking.k8s.io" "kind" "Gateway" "name" .name) | toJson }}
 {{- if ne .namespace $.Release.Namespace }}
@@ -47,7 +47,7 @@ spec:
   connection: { bufferLimit: {{ $values.bufferLimit | quote }} }
 {{- end }}
 {{- end }}
-{{- with uniq $elsewhere }}
+{{- with and $values.gateways (uniq $elsewhere) }}
 ---
 apiVersion: gateway.networking.k8s.io/v1beta1
 kind: ReferenceGrant
