@@ -129,7 +129,7 @@ describe.skipIf(!tools.helm || !tools.envoy || !tools.redis || !tools.kubernetes
       const pod = await admitted({});
       const { workloadSelector, configPatches } = chart.find('EnvoyFilter', 'sqoin-sidecars').spec;
       expect(pod.metadata.labels).toMatchObject(workloadSelector.labels);
-      const [cluster, filter] = configPatches.map(({ patch }) => patch.value);
+      const [cluster, filter] = configPatches.flatMap(({ patch }) => patch.value ?? []);
       expect([cluster, filter]).toEqual([
         processorCluster({ host: '127.0.0.1', port: 19051 }),
         processorFilter({ failOpen: false }),
@@ -204,7 +204,7 @@ describe.skipIf(!tools.helm || !tools.envoy || !tools.redis || !tools.kubernetes
         const here = { 'sqoin-processor.platform.svc.cluster.local': '127.0.0.1', ...ports };
         const [istioCluster, istioFilter] = chart
           .find('EnvoyFilter', 'sqoin-gateway-0')
-          .spec.configPatches.map(({ patch }) => rewritten(patch.value, here));
+          .spec.configPatches.flatMap(({ patch }) => rewritten(patch.value ?? [], here));
         await expectTranslationAndOutage(
           (
             await launchEnvoy({
@@ -271,7 +271,9 @@ describe.skipIf(!tools.helm || !tools.envoy || !tools.redis || !tools.kubernetes
 const patchesOf = (chart, name, kind) =>
   chart
     .find('EnvoyFilter', name)
-    .spec.configPatches.flatMap(({ applyTo, patch }) => (applyTo === kind ? [patch.value] : []));
+    .spec.configPatches.flatMap(({ applyTo, patch }) =>
+      applyTo === kind && patch.value ? [patch.value] : [],
+    );
 
 test.skipIf(!tools.helm)(
   "the chart wires a tap on every request, with its access log, in Istio and in the injector's Envoy",
@@ -334,6 +336,12 @@ test.skipIf(!tools.helm)(
     );
     expect(filtersOf('sqoin-standby')).toEqual(sqoinFilters(wiring));
     expect(filtersOf('sqoin-gateway-0')).toEqual(sqoinFilters({ ...wiring, hasReplicas: true }));
+    // Every filter that the chart may add is removed first, in case another release has added it.
+    const removed = chart
+      .find('EnvoyFilter', 'sqoin-sidecars')
+      .spec.configPatches.filter(({ patch }) => patch.operation === 'REMOVE')
+      .map(({ match }) => match.listener.filterChain.filter.subFilter.name);
+    expect(removed.toSorted()).toEqual([...sqoinFilters(wiring).map(({ name }) => name), 'sqoin-tap'].sort());
     expect(filtersOf('sqoin-sidecars')).toEqual([processorFilter({ failOpen: false })]);
 
     const settings = readInjectorSettings(
