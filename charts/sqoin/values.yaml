@@ -176,6 +176,10 @@ envoyGateway:
   # The connection buffer limit, which must be at least limits.maxBodyBytes.
   # Leave it empty if the Gateway already has a ClientTrafficPolicy, and the chart creates none.
   bufferLimit: 1Mi
+  # What the API server does with an EnvoyExtensionPolicy that would displace Sqoin's: Warn, Deny or Ignore.
+  onOverride: Warn
+  # The namespaces whose own EnvoyExtensionPolicies may call the processor, besides those of the Gateways.
+  routeNamespaces: []
 
 networkPolicy:
   enabled: true
