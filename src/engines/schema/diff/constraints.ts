@@ -1,131 +1,155 @@
-// Compares the constraints on a value itself, such as bounds and enums. schemas.ts compares its members.
+// The rules for the keywords that constrain or annotate a value itself, such as bounds and enums.
 import { asText } from '../../../foundation/json/parse.js';
-import { kindOf } from '../../../foundation/json/value.js';
-import { compactJson } from '../../../foundation/json/write.js';
-import type { Direction } from '../extract.js';
+import type { Json, JsonKind } from '../../../foundation/json/value.js';
 import { isTrue } from '../contract.js';
-import { listed, narrowing, widening, type Severity } from './change.js';
-import { stated, type Variant } from './variants.js';
-
-export type RatedChange = [Severity, message: string];
+import { compareNumbers, isMultipleOf } from '../decimals.js';
+import { listed, mapBoth, narrowing, widening, type Both, type Severity } from './change.js';
+import { removedAndAdded } from './pairing.js';
+import type { SchemaPair, Where } from './schema-pair.js';
+import { spell } from './spell.js';
 
 /** Each row has a keyword, 1 if a higher bound is stricter or -1 if a lower one is, and the types it applies to. */
 const BOUNDS = [
-  ['minimum', 1, /number|integer/],
-  ['maximum', -1, /number|integer/],
-  ['minLength', 1, /string/],
-  ['maxLength', -1, /string/],
-  ['minItems', 1, /array/],
-  ['maxItems', -1, /array/],
-  ['minProperties', 1, /object/],
-  ['maxProperties', -1, /object/],
+  ['minimum', 1, 'number', 'integer'],
+  ['maximum', -1, 'number', 'integer'],
+  ['minLength', 1, 'string'],
+  ['maxLength', -1, 'string'],
+  ['minItems', 1, 'array'],
+  ['maxItems', -1, 'array'],
+  ['minProperties', 1, 'object'],
+  ['maxProperties', -1, 'object'],
 ] as const;
 
 /** Maps a format to a wider one that includes all its values. */
-const WIDER_FORMATS: Readonly<Record<string, string>> = { int32: 'int64', float: 'double' };
+const WIDER_FORMATS = new Map([
+  ['"int32"', '"int64"'],
+  ['"float"', '"double"'],
+]);
 
-export function compareConstraints(before: Variant, after: Variant, direction: Direction): RatedChange[] {
-  if (before.type === 'null') return [];
-  return [compareValues, compareBounds, compareRules, compareHints].flatMap((compare) =>
-    compare(before, after, direction),
+export function compareConstraints(pair: SchemaPair): void {
+  compareValues(
+    pair,
+    mapBoth(pair.variants, ({ values }) => values),
+    (part) => part.has('enum') || part.has('const'),
   );
+  for (const [keyword, sign, ...types] of BOUNDS) if (pair.is(...types)) compareBounds(pair, keyword, sign);
+  compareRules(pair);
+  compareAnnotations(pair);
 }
 
-function compareValues(
-  { values: before }: Variant,
-  { values: after }: Variant,
-  direction: Direction,
-): RatedChange[] {
-  if (!before) return after ? [[narrowing(direction), `is now limited to ${listed([...after])}`]] : [];
-  if (!after) return [[widening(direction, 'warning'), `is no longer limited to ${listed([...before])}`]];
-  const [gone, added] = [
-    [...before].filter((one) => !after.has(one)),
-    [...after].filter((one) => !before.has(one)),
-  ];
-  const notes: RatedChange[] = [];
-  if (gone.length > 0) notes.push([narrowing(direction), `can no longer be ${listed(gone)}`]);
-  // If values were also removed, they were probably renamed, which breaks a consumer that reads them.
-  const inResponse = gone.length > 0 ? 'breaking' : 'warning';
-  if (added.length > 0) notes.push([widening(direction, inResponse), `can now be ${listed(added)}`]);
-  return notes;
-}
-
-type Bound = { strictness: number; isExclusive: boolean; text: string };
-
-function boundOf(variant: Variant, keyword: string, sign: number): Bound {
-  const exclusive = keyword.replace(/^m(?=..imum)/, 'exclusiveM');
-  const marks = exclusive === keyword ? [] : stated(variant, exclusive);
-  const bounds = [
-    ...stated(variant, keyword).map((value) => ({ value, isExclusive: marks.some(isTrue) })),
-    ...marks.map((value) => ({ value, isExclusive: true })),
-  ]
-    .filter(({ value }) => kindOf(value) === 'number')
-    .map(({ value, isExclusive }) => {
-      const text = asText(value) ?? '';
-      return {
-        strictness: sign * Number(text),
-        isExclusive,
-        text: isExclusive ? `${text}, exclusive` : text,
-      };
-    });
-  // A missing `minLength`, `minItems` or `minProperties` means 0.
-  const none = {
-    strictness: sign > 0 && exclusive === keyword ? 0 : -Infinity,
-    isExclusive: false,
-    text: 'none',
+export function compareValues(
+  pair: SchemaPair,
+  [before, after]: Both<ReadonlySet<string> | undefined>,
+  where: Where,
+  step = '',
+): void {
+  const { flow } = pair;
+  const note = (severity: Severity, message: string) => {
+    pair.note(severity, message, where, step);
   };
-  return bounds.reduce((a, b) => (byStrictness(b, a) > 0 ? b : a), none);
+  if (!before && after) note(narrowing(flow), `is now limited to ${listed([...after])}`);
+  if (before && !after) note(widening(flow, 'warning'), `is no longer limited to ${listed([...before])}`);
+  if (!before || !after) return;
+  const [gone, added] = removedAndAdded(before, after);
+  if (gone.length > 0) note(narrowing(flow), `can no longer be ${listed(gone)}`);
+  // If values were also removed, they were probably renamed, which breaks a consumer that reads them.
+  if (added.length > 0)
+    note(widening(flow, gone.length > 0 ? 'breaking' : 'warning'), `can now be ${listed(added)}`);
 }
 
-const byStrictness = (a: Bound, b: Bound): number =>
-  a.strictness === b.strictness ? Number(a.isExclusive) - Number(b.isExclusive) : a.strictness - b.strictness;
-
-function compareBounds(before: Variant, after: Variant, direction: Direction): RatedChange[] {
-  return BOUNDS.filter(([, , types]) => types.test(before.type)).flatMap(([keyword, sign]): RatedChange[] => {
-    const [old, now] = [boundOf(before, keyword, sign), boundOf(after, keyword, sign)];
-    const change = byStrictness(now, old);
-    // A consumer may well count on a first element, and seldom on an upper bound.
-    const inResponse = keyword === 'minItems' ? 'breaking' : 'warning';
-    const severity = change > 0 ? narrowing(direction) : widening(direction, inResponse);
-    return change === 0 ? [] : [[severity, `has its ${keyword} changed from ${old.text} to ${now.text}`]];
-  });
+interface Bound {
+  value: string;
+  isExclusive: boolean;
 }
 
-function textOf(variant: Variant, keyword: string): string | undefined {
-  const texts = stated(variant, keyword).map((value) => compactJson(value, { sortKeys: true }));
-  const text = [...new Set(texts)].sort().join(' and ');
-  return text === '' || text === 'false' ? undefined : text;
-}
-
-function compareRules(before: Variant, after: Variant, direction: Direction): RatedChange[] {
-  return ['format', 'pattern', 'multipleOf', 'uniqueItems', 'not', 'if'].flatMap((keyword): RatedChange[] => {
-    const [old, now] = [textOf(before, keyword), textOf(after, keyword)];
-    if (old === now) return [];
-    const [from, to] = [old, now].map((text) => text?.replaceAll('"', '') ?? '');
-    // Few servers enforce a format, so a new one tends to describe what was always so.
-    const tightening = keyword === 'format' && direction === 'request' ? 'warning' : narrowing(direction);
-    let severity: Severity = keyword === 'format' ? 'breaking' : 'warning';
-    if (old === undefined) severity = tightening;
-    else if (now === undefined) severity = widening(direction, 'warning');
-    else if (keyword === 'format' && WIDER_FORMATS[from ?? ''] === to) severity = widening(direction);
-    else if (keyword === 'format' && WIDER_FORMATS[to ?? ''] === from) severity = narrowing(direction);
-    return [
-      [severity, `has its ${keyword} changed from ${listed([old ?? 'none'])} to ${listed([now ?? 'none'])}`],
-    ];
-  });
-}
-
-function compareHints(before: Variant, after: Variant, direction: Direction): RatedChange[] {
-  const notes: RatedChange[] = [];
-  const [old = 'none', now = 'none'] = [before, after].map(
-    (variant) => stated(variant, 'default').map((value) => compactJson(value))[0],
+/** `implied` is the bound that holds if the keyword is absent. */
+export function compareBounds(pair: SchemaPair, keyword: string, sign: number, implied?: string): void {
+  const exclusive = keyword.replace(/^m(?=..imum)/, 'exclusiveM');
+  const byStrictness = (a?: Bound, b?: Bound): number =>
+    a && b
+      ? sign * compareNumbers(a.value, b.value) || Number(a.isExclusive) - Number(b.isExclusive)
+      : Number(a !== undefined) - Number(b !== undefined);
+  const boundsIn = (name: string, side: 0 | 1): Bound[] =>
+    pair
+      .take(name, 'number')
+      [side].map((value) => ({ value: asText(value) ?? '', isExclusive: name !== keyword }));
+  const bounds = mapBoth(pair.variants, (_, side) =>
+    [...new Set([keyword, exclusive])]
+      .flatMap((name) => boundsIn(name, side))
+      .sort(byStrictness)
+      .at(-1),
   );
-  if (old !== now && direction === 'request')
-    notes.push([
-      old === 'none' ? 'info' : 'warning',
-      `has its default changed from ${listed([old])} to ${listed([now])}`,
-    ]);
-  if (stated(after, 'deprecated').some(isTrue) && !stated(before, 'deprecated').some(isTrue))
-    notes.push(['warning', 'is deprecated']);
-  return notes;
+  // A missing `minLength`, `minItems` or `minProperties` means 0.
+  const value = implied ?? (sign > 0 && exclusive === keyword ? '0' : undefined);
+  const absent = value === undefined ? undefined : { value, isExclusive: false };
+  const change = byStrictness(bounds[1] ?? absent, bounds[0] ?? absent);
+  if (change === 0) return;
+  const [old, now] = mapBoth(bounds, (one) =>
+    one ? listed([one.value]) + (one.isExclusive ? ', exclusive' : '') : 'none',
+  );
+  // A consumer may well count on a first element, and seldom on an upper bound.
+  const whenRead = keyword === 'minItems' ? 'breaking' : 'warning';
+  pair.note(
+    change > 0 ? narrowing(pair.flow) : widening(pair.flow, whenRead),
+    `has its ${keyword} changed from ${old} to ${now}`,
+    (part) => part.has(keyword) || part.has(exclusive),
+  );
+}
+
+/** Compares a keyword as a set of values, one from each part. `rate` gets them as JSON if they differ. */
+function compareKeyword(
+  pair: SchemaPair,
+  keyword: string,
+  kinds: JsonKind[],
+  rate: (values: Both<string[]>) => Severity,
+): void {
+  const isStated = (value: Json) => !kinds.includes('boolean') || isTrue(value);
+  const values = mapBoth(pair.take(keyword, ...kinds), (some) =>
+    [...new Set(some.filter(isStated).map(spell))].sort(),
+  );
+  const [old, now] = mapBoth(values, (some) => some.join(' and ') || 'none');
+  if (old !== now)
+    pair.note(rate(values), `has its ${keyword} changed from ${listed([old])} to ${listed([now])}`, keyword);
+}
+
+function compareRules(pair: SchemaPair): void {
+  const { flow } = pair;
+  /** Each value is one more rule to meet. `replaced` rates the case that one rule took the place of another. */
+  const asRules =
+    (replaced: Severity, tightened = narrowing(flow)) =>
+    (values: Both<string[]>) => {
+      const [gone, added] = removedAndAdded(...values);
+      return gone.length === 0 ? tightened : added.length === 0 ? widening(flow, 'warning') : replaced;
+    };
+  // Few servers enforce a format, so a new one tends to describe what was always so.
+  const asFormats = asRules('breaking', flow === 'request' ? 'warning' : 'info');
+  compareKeyword(pair, 'format', ['string'], (values) => {
+    const [old, now] = mapBoth(values, (some) => some.join());
+    if (WIDER_FORMATS.get(old) === now) return widening(flow);
+    return WIDER_FORMATS.get(now) === old ? narrowing(flow) : asFormats(values);
+  });
+  compareKeyword(pair, 'contentMediaType', ['string'], asFormats);
+  compareKeyword(pair, 'contentEncoding', ['string'], asFormats);
+  compareKeyword(pair, 'pattern', ['string'], asRules('warning'));
+  compareKeyword(pair, 'uniqueItems', ['boolean'], asRules('warning'));
+  compareKeyword(pair, 'multipleOf', ['number'], ([before, after]) => {
+    const takesAllOldValues = after.every((now) => before.some((old) => isMultipleOf(old, now)));
+    const takesOnlyOldValues = before.every((old) => after.some((now) => isMultipleOf(now, old)));
+    if (flow === 'request') return takesAllOldValues ? 'additive' : 'breaking';
+    return takesOnlyOldValues ? 'info' : 'warning';
+  });
+}
+
+function compareAnnotations(pair: SchemaPair): void {
+  compareKeyword(pair, 'default', [], ([old]) =>
+    pair.flow === 'request' && old.length > 0 ? 'warning' : 'info',
+  );
+  // The rules for objects report what it means that a field has left or joined a message.
+  for (const keyword of ['readOnly', 'writeOnly']) compareKeyword(pair, keyword, ['boolean'], () => 'info');
+  // Joined constants are deprecated one by one, so theirs are counted.
+  const [old, now] = mapBoth(pair.take('deprecated', 'boolean'), (flags, side) =>
+    Math.min(flags.filter(isTrue).length, pair.variants[side].values?.size ?? 1),
+  );
+  if (now > old) pair.note('warning', 'is deprecated', 'deprecated');
+  if (now < old) pair.note('info', 'is no longer deprecated', 'deprecated');
 }

@@ -1,11 +1,28 @@
+// Rules rate the changes that they know, and each hands what it has not read to the residual comparison (residual.ts).
 import { SqoinError } from '../../../foundation/util/errors.js';
+import { asObject, memberOf } from '../../../foundation/json/parse.js';
+import { formatPath, type Json, type JsonObject } from '../../../foundation/json/value.js';
 import type { Contract, ContractEndpoint } from '../contract.js';
-import { SEVERITIES, finding, listed, type Change, type DiffEntry, type Severity } from './change.js';
+import { findNotices } from '../notices.js';
+import { finding, listed, mapBoth, type Change, type Finding, type Severity } from './change.js';
+import type { Context } from './context.js';
+import { DEFINITION_KEYWORDS, Definitions, compareUnused } from './definitions.js';
 import { compareEndpoints } from './endpoints.js';
-import { VariantResolver } from './variants.js';
-import { jaccardIndex, pairByKey, pairBySimilarity } from './pairing.js';
-import { pathPattern } from './path-parameters.js';
+import { pairEndpoints } from './moves.js';
+import { pairByKeys } from './pairing.js';
+import { report, type OperationFindings, type SharedChange } from './report.js';
+import { Residual, describeDifference, findingOf } from './residual.js';
 import { SchemaDiff } from './schemas.js';
+import { compareBaseUrls, compareServerDetails } from './servers.js';
+
+export { isSureMove, pairEndpoints } from './moves.js';
+
+/** A place where one of the documents is invalid, and how it was read. */
+export interface Notice {
+  document: 'old' | 'new';
+  path: string;
+  message: string;
+}
 
 export interface Diff {
   hasDiff: boolean;
@@ -14,13 +31,23 @@ export interface Diff {
   additiveCount: number;
   /** The part of a semantic version to raise. */
   bump: 'major' | 'minor' | 'patch' | 'none';
-  /** The changes, most severe first. */
+  /** The changes, most severe first. A change to a shared definition is here once for each place where it shows. */
   changes: Change[];
+  /** Each change to a shared definition once, if there is any. */
+  shared?: SharedChange[];
+  /** If there is no change, the first places where the documents say the same in other words. */
+  rewritten?: string[];
+  notices?: Notice[];
 }
 
 const BUMPS = { breaking: 'major', warning: 'minor', additive: 'minor', info: 'patch' } as const;
 const MAX_STEPS = 20_000_000;
-const MIN_PATH_SIMILARITY = 0.5;
+const MAX_REWRITTEN = 20;
+/** The members of a document that `Contract` stands for. */
+const READ = [
+  ...'openapi swagger paths webhooks x-webhooks servers host basePath security consumes produces'.split(' '),
+  ...DEFINITION_KEYWORDS,
+];
 
 /** Lists what changed between two versions of an API, and rates each change by its effect on existing consumers. */
 export function diffContracts(before: Contract, after: Contract): Diff {
@@ -30,30 +57,23 @@ export function diffContracts(before: Contract, after: Contract): Diff {
     if (steps > MAX_STEPS)
       throw new SqoinError('SPEC_TOO_LARGE', `comparing takes more than ${MAX_STEPS} steps`);
   };
-  const resolvers = [
-    new VariantResolver(before, countSteps),
-    new VariantResolver(after, countSteps),
-  ] as const;
-  const schemas = {
-    request: new SchemaDiff(resolvers, 'request', countSteps),
-    response: new SchemaDiff(resolvers, 'response', countSteps),
-  };
+  const contracts = [before, after] as const;
+  const documents = mapBoth(contracts, ({ document }) => document);
+  const [residual, literal] = [new Residual(countSteps, documents), new Residual(countSteps)];
+  const schemas = new SchemaDiff(contracts, residual, countSteps);
+  const context = { contracts, schemas, residual, countSteps };
 
-  const { pairs, moves, removed, added } = pairEndpoints(before, after);
-  const changes = [
-    ...removed.flatMap((one) => changesOf(one.name, [finding('breaking', '', 'was removed')])),
-    ...moves.flatMap(([old, { name: suggestion }]) =>
-      changesOf(old.name, [
-        { ...finding('breaking', '', `was removed; it seems to be ${suggestion} now`), suggestion },
-      ]),
-    ),
-    ...[...pairs, ...moves].flatMap(([old, now]) => changesOf(old.name, compareEndpoints(old, now, schemas))),
-    ...[...added, ...moves.map(([, now]) => now)].flatMap((one) =>
-      changesOf(one.name, [finding('additive', '', 'is new')]),
-    ),
-    ...changesOf('', compareBaseUrls(before.baseUrls, after.baseUrls)),
-  ].sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
+  const operations = [...compareOperations(context), ...compareWebhooks(context)];
+  const definitions = mapBoth(documents, (document) => new Definitions(document));
+  const general = [...compareDocuments(context), ...compareUnused(definitions, schemas.compared, literal)];
+  const { changes, shared } = report([...operations, { operation: '', findings: general }], definitions);
 
+  const rewritten = (changes.length > 0 ? [] : literal.differences(documents))
+    .slice(0, MAX_REWRITTEN)
+    .map(({ path }) => listed([formatPath(path)]));
+  const notices = (['old', 'new'] as const).flatMap((document, side) =>
+    findNotices(documents[side] ?? null).map((notice) => ({ document, ...notice })),
+  );
   const count = (severity: Severity) => changes.filter((change) => change.severity === severity).length;
   return {
     hasDiff: changes.length > 0,
@@ -62,51 +82,66 @@ export function diffContracts(before: Contract, after: Contract): Diff {
     additiveCount: count('additive'),
     bump: changes[0] ? BUMPS[changes[0].severity] : 'none',
     changes,
+    ...(shared.length > 0 && { shared }),
+    ...(rewritten.length > 0 && { rewritten }),
+    ...(notices.length > 0 && { notices }),
   };
 }
 
-/** Matches the endpoints of two versions. `moves` are the pairs that seem to have changed path or method. */
-export function pairEndpoints(before: Contract, after: Contract) {
-  const byName = pairByKey(before.endpoints, after.endpoints, ({ name }) => name);
-  const byPattern = pairByKey(byName.removed, byName.added, (one) => `${one.method} ${pathPattern(one)}`);
-  const { pairs: moves, removed, added } = pairBySimilarity(byPattern.removed, byPattern.added, similarityOf);
-  return { pairs: [...byName.pairs, ...byPattern.pairs], moves, removed, added };
+const of = ({ name }: ContractEndpoint, findings: Finding[]): OperationFindings => ({
+  operation: name,
+  findings,
+});
+const removal = (one: ContractEndpoint) => of(one, [finding('breaking', '', 'was removed')]);
+const addition = (one: ContractEndpoint) => of(one, [finding('additive', '', 'is new')]);
+
+function compareOperations(context: Context): OperationFindings[] {
+  const { pairs, moves, removed, added } = pairEndpoints(...context.contracts);
+  return [
+    ...removed.map(removal),
+    ...moves.map(([old, { name: suggestion }]) =>
+      of(old, [{ ...finding('breaking', '', `was removed; it seems to be ${suggestion} now`), suggestion }]),
+    ),
+    ...[...pairs, ...moves].map((pair) => of(pair[0], compareEndpoints(pair, 'request', context))),
+    ...[...added, ...moves.map(([, now]) => now)].map(addition),
+  ];
 }
 
-/** Turns findings into changes. It drops duplicates, which arise when media types or branches share a schema. */
-function changesOf(operation: string, findings: readonly DiffEntry[]): Change[] {
-  const changes = findings.map(({ severity, path, message, suggestion }) => ({
-    severity,
-    operation,
-    path,
-    message: `${path || 'the operation'} ${message}`,
-    ...(suggestion !== undefined && { suggestion }),
-  }));
-  return [...new Map(changes.map((change) => [change.message, change])).values()];
+function compareWebhooks(context: Context): OperationFindings[] {
+  const { pairs, removed, added } = pairByKeys(
+    ...mapBoth(context.contracts, (one) => one.webhooks),
+    ({ name }) => name,
+  );
+  return [
+    ...removed.map(removal),
+    ...pairs.map((pair) => of(pair[0], compareEndpoints(pair, 'event', context))),
+    ...added.map(addition),
+  ].map(({ operation, findings }) => ({ operation: `webhook ${operation}`, findings }));
 }
 
-/** Scores how likely it is that a new operation replaces a removed one. Zero means that it does not. */
-function similarityOf(before: ContractEndpoint, after: ContractEndpoint): number {
-  const [a, b] = [outlineOf(before), outlineOf(after)];
-  const similarity = jaccardIndex(a.words, b.words);
-  if (before.id !== undefined && before.id === after.id) return 2 + similarity;
-  return a.pattern === b.pattern && similarity >= MIN_PATH_SIMILARITY ? similarity : 0;
+/** Compares what belongs to no operation. */
+function compareDocuments({ contracts, residual }: Context): Finding[] {
+  const roots = mapBoth(contracts, ({ document }) => asObject(document));
+  const isSameDialect = roots[0]?.has('swagger') === roots[1]?.has('swagger');
+  const versions = mapBoth(roots, (root) =>
+    only(root, (key) => isSameDialect && /^(openapi|swagger)$/.test(key)),
+  );
+  const withOperations = new Set(contracts.flatMap(({ endpoints }) => endpoints.map(({ path }) => path)));
+  const otherPaths = mapBoth(contracts, ({ document }) =>
+    only(asObject(memberOf(document, 'paths')), (path) => !withOperations.has(path)),
+  );
+  const notSections = mapBoth(roots, (root) =>
+    only(asObject(root?.get('components')), (_, value) => !asObject(value)),
+  );
+  return [
+    ...compareBaseUrls(mapBoth(contracts, ({ baseUrls }) => baseUrls)),
+    ...compareServerDetails(roots, residual),
+    ...residual.differences(versions).map((one) => finding('info', '', describeDifference(one))),
+    ...residual.differences(otherPaths, 'extensible names').map((one) => findingOf(one, 'paths')),
+    ...residual.compare(notSections, 'components'),
+    ...residual.compare(roots, '', isSameDialect ? READ : [...READ, 'schemes']),
+  ];
 }
 
-/** Whether a move is more than a guess: the operationId is the same, or only the version in the path has changed. */
-export const isSureMove = (before: ContractEndpoint, after: ContractEndpoint): boolean =>
-  (before.id !== undefined && before.id === after.id) ||
-  outlineOf(before).words.join() === outlineOf(after).words.join();
-
-/** A move may change the path's prefix, but not its last literal segment or its number of parameters. */
-function outlineOf({ method, path }: ContractEndpoint): { words: string[]; pattern: string } {
-  const words = path.split('/').filter((segment) => !/^(|api|v\d\w*|.*\{.*)$/.test(segment));
-  return { words, pattern: [method, words.at(-1), path.split('{').length, path.endsWith('}')].join() };
-}
-
-function compareBaseUrls(before: readonly string[], after: readonly string[]): DiffEntry[] {
-  const gone = before.filter((url) => !after.includes(url));
-  // This is only a warning, since consumers tend to take the address from their own settings.
-  const message = `no longer include ${listed(gone)}${after.length > 0 ? `; they are ${listed(after)}` : ''}`;
-  return gone.length > 0 ? [finding('warning', 'servers', message)] : [];
-}
+const only = (members: JsonObject | undefined, isKept: (key: string, value: Json) => boolean): JsonObject =>
+  new Map<string, Json>([...(members ?? [])].filter(([key, value]) => isKept(key, value)));

@@ -1,218 +1,101 @@
-// Compares two versions of one operation.
-import { PARAMETER } from '../../../foundation/http/spec-path.js';
-import { pathSimilarity } from '../../../foundation/json/name-similarity.js';
-import type { Direction } from '../extract.js';
-import { isJsonType } from '../openapi.js';
-import type { MediaTypes, ContractEndpoint, Parameter } from '../contract.js';
-import { finding, listed, narrowing, widening, type DiffEntry } from './change.js';
-import { pairByKey, pairBySimilarity } from './pairing.js';
-import { pathPattern, formerNames, withFormerNames } from './path-parameters.js';
-import type { SchemaDiff } from './schemas.js';
+// Compares two versions of one operation, webhook or callback.
+import type { JsonObject } from '../../../foundation/json/value.js';
+import type { ContractEndpoint } from '../contract.js';
+import { finding, mapBoth, type Both, type Finding } from './change.js';
+import type { Context } from './context.js';
+import { compareRequests, compareResponses } from './messages.js';
+import { pairByKeys } from './pairing.js';
+import { compareParameters } from './parameters.js';
+import { pathPattern, withFormerNames } from './path-parameters.js';
+import { compareSecurity } from './security.js';
+import { compareOwnUrls, compareServerDetails } from './servers.js';
 
-type SchemaDiffs = Record<Direction, SchemaDiff>;
+/** The members of an operation that `ContractEndpoint` stands for. */
+const READ =
+  'operationId deprecated servers security parameters requestBody responses callbacks consumes produces'.split(
+    ' ',
+  );
+const READ_IN_PATH = 'get put post delete options head patch trace servers parameters'.split(' ');
 
+/** `flow` is that of the request: `event` if the provider makes the call. `above` are the enclosing operations. */
 export function compareEndpoints(
-  before: ContractEndpoint,
-  after: ContractEndpoint,
-  schemas: SchemaDiffs,
-): DiffEntry[] {
-  const isNowDeprecated = after.isDeprecated && !before.isDeprecated;
+  endpoints: Both<ContractEndpoint>,
+  flow: 'request' | 'event',
+  context: Context,
+  above: readonly Both<JsonObject>[] = [],
+): Finding[] {
+  const [before, after] = endpoints;
+  const sources = mapBoth(endpoints, ({ source }) => source);
+  // A callback can lead back to itself through a reference.
+  if (above.some(([old, now]) => old === before.source && now === after.source)) return [];
+  const owners = mapBoth(endpoints, ({ source, pathItem }) => (source.has('servers') ? source : pathItem));
   return [
-    ...(isNowDeprecated ? [finding('warning', '', 'is deprecated')] : []),
-    ...(before.id !== undefined && before.id !== after.id
-      ? [finding('info', '', `has its operationId changed from ${before.id} to ${after.id ?? 'none'}`)]
-      : []),
-    ...(pathPattern(before) === pathPattern(after) && withFormerNames(before, after) !== before.path
-      ? [finding('breaking', '', `has its path parameters in another order: ${after.path}`)]
-      : []),
-    ...(before.baseUrls.join() === after.baseUrls.join()
-      ? []
-      : [finding('warning', 'servers', `are now ${listed(after.baseUrls) || 'those of the whole API'}`)]),
-    ...compareSecurity(before.security, after.security),
-    ...compareParameters(before, after, schemas.request),
-    ...compareRequests(before.request, after.request, schemas.request),
-    ...compareResponses(before.responses, after.responses, schemas.response),
+    ...compareIdentity(before, after),
+    ...compareOwnUrls([before.baseUrls, after.baseUrls]),
+    ...compareServerDetails(owners, context.residual),
+    ...compareSecurity(endpoints, flow, context),
+    ...compareParameters(endpoints, flow, context),
+    ...compareRequests([before.request, after.request], flow, context),
+    ...compareResponses(
+      [before.responses, after.responses],
+      flow === 'event' ? 'request' : 'response',
+      context,
+    ),
+    ...compareCallbacks(endpoints, flow === 'event' ? 'request' : 'event', context, [...above, sources]),
+    ...context.residual.compare(sources, '', READ),
+    ...context.residual.compare([before.pathItem, after.pathItem], '', READ_IN_PATH),
   ];
 }
 
-type Requirement = ContractEndpoint['security'][number];
-
-function compareSecurity(before: readonly Requirement[], after: readonly Requirement[]): DiffEntry[] {
-  const suffices = (had: Requirement, needed: Requirement) =>
-    [...needed].every(
-      ([scheme, scopes]) => had.has(scheme) && scopes.every((scope) => had.get(scheme)?.includes(scope)),
+function compareIdentity(before: ContractEndpoint, after: ContractEndpoint): Finding[] {
+  const findings: Finding[] = [];
+  if (after.isDeprecated && !before.isDeprecated) findings.push(finding('warning', '', 'is deprecated'));
+  if (before.isDeprecated && !after.isDeprecated)
+    findings.push(finding('info', '', 'is no longer deprecated'));
+  if (before.id !== after.id)
+    findings.push(
+      finding('info', '', `has its operationId changed from ${before.id ?? 'none'} to ${after.id ?? 'none'}`),
     );
-  const describe = (way: Requirement) =>
-    [...way]
-      .map(([scheme, scopes]) => (scopes.length > 0 ? `${scheme} (${listed(scopes)})` : scheme))
-      .join(' and ') || 'no credential';
-  const only = (these: readonly Requirement[], others: readonly Requirement[]) =>
-    these.filter((had) => !others.some((needed) => suffices(had, needed))).map(describe);
-  const needs = after.map(describe).join(', or ');
-  return [
-    ...only(before, after).map((way) =>
-      finding('breaking', 'security', `can no longer be met with ${way}; it needs ${needs}`),
-    ),
-    ...only(after, before).map((way) => finding('additive', 'security', `can now be met with ${way}`)),
-  ];
+  if (pathPattern(before) === pathPattern(after) && withFormerNames(before, after) !== before.path)
+    findings.push(finding('breaking', '', `has its path parameters in another order: ${after.path}`));
+  return findings;
 }
 
-const pathOf = ({ place, name }: Parameter): string => `${place}.${name}`;
+/** Callbacks that refer to each other can form more chains than could be followed, so each counts as many steps. */
+const STEPS_PER_CALLBACK = 500;
 
-function compareParameters(
-  before: ContractEndpoint,
-  after: ContractEndpoint,
-  schemas: SchemaDiff,
-): DiffEntry[] {
-  // A path parameter's name is never sent, so it may change.
-  const former = formerNames(before, after) ?? [];
-  const inPath = [...after.path.matchAll(PARAMETER)].map(([, name]) => name);
-  const keyed = ({ parameters }: ContractEndpoint, nameInPath: (name: string) => string) =>
-    parameters.map((one) => ({
-      ...one,
-      key: `${one.place} ${one.place === 'path' ? nameInPath(one.name) : one.place === 'header' ? one.name.toLowerCase() : one.name}`,
-    }));
-  const { pairs, ...rest } = pairByKey(
-    keyed(before, String),
-    keyed(after, (name) => former[inPath.indexOf(name)] ?? ''),
-    ({ key }) => key,
+function compareCallbacks(
+  [before, after]: Both<ContractEndpoint>,
+  flow: 'request' | 'event',
+  context: Context,
+  above: readonly Both<JsonObject>[],
+): Finding[] {
+  const { pairs, removed, added } = pairByKeys(
+    before.callbacks,
+    after.callbacks,
+    ({ callback, name }) => `${callback} ${name}`,
+    ({ name }) => name,
+    ({ callback, method }) => `${callback} ${method}`,
   );
-  const [removed = [], added = []] = [rest.removed, rest.added].map((some) =>
-    some.filter(({ place }) => place !== 'path'),
-  );
-  const renames = new Map(
-    pairBySimilarity(removed, added, (a, b) => Math.max(0, pathSimilarity([a.name], [b.name]) - 0.5)).pairs,
-  );
+  context.countSteps(pairs.length * above.length * STEPS_PER_CALLBACK);
+  const at = ({ callback, method }: (typeof removed)[number]) =>
+    `callback.${callback}.${method.toLowerCase()}`;
   return [
-    ...[...pairs, ...renames].flatMap(([old, now]) => [
-      ...compareRequired(old, now, pathOf(old), 'request'),
-      ...(old.style && now.style && old.style !== now.style
-        ? [finding('breaking', pathOf(old), 'is written another way in the query')]
-        : []),
-      ...schemas.compare(old.schema, now.schema, pathOf(old)),
-    ]),
-    ...removed.map((one) => {
-      const successor = renames.get(one);
-      if (!successor) return finding('warning', pathOf(one), 'was removed');
-      const suggestion = pathOf(successor);
-      return {
-        ...finding('breaking', pathOf(one), `was removed; it seems to be ${suggestion} now`),
-        suggestion,
-      };
-    }),
-    ...added.map((one) =>
-      one.isRequired
-        ? finding('breaking', pathOf(one), 'is new, and required')
-        : finding('additive', pathOf(one), 'is new'),
-    ),
-  ];
-}
-
-function compareRequired(
-  before: { isRequired: boolean },
-  after: { isRequired: boolean },
-  path: string,
-  direction: Direction,
-): DiffEntry[] {
-  if (before.isRequired === after.isRequired) return [];
-  return [
-    after.isRequired
-      ? finding(narrowing(direction), path, 'is now required')
-      : finding(widening(direction), path, 'is no longer required'),
-  ];
-}
-
-function compareRequests(
-  before: ContractEndpoint['request'],
-  after: ContractEndpoint['request'],
-  schemas: SchemaDiff,
-): DiffEntry[] {
-  if (after.content.size === 0)
-    return before.content.size === 0 ? [] : [finding('breaking', 'request', 'no longer has a body')];
-  return [
-    ...compareRequired(before, after, 'request', 'request'),
-    ...compareContent(before.content, after.content, 'request', schemas),
-  ];
-}
-
-function compareContent(
-  before: MediaTypes,
-  after: MediaTypes,
-  path: string,
-  schemas: SchemaDiff,
-): DiffEntry[] {
-  const counterpart = (type: string, others: MediaTypes) =>
-    [type, type.replace(/\/.*/, '/*'), '*/*'].find((one) => others.has(one));
-  return [
-    ...[...before].flatMap(([type, schema]) => {
-      const same = counterpart(type, after);
-      // If one JSON media type replaces another, their schemas are still compared.
-      const now = after.get(
-        same ?? [...after.keys()].find((other) => isJsonType(type) && isJsonType(other)) ?? '',
-      );
-      const severity = type === '*/*' && now !== undefined ? 'warning' : 'breaking';
-      return [
-        ...(same === undefined ? [finding(severity, path, `can no longer be ${type}`)] : []),
-        ...(now === undefined ? [] : schemas.compare(schema, now, path)),
-      ];
-    }),
-    ...[...after.keys()]
-      .filter((type) => !counterpart(type, before))
-      .map((type) => finding('additive', path, `can now be ${type}`)),
-  ];
-}
-
-function compareResponses(
-  before: ContractEndpoint['responses'],
-  after: ContractEndpoint['responses'],
-  schemas: SchemaDiff,
-): DiffEntry[] {
-  const isSuccess = (status: string) => status.startsWith('2');
-  const findings = [...before].flatMap(([status, old]) => {
-    const path = `response.${status}`;
-    const same = after.get(status) ?? after.get(`${status.charAt(0)}XX`);
-    const successor =
-      isSuccess(status) && !same
-        ? [...after.keys()].find((one) => isSuccess(one) && !before.has(one))
-        : undefined;
-    const removal = {
-      ...finding(
-        isSuccess(status) ? 'breaking' : 'info',
-        path,
-        `was removed${successor ? `; it seems to be ${successor} now` : ''}`,
-      ),
-      ...(successor && { suggestion: `response.${successor}` }),
-    };
-    const now = same ?? after.get(successor ?? '');
-    if (!now) return [removal];
-    const headers = compareHeaders(old.headers, now.headers, path, schemas);
-    return [
-      ...(same ? [] : [removal]),
-      ...headers,
-      ...compareContent(old.content, now.content, path, schemas),
-    ];
-  });
-  const added = [...after.keys()].filter((status) => !before.has(status));
-  return [
-    ...findings,
-    ...added.map((status) => finding(isSuccess(status) ? 'warning' : 'info', `response.${status}`, 'is new')),
-  ];
-}
-
-function compareHeaders(
-  before: readonly Parameter[],
-  after: readonly Parameter[],
-  above: string,
-  schemas: SchemaDiff,
-): DiffEntry[] {
-  const { pairs, removed, added } = pairByKey(before, after, ({ name }) => name.toLowerCase());
-  const at = ({ name }: Parameter) => `${above}.$header.${name}`;
-  return [
-    ...pairs.flatMap(([old, now]) => [
-      ...compareRequired(old, now, at(old), 'response'),
-      ...schemas.compare(old.schema, now.schema, at(old)),
-    ]),
-    ...removed.map((one) => finding(one.isRequired ? 'breaking' : 'warning', at(one), 'was removed')),
+    ...removed.map((one) => finding('breaking', at(one), 'was removed')),
     ...added.map((one) => finding('additive', at(one), 'is new')),
+    ...pairs.flatMap(([old, now]) => {
+      const inside = (path: string) => (path === '' ? at(old) : `${at(old)}.${path}`);
+      return [
+        ...(old.path === now.path
+          ? []
+          : [finding('breaking', '', `has its URL changed from ${old.path} to ${now.path}`)]),
+        ...(old.callback === now.callback ? [] : [finding('info', '', `is now named ${now.callback}`)]),
+        ...compareEndpoints([old, now], flow, context, above),
+      ].map((one) => ({
+        ...one,
+        path: inside(one.path),
+        suggestion: one.suggestion && inside(one.suggestion),
+      }));
+    }),
   ];
 }

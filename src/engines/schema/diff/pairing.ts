@@ -7,11 +7,7 @@ export interface PairedItems<T> {
   added: T[];
 }
 
-export function pairByKey<T>(
-  before: readonly T[],
-  after: readonly T[],
-  keyOf: (item: T) => string,
-): PairedItems<T> {
+function pairByKey<T>(before: readonly T[], after: readonly T[], keyOf: (item: T) => string): PairedItems<T> {
   const waiting = new Map<string, T[]>();
   for (const item of after.toReversed()) {
     const key = keyOf(item);
@@ -23,6 +19,21 @@ export function pairByKey<T>(
     return other === undefined ? [] : [[item, other]];
   });
   return withRest(pairs, before, after);
+}
+
+/** Pairs by the first key, then what is left by the second, and so on. */
+export function pairByKeys<T>(
+  before: readonly T[],
+  after: readonly T[],
+  ...keys: ((item: T) => string)[]
+): PairedItems<T> {
+  let result: PairedItems<T> = { pairs: [], removed: [...before], added: [...after] };
+  for (const keyOf of keys) {
+    if (result.removed.length === 0 || result.added.length === 0) break;
+    const { pairs, ...rest } = pairByKey(result.removed, result.added, keyOf);
+    result = { pairs: [...result.pairs, ...pairs], ...rest };
+  }
+  return result;
 }
 
 /** Pairs items greedily, most similar first. Items whose similarity is 0 are never paired. */
@@ -55,4 +66,15 @@ export function jaccardIndex(a: Iterable<string>, b: Iterable<string>): number {
   const [left, right] = [new Set(a), new Set(b)];
   const shared = [...left].filter((one) => right.has(one)).length;
   return shared === 0 ? 0 : shared / (left.size + right.size - shared);
+}
+
+/** The items that only the first list has, and those that only the second has. */
+export function removedAndAdded(before: Iterable<string>, after: Iterable<string>): [string[], string[]] {
+  const [left, right] = [new Set(before), new Set(after)];
+  return [[...left].filter((one) => !right.has(one)), [...right].filter((one) => !left.has(one))];
+}
+
+export function repeatedIn(items: readonly string[]): string[] {
+  const seen = new Set<string>();
+  return items.filter((item) => seen.has(item) || !seen.add(item));
 }

@@ -73,6 +73,113 @@ describe('a change of schema, in a request and in a response', () => {
       'breaking',
       '.* has changed from string to boolean',
     ],
+    [
+      '{prefixItems: [{}, {maxLength: 9}]}',
+      '{prefixItems: [{}, {maxLength: 5}]}',
+      'breaking',
+      'info',
+      '[1] has its maxLength changed from 9 to 5',
+    ],
+    [
+      '{prefixItems: [{}]}',
+      '{prefixItems: [{}], unevaluatedItems: false}',
+      'breaking',
+      'info',
+      '[] is now limited to nothing',
+    ],
+    [
+      '{type: array}',
+      '{type: array, contains: {const: 1}}',
+      'breaking',
+      'info',
+      ' has a new rule with "contains"',
+    ],
+    [
+      '{contains: {}}',
+      '{contains: {}, minContains: 2}',
+      'breaking',
+      'info',
+      ' has its minContains changed from none to 2',
+    ],
+    [
+      '{type: object}',
+      '{type: object, patternProperties: {^a: {type: string}}}',
+      'breaking',
+      'info',
+      './^a/ is now limited to string',
+    ],
+    [
+      '{type: object}',
+      '{type: object, dependentRequired: {a: [b]}}',
+      'breaking',
+      'info',
+      '.a now requires b',
+    ],
+    [
+      '{type: object}',
+      '{type: object, dependentSchemas: {a: {required: [b]}}}',
+      'breaking',
+      'info',
+      '.$with(a).b is now required',
+    ],
+    [
+      '{type: object}',
+      '{type: object, unevaluatedProperties: false}',
+      'breaking',
+      'info',
+      ' no longer takes other fields',
+    ],
+    [
+      '{type: object}',
+      '{type: object, propertyNames: {maxLength: 3}}',
+      'breaking',
+      'info',
+      '.$key has its maxLength changed from none to 3',
+    ],
+    ['{not: {enum: [a]}}', '{not: {enum: [a, b]}}', 'breaking', 'info', '.$not can now be "b"'],
+    ['{not: {enum: [a, b]}}', '{not: {enum: [a]}}', 'additive', 'warning', '.$not can no longer be "b"'],
+    [
+      '{if: {maximum: 1}, then: false}',
+      '{if: {maximum: 2}, then: false}',
+      'warning',
+      'warning',
+      '.$if has its maximum changed from 1 to 2',
+    ],
+    [
+      `{if: {}, else: ${object('')}}`,
+      `{if: {}, else: ${object('a: {type: string}')}}`,
+      'breaking',
+      'info',
+      '.$else.a is now limited to string',
+    ],
+    [
+      '{multipleOf: 0.1}',
+      '{multipleOf: 0.01}',
+      'additive',
+      'warning',
+      ' has its multipleOf changed from 0.1 to 0.01',
+    ],
+    [
+      '{maximum: 9223372036854775807}',
+      '{maximum: 9223372036854775806}',
+      'breaking',
+      'info',
+      ' has its maximum changed from 9223372036854775807 to 9223372036854775806',
+    ],
+    [
+      '{contentMediaType: a/b}',
+      '{contentMediaType: a/c}',
+      'breaking',
+      'breaking',
+      ' has its contentMediaType changed from "a/b" to "a/c"',
+    ],
+    [
+      '{xml: {name: a}}',
+      '{xml: {name: b}}',
+      'warning',
+      'warning',
+      ' has its xml.name changed from "a" to "b", with an effect that Sqoin cannot rate',
+    ],
     [object('a: {}'), object('a: {}', 'a'), 'breaking', 'info', '.a is now required'],
     [object('a: {}', 'a'), object('a: {}'), 'additive', 'breaking', '.a is no longer required'],
     [object(''), object('__proto__: {}'), 'additive', 'additive', '.__proto__ is new'],
@@ -104,7 +211,8 @@ describe('a change of schema, in a request and in a response', () => {
       `{oneOf: [${object('k: {const: y}, v: {type: integer}')}, ${object('k: {const: x}, v: {type: string}')}]}`,
     ],
   ])('%s means the same as %s', (before, after) => {
-    expect(diff(echoing(before), echoing(after, `A: ${object('a: {type: string}')}`))).toMatchObject({
+    const schemas = `A: ${object('a: {type: string}')}`;
+    expect(diff(echoing(before, schemas), echoing(after, schemas))).toMatchObject({
       hasDiff: false,
       bump: 'none',
     });
@@ -174,6 +282,21 @@ describe('a change of operation', () => {
       ],
     ],
     ['parameters: [{in: header, name: X-A}]', 'parameters: [{in: header, name: x-a}]', []],
+    [
+      'parameters: [{in: query, name: q, schema: {type: array}}]',
+      'parameters: [{in: query, name: q, explode: false, schema: {type: array}}]',
+      ['breaking query.q is written another way in the query: as form, and no longer as form, exploded'],
+    ],
+    [
+      'responses: {200: {links: {next: {operationId: a}}}}',
+      'responses: {200: {}}',
+      ['warning response.200.$link.next was removed'],
+    ],
+    [
+      '',
+      'timeout: 5',
+      ['warning the operation has its timeout changed from none to 5, with an effect that Sqoin cannot rate'],
+    ],
     ['', 'deprecated: true', ['warning the operation is deprecated']],
     [
       '',
@@ -234,7 +357,7 @@ describe('a change of operation', () => {
   );
 
   test('one API is the same in OpenAPI 2, OpenAPI 3 and the short form', () => {
-    const pet = object('name: {type: string}', 'name');
+    const pet = '{type: object, properties: {name: {type: string}}, required: [name]}';
     const [first, ...others] = [
       `{swagger: '2.0', host: a.test, basePath: /v1, securityDefinitions: {x: {type: basic}}, security: [{x: []}], paths: {'/pets/{id}': {put: {
         parameters: [{in: path, name: id, type: integer}, {in: body, name: pet, required: true, schema: ${pet}}], responses: {200: {schema: ${pet}}}}}}}`,
@@ -248,6 +371,149 @@ describe('a change of operation', () => {
     ];
     for (const other of others) expect([lines(first, other), lines(other, first)]).toEqual([[], []]);
   });
+});
+
+describe('a call that the provider makes', () => {
+  const payload = (schema) => `post: {requestBody: {${content(schema)}}}`;
+  const hook = (item) => api('', `webhooks: {born: {${item}}}`);
+  const callback = (item, url = '{$url}') => api(`/a: {post: {callbacks: {done: {'${url}': {${item}}}}}}`);
+  const reply = (schema) => `post: {responses: {200: {${content(schema)}}}}`;
+
+  test.each([
+    [payload(object('a: {}')), payload(object('')), 'breaking', 'request.a was removed'],
+    [payload(object('')), payload(object('a: {}', 'a')), 'additive', 'request.a is new'],
+    [
+      payload('{type: string}'),
+      payload('{type: integer}'),
+      'breaking',
+      'request has changed from string to integer',
+    ],
+    [
+      payload('{type: integer}'),
+      payload('{type: number}'),
+      'breaking',
+      'request has changed from integer to number',
+    ],
+    [reply(object('')), reply(object('a: {}', 'a')), 'breaking', 'response.200.a is new, and required'],
+    [
+      'post: {}',
+      'post: {parameters: [{in: header, name: A, required: true}]}',
+      'additive',
+      'header.A is new',
+    ],
+  ])('is rated the other way round, from {%s} to {%s}', (before, after, severity, message) => {
+    expect(diff(hook(before), hook(after)).changes).toMatchObject([
+      { severity, operation: 'webhook POST born', message },
+    ]);
+    expect(lines(callback(before), callback(after))).toEqual([`${severity} callback.done.post.${message}`]);
+  });
+
+  test('breaks its receiver if it ends or moves', () => {
+    expect(lines(hook('post: {}'), api(''))).toEqual(['breaking the operation was removed']);
+    expect(lines(callback('post: {}'), api('/a: {post: {}}'))).toEqual([
+      'breaking callback.done.post was removed',
+    ]);
+    expect(lines(callback('post: {}'), callback('post: {}', '{$other}'))).toEqual([
+      'breaking callback.done.post has its URL changed from {$url} to {$other}',
+    ]);
+  });
+
+  test('may lead back to itself', () => {
+    const again = `callbacks: {again: {$ref: '#/components/callbacks/Again'}}`;
+    const looping = (more) =>
+      api(`/a: {post: {${again}}}`, `components: {callbacks: {Again: {u: {post: {${again}, ${more}}}}}}`);
+    expect(lines(looping(''), looping('deprecated: true'))).toEqual([
+      'warning callback.again.post is deprecated',
+    ]);
+  });
+});
+
+describe('a discriminator', () => {
+  const pets = ({ tag = 'cat', needs = '', union = '' }) =>
+    echoing(
+      ref('Pet'),
+      `Pet: {${union} properties: {kind: {type: string}}, discriminator: {propertyName: kind, mapping: {${tag}: Cat, dog: Dog}}},
+       Cat: ${object('lives: {}', needs)}, Dog: ${object('bark: {}')}`,
+    );
+
+  test.each(['', `oneOf: [${ref('Cat')}, ${ref('Dog')}],`, `oneOf: [${ref('Dog')}],`])(
+    '{%s} has its tags and subtypes compared',
+    (union) => {
+      expect(lines(pets({ union }), pets({ union, tag: 'feline' }))).toEqual([
+        'breaking request.kind can no longer be "cat"',
+        'breaking response.200.kind can now be "feline"',
+        'additive request.kind can now be "feline"',
+        'info response.200.kind can no longer be "cat"',
+      ]);
+      expect(lines(pets({ union }), pets({ union, needs: 'lives' }))).toEqual([
+        'breaking request.lives is now required',
+        'info response.200.lives is now required',
+      ]);
+    },
+  );
+});
+
+describe('a change to a shared definition', () => {
+  const get = (name) => `get: {responses: {200: {${content(ref(name))}}}}`;
+  const shop = (states, fields, url = 'a') =>
+    api(
+      `/a: {${get('A')}}, /b: {${get('B')}}`,
+      `security: [{o: []}], components: {securitySchemes: {o: {type: oauth2, flows: {password: {tokenUrl: ${url}}}}},
+       schemas: {Base: ${object(`state: {enum: [${states}]}, ${fields}`)}, A: {allOf: [${ref('Base')}, ${object('a: {}')}]}, B: {items: ${ref('Base')}}}}`,
+    );
+
+  test('is in `shared` once, and in `changes` for each operation', () => {
+    const { shared, changes, warningCount } = diff(shop('x', 'id: {}'), shop('x, y', '', 'b'));
+    const operations = ['GET /a', 'GET /b'];
+    expect(shared).toMatchObject([
+      {
+        component: 'securitySchemes.o',
+        message: 'o.password has its tokenUrl changed from a to b',
+        operations,
+      },
+      { component: 'schemas.Base', severity: 'warning', message: 'Base.id was removed', operations },
+      { component: 'schemas.Base', path: 'Base.state', message: 'Base.state can now be "y"', operations },
+    ]);
+    expect(warningCount).toBe(6);
+    expect(changes.filter((change) => change.shared === 2)).toMatchObject([
+      { operation: 'GET /a', path: 'response.200.state' },
+      { operation: 'GET /b', path: 'response.200[].state' },
+    ]);
+  });
+
+  test('is reported if no operation uses it, or sends the field', () => {
+    expect(lines(echoing('{}', 'A: {type: string}'), echoing('{}', 'A: {type: integer}'))).toEqual([
+      'info components.schemas.A has its type changed from "string" to "integer"; no operation uses it',
+    ]);
+    const sending = (type) =>
+      api(`/a: {post: {requestBody: {${content(object(`id: {readOnly: true, type: ${type}}`))}}}}`);
+    expect(lines(sending('string'), sending('integer'))).toEqual([
+      'info request.id has changed from string to integer; it is not sent here, being readOnly or writeOnly',
+    ]);
+  });
+});
+
+test('an invalid spec gets a notice, and is compared as its author meant it', () => {
+  const spec = (place, maximum) =>
+    api(
+      `'/a/{id}': {get: {parameters: [{in: ${place}, name: id, required: true, schema: {maximum: ${maximum}}}]}}`,
+    );
+  const { changes, notices } = diff(spec('path', '200'), spec('PATH', '"100"'));
+  expect(changes).toMatchObject([
+    { severity: 'breaking', message: 'path.id has its maximum changed from 200 to 100' },
+  ]);
+  expect(notices.map(({ document, path }) => `${document} ${path.split('.').at(-1)}`).sort()).toEqual([
+    'new in',
+    'new maximum',
+  ]);
+});
+
+test('a difference that means nothing is named, but is not a change', () => {
+  const { hasDiff, rewritten } = diff(
+    echoing(ref('A'), 'A: {type: string}'),
+    echoing(ref('A'), 'A: {type: string, minLength: 0}'),
+  );
+  expect([hasDiff, rewritten]).toEqual([false, ['components.schemas.A.minLength']]);
 });
 
 const specs = sharedData('specs');

@@ -1,0 +1,79 @@
+// Matches the variants of two schemas, and reports those that came or went.
+import type { JsonObject } from '../../../foundation/json/value.js';
+import { listed, mapBoth, narrowing, widening, type Both, type Flow, type Severity } from './change.js';
+import { jaccardIndex, pairByKeys, pairBySimilarity, repeatedIn, type PairedItems } from './pairing.js';
+import { fieldsOf } from './renames.js';
+import type { SchemaTools } from './schema-pair.js';
+import { labelOf, type Variant } from './variants.js';
+
+type Slots = Both<readonly Variant[]>;
+
+const isNumeric = ({ type }: Variant): boolean => type === 'number' || type === 'integer';
+export const covers = (wide: Variant, narrow: Variant): boolean =>
+  wide.type === 'any' || (wide.type === 'number' && narrow.type === 'integer');
+
+/** Pairs variants that are alone in their type, then equal ones, then by name, and last by their fields and constants. */
+export function pairVariants(slots: Slots, tools: SchemaTools): PairedItems<Variant> {
+  const types = slots.map((slot) => slot.map(({ type }) => type));
+  const crowded = new Set(types.flatMap(repeatedIn));
+  let unnamed = 0;
+  const { pairs, removed, added } = pairByKeys(
+    ...slots,
+    ({ type, tag }) => (crowded.has(type) ? `${type} ${tag?.values.join() ?? `#${unnamed++}`}` : type),
+    (variant) => (crowded.has(variant.type) ? tools.fingerprints.ofVariant(variant) : variant.type),
+    ({ type, shape }) => `${type} ${shape.branchName ?? `#${unnamed++}`}`,
+  );
+  if (removed.length === 0 || added.length === 0) return { pairs, removed, added };
+  const features = new Map([...removed, ...added].map((variant) => [variant, featuresOf(variant, tools)]));
+  tools.countSteps(removed.length * added.length);
+  const rest = pairBySimilarity(removed, added, (a, b) => {
+    if (a.type !== b.type) return isNumeric(a) && isNumeric(b) ? 0.01 : 0;
+    const similarity = jaccardIndex(features.get(a) ?? [], features.get(b) ?? []);
+    return a.type !== 'object' || similarity > 0.3 ? 0.1 + similarity : 0;
+  });
+  return { ...rest, pairs: [...pairs, ...rest.pairs] };
+}
+
+function featuresOf({ type, shape, values = new Set() }: Variant, { variants }: SchemaTools): string[] {
+  const inner = type === 'array' ? variants.of(shape.under('items')).map(labelOf) : [];
+  const marks = (type === 'object' ? fieldsOf(shape) : []).flatMap(({ name, shape: field }) => {
+    const [only, other] = variants.of(field);
+    return only?.values?.size === 1 && !other ? [name, `${name}=${[...only.values].join()}`] : [name];
+  });
+  return [...(marks.length > 0 ? marks : [type]), ...inner, ...values];
+}
+
+export const isAboutTypes = (part: JsonObject): boolean =>
+  ['oneOf', 'anyOf', 'discriminator', 'type', 'nullable'].some((keyword) => part.has(keyword));
+
+export function describeUnpaired(
+  [before, after]: Slots,
+  { pairs, ...rest }: PairedItems<Variant>,
+  flow: Flow,
+): [Severity, message: string][] {
+  if (rest.removed.length + rest.added.length === 0) return [];
+  const removed = rest.removed.filter((variant) => !after.some((other) => covers(other, variant)));
+  const added = rest.added.filter((variant) => !before.some((other) => covers(other, variant)));
+  const [was, is] = mapBoth(
+    [before, after],
+    (slot) => listed([...new Set(slot.map(labelOf))]).replaceAll(', ', ' or ') || 'nothing',
+  );
+  if (pairs.length === 0 && removed.length > 0 && added.length > 0)
+    return [['breaking', `has changed from ${was} to ${is}`]];
+  // A variant of a wider type remains, but its constraints may differ.
+  if (removed.length + added.length === 0)
+    return [['warning', `has its alternatives changed from ${was} to ${is}`]];
+  const hasAny = (some: Variant[]) => some.some(({ type }) => type === 'any');
+  const notes: [Severity, string][] = [];
+  if (removed.length > 0)
+    notes.push([
+      narrowing(flow),
+      hasAny(removed) ? `is now limited to ${is}` : `can no longer be ${listed(removed.map(labelOf))}`,
+    ]);
+  if (added.length > 0)
+    notes.push([
+      widening(flow),
+      hasAny(added) ? `is no longer limited to ${was}` : `can now be ${listed(added.map(labelOf))}`,
+    ]);
+  return notes;
+}
