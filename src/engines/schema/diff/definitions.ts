@@ -99,9 +99,10 @@ export class Definitions {
       if (role === 'data') definition.schemes.push(key);
       else if (key === '$ref' && role !== 'names') definition.references.push(asText(member) ?? '');
       else if (role === 'keywords' && (key === '$defs' || key === 'definitions'))
-        this.addSection('schemas', member, `${definition.name}${path}.${key}.`);
+        this.addSection('schemas', member, `${definition.name}${path}.${key}.`.replace(/^\./, ''));
       else if (inner && (asObject(member) ?? asList(member))) {
-        const step = role === 'keywords' ? (STEPS.get(key) ?? '') : holder === 'content' ? '' : stepTo(key);
+        // Outside the definitions, the path only has to tell one `$defs` from another.
+        const step = definition === this.root ? stepTo(key) : stepOf(role, key, holder);
         const keyword = role === 'keywords' ? key : '';
         this.visit(member, inner, step === '' ? place : { definition, path: path + step }, keyword);
       }
@@ -115,6 +116,11 @@ const STEPS = new Map([
   ['additionalProperties', '.*'],
   ['headers', '.$header'],
 ]);
+
+function stepOf(role: Role, key: string, holder: string): string {
+  if (role === 'keywords') return STEPS.get(key) ?? '';
+  return holder === 'content' ? '' : stepTo(key);
+}
 
 const roleOf = ({ section }: Definition): Role =>
   section === 'links' ? 'link' : section === 'callbacks' ? 'extensible names' : 'keywords';
