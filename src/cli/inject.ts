@@ -20,11 +20,8 @@ export async function runInject(file: string, { settings: settingsFile, image }:
     settings,
   );
   for (const { subject, injection } of reports) {
-    const notes =
-      injection.result === 'injected'
-        ? ['injected', ...injection.warnings]
-        : [`not injected: ${injection.reason}`];
-    for (const note of notes) console.error(printable(`${subject}: ${note}`));
+    const outcome = injection.result === 'injected' ? 'injected' : `not injected: ${injection.reason}`;
+    for (const note of [outcome, ...injection.warnings]) console.error(printable(`${subject}: ${note}`));
   }
   if (reports.length === 0) console.error(`${name} has nothing with a pod in it`);
   if (reports.some(({ injection }) => injection.result === 'skipped'))

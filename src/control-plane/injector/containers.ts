@@ -1,10 +1,12 @@
 // Builds the containers and volumes that are added to a pod.
 import { proxyBootstrap } from '../../engines/envoy-config/bootstrap.js';
+import type { HostPolicy } from '../../engines/envoy-config/upstream-routes.js';
 import type { Wiring } from '../../engines/envoy-config/wiring.js';
 import { DEFAULT_TIMEOUT_MS } from '../../data-plane/gateway/upstream.js';
 import { formatAddress } from '../../foundation/http/address.js';
 import type { InjectorSettings } from './settings.js';
-import { resourcesOf, type PodAnnotations } from './pod-annotations.js';
+import type { PodAnnotations } from './pod-annotations.js';
+import type { Sizes } from './resources.js';
 
 export interface InjectionPlan {
   settings: InjectorSettings;
@@ -12,12 +14,13 @@ export interface InjectionPlan {
   /** The application's name, without its namespace. */
   application: string;
   isNative: boolean;
-  /** The pod has pod-level resource limits. The added containers then set none, since theirs could exceed them. */
-  hasPodLimits: boolean;
+  user: { runAsUser?: number; runAsGroup?: number };
+  sizes: Sizes;
 }
 
 export const SIDECAR = 'sqoin';
 export const ENVOY = 'sqoin-envoy';
+export const VOLUMES = ['sqoin-config', 'sqoin-data'];
 const CONFIG_FOLDER = '/etc/sqoin';
 const DATA_FOLDER = '/var/lib/sqoin';
 const LOOPBACK = '127.0.0.1';
@@ -27,11 +30,11 @@ const LINGER_SECONDS = 15;
 /** Escapes `$`, because Kubernetes expands `$(NAME)` in arguments and environment variables. */
 const literal = (text: string): string => text.replaceAll('$', () => '$$');
 
-function common({ settings: { runAsUser }, isNative }: InjectionPlan) {
+function common({ user, isNative }: InjectionPlan) {
   return {
     securityContext: {
       runAsNonRoot: true,
-      ...(runAsUser !== null && { runAsUser, runAsGroup: runAsUser }),
+      ...user,
       readOnlyRootFilesystem: true,
       allowPrivilegeEscalation: false,
       capabilities: { drop: ['ALL'] },
@@ -72,6 +75,14 @@ export function sidecarOf(plan: InjectionPlan) {
     ...settings.secrets.map((name) => ({ name, optional: true })),
     ...(annotations.secret ? [{ name: annotations.secret }] : []),
   ];
+  const env = [
+    { name: 'POD_NAMESPACE', valueFrom: { fieldRef: { fieldPath: 'metadata.namespace' } } },
+    { name: 'SQOIN_DEFAULTS', value: defaultsOf(settings) },
+    { name: 'SQOIN_OVERRIDES', value: overridesOf(plan) },
+    { name: 'SQOIN_URL', value: `http://${LOOPBACK}:${ports.http}` },
+    { name: 'TMPDIR', value: DATA_FOLDER },
+    ...(annotations.config ? [{ name: 'SQOIN_CONFIG', value: `${CONFIG_FOLDER}/sqoin.yaml` }] : []),
+  ];
   return {
     name: SIDECAR,
     image: settings.image,
@@ -83,20 +94,13 @@ export function sidecarOf(plan: InjectionPlan) {
     ],
     // Sqoin reads sqoin.yaml from its working directory, and uses the defaults if there is none.
     workingDir: CONFIG_FOLDER,
-    env: [
-      { name: 'POD_NAMESPACE', valueFrom: { fieldRef: { fieldPath: 'metadata.namespace' } } },
-      { name: 'SQOIN_DEFAULTS', value: defaultsOf(settings) },
-      { name: 'SQOIN_OVERRIDES', value: overridesOf(plan) },
-      { name: 'SQOIN_URL', value: `http://${LOOPBACK}:${ports.http}` },
-      { name: 'TMPDIR', value: DATA_FOLDER },
-      ...(annotations.config ? [{ name: 'SQOIN_CONFIG', value: `${CONFIG_FOLDER}/sqoin.yaml` }] : []),
-    ],
+    env: [...settings.extraEnv.filter(({ name }) => !env.some((own) => own.name === name)), ...env],
     ...(secrets.length > 0 && { envFrom: secrets.map((secretRef) => ({ secretRef })) }),
     ports: [{ name: 'sqoin-http', containerPort: ports.http }],
     startupProbe: { ...probe('/ready'), periodSeconds: 1, failureThreshold: 120 },
     readinessProbe: { ...probe('/ready'), periodSeconds: 5 },
     livenessProbe: { ...probe('/health'), periodSeconds: 10, failureThreshold: 6 },
-    resources: plan.hasPodLimits ? {} : resourcesOf(annotations, settings),
+    resources: plan.sizes.sidecar,
     volumeMounts: [
       { name: 'sqoin-config', mountPath: CONFIG_FOLDER, readOnly: true },
       { name: 'sqoin-data', mountPath: DATA_FOLDER },
@@ -117,7 +121,7 @@ function defaultsOf({ defaults, istio }: InjectorSettings): string {
 /** Settings that a pod's sqoin.yaml cannot change: its prefix in the store, its ports, and where writes are replayed. */
 function overridesOf({
   settings: { ports, istio },
-  annotations: { upstream },
+  annotations: { upstream, 'preserve-host': preserveHost },
   application,
 }: InjectionPlan): string {
   const replayUrl =
@@ -128,12 +132,21 @@ function overridesOf({
     // With Istio or the injected Envoy, Sqoin is known to be the last filter before the router.
     extproc: { listen: ports.extproc, lastFilter: replayUrl === undefined ? undefined : true },
     queue: { replayUrl },
+    // A replayed write must carry the same Host as the pod's own calls.
+    upstream: preserveHost && { preserveHost: preserveHost === 'true' },
   });
 }
 
 /** The injector knows only the shared configuration's routes, so a pod with its own ConfigMap gets no standby wiring. */
 export function standbyOf({ settings, annotations }: InjectionPlan): Wiring | undefined {
   return annotations.config === undefined ? settings.standby : undefined;
+}
+
+/** The injector cannot read a pod's own ConfigMap, so such a pod says in an annotation that it preserves `Host`. */
+function hostsOf({ settings, annotations }: InjectionPlan): HostPolicy | undefined {
+  const preserveHost = annotations['preserve-host'];
+  if (preserveHost !== undefined) return { routes: [], preserveHost: preserveHost === 'true' };
+  return annotations.config === undefined ? settings.hosts : settings.defaultHosts;
 }
 
 /** Builds the Envoy container for a pod without a mesh. The application calls it on loopback instead of `upstream`. */
@@ -143,7 +156,7 @@ export function envoyOf(plan: InjectionPlan, upstream: string) {
     listen: { host: LOOPBACK, port: ports.envoy },
     processor: { host: LOOPBACK, port: ports.extproc },
     wiring: standbyOf(plan) ?? { routes: [], failOpen: false, standbyHeaders: [] },
-    hosts: plan.annotations.config === undefined ? plan.settings.hosts : undefined,
+    hosts: hostsOf(plan),
     upstream: new URL(upstream),
     caFile: '/etc/ssl/certs/ca-certificates.crt',
     timeoutMs: DEFAULT_TIMEOUT_MS,
@@ -154,7 +167,7 @@ export function envoyOf(plan: InjectionPlan, upstream: string) {
   const probe = probeOf(plan.settings, ports.envoyProbe);
   return {
     name: ENVOY,
-    image: `${envoy.repository}:v${envoy.version}`,
+    image: `${envoy.repository}:v${envoy.version}${envoy.digest && `@${envoy.digest}`}`,
     // Bypass the image's entry point, which tries to switch user and is not permitted to here.
     command: ['envoy'],
     args: [
@@ -168,7 +181,7 @@ export function envoyOf(plan: InjectionPlan, upstream: string) {
     ],
     startupProbe: { ...probe, periodSeconds: 1, failureThreshold: 60 },
     livenessProbe: { ...probe, periodSeconds: 10, failureThreshold: 6 },
-    resources: plan.hasPodLimits ? {} : envoy.resources,
+    resources: plan.sizes.envoy,
     ...common(plan),
   };
 }

@@ -1,26 +1,9 @@
 // Applies the webhook's injection to manifests in YAML or JSON text, for `sqoin inject`.
 import { Document, LineCounter, isMap, isNode, isSeq, parseAllDocuments, visit } from 'yaml';
 import { SqoinError, messageOf } from '../../foundation/util/errors.js';
-import { inject, type Injection } from './inject.js';
 import type { InjectorSettings } from './settings.js';
-import { PREFIX } from './pod-annotations.js';
+import { injectWorkload, type PodReport, type Resource } from './workload.js';
 
-export interface PodReport {
-  /** Such as `Deployment shop`. */
-  subject: string;
-  injection: Injection;
-}
-
-interface Resource {
-  kind?: unknown;
-  metadata?: { name?: unknown; annotations?: Record<string, unknown> | null } | null;
-  items?: unknown;
-}
-
-type Path = (string | number)[];
-
-/** Where a resource, built-in or custom, keeps its pod template: in a workload, a CronJob or a PodTemplate. */
-const TEMPLATE_PATHS = [['spec', 'template'], ['spec', 'jobTemplate', 'spec', 'template'], ['template']];
 /** Kubernetes reads YAML 1.1, in which `on` is a boolean and `0644` is octal. */
 const DIALECT = { version: '1.1', merge: true } as const;
 
@@ -81,33 +64,12 @@ export function injectManifests(
   return { text: output + text.slice(copiedTo), reports };
 }
 
-function injectAll(resource: unknown, at: Path, settings: InjectorSettings): (PodReport & { path: Path })[] {
-  const { kind, metadata, items } = (resource ?? {}) as Resource;
+function injectAll(resource: unknown, at: PodReport['path'], settings: InjectorSettings): PodReport[] {
+  const { items } = (resource ?? {}) as Resource;
   if (Array.isArray(items))
     return items.flatMap((item, index) => injectAll(item, [...at, 'items', index], settings));
-  const valueAt = (path: readonly string[]) =>
-    path.reduce<unknown>(
-      (holder, key) => (holder as Record<string, unknown> | null | undefined)?.[key],
-      resource,
-    );
-  const path =
-    kind === 'Pod' ? [] : TEMPLATE_PATHS.find((one) => valueAt([...one, 'spec', 'containers']) !== undefined);
-  if (!path) return [];
-
-  const name = typeof metadata?.name === 'string' ? metadata.name : undefined;
-  let injection = inject(valueAt(path), settings, name);
-  if (
-    injection.result === 'unasked' &&
-    metadata?.annotations?.[`${PREFIX}inject`] === 'true' &&
-    path.length > 0
-  ) {
-    injection = {
-      result: 'skipped',
-      reason: `${PREFIX}inject belongs in ${path.join('.')}.metadata.annotations`,
-      additions: [],
-    };
-  }
-  return [{ subject: `${String(kind)} ${name ?? ''}`.trim(), injection, path: [...at, ...path] }];
+  const report = injectWorkload(resource, settings);
+  return report ? [{ ...report, path: [...at, ...report.path] }] : [];
 }
 
 function hasAlias(document: Document): boolean {

@@ -1,38 +1,32 @@
 // Parses and validates a pod's `sqoin.io/*` annotations.
-import Big from 'big.js';
+import { distance } from 'fastest-levenshtein';
 import { z } from 'zod';
 import { LOG_LEVELS, ROUTE_MODES } from '../../foundation/config/choices.js';
 import { httpUrl } from '../../foundation/config/settings.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { unknownKey } from '../../foundation/util/suggest.js';
-import type { Pod } from './pod.js';
-import type { InjectorSettings, Resources } from './settings.js';
-
-export const PREFIX = 'sqoin.io/';
-
-const QUANTITY = /^(\d+(?:\.\d+)?)(m|[kMGT]|[KMGT]i)?$/;
-const FACTORS: Readonly<Record<string, number>> = {
-  m: 1e-3,
-  k: 1e3,
-  M: 1e6,
-  G: 1e9,
-  T: 1e12,
-  Ki: 2 ** 10,
-  Mi: 2 ** 20,
-  Gi: 2 ** 30,
-  Ti: 2 ** 40,
-};
+import { INJECT, PREFIX, type Pod } from './pod.js';
+import { amountOf } from './quantity.js';
 
 /** The sidecar cannot start with less. This also catches `512m` (half a byte) written for `512Mi`. */
-const MIN_MEMORY_BYTES = 96 << 20;
+export const MIN_MEMORY_BYTES = 96 << 20;
+export const MIN_ENVOY_MEMORY_BYTES = 32 << 20;
+/** A pod's annotations have a size limit, which the warnings about them must not make it exceed. */
+const MAX_WARNINGS = 10;
 
-const quantity = z.string().regex(QUANTITY, 'expected a quantity such as 250m or 256Mi').optional();
+const quantity = z
+  .string()
+  .refine((text) => amountOf(text) !== undefined, 'expected a quantity such as 250m or 256Mi')
+  .optional();
+const memoryOf = (minBytes: number) =>
+  quantity.refine((text) => amountOf(text)?.gte(minBytes) ?? true, `expected at least ${minBytes >> 20}Mi`);
+const flag = z.enum(['true', 'false']).optional();
 const objectName = z
   .string()
   .regex(/^(?=.{1,253}$)[a-z\d]+(-+[a-z\d]+|\.[a-z\d]+)*$/, 'expected the name of an object')
   .optional();
 const schema = z.object({
-  inject: z.enum(['true', 'false']),
+  inject: flag,
   config: objectName,
   secret: objectName,
   application: z
@@ -44,14 +38,19 @@ const schema = z.object({
   'cpu-request': quantity,
   'cpu-limit': quantity,
   'memory-request': quantity,
-  'memory-limit': quantity.refine(
-    (text) => amountOf(text)?.gte(MIN_MEMORY_BYTES) ?? true,
-    'expected at least 96Mi',
-  ),
-  'native-sidecar': z.enum(['true', 'false']).optional(),
+  'memory-limit': memoryOf(MIN_MEMORY_BYTES),
+  'envoy-cpu-request': quantity,
+  'envoy-cpu-limit': quantity,
+  'envoy-memory-request': quantity,
+  'envoy-memory-limit': memoryOf(MIN_ENVOY_MEMORY_BYTES),
+  'native-sidecar': flag,
   upstream: httpUrl.optional(),
+  'preserve-host': flag,
   status: z.string().optional(),
+  warnings: z.string().optional(),
+  checksum: z.string().optional(),
 });
+const KNOWN = Object.keys(schema.shape);
 
 export type PodAnnotations = z.output<typeof schema>;
 
@@ -62,42 +61,36 @@ export class SkipError extends SqoinError {
   }
 }
 
-export function readAnnotations({ metadata }: Pod): { annotations: PodAnnotations; warnings: string[] } {
+/** Any value but `false` counts as asking, so that `yes` is reported as a mistake instead of being ignored. */
+export function asksForSidecar(
+  annotations: Readonly<Record<string, unknown>>,
+  namespaceOptsIn = false,
+): boolean {
+  return annotations[INJECT] === undefined ? namespaceOptsIn : annotations[INJECT] !== 'false';
+}
+
+export function readAnnotations({ metadata }: Pod): PodAnnotations {
   const own = Object.entries(metadata?.annotations ?? {}).flatMap(([key, value]) =>
     key.startsWith(PREFIX) ? [[key.slice(PREFIX.length), value] as const] : [],
   );
   const result = schema.safeParse(Object.fromEntries(own));
-  const [issue] = result.error?.issues ?? [];
-  if (!result.success)
-    throw new SkipError(
-      `${PREFIX}${String(issue?.path[0])}: ${issue?.message.replace(/^Invalid \w+: /, '') ?? ''}`,
-    );
-  const known = Object.keys(schema.shape);
-  const unknown = own.filter(([key]) => !known.includes(key));
-  return {
-    annotations: result.data,
-    warnings: unknown.map(([key]) => `${PREFIX}${key}: ${unknownKey(key, known)}`),
-  };
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  throw new SkipError(
+    `${PREFIX}${String(issue?.path[0])}: ${issue?.message.replace(/^Invalid \w+: /, '') ?? ''}`,
+  );
 }
 
-/** Kubernetes rejects a request above its limit, so a default that conflicts with an annotation is moved to match it. */
-export function resourcesOf(annotations: PodAnnotations, { resources }: InjectorSettings): Resources {
-  const [requests, limits] = [{ ...resources.requests }, { ...resources.limits }];
-  for (const name of ['cpu', 'memory'] as const) {
-    const [request, limit] = [annotations[`${name}-request`], annotations[`${name}-limit`]];
-    if (request !== undefined) requests[name] = request;
-    if (limit !== undefined) limits[name] = limit;
-    const [low, high] = [amountOf(requests[name]), amountOf(limits[name])];
-    if (!low || !high || low.lte(high)) continue;
-    if (request !== undefined && limit !== undefined)
-      throw new SkipError(`${PREFIX}${name}-request is above ${PREFIX}${name}-limit`);
-    if (request !== undefined) limits[name] = request;
-    if (limit !== undefined) requests[name] = limit;
-  }
-  return { requests, limits };
-}
-
-function amountOf(text: string | number | undefined): Big | undefined {
-  const [, digits, unit = ''] = QUANTITY.exec(String(text)) ?? [];
-  return digits === undefined ? undefined : new Big(digits).times(FACTORS[unit] ?? 1);
+/** Describes each annotation and label that looks meant for Sqoin but has no effect. */
+export function misspellingsIn(metadata: Pod['metadata']): string[] {
+  const warnings = Object.keys(metadata?.annotations ?? {}).flatMap((key) => {
+    const name = key.slice(key.indexOf('/') + 1);
+    const prefix = key.slice(0, -name.length);
+    if (prefix === PREFIX) return KNOWN.includes(name) ? [] : `${key}: ${unknownKey(name, KNOWN)}`;
+    const isNear = prefix.startsWith('sqoin') || distance(prefix, PREFIX) <= 2;
+    return isNear && KNOWN.includes(name) ? `${key}: unknown prefix; did you mean "${PREFIX}${name}"?` : [];
+  });
+  if (metadata?.labels?.[INJECT] !== undefined && metadata.annotations?.[INJECT] === undefined)
+    warnings.push(`${INJECT}: on a pod this must be an annotation, and not a label`);
+  return warnings.slice(0, MAX_WARNINGS);
 }

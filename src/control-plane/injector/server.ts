@@ -1,4 +1,5 @@
 import { fastify, type FastifyInstance } from 'fastify';
+import { LRUCache } from 'lru-cache';
 import { FileWatcher } from '../../foundation/config/watch.js';
 import { SqoinError, messageOf } from '../../foundation/util/errors.js';
 import { readBytes } from '../../foundation/json/read-text.js';
@@ -7,6 +8,9 @@ import { checkPair, listen } from '../../foundation/http/listen.js';
 import type { Log } from '../../foundation/telemetry/log.js';
 import { createInjectorMetrics } from '../../foundation/telemetry/metrics.js';
 import { reviewAdmission } from './admission.js';
+import { auditPeriodically } from './audit.js';
+import type { KubernetesApi } from './kubernetes-api.js';
+import { readNamespacePolicy, type NamespacePolicy } from './namespace-policy.js';
 import type { InjectorSettings } from './settings.js';
 
 export interface InjectorOptions {
@@ -16,14 +20,41 @@ export interface InjectorOptions {
   certFile: string;
   keyFile: string;
   settings: InjectorSettings;
+  /** Without it, the injector cannot read a namespace's LimitRanges or search for pods that lack the sidecar. */
+  api: KubernetesApi | undefined;
   log: Log;
 }
 
 /** This is more than twice the size of the largest object that Kubernetes stores. */
 const MAX_REVIEW_BYTES = 7 << 20;
+/** The API server waits 5 s for the webhook, which must answer in time even if it cannot read the namespace. */
+const POLICY_TIMEOUT_MS = 2000;
+/** The pods of a rollout share one reading of their namespace, and a new LimitRange still applies almost at once. */
+const POLICY_TTL_MS = 1000;
+
+/** The chart's webhook for labelled namespaces has a path of its own, so opting in needs no call to the API. */
+const PATHS = { '/inject': false, '/inject-by-default': true };
+
+function policyReader({ api, settings, log }: InjectorOptions) {
+  if (!api) return undefined;
+  const cache = new LRUCache<string, NamespacePolicy>({
+    max: 1000,
+    ttl: POLICY_TTL_MS,
+    fetchMethod: (namespace) =>
+      readNamespacePolicy(api, namespace, {
+        isListed: settings.namespaces?.includes(namespace) ?? true,
+        signal: AbortSignal.timeout(POLICY_TIMEOUT_MS),
+      }),
+  });
+  return (namespace: string) =>
+    cache.fetch(namespace).catch((error: unknown) => {
+      log.warn({ namespace, error: messageOf(error) }, 'The limits of a namespace could not be read');
+      return undefined;
+    });
+}
 
 export async function startInjector(options: InjectorOptions) {
-  const { address, httpAddress, certFile, keyFile, settings, log } = options;
+  const { address, httpAddress, certFile, keyFile, settings, api, log } = options;
   const metrics = createInjectorMetrics();
   const webhook = fastify({
     https: {},
@@ -31,15 +62,19 @@ export async function startInjector(options: InjectorOptions) {
     onProtoPoisoning: 'remove',
     onConstructorPoisoning: 'remove',
   });
-  webhook.post('/inject', ({ body }, reply) => {
-    const admission = reviewAdmission(body, settings);
-    if (!admission)
-      return reply.status(400).send({ error: 'expected an AdmissionReview', code: 'INVALID_REQUEST' });
-    const { result, namespace, reason, warnings } = admission;
-    metrics.injections.inc({ result });
-    log[warnings.length > 0 ? 'warn' : 'info']({ namespace, result, reason, warnings }, 'A pod was reviewed');
-    return reply.send(admission.reply);
-  });
+  const policyOf = policyReader(options);
+  for (const [path, namespaceOptsIn] of Object.entries(PATHS)) {
+    webhook.post(path, async ({ body }, reply) => {
+      const admission = await reviewAdmission(body, settings, { namespaceOptsIn, policyOf });
+      if (!admission)
+        return reply.status(400).send({ error: 'expected an AdmissionReview', code: 'INVALID_REQUEST' });
+      const { result, namespace, reason, warnings } = admission;
+      if (result !== 'checked') metrics.injections.inc({ result });
+      const message = result === 'checked' ? 'A workload was checked' : 'A pod was reviewed';
+      log[warnings.length > 0 ? 'warn' : 'info']({ namespace, result, reason, warnings }, message);
+      return reply.send(admission.reply);
+    });
+  }
 
   const watcher = new FileWatcher();
   const loadCertificate = (): void => {
@@ -73,11 +108,28 @@ export async function startInjector(options: InjectorOptions) {
     reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
   );
   await Promise.all([webhook.ready(), probes.ready()]);
-  return {
+  const bound = {
     address: await listen(webhook.server, address),
     httpAddress: await listen(probes.server, httpAddress),
+  };
+  const stopping = new AbortController();
+  const { audit, release } = settings;
+  if (api && audit.enabled) {
+    const { intervalSeconds, namespaces } = audit;
+    void auditPeriodically(api, {
+      intervalSeconds,
+      namespaces,
+      release,
+      metrics,
+      log,
+      signal: stopping.signal,
+    });
+  }
+  return {
+    ...bound,
     reload,
     async stop(): Promise<void> {
+      stopping.abort();
       watcher.stop();
       await Promise.all(
         [webhook, probes].map(({ server }) => new Promise((resolve) => server.close(resolve))),

@@ -1,0 +1,92 @@
+// What a namespace demands of the containers that are added to its pods.
+import type Big from 'big.js';
+import { z } from 'zod';
+import { optsIn } from './audit.js';
+import { listAll, objectSchema, type KubernetesApi, type ReadOptions } from './kubernetes-api.js';
+import { amountOf, greatest, least, type ResourceName } from './quantity.js';
+import { findReleases, ownersOf } from './releases.js';
+
+/** The tightest bounds that the namespace's LimitRanges and ResourceQuotas put on one resource. */
+export interface Bounds {
+  min?: Big;
+  max?: Big;
+  /** The most that all the containers of a pod may have together. */
+  podMax?: Big;
+  /** The most that a limit may be, as a multiple of its request. */
+  ratio?: Big;
+  /** The limit that the API server gives to a container that has none. */
+  defaultLimit?: Big;
+  /** A quota counts this resource, so every container must state its request, or its limit. */
+  needsRequest?: boolean;
+  needsLimit?: boolean;
+}
+
+export interface NamespacePolicy extends Record<ResourceName, Bounds> {
+  /** The namespace has the label that asks for the sidecar. */
+  optsIn?: boolean;
+  /** The first user id that OpenShift allows in the namespace. */
+  assignedUser?: number;
+  /** The release, as `namespace/name`, that serves a namespace which is not in the injector's own list. */
+  owner?: string;
+}
+
+const amounts = z.record(z.string(), z.string()).default({});
+const limitRangeSchema = z.object({
+  spec: z.object({
+    limits: z
+      .array(
+        z.object({
+          type: z.string(),
+          min: amounts,
+          max: amounts,
+          default: amounts,
+          maxLimitRequestRatio: amounts,
+        }),
+      )
+      .nullish(),
+  }),
+});
+const quotaSchema = z.object({ spec: z.object({ hard: amounts }) });
+
+export async function readNamespacePolicy(
+  api: KubernetesApi,
+  name: string,
+  { isListed, ...options }: ReadOptions & { isListed: boolean },
+): Promise<NamespacePolicy> {
+  const path = `/api/v1/namespaces/${encodeURIComponent(name)}`;
+  const [namespace, ranges, quotas, releases] = await Promise.all([
+    api.read(path, options),
+    listAll(api, `${path}/limitranges`, limitRangeSchema, options),
+    listAll(api, `${path}/resourcequotas`, quotaSchema, options),
+    isListed ? [] : findReleases(api, options),
+  ]);
+  const { metadata } = objectSchema.parse(namespace);
+  const limits = ranges.flatMap(({ spec }) => spec.limits ?? []);
+  const counted = quotas.flatMap(({ spec }) => Object.keys(spec.hard));
+
+  function boundsOf(resource: ResourceName): Bounds {
+    const all = (key: Exclude<keyof (typeof limits)[number], 'type'>, ...types: string[]) =>
+      limits.filter(({ type }) => types.includes(type)).map((limit) => amountOf(limit[key][resource]));
+    return {
+      min: greatest(all('min', 'Container')),
+      max: least(all('max', 'Container')),
+      podMax: least(all('max', 'Pod')),
+      // A pod that keeps a ratio still keeps it when a container that keeps it is added.
+      ratio: least(all('maxLimitRequestRatio', 'Container', 'Pod')),
+      defaultLimit: least(all('default', 'Container')),
+      needsRequest: counted.includes(resource) || counted.includes(`requests.${resource}`),
+      needsLimit: counted.includes(`limits.${resource}`),
+    };
+  }
+
+  // The range is written as `first/size` or as `first-last`.
+  const firstUser = /^\d+/.exec(metadata.annotations['openshift.io/sa.scc.uid-range'] ?? '');
+  const [owner] = ownersOf(metadata, releases);
+  return {
+    cpu: boundsOf('cpu'),
+    memory: boundsOf('memory'),
+    optsIn: optsIn(metadata),
+    assignedUser: firstUser ? Number(firstUser[0]) : undefined,
+    owner: owner && `${owner.namespace}/${owner.name}`,
+  };
+}

@@ -1,0 +1,194 @@
+// Sizes the added containers so that the API server admits the pod.
+import Big from 'big.js';
+import type { Bounds, NamespacePolicy } from './namespace-policy.js';
+import {
+  MIN_ENVOY_MEMORY_BYTES,
+  MIN_MEMORY_BYTES,
+  SkipError,
+  type PodAnnotations,
+} from './pod-annotations.js';
+import { PREFIX, type Addition, type Pod } from './pod.js';
+import {
+  RESOURCE_NAMES,
+  amountOf,
+  greatest,
+  least,
+  quantityOf,
+  rounded,
+  sum,
+  type Quantity,
+  type ResourceName,
+} from './quantity.js';
+import type { InjectorSettings, Resources } from './settings.js';
+
+export interface Sizes {
+  sidecar: Resources;
+  envoy: Resources;
+  /** Changes to the pod-level resources, where the added containers would not fit in them. */
+  additions: Addition[];
+  warnings: string[];
+}
+
+type Side = 'requests' | 'limits';
+interface Size<T = Big> {
+  request?: T;
+  limit?: T;
+}
+
+const ZERO = new Big(0);
+/** Where a limit is required and none is given. Each added container runs one thread, so it has no use for a second core. */
+const REQUIRED_LIMITS = { cpu: new Big(1), memory: new Big(512 << 20) };
+/** Below this limit the sidecar takes long to start, so only a LimitRange or an annotation gives it less. */
+const MIN_CHOSEN_CPU = new Big('0.25');
+
+/** `policy` is undefined if the namespace cannot be read, as in `sqoin inject`. The pod is then the only evidence. */
+export function sizesOf(
+  pod: Pod,
+  annotations: PodAnnotations,
+  settings: InjectorSettings,
+  policy: NamespacePolicy | undefined,
+): Sizes {
+  const podLevel = pod.spec.resources;
+  const hasPodLimits = Object.keys(podLevel?.limits ?? {}).length > 0;
+  const defaults = { sidecar: settings.resources, envoy: settings.envoy.resources };
+  const copy = (resources: Resources): Resources => (hasPodLimits ? {} : structuredClone(resources));
+  const sizes: Sizes = {
+    sidecar: copy(defaults.sidecar),
+    envoy: copy(defaults.envoy),
+    additions: [],
+    warnings: [],
+  };
+  // Envoy is sized first, so that the sidecar gets all that is left under a pod's maximum.
+  const containers =
+    annotations.upstream === undefined ? (['sidecar'] as const) : (['envoy', 'sidecar'] as const);
+
+  for (const name of RESOURCE_NAMES) {
+    const bounds = policy?.[name] ?? { needsLimit: !podLevel && hasLimits(pod, name) };
+    const [podRequest, podLimit] = [podLevel?.requests?.[name], podLevel?.limits?.[name]];
+    // Containers without a size of their own share the pod's limits.
+    if (hasPodLimits && !(bounds.min ?? bounds.max ?? bounds.ratio ?? bounds.defaultLimit)) continue;
+
+    let room =
+      podLimit === undefined ? bounds.podMax?.minus(totalOf(pod, name, 'limits', 'requests')) : undefined;
+    const requests: (Big | undefined)[] = [];
+    for (const container of containers) {
+      const annotated = annotatedSize(annotations, name, container === 'envoy' ? 'envoy-' : '');
+      // The sidecar's annotations are taken as sizes that the namespace admits, if nothing better is known.
+      const hinted = container === 'envoy' && !policy ? annotatedSize(annotations, name, '') : {};
+      const { requests: low, limits: high } = defaults[container];
+      const given = overlay(overlay({ request: low?.[name], limit: high?.[name] }, hinted), annotated);
+      // Kubernetes would take a missing request to equal the limit, and count it against the pod's own.
+      if (podRequest !== undefined || podLimit !== undefined) given.request = '0';
+      if (podLimit !== undefined) given.limit = podLimit;
+
+      const share = container === 'envoy' ? room && rounded(name, room.div(3), 'down') : room;
+      const max = least([bounds.max, share && greatest([share, bounds.min])]);
+      const wanted = { request: amountOf(given.request), limit: amountOf(given.limit) };
+      const size = fit(name, wanted, { ...bounds, max }, chosenLimit(pod, name, policy));
+      if (size.limit) room = room?.minus(size.limit);
+      checkRoom(name, container, size, wanted, room);
+      requests.push(size.request);
+
+      for (const key of ['request', 'limit'] as const) {
+        const amount = size[key];
+        if (!amount) continue;
+        const isKept = wanted[key]?.eq(amount) === true;
+        const quantity = isKept && given[key] !== undefined ? given[key] : quantityOf(name, amount);
+        (sizes[container][`${key}s`] ??= {})[name] = quantity;
+        if (!isKept && annotated[key] !== undefined) {
+          const annotation = `${PREFIX}${container === 'envoy' ? 'envoy-' : ''}${name}-${key}`;
+          sizes.warnings.push(`${annotation}: ${quantity} is used, to fit the namespace's LimitRange`);
+        }
+      }
+    }
+
+    // A LimitRange may force requests on containers that would otherwise share the pod's.
+    const needed = sum([totalOf(pod, name, 'requests'), ...requests]);
+    for (const side of ['requests', 'limits'] as const) {
+      if (!amountOf(podLevel?.[side]?.[name])?.lt(needed)) continue;
+      const value = quantityOf(name, needed);
+      sizes.additions.push({ path: ['spec', 'resources', side, name], value });
+      sizes.warnings.push(
+        `spec.resources.${side}.${name}: ${value} is used, to fit the namespace's LimitRange`,
+      );
+    }
+  }
+  return sizes;
+}
+
+function annotatedSize(
+  annotations: PodAnnotations,
+  name: ResourceName,
+  prefix: '' | 'envoy-',
+): Size<Quantity> {
+  const [request, limit] = [annotations[`${prefix}${name}-request`], annotations[`${prefix}${name}-limit`]];
+  if (isAbove(request, limit))
+    throw new SkipError(`${PREFIX}${prefix}${name}-request is above ${PREFIX}${prefix}${name}-limit`);
+  return { request, limit };
+}
+
+function isAbove(request: Quantity | undefined, limit: Quantity | undefined): boolean {
+  const high = amountOf(limit);
+  return high !== undefined && amountOf(request)?.gt(high) === true;
+}
+
+/** Kubernetes rejects a request above its limit, so a default that conflicts with a given value is moved to match it. */
+function overlay(defaults: Size<Quantity>, given: Size<Quantity>): Size<Quantity> {
+  const [request, limit] = [given.request ?? defaults.request, given.limit ?? defaults.limit];
+  if (!isAbove(request, limit)) return { request, limit };
+  return given.request === undefined ? { request: limit, limit } : { request, limit: request };
+}
+
+/** Returns the size nearest to `wanted` that is within the bounds. `chosen` is the limit to use if one is required. */
+function fit(name: ResourceName, wanted: Size, bounds: Bounds, chosen: Big): Size {
+  const { min, max, ratio, defaultLimit, needsLimit, needsRequest } = bounds;
+  let limit = wanted.limit;
+  // Under a ratio a high default limit would force a high request, so the default is not used.
+  if (!limit && (needsLimit || max || ratio || defaultLimit))
+    limit = greatest([wanted.request, (ratio ? undefined : defaultLimit) ?? chosen]);
+  limit &&= least([greatest([limit, min]), max]);
+  const forRatio = limit && ratio && rounded(name, limit.div(ratio), 'up');
+  const request = greatest([wanted.request ?? (needsRequest ? ZERO : undefined), min, forRatio]);
+  return { request: request && least([request, limit]), limit };
+}
+
+function checkRoom(
+  name: ResourceName,
+  container: string,
+  { limit }: Size,
+  wanted: Size,
+  room: Big | undefined,
+): void {
+  const memory = container === 'envoy' ? MIN_ENVOY_MEMORY_BYTES : MIN_MEMORY_BYTES;
+  const isLowered = limit !== undefined && !wanted.limit?.lte(limit);
+  if (room?.lt(0) || (isLowered && limit.lt(name === 'cpu' ? '0.001' : memory)))
+    throw new SkipError(
+      `the namespace's LimitRange leaves too little ${name} for the ${container} container`,
+    );
+}
+
+/** A CPU limit follows the application's own, so that a small pod does not use up its namespace's quota. */
+function chosenLimit({ spec }: Pod, name: ResourceName, policy: NamespacePolicy | undefined): Big {
+  const own = greatest(spec.containers.map(({ resources }) => amountOf(resources?.limits?.[name])));
+  if (name === 'memory' || !own || own.gt(REQUIRED_LIMITS.cpu)) return REQUIRED_LIMITS[name];
+  return policy && own.lt(MIN_CHOSEN_CPU) ? MIN_CHOSEN_CPU : own;
+}
+
+/** A pod in which every container has a limit may be in a namespace that requires one. */
+const hasLimits = ({ spec }: Pod, name: ResourceName): boolean =>
+  spec.containers.length > 0 &&
+  spec.containers.every(({ resources }) => resources?.limits?.[name] !== undefined);
+
+/** What the pod's own containers need at their peak. Each counts with the first of `sides` that it states. */
+function totalOf({ spec }: Pod, name: ResourceName, ...sides: Side[]): Big {
+  const amountIn = ({ resources }: Pod['spec']['containers'][number]) =>
+    sides.map((side) => amountOf(resources?.[side]?.[name])).find(Boolean);
+  let [running, peak] = [ZERO, ZERO];
+  for (const container of spec.initContainers ?? []) {
+    const total = sum([running, amountIn(container)]);
+    if (container.restartPolicy === 'Always') running = total;
+    if (total.gt(peak)) peak = total;
+  }
+  const steady = sum([running, ...spec.containers.map(amountIn)]);
+  return steady.gt(peak) ? steady : peak;
+}
