@@ -7,6 +7,9 @@ import type { InjectorFlags } from './injector.js';
 
 const SETTINGS = "the image, resources and defaults for injected pods, as in the chart's injector.yaml";
 
+const clusterOption = (flags: string, description: string) =>
+  new Option(flags, `${description}; implies --cluster`).implies({ cluster: true });
+
 export function addClusterCommands(program: Command): void {
   program
     .command('injector')
@@ -14,6 +17,7 @@ export function addClusterCommands(program: Command): void {
     .requiredOption('--cert <file>', 'the TLS certificate, which is reloaded when the file changes')
     .requiredOption('--key <file>', 'the private key of the TLS certificate')
     .option('--settings <file>', SETTINGS)
+    .option('--service-account <folder>', 'the token and ca.crt with which to read the Kubernetes API')
     .addOption(
       new Option('--port <address>', 'where the webhook listens')
         .argParser(address)
@@ -43,5 +47,14 @@ export function addClusterCommands(program: Command): void {
       '--envoy-admin <url>',
       "the URL of Envoy's admin port, such as http://127.0.0.1:15000 under Istio",
     )
+    .addOption(
+      new Option(
+        '--cluster',
+        'check the injectors and pods of a Kubernetes cluster, through kubectl',
+      ).conflicts(['url', 'envoyAdmin']),
+    )
+    .addOption(clusterOption('--namespace <name>', 'check only the pods of this namespace'))
+    .addOption(clusterOption('--context <name>', 'the kubeconfig context to use'))
+    .addOption(clusterOption('--kubeconfig <file>', 'the kubeconfig file to use'))
     .action(async (flags: DoctorFlags) => (await import('./doctor.js')).runDoctor(flags));
 }

@@ -1,4 +1,6 @@
 import type { Config } from '../foundation/config/config.js';
+import { examineCluster } from '../control-plane/doctor/cluster.js';
+import { kubectl } from '../control-plane/doctor/kubectl.js';
 import { examineEnvoy } from '../control-plane/doctor/envoy.js';
 import { fail, ok, type Diagnosis } from '../control-plane/doctor/diagnosis.js';
 import { examineSidecar } from '../control-plane/doctor/sidecar.js';
@@ -18,12 +20,29 @@ export interface DoctorFlags {
   config?: string;
   url?: string;
   envoyAdmin?: string;
+  cluster?: boolean;
+  namespace?: string;
+  context?: string;
+  kubeconfig?: string;
 }
 
 const skip = (message: string): Diagnosis[] => [{ level: 'skip', message }];
 
+export async function runDoctor(flags: DoctorFlags): Promise<void> {
+  if (!flags.cluster) return checkSidecar(flags);
+  for await (const [name, findings] of examineCluster(kubectl(flags), flags.namespace)) print(name, findings);
+}
+
+function print(name: string, findings: readonly Diagnosis[]): void {
+  for (const { level, message, advice } of findings) {
+    console.log(`${level.padEnd(6)}${name.padEnd(9)}${printable(message)}`);
+    if (advice) console.log(`${' '.repeat(15)}${printable(advice)}`);
+    if (level === 'fail') process.exitCode = 1;
+  }
+}
+
 /** The checks assume the sidecar's own configuration and environment, which `kubectl exec` provides. */
-export async function runDoctor({ config: flag, url, envoyAdmin }: DoctorFlags): Promise<void> {
+async function checkSidecar({ config: flag, url, envoyAdmin }: DoctorFlags): Promise<void> {
   const file = configFile(flag);
   const config = loadConfig(file);
   const routeCount = compileRoutes(await fetchSchemas(config)).length - 1;
@@ -59,11 +78,7 @@ export async function runDoctor({ config: flag, url, envoyAdmin }: DoctorFlags):
     const findings = await Promise.resolve()
       .then(examine)
       .catch((error: unknown) => [fail(messageOf(error), adviceOnError)]);
-    for (const { level, message, advice } of findings) {
-      console.log(`${level.padEnd(6)}${name.padEnd(9)}${printable(message)}`);
-      if (advice) console.log(`${' '.repeat(15)}${advice}`);
-      if (level === 'fail') process.exitCode = 1;
-    }
+    print(name, findings);
   }
 }
 
