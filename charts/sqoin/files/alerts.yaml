@@ -130,6 +130,21 @@ groups:
         annotations:
           summary: 'A pod that asked for Sqoin runs without it'
           runbook_url: docs/runbook.md#sqoininjectionskipped
+      # Every replica of the injector reports the same pods.
+      - alert: SqoinSidecarMissing
+        expr: max by (pod_namespace, reason) (sqoin_pods_missing_sidecar) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Pods in {{ $labels.pod_namespace }} that lack the sidecar they asked for: {{ $value }}'
+          runbook_url: docs/runbook.md#sqoinsidecarmissing
+      - alert: SqoinAuditFailing
+        expr: min by (namespace) (sqoin_injector_audit_failing) == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The injector cannot search for pods that lack the sidecar'
+          runbook_url: docs/runbook.md#sqoinauditfailing
       - alert: SqoinCertificateExpiring
         expr: min(sqoin_injector_certificate_expiry_seconds) - time() < 7 * 24 * 3600
         for: 1h

@@ -11,16 +11,25 @@
   "configMap" (printf "%s-config" (include "sqoin.name" .))
   "secrets" (include "sqoin.secrets" . | fromJsonArray)
   "namespaces" (include "sqoin.namespaces" . | fromJsonArray)
+  "release" (printf "%s/%s" .Release.Namespace .Release.Name)
+  "audit" (deepCopy (.Values.injector.audit | default dict))
+  "extraEnv" (.Values.sidecar.extraEnv | default list)
   "defaults" (include "sqoin.defaults" . | fromJson)
   "host" .Values.host
   "istio" (pick .Values.istio "enabled" "revealLocalReplies")
   "envoy" .Values.sidecar.envoy
 }}
-{{- range .Values.config.routes }}
-{{- if hasKey . "standby" }}
+{{- if .Values.injector.onlyListedNamespaces }}
+{{- $_ := set $settings.audit "namespaces" $settings.namespaces }}
+{{- end }}
+{{- /* The injector gets the configuration only if an injected Envoy depends on it, because each change restarts the injector. */}}
+{{- range append (.Values.config.routes | default list) .Values.config }}
+{{- if or (hasKey . "standby") (hasKey (.upstream | default dict) "preserveHost") }}
 {{- $_ := set $settings "config" $.Values.config }}
 {{- end }}
 {{- end }}
+{{- $readsApi := include "sqoin.injectorReadsApi" . }}
+{{- $account := "/var/run/secrets/kubernetes.io/serviceaccount" }}
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -29,22 +38,10 @@ data:
   injector.yaml: |
     {{- toPrettyJson $settings | nindent 4 }}
 ---
-apiVersion: apps/v1
-kind: Deployment
-metadata:
-  {{- include "sqoin.metadata" $this | nindent 2 }}
-spec:
-  replicas: {{ .Values.injector.replicas }}
-  selector:
-    matchLabels:
-      {{- include "sqoin.selector" $this | nindent 6 }}
+{{ include "sqoin.deployment" $this }}
   template:
     metadata:
-      labels:
-        {{- include "sqoin.labels" $this | nindent 8 }}
-        sidecar.istio.io/inject: 'false'
-      annotations:
-        checksum/settings: {{ toJson $settings | sha256sum | quote }}
+      {{- include "sqoin.podMetadata" (append $this (dict "checksum/settings" (toJson $settings | sha256sum))) | nindent 6 }}
     spec:
       {{- include "sqoin.podSpec" $this | nindent 6 }}
       containers:
@@ -63,6 +60,12 @@ spec:
             - {{ include "sqoin.listen" (list . 8443) }}
             - --http-port
             - {{ include "sqoin.listen" (list . 9464) }}
+            {{- if $readsApi }}
+            - --service-account
+            - {{ $account }}
+            {{- end }}
+          env:
+            {{- include "sqoin.extraEnv" $this | nindent 12 }}
           ports:
             - { name: webhook, containerPort: 8443 }
             - { name: http, containerPort: 9464 }
@@ -75,9 +78,20 @@ spec:
           volumeMounts:
             - { name: settings, mountPath: /etc/sqoin, readOnly: true }
             - { name: tls, mountPath: /etc/sqoin-tls, readOnly: true }
+            {{- if $readsApi }}
+            - { name: api-access, mountPath: {{ $account }}, readOnly: true }
+            {{- end }}
       volumes:
         - { name: settings, configMap: { name: {{ $name }} } }
-        - { name: tls, secret: { secretName: {{ $name }}-{{ ternary "issued" "tls" .Values.injector.certificate.certManager }} } }
+        - { name: tls, secret: { secretName: {{ include "sqoin.injectorSecret" . | quote }} } }
+        {{- if $readsApi }}
+        # This token lasts an hour, where the one that Kubernetes mounts by itself may last a year.
+        - name: api-access
+          projected:
+            sources:
+              - serviceAccountToken: { path: token, expirationSeconds: 3600 }
+              - configMap: { name: kube-root-ca.crt }
+        {{- end }}
 ---
 apiVersion: v1
 kind: Service

@@ -129,6 +129,24 @@ const CASES = {
     { result: 'skipped', application: undefined },
     'A pod that asked for Sqoin runs without it',
   ],
+  SqoinSidecarMissing: [
+    ['a', 'b'].map((instance) => [
+      'sqoin_pods_missing_sidecar',
+      { instance, pod_namespace: 'shop', reason: 'missed' },
+      steady(3),
+      '0x117 3x3',
+    ]),
+    { pod_namespace: 'shop', reason: 'missed', application: undefined },
+    'Pods in shop that lack the sidecar they asked for: 3',
+  ],
+  SqoinAuditFailing: [
+    [
+      ['sqoin_injector_audit_failing', { instance: 'a' }, steady(1), steady(1)],
+      ['sqoin_injector_audit_failing', { instance: 'b' }, steady(1), steady(0)],
+    ],
+    { application: undefined },
+    'The injector cannot search for pods that lack the sidecar',
+  ],
   SqoinCertificateExpiring: [
     [['sqoin_injector_certificate_expiry_seconds', {}, steady(86_400), steady(30 * 86_400)]],
     { application: undefined },
