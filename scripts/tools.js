@@ -166,6 +166,7 @@ export const INTEROP_TOOLS = {
     'boto3==1.45.8',
   ),
   pyarrow: pythonPackages('pyarrow==27.0.0'),
+  kubectl: program('kubectl', '1.34.3', condaForge('kubernetes-client', needsMicromamba)),
   curl() {
     const found = variable('CURL_BIN') ?? onPath('curl');
     if (!found) throw new Error('install the package curl, or set CURL_BIN');

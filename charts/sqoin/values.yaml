@@ -36,10 +36,17 @@ llm:
   # To use an LLM, name a Secret with SQOIN_LLM_MODEL, SQOIN_LLM_API_KEY, and SQOIN_LLM_PROVIDER or SQOIN_LLM_BASE_URL.
   existingSecret: ''
 
-# The admission webhook that adds the sidecar to pods annotated with sqoin.io/inject: "true".
+# The admission webhook that adds the sidecar to pods annotated with sqoin.io/inject: "true", and to those of a
+# namespace with that label. docs/guides/injection.md explains these values.
 injector:
   enabled: true
   replicas: 2
+  # While no replica answers, Ignore starts a pod without the sidecar, and Fail makes it wait. Neither affects a pod that did not ask.
+  failurePolicy: Ignore
+  # Keeps the injector and its permissions to `namespaces` and the release's own. Set it in both of two releases.
+  onlyListedNamespaces: false
+  # The search for pods that asked for the sidecar and lack it. It needs the permission to list pods.
+  audit: { enabled: true, intervalSeconds: 60 }
   # The webhook sees only the pods of namespaces that match this selector.
   namespaceSelector:
     matchExpressions:
@@ -47,8 +54,14 @@ injector:
   certificate:
     # Whether cert-manager issues the webhook's certificate. Otherwise Helm generates one that lasts ten years.
     certManager: false
-    # The cert-manager issuer to use. If it is empty, the chart creates a self-signed Issuer.
+    # The cert-manager issuer to use. If it is empty, the chart creates an authority of its own.
     issuerRef: {}
+    # Raise this number to rotate the certificate that Helm generated.
+    generation: 1
+    # Your own TLS Secret, with a certificate for the injector's Service, such as sqoin-injector.sqoin.svc.
+    existingSecret: ''
+    # The authorities to trust for it, in PEM form. If it is empty, Helm reads ca.crt from that Secret.
+    caBundle: ''
   resources:
     requests: { cpu: 20m, memory: 96Mi }
     limits: { memory: 192Mi }
@@ -73,10 +86,14 @@ sidecar:
   resources:
     requests: { cpu: 100m, memory: 192Mi }
     limits: { memory: 512Mi }
+  # More entries for the `env` of the Sqoin container.
+  extraEnv: []
   # The Envoy that is added to pods annotated with sqoin.io/upstream, for use without a service mesh.
   envoy:
     repository: envoyproxy/envoy
     version: 1.40.2
+    # Pins the image, as sha256:…. It must be that of `version`.
+    digest: ''
     resources:
       requests: { cpu: 50m, memory: 64Mi }
       limits: { memory: 256Mi }

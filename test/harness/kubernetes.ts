@@ -1,5 +1,6 @@
 // These helpers test the chart on a real control plane: etcd, the API server and a few controllers. No pod ever runs,
 // so a container that a test needs is started as a process, with the Secrets and ConfigMaps that the cluster holds.
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { vi } from 'vitest';
 import { startControlPlane } from '../../scripts/control-plane.js';
@@ -100,7 +101,7 @@ export async function startCluster({ controllers = [] } = {}) {
       (values = {}, { chart = CHART, flags = [] } = {}) =>
         run([command, name, chart, ...flags], values);
 
-    /** Starts a container of one of the release's workloads, with a kubeconfig for its ServiceAccount if it mounts a token. */
+    /** Starts a container of one of the release's workloads, with its ServiceAccount's token if it mounts one. */
     async function startComponent(kind, component, container, rewrite) {
       const selector = `app.kubernetes.io/instance=${name},app.kubernetes.io/component=${component}`;
       const pod = podOf((await list(kind, namespace, selector))[0]);
@@ -109,8 +110,18 @@ export async function startCluster({ controllers = [] } = {}) {
       const find = (type, wanted) => held[type].find((one) => one.metadata.name === wanted);
       const account = pathOf('ServiceAccount', pod.spec.serviceAccountName ?? 'default', namespace);
       const { status } = await call('POST', `${account}/token`, { spec: {} });
-      const token = pod.spec.automountServiceAccountToken === false ? '' : status.token;
-      const access = { ...env, KUBECONFIG: plane.kubeconfigFor(token, namespace) };
+      // The kubelet would fill a projected volume with the account's token and the cluster's authority.
+      const data = { token: btoa(status.token), 'ca.crt': readFileSync(plane.caFile, 'base64') };
+      held.Secret.push({ metadata: { name: 'projected' }, data });
+      for (const volume of pod.spec.volumes ?? [])
+        if (volume.projected) volume.secret = { secretName: 'projected' };
+      const { hostname, port } = new URL(plane.url);
+      const access = {
+        ...env,
+        KUBECONFIG: undefined,
+        KUBERNETES_SERVICE_HOST: hostname,
+        KUBERNETES_SERVICE_PORT: port,
+      };
       return { ...startContainer(pod, container, find, rewrite, access), service };
     }
 

@@ -181,5 +181,17 @@ export function createInjectorMetrics() {
     help: "Expiry time of the webhook's TLS certificate, in seconds since the Unix epoch.",
     registers,
   });
-  return { registry, injections, certificateExpiry };
+  const podsMissingSidecar = new Gauge({
+    name: 'sqoin_pods_missing_sidecar',
+    help: 'Pods that asked for the sidecar and lack it, because the injector skipped them or missed them.',
+    // Prometheus gives the label `namespace` to the injector's own namespace.
+    labelNames: ['pod_namespace', 'reason'],
+    registers,
+  });
+  const auditFailing = new Gauge({
+    name: 'sqoin_injector_audit_failing',
+    help: 'Whether the last search for pods that lack the sidecar failed.',
+    registers,
+  });
+  return { registry, injections, certificateExpiry, podsMissingSidecar, auditFailing };
 }
