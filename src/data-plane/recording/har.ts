@@ -1,9 +1,11 @@
 // HTTP Archive 1.2, as browsers and proxies write it.
 import { statSync } from 'node:fs';
 import { z } from 'zod';
-import { SqoinError, messageOf } from '../../foundation/util/errors.js';
+import { SqoinError } from '../../foundation/util/errors.js';
 import { readText, unreadable } from '../../foundation/json/read-text.js';
-import { FENCED, lineOfFence } from '../../foundation/json/file-problems.js';
+import { FENCED, commonMistake, lineOfFence } from '../../foundation/json/file-problems.js';
+import { parseJson } from '../../foundation/json/parse.js';
+import { JsonError } from '../../foundation/json/scan.js';
 import { isJson, mediaType } from '../../foundation/http/media.js';
 import {
   FRAMING_HEADERS,
@@ -32,6 +34,8 @@ export interface HarExchange {
 }
 
 const MAX_FILE_BYTES = 256 << 20;
+/** Chrome nests the call stacks that led to a request, far deeper than other files go. */
+const MAX_EXPLAINED_DEPTH = 600;
 
 /** Exporters write null, or nothing, for what they do not know. */
 const optional = <T extends z.ZodType>(schema: T) =>
@@ -42,15 +46,18 @@ const pairValue = optional(z.union([z.string(), z.number(), z.boolean()])).trans
 const pairs = optional(z.array(z.object({ name: z.string(), value: pairValue }))).transform(
   (list) => list ?? [],
 );
+const number = optional(
+  z.preprocess((value) => (typeof value === 'string' ? Number(value) : value), z.number()),
+);
 const responseSchema = z.object({
-  status: optional(z.int().max(999)),
+  status: number,
   headers: pairs,
-  bodySize: optional(z.number()),
+  bodySize: number,
   content: optional(
     z.object({
       mimeType: optional(z.string()),
       text: optional(z.string()),
-      size: optional(z.number()),
+      size: number,
       encoding: optional(z.string()),
     }),
   ),
@@ -64,7 +71,7 @@ const entrySchema = z.object({
     url: z.string().refine((url) => URL.canParse(url), 'expected an absolute URL'),
     headers: pairs,
     cookies: pairs,
-    bodySize: optional(z.number()),
+    bodySize: number,
     postData: optional(
       z.object({ mimeType: optional(z.string()), text: optional(z.string()), params: pairs }),
     ),
@@ -101,15 +108,23 @@ function sizeOf(file: string): number {
 function parse(text: string, place: string): unknown {
   try {
     return JSON.parse(text);
-  } catch (error) {
-    const line = lineOfFence(text);
-    if (line !== undefined) throw new SqoinError('INVALID_HAR', `${place}:${line}: ${FENCED}`);
-    // The parser's message may quote the file, which holds credentials.
-    const position = /at position \d+|end of JSON/
-      .exec(messageOf(error))?.[0]
-      .replace('end of JSON', 'at its end');
-    throw new SqoinError('INVALID_HAR', `${place}: this is not valid JSON${position ? ` ${position}` : ''}`);
+  } catch {
+    // The message of JSON.parse may quote the file, which holds credentials.
+    throw new SqoinError('INVALID_HAR', `${place}: this is not valid JSON${whyInvalid(text)}`);
   }
+}
+
+function whyInvalid(text: string): string {
+  const fence = lineOfFence(text);
+  if (fence !== undefined) return ` on line ${fence}: ${FENCED}`;
+  const bytes = Buffer.from(text);
+  try {
+    parseJson(bytes, { maxDepth: MAX_EXPLAINED_DEPTH });
+  } catch (error) {
+    if (error instanceof JsonError && error.code === 'INVALID_JSON')
+      return ` on line ${error.line}, column ${error.column}: ${commonMistake(error, bytes) ?? error.reason}`;
+  }
+  return '';
 }
 
 function exchangeIn(entry: unknown, place: string): HarExchange {

@@ -4,6 +4,7 @@ import { SqoinError } from '../../foundation/util/errors.js';
 import type { Mapping } from '../mapping/compile.js';
 import { missingFields, neededFields, pickMapping, type Candidate } from '../mapping/fingerprint.js';
 import { READER_KEYS } from '../mapping/reader-settings.js';
+import type { ChooserOptions } from './chooser.js';
 import { alignColumns } from './columns.js';
 import { openInput, type InputFile } from './readers/input.js';
 import { checkOptions, withDefaults, type ReaderOptions } from './readers/options.js';
@@ -12,11 +13,9 @@ import { RewindableInput } from './readers/rewind.js';
 import type { Row } from './readers/row.js';
 import { loadRegistry } from './registry.js';
 
-export interface ReadingOptions extends ReaderOptions {
+export interface ReadingOptions extends ReaderOptions, ChooserOptions {
   mapping?: Mapping;
   registry?: string;
-  save?: boolean;
-  schema?: unknown;
 }
 
 export interface Reading {
@@ -65,13 +64,17 @@ export async function chooseReading(file: string, options: ReadingOptions): Prom
     for (const candidate of candidates)
       trials.push({ ...candidate, ...(await probeOnce(readerOf(candidate))) });
 
-    const chosen = bestOf(trials) ?? (await probeOnce(options));
-    // With no mapping for the first row, a table can still go on to be learned, and JSON to its other rows.
-    const isHopeless = chosen.error ?? (chosen.row?.columns && options.schema === undefined);
-    if (!('mapping' in chosen) && isHopeless) {
-      throw new SqoinError('NO_MAPPING', `${input.name}: no mapping in ${registry} fits; ${explain(trials)}`);
-    }
+    const best = bestOf(trials);
+    const chosen = best ?? (await probeOnce(options));
     const alike = trials.filter((trial) => readsAlike(trial, chosen));
+    const isTable = chosen.row?.columns !== undefined;
+    // JSON goes on, because its other rows may find a mapping.
+    if (!best && (chosen.error ?? (isTable || (chosen.row && alike.length === 0)))) {
+      const problem = `${input.name}: no mapping in ${registry} fits; ${explain(trials)}`;
+      if (chosen.error ?? !(options.schema && options.learnOnMiss))
+        throw new SqoinError('NO_MAPPING', problem);
+      options.onNotice?.(problem);
+    }
     return { input: rewindable.final(), reader: chosen.reader, candidates: alike };
   } catch (error) {
     input.close();

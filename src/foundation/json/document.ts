@@ -1,6 +1,6 @@
 import { extname } from 'node:path';
 import { SqoinError } from '../util/errors.js';
-import { FENCED, TOO_DEEP, lineOfFence } from './file-problems.js';
+import { FENCED, commonMistake, lineOfFence } from './file-problems.js';
 import { memberAt, parseJson } from './parse.js';
 import { JsonError } from './scan.js';
 import { formatPath, type Json, type JsonPath } from './value.js';
@@ -62,7 +62,7 @@ function parseJsonFile(text: string, file: string): Json {
     return parseJson(text, { eager: true });
   } catch (error) {
     if (!(error instanceof JsonError)) throw error;
-    const reason = error.code === 'JSON_TOO_DEEP' ? TOO_DEEP : error.reason;
+    const reason = commonMistake(error, Buffer.from(text)) ?? error.reason;
     throw new SqoinError('INVALID_CONFIG', `${file}:${error.line}:${error.column}: ${reason}`);
   }
 }

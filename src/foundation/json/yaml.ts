@@ -11,6 +11,7 @@ import {
   visit,
   type CST,
   type Node,
+  type YAMLError,
 } from 'yaml';
 import { SqoinError, messageOf } from '../util/errors.js';
 import { TOO_DEEP } from './file-problems.js';
@@ -32,10 +33,7 @@ export function parseYaml(text: string, file: string): Json {
   );
   if (!document) return null;
   const [error] = [...document.errors, ...document.warnings];
-  if (error) {
-    const hint = /flow-(map|seq)-start/.test(error.message) ? '; quote a value that has { or [ in it' : '';
-    throw mistake(error.pos[0], error.message + hint);
-  }
+  if (error) throw mistake(error.pos[0], error.message + hintFor(error, text));
   if (second) throw mistake(second.range[0], 'a second YAML document starts here');
 
   visit(document, {
@@ -56,6 +54,13 @@ export function parseYaml(text: string, file: string): Json {
   } catch (cause) {
     throw new SqoinError('INVALID_CONFIG', `${file}: ${messageOf(cause)}`, { cause });
   }
+}
+
+function hintFor({ code, message, pos: [start] }: YAMLError, text: string): string {
+  const [line = ''] = text.slice(text.lastIndexOf('\n', start) + 1).split('\n', 1);
+  if (line.includes('\u00a0')) return '; this line has a no-break space, so type an ordinary one';
+  if (code === 'TAB_AS_INDENT') return '; use spaces';
+  return /flow-(map|seq)-start/.test(message) ? '; quote a value that has { or [ in it' : '';
 }
 
 /** The library recurses into each level, so the depth is checked as the text is read, before the stack can overflow. */

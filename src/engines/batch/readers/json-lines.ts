@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { FENCED, TOO_DEEP } from '../../../foundation/json/file-problems.js';
+import { TOO_DEEP, commonMistake } from '../../../foundation/json/file-problems.js';
 import { parseJson } from '../../../foundation/json/parse.js';
 import { JsonError, skipSpace } from '../../../foundation/json/scan.js';
 import { NOT_UTF8 } from './decode.js';
@@ -18,14 +18,6 @@ export async function* readJsonLines(
   }
 }
 
-/** Common mistakes in JSON, each with a clearer message than the parser's. */
-const COMMON_MISTAKES = [
-  [/^(NaN|Infinity)/, 'JSON has no NaN or Infinity; write null'],
-  [/^(\/[/*]|#)/, 'JSON has no comments'],
-  [/^(```|~~~)/, FENCED],
-  [/^'/, 'JSON needs double quotes'],
-] as const;
-
 export function parseRow(bytes: Buffer, place: RowPosition): Row | BadRow {
   try {
     return { place, value: parseJson(bytes) };
@@ -33,9 +25,8 @@ export function parseRow(bytes: Buffer, place: RowPosition): Row | BadRow {
     if (!(error instanceof JsonError)) throw error;
     const spot = { ...place, number: place.number + error.line - 1 };
     if (!isUtf8(bytes)) return badRow(spot, 'BAD_ENCODING', NOT_UTF8);
+    const hint = commonMistake(error, bytes);
     if (error.code === 'JSON_TOO_DEEP') return badRow(spot, error.code, TOO_DEEP);
-    const rest = bytes.toString('latin1', error.position, error.position + 8);
-    const hint = COMMON_MISTAKES.find(([pattern]) => pattern.test(rest))?.[1];
     const reason = hint ?? `${error.reason}, at byte ${error.position + 1} of the row`;
     return badRow(spot, error.code, `not valid JSON: ${reason}`);
   }

@@ -111,7 +111,10 @@ class ListFinder {
     const { path } = this;
     const current = path.at(-1);
     if (byte === scan.OPEN_OBJECT || byte === scan.OPEN_LIST) this.open(byte === scan.OPEN_LIST);
-    else if (current === undefined) throw this.invalid(byte === BACKTICK ? FENCED : 'expected { or [');
+    else if (current === undefined)
+      throw this.invalid(
+        byte === BACKTICK ? FENCED : 'expected { or [, with no comment or other text around it',
+      );
     else if (byte === scan.CLOSE_OBJECT || byte === scan.CLOSE_LIST) this.close(byte === scan.CLOSE_LIST);
     else if (byte === scan.QUOTE) this.isInString = true;
     else if (byte === scan.COMMA && typeof current === 'number') path[path.length - 1] = current + 1;

@@ -10,12 +10,25 @@ const WITH_POINT = /^[-+]?(\d+|[1-9]\d{0,2}([,'’ \u00a0\u202f]\d{3})+|[1-9]\d?
 const WHOLE_WITH_POINTS = /^[-+]?[1-9]\d{0,2}((\.\d{3}){1,2}|(['’\u00a0\u202f]\d{3})+)$/;
 const WHOLE_WITH_COMMAS = /^[-+]?([1-9]\d{0,2}([,'’\u00a0\u202f]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})$/;
 
-function withDecimalComma(text: string): string | undefined {
+/** A whole `(7)` or `7-` is too often text, so these forms count as negative only around a number with a mark in it. */
+const ACCOUNTING_NEGATIVE = /^\((\d+[.,][\d.,]+)\)$|^(\d+[.,][\d.,]+)-$/;
+const NO_VALUE = /^(n\/?a|nan|null|none|-?inf(inity)?|[-–—?]+|#[A-Z/\d]+[!?]?)$/i;
+/** Matches a number with a unit, a currency or another sign, but not a name or other free text. */
+const DECORATED = /^\P{Nd}{0,4}\p{Nd}[\p{Nd}.,\s]{0,12}\P{Nd}{0,6}$/u;
+
+const withMinus = (text: string): string =>
+  text.replace(ACCOUNTING_NEGATIVE, '-$1$2').replace(/^\u2212/, '-');
+
+function withDecimalComma(cell: string): string | undefined {
+  const text = withMinus(cell);
+  if (text !== cell && /^-\d+$/.test(text)) return text;
   if (!WITH_COMMA.test(text) && !WHOLE_WITH_POINTS.test(text)) return undefined;
   return text.replace(/^\+|[.'’\s]/g, '').replace(',', '.');
 }
 
-function withDecimalPoint(text: string): string | undefined {
+function withDecimalPoint(cell: string): string | undefined {
+  const text = withMinus(cell);
+  if (text !== cell && /^-\d+$/.test(text)) return text;
   return WITH_POINT.test(text) || WHOLE_WITH_COMMAS.test(text) ? text.replace(/^\+|[,'’\s]/g, '') : undefined;
 }
 
@@ -33,6 +46,15 @@ export function adviceOnNumber(text: string): string | undefined {
     return `"${text}" is ${point} with --decimal-point, and ${comma} with --decimal-comma`;
   if (point !== undefined) return point === text ? undefined : `--decimal-point reads "${text}" as ${point}`;
   return comma === undefined ? undefined : `--decimal-comma reads "${text}" as ${comma}`;
+}
+
+/** Says why a cell that no option reads is not a number. Free text is not quoted, as it may be personal. */
+export function whyNoNumber(text: string): string {
+  if (NO_VALUE.test(text))
+    return `the cell is "${text}"; to read that as null, add values: {"${text}": null} and unlisted: keep to the rule`;
+  if (DECORATED.test(text))
+    return `the cell is "${text}", which has more than digits, a decimal mark and a leading -`;
+  return 'if this row holds units, totals or a second header, remove it or add --on-error skip';
 }
 
 function notationOf(text: string): 'point' | 'comma' | 'either' | undefined {

@@ -117,11 +117,21 @@ describe('numbers', () => {
     ['12,34,567.8', 'decimalPoint', '1234567.8'],
     ["1'234.5", 'decimalPoint', '1234.5'],
     ['1 234,5', 'decimalComma', '1234.5'],
+    ['(1,234.50)', 'decimalPoint', '-1234.50'],
+    ['\u22127', 'decimalPoint', '-7'],
+    ['7,50-', 'decimalComma', '-7.50'],
     ['0,125', 'decimalComma', '0.125'],
   ])('%s names the option %s, which reads it', async (cell, option, number) => {
     const flag = option.replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`);
     await expect(runOn([cell])).rejects.toThrow(`; --${flag} reads "${cell}" as ${number}`);
     expect(await runOn([cell], { [option]: true })).toEqual({ rows: [`{"n":${number}}`], notices: [] });
+  });
+
+  test('that are missing name a rule that works', async () => {
+    await expect(runOn(['N/A'])).rejects.toThrow('values: {"N/A": null} and unlisted: keep');
+    const rule = { target: 'n', source: 'n', type: 'number', values: { 'N/A': null }, unlisted: 'keep' };
+    const { rows } = await runOn(['N/A', '7'], { mapping: mappingOf({ fields: [rule] }) });
+    expect(rows).toEqual(['{"n":null}', '{"n":7}']);
   });
 
   test('that are ambiguous get both readings', async () => {
@@ -223,6 +233,14 @@ describe('a message names the remedy', () => {
     ['a.yaml', '- '.repeat(3000)],
   ])('for deep document %#', (name, text) => {
     expect(() => Document.parse(text, name)).toThrow(/:\d+:\d+: .*deeper than 100 levels.*flatten/);
+  });
+
+  test.each([
+    ['a.json', '{"a": 1,\n}', /:2:1: remove the comma/],
+    ['a.json', '{"a": None}', /true, false and null/],
+    ['a.yaml', 'a:\u00a01\nb: 2', /no-break space/],
+  ])('for a mistake in %s: %j', (name, text, message) => {
+    expect(() => Document.parse(text, name)).toThrow(message);
   });
 
   test('for a deep row, and 100 levels are allowed', async () => {
