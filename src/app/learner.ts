@@ -1,6 +1,6 @@
 import { learn, type LEARNERS, type Learned, type TrainingInput } from '../engines/learner/learn.js';
 import type { Mapping } from '../engines/mapping/compile.js';
-import { configFile } from './environment.js';
+import { configFile, variable } from './environment.js';
 
 export interface LearnerFlags {
   config?: string;
@@ -15,9 +15,9 @@ export async function learnAsConfigured(
   known: () => Mapping[],
   onNotice: (message: string) => void,
 ): Promise<Learned> {
-  const file = learner === 'examples' ? undefined : configFile(flag);
-  const config =
-    file === undefined ? undefined : (await import('../foundation/config/config.js')).Config.load(file);
+  const file = configFile(flag);
+  const mayHaveModel = learner !== 'examples' && (file ?? variable('SQOIN_LLM_MODEL')) !== undefined;
+  const config = mayHaveModel ? (await import('./load-config.js')).loadConfig(file) : undefined;
   if (!config?.settings.llm) return learn(lesson, { learner });
   const { withModel } = await import('./model.js');
   return withModel(config, (llm) =>

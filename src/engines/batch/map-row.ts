@@ -1,5 +1,5 @@
 import { SqoinError } from '../../foundation/util/errors.js';
-import { adviceOnNumber } from './readers/numbers.js';
+import { adviceOnNumber, whyNoNumber } from './readers/numbers.js';
 import type { Row } from './readers/row.js';
 import { asObject } from '../../foundation/json/parse.js';
 import type { Json } from '../../foundation/json/value.js';
@@ -35,6 +35,8 @@ function withAdvice(refusal: MappingRefusal, input: Json): SqoinError {
   const advise = (advice: string) => new SqoinError(refusal.code, `${refusal.message}; ${advice}`);
   const reading = typeof cell === 'string' ? adviceOnNumber(cell) : undefined;
   if (reading !== undefined) return advise(reading);
+  if (typeof cell === 'string' && refusal.reason.startsWith('expected a number'))
+    return advise(whyNoNumber(cell));
   if (/overload.*string/.test(refusal.reason)) return advise('to read cells as numbers, add --numbers');
   return refusal;
 }
