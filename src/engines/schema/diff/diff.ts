@@ -4,7 +4,7 @@ import { asObject, memberOf } from '../../../foundation/json/parse.js';
 import { formatPath, type Json, type JsonObject } from '../../../foundation/json/value.js';
 import type { Contract, ContractEndpoint } from '../contract.js';
 import { findNotices } from '../notices.js';
-import { finding, listed, mapBoth, type Change, type Finding, type Severity } from './change.js';
+import { finding, mapBoth, type Change, type Finding, type Severity } from './change.js';
 import type { Context } from './context.js';
 import { DEFINITION_KEYWORDS, Definitions, compareUnused } from './definitions.js';
 import { compareEndpoints } from './endpoints.js';
@@ -68,9 +68,8 @@ export function diffContracts(before: Contract, after: Contract): Diff {
   const general = [...compareDocuments(context), ...compareUnused(definitions, schemas.compared, literal)];
   const { changes, shared } = report([...operations, { operation: '', findings: general }], definitions);
 
-  const rewritten = (changes.length > 0 ? [] : literal.differences(documents))
-    .slice(0, MAX_REWRITTEN)
-    .map(({ path }) => listed([formatPath(path)]));
+  const differences = changes.length > 0 ? [] : literal.differences(documents);
+  const rewritten = [...new Set(differences.slice(0, MAX_REWRITTEN).map(({ path }) => formatPath(path)))];
   const notices = (['old', 'new'] as const).flatMap((document, side) =>
     findNotices(documents[side] ?? null).map((notice) => ({ document, ...notice })),
   );

@@ -71,13 +71,21 @@ export class Residual {
     return mapBoth(values, (value, side) => {
       const seen = new Set<string>();
       for (let here = value; ;) {
-        const reference = asObject(here)?.size === 1 ? asText(asObject(here)?.get('$ref')) : undefined;
+        const reference = bareReference(asObject(here));
         if (!this.documents || reference === undefined || seen.has(reference)) return here;
         seen.add(reference);
         here = findReference(this.documents[side], reference) ?? here;
       }
     });
   }
+}
+
+function bareReference(node: JsonObject | undefined): string | undefined {
+  const reference = asText(node?.get('$ref'));
+  const isBare =
+    reference !== undefined &&
+    [...(node?.keys() ?? [])].every((key) => key === '$ref' || !roleOfMember('keywords', key, false));
+  return isBare ? reference : undefined;
 }
 
 const textOf = (value: Json | undefined): string => (value === undefined ? 'none' : spell(value));

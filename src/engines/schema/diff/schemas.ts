@@ -4,26 +4,26 @@ import { prefixError, type Contract } from '../contract.js';
 import { SchemaReader, type Shape } from '../shape.js';
 import { mapBoth, type Both, type CountSteps, type Finding, type Flow } from './change.js';
 import { Fingerprints } from './fingerprints.js';
+import { alternativesOf } from './inlined-subtypes.js';
+import { findingsBelow, type Edge, type Node } from './paths.js';
 import { comparePosition } from './position.js';
-import type { Residual } from './residual.js';
+import { Residual } from './residual.js';
 import type { Mode, SchemaTools } from './schema-pair.js';
 import { Variants } from './variants.js';
 
-interface Position {
+interface Position extends Node {
   shapes: Both<Shape>;
   mode: Mode;
-  findings: readonly Finding[];
-  children: { step: string; isUnsent: boolean; position: Position }[];
+  children: Edge<Position>[];
   parents: Position[];
   /** Whether there is a finding here or anywhere below. */
   hasChanged: boolean;
 }
 
-/** Schemas that refer to each other have more paths than could be listed. */
-const MAX_PATHS_TO_A_SCHEMA = 3;
-
-/** Says in which of the two documents a schema cannot be read. */
+/** Knows which of the two documents a shape is from, and says in which one a schema cannot be read. */
 class NamedReader extends SchemaReader {
+  readonly shapesRead = new WeakSet<Shape>();
+
   constructor(
     private readonly contract: Contract,
     countSteps: CountSteps,
@@ -33,7 +33,9 @@ class NamedReader extends SchemaReader {
 
   override select(selection: Parameters<SchemaReader['select']>[0]): Shape {
     try {
-      return super.select(selection);
+      const shape = super.select(selection);
+      this.shapesRead.add(shape);
+      return shape;
     } catch (cause) {
       throw prefixError(this.contract.name, cause);
     }
@@ -51,38 +53,17 @@ export class SchemaDiff {
     private readonly residual: Residual,
     countSteps: CountSteps,
   ) {
-    const variants = new Variants(countSteps);
     const readers = mapBoth(contracts, (contract) => new NamedReader(contract, countSteps));
+    const within = mapBoth(contracts, ({ document }) => new Residual(countSteps, [document, document]));
+    const variants = new Variants(countSteps, (shape) =>
+      alternativesOf(shape, within[readers[0].shapesRead.has(shape) ? 0 : 1]),
+    );
     this.tools = { readers, variants, fingerprints: new Fingerprints(variants, countSteps), countSteps };
   }
 
   compare(schemas: Both<Json>, path: string, flow: Flow): Finding[] {
     const shapes = mapBoth(schemas, (schema, side) => this.tools.readers[side].shapeOf(schema));
-    const findings: Finding[] = [];
-    const visits = new Map<Position, string[]>();
-    // Breadth first, so that the paths that are listed are the shortest. Unsent fields get what paths are left.
-    const sent = [{ path, position: this.explore(shapes, { flow, purpose: 'value' }) }];
-    const unsent: typeof sent = [];
-    for (const waiting of [sent, unsent])
-      for (const { path: here, position } of waiting) {
-        const earlier = visits.get(position) ?? [];
-        const isCycle = earlier.some(
-          (one) => here.startsWith(one) && /^[.[]?$/.test(here.charAt(one.length)),
-        );
-        if (isCycle || earlier.length === MAX_PATHS_TO_A_SCHEMA) continue;
-        visits.set(position, [...earlier, here]);
-        this.tools.countSteps(position.children.length + position.findings.length + (here.length >> 6));
-        for (const one of position.findings)
-          findings.push({
-            ...one,
-            path: here + one.path,
-            suggestion: one.suggestion && here + one.suggestion,
-            isUnsent: one.isUnsent === true || waiting === unsent,
-          });
-        for (const child of position.children)
-          (child.isUnsent ? unsent : waiting).push({ path: here + child.step, position: child.position });
-      }
-    return findings;
+    return findingsBelow(this.explore(shapes, { flow, purpose: 'value' }), path, this.tools.countSteps);
   }
 
   /** Compares every position below `shapes` that is new, and keeps only the edges that lead to a finding. */
@@ -116,7 +97,15 @@ export class SchemaDiff {
       position.hasChanged = true;
       for (const parent of position.parents) changed.add(parent);
     }
-    for (const one of fresh) one.children = one.children.filter(({ position }) => position.hasChanged);
+    // Variants that share a field each have an edge to it, of which one is enough.
+    for (const one of fresh) {
+      const steps = new Map<Position, Set<string>>();
+      one.children = one.children.filter(({ step, position }) => {
+        if (!position.hasChanged || steps.get(position)?.has(step)) return false;
+        steps.set(position, (steps.get(position) ?? new Set<string>()).add(step));
+        return true;
+      });
+    }
     return top;
   }
 
@@ -126,7 +115,7 @@ export class SchemaDiff {
     this.known.set(shapes[0], byAfter.set(shapes[1], positions));
     let position = positions.find((one) => one.mode.flow === mode.flow && one.mode.purpose === mode.purpose);
     if (!position) {
-      position = { shapes, mode, findings: [], children: [], parents: [], hasChanged: false };
+      position = { shapes, mode, findings: [], children: [], parents: [], hasChanged: false, visits: 0 };
       positions.push(position);
       fresh.push(position);
     }

@@ -12,16 +12,27 @@ const isNumeric = ({ type }: Variant): boolean => type === 'number' || type === 
 export const covers = (wide: Variant, narrow: Variant): boolean =>
   wide.type === 'any' || (wide.type === 'number' && narrow.type === 'integer');
 
-/** Pairs variants that are alone in their type, then equal ones, then by name, and last by their fields and constants. */
+/** Pairs variants by a type, tag or name that each has alone, then equal ones, and last by their fields and constants. */
 export function pairVariants(slots: Slots, tools: SchemaTools): PairedItems<Variant> {
-  const types = slots.map((slot) => slot.map(({ type }) => type));
-  const crowded = new Set(types.flatMap(repeatedIn));
-  let unnamed = 0;
+  let unmatched = 0;
+  const ifUnique = (keyOf: (variant: Variant) => string | undefined) => {
+    let repeated: Set<string> | undefined;
+    return (variant: Variant) => {
+      repeated ??= new Set(
+        slots.flatMap((slot) => repeatedIn(slot.map((one) => `${one.type} ${keyOf(one) ?? ''}`))),
+      );
+      const key = keyOf(variant);
+      return key === undefined || repeated.has(`${variant.type} ${key}`)
+        ? String(unmatched++)
+        : `${variant.type} ${key}`;
+    };
+  };
   const { pairs, removed, added } = pairByKeys(
     ...slots,
-    ({ type, tag }) => (crowded.has(type) ? `${type} ${tag?.values.join() ?? `#${unnamed++}`}` : type),
-    (variant) => (crowded.has(variant.type) ? tools.fingerprints.ofVariant(variant) : variant.type),
-    ({ type, shape }) => `${type} ${shape.branchName ?? `#${unnamed++}`}`,
+    ifUnique(() => ''),
+    ifUnique(({ tag }) => tag?.values.join()),
+    ifUnique(({ shape }) => shape.branchName),
+    (variant) => tools.fingerprints.ofVariant(variant),
   );
   if (removed.length === 0 || added.length === 0) return { pairs, removed, added };
   const features = new Map([...removed, ...added].map((variant) => [variant, featuresOf(variant, tools)]));

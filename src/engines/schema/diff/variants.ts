@@ -1,7 +1,7 @@
 // Flattens a schema to a list of variants, each of one type, so that schemas compare alike however they were
 // composed. For example, `type: [string, null]` and the equivalent `oneOf` give the same two variants.
 import { SqoinError } from '../../../foundation/util/errors.js';
-import { asObject, asText } from '../../../foundation/json/parse.js';
+import { asText } from '../../../foundation/json/parse.js';
 import { kindOf, type Json, type JsonObject } from '../../../foundation/json/value.js';
 import { isMultipleOf } from '../decimals.js';
 import type { Shape } from '../shape.js';
@@ -31,7 +31,10 @@ export const labelOf = ({ shape, type }: Variant): string =>
 export class Variants {
   private readonly known = new Map<Shape, readonly Variant[]>();
 
-  constructor(private readonly countSteps: CountSteps) {}
+  constructor(
+    private readonly countSteps: CountSteps,
+    private readonly alternativesOf: (shape: Shape) => Shape[],
+  ) {}
 
   of(shape: Shape): readonly Variant[] {
     let variants = this.known.get(shape);
@@ -44,7 +47,7 @@ export class Variants {
     const branches: Shape[] = [];
     for (const shape of waiting) {
       if (shape.isForbidden) continue;
-      const alternatives = alternativesOf(shape);
+      const alternatives = this.alternativesOf(shape);
       if (alternatives.length === 0) branches.push(shape);
       if (waiting.length + alternatives.length > MAX_VARIANTS)
         throw new SqoinError(
@@ -56,26 +59,6 @@ export class Variants {
     this.countSteps(waiting.length);
     return branches;
   }
-}
-
-const fieldNames = (sources: readonly JsonObject[]): string[] =>
-  sources.flatMap((source) => [...(asObject(source.get('properties'))?.keys() ?? [])]);
-
-/** An inlined copy of a subtype has lost the name by which its discriminator knows it, so it is known by its fields. */
-function alternativesOf(shape: Shape): Shape[] {
-  const { alternatives, sources } = shape;
-  const parent = sources.findIndex((source) => source.has('discriminator'));
-  if (parent < 0 || !sources.slice(0, parent).some((source) => source.has('allOf'))) return alternatives;
-  const [inherited, all] = [
-    new Set(fieldNames(sources.slice(parent, parent + 1))),
-    new Set(fieldNames(sources)),
-  ];
-  const originals = alternatives.filter((subtype) => {
-    const added = fieldNames(subtype.sources.filter((source) => !sources.includes(source)));
-    const own = new Set(added.filter((name) => !inherited.has(name)));
-    return own.size > 0 && [...own].every((name) => all.has(name));
-  });
-  return originals.length > 0 ? originals : alternatives;
 }
 
 /** Only an object or an array is assumed from its keywords, since `format` or `minimum` suit several types. */

@@ -453,6 +453,17 @@ describe('a discriminator', () => {
   );
 });
 
+test('the branches under a discriminator may be inlined, but not changed on the way', () => {
+  const cat = (type) => object(`lives: {type: ${type}}`);
+  const pets = (branch) =>
+    echoing(
+      `{oneOf: [${branch}], discriminator: {propertyName: kind, mapping: {cat: Cat}}}`,
+      `Cat: ${cat('integer')}`,
+    );
+  expect(lines(pets(ref('Cat')), pets(cat('integer')))).toEqual([]);
+  expect(lines(pets(ref('Cat')), pets(cat('string')))).toContain('breaking response.200 can now be object');
+});
+
 describe('a change to a shared definition', () => {
   const get = (name) => `get: {responses: {200: {${content(ref(name))}}}}`;
   const shop = (states, fields, url = 'a') =>
