@@ -95,7 +95,8 @@ export async function startIstio(cluster) {
     };
     const bootstrap = {
       node: {
-        id: `${type}~${HOST}~${name}.${namespace}~${namespace}.svc.cluster.local`,
+        // With an upstream's address here, istiod would take the proxy for an instance of that service.
+        id: `${type}~127.0.0.2~${name}.${namespace}~${namespace}.svc.cluster.local`,
         cluster: `${name}.${namespace}`,
         metadata: {
           NAMESPACE: namespace,

@@ -203,7 +203,8 @@ describe.skipIf(!tools.istio || !tools.envoy || lacksCluster)(
     test('pods keep their filters through an upgrade from the released chart, and a rollback', async () => {
       const proxy = await startSidecarProxy(await createLabelledPod('old', 'shop', 'standby'));
       await changing(proxy, () => release.rollback('1'));
-      expect(await sqoinWiringOf(proxy)).toEqual(STANDBY_WIRING);
+      // The released chart has no tap, and so no access log for it.
+      expect(await sqoinWiringOf(proxy)).toEqual({ ...STANDBY_WIRING, logs: PLAIN_WIRING.logs });
       await changing(proxy, () => release.upgrade(VALUES));
       expect(await sqoinWiringOf(proxy)).toEqual(STANDBY_WIRING);
     });
