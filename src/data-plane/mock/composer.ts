@@ -5,7 +5,7 @@ import { JsonNumber, type Json, type JsonObject } from '../../foundation/json/va
 import type { BodySchema } from './body-schema.js';
 import type { SeededRandom } from '../../engines/schema/fake-data/seeded-random.js';
 import { echoedMember, idKeyAmong } from '../../engines/schema/fake-data/field-names.js';
-import { coerce, generateValue, type KnownValues } from '../../engines/schema/fake-data/generate.js';
+import { coerce, generateValue, type KnownValues, type ValueContext } from '../../engines/schema/fake-data/generate.js';
 import { envelopeOf, lastPageOf, slotInExample, slotInSchema } from './lists/envelope.js';
 import { Fields } from './lists/fields.js';
 import type { Entry, Page } from './lists/paging.js';
@@ -163,12 +163,11 @@ export class BodyComposer {
     if (!keys) return undefined;
 
     const shape = place?.shape.item(0);
-    const listed = this.listed(
-      shape,
-      asList(unwrapBody(keys, fixed)),
-      asList(unwrapBody(keys, example)),
-      request,
-    );
+    const examples = asList(unwrapBody(keys, example));
+    // Nothing can be generated for records whose schema declares no properties, so their examples are the samples.
+    const usable = shape?.possibleProperties.size === 0 ? examples?.filter((one) => shape.fits(one)) : undefined;
+    const written = asList(unwrapBody(keys, fixed)) ?? usable?.slice(0, this.options.samples);
+    const listed = this.listed(shape, written, examples, request);
     const fields = shape?.possibleProperties.size
       ? Fields.inSchema(shape)
       : Fields.inRecords(listed.map(({ known }) => known?.fixed ?? known?.given ?? null));
@@ -189,19 +188,13 @@ export class BodyComposer {
     });
 
     const page = selection.pageOf(entries, place?.shape.range('Items').max ?? Infinity);
-    const body =
-      merge(
-        fixed,
-        wrapBody(
-          keys,
-          page.entries.map((entry) => entry.record()),
-        ),
-      ) ?? [];
+    const records = page.entries.map((entry) => entry.record());
+    const body = merge(fixed, wrapBody(keys, records)) ?? [];
     const slot = schema ? slotInSchema(schema.shape) : slotInExample(body);
     const envelope = keys.length > 0 ? envelopeOf(slot, page, keys) : undefined;
     if (!schema) return { body: merge(body, envelope) ?? body, page };
-    const given = merge(this.parameters, envelope);
-    return { body: this.validated(schema, `${resource.own.path}[]`, { fixed: body, given, example }), page };
+    const known = { fixed: body, finished: new Set(records), given: merge(this.parameters, envelope), example };
+    return { body: this.validated(schema, `${resource.own.path}[]`, known), page };
   }
 
   /** Returns the samples, which are `written` in a template or else generated, and then the caller's other records. */
@@ -267,7 +260,7 @@ export class BodyComposer {
       .find((shape) => shape !== undefined);
   }
 
-  private validated(schema: BodySchema, path: string, known: KnownValues): Json {
+  private validated(schema: BodySchema, path: string, known: Omit<ValueContext, 'key' | 'name'>): Json {
     const { random, seed, resource } = this.options;
     let problem: string | undefined;
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {

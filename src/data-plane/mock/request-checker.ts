@@ -1,6 +1,6 @@
 // Decodes a request as its operation declares it, and finds where it breaks that declaration.
 import { FORM, MULTIPART_FORM, contentTypeOf, isJson, mediaType } from '../../foundation/http/media.js';
-import { fromHeaderValue } from '../../foundation/http/message.js';
+import { fromHeaderValue, isRead } from '../../foundation/http/message.js';
 import { splitMultipart } from '../../foundation/http/multipart.js';
 import { formatQuery, parameter, splitTarget } from '../../foundation/http/query.js';
 import { tryParseJson } from '../../foundation/json/parse-stored.js';
@@ -41,7 +41,8 @@ export class RequestChecker {
     const violation =
       schema !== undefined && body !== undefined ? this.compiled(schema).violation(body) : undefined;
     if (violation !== undefined) faults.push(bodyFault(violation));
-    if (!call.bytes && this.endpoint.request.isRequired)
+    // Some specs require a body on a GET, which no browser can send.
+    if (!call.bytes && this.endpoint.request.isRequired && !isRead(call.method))
       faults.push({ place: 'body', message: 'the body is required' });
     if (faults.length === 0) return body ?? call.body;
     const isAboutContent = problems.length === 0 && violation !== undefined;

@@ -22,7 +22,7 @@ export interface Resource {
   /** The path as a collection in its own right: `/pet` for `/pets`. */
   own: CollectionName;
   isMember: boolean;
-  /** The path lists its parent collection, as `/pets/search` does. */
+  /** The operation reads a list whatever its method is, as `POST /pets/search` does. */
   isSearch?: boolean;
   /** What one member is called: `pet` for `/pets` and `/pets/7`. */
   noun: string;
@@ -37,7 +37,7 @@ export interface Resource {
 }
 
 const VERSION = /^(api|v\d+([.a-z]+\d*)?)$/i;
-const SEARCH = /(?<=\/[^/{}]+)\/(search|query|list|fetch|filter|find(By\w+)?)$/;
+const SEARCH = /\/(search|query|list|fetch|filter|find(By\w+)?)$/;
 
 export function resourceInSpec(api: ApiSpec, { endpoint, path }: OperationMatch): Resource {
   const template = endpoint.path.replace(EXTENSION, '');
@@ -46,10 +46,12 @@ export function resourceInSpec(api: ApiSpec, { endpoint, path }: OperationMatch)
   if (own !== undefined) return { ...resourceAt(path, true, extension), idParameter: own };
 
   const isSearch = SEARCH.test(template) && ['GET', 'POST'].includes(endpoint.method) && givesList(endpoint);
-  const member = api.memberOf(isSearch ? template.replace(SEARCH, '') : template);
+  // `/pets/search` lists `/pets`, but `/search` and `/shops/{id}/search` are collections of their own.
+  const listsParent = isSearch && /[^/}]$/.test(template.replace(SEARCH, ''));
+  const member = api.memberOf(listsParent ? template.replace(SEARCH, '') : template);
   const memberExtension = member && (EXTENSION.exec(member.path)?.[0] ?? '');
   return {
-    ...(isSearch
+    ...(listsParent
       ? resourceAt(path.slice(0, path.lastIndexOf('/')), false, '')
       : resourceAt(path, false, extension)),
     isSearch,

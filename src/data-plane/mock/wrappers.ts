@@ -16,8 +16,8 @@ export interface WrappedShape {
 
 const isWrapper = (key: string, noun: string) =>
   WRAPPER.test(singular(foldName(key))) || singular(foldName(key)) === foldName(noun);
-const mayBe = (shape: Shape, type: string) =>
-  [shape, ...shape.variants].some(({ types }) => types.includes(type));
+const mayBeRecord = (shape: Shape) =>
+  [shape, ...shape.variants].some(({ types, variants, values }) => types.includes('object') || (types.length + variants.length === 0 && !values));
 const hasId = (keys: Iterable<string>, noun: string) => idKeyAmong(keys, noun) !== undefined;
 
 export const wrapBody = (keys: Wrapping, value: Json | undefined): Json | undefined =>
@@ -55,7 +55,7 @@ export function recordOf(body: Json | undefined, noun: string): Json | undefined
 /** Finds the list of records in a schema. Returns undefined if the schema does not describe a list. */
 export function listInSchema(shape: Shape, noun: string, isNested = false): WrappedShape | undefined {
   const asRecords = (one: Shape) =>
-    [one, ...one.variants].find((list) => list.types.includes('array') && mayBe(list.item(0), 'object'));
+    [one, ...one.variants].find((list) => list.types.includes('array') && mayBeRecord(list.item(0)));
   const whole = asRecords(shape);
   if (whole) return { keys: [], shape: whole };
   const members = [...shape.possibleProperties];

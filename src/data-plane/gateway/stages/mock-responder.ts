@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Limits } from '../../../foundation/config/settings.js';
 import { bodyTooLarge, decodeBody } from '../../../foundation/http/encoding.js';
 import { FORM, isJson, mediaType } from '../../../foundation/http/media.js';
@@ -74,6 +75,8 @@ export function mockResponder({
       onRequestHeaders: () => 'buffer',
       async onRequest(request) {
         exchange.extendTimeout(2 * deadlineMs);
+        // The extension must reach Envoy before a large schema is compiled, which blocks this thread.
+        await nextTurn();
         try {
           return answer(exchange.route, 'dummy', await respond(exchange, plan, request));
         } catch (error) {

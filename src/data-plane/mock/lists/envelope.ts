@@ -199,7 +199,7 @@ function linkList(slot: Slot, page: Page): Json {
 export function pageHeaders(page: Page): Record<string, string> {
   const links = page.size === undefined ? [] : linksOf(page);
   const link = links
-    .map(([rel, url]) => `<${url.replace(/[<>,;"]/g, encodeURIComponent)}>; rel="${rel}"`)
+    .map(([rel, url]) => `<${url.replace(/[<>"]/g, encodeURIComponent)}>; rel="${rel}"`)
     .join(', ');
   return { 'x-total-count': String(page.total), ...(link && { link }) };
 }

@@ -77,6 +77,9 @@ export function pagingRoleOf(candidate: ListParameter, fields: Fields): Role | u
     isDate(candidate.values[0] ?? '') || candidate.shape?.texts('format')[0]?.startsWith('date');
   // A record may have a `size` or a `from` of its own, which such a parameter then filters on.
   if (holdsDate || (/^(size|count|start|first|max|from)$/.test(name) && fields.find(name))) return undefined;
+  // `from=USD` is no position in a list.
+  const [value = '0'] = candidate.values;
+  if (name === 'from' && !/\d/.test(value) && indexInToken(value) === undefined) return undefined;
   return (Object.keys(ROLES) as Role[]).find((role) => ROLES[role].test(name));
 }
 
@@ -176,7 +179,8 @@ export class Pager {
   private positionOf(role: Role, all: readonly Entry[], selected: readonly Entry[]): number | undefined {
     const [text, shape] = [this.sent(role), this.byRole.get(role)?.shape];
     if (text === undefined) return undefined;
-    const isUnset = shape?.texts('default').includes(text) === true || /^(0|\*|null|undefined)$/.test(text);
+    const stated = [...(shape?.all('default') ?? []), ...(shape?.examples ?? [])].map((one) => asText(one));
+    const isUnset = stated.includes(text) || /^(0|\*|null|undefined)$/.test(text);
     const token = indexInToken(text);
     const index = token ?? all.find((entry) => entry.hasId(text))?.index;
     // A cursor that names nothing gives an empty page. Giving the first page could make a client loop.

@@ -26,6 +26,8 @@ export interface ValueContext extends KnownValues {
   name: string;
   /** Leaves out the optional members of which nothing is known. */
   isLean?: boolean;
+  /** The parts of `fixed` that are complete already, so that nothing is added to them. */
+  finished?: ReadonlySet<Json>;
 }
 
 const FULL_DEPTH = 5;
@@ -50,7 +52,7 @@ const ACROSS_MEMBERS = [
 
 /** Returns the best value found. For a demanding schema it may not fit, so the caller must validate it. */
 export function generateValue(random: SeededRandom, shape: Shape, context: ValueContext): Json {
-  return new Generation(random).value(shape, context, context.isLean ?? false);
+  return new Generation(random, context.finished).value(shape, context, context.isLean ?? false);
 }
 
 /** Converts a scalar to a type that the shape accepts. For example, `7` in a path may be a string or a number. */
@@ -71,12 +73,12 @@ class Generation {
   private steps = 0;
   private invented = 0;
 
-  constructor(private readonly random: SeededRandom) {}
+  constructor(private readonly random: SeededRandom, private readonly finished: ReadonlySet<Json> | undefined) {}
 
   /** A lean value has only the members that are required or known. Going lean is what ends a recursive schema. */
   value(shape: Shape, context: ValueContext, wasLean: boolean): Json {
     const { fixed } = context;
-    if (fixed !== undefined && !(isContainer(fixed) && shape.takes(fixed))) return fixed;
+    if (fixed !== undefined && (this.finished?.has(fixed) || !(isContainer(fixed) && shape.takes(fixed)))) return fixed;
     // The store redacts secrets, so a new value is generated in place of the marker.
     const given = asText(context.given) === REDACTED ? undefined : context.given;
     if (fixed === undefined && given !== undefined && !isContainer(given)) {

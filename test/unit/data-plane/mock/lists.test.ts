@@ -186,6 +186,26 @@ test('a list of scalars is its own last page', async () => {
   expect((await call('GET /pets')).json).toEqual({ names: expect.any(Array), has_more: false });
 });
 
+test('records that the schema does not describe come from the example', async () => {
+  const example = { hits: [{ id: 1 }, { id: 2 }], total: 900 };
+  const get = { responses: { 200: { content: { 'application/json': { schema: object({ hits: listOf({}), total: 'integer' }), example } } } } };
+  const call = await start({}, pets, { paths: { '/films': { get } } });
+  expect((await call('GET /films?offset=1&limit=5')).json).toEqual({ hits: [{ id: 2 }], total: 2 });
+});
+
+test('an offset without a page size skips records', async () => {
+  const call = await startMock({}, { store });
+  for (const name of ['a', 'b']) await call('POST /tags', { name });
+  expect((await call('GET /tags?offset=1')).json).toMatchObject([{ name: 'b' }]);
+});
+
+test('a page before a cursor ends at it', async () => {
+  const call = await start({ limit: 'integer', after: 'string', before: 'string' }, object({ data: pets, nextCursor: 'string', prevCursor: 'string' }));
+  const first = (await call('GET /pets?limit=2')).json;
+  const second = (await call(`GET ${byToken('after', first.nextCursor)}`)).json;
+  expect((await call(`GET ${byToken('before', second.prevCursor)}`)).json).toEqual(first);
+});
+
 test('a search that is posted lists the collection, and stores nothing', async () => {
   const post = {
     requestBody: json(object({ ...cursor, status: 'string' })),
@@ -225,6 +245,7 @@ describe.each(['a schema', 'nothing'])('with %s', (kind) => {
       'created_after=2024-01-15T00:00:00Z': 'Cy Bo',
       'until=2024-02-01': 'Al Bo',
       'q=BO': 'Bo',
+      'from=USD': 'Cy Al Bo',
       'unknown=1&status=': 'Cy Al Bo',
       'sort=price': 'Cy Bo Al',
       'sort=status,-price': 'Al Bo Cy',
