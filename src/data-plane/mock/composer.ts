@@ -5,7 +5,12 @@ import { JsonNumber, type Json, type JsonObject } from '../../foundation/json/va
 import type { BodySchema } from './body-schema.js';
 import type { SeededRandom } from '../../engines/schema/fake-data/seeded-random.js';
 import { echoedMember, idKeyAmong } from '../../engines/schema/fake-data/field-names.js';
-import { coerce, generateValue, type KnownValues, type ValueContext } from '../../engines/schema/fake-data/generate.js';
+import {
+  coerce,
+  generateValue,
+  type KnownValues,
+  type ValueContext,
+} from '../../engines/schema/fake-data/generate.js';
 import { envelopeOf, lastPageOf, slotInExample, slotInSchema } from './lists/envelope.js';
 import { Fields } from './lists/fields.js';
 import type { Entry, Page } from './lists/paging.js';
@@ -165,7 +170,8 @@ export class BodyComposer {
     const shape = place?.shape.item(0);
     const examples = asList(unwrapBody(keys, example));
     // Nothing can be generated for records whose schema declares no properties, so their examples are the samples.
-    const usable = shape?.possibleProperties.size === 0 ? examples?.filter((one) => shape.fits(one)) : undefined;
+    const usable =
+      shape?.possibleProperties.size === 0 ? examples?.filter((one) => shape.fits(one)) : undefined;
     const written = asList(unwrapBody(keys, fixed)) ?? usable?.slice(0, this.options.samples);
     const listed = this.listed(shape, written, examples, request);
     const fields = shape?.possibleProperties.size
@@ -193,7 +199,12 @@ export class BodyComposer {
     const slot = schema ? slotInSchema(schema.shape) : slotInExample(body);
     const envelope = keys.length > 0 ? envelopeOf(slot, page, keys) : undefined;
     if (!schema) return { body: merge(body, envelope) ?? body, page };
-    const known = { fixed: body, finished: new Set(records), given: merge(this.parameters, envelope), example };
+    const known = {
+      fixed: body,
+      finished: new Set(records),
+      given: merge(this.parameters, envelope),
+      example,
+    };
     return { body: this.validated(schema, `${resource.own.path}[]`, known), page };
   }
 

@@ -17,7 +17,10 @@ export interface WrappedShape {
 const isWrapper = (key: string, noun: string) =>
   WRAPPER.test(singular(foldName(key))) || singular(foldName(key)) === foldName(noun);
 const mayBeRecord = (shape: Shape) =>
-  [shape, ...shape.variants].some(({ types, variants, values }) => types.includes('object') || (types.length + variants.length === 0 && !values));
+  [shape, ...shape.variants].some(
+    ({ types, variants, values }) =>
+      types.includes('object') || (types.length + variants.length === 0 && !values),
+  );
 const hasId = (keys: Iterable<string>, noun: string) => idKeyAmong(keys, noun) !== undefined;
 
 export const wrapBody = (keys: Wrapping, value: Json | undefined): Json | undefined =>

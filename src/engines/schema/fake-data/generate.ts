@@ -73,12 +73,16 @@ class Generation {
   private steps = 0;
   private invented = 0;
 
-  constructor(private readonly random: SeededRandom, private readonly finished: ReadonlySet<Json> | undefined) {}
+  constructor(
+    private readonly random: SeededRandom,
+    private readonly finished: ReadonlySet<Json> | undefined,
+  ) {}
 
   /** A lean value has only the members that are required or known. Going lean is what ends a recursive schema. */
   value(shape: Shape, context: ValueContext, wasLean: boolean): Json {
     const { fixed } = context;
-    if (fixed !== undefined && (this.finished?.has(fixed) || !(isContainer(fixed) && shape.takes(fixed)))) return fixed;
+    if (fixed !== undefined && (this.finished?.has(fixed) || !(isContainer(fixed) && shape.takes(fixed))))
+      return fixed;
     // The store redacts secrets, so a new value is generated in place of the marker.
     const given = asText(context.given) === REDACTED ? undefined : context.given;
     if (fixed === undefined && given !== undefined && !isContainer(given)) {

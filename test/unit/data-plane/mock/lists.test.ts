@@ -188,7 +188,13 @@ test('a list of scalars is its own last page', async () => {
 
 test('records that the schema does not describe come from the example', async () => {
   const example = { hits: [{ id: 1 }, { id: 2 }], total: 900 };
-  const get = { responses: { 200: { content: { 'application/json': { schema: object({ hits: listOf({}), total: 'integer' }), example } } } } };
+  const get = {
+    responses: {
+      200: {
+        content: { 'application/json': { schema: object({ hits: listOf({}), total: 'integer' }), example } },
+      },
+    },
+  };
   const call = await start({}, pets, { paths: { '/films': { get } } });
   expect((await call('GET /films?offset=1&limit=5')).json).toEqual({ hits: [{ id: 2 }], total: 2 });
 });
@@ -200,7 +206,10 @@ test('an offset without a page size skips records', async () => {
 });
 
 test('a page before a cursor ends at it', async () => {
-  const call = await start({ limit: 'integer', after: 'string', before: 'string' }, object({ data: pets, nextCursor: 'string', prevCursor: 'string' }));
+  const call = await start(
+    { limit: 'integer', after: 'string', before: 'string' },
+    object({ data: pets, nextCursor: 'string', prevCursor: 'string' }),
+  );
   const first = (await call('GET /pets?limit=2')).json;
   const second = (await call(`GET ${byToken('after', first.nextCursor)}`)).json;
   expect((await call(`GET ${byToken('before', second.prevCursor)}`)).json).toEqual(first);
