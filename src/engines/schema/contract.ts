@@ -36,7 +36,11 @@ export interface ContractEndpoint {
   /** The endpoint's own servers. The list is empty if it uses those of the API. */
   baseUrls: string[];
   parameters: Parameter[];
-  request: Message & { isRequired: boolean };
+  request: Message & {
+    isRequired: boolean;
+    /** The fields of a URL-encoded form for which the spec states how they are written. */
+    encoding: ReadonlyMap<string, Parameter>;
+  };
   /** Keyed by a status such as `200`, a range such as `4XX`, or `default`. */
   responses: ReadonlyMap<string, Message & { headers: Parameter[] }>;
   /** Alternatives, each of which maps keys of `Contract.schemes` to scopes. An empty one needs no credential. */
@@ -196,7 +200,11 @@ export function endpointOf(document: Json, { name, id, members, pathItem }: Oper
     isDeprecated: isTrue(members.get('deprecated')),
     parameters: parameters.filter((one) => !isInBody(one)),
     request: body
-      ? { isRequired: isTrue(body.get('required')), ...messageOf(document, body) }
+      ? {
+          isRequired: isTrue(body.get('required')),
+          encoding: encodingOf(document, body),
+          ...messageOf(document, body),
+        }
       : bodyOfParameters(parameters.filter(isInBody), inherited('consumes')),
     responses: new Map(responses),
     security: securityOf(document, inherited('security')),
@@ -215,6 +223,20 @@ function messageOf(document: Json, source: JsonObject): Message {
     examples: new Map(media.map(([type, one]) => [type, namedExamples(document, one)])),
     source,
   };
+}
+
+function encodingOf(document: Json, body: JsonObject): Map<string, Parameter> {
+  const form = entriesOf(body.get('content')).find(([type]) => mediaTypeIn(type) === FORM)?.[1];
+  const fields = entriesOf(memberOf(form, 'encoding')).flatMap(([name, value]) => {
+    const stated = new Map(asObject(value));
+    const type = asText(stated.get('contentType'));
+    // A stated style overrides the content type.
+    if (['style', 'explode', 'allowReserved'].some((key) => stated.has(key))) stated.set('schema', true);
+    else if (type === undefined) return [];
+    else stated.set('content', new Map([[type, new Map()]]));
+    return [parameterOf(document, stated, 'query', name)];
+  });
+  return new Map(fields.map((field) => [field.name, field]));
 }
 
 /** OpenAPI 2 has one schema for all the media types that an operation produces, and one example for each. */
@@ -242,7 +264,9 @@ function bodyOfParameters(
 ): ContractEndpoint['request'] {
   const [first] = parameters;
   const required = parameters.filter(({ isRequired }) => isRequired).map(({ name }) => name);
-  const request = { isRequired: required.length > 0, examples: new Map<string, Examples>() };
+  const lists = parameters.filter(({ place, kind }) => place === 'formdata' && kind === 'array');
+  const encoding = new Map(lists.map((list) => [list.name, { ...list, place: 'query' }]));
+  const request = { isRequired: required.length > 0, encoding, examples: new Map<string, Examples>() };
   if (first?.place !== 'formdata')
     return { ...request, content: forEachType(types, first?.schema), source: first?.source };
   const form = new Map<string, Json>([

@@ -2,11 +2,11 @@
 import { unescape } from 'node:querystring';
 import { isJson } from '../../foundation/http/media.js';
 import type { HeaderMap } from '../../foundation/http/message.js';
-import { asObject, asText, memberOf, parseJson } from '../../foundation/json/parse.js';
+import { asObject, asText, parseJson } from '../../foundation/json/parse.js';
 import { JsonError } from '../../foundation/json/scan.js';
 import { JSON_NUMBER, JsonNumber, kindOf, type Json, type JsonObject } from '../../foundation/json/value.js';
 import { extractSchema } from './extract.js';
-import { DELIMITERS, parameterOf, type Parameter } from './parameters.js';
+import { DELIMITERS, type Parameter } from './parameters.js';
 import { compileSchema, type Schema } from './schema.js';
 import { SchemaReader, type Shape } from './shape.js';
 
@@ -28,6 +28,7 @@ export interface ParameterProblem {
 type Pair = readonly [name: string, raw: string];
 /** A decoded value whose texts have no types yet. */
 type Texts = string | Texts[] | Map<string, Texts>;
+type Layout = Pick<Parameter, 'name' | 'style' | 'explode' | 'kind'>;
 type Decode = (raw: string) => string;
 
 const MAX_BRACKETS = 10;
@@ -41,31 +42,33 @@ const DECODERS: Record<string, Decode> = { query: decodeInQuery, header: (raw) =
 export const decodeParameters = (document: Json, parameters: readonly Parameter[], parts: RequestParts) =>
   decodeWith(new SchemaReader(document), parameters, parts);
 
-/** Decodes an `application/x-www-form-urlencoded` body. `encoding` is that member of its media type. */
-export function decodeForm(document: Json, schema: Json, text: string, encoding?: Json): Json {
-  const reader = new SchemaReader(document);
-  const shape = reader.shapeOf(schema);
-  const pairs = pairsIn(text, '&', decodeInQuery);
-  const form: JsonObject = new Map();
+/** Decodes an `application/x-www-form-urlencoded` body. `encoding` is that of the endpoint's request. */
+export function decodeForm(
+  document: Json,
+  schema: Json,
+  text: string,
+  encoding?: ReadonlyMap<string, Parameter>,
+): Json {
+  const shape = new SchemaReader(document).shapeOf(schema);
   const declared = shape.possibleProperties;
+  const fields = pairsIn(text, '&', decodeInQuery).map(
+    (pair) => [pair[0].replace(/(?<=.)\[[^]*/, ''), pair] as const,
+  );
+  const form: JsonObject = new Map();
+  // A declared name may itself have brackets, as `tags[]` has.
   for (const [name, own] of groupByName(
-    pairs.map(([key, raw]) => [key.replace(/(?<=.)\[[^]*/, ''), [key, raw] as Pair]),
+    fields.map(([base, pair]) => [declared.has(pair[0]) ? pair[0] : base, pair]),
   )) {
     const member = declared.get(name) ?? shape.member(name);
-    const stated = parameterOf(
-      document,
-      new Map(asObject(memberOf(encoding, name))).set('schema', true),
-      'query',
-      name,
-    );
-    const isNested = own.some(([key]) => key !== name);
-    const kind = typesOf(member).includes('array') ? 'array' : 'scalar';
-    const texts = isNested
-      ? nested(name, own, decodeInQuery)
-      : fromPairs({ ...stated, kind }, own, decodeInQuery);
+    const types = typesOf(member);
+    const { style = 'form', explode = true, mediaType = '' } = encoding?.get(name) ?? {};
+    const kind = types.includes('array') ? 'array' : types.includes('object') ? 'object' : 'scalar';
+    const texts =
+      nested(name, own, decodeInQuery) ?? fromPairs({ name, style, explode, kind }, own, decodeInQuery);
     // Unless its encoding says otherwise, an object in a form is written as JSON.
-    const isJsonText = typeof texts === 'string' && typesOf(member).includes('object');
-    if (texts !== undefined) form.set(name, (isJsonText ? jsonIn(texts) : undefined) ?? typed(texts, member));
+    const json =
+      typeof texts === 'string' && (kind === 'object' || isJson(mediaType)) ? jsonIn(texts) : undefined;
+    if (texts !== undefined) form.set(name, json ?? typed(texts, member));
   }
   return form;
 }
@@ -189,7 +192,7 @@ function fromText(parameter: Parameter, raw: string, decode: Decode): Texts | un
   return split(parameter, text, decode, explode && style === 'label' ? '.' : undefined);
 }
 
-function fromPairs(parameter: Parameter, pairs: readonly Pair[], decode: Decode): Texts | undefined {
+function fromPairs(parameter: Layout, pairs: readonly Pair[], decode: Decode): Texts | undefined {
   const raws = pairs.filter(([name]) => name === parameter.name).map(([, raw]) => raw);
   const [first] = raws;
   if (first === undefined) return undefined;
@@ -199,7 +202,7 @@ function fromPairs(parameter: Parameter, pairs: readonly Pair[], decode: Decode)
   return values.length === 1 ? values[0] : values;
 }
 
-function split({ kind, style }: Parameter, raw: string, decode: Decode, separator = ','): Texts {
+function split({ kind, style }: Layout, raw: string, decode: Decode, separator = ','): Texts {
   if (kind === 'scalar') return decode(raw);
   // A space, a tab or a pipe is percent-encoded even where it is the delimiter.
   const delimiter = DELIMITERS[style];

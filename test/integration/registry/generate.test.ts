@@ -26,12 +26,16 @@ const AWKWARD = {
     },
     schemas: {
       Pair: { type: 'array', minItems: 2, maxItems: 2, items: { const: 1 } },
+      Pet: { oneOf: [{ $ref: '#/components/schemas/Cat' }], discriminator: { propertyName: 'kind' } },
+      Cat: { allOf: [{ $ref: '#/components/schemas/Pet' }], properties: { kind: { type: 'string' } } },
       Array: {
         type: 'object',
         description: HOSTILE,
         properties: {
           [HOSTILE]: { enum: [HOSTILE] },
           class: { type: ['integer', 'null'] },
+          id: { type: 'integer', format: 'int64', minimum: 2 ** 62 },
+          pet: { $ref: '#/components/schemas/Pet' },
           children: { type: 'array', items: node },
         },
       },
@@ -148,7 +152,7 @@ test('both languages send the same requests, with the credentials', async () => 
   expect(sent[0]).toEqual(sent[1]);
   expect(sent[0][0].slice(0, 4)).toEqual([
     'GET',
-    expect.stringMatching(/^\/base\/things\/[^/]+\?from=(true|false)%2C[^&]+&pipes=1%7C1&colour=red$/),
+    expect.stringMatching(/^\/base\/things\/[^/]+\?from=(true|false),[^&]+&pipes=1%7C1&colour=red$/),
     'Bearer t',
     'k',
   ]);

@@ -43,6 +43,54 @@ export class Identifiers {
   }
 }
 
+const SIGNS = new Map(
+  Object.entries({
+    '<=': 'lte',
+    '>=': 'gte',
+    '!=': 'ne',
+    '[]': 'list',
+    '<': 'lt',
+    '>': 'gt',
+    '=': 'eq',
+    '!': 'not',
+    '~': 'like',
+    '*': 'star',
+    '+': 'plus',
+    '^': 'caret',
+    '@': 'at',
+    '#': 'hash',
+    $: 'dollar',
+    '-': 'minus',
+    _: 'underscore',
+  }),
+);
+/** A hyphen or an underscore is a sign only at an end of the name. Inside, it separates words. */
+const SIGN = /[<>!]=|\[\]|[<>=!~*+^@#$]|^[-_]|[-_]$/g;
+
+/**
+ * Names the parameters of one operation. Those whose words are the same are told apart by their signs, as with
+ * `Date<` and `Date>`, or else by their location.
+ */
+export function parameterNames<Parameter extends { name: string; place: string }>(
+  parameters: readonly Parameter[],
+): Map<Parameter, string[]> {
+  const names = new Identifiers(['body']);
+  const keyOf = (text: string) => wordsOf(text).join('');
+  const counts = new Map<string, number>();
+  for (const { name } of parameters) counts.set(keyOf(name), (counts.get(keyOf(name)) ?? 0) + 1);
+  const firstPlaces = new Map<string, string>();
+  return new Map(
+    parameters.map((parameter) => {
+      const { name, place } = parameter;
+      const text =
+        counts.get(keyOf(name)) === 1 ? name : name.replace(SIGN, (sign) => ` ${SIGNS.get(sign) ?? ''} `);
+      const firstPlace = firstPlaces.get(keyOf(text)) ?? place;
+      firstPlaces.set(keyOf(text), firstPlace);
+      return [parameter, names.claim(place === firstPlace ? text : `${text} ${place}`, 'value')];
+    }),
+  );
+}
+
 /** Names a method for every endpoint, so that a name does not depend on which endpoints a client includes. */
 export function methodNames({ endpoints }: Contract): Map<ContractEndpoint, string[]> {
   const names = new Identifiers();

@@ -1,21 +1,17 @@
 // Describes a client independently of its language. typescript.ts and python.ts turn the plan into files.
 import type { SeededRandom } from '../../schema/fake-data/seeded-random.js';
+import { FORM } from '../../../foundation/http/media.js';
 import { PARAMETER } from '../../../foundation/http/spec-path.js';
 import { fromPlain } from '../../../foundation/json/convert.js';
-import { asObject, memberAt } from '../../../foundation/json/parse.js';
+import { memberAt } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { bodyOf, jsonIn, sampleOf } from '../../schema/contract-bodies.js';
-import {
-  wireFormOf,
-  type Contract,
-  type ContractEndpoint,
-  type Parameter,
-  type Scheme,
-} from '../../schema/contract.js';
+import type { Contract, ContractEndpoint, Scheme } from '../../schema/contract.js';
 import { extractSchema, type Direction } from '../../schema/extract.js';
 import { isJsonType } from '../../schema/openapi.js';
 import { arrayOf, quote } from '../text.js';
-import { Identifiers, camel, methodNames } from './names.js';
+import { layoutOf, type Layout } from './layout.js';
+import { Identifiers, camel, methodNames, parameterNames } from './names.js';
 
 export interface Credential {
   words: string[];
@@ -31,8 +27,7 @@ export interface ClientField {
   name: string;
   words: string[];
   isRequired: boolean;
-  /** See `Parameter.style`. */
-  style: string;
+  layout: Layout;
   schema: Json;
   /** A value for the generated tests. Only required fields and the body have one. */
   sample?: Json;
@@ -42,6 +37,8 @@ export interface ClientOperation extends Pick<ContractEndpoint, 'name' | 'method
   words: string[];
   fields: ClientField[];
   contentType: string | undefined;
+  /** The layouts that the spec states for fields of a form body. */
+  encoding: [name: string, layout: Layout][];
   /** The alternative sets of credentials, as in OpenAPI's `security`. Any one set is enough. */
   ways: Credential[][];
 }
@@ -58,7 +55,6 @@ export interface ClientPlan {
 
 /** The key under which a generated call passes each kind of parameter. */
 export const PLACES = { query: 'query', header: 'headers', cookie: 'cookies' };
-const FORM = 'application/x-www-form-urlencoded';
 
 export function planClient(contract: Contract, names: readonly string[], random: SeededRandom): ClientPlan {
   const { document } = contract;
@@ -85,7 +81,9 @@ export function planClient(contract: Contract, names: readonly string[], random:
       const standalone = extractSchema(document, field.schema, 'request');
       return { ...field, sample: sampleOf(random, standalone, `${name} ${field.name}`, field.name) ?? '1' };
     });
-    return { name, method, path, summary, words, fields, contentType, ways };
+    const stated = contentType === FORM ? [...endpoint.request.encoding] : [];
+    const encoding = stated.map(([key, field]): [string, Layout] => [key, layoutOf(field)]);
+    return { name, method, path, summary, words, fields, contentType, encoding, ways };
   });
 
   const together = (direction: Direction, members: Pick<ClientField, 'words' | 'schema'>[]) =>
@@ -104,8 +102,6 @@ export function planClient(contract: Contract, names: readonly string[], random:
     notices,
   };
 }
-
-export const isJoined = ({ style }: ClientField): boolean => style.length === 1;
 
 /** Finds the schema of one operation, or of one of its fields, in `ClientPlan.schemas`. */
 export const schemaIn = (root: Json, ...steps: string[][]): Json =>
@@ -145,30 +141,29 @@ export function inputOf({ path, parameters, request }: ContractEndpoint): {
   contentType: string | undefined;
   isText: boolean;
 } {
-  const names = new Identifiers(['body']);
+  const declared = parameters.map((one) => ({ ...one, layout: layoutOf(one) }));
   const inPath = [...new Set([...path.matchAll(PARAMETER)].map(([, name = '']) => name))].map(
     // Specs often leave path parameters undeclared.
     (name) =>
-      parameters.find((one) => one.place === 'path' && one.name === name) ?? {
+      declared.find((one) => one.place === 'path' && one.name === name) ?? {
         place: 'path',
         name,
         isRequired: true,
-        style: '',
+        layout: [],
         schema: fromPlain({ type: 'string' }),
       },
   );
-  const fields: ClientField[] = [
-    ...inPath,
-    ...parameters.filter(({ place }) => ['query', 'header', 'cookie'].includes(place)),
-  ].map(({ schema, ...rest }) => ({
-    ...rest,
-    style: rest.place === 'query' && 'kind' in rest ? wireFormOf({ ...rest, schema } as Parameter) : '',
-    words: names.claim(rest.name, 'value'),
-    // In OpenAPI 2 the parameter is its own schema, but its `required` is a boolean, which a schema forbids.
-    schema: asObject(schema)?.has('in')
-      ? new Map([...(asObject(schema) ?? [])].filter(([key]) => key !== 'required'))
-      : schema,
-  }));
+  const all = [...inPath, ...declared.filter(({ place }) => Object.hasOwn(PLACES, place))];
+  const fields: ClientField[] = [...parameterNames(all)].map(
+    ([{ place, name, isRequired, layout, schema }, words]) => ({
+      place,
+      name,
+      words,
+      isRequired,
+      layout,
+      schema,
+    }),
+  );
 
   const [json, form] = [jsonIn(request.content), request.content.get(FORM)];
   const types = [...request.content.keys()];
@@ -178,7 +173,7 @@ export function inputOf({ path, parameters, request }: ContractEndpoint): {
   if (contentType === undefined) return { fields, contentType, isText: false };
   const schema = json ?? form ?? fromPlain({ type: 'string' });
   const { isRequired } = request;
-  fields.push({ place: 'body', name: 'body', words: ['body'], isRequired, style: '', schema });
+  fields.push({ place: 'body', name: 'body', words: ['body'], isRequired, layout: [], schema });
   return { fields, contentType, isText: (json ?? form) === undefined };
 }
 

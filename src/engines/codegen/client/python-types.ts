@@ -1,6 +1,8 @@
 import { asList, asObject, asText, open } from '../../../foundation/json/parse.js';
 import { JsonNumber, type Json, type JsonObject } from '../../../foundation/json/value.js';
-import { followReference, keysOfPointer } from '../../schema/pointer.js';
+import { typesIn } from '../../schema/keywords.js';
+import { followReference, nameInReference } from '../../schema/pointer.js';
+import { SchemaReader } from '../../schema/shape.js';
 import { quote, type NamePool } from '../text.js';
 
 const SCALARS = new Map(
@@ -24,22 +26,25 @@ type Refer = (name: string) => string;
 export class PythonTypes {
   private readonly declared = new Map<Json, string>();
   private readonly waiting: [name: string, schema: JsonObject][] = [];
+  private readonly reader: SchemaReader;
 
   constructor(
     private readonly root: Json,
     private readonly names: NamePool,
     private readonly prefix: string,
-  ) {}
+  ) {
+    this.reader = new SchemaReader(root);
+  }
 
   annotation(schema: Json | undefined, hint: string, refer: Refer = (name) => `models.${name}`): string {
     const members = asObject(schema);
     if (!members) return 'Any';
     const reference = asText(members.get('$ref'));
     const target = reference === undefined ? undefined : asObject(followReference(this.root, reference));
-    if (target) return refer(this.declare(target, keysOfPointer(reference ?? '')?.at(-1) ?? hint));
+    if (target) return refer(this.declare(target, nameInReference(reference ?? '') ?? hint));
     if (this.propertiesOf(members).size === 0) return this.plain(members, hint, refer);
     const own = refer(this.declare(members, hint));
-    return asList(members.get('type'))?.some((type) => asText(type) === 'null') ? union([own, 'None']) : own;
+    return typesIn(members)?.includes('null') ? union([own, 'None']) : own;
   }
 
   declarations(): string[] {
@@ -77,31 +82,21 @@ export class PythonTypes {
     const branches =
       asList(members.get('oneOf') ?? members.get('anyOf')) ?? asList(members.get('allOf'))?.slice(0, 1);
     if (branches) return union(branches.map((branch) => this.annotation(branch, hint, refer)));
-    const stated = members.get('type') ?? (members.has('items') ? 'array' : '');
     return union(
-      (asList(stated) ?? [stated]).map((type) => {
-        if (asText(type) === 'array')
-          return `list[${this.annotation(members.get('items'), `${hint} item`, refer)}]`;
-        if (asText(type) === 'object')
+      (typesIn(members) ?? [members.has('items') ? 'array' : '']).map((type) => {
+        if (type === 'array') return `list[${this.annotation(members.get('items'), `${hint} item`, refer)}]`;
+        if (type === 'object')
           return `dict[str, ${this.annotation(members.get('additionalProperties'), `${hint} value`, refer)}]`;
-        return SCALARS.get(asText(type) ?? '') ?? 'Any';
+        return SCALARS.get(type) ?? 'Any';
       }),
     );
   }
 
   /** The schema's own properties, and those that it inherits through `allOf`. */
   private propertiesOf(members: JsonObject): Map<string, { schema: Json; isRequired: boolean }> {
-    const parts = new Set([members]);
-    for (const part of parts) {
-      const reference = part === members ? undefined : asText(part.get('$ref'));
-      for (const other of [
-        ...(asList(part.get('allOf')) ?? []),
-        reference && followReference(this.root, reference),
-      ].map(asObject))
-        if (other) parts.add(other);
-    }
-    const required = new Set([...parts].flatMap((part) => asList(part.get('required')) ?? []).map(asText));
-    const properties = [...parts].flatMap((part) => [...(asObject(part.get('properties')) ?? [])]);
+    const shape = this.reader.shapeOf(members);
+    const { required } = shape;
+    const properties = shape.all('properties').flatMap((named) => [...(asObject(named) ?? [])]);
     return new Map(properties.map(([key, schema]) => [key, { schema, isRequired: required.has(key) }]));
   }
 }

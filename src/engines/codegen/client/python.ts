@@ -6,10 +6,10 @@ import { snake } from './names.js';
 import {
   PLACES,
   describeCredential,
-  isJoined,
   pathExpression,
   schemaIn,
   waysCode,
+  type ClientField,
   type ClientPlan,
   type ClientOperation,
 } from './plan.js';
@@ -32,6 +32,7 @@ export function pythonFiles(plan: ClientPlan, framework: Framework<'python'>): R
     'api_client/models.py': fileText([[`from typing import ${TYPING.join(', ')}`, ...models].join('\n\n')]),
     'api_client/auth.py': auth(plan),
     'api_client/call.py': readRuntime('python/call.py'),
+    'api_client/parameters.py': readRuntime('python/parameters.py'),
     'api_client/transport.py': fileText([...transport.imports, '', transport.bodies.join('\n\n\n')]),
     'api_client/__init__.py': fileText([
       'from .auth import Auth',
@@ -78,10 +79,15 @@ function auth({ credentials }: ClientPlan): string {
   ]);
 }
 
+function parameterCode({ name, words, layout }: ClientField): string {
+  const options = layout.map(([option, value]) => `${snake(option)}=${pythonLiteral(value)}`);
+  return `Parameter(${[quote(name), snake(words), ...options].join(', ')})`;
+}
+
 function client(plan: ClientPlan, inputs: PythonTypes, outputs: PythonTypes): string {
   const { title, baseUrl, operations, schemas } = plan;
   const method = (operation: ClientOperation): string[] => {
-    const { words, fields, summary, contentType } = operation;
+    const { words, fields, summary, contentType, encoding } = operation;
     const parameters = fields.map((field) => {
       const type = inputs.annotation(
         schemaIn(schemas.request, words, field.words),
@@ -90,16 +96,15 @@ function client(plan: ClientPlan, inputs: PythonTypes, outputs: PythonTypes): st
       return `${snake(field.words)}: ${field.isRequired ? type : `${type} | None = None`},`;
     });
     const sections = Object.entries(PLACES).flatMap(([place, key]) => {
-      const members = fields
-        .filter((one) => one.place === place)
-        .map((field) => {
-          const own = snake(field.words);
-          return field.style === 'spread'
-            ? `**(${own} or {}),`
-            : `${quote(field.name)}: ${isJoined(field) ? `joined(${own}, ${quote(field.style)})` : own},`;
-        });
-      return members.length > 0 ? [`${key}={`, ...indent(members), '},'] : [];
+      const members = fields.filter((one) => one.place === place).map((one) => `${parameterCode(one)},`);
+      return members.length > 0 ? [`${key}=[`, ...indent(members), '],'] : [];
     });
+    const layouts = new Map(
+      encoding.map(([key, layout]) => [
+        key,
+        new Map(layout.map(([option, value]) => [snake(option), value])),
+      ]),
+    );
     const result = outputs.annotation(schemaIn(schemas.response, words), `${words.join(' ')} response`);
     return [
       '',
@@ -111,9 +116,10 @@ function client(plan: ClientPlan, inputs: PythonTypes, outputs: PythonTypes): st
         'return self._connection.send(',
         ...indent([
           `method="${operation.method}",`,
-          `path=${pathExpression(operation, (field) => `segment(${snake(field.words)})`)},`,
+          `path=${pathExpression(operation, (field) => `segment(${parameterCode(field)})`)},`,
           ...sections,
           ...(contentType === undefined ? [] : [`content_type=${quote(contentType)},`, 'body=body,']),
+          ...(layouts.size === 0 ? [] : [`encoding=${pythonLiteral(layouts)},`]),
           `ways=${waysCode(operation, snake)},`,
         ]),
         ')',
@@ -124,13 +130,15 @@ function client(plan: ClientPlan, inputs: PythonTypes, outputs: PythonTypes): st
   const used = (candidates: readonly string[]) =>
     candidates.filter((name) => methods.some((line) => new RegExp(`\\b${name}\\b`).test(line)));
   const typing = used(['Any', 'Literal', 'Union']);
+  const helpers = used(['Parameter', 'segment']);
   return fileText([
     'from __future__ import annotations',
     '',
     ...(typing.length > 0 ? [`from typing import ${typing.join(', ')}`, ''] : []),
     ...used(['models']).map((name) => `from . import ${name}`),
     'from .auth import Auth',
-    `from .call import ${['Connection', ...used(['joined', 'segment'])].join(', ')}`,
+    'from .call import Connection',
+    ...(helpers.length > 0 ? [`from .parameters import ${helpers.join(', ')}`] : []),
     'from .transport import Transport, default_transport',
     '',
     '',

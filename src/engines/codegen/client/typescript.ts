@@ -1,14 +1,13 @@
-import { compactJson } from '../../../foundation/json/write.js';
 import { readRuntime, runtimeParts } from '../runtime-source.js';
 import { NamePool, commentText, fileText, indent, quote } from '../text.js';
-import { typeDeclarations } from '../types.js';
+import { typeDeclarations, typescriptLiteral } from '../types.js';
 import type { Framework } from './languages.js';
+import type { Layout } from './layout.js';
 import { camel } from './names.js';
 import { headerCredentials, inTestOrder, urlPattern, variableOf } from './expectations.js';
 import {
   PLACES,
   describeCredential,
-  isJoined,
   pathExpression,
   waysCode,
   type ClientPlan,
@@ -28,6 +27,8 @@ export function typescriptFiles(
     'types.ts': types(plan),
     'auth.ts': auth(plan),
     'call.ts': readRuntime('typescript/call.ts'),
+    'parameters.ts': readRuntime('typescript/parameters.ts'),
+    'json.ts': readRuntime('typescript/json.ts'),
     'transport.ts': fileText([[...transport.imports, ...transport.bodies].join('\n\n')]),
     'client.test.ts': tests(plan),
     'package.json': json({
@@ -54,8 +55,8 @@ function types({ schemas }: ClientPlan): string {
   const names = new NamePool();
   for (const taken of ['Requests', 'Responses', 'Array']) names.claim(taken);
   const declarations = [
-    ...typeDeclarations(schemas.response, 'Responses', names, ''),
-    ...typeDeclarations(schemas.request, 'Requests', names, 'Input'),
+    ...typeDeclarations(schemas.response, 'Responses', names, { prefix: '', hasBigints: true }),
+    ...typeDeclarations(schemas.request, 'Requests', names, { prefix: 'Input', hasBigints: true }),
   ];
   return fileText([declarations.join('\n\n')]);
 }
@@ -85,14 +86,10 @@ function auth({ credentials }: ClientPlan): string {
 }
 
 function client({ title, baseUrl, operations }: ClientPlan): string {
-  const fields = operations.flatMap((one) => one.fields);
-  const helpers = [
-    fields.some(isJoined) && 'joined',
-    fields.some(({ place }) => place === 'path') && 'segment',
-    'send',
-  ];
+  const hasSegments = operations.some(({ fields }) => fields.some(({ place }) => place === 'path'));
   return fileText([
-    `import { ${helpers.filter(Boolean).join(', ')}, type ClientOptions } from "./call.js";`,
+    'import { send, type ClientOptions } from "./call.js";',
+    ...(hasSegments ? ['import { segment } from "./parameters.js";'] : []),
     'import type { Requests, Responses } from "./types.js";',
     '',
     'export { ApiError } from "./call.js";',
@@ -109,20 +106,21 @@ function client({ title, baseUrl, operations }: ClientPlan): string {
   ]);
 }
 
+const optionsOf = (layout: Layout): string[] =>
+  layout.map(([option, value]) => `${camel(option)}: ${JSON.stringify(value)}`);
+
+const parameterCode = ({ name, words, layout }: ClientField): string =>
+  `{ ${[`name: ${quote(name)}`, `value: input.${camel(words)}`, ...optionsOf(layout)].join(', ')} }`;
+
 function method(operation: ClientOperation): string[] {
-  const { words, fields, summary, contentType } = operation;
+  const { words, fields, summary, contentType, encoding } = operation;
   const name = camel(words);
-  const read = (field: ClientField) => `input.${camel(field.words)}`;
-  const sections = Object.entries(PLACES).flatMap(([place, key]) => {
-    const members = fields
-      .filter((one) => one.place === place)
-      .map((one) =>
-        one.style === 'spread'
-          ? `...(${read(one)} as object)`
-          : `${quote(one.name)}: ${isJoined(one) ? `joined(${read(one)}, ${quote(one.style)})` : read(one)}`,
-      );
-    return members.length > 0 ? [`${key}: {`, ...indent(members.map((member) => `${member},`)), '},'] : [];
-  });
+  const section = (key: string, members: string[]) =>
+    members.length > 0 ? [`${key}: [`, ...indent(members.map((member) => `${member},`)), '],'] : [];
+  const sections = Object.entries(PLACES).flatMap(([place, key]) =>
+    section(key, fields.filter((one) => one.place === place).map(parameterCode)),
+  );
+  const layouts = encoding.map(([key, layout]) => `[${quote(key)}, { ${optionsOf(layout).join(', ')} }]`);
   const input =
     fields.length === 0
       ? ''
@@ -134,9 +132,10 @@ function method(operation: ClientOperation): string[] {
     ...indent(
       indent([
         `method: "${operation.method}",`,
-        `path: ${pathExpression(operation, (field) => `segment(${read(field)})`)},`,
+        `path: ${pathExpression(operation, (field) => `segment(${parameterCode(field)})`)},`,
         ...sections,
         ...(contentType === undefined ? [] : [`contentType: ${quote(contentType)},`, 'body: input.body,']),
+        ...section('encoding', layouts),
         `ways: ${waysCode(operation, camel)},`,
       ]),
     ),
@@ -152,7 +151,7 @@ function tests({ operations, credentials }: ClientPlan): string {
         sample === undefined ? [] : [[camel(key), sample] as const],
       ),
     );
-    return `client.${camel(words)}(${fields.length === 0 ? '' : `sample(${compactJson(samples)})`})`;
+    return `client.${camel(words)}(${fields.length === 0 ? '' : `sample(${typescriptLiteral(samples)})`})`;
   };
   const given = credentials.map(
     (one) => `${camel(one.words)}: process.env.${variableOf(one)} ?? "test-credential"`,

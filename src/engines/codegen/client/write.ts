@@ -80,7 +80,7 @@ function readme(
       ['Credential', 'What it is', 'Variable in the tests'],
       credentials.map((one) => [spell(one.words), describeCredential(one), variableOf(one)].map(code)),
     ),
-    `A status other than 2xx is an \`ApiError\`. ${isPython ? 'It needs Python 3.11 or later.' : 'Numbers are doubles, so an integer beyond 2^53 is rounded.'}`,
+    `A status other than 2xx is an \`ApiError\`. ${isPython ? 'It needs Python 3.11 or later.' : 'An integer beyond 2^53 is a `bigint`, in requests and in responses.'}`,
     '',
     `\`${test}\` runs the tests. With \`API_BASE_URL\` set they call that server, such as \`sqoin proxy --dummy --spec …\`.`,
     '',

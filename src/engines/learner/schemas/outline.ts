@@ -1,15 +1,13 @@
 import { SqoinError } from '../../../foundation/util/errors.js';
 import { asList, asObject, asText } from '../../../foundation/json/parse.js';
-import { kindOf, type Json, type JsonObject } from '../../../foundation/json/value.js';
-import { examplesOf } from '../../schema/examples.js';
-import { followReference, keysOfPointer } from '../../schema/pointer.js';
+import { kindOf, type Json } from '../../../foundation/json/value.js';
+import { SchemaReader, type Shape } from '../../schema/shape.js';
 
-const MAX_PARTS = 200;
 const MAX_UNFOLDED = 300_000;
 
 /** The state that all outlines of one schema share. */
 interface Source {
-  readonly root: Json;
+  readonly reader: SchemaReader;
   readonly known: Map<Json, SchemaOutline>;
   /** Counts the parts read so far, because expanding references can make a small schema a vast one. */
   unfolded: number;
@@ -24,39 +22,33 @@ export class SchemaOutline {
   readonly values: readonly Json[] | undefined;
   readonly required: ReadonlySet<string>;
   /** Its title, and the names of the definitions that it refers to. */
-  readonly names: string[] = [];
-  private readonly parts: JsonObject[] = [];
+  readonly names: string[];
+  private shape: Shape;
   private readonly branches: Json[] = [];
   private children: Map<string, SchemaOutline> | undefined;
 
   static of(root: Json): SchemaOutline {
-    return new SchemaOutline([root], { root, known: new Map(), unfolded: 0 });
+    return new SchemaOutline([root], { reader: new SchemaReader(root), known: new Map(), unfolded: 0 });
   }
 
   private constructor(
     nodes: readonly Json[],
     private readonly source: Source,
   ) {
-    const hasNullBranch = this.gather(nodes);
-    const listed = this.parts.map((part) =>
-      part.has('const') ? [part.get('const') ?? null] : asList(part.get('enum')),
-    );
+    this.shape = source.reader.shapeOf(...nodes);
+    const hasNullBranch = this.foldOptionalBranches();
     const constants = this.branches.map((branch) => asObject(branch)?.get('const'));
     const isChoice = constants.length > 0 && constants.every((value) => value !== undefined);
     if (isChoice) this.branches.length = 0;
-    const values = isChoice ? constants : listed.find(Boolean);
-    const type = this.keyword('type');
-    const stated = type === undefined ? undefined : (asList(type) ?? [type]).map((one) => asText(one) ?? '');
+    const values = isChoice ? constants : this.shape.values;
     const implied = this.keyword('properties') ? ['object'] : this.keyword('items') ? ['array'] : [];
-    const types = stated ?? values?.map(kindOf) ?? implied;
+    const types = this.shape.statedTypes ?? values?.map(kindOf) ?? implied;
     this.types = [...new Set(types)].filter((name) => name !== 'null').sort();
-    this.isNullable = hasNullBranch || types.includes('null') || this.text('nullable') === 'true';
+    this.isNullable = hasNullBranch || types.includes('null') || this.shape.isNullable;
     this.values = values?.filter((value) => kindOf(value) !== 'null');
-    this.required = new Set(
-      this.parts.flatMap((part) => asList(part.get('required')) ?? []).map((name) => asText(name) ?? ''),
-    );
-    this.names.push(this.text('title'));
-    this.count(this.parts.length + this.required.size + (values?.length ?? 0));
+    this.required = this.shape.required;
+    this.names = [...this.shape.names, this.text('title')];
+    this.count(this.shape.parts.length + this.required.size + (values?.length ?? 0));
   }
 
   /** The type, if there is just one. */
@@ -67,8 +59,8 @@ export class SchemaOutline {
   get properties(): ReadonlyMap<string, SchemaOutline> {
     if (this.children) return this.children;
     const nodes = new Map<string, Json[]>();
-    for (const part of this.parts) {
-      for (const [key, node] of asObject(part.get('properties')) ?? []) {
+    for (const named of this.shape.all('properties')) {
+      for (const [key, node] of asObject(named) ?? []) {
         nodes.set(key, [...(nodes.get(key) ?? []), node]);
       }
     }
@@ -88,12 +80,12 @@ export class SchemaOutline {
 
   /** The branches of a `oneOf` or `anyOf`, and the elements of a tuple. The matcher does not look inside these. */
   get variants(): SchemaOutline[] {
-    const places = asList(this.keyword('prefixItems') ?? this.keyword('items')) ?? [];
+    const places = asList(this.keyword('prefixItems')) ?? [];
     return [...this.branches, ...places].map((node) => this.child([node]));
   }
 
   get examples(): Json[] {
-    return this.parts.flatMap(examplesOf);
+    return this.shape.examples;
   }
 
   get acceptsAnything(): boolean {
@@ -101,7 +93,7 @@ export class SchemaOutline {
   }
 
   keyword(name: string): Json | undefined {
-    return this.parts.find((part) => part.has(name))?.get(name);
+    return this.shape.first(name);
   }
 
   text(name: string): string {
@@ -117,24 +109,16 @@ export class SchemaOutline {
     );
   }
 
-  /** Collects the parts and branches that the nodes refer to. Returns whether a branch allows null. */
-  private gather(nodes: readonly Json[]): boolean {
+  /** Merges in each union that has one branch besides null, and collects the others. Returns whether one allows null. */
+  private foldOptionalBranches(): boolean {
     let hasNullBranch = false;
-    const pending = new Set(nodes);
-    for (const node of pending) {
-      const part = asObject(node);
-      if (!part || this.parts.push(part) > MAX_PARTS) continue;
-      const reference = asText(part.get('$ref'));
-      if (reference !== undefined) {
-        pending.add(followReference(this.source.root, reference));
-        this.names.push(keysOfPointer(reference)?.at(-1) ?? '');
-      }
-      for (const member of asList(part.get('allOf')) ?? []) pending.add(member);
+    const parts = new Set(this.shape.parts);
+    for (const part of parts) {
       const branches = asList(part.get('oneOf') ?? part.get('anyOf')) ?? [];
       const others = branches.filter((branch) => asText(asObject(branch)?.get('type')) !== 'null');
       hasNullBranch ||= others.length < branches.length;
-      if (others.length === 1) pending.add(others[0] ?? true);
-      else this.branches.push(...others);
+      if (others.length !== 1) this.branches.push(...others);
+      else for (const added of (this.shape = this.shape.and(others[0] ?? true)).parts) parts.add(added);
     }
     return hasNullBranch;
   }

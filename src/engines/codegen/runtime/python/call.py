@@ -1,9 +1,9 @@
 import json
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import quote, urlencode
 
 from .auth import Auth, credentials_for
+from .parameters import Parameter, header_value, pairs
 from .transport import HttpRequest, Transport
 
 
@@ -16,35 +16,19 @@ class ApiError(Exception):
         self.body = body
 
 
-def _spell(value: Any) -> str:
-    return json.dumps(value) if isinstance(value, bool) else str(value)
-
-
-def segment(value: Any) -> str:
-    text = _spell(value)
-    if text in ("", ".", ".."):
-        raise ValueError(f"{text!r} cannot be part of a path")
-    return quote(text, safe="")
-
-
-def joined(value: Any, separator: str = ",") -> Any:
-    return separator.join(map(_spell, value)) if isinstance(value, list) else value
-
-
-def _pairs(name: str, value: Any) -> list[tuple[str, str]]:
-    if isinstance(value, list):
-        return [pair for item in value for pair in _pairs(name, item)]
-    if isinstance(value, dict):
-        return [pair for key, member in value.items() for pair in _pairs(f"{name}[{key}]" if name else key, member)]
-    return [] if value is None else [(name, _spell(value))]
-
-
-def _encode(body: Any, content_type: str) -> bytes | None:
+def _encode(body: Any, content_type: str, encoding: dict[str, dict[str, Any]]) -> bytes | None:
     if body is None:
         return None
     if content_type.endswith("json"):
         return json.dumps(body).encode()
-    return (body if isinstance(body, str) else urlencode(_pairs("", body))).encode()
+    if isinstance(body, str):
+        return body.encode()
+    fields = [Parameter(name, value, **encoding.get(name, {"style": "deepObject"})) for name, value in body.items()]
+    return "&".join(pair for field in fields for pair in pairs(field)).encode()
+
+
+def _with_credentials(given: list[Parameter] | None, credentials: dict[str, str]) -> list[Parameter]:
+    return [one for one in given or [] if one.name not in credentials] + [Parameter(*one) for one in credentials.items()]
 
 
 def _decode(text: str, content_type: str) -> Any:
@@ -66,27 +50,26 @@ class Connection:
         method: str,
         path: str,
         ways: list[list[str]],
-        query: dict[str, Any] | None = None,
-        headers: dict[str, Any] | None = None,
-        cookies: dict[str, Any] | None = None,
+        query: list[Parameter] | None = None,
+        headers: list[Parameter] | None = None,
+        cookies: list[Parameter] | None = None,
         content_type: str = "",
         body: Any = None,
+        encoding: dict[str, dict[str, Any]] | None = None,
     ) -> Any:
         credentials = credentials_for(self.auth, ways)
-        search = urlencode(_pairs("", {**(query or {}), **credentials["query"]}))
-        crumbs = _pairs("", {**(cookies or {}), **credentials["cookie"]})
-        encoded = _encode(body, content_type)
+        search = "&".join(pair for one in _with_credentials(query, credentials["query"]) for pair in pairs(one))
+        cookie = "; ".join(pair for one in _with_credentials(cookies, credentials["cookie"]) for pair in pairs(one, str))
+        encoded = _encode(body, content_type, encoding or {})
         if content_type.startswith("multipart/") and body:
             # The first line of a multipart body is its boundary, which the content type must repeat.
             content_type += f'; boundary="{body.splitlines()[0][2:]}"'
-        given = {
-            "accept": "application/json, */*;q=0.5",
-            "content-type": None if encoded is None else content_type,
-            "cookie": "; ".join(f"{name}={quote(value, safe='')}" for name, value in crumbs) or None,
-            **(headers or {}),
-            **credentials["header"],
-        }
-        sent = dict(pair for name, value in given.items() for pair in _pairs(name, joined(value)))
+        sent = {"accept": "application/json, */*;q=0.5", **({"cookie": cookie} if cookie else {})}
+        for parameter in _with_credentials(headers, credentials["header"]):
+            if (value := header_value(parameter)) is not None:
+                sent[parameter.name.lower()] = value
+        if encoded is not None:
+            sent.setdefault("content-type", content_type)
         url = self.base_url.rstrip("/") + path + (search and f"?{search}")
         response = self.transport(HttpRequest(method, url, sent, encoded))
         result = _decode(response.text, response.content_type)

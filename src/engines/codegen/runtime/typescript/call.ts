@@ -1,4 +1,6 @@
 import { credentialsFor, type Auth } from "./auth.js";
+import { parseJson, stringifyJson } from "./json.js";
+import { headerValue, pairs, type Layout, type Parameter } from "./parameters.js";
 import { defaultTransport, type Transport } from "./transport.js";
 
 export interface ClientOptions {
@@ -7,16 +9,16 @@ export interface ClientOptions {
   transport?: Transport;
 }
 
-type Values = Record<string, unknown>;
-
 export interface Call {
   method: string;
   path: string;
-  query?: Values;
-  headers?: Values;
-  cookies?: Values;
+  query?: Parameter[];
+  headers?: Parameter[];
+  cookies?: Parameter[];
   contentType?: string;
   body?: unknown;
+  /** The layouts that the API states for fields of a form. */
+  encoding?: [string, Layout][];
   /** The alternative sets of credentials. Any one set is enough. */
   ways: (keyof Auth)[][];
 }
@@ -34,26 +36,19 @@ export class ApiError extends Error {
   }
 }
 
-export function segment(value: unknown): string {
-  const text = String(value);
-  if (/^\.{0,2}$/.test(text)) throw new RangeError(`"${text}" cannot be part of a path`);
-  return encodeURIComponent(text);
-}
-
-export const joined = (value: unknown, separator = ","): unknown => (Array.isArray(value) ? value.join(separator) : value);
-
-function pairsOf(name: string, value: unknown): [string, string][] {
-  if (value === undefined || value === null) return [];
-  if (Array.isArray(value)) return value.flatMap((item) => pairsOf(name, item));
-  if (typeof value !== "object") return [[name, (value as string | number | boolean).toString()]];
-  return Object.entries(value).flatMap(([key, member]) => pairsOf(name === "" ? key : `${name}[${key}]`, member));
-}
-
-function encode({ body, contentType = "" }: Call): string | undefined {
+function encode({ body, contentType = "", encoding }: Call): string | undefined {
   if (body === undefined) return undefined;
-  if (contentType.endsWith("json")) return JSON.stringify(body);
-  return typeof body === "string" ? body : new URLSearchParams(pairsOf("", body)).toString();
+  if (contentType.endsWith("json")) return stringifyJson(body);
+  if (typeof body === "string") return body;
+  const layouts = new Map(encoding);
+  const fields = Object.entries(body ?? {}) as [string, unknown][];
+  return fields.flatMap(([name, value]) => pairs({ name, value, ...(layouts.get(name) ?? { style: "deepObject" }) })).join("&");
 }
+
+const withCredentials = (given: Parameter[] = [], credentials: Record<string, string>): Parameter[] => [
+  ...given.filter(({ name }) => !Object.hasOwn(credentials, name)),
+  ...Object.entries(credentials).map(([name, value]) => ({ name, value })),
+];
 
 /** The first line of a multipart body is its boundary, which the content type must repeat. */
 const withBoundary = (type: string, body: string): string =>
@@ -61,7 +56,7 @@ const withBoundary = (type: string, body: string): string =>
 
 function decode(text: string, contentType: string): unknown {
   try {
-    return contentType.includes("json") ? JSON.parse(text) : text || undefined;
+    return contentType.includes("json") ? parseJson(text) : text || undefined;
   } catch {
     return text || undefined;
   }
@@ -71,17 +66,15 @@ export async function send<Result>(options: ClientOptions, call: Call): Promise<
   const { baseUrl, auth = {}, transport = defaultTransport } = options;
   if (baseUrl === undefined) throw new TypeError("the API names no server; give the client a baseUrl");
   const credentials = credentialsFor(auth, call.ways);
-  const query = new URLSearchParams(pairsOf("", { ...call.query, ...credentials.query })).toString();
-  const cookie = pairsOf("", { ...call.cookies, ...credentials.cookie }).map(([name, value]) => `${name}=${encodeURIComponent(value)}`);
+  const query = withCredentials(call.query, credentials.query).flatMap((one) => pairs(one)).join("&");
+  const cookie = withCredentials(call.cookies, credentials.cookie).flatMap((one) => pairs(one, String)).join("; ");
   const body = encode(call);
-  const given = Object.entries({
-    accept: "application/json, */*;q=0.5",
-    "content-type": body === undefined ? undefined : withBoundary(call.contentType ?? "", body),
-    cookie: cookie.join("; ") || undefined,
-    ...call.headers,
-    ...credentials.header,
-  });
-  const headers = Object.fromEntries(given.flatMap(([name, value]) => pairsOf(name, joined(value))));
+  const headers: Record<string, string> = { accept: "application/json, */*;q=0.5", ...(cookie && { cookie }) };
+  for (const parameter of withCredentials(call.headers, credentials.header)) {
+    const value = headerValue(parameter);
+    if (value !== undefined) headers[parameter.name.toLowerCase()] = value;
+  }
+  if (body !== undefined) headers["content-type"] ??= withBoundary(call.contentType ?? "", body);
   const url = baseUrl.replace(/\/$/, "") + call.path + (query && `?${query}`);
   const response = await transport({ method: call.method, url, headers, body });
   const result = decode(response.text, response.contentType);
