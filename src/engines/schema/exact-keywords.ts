@@ -4,6 +4,7 @@ import type { Ajv, CodeKeywordDefinition, KeywordCxt, ValidateFunction, _ } from
 import { toPlain } from '../../foundation/json/convert.js';
 import { open } from '../../foundation/json/parse.js';
 import { JsonNumber, RawJson, type Json } from '../../foundation/json/value.js';
+import { SqoinError } from '../../foundation/util/errors.js';
 import { lazily } from '../../foundation/util/lazily.js';
 import { compareNumbers, isMultipleOf, valueKey } from './decimals.js';
 
@@ -39,6 +40,11 @@ export function validateExactly(validate: ValidateFunction, value: Json, data = 
   try {
     const place = { parentData: holder, parentDataProperty: 'top' };
     return validate(data, place as unknown as Parameters<ValidateFunction>[1]);
+  } catch (cause) {
+    // A value has a bounded depth, so only a schema that includes itself can exhaust the stack.
+    if (!(cause instanceof RangeError)) throw cause;
+    const problem = 'the schema includes itself through $ref, with no property or item in between';
+    throw new SqoinError('INVALID_SCHEMA', problem, { cause });
   } finally {
     unread = undefined;
   }

@@ -161,6 +161,11 @@ test.each([
   expect([fits(request, 'a'), fits(request, 1)]).toEqual([true, false]);
 });
 
+test('a schema that includes itself is named as the cause', () => {
+  const { request } = readSpec(specOf(ref('Loop'), { Loop: { allOf: [ref('Loop')] } }));
+  expect(() => fits(request, 1)).toThrow(/includes itself/);
+});
+
 test('a version is the one that earlier releases stored mappings under', () => {
   const Thing = object({
     'id!': ref('Id'),

@@ -47,8 +47,8 @@ def _encode_unreserved(text: str) -> str:
 def _items(value: Any, explode: bool, encode: Callable[[str], str]) -> list[str]:
     """The texts that stand between the delimiters of a value."""
     if isinstance(value, dict):
-        sign = "=" if explode else ","
-        return [encode(str(key)) + sign + encode(_spell(member)) for key, member in value.items() if member is not None]
+        members = [(encode(str(key)), encode(_spell(member))) for key, member in value.items() if member is not None]
+        return ["=".join(member) for member in members] if explode else [text for member in members for text in member]
     return [encode(_spell(item)) for item in (value if isinstance(value, (list, tuple)) else [value]) if item is not None]
 
 

@@ -39,7 +39,8 @@ const encodeUnreserved: Encode = (text) => text.replace(/(%[\da-f]{2}|[:/?@!$'()
 /** The texts that stand between the delimiters of a value. */
 function itemsOf(value: unknown, explode: boolean, encode: Encode): string[] {
   if (!isObject(value)) return (Array.isArray(value) ? value : [value]).filter((item) => !isAbsent(item)).map((item) => encode(spell(item)));
-  return membersOf(value).map(([key, member]) => `${encode(key)}${explode ? "=" : ","}${encode(spell(member))}`);
+  const members = membersOf(value).map(([key, member]) => [encode(key), encode(spell(member))]);
+  return explode ? members.map((member) => member.join("=")) : members.flat();
 }
 
 /** Repeats the name for each element of a list, and adds `[key]` to it for each member of an object. */
