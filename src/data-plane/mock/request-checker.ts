@@ -107,7 +107,8 @@ export class RequestChecker {
   private decode({ bytes = Buffer.alloc(0), body, headers }: MockCall, schema: Json): Json | undefined {
     const type = mediaType(headers);
     if (isJson(type)) return body;
-    if (type === FORM) return decodeForm(this.document, schema, bytes.toString());
+    if (type === FORM)
+      return decodeForm(this.document, schema, bytes.toString(), this.endpoint.request.encoding);
     if (type === MULTIPART_FORM) return this.decodeMultipart(bytes, contentTypeOf(headers), schema);
     return type === 'text/plain' && this.compiled(schema).shape.types.includes('string')
       ? bytes.toString()
