@@ -185,13 +185,13 @@ export async function startCluster({ controllers = [] } = {}) {
 }
 
 /** A Deployment with the label `app: NAME`, whose pod template has this metadata and spec. */
-export const deployment = (name, namespace, { metadata = {}, spec = {} }: Record<string, any> = {}) => ({
+export const deployment = (name, namespace, { metadata = {}, spec = {} } = {}) => ({
   kind: 'Deployment',
   metadata: { name, namespace },
   spec: {
     selector: { matchLabels: { app: name } },
     template: {
-      metadata: { ...metadata, labels: { app: name, ...metadata.labels } },
+      metadata: { ...metadata, labels: { app: name, ...metadata['labels'] } },
       spec: { containers: [{ name: 'app', image: 'app:1' }], ...spec },
     },
   },

@@ -25,8 +25,11 @@ metadata:
   annotations:
     # Injected pods outlive the release, and their password must still work after it is installed again.
     helm.sh/resource-policy: keep
+{{- $first := lookup "v1" "Secret" $namespace $name | dig "data" "SQOIN_STORE" "" | b64dec }}
+{{- if or $url (contains (printf "@%s-redis.%s.svc." $name $.Release.Namespace) $first) }}
 data:
   # This overrides the URL in the Secret of keys, which is never updated. Sqoin takes an empty variable for an unset one.
   SQOIN_STORE: {{ b64enc $url | quote }}
+{{- end }}
 {{- end }}
 {{- end }}

@@ -143,7 +143,10 @@ describe.skipIf(!tools.helm || !tools.kubernetesValidate)('the chart', () => {
   });
 
   test('accepts every released config key, and a section that only the defaults complete', async () => {
-    const { store, ...config } = objectsIn(readProject('test/compat/inputs/every-key.txt'), '1.2')[0];
+    const config = {
+      ...objectsIn(readProject('test/compat/inputs/every-key.txt'), '1.2')[0],
+      store: undefined,
+    };
     const split = { defaults: { workers: 2, llm: { model: 'm' } }, config: { workers: null, llm: null } };
     for (const values of [{ config }, split, { config: { http: { tls: { clientCa: 'ca.pem' } } } }])
       expect(await helm('template', values)).toMatchObject({ code: 0, stderr: '' });

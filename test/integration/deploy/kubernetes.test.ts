@@ -1,6 +1,7 @@
 // The life of a release on a real control plane. The tests run in order, and each starts where the last one ended.
 // test/interop/slow/chart-upgrades.test.ts has the less common upgrades.
 import { beforeAll, describe, expect, test } from 'vitest';
+import { objectsIn } from '../../harness/cluster.js';
 import {
   RELEASED_CHART,
   containerNames,
@@ -51,6 +52,12 @@ describe.skipIf(lacksCluster)('a release on a real control plane', () => {
     });
   });
 
+  test('injects the pod of `helm test`', async () => {
+    const { stdout } = await cluster.helm(['get', 'hooks', 'sqoin', '--namespace', 'platform']);
+    const pod = objectsIn(stdout).find(({ metadata }) => metadata.name === 'sqoin-test-injector');
+    expect(containerNames(await cluster.admit(pod))).toEqual(['sqoin', 'sqoin-envoy', 'doctor']);
+  });
+
   test('keeps a rotated queue key through an upgrade and a rollback', async () => {
     keys.SQOIN_QUEUE_KEY = `${'n'.repeat(32)},${keys.SQOIN_QUEUE_KEY}`;
     await cluster.patch('Secret', 'sqoin', 'shop', { stringData: { SQOIN_QUEUE_KEY: keys.SQOIN_QUEUE_KEY } });
@@ -63,7 +70,8 @@ describe.skipIf(lacksCluster)('a release on a real control plane', () => {
   test('leaves its keys and no webhook when it is uninstalled', async () => {
     await release.uninstall();
     expect(await currentKeys()).toEqual(keys);
-    expect(await cluster.list('MutatingWebhookConfiguration')).toEqual([]);
+    for (const kind of ['MutatingWebhookConfiguration', 'ValidatingWebhookConfiguration'])
+      expect(await cluster.list(kind)).toEqual([]);
     expect(await cluster.list('Deployment', 'platform')).toEqual([]);
   });
 });

@@ -237,10 +237,13 @@ describe.skipIf(lacksCluster)('the chart', { timeout: 240_000 }, () => {
     },
   );
 
-  test('stops pointing pods at its Redis when that is turned off', async () => {
+  test('stops pointing pods at its Redis when that is turned off, and never hides a URL of your own', async () => {
     const release = await installed();
     await release.upgrade({ redis: { enabled: false } });
     expect(await release.secret('sqoin-store')).toEqual({ SQOIN_STORE: '' });
+    await cluster.patch('Secret', 'sqoin', release.shop, { stringData: { SQOIN_STORE: 'redis://mine' } });
+    await release.upgrade({ redis: { enabled: false } });
+    expect(await release.secret('sqoin-store')).toEqual({});
   });
 
   test('says how to add a key that a Secret lacks', async () => {
@@ -256,6 +259,18 @@ describe.skipIf(lacksCluster)('the chart', { timeout: 240_000 }, () => {
     await expect(
       cluster.release('sqoin', 'second').install({ namespaces: [shop], injector: { enabled: false } }),
     ).rejects.toThrow(`${shop} belongs to the Sqoin release in ${home}`);
+  });
+
+  test('spreads three replicas of each Deployment with the highly available preset', async () => {
+    const values = { processor: { enabled: true }, registry: { enabled: true } };
+    const { home } = await installed(values, { flags: ['--values', join(CHART, 'values-ha.yaml')] });
+    for (const component of ['processor', 'registry']) {
+      const [pod] = await cluster.podsOf(home, `app.kubernetes.io/component=${component}`, 3);
+      expect(pod.spec.topologySpreadConstraints[0]).toMatchObject({
+        whenUnsatisfiable: 'DoNotSchedule',
+        labelSelector: { matchLabels: { 'app.kubernetes.io/component': component } },
+      });
+    }
   });
 
   test('works as a subchart, with a condition, globals and a namespace that the parent creates', async () => {
