@@ -1,7 +1,6 @@
-import { asList, asObject, asText } from '../../../foundation/json/parse.js';
-import { kindOf, type Json, type JsonObject } from '../../../foundation/json/value.js';
-import { followReference, keysOfPointer } from '../../schema/pointer.js';
+import { kindOf } from '../../../foundation/json/value.js';
 import type { Schema } from '../../schema/schema.js';
+import { Shape } from '../../schema/shape.js';
 
 /** `number` is a float64 that may not round, and `timestamp` has a zone only if its values do. */
 export type ScalarKind =
@@ -36,6 +35,7 @@ const DEFAULT_SCALE = 9;
 /** A schema may expand without end, so a value that lies deeper or later than this is written as JSON text. */
 const MAX_DEPTH = 8;
 const MAX_NESTED_TYPES = 2000;
+const MAX_BRANCHES = 256;
 
 const BY_FORMAT = new Map<string, ColumnType>([
   ['string date', { kind: 'date' }],
@@ -49,79 +49,77 @@ const BY_FORMAT = new Map<string, ColumnType>([
 
 /** Reads the columns of a table from the schema of its rows. */
 export function declaredColumns(schema: Schema | undefined): DeclaredColumns {
-  const root = schema?.definition ?? true;
   let typesLeft = MAX_NESTED_TYPES;
 
-  /** The subschemas that say something about one value. With `keywords`, the branches of a choice count too. */
-  const partsOf = (schemas: readonly Json[], keywords = ['allOf', 'anyOf', 'oneOf']): JsonObject[] => {
-    const pending = new Set(schemas.map(asObject));
-    for (const part of pending) {
-      const reference = asText(part?.get('$ref'));
-      if (reference !== undefined && keysOfPointer(reference))
-        pending.add(asObject(followReference(root, reference)));
-      for (const keyword of keywords)
-        asList(part?.get(keyword))?.forEach((one) => pending.add(asObject(one)));
-    }
-    return [...pending].filter((part) => part !== undefined);
-  };
-
-  const typeOf = (schemas: readonly Json[], depth: number): ColumnType | undefined => {
-    const parts = partsOf(schemas);
-    const types = new Set(textsOf(parts, 'type').filter((type) => type !== 'null'));
+  /** The type of a value that has any one of these shapes. */
+  const typeOf = (shapes: readonly Shape[], depth: number): ColumnType | undefined => {
+    const branches = branchesOf(shapes);
+    if (!branches) return JSON_TEXT;
+    if (branches.some(({ statedTypes }) => !statedTypes)) return undefined;
+    const types = new Set(branches.flatMap(({ types }) => types).filter((type) => type !== 'null'));
     if (types.has('number')) types.delete('integer');
     const [type] = types;
     if (type === undefined) return undefined;
     if (types.size > 1) return JSON_TEXT;
-    if (type !== 'object' && type !== 'array') return scalarOf(type, parts);
+    if (type !== 'object' && type !== 'array') return scalarOf(type, branches);
     if (depth >= MAX_DEPTH || --typesLeft < 0) return JSON_TEXT;
-    const nested = (inner: readonly Json[]) => typeOf(inner, depth + 1) ?? JSON_TEXT;
+    const nested = (inner: readonly Shape[]) => typeOf(inner, depth + 1) ?? JSON_TEXT;
     if (type === 'array') {
-      const item = valuesOf(parts, 'prefixItems').length > 0 ? JSON_TEXT : nested(valuesOf(parts, 'items'));
+      const isTuple = branches.some((branch) => branch.first('prefixItems'));
+      const item = isTuple ? JSON_TEXT : nested(branches.map((branch) => branch.under('items')));
       return item === JSON_TEXT ? JSON_TEXT : { kind: 'list', item };
     }
-    const properties = [...propertiesOf(parts)];
-    if (properties.length === 0 || parts.some(describesOtherKeys)) return JSON_TEXT;
+    const properties = [...propertiesOf(branches)];
+    if (properties.length === 0 || branches.some(describesOtherKeys)) return JSON_TEXT;
     return { kind: 'struct', fields: new Map(properties.map(([name, inner]) => [name, nested(inner)])) };
   };
 
-  const properties = [...propertiesOf(partsOf([root]))];
+  const rows = branchesOf([Shape.of(schema?.definition ?? true)]) ?? [];
+  const isClosed = (row: Shape) => row.under('additionalProperties').isForbidden && !describesOtherKeys(row);
   return {
-    types: new Map(properties.map(([name, schemas]) => [name, typeOf(schemas, 0)])),
-    isComplete: partsOf([root], ['allOf']).some(
-      (part) => asText(part.get('additionalProperties')) === 'false' && !describesOtherKeys(part),
-    ),
+    types: new Map([...propertiesOf(rows)].map(([name, shapes]) => [name, typeOf(shapes, 0)])),
+    isComplete: rows.length > 0 && rows.every(isClosed),
   };
 }
 
-const valuesOf = (parts: readonly JsonObject[], keyword: string): Json[] =>
-  parts.map((part) => part.get(keyword)).filter((value) => value !== undefined);
+/** Splits the shapes at each union, and leaves out those that allow only null. Undefined if there are too many. */
+function branchesOf(shapes: readonly Shape[]): Shape[] | undefined {
+  const pending = new Set(shapes);
+  const branches: Shape[] = [];
+  for (const shape of pending) {
+    const { alternatives, statedTypes } = shape;
+    for (const alternative of alternatives) pending.add(alternative);
+    if (pending.size > MAX_BRANCHES) return undefined;
+    if (alternatives.length === 0 && !statedTypes?.every((type) => type === 'null')) branches.push(shape);
+  }
+  return branches;
+}
 
-const textsOf = (parts: readonly JsonObject[], keyword: string): string[] =>
-  valuesOf(parts, keyword).flatMap((value) => (asList(value) ?? [value]).flatMap((one) => asText(one) ?? []));
+const describesOtherKeys = (shape: Shape): boolean =>
+  shape.keyPatterns.length > 0 || shape.all('additionalProperties').some((one) => kindOf(one) === 'object');
 
-const describesOtherKeys = (part: JsonObject): boolean =>
-  part.has('patternProperties') || kindOf(part.get('additionalProperties') ?? null) === 'object';
-
-function propertiesOf(parts: readonly JsonObject[]): Map<string, Json[]> {
-  const properties = new Map<string, Json[]>();
-  for (const members of valuesOf(parts, 'properties')) {
-    for (const [name, schema] of asObject(members) ?? [])
-      properties.set(name, [...(properties.get(name) ?? []), schema]);
+function propertiesOf(branches: readonly Shape[]): Map<string, Shape[]> {
+  const properties = new Map<string, Shape[]>();
+  for (const branch of branches) {
+    for (const [name, shape] of branch.properties)
+      properties.set(name, [...(properties.get(name) ?? []), shape]);
   }
   return properties;
 }
 
-function scalarOf(type: string, parts: readonly JsonObject[]): ColumnType {
-  const formats = new Set(textsOf(parts, 'format'));
-  const [format] = formats.size === 1 ? formats : [];
+function scalarOf(type: string, branches: readonly Shape[]): ColumnType {
+  /** A keyword counts only if every branch has the same value for it. */
+  const agreed = (keyword: string): string | undefined => {
+    const values = new Set(branches.map((branch) => branch.texts(keyword)[0]));
+    return values.size === 1 ? [...values][0] : undefined;
+  };
+  const count = (keyword: string) =>
+    /^\d+$/.test(agreed(keyword) ?? '') ? Number(agreed(keyword)) : undefined;
+  const format = agreed('format');
   const named = BY_FORMAT.get(`${type} ${format}`);
   if (named) return named;
   if (type === 'boolean' || type === 'string') return { kind: type };
-  const count = (keyword: string) =>
-    textsOf(parts, keyword)
-      .map(Number)
-      .find((n) => Number.isInteger(n) && n >= 0);
-  const stepDigits = /^0\.(\d+)$/.exec(textsOf(parts, 'multipleOf')[0] ?? '')?.[1]?.length;
+  const stepDigits = /^0\.(\d+)$/.exec(agreed('multipleOf') ?? '')?.[1]?.length;
   if (format !== 'decimal' && stepDigits === undefined)
     return { kind: type === 'integer' ? 'int64' : 'number' };
   const precision = Math.min(count('precision') || MAX_PRECISION, MAX_PRECISION);

@@ -1,4 +1,4 @@
-import { JsonNumber, type Json } from '../../../foundation/json/value.js';
+import { JsonNumber, type Json, type JsonObject } from '../../../foundation/json/value.js';
 import { jsonLine } from '../../../foundation/json/write.js';
 import type { LineWriter } from '../line-writer.js';
 import { charactersMatching, type TextBuffer } from '../text-buffer.js';
@@ -34,8 +34,14 @@ export function jsonListWriter(output: LineWriter): RowWriter {
 
 /** Appends the text that `jsonLine` gives, and is quicker for the flat rows that a table yields. */
 export function appendJson(text: TextBuffer, row: Json): void {
-  if (!(row instanceof Map) || row.size === 0) return text.append(jsonLine(row));
   const start = text.length;
+  if (row instanceof Map && appendIfFlat(text, row)) return;
+  text.length = start;
+  text.append(jsonLine(row));
+}
+
+/** Stops and returns false at the first value that is a list, an object or still raw. */
+function appendIfFlat(text: TextBuffer, row: JsonObject): boolean {
   let separator = OPEN;
   for (const [key, value] of row) {
     text.appendByte(separator);
@@ -45,12 +51,10 @@ export function appendJson(text: TextBuffer, row: Json): void {
     if (typeof value === 'string') appendString(text, value);
     else if (value instanceof JsonNumber) text.append(value.text);
     else if (value === null || typeof value === 'boolean') text.append(String(value));
-    else {
-      text.length = start;
-      return text.append(jsonLine(row));
-    }
+    else return false;
   }
   text.appendByte(CLOSE);
+  return row.size > 0;
 }
 
 function appendString(text: TextBuffer, value: string): void {

@@ -86,7 +86,10 @@ export function tableWriter(format: TableFormat, declared: DeclaredColumns, mapp
   return {
     write(row) {
       const fields = fieldsOf(row);
-      if (sink) return sink.write(arrange(fields));
+      if (sink) {
+        sink.write(arrange(fields));
+        return;
+      }
       hold(fields);
       // Each held row becomes as wide as the table, with a slot of eight bytes for each column.
       const isEnough = held.length >= SAMPLE_ROWS || heldBytes + held.length * known.size * 8 >= SAMPLE_BYTES;

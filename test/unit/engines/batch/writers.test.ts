@@ -124,6 +124,7 @@ describe('Parquet', () => {
     [{ type: 'number', multipleOf: 0.25 }, 'DECIMAL', '-0.5', '-0.50'],
     [{ type: 'number', format: 'decimal', precision: 4, scale: 2 }, 'DECIMAL', '0.00'],
     [{ anyOf: [{ type: 'boolean' }, { type: 'null' }] }, 'BOOLEAN', 'false'],
+    [{ anyOf: [{ type: 'string', format: 'date' }, { type: 'string' }] }, 'UTF8', '"soon"'],
     [{ type: ['string', 'integer'] }, 'JSON', '"7"'],
     [{ type: 'string', format: 'date' }, 'DATE', '"1969-12-31"'],
     [{ type: 'string', format: 'iso-date-time' }, 'TIMESTAMP', '"2024-02-29T18:00:00.000001"'],
