@@ -69,10 +69,10 @@ export function compareBounds(pair: SchemaPair, keyword: string, sign: number, i
     a && b
       ? sign * compareNumbers(a.value, b.value) || Number(a.isExclusive) - Number(b.isExclusive)
       : Number(a !== undefined) - Number(b !== undefined);
-  const boundsIn = (name: string, side: 0 | 1): Bound[] =>
-    pair
-      .take(name, 'number')
-      [side].map((value) => ({ value: asText(value) ?? '', isExclusive: name !== keyword }));
+  const boundsIn = (name: string, side: 0 | 1): Bound[] => {
+    const values = pair.take(name, 'number')[side];
+    return values.map((value) => ({ value: asText(value) ?? '', isExclusive: name !== keyword }));
+  };
   const bounds = mapBoth(pair.variants, (_, side) =>
     [...new Set([keyword, exclusive])]
       .flatMap((name) => boundsIn(name, side))

@@ -2,7 +2,7 @@
 import { asObject, open } from '../../../foundation/json/parse.js';
 import type { Json, JsonObject } from '../../../foundation/json/value.js';
 import { textsIn } from '../contract.js';
-import type { Shape } from '../shape.js';
+import type { SchemaReader, Shape } from '../shape.js';
 import { listed, mapBoth, narrowing, widening, type Both } from './change.js';
 import { stepTo } from './definitions.js';
 import { pairByKeys, removedAndAdded } from './pairing.js';
@@ -21,7 +21,7 @@ export function compareObjects(pair: SchemaPair): void {
 
   const excluded = pair.mode.flow === 'request' ? 'readOnly' : 'writeOnly';
   const isSent = ({ shape }: Field) => !pair.tools.variants.of(shape).some((one) => one.shape.is(excluded));
-  const fields = mapBoth(pair.shapes, fieldsOf);
+  const fields = mapBoth(pair.shapes, (shape, side) => declaredFields(shape, pair.tools.readers[side]));
   const sent = mapBoth(fields, (some) => some.filter(isSent));
   const sentNames = new Set(sent.flat().map(({ name }) => name));
   compareFields(pair, sent, isClosed);
@@ -48,6 +48,14 @@ export function compareObjects(pair: SchemaPair): void {
     pair.descend('.$key', pair.shapesOf(mapBoth(names, (some) => [STRING, ...some])), 'constraint');
   compareDependencies(pair);
 }
+
+/** `additionalProperties: false` in one part of an `allOf` forbids the other parts' fields, which authors never mean. */
+const declaredFields = (object: Shape, reader: SchemaReader): Field[] =>
+  fieldsOf(object).map((field) => {
+    if (!field.shape.isForbidden) return field;
+    const declared = object.all('properties').map((members) => asObject(members)?.get(field.name));
+    return { ...field, shape: reader.shapeOf(...declared.filter((schema) => schema !== undefined)) };
+  });
 
 function compareFields(pair: SchemaPair, fields: Both<Field[]>, isClosed: boolean): void {
   const { flow } = pair;

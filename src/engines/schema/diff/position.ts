@@ -1,5 +1,5 @@
 // Compares what two schemas say about one position in a value. It runs the rules, and then the residual comparison.
-import { asObject } from '../../../foundation/json/parse.js';
+import { asList, asObject } from '../../../foundation/json/parse.js';
 import type { Json } from '../../../foundation/json/value.js';
 import { words } from '../keywords.js';
 import type { Shape } from '../shape.js';
@@ -43,10 +43,10 @@ export function comparePosition(
     .map((variants) => new SchemaPair(variants, mode, tools, result));
   for (const pair of pairs) {
     tools.countSteps(pair.variants[0].parts.length + pair.variants[1].parts.length);
-    compareComposition(
-      pair,
-      slots.every((slot) => slot.length > 1),
-    );
+    compareComposition(pair, {
+      isUnion: slots.every((slot) => slot.length > 1),
+      isAllPaired: paired.removed.length + paired.added.length === 0,
+    });
     compareConstraints(pair);
     if (pair.is('array')) compareItems(pair);
     if (pair.is('object')) compareObjects(pair);
@@ -57,7 +57,10 @@ export function comparePosition(
 }
 
 /** Accounts for the keywords that `Shape` has resolved into variants. */
-function compareComposition(pair: SchemaPair, isUnion: boolean): void {
+function compareComposition(
+  pair: SchemaPair,
+  { isUnion, isAllPaired }: Record<'isUnion' | 'isAllPaired', boolean>,
+): void {
   const { flow, shapes, variants } = pair;
   const [old, now] = variants;
   pair.take('$ref', 'string');
@@ -86,6 +89,18 @@ function compareComposition(pair: SchemaPair, isUnion: boolean): void {
     const severity = moreOneOf > 0 === (flow === 'request') ? 'warning' : 'info';
     pair.note(severity, `has ${to} in place of ${from}`, from);
   }
+  // A subtype that only the mapping still names is a variant as before, but a validator may refuse it.
+  const [listedBefore, listedNow] = mapBoth(
+    variants,
+    ({ shape }) =>
+      [...shape.all('oneOf'), ...shape.all('anyOf')].flatMap((list) => asList(list) ?? []).length,
+  );
+  if (old.tag && now.tag && isAllPaired && listedBefore !== listedNow)
+    pair.note(
+      'warning',
+      `lists ${listedNow} of its subtypes as branches, where it listed ${listedBefore}`,
+      'discriminator',
+    );
   compareDiscriminators(pair);
 }
 

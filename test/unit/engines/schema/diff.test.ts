@@ -180,6 +180,14 @@ describe('a change of schema, in a request and in a response', () => {
       'warning',
       ' has its xml.name changed from "a" to "b", with an effect that Sqoin cannot rate',
     ],
+    [
+      ...['string', 'integer'].map(
+        (type) => `{allOf: [{additionalProperties: false}, ${object(`a: {type: ${type}}`)}]}`,
+      ),
+      'breaking',
+      'breaking',
+      '.a has changed from string to integer',
+    ],
     [object('a: {}'), object('a: {}', 'a'), 'breaking', 'info', '.a is now required'],
     [object('a: {}', 'a'), object('a: {}'), 'additive', 'breaking', '.a is no longer required'],
     [object(''), object('__proto__: {}'), 'additive', 'additive', '.__proto__ is new'],
@@ -450,6 +458,17 @@ describe('a discriminator', () => {
         'info response.200.lives is now required',
       ]);
     },
+  );
+});
+
+test('a subtype that leaves the oneOf, but not the mapping, is reported', () => {
+  const pets = (...names) =>
+    echoing(
+      `{oneOf: [${names.map(ref)}], discriminator: {propertyName: kind, mapping: {a: A, b: B}}}`,
+      'A: {type: object}, B: {type: object}',
+    );
+  expect(lines(pets('A', 'B'), pets('A'))).toContain(
+    'warning request lists 1 of its subtypes as branches, where it listed 2',
   );
 });
 
