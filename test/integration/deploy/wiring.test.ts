@@ -362,6 +362,26 @@ test.skipIf(!tools.helm)(
   },
 );
 
+test.skipIf(!tools.helm)(
+  "a release that keeps to its namespaces selects no other's Istio proxies",
+  async () => {
+    const { objects } = await render({
+      namespaces: ['shop', 'istio-system'],
+      injector: { onlyListedNamespaces: true },
+      istio: { enabled: true },
+    });
+    const scopes = objects
+      .filter(({ kind }) => kind === 'EnvoyFilter')
+      .flatMap(({ metadata, spec }) =>
+        spec.configPatches.map(
+          ({ match }) => `${metadata.namespace}: ${match.proxy?.metadata.NAMESPACE ?? 'any'}`,
+        ),
+      );
+    // An EnvoyFilter in the root namespace would otherwise reach the whole mesh.
+    expect(new Set(scopes)).toEqual(new Set(['platform: any', 'shop: any', 'istio-system: istio-system']));
+  },
+);
+
 async function translateWithEgctl(objects) {
   const gatewayApi = (kind, spec) => ({
     apiVersion: 'gateway.networking.k8s.io/v1',

@@ -1,5 +1,5 @@
 // A real istiod reads the chart's EnvoyFilters from a real API server, and configures a real Envoy with them.
-// Run it with `ISTIO=1 npm run test:interop -- slow/istio`. It needs the chart's own ports, 19051 and 50051.
+// Run it with `ISTIO=1 npx vitest run slow/istio`. It needs the chart's own ports, 19051 and 50051.
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
