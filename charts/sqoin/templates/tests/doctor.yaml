@@ -40,6 +40,8 @@ spec:
       env:
         - { name: SQOIN_CONFIG, value: /etc/sqoin/sqoin.yaml }
         - { name: SQOIN_DEFAULTS, value: {{ pick (include "sqoin.defaults" $ | fromJson) "registry" | merge (dict "store" "/tmp/store") | toJson | toJson }} }
+        # The namespace's Redis user may touch only the keys of applications in that namespace.
+        - { name: SQOIN_OVERRIDES, value: {{ dict "application" (printf "%s/%s-test" $.Release.Namespace $name) | toJson | toJson }} }
       {{- include "sqoin.envFrom" $ | nindent 6 }}
       resources: {{ toJson $.Values.sidecar.resources }}
       {{- include "sqoin.securityContext" $.Values.runAsUser | nindent 6 }}
