@@ -65,7 +65,7 @@ export function inject(
       isNative: (annotations['native-sidecar'] ?? String(settings.nativeSidecar)) === 'true',
       application: annotations.application ?? applicationOf(pod, context.owner),
       user: userOf(pod, settings, context.policy),
-      sizes: sizesOf(pod, annotations, settings, context.policy),
+      sizes: sizesOf({ pod, annotations, settings, policy: context.policy }),
     };
     checkFit(pod, plan);
     warnings.push(...plan.sizes.warnings, ...(context.notes ?? []));

@@ -29,6 +29,8 @@ export interface Sizes {
   warnings: string[];
 }
 
+const ANNOTATION_PREFIXES = { sidecar: '', envoy: 'envoy-' } as const;
+type Container = keyof typeof ANNOTATION_PREFIXES;
 type Side = 'requests' | 'limits';
 interface Size<T = Big> {
   request?: T;
@@ -41,86 +43,96 @@ const REQUIRED_LIMITS = { cpu: new Big(1), memory: new Big(512 << 20) };
 /** Below this limit the sidecar takes long to start, so only a LimitRange or an annotation gives it less. */
 const MIN_CHOSEN_CPU = new Big('0.25');
 
-/** `policy` is undefined if the namespace cannot be read, as in `sqoin inject`. The pod is then the only evidence. */
-export function sizesOf(
-  pod: Pod,
-  annotations: PodAnnotations,
-  settings: InjectorSettings,
-  policy: NamespacePolicy | undefined,
-): Sizes {
+interface Inputs {
+  pod: Pod;
+  annotations: PodAnnotations;
+  settings: InjectorSettings;
+  /** This is undefined if the namespace cannot be read, as in `sqoin inject`. The pod is then the only evidence. */
+  policy: NamespacePolicy | undefined;
+}
+
+export function sizesOf(inputs: Inputs): Sizes {
+  const { pod, annotations, settings, policy } = inputs;
   const podLevel = pod.spec.resources;
   const hasPodLimits = Object.keys(podLevel?.limits ?? {}).length > 0;
-  const defaults = { sidecar: settings.resources, envoy: settings.envoy.resources };
   const copy = (resources: Resources): Resources => (hasPodLimits ? {} : structuredClone(resources));
   const sizes: Sizes = {
-    sidecar: copy(defaults.sidecar),
-    envoy: copy(defaults.envoy),
+    sidecar: copy(settings.resources),
+    envoy: copy(settings.envoy.resources),
     additions: [],
     warnings: [],
   };
   // Envoy is sized first, so that the sidecar gets all that is left under a pod's maximum.
-  const containers =
-    annotations.upstream === undefined ? (['sidecar'] as const) : (['envoy', 'sidecar'] as const);
+  const containers: Container[] = annotations.upstream === undefined ? ['sidecar'] : ['envoy', 'sidecar'];
 
   for (const name of RESOURCE_NAMES) {
     const bounds = policy?.[name] ?? { needsLimit: !podLevel && hasLimits(pod, name) };
-    const [podRequest, podLimit] = [podLevel?.requests?.[name], podLevel?.limits?.[name]];
     // Containers without a size of their own share the pod's limits.
     if (hasPodLimits && !(bounds.min ?? bounds.max ?? bounds.ratio ?? bounds.defaultLimit)) continue;
 
-    let room =
-      podLimit === undefined ? bounds.podMax?.minus(totalOf(pod, name, 'limits', 'requests')) : undefined;
-    const requests: (Big | undefined)[] = [];
+    const isPodLimited = podLevel?.limits?.[name] !== undefined;
+    let room = isPodLimited ? undefined : bounds.podMax?.minus(totalOf(pod, name, 'limits', 'requests'));
+    let requested = totalOf(pod, name, 'requests');
     for (const container of containers) {
-      const annotated = annotatedSize(annotations, name, container === 'envoy' ? 'envoy-' : '');
-      // The sidecar's annotations are taken as sizes that the namespace admits, if nothing better is known.
-      const hinted = container === 'envoy' && !policy ? annotatedSize(annotations, name, '') : {};
-      const { requests: low, limits: high } = defaults[container];
-      const given = overlay(overlay({ request: low?.[name], limit: high?.[name] }, hinted), annotated);
-      // Kubernetes would take a missing request to equal the limit, and count it against the pod's own.
-      if (podRequest !== undefined || podLimit !== undefined) given.request = '0';
-      if (podLimit !== undefined) given.limit = podLimit;
-
+      const given = givenSize(inputs, container, name);
+      const wanted = { request: amountOf(given.request), limit: amountOf(given.limit) };
       const share = container === 'envoy' ? room && rounded(name, room.div(3), 'down') : room;
       const max = least([bounds.max, share && greatest([share, bounds.min])]);
-      const wanted = { request: amountOf(given.request), limit: amountOf(given.limit) };
       const size = fit(name, wanted, { ...bounds, max }, chosenLimit(pod, name, policy));
-      if (size.limit) room = room?.minus(size.limit);
+      room = room?.minus(size.limit ?? 0);
+      requested = sum([requested, size.request]);
       checkRoom(name, container, size, wanted, room);
-      requests.push(size.request);
 
       for (const key of ['request', 'limit'] as const) {
         const amount = size[key];
         if (!amount) continue;
-        const isKept = wanted[key]?.eq(amount) === true;
-        const quantity = isKept && given[key] !== undefined ? given[key] : quantityOf(name, amount);
+        // A value that did not change keeps its spelling.
+        const quantity = (wanted[key]?.eq(amount) ? given[key] : undefined) ?? quantityOf(name, amount);
         (sizes[container][`${key}s`] ??= {})[name] = quantity;
-        if (!isKept && annotated[key] !== undefined) {
-          const annotation = `${PREFIX}${container === 'envoy' ? 'envoy-' : ''}${name}-${key}`;
-          sizes.warnings.push(`${annotation}: ${quantity} is used, to fit the namespace's LimitRange`);
-        }
+        const annotation = `${ANNOTATION_PREFIXES[container]}${name}-${key}` as const;
+        if (amountOf(annotations[annotation])?.eq(amount) === false)
+          sizes.warnings.push(
+            `${PREFIX}${annotation}: ${quantity} is used, to fit ${podLevel ? "the pod's resources" : 'a LimitRange'}`,
+          );
       }
     }
 
     // A LimitRange may force requests on containers that would otherwise share the pod's.
-    const needed = sum([totalOf(pod, name, 'requests'), ...requests]);
     for (const side of ['requests', 'limits'] as const) {
-      if (!amountOf(podLevel?.[side]?.[name])?.lt(needed)) continue;
-      const value = quantityOf(name, needed);
+      if (!amountOf(podLevel?.[side]?.[name])?.lt(requested)) continue;
+      const value = quantityOf(name, requested);
       sizes.additions.push({ path: ['spec', 'resources', side, name], value });
-      sizes.warnings.push(
-        `spec.resources.${side}.${name}: ${value} is used, to fit the namespace's LimitRange`,
-      );
+      sizes.warnings.push(`spec.resources.${side}.${name}: ${value} is used, to fit a LimitRange`);
     }
   }
   return sizes;
 }
 
+/** The size that a container would have in a namespace without bounds. */
+function givenSize(
+  { pod, annotations, settings, policy }: Inputs,
+  container: Container,
+  name: ResourceName,
+): Size<Quantity> {
+  const { requests, limits } = container === 'envoy' ? settings.envoy.resources : settings.resources;
+  let size: Size<Quantity> = { request: requests?.[name], limit: limits?.[name] };
+  // If nothing better is known, the sidecar's annotations are taken as sizes that the namespace admits for Envoy too.
+  if (!policy) size = overlay(size, annotatedSize(annotations, 'sidecar', name));
+  size = overlay(size, annotatedSize(annotations, container, name));
+
+  const podLevel = pod.spec.resources;
+  const podLimit = podLevel?.limits?.[name];
+  // Kubernetes would take a missing request to equal the limit, and count it against the pod's own.
+  const isShared = (podLevel?.requests?.[name] ?? podLimit) !== undefined;
+  return isShared ? { request: '0', limit: podLimit ?? size.limit } : size;
+}
+
 function annotatedSize(
   annotations: PodAnnotations,
+  container: Container,
   name: ResourceName,
-  prefix: '' | 'envoy-',
 ): Size<Quantity> {
+  const prefix = ANNOTATION_PREFIXES[container];
   const [request, limit] = [annotations[`${prefix}${name}-request`], annotations[`${prefix}${name}-limit`]];
   if (isAbove(request, limit))
     throw new SkipError(`${PREFIX}${prefix}${name}-request is above ${PREFIX}${prefix}${name}-limit`);
@@ -154,7 +166,7 @@ function fit(name: ResourceName, wanted: Size, bounds: Bounds, chosen: Big): Siz
 
 function checkRoom(
   name: ResourceName,
-  container: string,
+  container: Container,
   { limit }: Size,
   wanted: Size,
   room: Big | undefined,
