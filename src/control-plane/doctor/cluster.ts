@@ -6,6 +6,7 @@ import { listAll, objectSchema, type Metadata } from '../injector/kubernetes-api
 import { INJECT } from '../injector/pod.js';
 import { findReleases, ownersOf, selects, type Release } from '../injector/releases.js';
 import { fail, ok, warn, type Diagnosis } from './diagnosis.js';
+import { EXTENSION_POLICIES_PATH, examineExtensionPolicies, type ExtensionPolicy } from './envoy-gateway.js';
 import type { Kubectl } from './kubectl.js';
 import { examinePods } from './pods.js';
 import { examineCertificate, examineInjection, examineWorkloads, titleOf } from './release.js';
@@ -40,6 +41,7 @@ export async function* examineCluster(
     yield await check('tls', () => examineCertificate(api, release));
     yield await check('webhook', () => examineInjection(api, release, namespaces));
   }
+  yield await check('gateway', () => examineGateways(api));
   yield await check('pods', () => examinePods(api, { only, namespaces, releases }));
 }
 
@@ -61,6 +63,17 @@ async function examineVersion(api: Kubectl): Promise<Diagnosis> {
   return parseInt(minor) >= MIN_MINOR_VERSION
     ? ok(`Kubernetes ${gitVersion} answers`)
     : fail(`Kubernetes ${gitVersion} is too old`, `Sqoin needs 1.${MIN_MINOR_VERSION} or later.`);
+}
+
+async function examineGateways(api: Kubectl): Promise<Diagnosis[]> {
+  try {
+    // The API server has validated each policy against Envoy Gateway's own schema.
+    return examineExtensionPolicies(await listAll(api, EXTENSION_POLICIES_PATH, z.custom<ExtensionPolicy>()));
+  } catch (error) {
+    // A cluster without Envoy Gateway does not have this kind.
+    if (codeOf(error) === 'NotFound') return [];
+    throw error;
+  }
 }
 
 function describeReleases(releases: readonly Release[]): Diagnosis[] {

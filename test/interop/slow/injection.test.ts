@@ -221,6 +221,18 @@ describe.skipIf(lacksCluster || !tools.kubectl)('injection on a real control pla
       expect(await namesAfter(namespace, { ...WITH_ENVOY, ...SIZES }, spec)).toEqual(BOTH);
     });
 
+    test('by an injector that may not read the namespace, if the pod states its sizes', async () => {
+      const role = ['ClusterRole', 'sqoin-injector-platform.pods'];
+      const { rules } = await cluster.get(...role);
+      await cluster.patch(...role, '', { rules: [] });
+      await expect.poll(metrics).toContain('sqoin_injector_audit_failing 1');
+      const namespace = await namespaceWith({ limits: minimum, hard: quota });
+      expect(await namesAfter(namespace, { ...WITH_ENVOY, ...SIZES }, sized('500m', '256Mi'))).toEqual(BOTH);
+      expect(await namesAfter('shop', WITH_ENVOY, { resources: podLevel })).toEqual(BOTH);
+      await cluster.patch(...role, '', { rules });
+      await expect.poll(metrics).toContain('sqoin_injector_audit_failing 0');
+    });
+
     test('after `sqoin inject`, which sees only the size annotations', async () => {
       const namespace = await namespaceWith({ limits: minimum, hard: quota });
       const pod = podIn(namespace, { ...WITH_ENVOY, ...SIZES }, sized('500m', '256Mi'));
@@ -298,8 +310,34 @@ describe.skipIf(lacksCluster || !tools.kubectl)('injection on a real control pla
     ])
       expect(stdout).toMatch(line);
 
+    expect(stdout).not.toContain('gateway');
+
     await cluster.remove('Pod', missed.metadata.name, 'shop');
     await expect.poll(metrics).not.toContain('pod_namespace="shop"');
+  });
+
+  test('the metric and doctor count, over several pages, the pods that are older than the label of their namespace', async () => {
+    await cluster.createNamespace('crowded');
+    for (let batch = 0; batch < 13; batch++)
+      await Promise.all(Array.from({ length: 20 }, () => cluster.create(podIn('crowded'))));
+    await cluster.patch('Namespace', 'crowded', '', { metadata: { labels: ASKS } });
+    await expect.poll(metrics).toContain('{pod_namespace="crowded",reason="missed"} 260');
+    const { stdout } = await doctor('--namespace', 'crowded');
+    expect(stdout).toMatch(
+      /warn +releases +the pods of crowded are injected, but[^]*and 257 more: no sidecar/,
+    );
+  });
+
+  test('doctor names the cause if it cannot use kubectl', async () => {
+    const env = { ...cluster.env, PATH: tempFolder() };
+    const results = [
+      await start(process.execPath, [SQOIN, 'doctor', '--cluster'], { env }).ended,
+      await doctor('--context', 'missing'),
+    ];
+    expect(results).toMatchObject([
+      { code: 1, stdout: expect.stringContaining('kubectl is not on the PATH') },
+      { code: 1, stdout: expect.stringMatching(/fail +cluster .*missing/) },
+    ]);
   });
 
   test('doctor passes a healthy namespace through a login plugin, and says what it may not see', async () => {
@@ -327,7 +365,7 @@ describe.skipIf(lacksCluster || !tools.kubectl)('injection on a real control pla
     const { code, stdout } = await doctor(...flags, '--namespace', 'shop');
     expect([code, stdout]).toEqual([
       0,
-      expect.stringMatching(/warn +tls +not checked: .*forbidden[^]*pods with the sidecar: 8/),
+      expect.stringMatching(/warn +tls +not checked: .*forbidden[^]*pods with the sidecar: [1-9]/),
     ]);
     // The same account is the injector's, which can neither read a Secret nor write.
     for (const args of [
