@@ -9,7 +9,10 @@ sideEffects: None
 timeoutSeconds: 5
 clientConfig: {{ mergeOverwrite (deepCopy .client) (dict "service" (dict "path" (.path | default "/inject"))) | toJson }}
 namespaceSelector: {{ toJson $selector }}
-# The chart's own pods never depend on the injector, so it can always be started again.
+{{- end }}
+
+{{- /* The chart's own objects are not covered by a namespace's label, and need no warnings. */}}
+{{- define "sqoin.exceptOwnObjects" -}}
 objectSelector:
   matchExpressions: [{ key: app.kubernetes.io/name, operator: NotIn, values: [sqoin] }]
 {{- end }}
@@ -117,6 +120,9 @@ data: {{ toJson $tls }}
 }}
 {{- $wish := "object.metadata.?annotations[?'sqoin.io/inject']" }}
 {{- $asks := printf "%s.orValue('') == 'true' && !(request.namespace in %s)" $wish (toJson $system) }}
+{{- /* The injector's pods never depend on an injector, even if another webhook annotates them, so it can always be started again. */}}
+{{- $label := "object.metadata.?labels[?'app.kubernetes.io/%s'].orValue('')" }}
+{{- $isNoInjector := printf "%s != 'sqoin' || %s != 'injector'" (printf $label "name") (printf $label "component") }}
 {{- $isUnseen := "!object.metadata.?annotations[?'sqoin.io/status'].hasValue()" }}
 ---
 apiVersion: admissionregistration.k8s.io/v1
@@ -134,9 +140,11 @@ webhooks:
     {{- include "sqoin.podWebhook" $common | nindent 4 }}
     matchConditions:
       - { name: pod-asks, expression: {{ quote $asks }} }
+      - { name: not-the-injector, expression: {{ quote $isNoInjector }} }
   - name: namespace.inject.sqoin.io
     failurePolicy: {{ $policy }}
     {{- include "sqoin.podWebhook" (merge (dict "path" "/inject-by-default" "namespaces" $optIn) $common) | nindent 4 }}
+    {{- include "sqoin.exceptOwnObjects" . | nindent 4 }}
     matchConditions:
       # A pod with the checksum has been injected, and a later webhook may have annotated it since.
       - name: pod-does-not-say
@@ -157,6 +165,7 @@ webhooks:
     {{- include "sqoin.podWebhook" $common | nindent 4 }}
     matchConditions:
       - { name: pod-asks, expression: {{ quote $asks }} }
+      - { name: not-the-injector, expression: {{ quote $isNoInjector }} }
       - { name: not-yet-seen, expression: {{ quote $isUnseen }} }
   # A pod with a misspelt annotation, or in a system namespace, is reviewed but never waits for the injector to return.
   - name: lenient.inject.sqoin.io
@@ -164,6 +173,7 @@ webhooks:
     {{- include "sqoin.podWebhook" $common | nindent 4 }}
     matchConditions:
       - { name: mentions-sqoin, expression: {{ include "sqoin.mentionsSqoin" "object.metadata" | quote }} }
+      - { name: not-the-injector, expression: {{ quote $isNoInjector }} }
       - { name: neither-asks-nor-refuses, expression: {{ printf "!(%s) && %s.orValue('') != 'false'" $asks $wish | quote }} }
       - { name: not-yet-seen, expression: {{ quote $isUnseen }} }
 ---
@@ -185,6 +195,7 @@ webhooks:
   - name: {{ last . }}.warn.sqoin.io
     failurePolicy: Ignore
     {{- include "sqoin.webhook" $common | nindent 4 }}
+    {{- include "sqoin.exceptOwnObjects" . | nindent 4 }}
     rules:
       - { apiGroups: [{{ first . }}], apiVersions: [v1], operations: [CREATE, UPDATE], resources: {{ index . 1 | toJson }}, scope: Namespaced }
     matchConditions:

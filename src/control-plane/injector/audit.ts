@@ -16,11 +16,12 @@ const AUDIT_TIMEOUT_MS = 240_000;
 export const optsIn = ({ name, labels }: Metadata): boolean =>
   labels[INJECT] === 'true' && !SYSTEM_NAMESPACES.includes(name);
 
-/** Whether a pod should have the sidecar. The chart's own pods never get it, and a pod that is stopping no longer needs it. */
-export const needsSidecar = (pod: Metadata, namespace: Metadata | undefined): boolean =>
-  asksForSidecar(pod.annotations, namespace !== undefined && optsIn(namespace)) &&
-  pod.labels['app.kubernetes.io/name'] !== 'sqoin' &&
-  pod.deletionTimestamp === undefined;
+/** Whether a pod should have the sidecar. A namespace's label does not cover the chart's own pods, and a pod that is stopping no longer needs it. */
+export function needsSidecar(pod: Metadata, namespace: Metadata | undefined): boolean {
+  const isCovered =
+    namespace !== undefined && optsIn(namespace) && pod.labels['app.kubernetes.io/name'] !== 'sqoin';
+  return asksForSidecar(pod.annotations, isCovered) && pod.deletionTimestamp === undefined;
+}
 
 /** The reason that the injector wrote on a pod that it skipped. */
 export const skipReasonOf = ({ annotations }: Metadata): string | undefined =>

@@ -32,6 +32,10 @@ const podIn = (namespace, annotations = {}, spec = {}, labels = {}) => ({
   metadata: { generateName: 'pod-', namespace, annotations, labels },
   spec: { containers: [app()], ...spec },
 });
+const ownLabels = (component) => ({
+  'app.kubernetes.io/name': 'sqoin',
+  'app.kubernetes.io/component': component,
+});
 const applicationOf = ({ spec }) =>
   JSON.parse(spec.initContainers[0].env.find(({ name }) => name === 'SQOIN_OVERRIDES').value).application;
 
@@ -83,6 +87,12 @@ describe.skipIf(lacksCluster || !tools.kubectl)('injection on a real control pla
     expect(await namesAfter('all', { 'sqoin.io/upstream': 'http://users' })).toEqual(BOTH);
     expect(await namesAfter('all', { 'sqoin.io/inject': 'false' })).toEqual(['app']);
     expect(await namesAfter('shop')).toEqual(['app']);
+  });
+
+  test("of the chart's own pods, only the one that `helm test` annotates is injected", async () => {
+    expect(await namesAfter('all', {}, {}, ownLabels('redis'))).toEqual(['app']);
+    expect(await namesAfter('platform', ASKS, {}, ownLabels('injector'))).toEqual(['app']);
+    expect(await namesAfter('platform', WITH_ENVOY, {}, ownLabels('test'))).toEqual(BOTH);
   });
 
   test('injects once if a later webhook adds annotations, whether or not the pod has the sidecar by then', async () => {
@@ -277,7 +287,7 @@ describe.skipIf(lacksCluster || !tools.kubectl)('injection on a real control pla
         ['kube-system', ASKS],
         ['kube-public', ASKS],
         ['kube-public'],
-        ['platform', ASKS, {}, { 'app.kubernetes.io/name': 'sqoin' }],
+        ['platform', ASKS, {}, ownLabels('injector')],
       ].map((pod) =>
         namesAfter(...pod).then(String, ({ message }) => /failed calling webhook/.exec(message)?.[0]),
       ),
