@@ -58,6 +58,18 @@ describe.skipIf(lacksCluster)('a release on a real control plane', () => {
     expect(containerNames(await cluster.admit(pod))).toEqual(['sqoin', 'sqoin-envoy', 'doctor']);
   });
 
+  // test/interop/slow/injection.test.ts has the other cases of injection.
+  test('injects the pods of a labelled namespace within its LimitRange, and names a misspelt annotation', async () => {
+    await cluster.createNamespace('all', { 'sqoin.io/inject': 'true' });
+    const limits = [{ type: 'Container', min: { cpu: '200m', memory: '256Mi' } }];
+    await cluster.create({ kind: 'LimitRange', metadata: { name: 'a', namespace: 'all' }, spec: { limits } });
+    const annotations = { 'sqoin.io/upstream': 'http://users', 'sqoin.io/confg': 'a' };
+    await cluster.create(deployment('cart', 'all', { metadata: { annotations } }));
+    const [pod] = await cluster.podsOf('all', 'app=cart');
+    expect(containerNames(pod)).toEqual(['sqoin', 'sqoin-envoy', 'app']);
+    expect(pod.metadata.annotations['sqoin.io/warnings']).toContain('sqoin.io/confg');
+  });
+
   test('keeps a rotated queue key through an upgrade and a rollback', async () => {
     keys.SQOIN_QUEUE_KEY = `${'n'.repeat(32)},${keys.SQOIN_QUEUE_KEY}`;
     await cluster.patch('Secret', 'sqoin', 'shop', { stringData: { SQOIN_QUEUE_KEY: keys.SQOIN_QUEUE_KEY } });
