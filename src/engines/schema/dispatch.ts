@@ -70,7 +70,8 @@ export function withDispatch(root: Json, part = root): Json {
     const { property, mapping } = discriminator;
     const has = (tags: string[]) => ({
       type: 'object',
-      required: [property],
+      // This means `required`, which is switched off when a partial value is validated.
+      not: { properties: new Map([[property, false]]) },
       properties: new Map([[property, { enum: tags }]]),
     });
     const cases = [...mapping]

@@ -12,6 +12,7 @@ export interface Pattern {
 
 const MAX_LENGTH = 20_000;
 const BACKTRACKING_LIMIT_MS = 100;
+const MAX_ATTEMPTS = 3;
 /** The native engine is used when it can try at most this many ways to match. */
 const MAX_NATIVE_CHOICES = 1000;
 
@@ -146,8 +147,15 @@ function withTimeLimit(regex: RegExp): Pick<Pattern, 'test'> {
       });
       Object.assign(context, { regex, text });
       try {
-        return script.runInContext(context, { timeout: BACKTRACKING_LIMIT_MS }) === true;
-      } catch {
+        for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+          const before = process.cpuUsage();
+          try {
+            return script.runInContext(context, { timeout: BACKTRACKING_LIMIT_MS }) === true;
+          } catch {
+            // The timeout also passes while a throttled process is not running, which is no fault of the value.
+            if (process.cpuUsage(before).user / 1000 > BACKTRACKING_LIMIT_MS / 2) break;
+          }
+        }
         return false;
       } finally {
         context.text = '';

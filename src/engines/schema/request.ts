@@ -123,7 +123,7 @@ export class ParameterValidator {
 function decodeWith(reader: SchemaReader, parameters: readonly Parameter[], parts: RequestParts) {
   const pairsByPlace = new Map([
     ['query', pairsIn(parts.query, '&', decodeInQuery)],
-    ['cookie', pairsIn(parts.headers.get('cookie')?.join(';') ?? '', /\s*;\s*/, unescape)],
+    ['cookie', pairsIn(parts.headers.get('cookie')?.join(';') ?? '', /;\s*/, unescape)],
   ]);
   const values = new Map<Parameter, Json>();
   for (const parameter of parameters) {

@@ -27,7 +27,7 @@ export function compileSchema(definition: Json, version = versionOf(definition))
     throw new SqoinError('INVALID_SCHEMA', 'a JSON Schema is an object');
   const text = compactJson(definition);
   const draft = draftOf(asText(members?.get('$schema')) ?? '', text);
-  const checker = (checkers[draft] ??= newValidator(draft).removeKeyword('uniqueItems'));
+  const checker = (checkers[draft] ??= addExactKeywords(newValidator(draft)));
   try {
     const stated = members ? new Map([...members].filter(([key]) => key !== '$schema')) : definition;
     if (!checker.validateSchema(toPlain(stated) as object))
