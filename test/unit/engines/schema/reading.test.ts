@@ -122,7 +122,7 @@ describe('a discriminator', () => {
     const verdicts = [true, true, false, false];
     expect(values.map((value) => fits(request, value))).toEqual(verdicts);
     expect(request.violation(fromPlain(values[2]))).toBe('lives must be integer');
-    expect(compileSchema(request.definition).violation(fromPlain({ bark: 1 }), true)).toBeUndefined();
+    expect(compileSchema(request.definition).violation(fromPlain({ lives: 'x' }), true)).toBeUndefined();
 
     const extracted = Shape.of(request.definition);
     expect(values.map((value) => extracted.fits(fromPlain(value)))).toEqual(verdicts);
