@@ -17,8 +17,10 @@ export function loadSchema(source: string | Document, choice: SchemaChoice = {})
     const { definition, version } = loadFromSpec(document, choice);
     return document.withLocation(() => compileSchema(definition, version));
   }
-  const definition = isShortForm(document.value) ? expandShortForm(document) : document.value;
-  return document.withLocation(() => compileSchema(definition));
+  const expanded = isShortForm(document.value) ? expandShortForm(document) : undefined;
+  return document.withLocation(() =>
+    compileSchema(expanded?.definition ?? document.value, expanded?.version),
+  );
 }
 
 /** JSON Schema ignores the keys that it does not know, so a misspelled short form would let everything pass. */

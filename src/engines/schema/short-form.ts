@@ -3,6 +3,7 @@ import { unknownKey } from '../../foundation/util/suggest.js';
 import { fromPlain } from '../../foundation/json/convert.js';
 import { asList, asObject, open } from '../../foundation/json/parse.js';
 import { describeKind, type Json } from '../../foundation/json/value.js';
+import { versionOf } from './version.js';
 
 interface ColumnSchema {
   type: string;
@@ -39,12 +40,13 @@ const ALIASES = new Map([
 ]);
 
 /** Converts the short form, `{ name, columns: [{ name, type, required }] }`, to a JSON Schema. */
-export function expandShortForm(document: Document): Json {
+export function expandShortForm(document: Document): { definition: Json; version: string } {
   checkKeys(document, ['name', 'description', 'columns']);
   const count = asList(document.at('columns').value)?.length;
   if (!count) throw document.at('columns').mistake('expected a list of columns, each with a name and a type');
 
   const properties = new Map<string, unknown>();
+  const versioned = new Map<string, unknown>();
   const required: string[] = [];
   for (let index = 0; index < count; index++) {
     const column = document.at('columns', index);
@@ -57,17 +59,25 @@ export function expandShortForm(document: Document): Json {
     const { type, ...details } = typeOf(column);
     const description = optionalText(column.at('description'));
     // An empty cell is null, which a column that is not required must allow.
-    properties.set(name, { type: isRequired ? type : [type, 'null'], ...details, description });
+    const property = { type: isRequired ? type : [type, 'null'], description };
+    properties.set(name, { type: property.type, ...details, description });
+    // Stored mappings are keyed by the version, in which a plain `decimal` has always counted as a `number`.
+    const isPlainDecimal = details.format === 'decimal' && details.precision === undefined;
+    versioned.set(name, isPlainDecimal ? property : properties.get(name));
     if (isRequired) required.push(name);
   }
-  return fromPlain({
+  const schema = {
     title: optionalText(document.at('name')),
     description: optionalText(document.at('description')),
     type: 'object',
     properties,
     required,
     additionalProperties: false,
-  });
+  };
+  return {
+    definition: fromPlain(schema),
+    version: versionOf(fromPlain({ ...schema, properties: versioned })),
+  };
 }
 
 function typeOf(column: Document): ColumnSchema {

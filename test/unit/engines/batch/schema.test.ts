@@ -23,6 +23,15 @@ test('the short form stands for a JSON Schema', () => {
   ]);
 });
 
+test('the short form keeps its released version, by which mappings are stored', () => {
+  const types =
+    'string integer number decimal boolean date datetime array object str text int float bool timestamp';
+  const columns = types.split(' ').map((type, at) => ({ name: type, type, required: at % 2 === 0 }));
+  expect(loadSchema(fileWith('s.json', { name: 'all', columns })).version).toBe(
+    'f0973bb2b315e2134711b890fb892e16',
+  );
+});
+
 test('a JSON Schema is taken as it is', () => {
   expect(loadSchema(fileWith('s.json', { type: 'array' })).violation(json(1))).toBe('$ must be array');
 });
