@@ -214,5 +214,5 @@ function keepsDigits(number: number, text: string): boolean {
   return exact.c.length <= DOUBLE_DIGITS && exact.eq(number.toPrecision(exact.c.length));
 }
 
-/** V8 keeps a whole chunk of input alive for as long as a slice of it lives. Joining forces a copy. */
-const detached = (text: string): string => ` ${text}`.slice(1);
+/** V8 keeps a whole chunk of input alive while a slice of 13 or more characters lives. Joining forces a copy. */
+const detached = (text: string): string => (text.length < 13 ? text : ` ${text}`.slice(1));

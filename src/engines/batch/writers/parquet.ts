@@ -5,7 +5,11 @@ import type { RowWriter, WriterOptions } from './options.js';
 import { compileColumn, inferType, type Column, type SchemaElement } from './parquet-columns.js';
 import { sizeOf, tableWriter, type TableFormat, type TableRow, type TableSink } from './table.js';
 
-/** A row group is built in memory, and ends when its values take about this much. */
+/**
+ * A row group is built in memory, and ends at either limit. V8 lets its heap grow to several times what is alive,
+ * so larger groups would raise the peak by far more than their own size.
+ */
+export const GROUP_ROWS = 16_384;
 const GROUP_BYTES = 8 << 20;
 /** The footer has 16 bytes of a column's least and greatest text, and the library rounds them from a longer prefix. */
 const BOUND_CHARACTERS = 32;
@@ -37,7 +41,9 @@ export function parquetWriter(output: LineWriter, { schema, mapping, onNotice }:
 class ParquetSink implements TableSink {
   private readonly bytes = new ByteWriter();
   private readonly file: ParquetWriter;
-  private group: unknown[][] = [];
+  /** The values of the unfinished row group, by column. */
+  private readonly group: { name: string; data: unknown[] }[];
+  private groupRows = 0;
   private groupBytes = 0;
 
   constructor(
@@ -45,12 +51,15 @@ class ParquetSink implements TableSink {
     private readonly output: LineWriter,
   ) {
     this.file = new ParquetWriter({ writer: this.bytes, schema: this.schema() });
+    this.group = columns.map(({ name }) => ({ name, data: [] }));
   }
 
   write(row: TableRow): void {
-    this.group.push(this.columns.map(({ column }, at) => column.convert(row[at] ?? null)));
+    // Any value may be refused, so none is added until all are converted.
+    const values = this.columns.map(({ column }, at) => column.convert(row[at] ?? null));
+    this.group.forEach(({ data }, at) => data.push(values[at]));
     for (const value of row) this.groupBytes += sizeOf(value);
-    if (this.groupBytes >= GROUP_BYTES) this.writeGroup();
+    if (++this.groupRows === GROUP_ROWS || this.groupBytes >= GROUP_BYTES) this.writeGroup();
   }
 
   end(): void {
@@ -70,12 +79,11 @@ class ParquetSink implements TableSink {
 
   /** The library returns a promise only if its byte writer does, and `ByteWriter` does not. */
   private writeGroup(): void {
-    const { group } = this;
-    if (group.length === 0) return;
-    this.group = [];
+    if (this.groupRows === 0) return;
+    void this.file.write({ columnData: this.group, rowGroupSize: this.groupRows });
+    for (const column of this.group) column.data = [];
+    this.groupRows = 0;
     this.groupBytes = 0;
-    const columnData = this.columns.map(({ name }, at) => ({ name, data: group.map((row) => row[at]) }));
-    void this.file.write({ columnData, rowGroupSize: group.length });
     this.file.row_groups.slice(-1).forEach(shortenBounds);
     this.send();
   }

@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { asyncBufferFromFile, parquetMetadataAsync } from 'hyparquet';
 import { describe, expect, test } from 'vitest';
 import { writeRows } from '../../../../src/engines/batch/transform.js';
+import { GROUP_ROWS } from '../../../../src/engines/batch/writers/parquet.js';
 import { SAMPLE_ROWS } from '../../../../src/engines/batch/writers/table.js';
 import { loadSchema } from '../../../../src/engines/schema/load.js';
 import { tempFolder } from '../../../harness/cleanup.js';
@@ -197,6 +198,17 @@ describe('Parquet', () => {
   test('with no schema, fails a later row that does not fit', async () => {
     const rows = [...Array(SAMPLE_ROWS).fill('{"a":1}'), '{"a":1.5}'];
     await expect(write('a.parquet', rows)).rejects.toThrow(/:10001: cannot write a: .*state it in --schema/);
+  });
+
+  test('ends a row group of short rows by their count, and leaves out all of a row that fails', async () => {
+    const given = Array.from({ length: GROUP_ROWS + 1 }, (_, at) => `{"a":${at},"v":1}`);
+    const schema = schemaOf({ properties: { a: { type: 'integer' }, v: { type: 'integer' } } });
+    const tooLarge = '{"a":-1,"v":1e30}';
+    const { rows, groups } = await throughParquet(given.toSpliced(-2, 0, tooLarge), {
+      schema,
+      onError: 'skip',
+    });
+    expect([groups.length, rows.join() === given.join()]).toEqual([2, true]);
   });
 
   test('writes a large output in several row groups', async () => {
