@@ -14,7 +14,7 @@ export function alignColumns({ value, columns }: Row, mapping: Mapping): Json {
   const renames = columns && matchOf(columns, mapping).renames;
   if (!renames?.size) return value;
   const aligned = new Map<string, Json>();
-  for (const [key, cell] of asObject(value) ?? []) aligned.set(renames.get(key) ?? key, cell);
+  asObject(value)?.forEach((cell, key) => aligned.set(renames.get(key) ?? key, cell));
   return aligned;
 }
 

@@ -1,4 +1,5 @@
 import Big from 'big.js';
+import { LRUCache } from 'lru-cache';
 import type * as Luxon from 'luxon';
 import { lazily } from '../../../foundation/util/lazily.js';
 import { open } from '../../../foundation/json/parse.js';
@@ -33,6 +34,11 @@ const NANOS_PER_MILLI = 1_000_000;
 const MAX_TEXT_LENGTH = 100;
 /** One conversion takes Luxon several microseconds, so it is charged as many ordinary steps. */
 const STEPS_PER_DATE = 30;
+/** Text this short is a day with no time. A table repeats those, so their conversions are remembered. */
+const MAX_DAY_LENGTH = 12;
+
+/** All steps share this cache, so its memory does not grow with the number of mappings. */
+const convertedDays = new LRUCache<string, { result: Json }>({ max: 10_000 });
 
 function floor(value: Big): Big {
   return value.round(0, value.lt(0) ? Big.roundUp : Big.roundDown);
@@ -114,8 +120,12 @@ function formatOf(syntax: Syntax): DateFormat {
       `expected ${[...FORMATS.keys()].join(', ')} or a pattern such as dd/MM/yyyy HH:mm:ss`,
     );
   }
+  let parser: Luxon.TokenParser | undefined;
   return textual(
-    (text, options) => luxon().DateTime.fromFormat(text, name, options),
+    (text, options) => {
+      parser ??= luxon().DateTime.buildFormatParser(name, { locale: LOCALE });
+      return luxon().DateTime.fromFormatParser(text, parser, options);
+    },
     ({ time }) => time.toFormat(name),
   );
 }
@@ -137,11 +147,19 @@ export const date: StepDefinition = {
     const fromName = argument.member('from').text();
     const from = formatOf(argument.member('from'));
     const to = formatOf(argument.member('to'));
-    return (value, { run }) => {
-      run.spend(STEPS_PER_DATE);
+    const convert = (value: Json): Json => {
       const instant = from.read(value, { zone, setZone });
       if (!instant?.time.isValid) throw new MappingRefusal(`expected a date as ${fromName}`);
       return to.write(instant);
+    };
+    const conversion = JSON.stringify([fromName, argument.member('to').text(), zone, setZone]);
+    return (value, { run }) => {
+      run.spend(STEPS_PER_DATE);
+      if (typeof value !== 'string' || value.length > MAX_DAY_LENGTH) return convert(value);
+      const key = conversion + value;
+      let day = convertedDays.get(key);
+      if (!day) convertedDays.set(key, (day = { result: convert(value) }));
+      return day.result;
     };
   },
 };

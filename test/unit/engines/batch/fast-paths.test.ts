@@ -7,7 +7,7 @@ import { RecordParser } from '../../../../src/engines/batch/readers/csv-records.
 import { readTextLines } from '../../../../src/engines/batch/readers/lines.js';
 import { TextBuffer } from '../../../../src/engines/batch/text-buffer.js';
 import { appendJson } from '../../../../src/engines/batch/writers/json.js';
-import { fromPlain } from '../../../../src/foundation/json/convert.js';
+import { fromPlain, toPlain } from '../../../../src/foundation/json/convert.js';
 import { compactJson } from '../../../../src/foundation/json/write.js';
 import { json, mappingOf } from './samples.js';
 
@@ -116,4 +116,26 @@ test('a cast to integer spells digits as decimal arithmetic does', () => {
     }),
     runs(200),
   );
+});
+
+test('a day that was converted before depends on the formats and zone of its own rule', () => {
+  const dates = [
+    { from: 'dd/MM/yyyy', to: 'date' },
+    { from: 'MM/dd/yyyy', to: 'date' },
+    { from: 'dd/MM/yyyy', to: 'epoch' },
+    { from: 'dd/MM/yyyy', to: 'epoch', zone: 'Asia/Tokyo' },
+  ];
+  const mapping = mappingOf({ fields: dates.map((date) => ({ target: 'all[*]', source: '$', date })) });
+  for (let turn = 0; turn < 2; turn++) {
+    expect(compactJson(mapping.apply('01/02/2024').body)).toBe(
+      '{"all":["2024-02-01","2024-01-02",1706745600,1706713200]}',
+    );
+    expect(() => mapping.apply('13/02/2024')).toThrow('expected a date as MM/dd/yyyy');
+  }
+});
+
+test('a row is validated as JSON.parse would give it', () => {
+  const text = '{"a":1,"__proto__":{"b":2},"constructor":null,"c":[{"__proto__":"d"}]}';
+  const plain = toPlain(fromPlain(JSON.parse(text)));
+  expect([JSON.stringify(plain), Object.getPrototypeOf(plain)]).toEqual([text, Object.prototype]);
 });
