@@ -1,14 +1,23 @@
 import { open } from './parse.js';
-import { JsonNumber, RawJson, type Json } from './value.js';
+import { JsonNumber, RawJson, type Json, type JsonObject } from './value.js';
 
 /** Converts to plain data. Numbers become doubles, so use this to inspect a value, never to pass it on. */
 export function toPlain(value: Json): unknown {
   if (value instanceof RawJson) return JSON.parse(value.bytes.toString('utf8', value.start, value.end));
   if (value instanceof JsonNumber) return Number(value.text);
   if (Array.isArray(value)) return value.map(toPlain);
-  if (value instanceof Map)
-    return Object.fromEntries([...value].map(([key, child]) => [key, toPlain(child)]));
-  return value;
+  return value instanceof Map ? toPlainObject(value) : value;
+}
+
+/** Every validated row passes through here, and this loop is several times quicker than `Object.fromEntries`. */
+function toPlainObject(members: JsonObject): object {
+  let plain: Record<string, unknown> = {};
+  members.forEach((child, key) => {
+    // Assigning to `__proto__` would replace the prototype, whereas a computed key defines a member.
+    if (key === '__proto__') plain = { ...plain, [key]: toPlain(child) };
+    else plain[key] = toPlain(child);
+  });
+  return plain;
 }
 
 /** Converts plain data, which may contain exact `Json` values. Undefined members are left out. */
