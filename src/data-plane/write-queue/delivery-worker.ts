@@ -246,7 +246,9 @@ export class DeliveryWorker {
     const backoff = Math.min(ceiling, FIRST_BACKOFF_MS * 2 ** (isOutage ? before.attempts : failures));
     const delayMs = code === AWAITING_TOKEN.code ? TOKEN_POLL_MS : backoff * (0.5 + Math.random() / 2);
     const notBefore = Date.now() + Math.max(delayMs, Math.min(askedMs, MAX_RETRY_AFTER_MS));
-    await store.queue.update(toQueueItem({ ...write, notBefore }));
+    // While this replica was cut off from the store, another may have sent the write and made it a dead letter.
+    const [stored] = await store.queue.get([id]);
+    if (stored?.partition === write.lane) await store.queue.update(toQueueItem({ ...write, notBefore }));
     metrics.replays.inc({ route, result: action });
     return notBefore;
   }

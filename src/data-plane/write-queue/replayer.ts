@@ -106,6 +106,7 @@ export class Replayer {
         let dueAt = write?.notBefore ?? Date.now() + CLAIM_MS;
         if (write && dueAt <= Date.now()) {
           await this.awaitRate();
+          if (claim.wasAbandoned) write.mayHaveArrived = true;
           dueAt = await this.worker.attempt(write, () => claim.renew());
         }
         // Check again within CLAIM_MS, in case an operator retries or drops the request that blocks the partition.

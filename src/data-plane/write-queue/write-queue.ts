@@ -48,6 +48,14 @@ const SHARE_FOR_READS = 0.1;
 const REPLAY_TOKEN_TTL_MS = 60_000;
 const REPEATS = { maxAgeMs: 24 * 60 * 60 * 1000, maxBytes: 16 << 20, priority: 'queue' } as const;
 
+interface FailedPush {
+  /** The digest of the encrypted contents, which differ for each push of the same write. */
+  fingerprint: string;
+  removed?: QueueItem;
+}
+
+const fingerprintOf = (item: QueueItem): string => digest(fromQueueItem(item)?.sealed ?? '');
+
 /** Adds requests to the durable queue. Each caller has a partition, in which its writes keep their order. */
 export class WriteQueue {
   readonly outcomes: OutcomeStore;
@@ -59,7 +67,7 @@ export class WriteQueue {
    * Writes whose push failed but may have been stored. Their callers got an error, so they must be withdrawn.
    * An item is kept here from just before its removal, in case the store fails midway and it has to be put back.
    */
-  private readonly unacknowledged = new Map<string, QueueItem | undefined>();
+  private readonly unacknowledged = new Map<string, FailedPush>();
   /** The ids of the writes that their callers have repeated, which must not be withdrawn. */
   private readonly repeats: Collection;
   private readonly pending: PendingWrites;
@@ -181,7 +189,8 @@ export class WriteQueue {
     let result = repeated
       ? 'exists'
       : await store.queue.push(item, capacity).catch((error: unknown) => {
-          if (this.unacknowledged.size < settings.maxWrites) this.unacknowledged.set(id, undefined);
+          if (this.unacknowledged.size < settings.maxWrites)
+            this.unacknowledged.set(id, { fingerprint: fingerprintOf(item) });
           throw error;
         });
     if (result === 'exists') {
@@ -205,9 +214,9 @@ export class WriteQueue {
   /** Returns the length of every partition, and which of the partitions belong to this queue's `name`. */
   async refreshPartitions(): Promise<{ all: Map<string, number>; own: string[] }> {
     const { queue } = this.options.store;
-    for (const id of this.unacknowledged.keys()) {
-      await this.withdraw(id);
-      this.unacknowledged.delete(id);
+    for (const [id, push] of this.unacknowledged) {
+      await this.withdraw(id, push);
+      if (this.unacknowledged.get(id) === push) this.unacknowledged.delete(id);
     }
     const before = new Set(this.busy);
     const all = await queue.partitions();
@@ -218,18 +227,18 @@ export class WriteQueue {
   }
 
   /** Removes an unacknowledged write, unless its caller has since repeated it and been told that it is queued. */
-  private async withdraw(id: string): Promise<void> {
+  private async withdraw(id: string, push: FailedPush): Promise<void> {
     const { store } = this.options;
     const isRepeated = async () => (await this.repeats.get([id]))[0] !== undefined;
     const [stored] = await store.queue.get([id]);
     if (stored) {
-      if (await isRepeated()) return;
-      this.unacknowledged.set(id, stored);
+      // If the failed push stored nothing, a repeat through another replica was queued as a new write.
+      if (fingerprintOf(stored) !== push.fingerprint || (await isRepeated())) return;
+      push.removed = stored;
       await store.queue.remove(id);
     }
-    const item = stored ?? this.unacknowledged.get(id);
     const unlimited = { maxItems: Number.MAX_SAFE_INTEGER, maxBytes: Number.MAX_SAFE_INTEGER };
-    if (item && (await isRepeated())) await store.queue.push(item, unlimited);
+    if (push.removed && (await isRepeated())) await store.queue.push(push.removed, unlimited);
   }
 
   /** Returns a short-lived signed token that marks a request as a replay, so that it is not queued again. */

@@ -88,7 +88,13 @@ export interface Queue {
    * Leases a partition's oldest item, unless it is already leased. Removing or moving the item ends the lease.
    * Of the queue's operations, a full Redis refuses only `push`.
    */
-  claim(partition: string, ttlMs: number): Promise<(Lease & { item: QueueItem }) | undefined>;
+  claim(partition: string, ttlMs: number): Promise<Claim | undefined>;
+}
+
+export interface Claim extends Lease {
+  item: QueueItem;
+  /** Whether the previous holder let its lease expire, as it does when it dies during an attempt. */
+  wasAbandoned: boolean;
 }
 
 export interface Retention {

@@ -107,7 +107,10 @@ describe.each([
 
     await other.queue.remove('1');
     const abandoned = await other.queue.claim('a', 100);
-    await expect.poll(async () => (await store.queue.claim('a', 100))?.item.id).toBe('2');
+    await expect
+      .poll(() => store.queue.claim('a', 100))
+      .toMatchObject({ item: { id: '2' }, wasAbandoned: true });
+    expect([first, again, abandoned].map(({ wasAbandoned }) => wasAbandoned)).toEqual([false, false, false]);
     expect([await abandoned.renew(), await store.queue.claim('empty', 100)]).toEqual([false, undefined]);
     await store.queue.update({ id: '2', partition: 'b', value: '' });
     expect((await other.queue.claim('a', 100)).item.id).toBe('3');

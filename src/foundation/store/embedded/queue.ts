@@ -85,18 +85,19 @@ export class EmbeddedQueue implements Queue {
       this.places.putSync(id, { ...place, claim: { holder, until } });
       return true;
     };
-    const item = await this.writer.transaction(() => {
+    const claimed = await this.writer.transaction(() => {
       const [id] = this.oldest(partition, 1);
-      return id !== undefined && holdIf(id, (claim) => (claim?.until ?? 0) <= Date.now())
-        ? this.itemOf(id)
-        : undefined;
+      if (id === undefined) return undefined;
+      const heldUntil = this.places.get(id)?.claim?.until ?? 0;
+      const item = holdIf(id, () => heldUntil <= Date.now()) ? this.itemOf(id) : undefined;
+      return item && { item, wasAbandoned: heldUntil > 0 };
     });
     const isMine = (claim: Placement['claim']) => claim?.holder === holder;
     return (
-      item && {
-        item,
-        renew: () => this.writer.transaction(() => holdIf(item.id, isMine)),
-        release: () => this.writer.transaction(() => void holdIf(item.id, isMine, 0)),
+      claimed && {
+        ...claimed,
+        renew: () => this.writer.transaction(() => holdIf(claimed.item.id, isMine)),
+        release: () => this.writer.transaction(() => void holdIf(claimed.item.id, isMine, 0)),
       }
     );
   };

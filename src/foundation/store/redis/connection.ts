@@ -24,6 +24,9 @@ const REDIRECT_RETRY_MS = 50;
  */
 const EVEN_IF_FULL = `redis.call('DEL', KEYS[#KEYS])\n`;
 
+/** With these replies, a Redis that stays connected refuses everybody's writes for a time. */
+const REFUSING_WRITES = /\b(NOREPLICAS|MISCONF|LOADING|BUSY)\b/;
+
 type Argument = string | Buffer;
 
 const unavailable = (problem: string, cause?: unknown) =>
@@ -149,6 +152,7 @@ export class Connection {
       this.abandon(master, cause);
       throw unavailable(messageOf(cause), cause);
     }
+    if (REFUSING_WRITES.test(cause.message)) this.disturbedAt = Date.now();
     const target = movedTo(cause, master.address);
     if (!master.isCluster || !(target ?? /^(ASK|TRYAGAIN) /.test(cause.message))) {
       const advice = /^(MOVED|CROSSSLOT) /.test(cause.message) ? '; use a redis+cluster:// URL' : '';

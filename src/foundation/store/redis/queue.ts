@@ -83,7 +83,7 @@ if not pending then redis.call('XREADGROUP', 'GROUP', 'replay', holder, 'COUNT',
 elseif pending[2] == '${UNCLAIMED}' or (ARGV[3] ~= '' and pending[3] >= tonumber(ARGV[3])) then handOver(stream, pending, holder)
 else return {} end
 local id = redis.call('XRANGE', stream, '-', '+', 'COUNT', 1)[1][2][2]
-return { id, redis.call('HGET', values, id) }`;
+return { id, redis.call('HGET', values, id), pending and pending[2] or '${UNCLAIMED}' }`;
 
 const TRANSFER = `${HELPERS}
 local stream = streams .. ARGV[1]
@@ -156,10 +156,15 @@ export class RedisQueue implements Queue {
     const holder = randomUUID();
     // A claim also goes unrenewed while Redis is away. Its holder may have sent the write, and needs time to say so.
     const takeOverAfterMs = this.connection.stableForMs >= ttlMs ? String(ttlMs) : '';
-    const [id, value] = await this.drain<string[]>(CLAIM, [partition, holder, takeOverAfterMs]);
+    const [id, value, previousHolder] = await this.drain<string[]>(CLAIM, [
+      partition,
+      holder,
+      takeOverAfterMs,
+    ]);
     if (id === undefined || value === undefined) return undefined;
     return {
       item: { id, partition, value },
+      wasAbandoned: previousHolder !== UNCLAIMED,
       renew: () => this.changeDurably(TRANSFER, [partition, holder, holder]),
       release: async () => void (await this.drain(TRANSFER, [partition, holder, UNCLAIMED])),
     };
