@@ -5,15 +5,10 @@ import { fail, ok, warn, type Diagnosis } from './diagnosis.js';
 export async function examineStore(store: Store, queuesWrites: boolean): Promise<Diagnosis[]> {
   const { redis } = await store.capabilities();
   const settings = redis ? [...persistenceOf(redis, queuesWrites), ...memoryOf(redis, queuesWrites)] : [];
-  if (
-    redis &&
-    redis.maxBytes > 0 &&
-    redis.usedBytes >= redis.maxBytes &&
-    redis.evictionPolicy === 'noeviction'
-  )
+  if (redis?.evictionPolicy === 'noeviction' && redis.maxBytes > 0 && redis.usedBytes >= redis.maxBytes)
     return [
       fail(
-        'Redis is full, so it takes no writes. Those that are queued are still replayed',
+        'Redis is full, so it may refuse to queue writes. Those that are queued are still replayed',
         'Raise maxmemory.',
       ),
       ...settings,
@@ -22,6 +17,8 @@ export async function examineStore(store: Store, queuesWrites: boolean): Promise
   // Test with a write, because a store with a full disk or a read-only replica still answers a ping.
   await store.put('doctor', randomUUID(), 1000);
   if (!redis) return [ok('the embedded store takes writes; replicas on other machines do not share it')];
+  // This changes nothing, but like a queued write it needs a script and a replica's confirmation.
+  await store.table('doctor').swap('check', undefined, undefined);
   return [
     ok(redis.isCluster ? 'the Redis Cluster takes writes' : 'Redis takes writes'),
     (await searchesInServer(store))

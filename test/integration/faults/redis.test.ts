@@ -48,8 +48,8 @@ describe.skipIf(!tools.envoy || !tools.redis)(
       ],
       ['frozen', () => redis.child.kill('SIGSTOP'), () => redis.child.kill('SIGCONT')],
       [
-        'out of memory',
-        () => redis.client.config('SET', 'maxmemory', '1'),
+        'out of memory, and does not allow INFO',
+        () => redis.client.multi().acl('SETUSER', 'default', '-info').config('SET', 'maxmemory', '1').exec(),
         () => redis.client.config('SET', 'maxmemory', '0'),
       ],
     ])('%s', async (_, fail, repair) => {

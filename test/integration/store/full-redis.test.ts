@@ -1,4 +1,5 @@
-import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { examineStore } from '../../../src/control-plane/doctor/store.js';
 import { openStore } from '../../../src/foundation/store/open.js';
 import { createLog } from '../../../src/foundation/telemetry/log.js';
@@ -17,9 +18,11 @@ describe.skipIf(!tools.redis)('a Redis with a memory limit', () => {
   beforeAll(async () => {
     redis = await startRedis({ search: false });
   });
+  // Redis does not stop while it is writing its first append-only file.
+  afterEach(() => configure({ appendonly: 'no' }));
   beforeEach(async () => {
     await redis.client.flushall();
-    await configure({ maxmemory: 8 * MIB, 'maxmemory-policy': 'noeviction', appendonly: 'no' });
+    await configure({ maxmemory: 8 * MIB, 'maxmemory-policy': 'noeviction' });
     const opened = (store = await openStore(redis.url, createLog('silent')));
     atEnd(() => opened.close());
   });
@@ -52,6 +55,49 @@ describe.skipIf(!tools.redis)('a Redis with a memory limit', () => {
     expect([await store.queue.partitions(), (await cache.get(['r']))[0].id]).toEqual([new Map(), 'r']);
   });
 
+  test('a full Redis still takes what outdates a recording, even in an empty cache, and does not grow', async () => {
+    const [cache, empty] = ['answers', 'traffic'].map((name) =>
+      store.collection(name, { ...ROOMY, priority: 'cache' }),
+    );
+    const at = Date.now();
+    await cache.put(
+      Array.from({ length: 3000 }, (_, id) => ({ id: `r${id}`, at: at - 3000 + id, value: '' })),
+    );
+    const size = await cache.size();
+    await configure({ maxmemory: 1 });
+    // More entries must leave for this one than a single script evicts.
+    await cache.put([{ id: 'large', at, value: VALUE.repeat(30) }]);
+    expect(await cache.size()).toBeLessThanOrEqual(size);
+    for (const collection of [cache, empty]) {
+      await collection.put([{ id: 'r2999', at, value: 'withdrawn' }]);
+      expect(await collection.get(['r2999'])).toMatchObject([{ value: 'withdrawn' }]);
+    }
+  });
+
+  test('a recording that arrives late does not outlive the evicted write that outdated it', async () => {
+    const cache = store.collection('answers', { ...ROOMY, priority: 'cache' });
+    const at = Date.now() - 1000;
+    await cache.put([{ id: 'deleted', at, value: '' }]);
+    await cache.free(1);
+    await cache.put([
+      { id: 'before', at: at - 1, value: '' },
+      { id: 'after', at: at + 1, value: '' },
+    ]);
+    expect(await cache.page({ limit: 10 })).toMatchObject([{ id: 'after' }]);
+  });
+
+  test('a claim is not taken over as soon as Redis stops refusing to renew it', async () => {
+    await store.queue.push({ id: 'w', partition: 'a', value: '' }, ANY);
+    await store.queue.claim('a', 60_000);
+    await configure({ 'min-replicas-to-write': 1 });
+    await sleep(50);
+    const refusedAt = Date.now();
+    await expect(store.queue.claim('a', 60_000)).rejects.toThrow(/NOREPLICAS/);
+    await configure({ 'min-replicas-to-write': 0 });
+    await expect.poll(() => store.queue.claim('a', 50), { interval: 1 }).toBeDefined();
+    expect(Date.now() - refusedAt).toBeGreaterThanOrEqual(50);
+  });
+
   test('what the queue depends on loses the expiry that an earlier release gave it', async () => {
     await store.collection('provisional', ROOMY).put([{ id: 'old', at: Date.now(), value: '' }]);
     await store.collection('provisional', { ...ROOMY, priority: 'queue' }).trim();
@@ -70,6 +116,13 @@ describe.skipIf(!tools.redis)('a Redis with a memory limit', () => {
     await configure({ maxmemory: 8 * MIB, ...settings });
     const expected = expect.objectContaining({ level, message: expect.stringMatching(message) });
     expect(await examineStore(store, true)).toContainEqual(expected);
+  });
+
+  test('doctor fails for a user who may write but cannot run scripts', async () => {
+    await redis.client.acl('SETUSER', 'plain', 'on', '>secret', '~*', '&*', '+@all', '-@scripting');
+    const limited = await openStore(redis.url.replace('//', '//plain:secret@'), createLog('silent'));
+    atEnd(() => limited.close());
+    await expect(examineStore(limited, true)).rejects.toThrow(/NOPERM.*eval/);
   });
 
   test('doctor finds no risk in the settings that it advises', async () => {

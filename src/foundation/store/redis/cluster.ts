@@ -9,9 +9,9 @@ import type { RedisLocation, Servers } from './location.js';
 type SlotNode = [host: string | null, port: number];
 type SlotRange = [first: number, last: number, master: SlotNode, ...replicas: SlotNode[]];
 
-const unlessRefused = <T>(reply: Promise<T>): Promise<T | undefined> =>
+const orRefusal = <T>(reply: Promise<T>): Promise<T | ErrorReply> =>
   reply.catch((error: unknown) => {
-    if (error instanceof ErrorReply) return undefined;
+    if (error instanceof ErrorReply) return error;
     throw error;
   });
 
@@ -57,12 +57,11 @@ export class MasterFinder {
         (error: unknown) => void (failure = error),
       );
       if (!asked) continue;
-      const [client, { isCluster, master }] = asked;
-      if (!master) return { client, address, isCluster, isProxy: isCluster };
-      if (isDeepStrictEqual(master, address)) return { client, address, isCluster };
+      const [client, { master, ...kind }] = asked;
+      if (!master || isDeepStrictEqual(master, address)) return { client, address, ...kind };
       hangUp(client);
       const [toMaster] = await dial(master, this.location, (other) => other.ping());
-      return { client: toMaster, address: master, isCluster };
+      return { client: toMaster, address: master, ...kind };
     }
     throw failure;
   }
@@ -70,17 +69,16 @@ export class MasterFinder {
   private async ask(
     client: Client,
     address: TcpAddress,
-  ): Promise<{ isCluster: boolean; master?: TcpAddress }> {
+  ): Promise<Pick<Master, 'isCluster' | 'isProxy'> & { master?: TcpAddress }> {
     await client.ping();
-    const isCluster =
-      this.servers.isCluster ||
-      infoField(
-        (await unlessRefused(client.sendCommand<string>(['INFO', 'cluster']))) ?? '',
-        'cluster_enabled',
-      ) === '1';
-    // A cluster behind a proxy needs the hash tag, but does not list its nodes.
-    const ranges = isCluster && (await unlessRefused(client.sendCommand<SlotRange[]>(['CLUSTER', 'SLOTS'])));
-    if (!ranges) return { isCluster };
+    const info = await orRefusal(client.sendCommand<string>(['INFO', 'cluster']));
+    const isNode = typeof info === 'string' && infoField(info, 'cluster_enabled') === '1';
+    const isCluster = this.servers.isCluster || isNode;
+    if (!isCluster) return { isCluster };
+    const ranges = await orRefusal(client.sendCommand<SlotRange[]>(['CLUSTER', 'SLOTS']));
+    // A cluster behind a proxy needs the hash tag, but does not list its nodes. If an ACL withholds the list, the
+    // nodes' redirects lead to the master, and its replicas must still be waited for.
+    if (ranges instanceof ErrorReply) return { isCluster, isProxy: !ranges.message.startsWith('NOPERM') };
 
     const slot = await client.sendCommand<number>(['CLUSTER', 'KEYSLOT', this.hashTag]);
     const range = ranges.find(([first, last]) => first <= slot && slot <= last);

@@ -17,17 +17,27 @@ import { vectorField, type VectorSearch } from './search.js';
 const TIME_DIGITS = 16;
 const stamp = (at: number): string => String(Math.floor(at)).padStart(TIME_DIGITS, '0');
 
+/** A cache may grow to this size however full Redis is, or it would forget a write as soon as it had noted it. */
+const MIN_CACHE_BYTES = 256 << 10;
+/** For this long after an eviction for lack of memory, entries that are older than the evicted ones are ignored. */
+const EVICTION_MEMORY_MS = 10 * 60_000;
+
 /**
- * Writes entries and then evicts old ones, atomically. Returns 1 if more remain to be evicted. The sorted set
- * `order` holds `time:id`. The hash `sizes` holds each entry's time, size and partition, which are still needed
- * after the entry's own key expires, and the total size under the empty field name. If `maxAge` is empty, no key
- * gets an expiry. If `room` is not, the total grows by at most that much.
+ * Writes entries and then evicts old ones, atomically. If more remain to be evicted, it returns the room that is left.
+ * The sorted set `order` holds `time:id`. The hash `sizes` holds each entry's time, size and partition, which are
+ * still needed after the entry's own key expires, and the total size under the empty field name. If `maxAge` is empty,
+ * no key gets an expiry. If `room` is not, the total grows by at most that much, or shrinks if it is negative.
  */
 const WRITE = `
 local order, sizes = KEYS[1], KEYS[2]
-local prefix, oldestKept, maxBytes, maxAge, room = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5]
+local prefix, oldestKept, maxBytes, maxAge = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4]
+local room, now = tonumber(ARGV[5]), ARGV[6]
 local total = tonumber(redis.call('HGET', sizes, '') or 0)
-if room ~= '' then maxBytes = math.min(maxBytes, total + room) end
+local allowed = room and math.max(total + room, room < 0 and 0 or ${MIN_CACHE_BYTES}) or maxBytes
+local isShort = allowed < maxBytes
+if isShort then maxBytes = allowed end
+-- An entry that arrives late must not outlive a newer one that outdated it and has been evicted.
+local evictedUpTo = redis.call('GET', prefix .. 'evicted') or ''
 
 local function expire(key, ms)
   if maxAge ~= '' then redis.call('PEXPIRE', key, ms) end
@@ -57,9 +67,9 @@ local function trimIndex(members, field)
   end
 end
 
-for i = 6, #ARGV, 8 do
+for i = 7, #ARGV, 8 do
   local id, at, size, ttlMs, value, partition, field, vector = unpack(ARGV, i, i + 7)
-  if string.sub(redis.call('HGET', sizes, id) or '', 1, #at) <= at then
+  if at >= evictedUpTo and string.sub(redis.call('HGET', sizes, id) or '', 1, #at) <= at then
     remove(id)
     local key = prefix .. 'entry:' .. id
     if partition == '' then
@@ -77,18 +87,22 @@ for i = 6, #ARGV, 8 do
   end
 end
 
-local more = 1
+local more, evictedAt = true, nil
 for _ = 1, 500 + #ARGV do
   local oldest = redis.call('ZRANGE', order, 0, 0)[1]
   if not oldest then total = 0 end
-  if not oldest or (total <= maxBytes and oldest >= oldestKept) then more = 0 break end
+  if not oldest or (total <= maxBytes and oldest >= oldestKept) then more = false break end
   redis.call('ZREM', order, oldest)
   remove(string.sub(oldest, ${TIME_DIGITS + 2}))
+  evictedAt = string.sub(oldest, 1, ${TIME_DIGITS})
+end
+if isShort and evictedAt then
+  redis.call('SET', prefix .. 'evicted', evictedAt < now and evictedAt or now, 'PX', ${EVICTION_MEMORY_MS})
 end
 redis.call('HSET', sizes, '', string.format('%d', total))
 expire(order, maxAge)
 expire(sizes, maxAge)
-return more`;
+return more and maxBytes - total`;
 
 /** Hashes a partition's size and its newest members, which change whenever a current exchange is added to it. */
 const MEMBERS_DIGEST = `
@@ -119,16 +133,16 @@ export class RedisCollection implements Collection, Cache {
     // The index must exist before the write. Redis fills a later one in the background, and searches miss entries.
     if (vector) await this.search.ensureIndex(this.entryPrefix, vector);
     const room = this.retention.priority === 'cache' ? await this.memory.roomForCaches() : Infinity;
-    await this.write(entries, this.retention.maxBytes, room);
+    await this.write(entries, room);
     this.searchCache.forget(entries);
   }
 
   trim(): Promise<void> {
-    return this.shrinkTo(this.retention.maxBytes);
+    return this.write([], Infinity);
   }
 
-  shrinkTo(maxBytes: number): Promise<void> {
-    return this.write([], maxBytes, Infinity);
+  free(bytes: number): Promise<void> {
+    return this.write([], -bytes);
   }
 
   async size(): Promise<number> {
@@ -178,18 +192,12 @@ export class RedisCollection implements Collection, Cache {
       : (await search(count * 2 + 4)).found.slice(0, count);
   }
 
-  private async write(entries: readonly NewEntry[], maxBytes: number, room: number): Promise<void> {
+  private async write(entries: readonly NewEntry[], room: number): Promise<void> {
     const oldestKept = this.oldestKept();
-    const { maxAgeMs, priority } = this.retention;
+    const { maxAgeMs, maxBytes, priority } = this.retention;
     const keys = [`${this.prefix}order`, `${this.prefix}sizes`];
     const maxAge = priority === 'queue' ? '' : String(Math.ceil(maxAgeMs));
-    const settings = [
-      this.prefix,
-      stamp(oldestKept),
-      String(maxBytes),
-      maxAge,
-      room < maxBytes ? String(room) : '',
-    ];
+    const settings = [this.prefix, stamp(oldestKept), String(maxBytes), maxAge];
     let rows = entries.flatMap((entry) => {
       const { id, at, value, embedding } = entry;
       const ttlMs = String(Math.max(1, Math.ceil(at - oldestKept)));
@@ -198,9 +206,17 @@ export class RedisCollection implements Collection, Cache {
         : ['', '', ''];
       return [id, stamp(at), String(sizeOf(entry)), ttlMs, value, ...indexed];
     });
-    const options = { evenIfFull: priority === 'queue' || entries.length === 0 };
-    while ((await this.connection.evaluate<number>(WRITE, keys, [...settings, ...rows], options)) === 1)
-      rows = [];
+    // A full Redis still serves reads. If it refused a cache's updates, other replicas would answer with older data.
+    const options = { evenIfFull: priority === 'queue' || entries.length === 0 || room === 0 };
+    for (let left: number | null = room; left !== null; rows = []) {
+      const args: (string | Buffer)[] = [
+        ...settings,
+        room === Infinity ? '' : String(left),
+        stamp(Date.now()),
+        ...rows,
+      ];
+      left = await this.connection.evaluate<number | null>(WRITE, keys, args, options);
+    }
   }
 
   private async tableOf(to: Embedding): Promise<VectorTable> {

@@ -7,7 +7,8 @@ import type { Connection } from './connection.js';
 
 export interface Cache {
   size(): Promise<number>;
-  shrinkTo(maxBytes: number): Promise<void>;
+  /** Evicts the oldest entries, until their sizes add up to `bytes`. */
+  free(bytes: number): Promise<void>;
 }
 
 /** Redis needs up to this many times the size that an entry counts for. */
@@ -60,9 +61,9 @@ export class MemoryBudget {
     );
     const cached = caches.reduce((sum, { size }) => sum + size, 0);
     const needed = Math.max(0, memory.usedBytes - memory.maxBytes) + bytes * OVERHEAD;
-    if (needed > cached * OVERHEAD) return false;
-    const keptShare = Math.max(0, 1 - (needed + SPARE_BYTES) / cached);
-    await Promise.all(caches.map(({ cache, size }) => cache.shrinkTo(Math.floor(size * keptShare))));
+    if (cached === 0 || needed > cached * OVERHEAD) return false;
+    const share = (needed + SPARE_BYTES) / cached;
+    await Promise.all(caches.map(({ cache, size }) => cache.free(Math.ceil(size * share))));
     return true;
   }
 
