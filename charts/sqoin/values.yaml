@@ -28,6 +28,8 @@ secret:
   # Generates the caller and queue keys, the admin token and the Redis passwords. Turn it off where Helm cannot
   # read existing Secrets from the cluster, as under Argo CD, because every sync would generate new ones.
   create: true
+  # Creates the keys in a hook, which keeps them out of the revisions that `helm rollback` restores. Turn it off with --no-hooks.
+  hook: true
   # Your own Secret of SQOIN_* environment variables, which override the generated ones.
   # Its REDIS_PASSWORD is used only with `create: false`.
   existingSecret: ''

@@ -38,7 +38,7 @@ metadata:
   annotations:
     # Redis's volume outlives the release, and the writes queued in it can be decrypted only with these keys.
     helm.sh/resource-policy: keep
-    {{- if include "sqoin.hasCluster" .root }}
+    {{- if and (include "sqoin.hasCluster" .root) (dig "hook" true .root.Values.secret) }}
     helm.sh/hook: {{ if include "sqoin.isMissingNamespace" (list .root .namespace) }}post-install,post-upgrade{{ else }}pre-install,pre-upgrade{{ end }}
     # These two let an earlier chart adopt the Secret after a downgrade.
     meta.helm.sh/release-name: {{ .root.Release.Name | quote }}
@@ -52,10 +52,10 @@ data:
 {{- end }}
 
 {{/*
-A Deployment's `replicas`, or nothing if an autoscaler sets it. Takes (list $ COMPONENT).
+A Deployment's {replicas, isAutoscaled} as JSON, without `replicas` if an autoscaler sets it. Takes (list $ COMPONENT).
 Kubernetes resets the count to 1 if Helm drops the field while it owns it, so until then this gives the live count.
 */}}
-{{- define "sqoin.replicas" -}}
+{{- define "sqoin.scaling" -}}
 {{- $root := first . -}}
 {{- $values := index $root.Values (last .) -}}
 {{- $name := printf "%s-%s" (include "sqoin.name" $root) (last .) -}}
@@ -83,12 +83,14 @@ Kubernetes resets the count to 1 if Helm drops the field while it owns it, so un
 {{- end -}}
 {{- /* Chart 0.1.0 wrote no annotation, and left the field out exactly when it had an autoscaler of its own. */ -}}
 {{- $setBy := dig "metadata" "annotations" "sqoin.io/replicas-set-by" (ternary "autoscaler" "chart" $hasOwnAutoscaler) $live -}}
+{{- $scaling := dict "isAutoscaled" $isAutoscaled -}}
 {{- if not $isAutoscaled -}}
 {{- if and $hasOwnAutoscaler $wasTakenOver (ne (int $live.spec.replicas) (int $values.replicas)) -}}
 {{- fail (printf "an autoscaler has set %s to %d replicas. To go to %d, remove it, and upgrade with --force-conflicts:\n  kubectl delete hpa %s --namespace %s" $name (int $live.spec.replicas) (int $values.replicas) $name $root.Release.Namespace) -}}
 {{- end -}}
-{{ $values.replicas }}
+{{- $_ := set $scaling "replicas" $values.replicas -}}
 {{- else if and $live (eq $setBy "chart") (not $wasTakenOver) -}}
-{{ $live.spec.replicas }}
+{{- $_ := set $scaling "replicas" $live.spec.replicas -}}
 {{- end -}}
+{{ toJson $scaling }}
 {{- end }}

@@ -99,16 +99,17 @@ because `helm upgrade --reuse-values` leaves out those that the installed chart 
 
 {{/* A Deployment, down to its selector. */}}
 {{- define "sqoin.deployment" -}}
-{{- $replicas := include "sqoin.replicas" . -}}
+{{- $scaling := include "sqoin.scaling" . | fromJson -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   {{- include "sqoin.metadata" . | nindent 2 }}
   annotations:
-    sqoin.io/replicas-set-by: {{ ternary "autoscaler" "chart" (empty $replicas) }}
+    sqoin.io/replicas-set-by: {{ ternary "chart" "autoscaler" (hasKey $scaling "replicas") }}
+    sqoin.io/autoscaled: {{ quote $scaling.isAutoscaled }}
 spec:
-  {{- with $replicas }}
-  replicas: {{ . }}
+  {{- if hasKey $scaling "replicas" }}
+  replicas: {{ int $scaling.replicas }}
   {{- end }}
   selector:
     matchLabels:

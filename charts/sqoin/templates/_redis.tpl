@@ -41,7 +41,7 @@ so it is salted with something that they cannot see.
 {{- define "sqoin.redisPasswordChecksum" -}}
 {{- $parts := list -}}
 {{- if .Values.secret.create -}}
-{{- $parts = list (include "sqoin.redisPassword" .) (include "sqoin.redisPasswords" .) -}}
+{{- $parts = list (include "sqoin.redisPassword" .) (get (include "sqoin.redisPasswords" . | fromJson) .Release.Namespace) -}}
 {{- else -}}
 {{- $secret := lookup "v1" "Secret" .Release.Namespace .Values.secret.existingSecret -}}
 {{- $keys := append (.Values.redis.passwordKeys | default dict | values | sortAlpha) "REDIS_PASSWORD" -}}
@@ -52,12 +52,12 @@ so it is salted with something that they cannot see.
 {{ toJson $parts | sha256sum }}
 {{- end }}
 
-{{/* The arguments that give a namespace a user with only its own keys. Takes (list NAMESPACE PASSWORD_RULE). */}}
+{{/* The line of redis.conf that gives a namespace a user with only its own keys. Takes (list NAMESPACE PASSWORD_RULE). */}}
 {{- define "sqoin.redisUser" -}}
 {{- $keys := printf "sqoin:v1:app:%s/*" (first .) -}}
 {{- /* docs/guides/scale.md explains the rule. */ -}}
 {{- $commands := "+@all -@admin -@dangerous -scan -randomkey -dbsize -script -function -pubsub +info +role" -}}
-{{ printf "--user sqoin-%s on %s ~%s resetchannels &%s %s" (first .) (last .) $keys $keys $commands | splitList " " | toYaml }}
+{{ printf "user sqoin-%s on %s ~%s resetchannels &%s %s" (first .) (last .) $keys $keys $commands }}
 {{- end }}
 
 {{/* The namespaces, besides the release's own, to which chart 0.1.0 gave the default user's current password. */}}

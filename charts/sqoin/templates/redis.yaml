@@ -42,12 +42,12 @@ spec:
             - {{ include "sqoin.redisMaxMemory" . | quote }}
             - --maxmemory-policy
             - noeviction
-            {{- range $namespace, $password := $passwords }}
-            {{- /* The password is random, so its hash reveals nothing. */}}
-            {{- include "sqoin.redisUser" (list $namespace (printf "#%s" (sha256sum $password))) | nindent 12 }}
+            {{- if $passwords }}
+            - --include
+            - /etc/sqoin/users.conf
             {{- end }}
             {{- range $namespace, $key := $values.passwordKeys }}
-            {{- include "sqoin.redisUser" (list $namespace (printf ">$(%s)" $key)) | nindent 12 }}
+            {{- include "sqoin.redisUser" (list $namespace (printf ">$(%s)" $key)) | printf "--%s" | splitList " " | toYaml | nindent 12 }}
             {{- end }}
           env:
             - name: REDISCLI_AUTH
@@ -62,12 +62,32 @@ spec:
           ports:
             - { name: redis, containerPort: 6379 }
           # Redis answers a ping with an error while it loads its data, and -e turns that into a failure.
-          readinessProbe: { exec: { command: [redis-cli, -e, ping] }, periodSeconds: 5, timeoutSeconds: 3 }
+          readinessProbe:
+            exec:
+              {{- if $passwords }}
+              command: [sh, /etc/sqoin/ready.sh]
+              {{- else }}
+              command: [redis-cli, -e, ping]
+              {{- end }}
+            periodSeconds: 5
+            timeoutSeconds: 3
           livenessProbe: { tcpSocket: { port: redis }, initialDelaySeconds: 30 }
           resources: {{ toJson $values.resources }}
           {{- include "sqoin.securityContext" $values.runAsUser | nindent 10 }}
           volumeMounts:
             - { name: data, mountPath: /data }
+            {{- if $passwords }}
+            - { name: users, mountPath: /etc/sqoin, readOnly: true }
+            {{- end }}
+      {{- if or $passwords (not $values.persistence.enabled) }}
+      volumes:
+        {{- if $passwords }}
+        - { name: users, configMap: { name: {{ $name }}-redis } }
+        {{- end }}
+        {{- if not $values.persistence.enabled }}
+        - { name: data, emptyDir: {} }
+        {{- end }}
+      {{- end }}
   {{- if $values.persistence.enabled }}
   volumeClaimTemplates:
     - metadata: { name: data }
@@ -77,10 +97,22 @@ spec:
         {{- with $values.persistence.storageClass }}
         storageClassName: {{ quote . }}
         {{- end }}
-  {{- else }}
-      volumes:
-        - { name: data, emptyDir: {} }
   {{- end }}
+{{- if $passwords }}
+---
+# The users are not in the pod template, so that a new namespace does not restart Redis for all the others.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  {{- include "sqoin.metadata" $this | nindent 2 }}
+data:
+  ready.sh: {{ .Files.Get "files/redis-ready.sh" | toJson }}
+  users.conf: |
+    {{- range $namespace, $password := $passwords }}
+    {{- /* The password is random, so its hash reveals nothing. */}}
+    {{ include "sqoin.redisUser" (list $namespace (printf "#%s" (sha256sum $password))) }}
+    {{- end }}
+{{- end }}
 ---
 apiVersion: v1
 kind: Service

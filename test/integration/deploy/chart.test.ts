@@ -191,6 +191,7 @@ describe.skipIf(!tools.helm || !tools.kubernetesValidate)('the chart', () => {
     [{ registry: { settings: { access: { auditDays: 0 } } } }, '/registry/settings/access/auditDays'],
     [{ image: { digest: 'latest' } }, '/image/digest'],
     [{ redis: { podLabels: { 'app.kubernetes.io/name': 'x' } } }, 'app.kubernetes.io/name'],
+    [{ injector: { namespaceSelector: { matchLabels: { team: true } } } }, 'matchLabels/team'],
     [{ redis: { passwordKeys: { shop: 'SHOP' } } }, 'secret.create=false'],
     [{ envoyGateway: everything.envoyGateway }, 'processor.enabled=true'],
     [{ redis: { existingSecret: 'mine' } }, 'redis.enabled=false'],

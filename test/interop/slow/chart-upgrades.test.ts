@@ -1,17 +1,28 @@
 // The upgrades and rollbacks of a release's first year, on a real control plane. Each test has a release of its own.
-import { cpSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, cpSync, existsSync } from 'node:fs';
+import { delimiter, dirname, join } from 'node:path';
 import { Redis } from 'ioredis';
-import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { tempFolder } from '../../harness/cleanup.js';
-import { CHART, RELEASED_CHART, decoded, lacksCluster, startCluster } from '../../harness/kubernetes.js';
-import { freePort, tools, untilTestEnds } from '../../harness/process.js';
+import {
+  CHART,
+  RELEASED_CHART,
+  decoded,
+  lacksCluster,
+  pathOf,
+  startCluster,
+} from '../../harness/kubernetes.js';
+import { freePort, start, tools, untilTestEnds } from '../../harness/process.js';
 
 /** A release that Helm 3 installed stays on client-side apply under Helm 4. */
 const APPLY_MODES = [
   ['server-side', []],
   ['client-side', ['--server-side=false']],
 ];
+
+/** The rollback guard comes with the injector. */
+const GUARDED = { injector: { onlyListedNamespaces: true } };
+const redisCli = tools.redis && join(dirname(tools.redis.server), 'redis-cli');
 
 describe.skipIf(lacksCluster)('the chart', { timeout: 240_000 }, () => {
   let cluster;
@@ -44,8 +55,8 @@ describe.skipIf(lacksCluster)('the chart', { timeout: 240_000 }, () => {
   }
 
   /** Runs the release's Redis as a process, and returns a function that connects to it with one of the chart's URLs. */
-  async function startRedis(release) {
-    const port = await freePort();
+  async function startRedis(release, knownPort = undefined) {
+    const port = knownPort ?? (await freePort());
     const rewrite = (text) => text.replace('--port 6379', `--port ${port}`);
     const running = untilTestEnds(await release.startComponent('StatefulSet', 'redis', 'redis', rewrite));
     await running.until(() => running.output.stdout.includes('Ready to accept connections'));
@@ -60,7 +71,16 @@ describe.skipIf(lacksCluster)('the chart', { timeout: 240_000 }, () => {
     };
   }
 
+  /** Waits until the API server enforces a new rollback guard, which takes it a moment. */
+  function guardOf({ shop }) {
+    const path = `${pathOf('Secret', 'sqoin', shop)}?dryRun=All&fieldManager=helm`;
+    const change = () => cluster.call('PATCH', path, { stringData: { SQOIN_QUEUE_KEY: 'other' } });
+    return vi.waitFor(() => expect(change()).rejects.toThrow('bring back a key'), 60_000);
+  }
+
   describe.each(APPLY_MODES)('under %s apply', (_, flags) => {
+    const force = flags.length > 0 ? [] : ['--force-conflicts'];
+
     test('never reverts or loses a key, through a rollback to the first revision and a reinstall', async () => {
       const release = await installed({ registry: { enabled: true } }, { flags });
       const { home, shop } = release;
@@ -91,6 +111,33 @@ describe.skipIf(lacksCluster)('the chart', { timeout: 240_000 }, () => {
       await release.upgrade();
       await release.rollback('1');
       expect(await release.secret('sqoin')).toEqual(keys);
+    });
+
+    test('refuses a rollback to the released chart that would revert a key, and names a way that works', async () => {
+      const release = await installed({ injector: {} }, { chart: RELEASED_CHART, flags });
+      await cluster.patch('Secret', 'sqoin', release.shop, { stringData: { SQOIN_QUEUE_KEY: 'new,old' } });
+      await release.upgrade(GUARDED);
+      await guardOf(release);
+      await expect(release.rollback('1', ...force)).rejects.toThrow('helm upgrade with the present chart');
+      await release.upgrade(GUARDED);
+      await release.upgrade({}, { chart: RELEASED_CHART });
+      expect(await release.secret('sqoin')).toMatchObject({ SQOIN_QUEUE_KEY: 'new,old' });
+      await release.uninstall();
+      const names = (await cluster.list('MutatingWebhookConfiguration')).map(({ metadata }) => metadata.name);
+      expect(names.filter((name) => name.endsWith(release.home))).toEqual([]);
+    });
+
+    test('refuses a rollback that would shrink an autoscaled Deployment', async () => {
+      const release = await installed({ ...GUARDED, processor: { enabled: true } }, { flags });
+      const processor = { enabled: true, autoscaling: { enabled: true } };
+      await release.upgrade({ processor });
+      await release.scale(7);
+      await release.upgrade({ processor });
+      await guardOf(release);
+      await expect(release.rollback('2', ...force)).rejects.toThrow('shrink an autoscaled Deployment');
+      await release.upgrade({ processor });
+      expect(await release.replicas()).toBe(7);
+      await release.uninstall();
     });
 
     test('keeps a rotated key when it is downgraded to the released chart', async () => {
@@ -236,6 +283,50 @@ describe.skipIf(lacksCluster)('the chart', { timeout: 240_000 }, () => {
       await expect(own.get('sqoin:v1:app:shop2/cart:a')).rejects.toThrow('NOPERM');
     },
   );
+
+  test.skipIf(!redisCli || !existsSync(redisCli))(
+    'adds and removes a namespace without restarting Redis',
+    async () => {
+      const release = await installed();
+      const { home, shop } = release;
+      const [port, before] = [await freePort(), await release.redis()];
+      const connect = await startRedis(release, port);
+      const urlOf = async (namespace) => (await release.secret('sqoin-store', namespace)).SQOIN_STORE;
+      const staying = connect(await urlOf(home));
+      await staying.ping();
+
+      await cluster.createNamespace('added');
+      await release.upgrade({ namespaces: ['added'] });
+      expect(await release.redis()).toEqual(before);
+
+      // The kubelet would update the mounted ConfigMap, and run the probe.
+      const { data } = await cluster.get('ConfigMap', 'sqoin-redis', home);
+      const folder = tempFolder({ ...data, 'redis-cli': `#!/bin/sh\nexec '${redisCli}' -p ${port} "$@"` });
+      chmodSync(join(folder, 'redis-cli'), 0o755);
+      const { REDIS_PASSWORD } = await release.secret('sqoin', home);
+      const env = { PATH: folder + delimiter + process.env.PATH, REDISCLI_AUTH: REDIS_PASSWORD };
+      expect(await start('sh', [join(folder, 'ready.sh')], { env }).ended).toMatchObject({ code: 0 });
+
+      const added = connect(await urlOf('added'));
+      expect([await added.set('sqoin:v1:app:added/cart:a', '1'), await staying.ping()]).toEqual([
+        'OK',
+        'PONG',
+      ]);
+      await expect(added.get(`sqoin:v1:app:${home}/cart:a`)).rejects.toThrow('NOPERM');
+      await expect(connect(await urlOf(shop)).ping()).rejects.toThrow('WRONGPASS');
+    },
+  );
+
+  test('says what --no-hooks leaves out, and creates the keys without a hook on request', async () => {
+    const flags = ['--no-hooks'];
+    const release = await installed({}, { flags });
+    expect(await release.upgrade({}, { flags })).toContain('secret.hook=false');
+    await release.upgrade({ secret: { hook: false } }, { flags });
+    const keys = await release.secret('sqoin');
+    expect(keys).toHaveProperty('SQOIN_QUEUE_KEY');
+    await release.upgrade({ secret: { hook: false } }, { flags });
+    expect(await release.secret('sqoin')).toEqual(keys);
+  });
 
   test('stops pointing pods at its Redis when that is turned off, and never hides a URL of your own', async () => {
     const release = await installed();
