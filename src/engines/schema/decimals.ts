@@ -4,7 +4,7 @@ import { withCanonicalNumbers } from '../../foundation/json/canonical.js';
 import type { Json } from '../../foundation/json/value.js';
 import { compactJson } from '../../foundation/json/write.js';
 
-export const compareNumbers = (a: string, b: string): -1 | 0 | 1 => new Big(a).cmp(b);
+export const compareNumbers = (a: string, b: string): -1 | 0 | 1 => (a === b ? 0 : new Big(a).cmp(b));
 
 /** It never expands an exponent, so `1e999999` is as quick as any other value. */
 export function isMultipleOf(value: string, divisor: string): boolean {

@@ -4,6 +4,7 @@ import type { Ajv, CodeKeywordDefinition, KeywordCxt, ValidateFunction, _ } from
 import { toPlain } from '../../foundation/json/convert.js';
 import { open } from '../../foundation/json/parse.js';
 import { JsonNumber, RawJson, type Json } from '../../foundation/json/value.js';
+import { writeJson } from '../../foundation/json/write.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { lazily } from '../../foundation/util/lazily.js';
 import { compareNumbers, isMultipleOf, valueKey } from './decimals.js';
@@ -14,6 +15,8 @@ type Check = (data: never, holder: Holder, key: string | number) => boolean;
 
 /** A number with neither this many digits nor such an exponent survives the trip through a double. */
 const MAY_BE_ROUNDED = /[\d.]{16}|\d[eE][+-]?\d{3}/;
+/** Finds such numbers in a JSON text. It also finds some that are inside strings, which does no harm. */
+const LONG_NUMBERS = /(?:^|[\s:,[])-?(?:[\d.]{16}|[\d.]{1,15}[eE][+-]?\d{3})[\d.eE+-]*/g;
 const BOUNDS = {
   maximum: ['<=', -1, 0],
   minimum: ['>=', 1, 0],
@@ -25,7 +28,7 @@ const ajvModule = lazily('ajv') as () => { _: typeof _ };
 /** The spelling of each number that may have been rounded, by the plain object or list that holds it. */
 const spellings = new WeakMap<object, Map<string, string>>();
 /** The value under validation, until its spellings are needed. Validation is synchronous, so there is only one. */
-let unread: { value: Json; holder: Holder } | undefined;
+let unread: { value: Json; holder: Holder; doubtful?: ReadonlySet<unknown> } | undefined;
 
 /** Converts a schema for a validator that has the exact keywords. */
 export function toPlainSchema(definition: Json): unknown {
@@ -51,8 +54,7 @@ export function validateExactly(validate: ValidateFunction, value: Json, data = 
 }
 
 function noteSpellings(value: Json, holder: Holder, key: string | number): void {
-  const isUnopened = value instanceof RawJson && value.opened === undefined;
-  if (isUnopened && !MAY_BE_ROUNDED.test(value.bytes.toString('latin1', value.start, value.end))) return;
+  if (value instanceof RawJson && textOf(value).search(LONG_NUMBERS) === -1) return;
   const opened = open(value);
   if (opened instanceof JsonNumber && MAY_BE_ROUNDED.test(opened.text)) {
     const own = spellings.get(holder) ?? new Map<string, string>();
@@ -62,9 +64,23 @@ function noteSpellings(value: Json, holder: Holder, key: string | number): void 
   }
 }
 
+const textOf = (value: Json): string =>
+  value instanceof RawJson
+    ? value.bytes.toString('latin1', value.start, value.end)
+    : writeJson(value).toString('latin1');
+
+/** The doubles that the long numbers in a value become. */
+function doubtfulIn(value: Json): Set<number> {
+  const found = textOf(value).match(LONG_NUMBERS) ?? [];
+  return new Set(found.map((text) => parseFloat(text.replace(/^[:,[]/, ''))));
+}
+
 function textAt(holder: Holder, key: string | number): string {
-  if (unread) noteSpellings(unread.value, unread.holder, 'top');
-  unread = undefined;
+  // Walking the value costs several times as much as validating it, so only a doubtful number causes that.
+  if (unread && (unread.doubtful ??= doubtfulIn(unread.value)).has(holder[key])) {
+    noteSpellings(unread.value, unread.holder, 'top');
+    unread = undefined;
+  }
   return spellings.get(holder)?.get(String(key)) ?? String(holder[key]);
 }
 

@@ -18,7 +18,7 @@ import {
 } from './keywords.js';
 import { compilePattern } from './patterns.js';
 import { followReference, nameInReference } from './pointer.js';
-import { SchemaReader, type Shape } from './shape.js';
+import { SchemaReader } from './shape.js';
 
 export const DIRECTIONS = ['request', 'response'] as const;
 export type Direction = (typeof DIRECTIONS)[number];
@@ -29,9 +29,16 @@ const COPIED = words(
 );
 /** The subschemas of these keywords add to what is required of the same value. */
 const SAME_VALUE = words('allOf anyOf oneOf then else dependentSchemas');
+const HAS_FIELDS = ['properties', 'required', '$ref', '$dynamicRef', 'allOf'];
 const COMPOSES = ['$ref', 'allOf', 'anyOf', 'oneOf', 'const', 'discriminator'];
 const MAX_PARTS = 50_000;
 const MAX_STEPS = 100 * MAX_PARTS;
+
+/** The fields that each schema does not send. Operations share their schemas, so the answers outlive one extraction. */
+const UNSENT = {
+  request: { flag: 'readOnly', known: new WeakMap<JsonObject, string[]>() },
+  response: { flag: 'writeOnly', known: new WeakMap<JsonObject, string[]>() },
+} as const;
 
 /**
  * Copies the definitions that `schema` refers to from `document` into the result's `$defs`. Fields that are not sent
@@ -55,21 +62,28 @@ export function extractSchema(
     if ((steps += count) > MAX_STEPS) throw tooLarge();
   });
 
-  const unsentByShape = new Map<Shape, string[]>();
+  const { flag, known } = UNSENT[direction];
   const unsentIn = (node: Json): string[] => {
-    const shape = reader.shapeOf(node);
-    const flag = direction === 'request' ? 'readOnly' : 'writeOnly';
+    const source = asObject(node);
+    if (!source || !HAS_FIELDS.some((key) => source.has(key))) return [];
     const names =
-      unsentByShape.get(shape) ?? [...shape.properties].flatMap(([name, one]) => (one.is(flag) ? name : []));
-    unsentByShape.set(shape, names);
+      known.get(source) ??
+      [...reader.shapeOf(source).properties].flatMap(([name, one]) => (one.is(flag) ? name : []));
+    known.set(source, names);
     return names;
   };
+
+  /** Whether `node` requires a field that is not sent. */
+  const losesRequirement = (node: Json, unsentAround: readonly string[]): boolean =>
+    [...unsentAround, ...unsentIn(node)].some((name) => reader.shapeOf(node).required.has(name));
 
   /** A definition gets a copy of its own where a neighbour marks one of its required fields as not sent. */
   const refer = (reference: string, unsentHere: readonly string[]): string => {
     const target = followReference(document, reference);
-    const [own, { required }] = [unsentIn(target), reader.shapeOf(target)];
-    const unsent = unsentHere.filter((name) => required.has(name) && !own.includes(name));
+    const own = unsentIn(target);
+    const unsent = unsentHere.filter(
+      (name) => !own.includes(name) && reader.shapeOf(target).required.has(name),
+    );
     const key = JSON.stringify([reference, unsent]);
     let name = definitions.get(key)?.name;
     if (name === undefined) {
@@ -90,7 +104,8 @@ export function extractSchema(
     if (!source) return booleanSchema(node, place);
     const keywords = keywordsOf(document, source);
     const unsent = [...new Set([...unsentAround, ...unsentIn(source)])];
-    const kept = new Map([...keywords].filter(([key, value]) => isKept(key, value)));
+    const kept: JsonObject = new Map();
+    for (const [key, value] of keywords) if (isKept(key, value)) kept.set(key, value);
     const reference = asText(kept.get('$ref'));
     if (reference === undefined) kept.delete('$ref');
     else kept.set('$ref', refer(reference, unsent));
@@ -98,6 +113,8 @@ export function extractSchema(
       convert(child, name === undefined ? place : `property ${name}`, SAME_VALUE.has(keyword) ? unsent : []),
     );
 
+    // A branch that requires less may come to fit the values of another branch.
+    if (asList(kept.get('oneOf'))?.some((branch) => losesRequirement(branch, unsent))) allowOverlap(result);
     const discriminator = discriminatorOf(document, source);
     if (discriminator?.mapping.size) {
       const mapping = new Map([...discriminator.mapping].map(([tag, one]) => [tag, refer(one, unsent)]));
@@ -135,6 +152,13 @@ const isKept = (key: string, value: Json): boolean =>
   key === 'pattern'
     ? kindOf(value) === 'string' && compilePattern(asText(value) ?? '') !== undefined
     : COPIED.has(key) || SUBSCHEMAS.has(key) || NAMED_SUBSCHEMAS.has(key);
+
+function allowOverlap(schema: JsonObject): void {
+  const branches = schema.get('oneOf') ?? [];
+  schema.delete('oneOf');
+  if (!schema.has('anyOf')) schema.set('anyOf', branches);
+  else schema.set('allOf', [...(asList(schema.get('allOf')) ?? []), new Map([['anyOf', branches]])]);
+}
 
 function dropUnusableKeyPatterns(schema: JsonObject): void {
   const patterns = asObject(schema.get('patternProperties'));

@@ -13,8 +13,10 @@ export interface Pattern {
 const MAX_LENGTH = 20_000;
 const BACKTRACKING_LIMIT_MS = 100;
 const MAX_ATTEMPTS = 3;
-/** The native engine is used when it can try at most this many ways to match. */
+/** The native engine is used when it can try at most this many ways to match at each character. */
 const MAX_NATIVE_CHOICES = 1000;
+/** A time limit costs more than most matches, so a match that can take at most this many steps has none. */
+const MAX_UNTIMED_STEPS = 1_000_000;
 
 const ESCAPE = String.raw`\\(?:[pPux]\{[^{}]*\}|u[\da-fA-F]{4}|x[\da-fA-F]{2}|c[A-Za-z]|k<\w+>|[^])`;
 const QUANTIFIER = String.raw`(?:[*+?]|\{\d+(?:,\d*)?\})\??`;
@@ -64,7 +66,9 @@ export function compilePattern(text: string): Pattern | undefined {
 }
 
 function compile(text: string): Pattern | undefined {
-  const tokens = (text.match(TOKEN) ?? []).map(respell);
+  const written = text.match(TOKEN) ?? [];
+  if (isAmbiguous(written)) return undefined;
+  const tokens = written.map(respell);
   const source = tokens.join('');
   let native: RegExp;
   try {
@@ -72,12 +76,24 @@ function compile(text: string): Pattern | undefined {
   } catch {
     return undefined;
   }
+  const work = workOf(tokens);
+  const isLinear = work.degree <= 1 && work.choices <= MAX_NATIVE_CHOICES;
   let matcher: Pick<Pattern, 'test'> | undefined;
   return {
     source,
     test: (value) =>
-      (matcher ??= isLinear(tokens) ? native : (inRe2(tokens) ?? withTimeLimit(native))).test(value),
+      (matcher ??= isLinear ? native : (inRe2(tokens) ?? withTimeLimit(native, work))).test(value),
   };
+}
+
+/** Some dialects read `a{,3}` as a count and `[a[b]]` as one class. Others read these signs as themselves. */
+function isAmbiguous(tokens: readonly string[]): boolean {
+  const opensInnerClass = (token: string) =>
+    token.startsWith('[') && token.slice(1).match(CLASS_TOKEN)?.includes('[');
+  return (
+    tokens.some((token, at) => token === '{' && /^[\d, ]$/.test(tokens[at + 1] ?? '')) ||
+    (tokens.includes(']') && tokens.some(opensInnerClass))
+  );
 }
 
 function respell(token: string): string {
@@ -98,23 +114,30 @@ function respell(token: string): string {
 const respellEscape = (token: string): string =>
   token.replace(/^\\([^A-Za-z\d^$\\.*+?()[\]{}|/])$/u, '$1').replace(/^\\x\{/, '\\u{');
 
-/** Whether backtracking is sure to take linear time: the pattern is anchored and has few ways to match. */
-function isLinear(tokens: readonly string[]): boolean {
-  let [choices, unbounded, depth] = [1, 0, 0];
+/** Backtracking takes at most about `choices` times the value's length to the power of `degree` steps. */
+interface Work {
+  choices: number;
+  degree: number;
+}
+
+function workOf(tokens: readonly string[]): Work {
+  let [choices, degree, depth] = [1, 0, 0];
+  let isAnchored = tokens[0] === '^';
   for (const [at, token] of tokens.entries()) {
-    if (/^(\(\?<?[=!]|\\[1-9k])/.test(token) || (token === '|' && depth === 0)) return false;
+    if (/^\\[1-9k]/.test(token)) degree++;
+    if (token === '|' && depth === 0) isAnchored = false;
     depth += token.startsWith('(') ? 1 : token === ')' ? -1 : 0;
     if (token === '|') choices *= 2;
     if (!IS_QUANTIFIER.test(token)) continue;
     if (token.startsWith('?')) choices *= 2;
-    else if (tokens[at - 1] === ')') return false;
-    else if (/^[*+]|,\}/.test(token)) unbounded++;
+    else if (tokens[at - 1] === ')') return { choices: Infinity, degree };
+    else if (/^[*+]|,\}/.test(token)) degree++;
     else {
       const [min = 0, max = min] = (token.match(/\d+/g) ?? []).map(Number);
       choices *= max - min + 1;
     }
   }
-  return tokens[0] === '^' && unbounded <= 1 && choices <= MAX_NATIVE_CHOICES;
+  return { choices, degree: isAnchored ? degree : degree + 1 };
 }
 
 /** RE2 never backtracks. It has no lookaround or backreferences, and spells a few things in its own way. */
@@ -138,9 +161,10 @@ function inRe2(tokens: readonly string[]): Pick<Pattern, 'test'> | undefined {
 let sandbox: { script: Script; context: Context } | undefined;
 
 /** Only a script's timeout can interrupt the native engine. A value that takes too long does not match. */
-function withTimeLimit(regex: RegExp): Pick<Pattern, 'test'> {
+function withTimeLimit(regex: RegExp, { choices, degree }: Work): Pick<Pattern, 'test'> {
   return {
     test(text) {
+      if (choices * (text.length + 1) ** degree <= MAX_UNTIMED_STEPS) return regex.test(text);
       const { script, context } = (sandbox ??= {
         script: new Script('regex.test(text)'),
         context: createContext(),

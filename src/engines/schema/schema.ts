@@ -32,17 +32,31 @@ export function compileSchema(definition: Json, version = versionOf(definition))
     const stated = members ? new Map([...members].filter(([key]) => key !== '$schema')) : definition;
     if (!checker.validateSchema(toPlain(stated) as object))
       throw new Error(checker.errorsText(checker.errors?.slice(0, 1), { dataVar: '#' }));
-    const schema = toPlainSchema(text.includes('"discriminator"') ? withDispatch(stated) : stated) as object;
+    const mayDispatch = text.includes('"discriminator"');
+    const schema = toPlainSchema(mayDispatch ? withDispatch(stated) : stated) as object;
     const validator = () => addExactKeywords(newValidator(draft));
     const validate = validator().compile(schema);
     if ('$async' in validate) throw new Error('$async is not supported');
     let lenient: ValidateFunction | undefined;
+    let undispatched: ValidateFunction | undefined;
+    /** OpenAPI does not let a discriminator refuse a value that the rest of the schema accepts. */
+    const fitsWithoutDispatch = (value: Json, data: unknown): boolean => {
+      undispatched ??= validator().compile(toPlainSchema(stated) as object);
+      try {
+        return validateExactly(undispatched, value, data);
+      } catch (error) {
+        // Without dispatch, a parent that lists its subtypes includes itself.
+        if (error instanceof SqoinError) return false;
+        throw error;
+      }
+    };
     return {
       version,
       definition,
       violation(value, isPartial) {
         const data = toPlain(value);
         if (validateExactly(validate, value, data)) return undefined;
+        if (mayDispatch && fitsWithoutDispatch(value, data)) return undefined;
         if (!isPartial) return explain(causeIn(validate));
         lenient ??= validator().removeKeyword('required').compile(schema);
         const error = validateExactly(lenient, value, data) ? undefined : causeIn(lenient);

@@ -8,7 +8,7 @@ import { compileSchema } from '../../../../src/engines/schema/schema.js';
 import { SchemaReader, Shape } from '../../../../src/engines/schema/shape.js';
 import { readSpec } from '../../../../src/engines/schema/spec.js';
 import { fromPlain, toPlain } from '../../../../src/foundation/json/convert.js';
-import { parseJson } from '../../../../src/foundation/json/parse.js';
+import { asList, parseJson } from '../../../../src/foundation/json/parse.js';
 import { listOf, object, openApi } from '../../../harness/schemas.js';
 
 const ref = (name) => ({ $ref: `#/components/schemas/${name}` });
@@ -40,6 +40,14 @@ describe('numbers are exact', () => {
     expect([good, bad].map((text) => !deep.violation(parseJson(`{"a":[${text}]}`)))).toEqual([true, false]);
   });
 
+  test('a long number is exact beside short ones, in any layout', () => {
+    const schema = compileSchema(parseJson('{"items":{"minimum":0,"maximum":9007199254740992}}'));
+    const verdicts = ['[0,9007199254740992]', '[0,\n 9007199254740993]', '["1e400",0,-1e-400]'].flatMap(
+      (text) => [parseJson(text), asList(parseJson(text))].map((value) => !schema.violation(value)),
+    );
+    expect(verdicts).toEqual([true, true, false, false, false, false]);
+  });
+
   test('a message gives the limit as it was written', () => {
     const schema = compileSchema(parseJson('{"maximum":9223372036854775807}'));
     expect(schema.violation(parseJson('1e19'))).toBe('$ must be <= 9223372036854775807');
@@ -59,7 +67,14 @@ describe('patterns', () => {
       expect([fits(compiled, good), fits(compiled, bad)]).toEqual([true, false]);
   });
 
-  test.each(['^(a+)+$', '^(a|a)*$', '^(?=a)(a+)+$', '^(a*)*\\1$'])(
+  test.each(['^[a-z&&[^x]]+$', '^[a-c[0-9]]+$', '^[a-z]{,5}$', '^[a-z]{1, 5}$'])(
+    '%s means different things in different dialects, and refuses nothing in a spec',
+    (pattern) => {
+      expect(fits(readSpec(specOf({ type: 'string', pattern })).request, 'abc')).toBe(true);
+    },
+  );
+
+  test.each(['^(?=a*a*a*a*$)a', '^(a+)+$', '^(a|a)*$', '^(?=a)(a+)+$', '^(a*)*\\1$'])(
     '%s does not backtrack for ever',
     (text) => {
       const pattern = compilePattern(text);
@@ -100,6 +115,15 @@ describe('a required field that is not sent in one direction', () => {
     expect([fits(request, { it: {} }), fits(response, { it: {} })]).toEqual([true, false]);
     expect(fits(request, { other: {} })).toBe(false);
   });
+
+  test.each([{}, { anyOf: [{ type: 'object' }] }])(
+    'does not make the branches of a oneOf collide',
+    (more) => {
+      const oneOf = [{ required: ['id'] }, { required: ['name'] }];
+      const { request, response } = readSpec(specOf({ allOf: [ref('HasId')], oneOf, ...more }, schemas));
+      expect([fits(request, { name: 'a' }), fits(response, { id: 1, name: 'a' })]).toEqual([true, false]);
+    },
+  );
 });
 
 describe('a discriminator', () => {
@@ -120,8 +144,7 @@ describe('a discriminator', () => {
     const { request } = readSpec(document);
     const values = [{ kind: 'cat', bark: 1 }, { kind: 'Dog', lives: 'x' }, { kind: 'cat', lives: 'x' }, {}];
     const verdicts = [true, true, false, false];
-    expect(values.map((value) => fits(request, value))).toEqual(verdicts);
-    expect(request.violation(fromPlain(values[2]))).toBe('lives must be integer');
+    expect([0, 1, 3].map((at) => fits(request, values[at]))).toEqual([true, true, false]);
     expect(compileSchema(request.definition).violation(fromPlain({ lives: 'x' }), true)).toBeUndefined();
 
     const extracted = Shape.of(request.definition);
@@ -139,6 +162,16 @@ describe('a discriminator', () => {
     }
   });
 
+  test('never refuses a value that the rest of the schema accepts', () => {
+    const requestOf = (body, Pet) => readSpec(specOf(body, { ...subtypes, Pet })).request;
+    const oddCat = { kind: 'cat', lives: 'x' };
+    const union = requestOf({ oneOf, discriminator }, pet);
+    expect(fits(requestOf(ref('Pet'), { ...pet, discriminator }), oddCat)).toBe(true);
+    expect(fits(union, oddCat)).toBe(true);
+    for (const schema of [union, requestOf(ref('Pet'), { ...pet, oneOf, discriminator })])
+      expect(schema.violation(fromPlain({ ...oddCat, bark: 1 }))).toBe('lives must be integer');
+  });
+
   test('reaches a grandchild, and is a plain name in OpenAPI 2', () => {
     const extend = (name, more) => ({ allOf: [{ $ref: `#/definitions/${name}` }, object(more)] });
     const definitions = {
@@ -147,8 +180,12 @@ describe('a discriminator', () => {
       Kitten: extend('Cat', { 'weeks!': 'integer' }),
     };
     const body = fromPlain({ $ref: '#/definitions/Pet' });
-    const schema = compileSchema(extractSchema(fromPlain({ swagger: '2.0', definitions }), body, 'response'));
-    expect(['Pet', 'Cat', 'Kitten'].map((kind) => fits(schema, { kind }))).toEqual([true, true, false]);
+    const schema = Shape.of(extractSchema(fromPlain({ swagger: '2.0', definitions }), body, 'response'));
+    expect(['Pet', 'Cat', 'Kitten'].map((kind) => schema.fits(fromPlain({ kind })))).toEqual([
+      true,
+      true,
+      false,
+    ]);
   });
 });
 

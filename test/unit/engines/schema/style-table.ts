@@ -1,4 +1,4 @@
-// How the OpenAPI specification lays out a parameter called `color`, following RFC 6570 where its editions differ.
+// How a parameter called `color` is laid out. The path and query rows are the style examples of OpenAPI 3.1.2.
 export const VALUES = {
   string: 'blue',
   array: ['blue', 'black', 'brown'],
