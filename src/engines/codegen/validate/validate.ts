@@ -1,9 +1,8 @@
 // Checks the HTTP calls in a consumer's source code against an API contract. The code is parsed, never run.
 import { closest } from 'fastest-levenshtein';
-import { asList, asText, memberOf } from '../../../foundation/json/parse.js';
 import { standaloneBodyOf } from '../../schema/contract-bodies.js';
 import type { Contract, ContractEndpoint } from '../../schema/contract.js';
-import { dereference } from '../../schema/openapi.js';
+import { Shape } from '../../schema/shape.js';
 import type { SourceFile } from '../client/languages.js';
 import { camel, methodNames, snake } from '../client/names.js';
 import { inputOf } from '../client/plan.js';
@@ -179,13 +178,7 @@ class Checker {
   private checkBody(endpoint: ContractEndpoint, body: KnownKeys): Problem[] {
     const root = standaloneBodyOf(this.contract, endpoint, 'request');
     if (root === undefined) return [];
-    const parts = new Set([dereference(root, root)]);
-    for (const part of parts)
-      for (const other of asList(part?.get('allOf')) ?? []) parts.add(dereference(root, other));
-    const required = new Set(
-      [...parts].flatMap((part) => asList(memberOf(part, 'required')) ?? []).map((key) => asText(key) ?? ''),
-    );
-    return [...required]
+    return [...Shape.of(root).required]
       .filter((key) => lacks(body, key))
       .map((key) => error('parameter', `${endpoint.name} needs ${key} in its body`));
   }
