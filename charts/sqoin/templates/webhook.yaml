@@ -26,7 +26,7 @@ rules:
 
 {{- /* A CEL test of whether the metadata at this path has a key that is, or was meant to be, one of Sqoin's. */}}
 {{- define "sqoin.mentionsSqoin" -}}
-{{ . }}.?annotations.orValue({}).exists(key, key.matches('^sq[ioun]{2,4}[./]')) || 'sqoin.io/inject' in {{ . }}.?labels.orValue({})
+{{ . }}.?annotations.orValue({}).exists(key, key.matches('(?i)sqoin|^s[ioun]?q[ioun]{2,4}[./]')) || 'sqoin.io/inject' in {{ . }}.?labels.orValue({})
 {{- end }}
 
 {{- if .Values.injector.enabled }}

@@ -5,7 +5,7 @@ import { LOG_LEVELS, ROUTE_MODES } from '../../foundation/config/choices.js';
 import { httpUrl } from '../../foundation/config/settings.js';
 import { SqoinError } from '../../foundation/util/errors.js';
 import { unknownKey } from '../../foundation/util/suggest.js';
-import { INJECT, PREFIX, type Pod } from './pod.js';
+import { INJECT, PREFIX, WRITTEN, type Pod } from './pod.js';
 import { amountOf } from './quantity.js';
 
 /** The sidecar cannot start with less. This also catches `512m` (half a byte) written for `512Mi`. */
@@ -46,9 +46,6 @@ const schema = z.object({
   'native-sidecar': flag,
   upstream: httpUrl.optional(),
   'preserve-host': flag,
-  status: z.string().optional(),
-  warnings: z.string().optional(),
-  checksum: z.string().optional(),
 });
 const KNOWN = Object.keys(schema.shape);
 
@@ -84,13 +81,22 @@ export function readAnnotations({ metadata }: Pod): PodAnnotations {
 /** Describes each annotation and label that looks meant for Sqoin but has no effect. */
 export function misspellingsIn(metadata: Pod['metadata']): string[] {
   const warnings = Object.keys(metadata?.annotations ?? {}).flatMap((key) => {
-    const name = key.slice(key.indexOf('/') + 1);
-    const prefix = key.slice(0, -name.length);
-    if (prefix === PREFIX) return KNOWN.includes(name) ? [] : `${key}: ${unknownKey(name, KNOWN)}`;
-    const isNear = prefix.startsWith('sqoin') || distance(prefix, PREFIX) <= 2;
+    const name = key.slice((key.includes('/') ? key.indexOf('/') : key.lastIndexOf('.')) + 1);
+    const prefix = key.slice(0, -name.length).toLowerCase();
+    if (key.startsWith(PREFIX))
+      return KNOWN.includes(name) || WRITTEN.includes(key) ? [] : `${key}: ${unknownKey(name, KNOWN)}`;
+    const isNear = prefix.includes('sqoin') || distance(prefix, PREFIX) <= 2;
     return isNear && KNOWN.includes(name) ? `${key}: unknown prefix; did you mean "${PREFIX}${name}"?` : [];
   });
-  if (metadata?.labels?.[INJECT] !== undefined && metadata.annotations?.[INJECT] === undefined)
-    warnings.push(`${INJECT}: on a pod this must be an annotation, and not a label`);
+  for (const key of misplacedKeys(metadata?.labels, metadata?.annotations))
+    warnings.push(`${key}: on a pod this must be an annotation, and not a label`);
   return warnings.slice(0, MAX_WARNINGS);
 }
+
+type Values = Readonly<Record<string, unknown>> | null | undefined;
+
+/** The settings that are in `elsewhere`, where they have no effect, and not in a pod's `annotations`. */
+export const misplacedKeys = (elsewhere: Values, annotations: Values): string[] =>
+  KNOWN.map((name) => PREFIX + name).filter(
+    (key) => elsewhere?.[key] !== undefined && annotations?.[key] === undefined,
+  );

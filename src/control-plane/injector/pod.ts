@@ -9,6 +9,7 @@ export const INJECTED = `${PREFIX}injected`;
 export const STATUS = `${PREFIX}status`;
 export const CHECKSUM = `${PREFIX}checksum`;
 export const WARNINGS = `${PREFIX}warnings`;
+export const WRITTEN = [INJECTED, STATUS, CHECKSUM, WARNINGS];
 
 const strings = z.record(z.string(), z.unknown()).nullish();
 const named = z.array(z.object({ name: z.string() })).nullish();

@@ -2,10 +2,9 @@
 import { createHash } from 'node:crypto';
 import { ENVOY, SIDECAR, VOLUMES } from './containers.js';
 import { inject, type Injection, type InjectionContext } from './inject.js';
-import { CHECKSUM, INJECTED, PREFIX, STATUS, WARNINGS, podSchema, type Addition, type Pod } from './pod.js';
+import { CHECKSUM, PREFIX, WRITTEN, podSchema, type Addition, type Pod } from './pod.js';
 import type { InjectorSettings } from './settings.js';
 
-const WRITTEN = [CHECKSUM, INJECTED, STATUS, WARNINGS];
 const ADDED = { initContainers: [SIDECAR, ENVOY], containers: [SIDECAR, ENVOY], volumes: VOLUMES };
 
 /** A pod from `sqoin inject` has no checksum, and is never rebuilt. */

@@ -1,11 +1,16 @@
 // Finds the pod template in a workload, for `sqoin inject` and for the warnings that `kubectl apply` shows.
 import { inject, type Injection, type InjectionContext } from './inject.js';
+import { misplacedKeys, misspellingsIn } from './pod-annotations.js';
 import { INJECT } from './pod.js';
 import type { InjectorSettings } from './settings.js';
 
 export interface Resource {
   kind?: unknown;
-  metadata?: { name?: unknown; annotations?: Record<string, unknown> | null } | null;
+  metadata?: {
+    name?: unknown;
+    labels?: Record<string, unknown> | null;
+    annotations?: Record<string, unknown> | null;
+  } | null;
   items?: unknown;
 }
 
@@ -38,9 +43,18 @@ export function injectWorkload(
 
   const owner = typeof metadata?.name === 'string' ? metadata.name : undefined;
   let injection = inject(valueAt(path), settings, { ...context, owner });
-  if (injection.result === 'unasked' && metadata?.annotations?.[INJECT] === 'true' && path.length > 0) {
-    const reason = `${INJECT} belongs in ${path.join('.')}.metadata.annotations`;
-    injection = { ...injection, result: 'skipped', reason, additions: [] };
+  if (path.length > 0) {
+    const adviceOn = (key: string) => `${key} belongs in ${path.join('.')}.metadata.annotations`;
+    const own = { ...metadata?.labels, ...metadata?.annotations };
+    let misplaced = misplacedKeys(own, (valueAt(path) as Resource).metadata?.annotations);
+    if (injection.result === 'unasked' && metadata?.annotations?.[INJECT] === 'true') {
+      injection = { ...injection, result: 'skipped', reason: adviceOn(INJECT), additions: [] };
+      misplaced = misplaced.filter((key) => key !== INJECT);
+    }
+    injection.warnings.push(
+      ...misspellingsIn({ annotations: metadata?.annotations }),
+      ...misplaced.map(adviceOn),
+    );
   }
   return { subject: `${String(kind)} ${owner ?? ''}`.trim(), injection, path };
 }

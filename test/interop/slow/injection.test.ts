@@ -143,8 +143,10 @@ describe.skipIf(lacksCluster || !tools.kubectl)('injection on a real control pla
     expect((await cluster.podsOf('shop', 'app=typo'))[0].metadata.annotations['sqoin.io/warnings']).toBe(
       warning,
     );
-    const unasked = await cluster.admit(podIn('shop', { 'sqion.io/inject': 'true' }));
-    expect(unasked.metadata.annotations['sqoin.io/warnings']).toContain('did you mean "sqoin.io/inject"');
+    for (const prefix of ['sqion.io/', 'soqin.io/', 'Sqoin.io/', 'sidecar.sqoin.io/', 'sqoin.io.']) {
+      const unasked = await cluster.admit(podIn('shop', { [`${prefix}inject`]: 'true' }));
+      expect(unasked.metadata.annotations['sqoin.io/warnings']).toContain('did you mean "sqoin.io/inject"');
+    }
     const template = { spec: { restartPolicy: 'Never', containers: [app()] } };
     const misplaced = {
       apiVersion: 'batch/v1',

@@ -153,6 +153,11 @@ describe('the webhook', async () => {
       '"sqoin.io/inject"?',
     ],
     [podWith({ inject: undefined }, {}, { labels: { 'sqoin.io/inject': 'true' } }), 'must be an annotation'],
+    [podWith({}, {}, { name: 'a', labels: { 'sqoin.io/config': 'own' } }), 'config: on a pod this must be'],
+    ...['Sqoin.io/inject', 'sidecar.sqoin.io/inject', 'sqoin.io.inject'].map((key) => [
+      podWith({ inject: undefined }, {}, { annotations: { [key]: 'true' } }),
+      '"sqoin.io/inject"?',
+    ]),
     [
       podWith({}, {}, { name: 'a-3-x', labels: { deployment: 'a-3', deploymentconfig: 'a' } }),
       'application: a',
@@ -187,6 +192,22 @@ describe('the webhook', async () => {
         expect.stringContaining('confg'),
       ],
     });
+  });
+
+  test.each([
+    [{ annotations: { 'sqoin.io/inject': 'false' } }, 'sqoin.io/inject belongs in spec.template.metadata'],
+    [{ labels: { 'sqoin.io/inject': 'true' } }, 'sqoin.io/inject belongs in spec.template.metadata'],
+    [{ annotations: { 'sqoin.io/config': 'own' } }, 'sqoin.io/config belongs in spec.template.metadata'],
+    [{ annotations: { 'sqoin.io/injct': 'true' } }, 'did you mean "inject"?'],
+    [{ annotations: { 'sqoin.io/log-level': 'debug' } }, undefined],
+  ])('warns of %j on a workload unless its template has it too', async (metadata, warning) => {
+    const template = podWith({ inject: undefined, 'log-level': 'debug' }, {}, {});
+    const { warnings } = await admitted({
+      kind: 'Deployment',
+      metadata: { name: 'a', ...metadata },
+      spec: { template },
+    });
+    expect(warnings).toEqual(warning && [expect.stringContaining(warning)]);
   });
 
   test("leaves alone the pods of another release's namespace", async () => {
