@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../../foundation/telemetry/log.js';
 import type { createInjectorMetrics } from '../../foundation/telemetry/metrics.js';
-import { messageOf } from '../../foundation/util/errors.js';
+import { codeOf, messageOf } from '../../foundation/util/errors.js';
 import { list, listAll, objectSchema, type KubernetesApi, type Metadata } from './kubernetes-api.js';
 import { asksForSidecar } from './pod-annotations.js';
 import { INJECT, INJECTED, STATUS } from './pod.js';
@@ -52,11 +52,7 @@ export async function findMissingPods(
       ? !own.namespaces.includes(namespace.name) && ownersOf(namespace, others).length > 0
       : others.some(({ namespaceSelector }) => selects(namespaceSelector, namespace));
   const found = await (scope.namespaces
-    ? Promise.all(
-        scope.namespaces.map(async (name) =>
-          objectSchema.parse(await api.read(`/api/v1/namespaces/${name}`, { signal })),
-        ),
-      )
+    ? readNamespaces(api, scope.namespaces, signal)
     : listAll(api, '/api/v1/namespaces', objectSchema, options));
   const namespaces = new Map(
     found.flatMap(({ metadata }) => (isAnothers(metadata) ? [] : [[metadata.name, metadata]])),
@@ -64,7 +60,10 @@ export async function findMissingPods(
 
   const missing: MissingPods = new Map();
   const selectors = { labelSelector: `!${INJECTED}`, fieldSelector: UNFINISHED };
-  for (const path of scope.namespaces?.map((name) => `/api/v1/namespaces/${name}/pods`) ?? ['/api/v1/pods']) {
+  const paths = scope.namespaces
+    ? [...namespaces.keys()].map((name) => `/api/v1/namespaces/${name}/pods`)
+    : ['/api/v1/pods'];
+  for (const path of paths) {
     for await (const { metadata: pod } of list(api, path, objectSchema, { ...options, ...selectors })) {
       const namespace = namespaces.get(pod.namespace);
       if (!namespace || !needsSidecar(pod, namespace)) continue;
@@ -74,6 +73,19 @@ export async function findMissingPods(
     }
   }
   return missing;
+}
+
+/** A listed namespace may have been deleted since the last upgrade, which must not stop the audit of the others. */
+async function readNamespaces(api: KubernetesApi, names: readonly string[], signal: AbortSignal | undefined) {
+  const found = [];
+  for (const name of names) {
+    try {
+      found.push(objectSchema.parse(await api.read(`/api/v1/namespaces/${name}`, { signal })));
+    } catch (error) {
+      if (codeOf(error) !== 'NotFound') throw error;
+    }
+  }
+  return found;
 }
 
 export interface AuditOptions extends AuditScope {

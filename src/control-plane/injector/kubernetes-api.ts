@@ -4,6 +4,7 @@ import { get } from 'node:https';
 import type { IncomingMessage } from 'node:http';
 import { join } from 'node:path';
 import { z } from 'zod';
+import { SqoinError } from '../../foundation/util/errors.js';
 import { readAtMost } from '../../foundation/util/read-at-most.js';
 
 export interface ReadOptions {
@@ -13,7 +14,7 @@ export interface ReadOptions {
 }
 
 export interface KubernetesApi {
-  /** Resolves with the JSON at `path`. */
+  /** Resolves with the JSON at `path`. If there is none, the error has the code `NotFound`. */
   read(path: string, options?: ReadOptions): Promise<unknown>;
 }
 
@@ -86,7 +87,10 @@ export function serviceAccountApi(host: string, port: number, folder: string): K
       const body = await readAtMost(response, MAX_REPLY_BYTES);
       if (!body) throw new Error(`the reply to ${path} is larger than ${MAX_REPLY_BYTES >> 20} MiB`);
       if (response.statusCode !== 200)
-        throw new Error(`${path} answered ${response.statusCode}: ${body.toString('utf8', 0, 400)}`);
+        throw new SqoinError(
+          response.statusCode === 404 ? 'NotFound' : 'KUBERNETES',
+          `${path} answered ${response.statusCode}: ${body.toString('utf8', 0, 400)}`,
+        );
       return JSON.parse(body.toString()) as unknown;
     },
   };

@@ -55,6 +55,20 @@ test("counts the pods that asked over every page, and leaves out another release
   });
 });
 
+test('goes on counting after a listed namespace is deleted', async () => {
+  const shop = apiWith({ mutatingwebhookconfigurations: [], pods: [pod('shop', { annotations: asks })] });
+  const api = {
+    async read(path) {
+      if (path.includes('/gone'))
+        throw Object.assign(new Error(path), { code: path.endsWith('/gone') ? 'NotFound' : 'Forbidden' });
+      return path.endsWith('/shop') ? { metadata: { name: 'shop' } } : shop.read(path);
+    },
+  };
+  expect(Object.fromEntries(await findMissingPods(api, { namespaces: ['gone', 'shop'] }))).toEqual({
+    shop: { missed: 1, skipped: 0 },
+  });
+});
+
 test('stops at a list that never ends', async () => {
   const api = { read: async () => ({ metadata: { continue: 'more' }, items: [] }) };
   await expect(findMissingPods(api, {})).rejects.toThrow('more than 200000 items');
