@@ -20,8 +20,10 @@ export async function runInjector(flags: InjectorFlags): Promise<void> {
   const { KUBERNETES_SERVICE_HOST: apiHost, KUBERNETES_SERVICE_PORT: apiPort = '443' } = process.env;
   const api =
     serviceAccount && apiHost ? serviceAccountApi(apiHost, Number(apiPort), serviceAccount) : undefined;
-  if (serviceAccount && !api)
-    log.warn('KUBERNETES_SERVICE_HOST is not set, so LimitRanges are not read and pods are not audited');
+  if (!api) {
+    const missing = serviceAccount ? 'KUBERNETES_SERVICE_HOST' : '--service-account';
+    log.warn(`${missing} is not set, so LimitRanges and quotas are not read and pods are not audited`);
+  }
   const options = { address: port, httpAddress: httpPort, certFile: cert, keyFile: key, api, log };
   const running = await startInjector({ ...options, settings: readInjectorSettings(settings) });
   const stopSignal = untilStopSignal({ log, reload: running.reload });

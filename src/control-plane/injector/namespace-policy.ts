@@ -1,6 +1,9 @@
 // What a namespace demands of the containers that are added to its pods.
 import type Big from 'big.js';
+import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
+import type { Log } from '../../foundation/telemetry/log.js';
+import { messageOf } from '../../foundation/util/errors.js';
 import { optsIn } from './audit.js';
 import { listAll, objectSchema, type KubernetesApi, type ReadOptions } from './kubernetes-api.js';
 import { amountOf, greatest, least, type ResourceName } from './quantity.js';
@@ -48,7 +51,32 @@ const limitRangeSchema = z.object({
 });
 const quotaSchema = z.object({ spec: z.object({ hard: amounts }) });
 
-export async function readNamespacePolicy(
+/** The API server waits 5 s for the webhook, which must answer in time even if it cannot read the namespace. */
+const POLICY_TIMEOUT_MS = 2000;
+/** The pods of a rollout share one reading of their namespace, and a new LimitRange still applies almost at once. */
+const POLICY_TTL_MS = 1000;
+
+/**
+ * If a namespace cannot be read, the reader gives its last reading, or undefined if there is none.
+ * `listed` are the namespaces that are known to belong to no other release.
+ */
+export function policyReader(api: KubernetesApi, listed: readonly string[] | undefined, log: Log) {
+  const cache = new LRUCache<string, NamespacePolicy>({
+    max: 1000,
+    ttl: POLICY_TTL_MS,
+    fetchMethod: (namespace, lastReading) =>
+      readNamespacePolicy(api, namespace, {
+        isListed: listed?.includes(namespace) ?? true,
+        signal: AbortSignal.timeout(POLICY_TIMEOUT_MS),
+      }).catch((error: unknown) => {
+        log.warn({ namespace, error: messageOf(error) }, 'The limits of a namespace could not be read');
+        return lastReading;
+      }),
+  });
+  return (namespace: string) => cache.fetch(namespace);
+}
+
+async function readNamespacePolicy(
   api: KubernetesApi,
   name: string,
   { isListed, ...options }: ReadOptions & { isListed: boolean },

@@ -74,14 +74,24 @@ export function sizesOf(inputs: Inputs): Sizes {
     let room = isPodLimited ? undefined : bounds.podMax?.minus(totalOf(pod, name, 'limits', 'requests'));
     let requested = totalOf(pod, name, 'requests');
     for (const container of containers) {
-      const given = givenSize(inputs, container, name);
+      const given = givenSize(inputs, container, name, requested);
       const wanted = { request: amountOf(given.request), limit: amountOf(given.limit) };
       const share = container === 'envoy' ? room && rounded(name, room.div(3), 'down') : room;
       const max = least([bounds.max, share && greatest([share, bounds.min])]);
-      const size = fit(name, wanted, { ...bounds, max }, chosenLimit(pod, name, policy));
+      const size = fit(name, wanted, { ...bounds, max }, chosenLimit(inputs, container, name));
       room = room?.minus(size.limit ?? 0);
       requested = sum([requested, size.request]);
       checkRoom(name, container, size, wanted, room);
+      if (
+        !policy &&
+        container === 'sidecar' &&
+        name === 'cpu' &&
+        !wanted.limit &&
+        size.limit?.lt(MIN_CHOSEN_CPU)
+      )
+        sizes.warnings.push(
+          `the sidecar's CPU limit is only ${quantityOf(name, size.limit)}, in case a quota needs one; set ${PREFIX}cpu-limit`,
+        );
 
       for (const key of ['request', 'limit'] as const) {
         const amount = size[key];
@@ -108,23 +118,29 @@ export function sizesOf(inputs: Inputs): Sizes {
   return sizes;
 }
 
-/** The size that a container would have in a namespace without bounds. */
+/** The size that a container would have in a namespace without bounds. `requested` is the sum for the containers before it. */
 function givenSize(
   { pod, annotations, settings, policy }: Inputs,
   container: Container,
   name: ResourceName,
+  requested: Big,
 ): Size<Quantity> {
   const { requests, limits } = container === 'envoy' ? settings.envoy.resources : settings.resources;
   let size: Size<Quantity> = { request: requests?.[name], limit: limits?.[name] };
   // If nothing better is known, the sidecar's annotations are taken as sizes that the namespace admits for Envoy too.
   if (!policy) size = overlay(size, annotatedSize(annotations, 'sidecar', name));
-  size = overlay(size, annotatedSize(annotations, container, name));
+  const annotated = annotatedSize(annotations, container, name);
+  size = overlay(size, annotated);
 
   const podLevel = pod.spec.resources;
   const podLimit = podLevel?.limits?.[name];
+  const podRequest = amountOf(podLevel?.requests?.[name] ?? podLimit);
+  if (!podRequest) return size;
+  // A default request leaves the pod's room to other webhooks, unless a minimum that cannot be read may require it.
+  const isKept =
+    (annotated.request !== undefined || !policy) && sum([requested, amountOf(size.request)]).lte(podRequest);
   // Kubernetes would take a missing request to equal the limit, and count it against the pod's own.
-  const isShared = (podLevel?.requests?.[name] ?? podLimit) !== undefined;
-  return isShared ? { request: '0', limit: podLimit ?? size.limit } : size;
+  return { request: (isKept ? size.request : undefined) ?? '0', limit: podLimit ?? size.limit };
 }
 
 function annotatedSize(
@@ -179,11 +195,15 @@ function checkRoom(
     );
 }
 
-/** A CPU limit follows the application's own, so that a small pod does not use up its namespace's quota. */
-function chosenLimit({ spec }: Pod, name: ResourceName, policy: NamespacePolicy | undefined): Big {
-  const own = greatest(spec.containers.map(({ resources }) => amountOf(resources?.limits?.[name])));
-  if (name === 'memory' || !own || own.gt(REQUIRED_LIMITS.cpu)) return REQUIRED_LIMITS[name];
-  return policy && own.lt(MIN_CHOSEN_CPU) ? MIN_CHOSEN_CPU : own;
+/** A CPU limit follows the application's own, so that a small pod does not use up its namespace's quota. Envoy gets half as much. */
+function chosenLimit({ pod, policy }: Inputs, container: Container, name: ResourceName): Big {
+  if (name === 'memory') return REQUIRED_LIMITS.memory;
+  const own = greatest(pod.spec.containers.map(({ resources }) => amountOf(resources?.limits?.cpu)));
+  const full = own?.lt(REQUIRED_LIMITS.cpu) ? own : REQUIRED_LIMITS.cpu;
+  const share = container === 'envoy' ? rounded(name, full.div(2), 'down') : full;
+  // A maximum that cannot be read may be as low as the application's limit.
+  const floor = !policy && full.lt(MIN_CHOSEN_CPU) ? full : MIN_CHOSEN_CPU;
+  return share.lt(floor) ? floor : share;
 }
 
 /** A pod in which every container has a limit may be in a namespace that requires one. */

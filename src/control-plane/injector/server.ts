@@ -1,5 +1,4 @@
 import { fastify, type FastifyInstance } from 'fastify';
-import { LRUCache } from 'lru-cache';
 import { FileWatcher } from '../../foundation/config/watch.js';
 import { SqoinError, messageOf } from '../../foundation/util/errors.js';
 import { readBytes } from '../../foundation/json/read-text.js';
@@ -10,7 +9,7 @@ import { createInjectorMetrics } from '../../foundation/telemetry/metrics.js';
 import { reviewAdmission } from './admission.js';
 import { auditPeriodically } from './audit.js';
 import type { KubernetesApi } from './kubernetes-api.js';
-import { readNamespacePolicy, type NamespacePolicy } from './namespace-policy.js';
+import { policyReader } from './namespace-policy.js';
 import type { InjectorSettings } from './settings.js';
 
 export interface InjectorOptions {
@@ -27,31 +26,11 @@ export interface InjectorOptions {
 
 /** This is more than twice the size of the largest object that Kubernetes stores. */
 const MAX_REVIEW_BYTES = 7 << 20;
-/** The API server waits 5 s for the webhook, which must answer in time even if it cannot read the namespace. */
-const POLICY_TIMEOUT_MS = 2000;
-/** The pods of a rollout share one reading of their namespace, and a new LimitRange still applies almost at once. */
-const POLICY_TTL_MS = 1000;
+/** Every review is answered within this time. The API server also opens spare connections, which Node does not count as idle. */
+const DRAIN_MS = 3000;
 
 /** The chart's webhook for labelled namespaces has a path of its own, so opting in needs no call to the API. */
 const PATHS = { '/inject': false, '/inject-by-default': true };
-
-function policyReader({ api, settings, log }: InjectorOptions) {
-  if (!api) return undefined;
-  const cache = new LRUCache<string, NamespacePolicy>({
-    max: 1000,
-    ttl: POLICY_TTL_MS,
-    fetchMethod: (namespace) =>
-      readNamespacePolicy(api, namespace, {
-        isListed: settings.namespaces?.includes(namespace) ?? true,
-        signal: AbortSignal.timeout(POLICY_TIMEOUT_MS),
-      }),
-  });
-  return (namespace: string) =>
-    cache.fetch(namespace).catch((error: unknown) => {
-      log.warn({ namespace, error: messageOf(error) }, 'The limits of a namespace could not be read');
-      return undefined;
-    });
-}
 
 export async function startInjector(options: InjectorOptions) {
   const { address, httpAddress, certFile, keyFile, settings, api, log } = options;
@@ -62,7 +41,7 @@ export async function startInjector(options: InjectorOptions) {
     onProtoPoisoning: 'remove',
     onConstructorPoisoning: 'remove',
   });
-  const policyOf = policyReader(options);
+  const policyOf = api && policyReader(api, settings.namespaces, log);
   for (const [path, namespaceOptsIn] of Object.entries(PATHS)) {
     webhook.post(path, async ({ body }, reply) => {
       const admission = await reviewAdmission(body, settings, { namespaceOptsIn, policyOf });
@@ -124,6 +103,9 @@ export async function startInjector(options: InjectorOptions) {
       log,
       signal: stopping.signal,
     });
+  } else if (audit.enabled) {
+    // A count of no missing sidecars must not look like a result.
+    metrics.auditFailing.set(1);
   }
   return {
     ...bound,
@@ -131,9 +113,10 @@ export async function startInjector(options: InjectorOptions) {
     async stop(): Promise<void> {
       stopping.abort();
       watcher.stop();
-      await Promise.all(
-        [webhook, probes].map(({ server }) => new Promise((resolve) => server.close(resolve))),
-      );
+      const servers = [webhook.server, probes.server];
+      const deadline = setTimeout(() => servers.forEach((server) => server.closeAllConnections()), DRAIN_MS);
+      await Promise.all(servers.map((server) => new Promise((resolve) => server.close(resolve))));
+      clearTimeout(deadline);
     },
   };
 }

@@ -1,7 +1,8 @@
 // test/interop/slow/injection.test.ts gives the same kinds of pod to a real API server.
 import Big from 'big.js';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { policyReader } from '../../../../src/control-plane/injector/namespace-policy.js';
 import { amountOf } from '../../../../src/control-plane/injector/quantity.js';
 import { admitted, app, podWith, settings } from './pods.js';
 
@@ -38,6 +39,61 @@ test("Envoy takes the sidecar's sizes only where the namespace cannot be read", 
   const cpuOf = ({ envoy: { resources } }) => [resources.requests.cpu, resources.limits.cpu];
   expect(cpuOf(await admitted(object))).toEqual(['200m', '400m']);
   expect(cpuOf(await admitted(object, settings, under({})))).toEqual(['50m', undefined]);
+});
+
+test('a request that fits in the pod-level one is kept if it is annotated, or if the namespace cannot be read', async () => {
+  const memoryOf = async (annotated, memory, context) =>
+    (await admitted(podWith(annotated, { resources: { requests: { memory } } }), settings, context)).sidecar
+      .resources.requests.memory;
+  const annotated = { 'memory-request': '300Mi' };
+  expect([
+    await memoryOf(annotated, '300Mi', under({})),
+    await memoryOf(annotated, '299Mi', under({})),
+  ]).toEqual(['300Mi', '0']);
+  expect([
+    await memoryOf({}, '1Gi', under({})),
+    await memoryOf({}, '1Gi'),
+    await memoryOf({ upstream }, '200Mi'),
+  ]).toEqual(['0', '192Mi', '0']);
+});
+
+test.each([
+  ['100m', ['250m', '250m']],
+  ['700m', ['700m', '350m']],
+  ['4', ['1000m', '500m']],
+])('under a quota, an application with a CPU limit of %s gives the containers %j', async (cpu, limits) => {
+  const object = podWith({ upstream }, { containers: [{ ...app, resources: { limits: { cpu } } }] });
+  const { sidecar, envoy } = await admitted(object, settings, under({ cpu: { needsLimit: true } }));
+  expect([sidecar, envoy].map(({ resources }) => resources.limits.cpu)).toEqual(limits);
+});
+
+test('warns of a low CPU limit that it only guessed to be needed', async () => {
+  const containers = [{ ...app, resources: { limits: { cpu: '120m' } } }];
+  expect((await admitted(podWith({}, { containers }))).warnings).toEqual([
+    expect.stringContaining('only 120m'),
+  ]);
+  expect((await admitted(podWith({ 'cpu-limit': '120m' }, { containers }))).warnings).toBeUndefined();
+});
+
+test('keeps the last reading of a namespace while the API fails', async () => {
+  let isDown = false;
+  const limits = [{ type: 'Container', min: { cpu: '300m' } }];
+  const api = {
+    async read(path) {
+      if (isDown) throw new Error('429');
+      return {
+        metadata: { name: 'shop' },
+        items: path.includes('limitranges') ? [{ spec: { limits } }] : [],
+      };
+    },
+  };
+  const log = { warn: vi.fn() };
+  const policyOf = policyReader(api, undefined, log);
+  await policyOf('shop');
+  isDown = true;
+  await vi.waitUntil(async () => (await policyOf('shop')) && log.warn.mock.calls.length > 0, 20_000);
+  expect((await policyOf('shop')).cpu.min.toNumber()).toBe(0.3);
+  expect(await policyOf('other')).toBeUndefined();
 });
 
 test('says when it overrules an annotation, and skips a pod in which the sidecar could not start', async () => {
