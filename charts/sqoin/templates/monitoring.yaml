@@ -13,7 +13,12 @@ kind: PodMonitor
 metadata:
   {{- include "sqoin.monitoringMetadata" (list . "sidecars") | nindent 2 }}
 spec:
+  {{- if .Values.injector.onlyListedNamespaces }}
+  # Another release's pods have the same label, and would be scraped twice.
+  namespaceSelector: { matchNames: {{ include "sqoin.namespaces" . }} }
+  {{- else }}
   namespaceSelector: { any: true }
+  {{- end }}
   selector:
     matchExpressions:
       - { key: sqoin.io/injected, operator: Exists }
