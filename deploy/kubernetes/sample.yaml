@@ -1,5 +1,5 @@
 # A sample consumer, and an upstream whose bodies differ from what it expects. To run them with no chart or mesh:
-#   sqoin inject sample.yaml | sed "s|sqoin:0.1.0|$REGISTRY/&|" | kubectl apply -f -
+#   sqoin inject sample.yaml | sed "s|sqoin:0.2.0|$REGISTRY/&|" | kubectl apply -f -
 # With the chart installed, leave out `sqoin inject`.
 apiVersion: v1
 kind: ConfigMap
@@ -35,7 +35,7 @@ spec:
     spec:
       containers:
         - name: consumer
-          image: sqoin:0.1.0
+          image: sqoin:0.2.0
           command:
             - node
             - --eval
@@ -60,7 +60,7 @@ spec:
     spec:
       containers:
         - name: users
-          image: sqoin:0.1.0
+          image: sqoin:0.2.0
           command: [node, /app/examples/users/upstream.js]
           ports: [{ name: http, containerPort: 8000 }]
 ---

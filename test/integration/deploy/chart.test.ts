@@ -167,7 +167,7 @@ describe.skipIf(!tools.helm || !tools.kubernetesValidate)('the chart', () => {
       expect(find('ServiceAccount', spec.serviceAccountName).metadata.annotations).toEqual(
         serviceAccount.annotations,
       );
-      if (component !== 'redis') expect(spec.containers[0].image).toBe(`sqoin:0.1.0@${DIGEST}`);
+      if (component !== 'redis') expect(spec.containers[0].image).toBe(`sqoin:0.2.0@${DIGEST}`);
     }
     expect(find('ConfigMap', 'sqoin-injector').data['injector.yaml']).toContain(DIGEST);
   });
