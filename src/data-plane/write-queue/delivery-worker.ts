@@ -118,14 +118,15 @@ export class DeliveryWorker {
     const delivery = await deliver(request, contents.isDirect);
     if (write.kind === 'write') this.options.probation.noteWrite(contents.origin, delivery);
     // Only this replica knows that the request was sent. If it gave up, the request would be sent again.
-    for (const attempt = { request, principals, newest, tokens, delivery }; ; await sleep(STORE_RETRY_MS)) {
+    for (;;) {
       try {
-        return await this.storeResult(write, contents, attempt);
+        return await this.storeResult(write, contents, { request, principals, newest, tokens, delivery });
       } catch (error) {
         if (!codeOf(error)?.startsWith('STORE_') || Date.now() > this.giveUpAt) throw error;
         const message = 'The result of a replay cannot be stored yet, so its partition waits';
         warnRarely(this.options.log, 'replay result', { id: write.id, error: messageOf(error) }, message);
       }
+      await sleep(STORE_RETRY_MS);
     }
   }
 

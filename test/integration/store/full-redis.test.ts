@@ -4,7 +4,7 @@ import { examineStore } from '../../../src/control-plane/doctor/store.js';
 import { openStore } from '../../../src/foundation/store/open.js';
 import { createLog } from '../../../src/foundation/telemetry/log.js';
 import { atEnd } from '../../harness/cleanup.js';
-import { tools } from '../../harness/process.js';
+import { freePort, tools } from '../../harness/process.js';
 import { startRedis } from '../../harness/redis.js';
 
 const MIB = 1 << 20;
@@ -118,16 +118,20 @@ describe.skipIf(!tools.redis)('a Redis with a memory limit', () => {
     expect(await examineStore(store, true)).toContainEqual(expected);
   });
 
-  test('doctor fails for a user who may write but cannot run scripts', async () => {
-    await redis.client.acl('SETUSER', 'plain', 'on', '>secret', '~*', '&*', '+@all', '-@scripting');
-    const limited = await openStore(redis.url.replace('//', '//plain:secret@'), createLog('silent'));
-    atEnd(() => limited.close());
-    await expect(examineStore(limited, true)).rejects.toThrow(/NOPERM.*eval/);
-  });
-
   test('doctor finds no risk in the settings that it advises', async () => {
     await configure({ appendonly: 'yes', appendfsync: 'always', 'no-appendfsync-on-rewrite': 'no' });
     const problems = (await examineStore(store, true)).filter(({ level }) => level !== 'ok');
     expect(problems.map(({ message }) => message)).toEqual([expect.stringMatching(/cannot search/)]);
   });
+});
+
+test.skipIf(!tools.redis)("doctor fails for a cluster's user who cannot ask about replicas", async () => {
+  const args = ['--cluster-enabled', 'yes', '--cluster-port', String(await freePort())];
+  const { client, url, until } = await startRedis({ search: false, args });
+  await client.cluster('ADDSLOTSRANGE', 0, 16_383);
+  await until(async () => (await client.cluster('INFO')).includes('cluster_state:ok'));
+  await client.acl('SETUSER', 'plain', 'on', '>secret', '~*', '&*', '+@all', '-cluster', '-role');
+  const store = await openStore(url.replace('//', '//plain:secret@'), createLog('silent'));
+  atEnd(() => store.close());
+  await expect(examineStore(store, true)).rejects.toThrow(/NOPERM.*role/);
 });

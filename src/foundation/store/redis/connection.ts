@@ -87,7 +87,8 @@ export class Connection {
 
   async send<Reply>(command: readonly Argument[], { binary = false } = {}): Promise<Reply> {
     const options = binary ? { typeMapping: { [RESP_TYPES.BLOB_STRING]: Buffer } } : undefined;
-    for (const giveUpAt = Date.now() + COMMAND_TIMEOUT_MS; ; await sleep(REDIRECT_RETRY_MS)) {
+    const giveUpAt = Date.now() + COMMAND_TIMEOUT_MS;
+    for (;;) {
       if (this.redirecting) await this.redirecting;
       const { master } = this;
       if (!master) throw unavailable(this.problem);
@@ -100,6 +101,7 @@ export class Connection {
         if (Date.now() > giveUpAt)
           throw unavailable("the cluster is moving Sqoin's slot to another node", cause);
       }
+      await sleep(REDIRECT_RETRY_MS);
     }
   }
 

@@ -166,7 +166,9 @@ export class RedisQueue implements Queue {
       item: { id, partition, value },
       wasAbandoned: previousHolder !== UNCLAIMED,
       renew: () => this.changeDurably(TRANSFER, [partition, holder, holder]),
-      release: async () => void (await this.drain(TRANSFER, [partition, holder, UNCLAIMED])),
+      release: async () => {
+        await this.drain(TRANSFER, [partition, holder, UNCLAIMED]);
+      },
     };
   };
 
