@@ -20,11 +20,21 @@ const BOUNDS = [
   ['maxProperties', -1, 'object'],
 ] as const;
 
-/** Maps a format to a wider one that includes all its values. */
-const WIDER_FORMATS = new Map([
-  ['"int32"', '"int64"'],
-  ['"float"', '"double"'],
-]);
+/** Each format includes all the values of those before it in its row. */
+const WIDER_FORMATS = [
+  'int8 int16 int32 int64',
+  'uint8 uint16 uint32 uint64',
+  'uint8 uint16 uint32 int64',
+  'int32 double',
+  'float double',
+  'uri uri-reference iri-reference',
+  'uri iri iri-reference',
+  'email idn-email',
+  'hostname idn-hostname',
+].map((row) => row.split(' ').map((format) => `"${format}"`));
+
+const isWider = (wide: string, narrow: string): boolean =>
+  WIDER_FORMATS.some((row) => row.includes(narrow) && row.indexOf(wide) > row.indexOf(narrow));
 
 export function compareConstraints(pair: SchemaPair): void {
   compareValues(
@@ -82,7 +92,13 @@ export function compareBounds(pair: SchemaPair, keyword: string, sign: number, i
   // A missing `minLength`, `minItems` or `minProperties` means 0.
   const value = implied ?? (sign > 0 && exclusive === keyword ? '0' : undefined);
   const absent = value === undefined ? undefined : { value, isExclusive: false };
-  const change = byStrictness(bounds[1] ?? absent, bounds[0] ?? absent);
+  // For integers, "above 0" and "at least 1" are one bound.
+  const isInteger = pair.variants.every(({ type }) => type === 'integer');
+  const inclusive = (bound = absent) =>
+    isInteger && bound?.isExclusive && /^-?\d{1,30}$/.test(bound.value)
+      ? { value: String(BigInt(bound.value) + BigInt(sign)), isExclusive: false }
+      : bound;
+  const change = byStrictness(inclusive(bounds[1]), inclusive(bounds[0]));
   if (change === 0) return;
   const [old, now] = mapBoth(bounds, (one) =>
     one ? listed([one.value]) + (one.isExclusive ? ', exclusive' : '') : 'none',
@@ -125,8 +141,8 @@ function compareRules(pair: SchemaPair): void {
   const asFormats = asRules('breaking', flow === 'request' ? 'warning' : 'info');
   compareKeyword(pair, 'format', ['string'], (values) => {
     const [old, now] = mapBoth(values, (some) => some.join());
-    if (WIDER_FORMATS.get(old) === now) return widening(flow);
-    return WIDER_FORMATS.get(now) === old ? narrowing(flow) : asFormats(values);
+    if (isWider(now, old)) return widening(flow);
+    return isWider(old, now) ? narrowing(flow) : asFormats(values);
   });
   compareKeyword(pair, 'contentMediaType', ['string'], asFormats);
   compareKeyword(pair, 'contentEncoding', ['string'], asFormats);

@@ -11,6 +11,9 @@ const DEPTH = 5;
 /** A variant's type, values and fields stand for these. */
 const COMPOSITION = words('$ref allOf anyOf oneOf type nullable enum const required $defs definitions');
 
+/** A fingerprint has these keywords, but not their subschemas. */
+const isOpaque = (keyword: string): boolean => NAMED_SUBSCHEMAS.has(keyword) || keyword === 'prefixItems';
+
 export class Fingerprints {
   private readonly known = Array.from({ length: DEPTH + 1 }, () => new Map<Shape, string>());
 
@@ -29,7 +32,24 @@ export class Fingerprints {
   }
 
   ofVariant(variant: Variant, depth = DEPTH): string {
-    const { type, values = [], shape, parts } = variant;
+    return hash([variant.type, ...(variant.values ?? []), ...this.factsOf(variant, depth)]);
+  }
+
+  /** Whether `narrow` is `wide` with further constraints, or the same. */
+  includes(wide: Variant, narrow: Variant): boolean {
+    if (wide.type !== narrow.type || wide.tag || narrow.tag) return false;
+    const [allowed, values] = [wide.values, narrow.values];
+    this.countSteps(1 + (values?.size ?? 0));
+    if (allowed && !(values && [...values].every((value) => allowed.has(value)))) return false;
+    // A branch with more fields describes another kind of object, even if it would also fit the first.
+    if (wide.shape.properties.size !== narrow.shape.properties.size) return false;
+    const facts = new Set(this.factsOf(narrow, DEPTH));
+    return this.factsOf(wide, DEPTH).every((fact) => facts.has(fact) && !isOpaque(fact));
+  }
+
+  /** The constraints of a variant besides its type and values. */
+  private factsOf(variant: Variant, depth: number): string[] {
+    const { type, shape, parts } = variant;
     const below = (inner: Shape) => (depth > 0 ? this.ofShape(inner, depth - 1) : '');
     const keywords = [...new Set(parts.flatMap((part) => [...part.keys()]))].filter(
       (key) => !COMPOSITION.has(key) && roleOfMember('keywords', key, false) && !isLabel('keywords', key),
@@ -37,12 +57,12 @@ export class Fingerprints {
     const facts = (type === 'null' ? [] : keywords).flatMap((key) => {
       if (key === 'properties')
         return [...shape.properties].map(([name, field]) => `.${name} ${below(field)}`);
-      if (NAMED_SUBSCHEMAS.has(key) || key === 'prefixItems') return key;
+      if (isOpaque(key)) return key;
       if (SUBSCHEMAS.has(key)) return `${key} ${below(shape.under(key))}`;
       return stated(variant, key).map((value) => `${key} ${spell(value)}`);
     });
     this.countSteps(facts.length + 10);
-    return hash([type, ...values, ...[...shape.required].map((name) => `!${name}`), ...facts]);
+    return [...[...shape.required].map((name) => `!${name}`), ...facts];
   }
 }
 

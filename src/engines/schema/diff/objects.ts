@@ -96,6 +96,13 @@ function compareFields(pair: SchemaPair, fields: Both<Field[]>, isClosed: boolea
       suggestion,
     );
   }
+  // A field that one version does not name may still have a schema there, as an entry of a map.
+  for (const { name } of [...removed, ...added]) {
+    if (pair.shapes.every(({ properties }) => properties.has(name))) continue;
+    const shapes = mapBoth(pair.shapes, (shape) => shape.member(name));
+    if (shapes.every(({ statedTypes, isForbidden }) => statedTypes && !isForbidden))
+      pair.descend(stepTo(name), shapes);
+  }
   for (const { name, isRequired } of added) {
     if (flow === 'request' && isRequired)
       pair.note('breaking', 'is new, and required', declaring(name), stepTo(name));

@@ -26,7 +26,7 @@ export function comparePosition(
   const slots = mapBoth(shapes, (shape) => tools.variants.of(shape));
   const paired = pairVariants(slots, tools);
   const node = shapes[0].sources[shapes[0].parts.findLastIndex(isAboutTypes)] ?? shapes[0].sources.at(-1);
-  for (const [severity, message] of describeUnpaired(slots, paired, ratedFlow(mode)))
+  for (const [severity, message] of describeUnpaired(slots, paired, ratedFlow(mode), tools))
     result.findings.push({
       severity: rate(severity, mode),
       path: '',
@@ -89,6 +89,14 @@ function compareComposition(
     const severity = moreOneOf > 0 === (flow === 'request') ? 'warning' : 'info';
     pair.note(severity, `has ${to} in place of ${from}`, from);
   }
+  const overlaps = mapBoth(variants, ({ repeated = [] }, side) => (oneOf[side].length > 0 ? repeated : []));
+  const overlapping = removedAndAdded(...overlaps).flat();
+  if (overlapping.length > 0)
+    pair.note(
+      'warning',
+      `has ${listed(overlapping)} in several branches of a oneOf in only one version`,
+      'oneOf',
+    );
   // A subtype that only the mapping still names is a variant as before, but a validator may refuse it.
   const [listedBefore, listedNow] = mapBoth(
     variants,

@@ -1,29 +1,49 @@
 // Compares the credentials that an operation needs, and how a consumer obtains them.
 import { asList, asObject, asText, memberOf } from '../../../foundation/json/parse.js';
 import type { Json, JsonObject } from '../../../foundation/json/value.js';
-import type { ContractEndpoint } from '../contract.js';
+import { textsIn, type ContractEndpoint } from '../contract.js';
 import { finding, listed, mapBoth, type Both, type Finding, type Flow } from './change.js';
 import type { Context } from './context.js';
 import { pairByKeys, removedAndAdded } from './pairing.js';
 
 type Requirement = ContractEndpoint['security'][number];
 
+const PROVIDERS = new Set<unknown>(['oauth2', 'openIdConnect']);
+
 export function compareSecurity(endpoints: Both<ContractEndpoint>, flow: Flow, context: Context): Finding[] {
-  const schemes = mapBoth(endpoints, ({ source }, side) => {
-    const { document, securitySchemes } = context.contracts[side];
-    const ways = asList(source.get('security') ?? memberOf(document, 'security')) ?? [];
-    return [...new Set(ways.flatMap((way) => [...(asObject(way)?.keys() ?? [])]))].flatMap((name) => {
-      const scheme = securitySchemes.get(name);
-      return scheme ? [{ name, ...scheme }] : [];
-    });
+  const ways = mapBoth(endpoints, ({ source }, side) => {
+    const stated = source.get('security') ?? memberOf(context.contracts[side].document, 'security');
+    return (asList(stated) ?? []).map((way) => [...(asObject(way) ?? [])]);
   });
+  const schemes = mapBoth(ways, (some, side) =>
+    [...new Set(some.flat().map(([name]) => name))].flatMap((name) => {
+      const scheme = context.contracts[side].securitySchemes.get(name);
+      return scheme ? [{ name, ...scheme }] : [];
+    }),
+  );
   const { pairs, removed, added } = pairByKeys(
     ...schemes,
     ({ name, description }) => `${name} ${description}`,
     ({ description }) => description,
   );
-  const requirements = compareRequirements(endpoints[0].security, endpoints[1].security, flow);
-  // Requirements do not tell two OAuth 2 providers apart, and an alternative may be implied by a weaker one.
+  // Tokens are all sent alike, so if there are several providers, their names in the old version tell them apart.
+  const isProvider = ({ source }: { source: JsonObject }) => PROVIDERS.has(asText(source.get('type')));
+  const hasProviders = schemes.some((some) => some.filter(isProvider).length > 1);
+  const formerNames = new Map(pairs.map(([old, now]) => [now, old.name]));
+  const needs = mapBoth(ways, (some, side) => {
+    if (!hasProviders || some.length === 0) return endpoints[side].security;
+    const labels = new Map(
+      schemes[side].map((one) => [
+        one.name,
+        isProvider(one) ? `${one.description} from ${formerNames.get(one) ?? one.name}` : one.description,
+      ]),
+    );
+    return some.map(
+      (way) => new Map(way.map(([name, scopes]) => [labels.get(name) ?? name, textsIn(scopes)])),
+    );
+  });
+  const requirements = compareRequirements(...needs, flow);
+  // An alternative may be implied by a weaker one.
   const unexplained = requirements.length > 0 ? { removed: [], added: [] } : { removed, added };
   return [
     ...requirements,

@@ -27,9 +27,14 @@ export function pairVariants(slots: Slots, tools: SchemaTools): PairedItems<Vari
         : `${variant.type} ${key}`;
     };
   };
+  const [oldTags, newTags] = mapBoth(slots, (slot) => new Set(slot.map(({ tag }) => tag?.values.join())));
+  const hasKeptTag = ({ tag }: Variant) =>
+    tag && oldTags.has(tag.values.join()) && newTags.has(tag.values.join());
   const { pairs, removed, added } = pairByKeys(
     ...slots,
     ifUnique(() => ''),
+    // Subtypes that have exchanged their tags are paired by name, so that the exchange is what gets reported.
+    ifUnique((variant) => (hasKeptTag(variant) ? variant.shape.branchName : undefined)),
     ifUnique(({ tag }) => tag?.values.join()),
     ifUnique(({ shape }) => shape.branchName),
     (variant) => tools.fingerprints.ofVariant(variant),
@@ -61,19 +66,23 @@ export function describeUnpaired(
   [before, after]: Slots,
   { pairs, ...rest }: PairedItems<Variant>,
   flow: Flow,
+  { fingerprints }: SchemaTools,
 ): [Severity, message: string][] {
   if (rest.removed.length + rest.added.length === 0) return [];
-  const removed = rest.removed.filter((variant) => !after.some((other) => covers(other, variant)));
-  const added = rest.added.filter((variant) => !before.some((other) => covers(other, variant)));
+  const outside = (slot: readonly Variant[]) => (variant: Variant) =>
+    !slot.some((other) => covers(other, variant) || fingerprints.includes(other, variant));
+  const [removed, added] = [rest.removed.filter(outside(after)), rest.added.filter(outside(before))];
   const [was, is] = mapBoth(
     [before, after],
     (slot) => listed([...new Set(slot.map(labelOf))]).replaceAll(', ', ' or ') || 'nothing',
   );
   if (pairs.length === 0 && removed.length > 0 && added.length > 0)
     return [['breaking', `has changed from ${was} to ${is}`]];
-  // A variant of a wider type remains, but its constraints may differ.
-  if (removed.length + added.length === 0)
-    return [['warning', `has its alternatives changed from ${was} to ${is}`]];
+  // A wider variant remains, but that of a wider type may have other constraints, and `oneOf` forbids an overlap.
+  if (removed.length + added.length === 0) {
+    const overlap = `has ${rest.added.length > 0 ? 'gained' : 'lost'} an alternative that another one includes`;
+    return [['warning', was === is ? overlap : `has its alternatives changed from ${was} to ${is}`]];
+  }
   const hasAny = (some: Variant[]) => some.some(({ type }) => type === 'any');
   const notes: [Severity, string][] = [];
   if (removed.length > 0)

@@ -6,6 +6,7 @@ import { kindOf, type Json, type JsonObject } from '../../../foundation/json/val
 import { isMultipleOf } from '../decimals.js';
 import type { Shape } from '../shape.js';
 import type { CountSteps } from './change.js';
+import { repeatedIn } from './pairing.js';
 import { spell } from './spell.js';
 
 export interface Variant {
@@ -13,6 +14,8 @@ export interface Variant {
   type: string;
   /** The only values that it may have, as JSON. */
   values: ReadonlySet<string> | undefined;
+  /** The values that several branches list. */
+  repeated?: readonly string[];
   shape: Shape;
   tag: Shape['tag'];
   /** The parts of `shape`, and of any constants that were joined to it. `sources` has them as the document does. */
@@ -100,10 +103,11 @@ function joinConstants(variants: readonly Variant[]): Variant[] {
   return [...groups.values()].flatMap(([first, ...others]) => {
     if (!first || others.length === 0) return first ?? [];
     const all = [first, ...others];
-    const values = first.values && new Set(all.flatMap((one) => [...(one.values ?? [])]));
+    const values = all.flatMap((one) => [...(one.values ?? [])]);
     return {
       ...first,
-      values,
+      values: first.values && new Set(values),
+      repeated: repeatedIn(values),
       parts: all.flatMap(({ parts }) => parts),
       sources: all.flatMap(({ sources }) => sources),
     };

@@ -136,6 +136,34 @@ describe('a change of schema, in a request and in a response', () => {
       'info',
       '.$key has its maxLength changed from none to 3',
     ],
+    [
+      '{format: uri}',
+      '{format: uri-reference}',
+      'additive',
+      'breaking',
+      ' has its format changed from "uri" to "uri-reference"',
+    ],
+    [
+      '{type: string}',
+      '{anyOf: [{enum: [a]}, {type: string}]}',
+      'warning',
+      'warning',
+      ' has gained an alternative that another one includes',
+    ],
+    [
+      '{anyOf: [{type: string, maxLength: 1}, {type: string, minLength: 5}]}',
+      '{type: string, maxLength: 1}',
+      'breaking',
+      'info',
+      ' can no longer be string',
+    ],
+    [
+      '{oneOf: [{enum: [a]}, {enum: [b]}]}',
+      '{oneOf: [{enum: [a]}, {enum: [a, b]}]}',
+      'warning',
+      'warning',
+      ' has "a" in several branches of a oneOf in only one version',
+    ],
     ['{not: {enum: [a]}}', '{not: {enum: [a, b]}}', 'breaking', 'info', '.$not can now be "b"'],
     ['{not: {enum: [a, b]}}', '{not: {enum: [a]}}', 'additive', 'warning', '.$not can no longer be "b"'],
     [
@@ -213,6 +241,7 @@ describe('a change of schema, in a request and in a response', () => {
     ['{type: string, enum: [a, b]}', '{oneOf: [{const: b}, {const: a, description: x}]}'],
     ['{type: number, minimum: 1, exclusiveMinimum: true}', '{type: number, exclusiveMinimum: 1.0}'],
     ['{type: string}', '{type: string, minLength: 0, description: new}'],
+    ['{type: integer, exclusiveMinimum: 0, maximum: 9}', '{type: integer, minimum: 1, exclusiveMaximum: 10}'],
     [object('a: {type: string}, b: {}', 'a'), `{allOf: [${ref('A')}, ${object('b: {}', 'a')}]}`],
     [
       `{oneOf: [${object('k: {const: x}, v: {type: string}')}, ${object('k: {const: y}, v: {type: integer}')}]}`,
@@ -224,6 +253,35 @@ describe('a change of schema, in a request and in a response', () => {
       hasDiff: false,
       bump: 'none',
     });
+  });
+
+  test('a field that is named in a map is compared with the entries of the map', () => {
+    const map = (fields) => echoing(`{properties: {${fields}}, additionalProperties: {type: string}}`);
+    expect(lines(map(''), map('n: {type: integer}'))).toContain(
+      'breaking request.n has changed from string to integer',
+    );
+    expect(lines(map('n: {type: integer}'), map(''))).toContain(
+      'breaking response.200.n has changed from integer to string',
+    );
+    expect(diff(map(''), map('n: {type: string}')).breakingCount).toBe(0);
+  });
+
+  test('a request that no longer needs one of two fields does not break', () => {
+    const contact = (more) =>
+      api(`/a: {post: {requestBody: {${content(`{properties: {a: {}, b: {}}, ${more}}`)}}}}`);
+    const [either, free] = [contact('anyOf: [{required: [a]}, {required: [b]}]'), contact('')];
+    expect([diff(either, free).bump, diff(free, either).bump]).toEqual(['minor', 'major']);
+  });
+
+  test('subtypes that exchange their tags break', () => {
+    const vehicles = (mapping) =>
+      echoing(
+        `{oneOf: [${ref('Van')}, ${ref('Bus')}], discriminator: {propertyName: k, mapping: {${mapping}}}}`,
+        `Van: ${object('k: {type: string}, load: {}')}, Bus: ${object('k: {type: string}, seats: {}')}`,
+      );
+    expect(lines(vehicles('v: Van, b: Bus'), vehicles('b: Van, v: Bus'))).toContain(
+      'breaking request.k can no longer be "v"',
+    );
   });
 
   test('a field that is read-only concerns responses alone', () => {
@@ -272,7 +330,7 @@ describe('a change of operation', () => {
   const get = (members, path = '/a') =>
     api(
       `'${path}': {get: {${members}}}`,
-      'components: {securitySchemes: {k: {type: apiKey, in: header, name: X-Key}, o: {type: oauth2}}}',
+      'components: {securitySchemes: {k: {type: apiKey, in: header, name: X-Key}, o: {type: oauth2}, p: {type: oauth2}}}',
     );
   const query = (name, more = '') =>
     `parameters: [{in: query, name: ${name}, schema: {type: string}, ${more}}]`;
@@ -320,6 +378,36 @@ describe('a change of operation', () => {
       'security: [{k: []}]',
       'security: [{k: []}, {o: []}]',
       ['additive security can now be met with OAuth 2'],
+    ],
+    [
+      'security: [{o: []}, {p: []}]',
+      'security: [{o: [], p: []}]',
+      ['o', 'p'].map(
+        (name) =>
+          `breaking security can no longer be met with OAuth 2 from ${name}; it needs OAuth 2 from o and OAuth 2 from p`,
+      ),
+    ],
+    [
+      'responses: {2XX: {}}',
+      'responses: {200: {}}',
+      ['info response.2XX is now limited to 200', 'info response.200 is now described apart from 2XX'],
+    ],
+    [
+      `responses: {4XX: {${content('{type: object}')}}}`,
+      `responses: {4XX: {${content('{type: object}')}}, 404: {${content('{type: string}')}}}`,
+      [
+        'breaking response.404 has changed from object to string',
+        'info response.404 is now described apart from 4XX',
+      ],
+    ],
+    [
+      `responses: {404: {${content('{type: object}')}}}`,
+      `responses: {default: {${content('{type: string}')}}}`,
+      [
+        'warning response.404 has changed from object to string',
+        'info response.404 was removed',
+        'info response.default is new',
+      ],
     ],
     [
       'responses: {200: {}, 404: {}}',
@@ -389,6 +477,12 @@ describe('a call that the provider makes', () => {
 
   test.each([
     [payload(object('a: {}')), payload(object('')), 'breaking', 'request.a was removed'],
+    [
+      'post: {responses: {200: {}}}',
+      reply(object('a: {}', 'a')),
+      'breaking',
+      'response.200 now needs a body',
+    ],
     [payload(object('')), payload(object('a: {}', 'a')), 'additive', 'request.a is new'],
     [
       payload('{type: string}'),
