@@ -5,7 +5,7 @@ import type { Shape } from '../shape.js';
 import type { CountSteps } from './change.js';
 import { isLabel, roleOfMember } from './grammar.js';
 import { spell } from './spell.js';
-import { stated, type Variant, type Variants } from './variants.js';
+import { covers, stated, type Variant, type Variants } from './variants.js';
 
 const DEPTH = 5;
 /** A variant's type, values and fields stand for these. */
@@ -37,12 +37,13 @@ export class Fingerprints {
 
   /** Whether `narrow` is `wide` with further constraints, or the same. */
   includes(wide: Variant, narrow: Variant): boolean {
-    if (wide.type !== narrow.type || wide.tag || narrow.tag) return false;
+    if (wide.type === 'any' && narrow.type === 'null') return true;
+    if ((wide.type !== narrow.type && !covers(wide, narrow)) || wide.tag) return false;
     const [allowed, values] = [wide.values, narrow.values];
     this.countSteps(1 + (values?.size ?? 0));
     if (allowed && !(values && [...values].every((value) => allowed.has(value)))) return false;
     // A branch with more fields describes another kind of object, even if it would also fit the first.
-    if (wide.shape.properties.size !== narrow.shape.properties.size) return false;
+    if (wide.type === 'object' && wide.shape.properties.size !== narrow.shape.properties.size) return false;
     const facts = new Set(this.factsOf(narrow, DEPTH));
     return this.factsOf(wide, DEPTH).every((fact) => facts.has(fact) && !isOpaque(fact));
   }

@@ -13,8 +13,8 @@ import { findingOf, type Residual } from './residual.js';
 import { Comparison, SchemaPair, rate, ratedFlow, type Mode, type SchemaTools } from './schema-pair.js';
 import { spell } from './spell.js';
 import { compareApplicators, compareItems } from './subschemas.js';
-import { covers, describeUnpaired, isAboutTypes, pairVariants } from './unions.js';
-import type { Variant } from './variants.js';
+import { describeUnpaired, isAboutTypes, pairVariants } from './unions.js';
+import { covers, type Variant } from './variants.js';
 
 export function comparePosition(
   shapes: Both<Shape>,
@@ -26,9 +26,12 @@ export function comparePosition(
   const slots = mapBoth(shapes, (shape) => tools.variants.of(shape));
   const paired = pairVariants(slots, tools);
   const node = shapes[0].sources[shapes[0].parts.findLastIndex(isAboutTypes)] ?? shapes[0].sources.at(-1);
+  // Under `not`, a replaced type forbids new values, which turning the rating round would hide.
+  const isReplaced = mode.purpose === 'negated' && paired.removed.length > 0 && paired.added.length > 0;
+  const replaced = mode.flow === 'request' ? 'breaking' : 'warning';
   for (const [severity, message] of describeUnpaired(slots, paired, ratedFlow(mode), tools))
     result.findings.push({
-      severity: rate(severity, mode),
+      severity: isReplaced ? replaced : rate(severity, mode),
       path: '',
       message,
       origin: node && { node, step: '' },

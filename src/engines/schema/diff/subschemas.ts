@@ -28,8 +28,11 @@ export function compareItems(pair: SchemaPair): void {
   );
   const length = Math.max(0, ...prefixes.flat().map((list) => list.length));
   for (let index = 0; index < length; index++) {
-    const schemas = mapBoth(prefixes, (lists, side) => {
-      const own = lists.flatMap((list) => list.slice(index, index + 1));
+    const schemas = mapBoth(pair.variants, ({ parts }, side) => {
+      // The `items` of one part also apply to the positions that only another part lists.
+      const own = parts.flatMap(
+        (part) => asList(part.get('prefixItems'))?.[index] ?? schemasAt(part, 'items'),
+      );
       return own.length > 0 ? own : rest[side];
     });
     pair.descend(`[${index}]`, pair.shapesOf(schemas));
@@ -80,8 +83,16 @@ function pairRules(pair: SchemaPair, keyword: string): Both<JsonObject>[] {
     ? [printOf([keyword, 'then', 'else']), printOf([keyword])]
     : [];
   const { pairs, removed, added } = pairByKeys(...rules, ...keys, () => '');
+  // The members that a lost rule evaluated now fall to an `unevaluated…` keyword, which may be stricter.
+  const hasRest =
+    keyword !== 'not' &&
+    pair.shapes[1].all(pair.is('array') ? 'unevaluatedItems' : 'unevaluatedProperties').length > 0;
   if (removed.length > 0)
-    pair.note(widening(pair.flow, 'warning'), `has lost a rule with "${keyword}"`, keyword);
+    pair.note(
+      hasRest ? 'warning' : widening(pair.flow, 'warning'),
+      `has lost a rule with "${keyword}"`,
+      keyword,
+    );
   if (added.length > 0) pair.note(narrowing(pair.flow), `has a new rule with "${keyword}"`, keyword);
   if (keyword === 'if' && rules.flat().length > 0)
     for (const branch of ['then', 'else']) pair.take(branch, ...SCHEMA);

@@ -4,13 +4,11 @@ import { listed, mapBoth, narrowing, widening, type Both, type Flow, type Severi
 import { jaccardIndex, pairByKeys, pairBySimilarity, repeatedIn, type PairedItems } from './pairing.js';
 import { fieldsOf } from './renames.js';
 import type { SchemaTools } from './schema-pair.js';
-import { labelOf, type Variant } from './variants.js';
+import { covers, labelOf, type Variant } from './variants.js';
 
 type Slots = Both<readonly Variant[]>;
 
 const isNumeric = ({ type }: Variant): boolean => type === 'number' || type === 'integer';
-export const covers = (wide: Variant, narrow: Variant): boolean =>
-  wide.type === 'any' || (wide.type === 'number' && narrow.type === 'integer');
 
 /** Pairs variants by a type, tag or name that each has alone, then equal ones, and last by their fields and constants. */
 export function pairVariants(slots: Slots, tools: SchemaTools): PairedItems<Variant> {
@@ -85,6 +83,11 @@ export function describeUnpaired(
   }
   const hasAny = (some: Variant[]) => some.some(({ type }) => type === 'any');
   const notes: [Severity, string][] = [];
+  const isOnlyTypeWider = (slot: readonly Variant[]) => (variant: Variant) =>
+    slot.some((other) => covers(other, variant)) &&
+    !slot.some((other) => fingerprints.includes(other, variant));
+  if (rest.removed.some(isOnlyTypeWider(after)) || rest.added.some(isOnlyTypeWider(before)))
+    notes.push(['warning', 'has other constraints as well as another type']);
   if (removed.length > 0)
     notes.push([
       narrowing(flow),

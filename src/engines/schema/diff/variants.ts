@@ -28,6 +28,10 @@ const MAX_VARIANTS = 1000;
 export const stated = ({ parts }: Pick<Variant, 'parts'>, keyword: string): Json[] =>
   parts.flatMap((part) => (part.has(keyword) ? [part.get(keyword) ?? null] : []));
 
+/** Whether one variant's type is wider than another's. */
+export const covers = (wide: Variant, narrow: Variant): boolean =>
+  wide.type === 'any' || (wide.type === 'number' && narrow.type === 'integer');
+
 export const labelOf = ({ shape, type }: Variant): string =>
   type === 'object' ? (shape.branchName ?? type) : type;
 

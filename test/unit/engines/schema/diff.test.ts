@@ -164,6 +164,27 @@ describe('a change of schema, in a request and in a response', () => {
       'warning',
       ' has "a" in several branches of a oneOf in only one version',
     ],
+    [
+      '{not: {type: integer}}',
+      '{not: {type: string}}',
+      'breaking',
+      'warning',
+      '.$not has changed from integer to string',
+    ],
+    [
+      '{type: array, contains: {}, unevaluatedItems: false}',
+      '{type: array, unevaluatedItems: false}',
+      'warning',
+      'warning',
+      ' has lost a rule with "contains"',
+    ],
+    [
+      '{prefixItems: [{type: string}], items: {maxLength: 1}}',
+      '{prefixItems: [{type: string}], allOf: [{items: {maxLength: 1}}]}',
+      'breaking',
+      'info',
+      '[0] has its maxLength changed from none to 1',
+    ],
     ['{not: {enum: [a]}}', '{not: {enum: [a, b]}}', 'breaking', 'info', '.$not can now be "b"'],
     ['{not: {enum: [a, b]}}', '{not: {enum: [a]}}', 'additive', 'warning', '.$not can no longer be "b"'],
     [
@@ -282,6 +303,11 @@ describe('a change of schema, in a request and in a response', () => {
     expect(lines(vehicles('v: Van, b: Bus'), vehicles('b: Van, v: Bus'))).toContain(
       'breaking request.k can no longer be "v"',
     );
+  });
+
+  test('a constraint that comes with a wider type is reported', () => {
+    const warnings = (after) => diff(echoing('{type: integer, maximum: 9}'), echoing(after)).warningCount;
+    expect([warnings('{maximum: 9}'), warnings('{maximum: 5}')]).toEqual([0, 2]);
   });
 
   test('a field that is read-only concerns responses alone', () => {
