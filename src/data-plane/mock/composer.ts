@@ -41,17 +41,18 @@ export interface BodyComposerOptions {
 }
 
 export interface ListRequest {
-  /** The records that the caller has written, oldest first. One that was deleted has no content. */
-  stored: { key: string; content: Json | undefined }[];
+  /** The records that the caller has written, oldest first. */
+  stored: { key: string; content: Json | undefined; isDeleted: boolean }[];
   /** Returns the key under which the record with this id is stored. */
   keyOf(id: string): string;
   query: ListQuery;
 }
 
-/** What is known of one record in a list. A deleted record has only its key. */
+/** What is known of one record in a list. */
 interface Listed {
   key: string | undefined;
-  known: KnownValues | undefined;
+  known: KnownValues;
+  isDeleted?: boolean;
 }
 
 const ATTEMPTS = 3;
@@ -163,7 +164,7 @@ export class BodyComposer {
     let fixed = schema ? template : (template ?? example);
     let keys = schema ? place?.keys : listInBody(fixed ?? [], resource.noun);
     // A template that is not a list is ignored if the caller has written records to this collection.
-    if (!keys && !schema && request.stored.some(({ content }) => content !== undefined))
+    if (!keys && !schema && request.stored.some(({ isDeleted }) => !isDeleted))
       [fixed, keys] = [undefined, []];
     if (!keys) return undefined;
 
@@ -176,20 +177,20 @@ export class BodyComposer {
     const listed = this.listed(shape, written, examples, request);
     const fields = shape?.possibleProperties.size
       ? Fields.inSchema(shape)
-      : Fields.inRecords(listed.map(({ known }) => known?.fixed ?? known?.given ?? null));
+      : Fields.inRecords(listed.map(({ known }) => known.fixed ?? known.given ?? null));
     const selection = new Selection(request.query, fields);
     // A parameter such as the one in `/users/{userId}/orders` also sets that field in the samples.
     const scope = new Map(
       [...selection.sampleFields, ...path].filter(([name]) => shape?.possibleProperties.has(name)),
     );
-    const entries = listed.map(({ key, known }, index): Entry => {
+    const entries = listed.map(({ key, known, isDeleted = false }, index): Entry => {
       let record: Json | undefined;
       return {
         index,
-        id: this.idIn(known?.fixed ?? known?.given),
-        isDeleted: known === undefined,
+        id: this.idIn(known.fixed ?? known.given),
+        isDeleted,
         hasId: (id) => key === request.keyOf(id),
-        record: () => (record ??= this.item(shape, known ?? {}, scope, index)),
+        record: () => (record ??= this.item(shape, known, scope, index)),
       };
     });
 
@@ -216,9 +217,9 @@ export class BodyComposer {
     request: ListRequest,
   ): Listed[] {
     const left = new Map(
-      request.stored.map(({ key, content }) => [
+      request.stored.map(({ key, content, isDeleted }) => [
         key,
-        { key, known: content === undefined ? undefined : { given: content } },
+        { key, known: { given: content ?? null }, isDeleted },
       ]),
     );
     const samples = (written ?? this.samples(shape)).map((sample, index): Listed => {
@@ -226,9 +227,9 @@ export class BodyComposer {
       const key = id === undefined ? undefined : request.keyOf(id);
       const changed = left.get(key ?? '');
       left.delete(key ?? '');
-      return (
-        changed ?? { key, known: written ? { fixed: sample } : { given: sample, example: examples?.[index] } }
-      );
+      const known = written ? { fixed: sample } : { given: sample, example: examples?.[index] };
+      // A sample that was deleted without ever being written has no stored fields.
+      return changed && changed.known.given !== null ? changed : { ...changed, key, known };
     });
     return [...samples, ...left.values()];
   }

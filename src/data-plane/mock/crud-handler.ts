@@ -42,6 +42,7 @@ export interface CrudHandlerOptions {
   state: MockState;
   secrets: Secrets;
   listQuery: () => ListQuery;
+  readOnlyFields: () => string[];
   /** `input` is what the template reads. */
   planResponse: (input: Json | undefined) => ResponsePlan;
   /** Asks the model for a better body than `draft`, if the route uses one. */
@@ -98,7 +99,7 @@ export class CrudHandler {
     const { kept } = await this.state.read(this.call.caller, this.resource.own);
     const stored = kept
       .filter(({ isListed }) => isListed)
-      .map((one) => ({ key: one.key, content: one.isDeleted ? undefined : (contentOf(one) ?? null) }));
+      .map((one) => ({ key: one.key, content: contentOf(one), isDeleted: one.isDeleted === true }));
     const query = this.options.listQuery();
     const list = plan.composer.list(plan.fixed, { stored, keyOf: (id) => this.keyOf(id), query });
     if (!list) return this.invent(plan, undefined);
@@ -113,7 +114,7 @@ export class CrudHandler {
     const plan = this.options.planResponse(body);
     if (!isSuccess(plan.status)) return this.invent(plan, body);
     const { composer, fixed } = plan;
-    const record = recordOf(body, this.resource.noun);
+    const record = this.sentRecord();
 
     const { id, answer } = await this.state.change(caller, this.resource.own, (collection) => {
       const isTaken = (one: Json) => this.find(collection, asText(one) ?? '')?.isDeleted === false;
@@ -141,19 +142,20 @@ export class CrudHandler {
     }
     if (plan.status !== 201) return better;
     const { extension, memberExtension = extension } = this.resource;
-    const collectionPath = withoutExtension(withoutLastSlash(splitTarget(target).path), extension);
-    const location = `${collectionPath}/${percentEncode(id)}${memberExtension}`;
+    const { path } = splitTarget(target);
+    const collectionPath = withoutExtension(withoutLastSlash(path), extension);
+    const location = `${collectionPath}/${percentEncode(id)}${memberExtension}${path.endsWith('/') ? '/' : ''}`;
     return { ...better, headers: { location, ...better.headers } };
   }
 
   private update(): Promise<MockAnswer> {
     const { caller, method, body } = this.call;
-    const { parent, last, noun, isMember } = this.resource;
+    const { parent, last, isMember } = this.resource;
     return this.state.change(caller, parent, (collection) => {
       const before = this.find(collection, last);
       const old = method === 'PUT' ? undefined : before;
       if (old?.isDeleted) throw notFound();
-      const record = recordOf(body, noun);
+      const record = this.sentRecord();
       const changed = method === 'PUT' ? record : patch(parsed(old?.sent), record);
       // In a JSON Patch a field's name is in `path`, so a secret can be recognised only after the patch is applied.
       this.options.secrets.learnJson(changed ?? null);
@@ -190,7 +192,7 @@ export class CrudHandler {
       if (!isSuccess(plan.status)) return answer;
       // Deleting a singleton, such as a group of settings, resets it and leaves it readable.
       if (isMember || stored?.isListed)
-        upsert(collection, { key: this.keyOf(last), isDeleted: true, isListed: true });
+        upsert(collection, { ...stored, key: this.keyOf(last), isDeleted: true, isListed: true });
       else collection.kept = collection.kept.filter((one) => one !== stored);
       return answer;
     });
@@ -211,6 +213,15 @@ export class CrudHandler {
     return body === undefined ? answer : { ...answer, body };
   }
 
+  /** A server ignores the `readOnly` fields of a request, which a form often sends back with the rest. */
+  private sentRecord(): Json | undefined {
+    const record = recordOf(this.call.body, this.resource.noun);
+    const members = asObject(record);
+    if (!members) return record;
+    const ignored = this.options.readOnlyFields();
+    return new Map([...members].filter(([name]) => !ignored.includes(name)));
+  }
+
   /** A member's id is the one in its path, whatever the body says. */
   private identified({ composer }: ResponsePlan, record: Json | undefined, knownId?: Json): Json | undefined {
     const { isMember, last } = this.resource;
@@ -225,7 +236,7 @@ export class CrudHandler {
   private find(collection: MockCollection, id: string): MockRecord | undefined {
     const withKey = (wanted: string) => collection.kept.find(({ key }) => key === wanted);
     const { extension } = this.resource;
-    // Release af67b98 took the extension of `/notes/7.json` for a part of the id. Such a record gets its right key here.
+    // An earlier release took the extension of `/notes/7.json` for a part of the id. Such a record gets its right key here.
     const found = withKey(this.keyOf(id)) ?? (extension ? withKey(this.keyOf(id + extension)) : undefined);
     if (found) found.key = this.keyOf(id);
     return found;

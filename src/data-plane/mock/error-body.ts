@@ -50,16 +50,19 @@ function describe(shape: Shape, rejection: Rejection, fault: Fault, depth: numbe
   const form = [shape, ...shape.variants].find(({ types }) => types.some((type) => type !== 'null')) ?? shape;
   if (depth > MAX_DEPTH) return undefined;
   if (form.types.includes('string')) return fault.message.slice(0, form.range('Length').max);
-  if (form.types.includes('array')) {
-    const faults = fault.message === rejection.message ? rejection.faults : [fault];
+  const faults = fault.message === rejection.message ? rejection.faults : [fault];
+  if (form.types.includes('array'))
     return faults.flatMap((one) => describe(form.item(0), rejection, one, depth + 1) ?? []);
-  }
   const { possibleProperties: properties } = shape;
   if (properties.size === 0) {
-    if (depth === 0) return plainErrorBody(rejection);
-    // This is a dictionary of messages by field, as in `{"errors": {"name": ["is missing"]}}`.
-    const key = fault.field ?? 'request';
-    return new Map([[key, describeOrMessage(form.member(key), rejection, fault, depth + 1)]]);
+    if (depth === 0 && form.member('error').fits(fault.message)) return plainErrorBody(rejection);
+    // This is a dictionary of messages by field, as in `{"name": ["is missing"]}`.
+    return new Map(
+      faults.map((one) => {
+        const key = one.field ?? 'request';
+        return [key, describeOrMessage(form.member(key), rejection, one, depth + 1)];
+      }),
+    );
   }
 
   const hasMessage = [...properties.keys()].some(

@@ -103,6 +103,7 @@ export class MockExchange {
       return this.preferred(status, example);
 
     const { call, resource, secrets } = this;
+    const requests = this.options.match?.endpoint.requests;
     secrets.learnJson(call.body ?? null);
     return new CrudHandler({
       call,
@@ -110,6 +111,7 @@ export class MockExchange {
       secrets,
       state: this.options.state,
       listQuery: () => this.listQuery(),
+      readOnlyFields: () => this.unlessUnreadable(() => requests?.readOnlyFields(resource.noun)) ?? [],
       planResponse: (input) => this.planResponse(input),
       improve: (plan, draft) => this.improve(plan, draft),
     }).answer();
@@ -171,7 +173,7 @@ export class MockExchange {
     const requests = this.options.match?.endpoint.requests;
     const declared = this.unlessUnreadable(() => requests?.queryOf(call));
     const parameters = declared ?? undeclaredParameters(splitTarget(call.target).query);
-    if (call.method !== 'POST') return { parameters, url: call.origin + call.target };
+    if (call.method !== 'POST') return { parameters, url: call.origin + asUri(call.target) };
     return {
       parameters: [...parameters, ...(this.unlessUnreadable(() => requests?.searchOf(call)) ?? [])],
       url: undefined,
@@ -263,6 +265,9 @@ export class MockExchange {
     }
   }
 }
+
+/** Browsers send `page[size]` as it is, but a link that repeats it must be a valid URI to fit `format: uri`. */
+const asUri = (target: string) => target.replace(/[[\]{}|\\^`<>"]|%(?![\da-f]{2})/gi, encodeURIComponent);
 
 function usualStatus(method: string, isMember: boolean, templateBody: Json | undefined): number {
   if (method === 'POST' && !isMember) return 201;

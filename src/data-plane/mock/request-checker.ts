@@ -9,10 +9,12 @@ import type { Json } from '../../foundation/json/value.js';
 import type { ContractEndpoint, Parameter } from '../../engines/schema/contract.js';
 import { extractSchema } from '../../engines/schema/extract.js';
 import { ParameterValidator, decodeForm, decodeParameters } from '../../engines/schema/request.js';
+import type { Shape } from '../../engines/schema/shape.js';
 import { bodySchema, type BodySchema } from './body-schema.js';
 import { Rejection, type Fault, type MockCall } from './call.js';
 import { flatten, type ListParameter } from './lists/parameters.js';
 import { covers } from './negotiation.js';
+import { recordInSchema } from './wrappers.js';
 
 const MAX_FAULTS = 10;
 
@@ -80,9 +82,19 @@ export class RequestChecker {
 
   /** Returns the members of a search's body as parameters. */
   searchOf({ body }: MockCall): ListParameter[] {
+    return flatten({ name: '', isRequired: true, shape: this.jsonShape() }, body);
+  }
+
+  /** Returns the names of the record's fields that the request's schema marks `readOnly`. */
+  readOnlyFields(noun: string): string[] {
+    const shape = this.jsonShape();
+    const fields = shape ? [...recordInSchema(shape, noun).shape.possibleProperties] : [];
+    return fields.filter(([, field]) => field.is('readOnly')).map(([name]) => name);
+  }
+
+  private jsonShape(): Shape | undefined {
     const [, schema] = [...this.endpoint.request.content].find(([type]) => isJson(type)) ?? [];
-    const shape = schema === undefined ? undefined : this.compiled(schema).shape;
-    return flatten({ name: '', isRequired: true, shape }, body);
+    return schema === undefined ? undefined : this.compiled(schema).shape;
   }
 
   /** Returns whichever of 400 and 422 the operation declares, and `better` if it declares both. */

@@ -6,12 +6,12 @@ import { singular } from '../../engines/schema/fake-data/field-names.js';
 import { EXTENSION, LAST_PARAMETER, type ApiSpec, type OperationMatch } from './api-spec.js';
 import type { BodySchema } from './body-schema.js';
 import type { SpecOperation } from './operation.js';
-import { listInSchema } from './wrappers.js';
+import { listInSchema, recordInSchema } from './wrappers.js';
 
 /** Names a collection in the store. */
 export interface CollectionName {
   path: string;
-  /** The path under which release af67b98 stored it, which took an extension for a part of the name. */
+  /** The path under which an earlier release stored it, with the extension as a part of the name. */
   legacyPath?: string;
 }
 
@@ -37,6 +37,7 @@ export interface Resource {
 }
 
 const VERSION = /^(api|v\d+([.a-z]+\d*)?)$/i;
+const COPY = /(copy|clone|duplicate|fork)$/i;
 const SEARCH = /\/(search|query|list|fetch|filter|find(By\w+)?)$/;
 
 export function resourceInSpec(api: ApiSpec, { endpoint, path }: OperationMatch): Resource {
@@ -44,6 +45,10 @@ export function resourceInSpec(api: ApiSpec, { endpoint, path }: OperationMatch)
   const extension = template === endpoint.path ? '' : path.slice(path.lastIndexOf('.'));
   const own = LAST_PARAMETER.exec(template)?.[1];
   if (own !== undefined) return { ...resourceAt(path, true, extension), idParameter: own };
+
+  const owner = ownerOfAction(api, endpoint, template);
+  if (owner !== undefined)
+    return { ...resourceAt(path.slice(0, path.lastIndexOf('/')), true, ''), idParameter: owner };
 
   const isSearch = SEARCH.test(template) && ['GET', 'POST'].includes(endpoint.method) && givesList(endpoint);
   // `/pets/search` lists `/pets`, but `/search` and `/shops/{id}/search` are collections of their own.
@@ -59,6 +64,27 @@ export function resourceInSpec(api: ApiSpec, { endpoint, path }: OperationMatch)
     idParameter: member && LAST_PARAMETER.exec(member.path.replace(EXTENSION, ''))?.[1],
     memberSchema: member?.method === 'GET' ? successSchemaOf(member) : undefined,
   };
+}
+
+/**
+ * `POST /orders/{id}/cancel` acts on the order if it answers 200 with the same fields as reading the order does.
+ * Returns the name of the parameter that holds the order's id.
+ */
+function ownerOfAction(api: ApiSpec, endpoint: SpecOperation, template: string): string | undefined {
+  const ownerPath = template.slice(0, template.lastIndexOf('/'));
+  const parameter = LAST_PARAMETER.exec(ownerPath)?.[1];
+  if (parameter === undefined || endpoint.method !== 'POST' || endpoint.responses.status !== 200)
+    return undefined;
+  const isCollection = api.memberOf(template) !== undefined || singular(template) !== template;
+  if (isCollection || COPY.test(template)) return undefined;
+  const read = api.memberOf(ownerPath.replace(LAST_PARAMETER, ''));
+  const fieldsOf = (operation: SpecOperation) => {
+    const shape = successSchemaOf(operation)?.shape;
+    const { noun } = resourceAt(ownerPath, true, '');
+    return shape ? [...recordInSchema(shape, noun).shape.possibleProperties.keys()].join() : '';
+  };
+  const fields = fieldsOf(endpoint);
+  return fields !== '' && read?.method === 'GET' && fields === fieldsOf(read) ? parameter : undefined;
 }
 
 const successSchemaOf = ({ responses }: SpecOperation): BodySchema | undefined =>

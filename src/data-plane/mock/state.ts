@@ -13,6 +13,7 @@ export interface MockRecord {
   sent?: string;
   /** The record as the last response showed it, including generated fields. */
   shown?: string;
+  /** A deleted record keeps its fields while there is room, so that a cursor can find its place in a sorted list. */
   isDeleted?: boolean;
   /** False for a singleton such as `/settings`, which does not appear in its parent's list. */
   isListed: boolean;
@@ -135,6 +136,11 @@ const bytesOf = ({ sent = '', shown = '' }: MockRecord): number =>
 
 function evict({ kept }: MockCollection): void {
   let bytes = kept.reduce((sum, record) => sum + bytesOf(record), 0);
+  for (const record of kept) {
+    if (!record.isDeleted || bytes <= MAX_COLLECTION_BYTES) continue;
+    bytes -= bytesOf(record);
+    record.sent = record.shown = undefined;
+  }
   while (kept.length > MAX_RECORDS || bytes > MAX_COLLECTION_BYTES)
     bytes -= kept.splice(0, 1).reduce((sum, record) => sum + bytesOf(record), 0);
 }

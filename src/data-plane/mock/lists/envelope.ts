@@ -103,6 +103,7 @@ function valueOf(name: string, slot: Slot, page: Page, parent: string, hasTotal:
     if (/^(is)?first(page)?$/.test(name)) return !previous;
     if (/^(has)?prev/.test(name)) return previous !== undefined;
     if (/^(has)?(next|more)|truncated$/.test(name)) return next !== undefined;
+    if (/^(un)?paged$/.test(name)) return (page.size !== undefined) === (name === 'paged');
     return name === 'empty' ? page.entries.length === 0 : undefined;
   }
   if (NEXT.test(name)) return pointerTo(next, name, slot, page, parent);
@@ -198,9 +199,7 @@ function linkList(slot: Slot, page: Page): Json {
 /** Returns `link` as RFC 8288 defines it, and `x-total-count`. */
 export function pageHeaders(page: Page): Record<string, string> {
   const links = page.size === undefined ? [] : linksOf(page);
-  const link = links
-    .map(([rel, url]) => `<${url.replace(/[<>"]/g, encodeURIComponent)}>; rel="${rel}"`)
-    .join(', ');
+  const link = links.map(([rel, url]) => `<${url}>; rel="${rel}"`).join(', ');
   return { 'x-total-count': String(page.total), ...(link && { link }) };
 }
 

@@ -21,6 +21,7 @@ export class Fields {
     const inside = (shape: Shape) => (shape.types.includes('array') ? shape.item(0) : shape);
     return new Fields(
       [...record.possibleProperties].map(([key, child]) => [key, inside(child).possibleProperties.keys()]),
+      record,
     );
   }
 
@@ -31,7 +32,10 @@ export class Fields {
     );
   }
 
-  private constructor(members: [key: string, inner: Iterable<string>][]) {
+  private constructor(
+    members: [key: string, inner: Iterable<string>][],
+    private readonly record?: Shape,
+  ) {
     const seen = new Set<string>();
     const add = (...path: string[]) => {
       const spelled = path.join('.');
@@ -69,6 +73,12 @@ export class Fields {
       `date${one}`,
     ]);
     return this.find(name) ?? this.firstOf(dated);
+  }
+
+  /** Whether the field has an enum that lists this value. */
+  lists(path: FieldPath, value: string): boolean {
+    const field = path.reduce((shape, key) => shape?.possibleProperties.get(key), this.record);
+    return field?.values?.some((one) => asText(one) === value) ?? false;
   }
 
   private firstOf(spellings: string[]): FieldPath | undefined {

@@ -40,10 +40,14 @@ const OPERATORS: Operator[] = [
 ];
 
 const SEARCH = /^(q|query|search|searchterm|keywords?|term)$/;
+const WILDCARD = /^(all|any|\*)$/i;
 const NAMESPACE = /^(filters?|where)$/;
 
 /** Returns undefined if the parameter was not sent, or names no field. */
-export function filterOf({ name, values, isRequired }: ListParameter, fields: Fields): Filter | undefined {
+export function filterOf(
+  { name, values, isRequired, shape }: ListParameter,
+  fields: Fields,
+): Filter | undefined {
   const [first] = values;
   if (first === undefined) return undefined;
   const words = wordsOf(name).filter(
@@ -56,6 +60,10 @@ export function filterOf({ name, values, isRequired }: ListParameter, fields: Fi
     return { matches: (record) => leavesOf(record).some((leaf) => includes(asText(leaf) ?? '', first)) };
   }
   const { path, by } = found;
+  // `state=all` asks for no filter where it is a choice of the parameter and not a value of the field.
+  const isChoice = (shape?.values ?? shape?.item(0).values) !== undefined;
+  if (isChoice && values.some((value) => WILDCARD.test(value) && !fields.lists(path, value)))
+    return undefined;
   const operands = [...new Set(values.flatMap((value) => [value, ...value.split(',')]))];
   const holds = (value: string) => operands.some((operand) => by.holds(value, operand));
   return {

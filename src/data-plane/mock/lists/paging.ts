@@ -131,7 +131,7 @@ export class Pager {
     this.size = size === undefined ? undefined : Math.min(size, largest, maxItems);
   }
 
-  /** `selected` holds the entries of `all` that pass the filters, in their sorted order. */
+  /** `all` is sorted, and `selected` holds those of its entries that exist and pass the filters. */
   cut(all: readonly Entry[], selected: readonly Entry[]): Page {
     const { size, firstNumber } = this;
     const total = selected.length;
@@ -182,13 +182,11 @@ export class Pager {
     const stated = [...(shape?.all('default') ?? []), ...(shape?.examples ?? [])].map((one) => asText(one));
     const isUnset = stated.includes(text) || /^(0|\*|null|undefined)$/.test(text);
     const token = indexInToken(text);
-    const index = token ?? all.find((entry) => entry.hasId(text))?.index;
+    const found = all.findIndex((entry) => (token === undefined ? entry.hasId(text) : entry.index === token));
     // A cursor that names nothing gives an empty page. Giving the first page could make a client loop.
-    if (index === undefined) return isUnset ? undefined : (countIn(text) ?? selected.length);
-    const found = selected.findIndex((entry) => entry.index === index);
-    if (found !== -1) return found + Number(token === undefined && this.isExclusive(role));
-    const following = selected.findIndex((entry) => entry.index > index);
-    return following === -1 ? selected.length : following;
+    if (found === -1) return isUnset ? undefined : (countIn(text) ?? selected.length);
+    const earlier = new Set(all.slice(0, found + Number(token === undefined && this.isExclusive(role))));
+    return selected.filter((entry) => earlier.has(entry)).length;
   }
 
   /** Spells the cursor for a position in the first form that the parameter's schema allows. */

@@ -39,10 +39,10 @@ export class Selection {
 
   pageOf(all: readonly Entry[], maxItems: number): Page {
     const { fields, filters } = this;
-    const passing = all.filter(
+    const ordered = sorted(all, sortKeysOf(this.sorting, fields));
+    const selected = ordered.filter(
       (entry) => !entry.isDeleted && filters.every((one) => one.matches(entry.record())),
     );
-    const selected = sorted(passing, sortKeysOf(this.sorting, fields));
-    return new Pager({ ...this.query, fields, maxItems }).cut(all, selected);
+    return new Pager({ ...this.query, fields, maxItems }).cut(ordered, selected);
   }
 }
