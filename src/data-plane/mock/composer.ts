@@ -209,6 +209,13 @@ export class BodyComposer {
     return { body: this.validated(schema, `${resource.own.path}[]`, known), page };
   }
 
+  /** Returns the sample with this id, as the list shows it. */
+  sample(id: string): Json | undefined {
+    const query = { parameters: [], url: undefined };
+    const list = this.list(undefined, { stored: [], keyOf: (one) => one, query });
+    return list?.page.entries.find((entry) => entry.hasId(id))?.record();
+  }
+
   /** Returns the samples, which are `written` in a template or else generated, and then the caller's other records. */
   private listed(
     shape: Shape | undefined,

@@ -43,6 +43,8 @@ export interface CrudHandlerOptions {
   secrets: Secrets;
   listQuery: () => ListQuery;
   readOnlyFields: () => string[];
+  /** Returns the requested member, if it is a sample that its list takes from an example. */
+  exampleRecord: () => Json | undefined;
   /** `input` is what the template reads. */
   planResponse: (input: Json | undefined) => ResponsePlan;
   /** Asks the model for a better body than `draft`, if the route uses one. */
@@ -80,7 +82,7 @@ export class CrudHandler {
 
   private async read(): Promise<CrudAnswer> {
     const { caller, body } = this.call;
-    const stored = this.find(await this.state.read(caller, this.resource.parent), this.resource.last);
+    const stored = this.member(await this.state.read(caller, this.resource.parent));
     if (stored?.isDeleted) throw notFound();
     const plan = this.options.planResponse(body ?? parsed(stored?.sent));
     if (!isSuccess(plan.status)) return this.invent(plan, undefined);
@@ -152,7 +154,7 @@ export class CrudHandler {
     const { caller, method, body } = this.call;
     const { parent, last, isMember } = this.resource;
     return this.state.change(caller, parent, (collection) => {
-      const before = this.find(collection, last);
+      const before = this.member(collection);
       const old = method === 'PUT' ? undefined : before;
       if (old?.isDeleted) throw notFound();
       const record = this.sentRecord();
@@ -184,7 +186,7 @@ export class CrudHandler {
     const { caller, body } = this.call;
     const { parent, own, last, isMember } = this.resource;
     const answer = await this.state.change(caller, parent, (collection) => {
-      const stored = this.find(collection, last);
+      const stored = this.member(collection);
       if (stored?.isDeleted) throw notFound();
       const plan = this.options.planResponse(body ?? parsed(stored?.sent));
       const given = this.identified(plan, stored && contentOf(stored));
@@ -231,6 +233,15 @@ export class CrudHandler {
 
   private keyOf(id: string): string {
     return digest(this.call.caller, id);
+  }
+
+  /** Returns the record that the path names. */
+  private member(collection: MockCollection): MockRecord | undefined {
+    const { last } = this.resource;
+    const stored = this.find(collection, last);
+    if (stored) return stored;
+    const sample = this.options.exampleRecord();
+    return sample === undefined ? undefined : this.toRecord(last, undefined, sample, true);
   }
 
   private find(collection: MockCollection, id: string): MockRecord | undefined {

@@ -112,6 +112,7 @@ export class MockExchange {
       state: this.options.state,
       listQuery: () => this.listQuery(),
       readOnlyFields: () => this.unlessUnreadable(() => requests?.readOnlyFields(resource.noun)) ?? [],
+      exampleRecord: () => this.unlessUnreadable(() => this.exampleRecord()),
       planResponse: (input) => this.planResponse(input),
       improve: (plan, draft) => this.improve(plan, draft),
     }).answer();
@@ -178,6 +179,37 @@ export class MockExchange {
       parameters: [...parameters, ...(this.unlessUnreadable(() => requests?.searchOf(call)) ?? [])],
       url: undefined,
     };
+  }
+
+  /** Other samples need no such look-up, because their values are seeded by their paths. */
+  private exampleRecord(): Json | undefined {
+    const { plan, random } = this.options;
+    const { api, seed, samples } = plan;
+    if (!api || !this.resource.isMember || plan.template || plan.schema) return undefined;
+    const segments = withoutLastSlash(splitTarget(this.call.target).path).split('/');
+    const { extension, isAction } = this.resource;
+    const listPath = segments.slice(0, isAction ? -2 : -1).join('/');
+    const match = [listPath + extension, listPath]
+      .map((one) => api.find('GET', one))
+      .find((one) => 'endpoint' in one);
+    if (!match) return undefined;
+    const { responses } = match.endpoint;
+    const json = responses.for(responses.status).representations.find(({ mediaType }) => isJson(mediaType));
+    const [example] = json?.examples.values() ?? [];
+    if (example === undefined) return undefined;
+    const path = new Map([...match.parameters].map(([name, value]) => [name, unescape(value)]));
+    const resource = resourceInSpec(api, match);
+    const options = {
+      random,
+      seed,
+      samples,
+      resource,
+      schema: json?.schema,
+      example,
+      path,
+      query: new Map(),
+    };
+    return new BodyComposer(options).sample(this.resource.last);
   }
 
   private planResponse(input: Json | undefined): ResponsePlan {

@@ -27,6 +27,10 @@ export class RequestChecker {
     private readonly endpoint: ContractEndpoint,
   ) {}
 
+  get takesBody(): boolean {
+    return this.endpoint.request.content.size > 0;
+  }
+
   /** Throws a `Rejection` if the request is not valid. Returns the body, with a form's fields in their declared types. */
   check(call: MockCall, path: ReadonlyMap<string, string>): Json | undefined {
     this.validator ??= new ParameterValidator(this.document, this.endpoint.parameters);

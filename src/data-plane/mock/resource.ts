@@ -24,6 +24,8 @@ export interface Resource {
   isMember: boolean;
   /** The operation reads a list whatever its method is, as `POST /pets/search` does. */
   isSearch?: boolean;
+  /** The path goes on after the member's, as `/orders/7/cancel` does. */
+  isAction?: boolean;
   /** What one member is called: `pet` for `/pets` and `/pets/7`. */
   noun: string;
   /** The extension that was taken off the path, such as `.json`, or else empty. */
@@ -48,7 +50,11 @@ export function resourceInSpec(api: ApiSpec, { endpoint, path }: OperationMatch)
 
   const owner = ownerOfAction(api, endpoint, template);
   if (owner !== undefined)
-    return { ...resourceAt(path.slice(0, path.lastIndexOf('/')), true, ''), idParameter: owner };
+    return {
+      ...resourceAt(path.slice(0, path.lastIndexOf('/')), true, ''),
+      idParameter: owner,
+      isAction: true,
+    };
 
   const isSearch = SEARCH.test(template) && ['GET', 'POST'].includes(endpoint.method) && givesList(endpoint);
   // `/pets/search` lists `/pets`, but `/search` and `/shops/{id}/search` are collections of their own.
@@ -67,7 +73,7 @@ export function resourceInSpec(api: ApiSpec, { endpoint, path }: OperationMatch)
 }
 
 /**
- * `POST /orders/{id}/cancel` acts on the order if it answers 200 with the same fields as reading the order does.
+ * `POST /orders/{id}/cancel` acts on the order if it takes no body and answers 200 with the same fields as reading the order does.
  * Returns the name of the parameter that holds the order's id.
  */
 function ownerOfAction(api: ApiSpec, endpoint: SpecOperation, template: string): string | undefined {
@@ -76,7 +82,8 @@ function ownerOfAction(api: ApiSpec, endpoint: SpecOperation, template: string):
   if (parameter === undefined || endpoint.method !== 'POST' || endpoint.responses.status !== 200)
     return undefined;
   const isCollection = api.memberOf(template) !== undefined || singular(template) !== template;
-  if (isCollection || COPY.test(template)) return undefined;
+  // The body of `POST /comments/{id}/reply` describes a new record, and must not overwrite the old one.
+  if (isCollection || endpoint.requests.takesBody || COPY.test(template)) return undefined;
   const read = api.memberOf(ownerPath.replace(LAST_PARAMETER, ''));
   const fieldsOf = (operation: SpecOperation) => {
     const shape = successSchemaOf(operation)?.shape;

@@ -52,7 +52,11 @@ describe.skipIf(!tools.envoy)('dummy mode', () => {
         config,
         args: ['--dummy', '--spec', `${tempFolder({ 'spec.json': spec })}/spec.json`],
       });
-      const made = await proxy.call('/users', { json: ada, headers: bearer('ada'), chunked: true });
+      const made = await proxy.call('/users', {
+        json: ada,
+        headers: { ...bearer('ada'), 'x-csrftoken': 'abcdefgh12345678' },
+        chunked: true,
+      });
       expect([made.status, made.mode, made.json.fullName]).toEqual([201, 'dummy', 'Ada King']);
       const call = (name, method) => proxy.call(`/users/${made.json.id}`, { method, headers: bearer(name) });
       expect((await call('ada')).json).toEqual(made.json);

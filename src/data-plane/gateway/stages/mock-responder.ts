@@ -29,6 +29,8 @@ interface Dependencies extends Telemetry {
   deadlineMs: number;
 }
 
+const CSRF_HEADER = /[cx]srf|^(x-)?requestverificationtoken$/;
+
 /** Answers every request on a route in dummy mode, without calling the upstream. */
 export function mockResponder({
   mockServer,
@@ -38,6 +40,13 @@ export function mockResponder({
   metrics,
   log,
 }: Dependencies): Stage {
+  /** A page sends its CSRF token only with writes, which its reads would not see if the token identified it. */
+  function callerOf(exchange: Exchange): Promise<string> {
+    const context = exchange.context();
+    const headers = new Map([...context.consumerRequest.headers].filter(([name]) => !CSRF_HEADER.test(name)));
+    return recordings.senderOf({ ...context, consumerRequest: { ...context.consumerRequest, headers } });
+  }
+
   async function respond(exchange: Exchange, plan: MockPlan, request: HttpRequest): Promise<HttpResponse> {
     const { route, parameters } = exchange;
     if (!exchange.request.isComplete) throw bodyTooLarge(limits.maxBodyBytes);
@@ -50,7 +59,7 @@ export function mockResponder({
     const { status, headers, body } = await mockServer.answer(plan, {
       ...sent,
       route: route.name,
-      caller: await recordings.senderOf(exchange.context()),
+      caller: await callerOf(exchange),
       method: request.method,
       origin: originOf(request),
       target: request.target,

@@ -3,7 +3,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { listOf, object } from '../../../harness/schemas.js';
 import { newStore, startMock } from './harness.js';
 
-const json = (schema) => ({ content: { 'application/json': { schema } } });
+const json = (schema, example) => ({ content: { 'application/json': { schema, example } } });
 const query = (name, schema) => ({ name, in: 'query', schema });
 const [integer, string] = [{ type: 'integer' }, { type: 'string' }];
 const uri = { type: 'string', format: 'uri' };
@@ -42,6 +42,21 @@ const spec = {
       delete: { responses: { 204: {} } },
     },
     '/books/{id}/publish/': { post: { responses: { 200: json(book) } } },
+    '/books/{id}/reply/': { post: { requestBody: json(book), responses: { 200: json(book) } } },
+    '/shelves': {
+      get: {
+        responses: {
+          200: json(listOf(book), [
+            { id: 1, title: 'Poetry' },
+            { id: 2, title: 'Drama' },
+          ]),
+        },
+      },
+    },
+    '/shelves/{id}': {
+      get: { responses: { 200: json(book, { id: 9, title: 'Travel' }) } },
+      patch: { responses: { 200: json(book) } },
+    },
     '/books/{id}/clone/': { post: { responses: { 200: json(book) } } },
   },
 };
@@ -94,12 +109,12 @@ test('`all` is no filter, unless it is a value of the field', async () => {
   expect(await list('audience=all')).toEqual(books.filter(({ audience }) => audience === 'all'));
 });
 
-test('an action answers with the record that it acts on, and a copy is another record', async () => {
+test('an action answers with the record that it acts on, and a reply or a copy is another record', async () => {
   const { call } = newCaller();
   const { json } = await call('POST /books/', { title: 'Dune', state: 'draft' });
   expect((await call(`POST /books/${json.id}/publish/`)).json).toEqual(json);
-  await call(`POST /books/${json.id}/publish/`, { state: 'live' });
-  expect((await call(`GET /books/${json.id}/`)).json).toEqual({ ...json, state: 'live' });
+  await call(`POST /books/${json.id}/reply/`, { title: 'Emma' });
+  expect((await call(`GET /books/${json.id}/`)).json).toEqual(json);
   expect((await call(`POST /books/${json.id}/clone/`)).json.id).not.toBe(json.id);
   await call(`DELETE /books/${json.id}/`);
   expect((await call(`POST /books/${json.id}/publish/`)).status).toBe(404);
@@ -114,6 +129,15 @@ test.for(['-id', 'title'])('a cursor outlives its record in a list sorted by %s'
     await call(`DELETE /books/${books[at].id}/`);
     expect(await list(`sort=${sort}&starting_after=${books[at].id}`)).toEqual(books.slice(at + 1));
   }
+});
+
+test("a sample from a list's example is the same record when it is read or changed", async () => {
+  const { call } = newCaller();
+  const [, shelf] = (await call('GET /shelves')).json;
+  expect(shelf.title).toBe('Drama');
+  expect((await call(`GET /shelves/${shelf.id}`)).json).toEqual(shelf);
+  await call(`PATCH /shelves/${shelf.id}`, { state: 'live' });
+  expect((await call('GET /shelves')).json[1]).toEqual({ ...shelf, state: 'live' });
 });
 
 test('a deleted record gives up its room before a live one does', async () => {
