@@ -90,7 +90,14 @@ export class ParameterValidator {
     const problems = this.parameters.flatMap((parameter) => {
       const { place, name } = parameter;
       if (place === 'header' && IGNORED_HEADERS.test(name)) return [];
-      const problem = this.problemWith(parameter, values.get(parameter), parts);
+      // An empty object that is spread over the query leaves no trace, as with Spring's required `pageable`.
+      const { isRequired, kind, style, explode } = parameter;
+      const isSpread = isRequired && kind === 'object' && style === 'form' && explode && !parameter.mediaType;
+      const problem = this.problemWith(
+        parameter,
+        values.get(parameter) ?? (isSpread ? new Map() : undefined),
+        parts,
+      );
       return problem === undefined ? [] : [{ place, name, message: `${place} parameter ${name}${problem}` }];
     });
     return { values, problems };
