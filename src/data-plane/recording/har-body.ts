@@ -1,7 +1,14 @@
 // Restores the bytes of a body from what a HAR file holds of it.
 import { isUtf8 } from 'node:buffer';
 import { brotliDecompressSync, unzipSync } from 'node:zlib';
-import { actualCharset, charsetOf, encodeText, labelledUtf8, UTF8 } from '../../foundation/http/charset.js';
+import {
+  actualCharset,
+  charsetOf,
+  encodeText,
+  isEvidentlyUtf8,
+  labelledUtf8,
+  UTF8,
+} from '../../foundation/http/charset.js';
 import { xmlCharsetOf } from '../../foundation/http/codecs/xml-document.js';
 import { contentTypeOf, isCsv, isJson, isPlainText, isXml, mediaType } from '../../foundation/http/media.js';
 import type { HeaderMap } from '../../foundation/http/message.js';
@@ -29,7 +36,7 @@ export function bytesOfText(text: string, headers: HeaderMap): Buffer {
 /** Decodes a response's content, whose `encoding` may be wrong. `coding` is its `content-encoding` header. */
 export function bytesOfContent(content: HarContent, headers: HeaderMap, coding: string | undefined): Buffer {
   const decoded = fromBase64(content, mediaType(headers));
-  if (!decoded) return bytesOfText(content.text, headers);
+  if (!decoded) return misreadUtf8(content.text, headers) ?? bytesOfText(content.text, headers);
   const bytes = unpacked(decoded, coding);
   const [type, label] = [mediaType(headers), contentTypeOf(headers)];
   const isText = isJson(type) || isXml(type) || isCsv(type) || isPlainText(type);
@@ -38,6 +45,19 @@ export function bytesOfContent(content: HarContent, headers: HeaderMap, coding: 
   if (isText && isUnlabelled && !isUtf8(bytes))
     headers.set('content-type', [`${label}; charset=${charsetOf(content.mimeType) ?? 'iso-8859-1'}`]);
   return bytes;
+}
+
+/** Chromium decodes text that names no charset as Windows-1252, so it exports the UTF-8 of `ü` as `Ã¼`. */
+function misreadUtf8(text: string, headers: HeaderMap): Buffer | undefined {
+  const isUnlabelled = mediaType(headers).startsWith('text/') && !charsetOf(contentTypeOf(headers));
+  if (!isUnlabelled || !/[\u00c2-\u00f4]/.test(text)) return undefined;
+  // The five bytes that the code page leaves undefined become control characters, which iconv-lite refuses.
+  const parts = text
+    .split(/([\u0080-\u009f])/)
+    .map((part, index) => encodeText(part, index % 2 ? 'latin1' : 'cp1252'));
+  if (!parts.every((part) => part !== undefined)) return undefined;
+  const bytes = Buffer.concat(parts);
+  return isEvidentlyUtf8(bytes) ? bytes : undefined;
 }
 
 function fromBase64({ text, encoding }: HarContent, type: string): Buffer | undefined {

@@ -143,10 +143,12 @@ function exchangeIn(entry: unknown, place: string): HarExchange {
 
   const method = request.method.toUpperCase();
   const status = response?.status ?? 0;
+  // Chromium leaves out a body that was sent as a Blob, and only this header shows that there was one.
+  const lacksSent = !sent && ((request.bodySize ?? 0) > 0 || Number(valueIn(request, 'content-length')) > 0);
   let gap: HarExchange['gap'];
   if (!/^https?:$/.test(protocol)) gap = 'scheme';
   else if (!response || status < 200 || status > 599) gap = 'response';
-  else if ((!sent && (request.bodySize ?? 0) > 0) || (method !== 'HEAD' && lacksBody(response))) gap = 'body';
+  else if (lacksSent || (method !== 'HEAD' && lacksBody(response))) gap = 'body';
   const received = response && !gap ? responseIn(response) : undefined;
   // A browser shows a revalidated response as a 304 with the body from its cache.
   if (received?.status === 304 && received.body) {
@@ -169,7 +171,7 @@ function exchangeIn(entry: unknown, place: string): HarExchange {
   };
 }
 
-const valueIn = ({ headers }: HarResponse, wanted: string): string | undefined =>
+const valueIn = ({ headers }: Pick<HarResponse, 'headers'>, wanted: string): string | undefined =>
   headers.find(({ name }) => name.toLowerCase() === wanted)?.value;
 
 /** A browser leaves out bodies that it no longer has, often with a size of 0 or -1. Those are not empty bodies. */

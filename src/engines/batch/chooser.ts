@@ -1,7 +1,12 @@
 import { SqoinError } from '../../foundation/util/errors.js';
+import { asObject } from '../../foundation/json/parse.js';
+import type { Json } from '../../foundation/json/value.js';
+import type { ReaderOptions } from './readers/options.js';
 import type { BadRow, Row } from './readers/row.js';
 import type { Mapping } from '../mapping/compile.js';
 import { missingFields, neededFields, pickMapping, type Candidate } from '../mapping/fingerprint.js';
+import { namedFields } from '../mapping/needs.js';
+import { Syntax } from '../mapping/syntax.js';
 import type { Schema } from '../schema/schema.js';
 import { checkUnambiguous, alignColumns } from './columns.js';
 import { isAlike, learnFromSamples, type LearnOnMiss } from './learn-on-miss.js';
@@ -24,6 +29,7 @@ export interface ChooserOptions extends MapRowOptions {
 const SAMPLE_ROWS = 50;
 const MAX_LEARNED = 10;
 const MAX_LISTED = 20;
+const CHECK_OPTIONS = 'check --separator, --skip-rows, --no-header and --sheet';
 
 const list = (names: readonly string[]): string =>
   names.slice(0, MAX_LISTED).join(', ') + (names.length > MAX_LISTED ? ' and more' : '');
@@ -33,24 +39,41 @@ export function chooseGiven(
   mapping: Mapping,
   upcoming: Lookahead<Row | BadRow>,
   notice: (row: Row, message: string) => void,
-  bestEffort?: boolean,
+  { bestEffort, header, columns }: ChooserOptions & ReaderOptions,
 ): Chooser {
   const checkSources = createSourceCheck(mapping, upcoming, notice, bestEffort);
   return (row) => {
     if (!row.columns) return checkSources(row)?.then(() => mapping) ?? mapping;
     checkUnambiguous(row.columns, mapping);
     const missing = missingFields(mapping, alignColumns(row, mapping));
-    if (missing.length === 0) return mapping;
+    if (missing.length === 0) {
+      const doubt = doubtAboutHeader(row, mapping, header !== undefined || columns !== undefined);
+      if (doubt !== undefined) notice(row, doubt);
+      return mapping;
+    }
     const problem = `the mapping reads ${list(missing)}, but the columns are ${list(row.columns)}`;
     if (missing.length === neededFields(mapping).length) {
-      throw new SqoinError(
-        'MISSING_COLUMNS',
-        `${problem}; check --separator, --skip-rows, --no-header and --sheet`,
-      );
+      throw new SqoinError('MISSING_COLUMNS', `${problem}; ${CHECK_OPTIONS}`);
     }
     notice(row, problem);
     return mapping;
   };
+}
+
+/** A row of words looks like a header, so only a mapping that reads one of them can confirm that it is one. */
+function doubtAboutHeader(row: Row, mapping: Mapping, isSettled: boolean): string | undefined {
+  const named = [...namedFields(new Syntax(mapping.definition))];
+  const cells = asObject(alignColumns(row, mapping)) ?? new Map<string, Json>();
+  if (named.some((name) => cells.has(name))) return undefined;
+  const columns = list([...cells.keys()]);
+  if (named.length > 0)
+    return `the mapping reads ${list(named)}, but the columns are ${columns}; ${CHECK_OPTIONS}`;
+  const isAlikeWord = ([name, cell]: [string, Json]) =>
+    typeof cell === 'string' &&
+    !/[\d@_]/.test(name + cell) &&
+    /^\p{Lu}/u.test(name) === /^\p{Lu}/u.test(cell);
+  if (isSettled || ![...cells].every(isAlikeWord)) return undefined;
+  return `the row above, ${columns}, was read as the header; add --no-header if it is data, or --header if it is not`;
 }
 
 export function chooseFromRegistry(

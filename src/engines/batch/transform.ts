@@ -86,7 +86,7 @@ async function* runRows<T>(
   const { onError = 'stop', rows: maxRows = Infinity, onRow } = options;
   const { input, reader, candidates } = await chooseReading(file, options);
   const rows = new Lookahead(readBatches(input, reader));
-  const choose = chooserFor(rows, candidates, options);
+  const choose = chooserFor(rows, candidates, { ...options, ...reader });
   const reportLoss = options.onNotice && createLossReporter(options.onNotice);
   let tableMapping: Mapping | undefined;
 
@@ -140,7 +140,7 @@ function chooserFor(
       mapping,
       rows,
       ({ place }, message) => onNotice?.(`${describePlace(place)}: ${message}`),
-      options.bestEffort,
+      options,
     );
   }
   if (!mapping && registry !== undefined) return chooseFromRegistry(registry, candidates, rows, options);

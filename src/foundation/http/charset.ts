@@ -40,6 +40,16 @@ export function actualCharset(bytes: Buffer, declared: string | undefined): stri
   return WIDE_CHARSET.test(declared) && isUtf8(bytes) ? UTF8 : declared;
 }
 
+/**
+ * Tells UTF-8 from a Latin code page. Validity is not enough, because the Windows-1252 of `NESCAFÉ®` is also the UTF-8
+ * of `NESCAFɮ`. Such an accident gives a lone character from a rare block or from another script.
+ */
+export function isEvidentlyUtf8(bytes: Buffer): boolean {
+  return (
+    isUtf8(bytes) && /[\u0080-\u017f\u0218-\u021b\u0800-\uffff]|[\u0180-\u07ff]{2}/.test(bytes.toString())
+  );
+}
+
 const isKnown = (charset: string): boolean => !NOT_A_CHARSET.test(charset) && iconv().encodingExists(charset);
 
 /**

@@ -1,4 +1,5 @@
-import { isAscii, isUtf8 } from 'node:buffer';
+import { isAscii } from 'node:buffer';
+import { isEvidentlyUtf8 } from '../../../foundation/http/charset.js';
 import { SqoinError } from '../../../foundation/util/errors.js';
 import { detectEncoding } from '../../../foundation/json/read-text.js';
 import { ByteStream } from './byte-stream.js';
@@ -8,7 +9,7 @@ export const NOT_UTF8 =
   'this line is not UTF-8; save the file as UTF-8, or name its encoding, as in --encoding windows-1252';
 
 const UTF8_BOM = 'efbbbf';
-/** These code pages accept any bytes, but real text in them is practically never valid UTF-8. */
+/** These code pages accept any bytes, so UTF-8 would be garbled without an error. */
 const LATIN = /^((windows|cp|win)-?125[02]|iso-?8859-?(1|2|15)|latin-?[129])$/i;
 
 /** Converts the input to UTF-8 with no BOM. Input that is assumed to be UTF-8 already is not validated here. */
@@ -46,7 +47,7 @@ async function* transcode(bytes: ByteStream, encoding: string, file: string): As
     if (mayBeUtf8 && !isAscii(chunk)) {
       // The chunk may end inside a character.
       const whole = chunk.subarray(0, chunk.findLastIndex((byte) => byte < 0x80) + 1);
-      if (!isAscii(whole) && isUtf8(whole))
+      if (isEvidentlyUtf8(whole))
         throw new SqoinError('BAD_ENCODING', `${file}: it is UTF-8, not ${encoding}; add --encoding utf-8`);
       mayBeUtf8 = false;
     }

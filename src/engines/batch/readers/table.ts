@@ -26,12 +26,25 @@ export async function* readTable(batches: Batches<Cells>, options: ReaderOptions
   const head: Cells[] = [];
   let toRow: ((record: Cells) => Row | BadRow) | undefined;
   let last: Cells | undefined;
+  /** The cells of the header. They stay undefined if a row of data could equal them, as in one column. */
+  let names: Cells['cells'] | undefined;
+  let hasRepeated = false;
+
+  /** Files that were joined, and reports in pages, repeat their header. */
+  function skipsAsHeader({ place, cells }: Cells): boolean {
+    if (!names || cells[0] !== names[0] || !names.every((name, index) => name === (cells[index] ?? null)))
+      return false;
+    if (!hasRepeated) notice(place, 'this row repeats the header, and is skipped, as are any more like it');
+    return (hasRepeated = true);
+  }
 
   function* readHead(): Generator<Row | BadRow> {
     const [header, ...data] = splitHead(head.splice(0), options, notice);
     if (!header) return;
     toRow = rowMaker(header, options, notice);
-    yield* data.map(toRow);
+    const isNamed = options.header !== false && options.columns === undefined;
+    if (isNamed && header.cells.filter((cell) => cell !== null).length > 1) names = header.cells;
+    for (const record of data) if (!skipsAsHeader(record)) yield toRow(record);
   }
 
   function* readBatch(records: Iterable<Cells>): Generator<Row | BadRow> {
@@ -42,8 +55,9 @@ export async function* readTable(batches: Batches<Cells>, options: ReaderOptions
         }
         if (!record.problem && record.cells.every((cell) => cell === null)) continue;
         last = record;
-        if (toRow) yield toRow(record);
-        else if (head.push(record) === HEAD_ROWS) yield* readHead();
+        if (!toRow) {
+          if (head.push(record) === HEAD_ROWS) yield* readHead();
+        } else if (!skipsAsHeader(record)) yield toRow(record);
       }
     } catch (error) {
       // The rows before the failure are good.
@@ -81,7 +95,8 @@ function rowMaker(header: Cells, options: ReaderOptions, notice: Notice) {
 
   return ({ place, cells, problem }: Cells): Row | BadRow => {
     if (problem) return badRow(place, 'INVALID_ROW', problem);
-    if (cells.length < width || cells.findLastIndex((cell) => cell !== null) >= names.length) {
+    const isTooWide = cells.length > names.length && cells.slice(names.length).some((cell) => cell !== null);
+    if (cells.length < width || isTooWide) {
       const count = cells.length === 1 ? '1 cell' : `${cells.length} cells`;
       const counts = `this row has ${count} and the header on line ${header.place.number} has ${width}`;
       return badRow(place, 'INVALID_ROW', `${counts}; check its quotes, --separator and --skip-rows`);

@@ -23,8 +23,11 @@ export async function lockForNamespace(folder: string): Promise<() => void> {
 
   const file = openSync(join(folder, LOCK_FILE), 'a+');
   const isUsedElsewhere = async () => {
-    for (const giveUpAt = Date.now() + CHECK_WAIT_MS; !locks.tryLock(file, CHECKING, 1); await sleep(10))
+    const giveUpAt = Date.now() + CHECK_WAIT_MS;
+    while (!locks.tryLock(file, CHECKING, 1)) {
       if (Date.now() > giveUpAt) return true;
+      await sleep(10);
+    }
     // A length of 0 reaches to the end of any file.
     if (!locks.tryLock(file, 1, own - 1) || !locks.tryLock(file, own + 1, 0)) return true;
     locks.tryLock(file, own, 1, { shared: true });

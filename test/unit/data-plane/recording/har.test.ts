@@ -26,6 +26,7 @@ describe('a body', () => {
     { content: { size: 0, mimeType: JSON_TYPE }, bodySize: -1 },
     { content: null, headers: { 'Content-Length': 12 } },
     { request: { method: 'POST', bodySize: 40, postData: { params: null } } },
+    { request: { method: 'POST', bodySize: 0 }, sent: { 'Content-Length': 7 } },
   ])('is missing in %j', (entry) => {
     expect(exchange(entry)).toMatchObject({ response: undefined, gap: 'body' });
   });
@@ -53,6 +54,16 @@ describe('a body', () => {
   ])('%j with the encoding %s is read', (text, encoding, body, coding = 'gzip') => {
     const content = { text, encoding, mimeType: JSON_TYPE };
     expect(String(exchange({ content, headers: { 'content-encoding': coding } }).response.body)).toBe(body);
+  });
+
+  test.each([
+    ['text/csv', 'MÃ¼ller â‚¬ Ã\u0081', 'Müller € Á'],
+    ['text/csv', 'Müller Ã¼', 'Müller Ã¼'],
+    ['text/plain', 'NESCAFÉ®', 'NESCAFÉ®'],
+    ['text/csv; charset=utf-8', 'MÃ¼ller', 'MÃ¼ller'],
+    [JSON_TYPE, '"MÃ¼ller"', '"MÃ¼ller"'],
+  ])('of %s that Chromium exports as %s is %s', (mimeType, text, body) => {
+    expect(String(exchange({ content: { text, mimeType } }).response.body)).toBe(body);
   });
 
   test('in Latin-1 gets a label if it has none', () => {

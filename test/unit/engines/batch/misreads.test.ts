@@ -259,3 +259,49 @@ describe('a message names the remedy', () => {
 test('UTF-8 is not garbled by a code page that was named for it', async () => {
   await expect(read('a.csv', 'name\nJosé\n', { encoding: 'windows-1252' })).rejects.toThrow('it is UTF-8');
 });
+
+test('a code page is kept for text that is UTF-8 only by accident', async () => {
+  const content = Buffer.from('a\nNESCAFÉ®\n', 'latin1');
+  const { rows } = await run('a.csv', content, {
+    mapping: mappingOf(copying('a')),
+    encoding: 'windows-1252',
+  });
+  expect(rows).toEqual(['{"f0":"NESCAFÉ®"}']);
+});
+
+describe('a repeated header', () => {
+  const mapping = mappingOf(copying('a'));
+
+  test.each([1, 40])('is skipped with one notice, in files of %i rows that were joined', async (count) => {
+    const { rows, notices } = await run('a.csv', `\ufeff"a",b\n${'1,2\n'.repeat(count)}`.repeat(3), {
+      mapping,
+    });
+    expect(rows).toEqual(Array(count * 3).fill('{"f0":"1"}'));
+    expect(notices).toEqual([expect.stringContaining(`:${count + 2}: this row repeats the header`)]);
+  });
+
+  test.each([['a,b\na,c\n'], ['a\na\n'], ['a,b\n', { columns: ['a', 'b'] }]])(
+    'is not seen in %j',
+    async (content, options = {}) => {
+      expect((await run('a.csv', content, { mapping, ...options })).rows).toEqual(['{"f0":"a"}']);
+    },
+  );
+});
+
+describe('a table of only words', () => {
+  const keep = mappingOf({ others: 'keep', fields: [] });
+  const optional = mappingOf({ fields: [{ target: 't', source: 'name', default: '' }] });
+
+  test.each([keep, optional])('gets a notice if the mapping does not confirm its header', async (mapping) => {
+    const { notices } = await run('a.csv', 'Ann,Paris\nBo,Rome\n', { mapping });
+    expect(notices).toEqual([expect.stringMatching(/Ann, Paris.*--no-header/)]);
+  });
+
+  test.each([
+    ['Name,City', { mapping: optional }],
+    ['Name,City', { mapping: keep, header: true }],
+    ['name,city', { mapping: keep }],
+  ])('gets none below %s if something does', async (header, options) => {
+    expect((await run('a.csv', `${header}\nBo,Rome\n`, options)).notices).toEqual([]);
+  });
+});
