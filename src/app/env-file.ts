@@ -30,6 +30,13 @@ export class EnvFile {
     for (const { groups: { name = '', quoted, bare } = {}, index } of text.matchAll(STATEMENT)) {
       const value = quoted === undefined ? bare?.replace(/(^|\s)#.*/, '').trim() : unquote(quoted);
       const problem = problemWith(name, value, bare);
+      const swallowed = [...(quoted ?? '').matchAll(/\n(?:export +)?(\w+)=/g)].find(([, inner = '']) =>
+        isOwn(inner),
+      );
+      if (swallowed)
+        onNotice(
+          `${this.file}: ${swallowed[1] ?? ''} is ignored: it is inside the quotes that ${name} opens`,
+        );
       if (problem === undefined) this.values.set(name, value?.trim() ?? '');
       else if (isOwn(name) && !env[name]?.trim())
         onNotice(`${this.file}:${text.slice(0, index).split('\n').length}: ${name} is ignored: ${problem}`);

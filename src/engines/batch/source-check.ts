@@ -50,9 +50,18 @@ export function createSourceCheck(
     notice(row, problem);
   };
 
+  /** A wrapper may share a key, such as `id`, with the rows inside it. */
+  function reportIfWrapper(row: Row): void {
+    const lacking = sources.filter((keys) => memberAt(row.value, ...keys) === undefined);
+    const hasRest = (value: Json) => lacking.every((keys) => memberAt(value, ...keys) !== undefined);
+    const advice = lacking.length > 0 ? wrapperAdvice(row.value, hasRest) : '';
+    if (advice) notice(row, `this row lacks ${list(lacking.map(formatPath))}${advice}`);
+  }
+
   return (row) => {
     if (isSettled) return undefined;
     if (hasSource(row.value)) {
+      if (!hasMatched) reportIfWrapper(row);
       hasMatched = true;
       return undefined;
     }

@@ -44,6 +44,11 @@ test.each([
   expect(notices[0]).toMatch(/\.env:2: (?!.*hunter2)/);
 });
 
+test("names a variable that another's unclosed quote has swallowed", () => {
+  const { env, notices } = load('OTHER="open\nSQOIN_A=hunter2\nLAST=x"\n');
+  expect([env, notices]).toEqual([{}, [expect.stringMatching(/SQOIN_A is ignored: .* OTHER opens$/)]]);
+});
+
 test('a folder named .env is passed over', () => {
   const env = {};
   new EnvFile(tempFolder()).load(env, expect.unreachable);

@@ -20,6 +20,9 @@ type Notice = (place: RowPosition, message: string) => void;
 const HEAD_ROWS = 30;
 const TOTAL = /^(grand |sub)?(totals?|sum):?$/i;
 
+const isWithin = (some: Cells['cells'], all: Cells['cells']): boolean =>
+  some.every((cell) => cell === null || all.includes(cell));
+
 /** Turns the cells of a CSV file or a sheet into objects, keyed by the header. */
 export async function* readTable(batches: Batches<Cells>, options: ReaderOptions): Batches<Row | BadRow> {
   const notice: Notice = (place, message) => options.onNotice?.(`${describePlace(place)}: ${message}`);
@@ -32,8 +35,9 @@ export async function* readTable(batches: Batches<Cells>, options: ReaderOptions
 
   /** Files that were joined, and reports in pages, repeat their header. */
   function skipsAsHeader({ place, cells }: Cells): boolean {
-    if (!names || cells[0] !== names[0] || !names.every((name, index) => name === (cells[index] ?? null)))
-      return false;
+    if (!names || !isWithin(cells, names) || !isWithin(names, cells)) return false;
+    if (!names.every((name, index) => name === (cells[index] ?? null)))
+      throw errorAt(place, 'INVALID_HEADER', 'this row is the header in another order; split the file here');
     if (!hasRepeated) notice(place, 'this row repeats the header, and is skipped, as are any more like it');
     return (hasRepeated = true);
   }

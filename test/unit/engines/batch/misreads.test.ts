@@ -30,6 +30,15 @@ describe("JSON without the mapping's sources", () => {
     await expect(run('a.json', content, { mapping, onError: 'skip', ...options })).rejects.toThrow(message);
   });
 
+  test('gets a notice if it is a wrapper that shares a key with its rows', async () => {
+    const both = mappingOf(copying('id', 'n'));
+    const notices = async (content) => (await run('a.json', content, { mapping: both })).notices;
+    expect(await notices('{"id":"ok","data":[{"id":1,"n":2}]}')).toEqual([
+      expect.stringMatching(/lacks n; .* --rows-at data$/),
+    ]);
+    expect(await notices('{"id":1,"n":2,"parts":[{"id":3,"n":4}]}')).toEqual([]);
+  });
+
   test('gets one notice if other rows have them, or the rules are optional', async () => {
     expect(await run('a.jsonl', '{}\n{"a":1}\n{}', { mapping })).toEqual({
       rows: ['{}', '{"f0":1}', '{}'],
@@ -278,6 +287,12 @@ describe('a repeated header', () => {
     });
     expect(rows).toEqual(Array(count * 3).fill('{"f0":"1"}'));
     expect(notices).toEqual([expect.stringContaining(`:${count + 2}: this row repeats the header`)]);
+  });
+
+  test('in another order stops the run, because the rows below it would be misread', async () => {
+    await expect(run('a.csv', 'a,b\n1,2\nb,a\n2,1\n', { mapping, onError: 'skip' })).rejects.toThrow(
+      /:3: .*another order/,
+    );
   });
 
   test.each([['a,b\na,c\n'], ['a\na\n'], ['a,b\n', { columns: ['a', 'b'] }]])(
