@@ -18,7 +18,7 @@ test.each([
   '  export SQOIN_A = a#b=c  # note',
   'SQOIN_A="a#b=c" # note\n',
   "SQOIN_A=old\nstray words\nSQOIN_A='a#b=c'",
-  'PEM="one\nSQOIN_B=inside\n"\nSQOIN_A=a#b=c\n#SQOIN_C=1\nSQOIN_D=',
+  'PEM="one\nabc=\n"\nSQOIN_A=a#b=c\n#SQOIN_C=1\nSQOIN_D=',
 ])('reads file %#', (content) => {
   const { env, notices } = load(content);
   expect([env, notices]).toEqual([{ SQOIN_A: 'a#b=c' }, []]);
